@@ -1,0 +1,129 @@
+"""Formulas of characteristics: formulaic's syntax, with a listed set of transforms."""
+
+import ast
+import re
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError, did_you_mean
+
+EXTRA_TRANSFORMS = {"sqrt": np.sqrt, "log1p": np.log1p, "abs": np.abs}
+_LOGARITHMS = ("log", "log2", "log10")
+_SPLINES = ("bs", "cr")
+TRANSFORMS = ("C", "I", "exp", "poly", "center", "scale", *_LOGARITHMS, *_SPLINES, *EXTRA_TRANSFORMS)
+_OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow)
+_LARGEST_CONSTANT_ARGUMENT = 100
+
+
+@dataclass
+class ColumnUses:
+    """The columns that a formula reads, by what it asks of them."""
+
+    all: set[str] = field(default_factory=set)
+    numeric: set[str] = field(default_factory=set)
+    categorical: set[str] = field(default_factory=set)
+    positive: set[str] = field(default_factory=set)
+    splined: set[str] = field(default_factory=set)
+
+
+def parse(characteristics: str) -> Any:
+    from formulaic import Formula, SimpleFormula
+
+    try:
+        formula = Formula.from_spec(characteristics.strip() or "1")
+    except Exception as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(f"The characteristics '{characteristics}' are no formula: {cause}") from error
+    if not isinstance(formula, SimpleFormula):
+        raise InputError(f"Give only the right-hand side in '{characteristics}', without '~' or '|'.")
+    return formula
+
+
+@cache
+def column_uses(characteristics: str) -> ColumnUses:
+    uses = ColumnUses()
+    for term in parse(characteristics):
+        note_term(term, uses)
+    return uses
+
+
+def note_term(term: Any, uses: ColumnUses) -> ColumnUses:
+    for factor in term.factors:
+        if factor.eval_method.value == "lookup":
+            uses.all.add(factor.expr)
+        elif factor.eval_method.value == "python":
+            _Expression(factor.expr, uses).check()
+    return uses
+
+
+class _Expression:
+    """Walks one factor, refusing all but arithmetic on columns and the listed transforms."""
+
+    def __init__(self, text: str, uses: ColumnUses) -> None:
+        self.text, self.uses = text, uses
+        self.quoted: dict[str, str] = {}
+
+    def check(self) -> None:
+        try:
+            tree = ast.parse(re.sub(r"`([^`]*)`", self._alias, self.text), mode="eval")
+        except SyntaxError as error:
+            raise InputError(f"'{self.text}' in the characteristics cannot be read.") from error
+        match tree.body:
+            case ast.Call(func=ast.Name("C"), args=[ast.Name(name)], keywords=[]):
+                self._note(name, self.uses.categorical)
+            case body:
+                self._visit(body, splined=False)
+
+    def _alias(self, match: re.Match[str]) -> str:
+        alias = f"_quoted{len(self.quoted)}"
+        self.quoted[alias] = match[1]
+        return alias
+
+    def _note(self, name: str, kind: set[str]) -> None:
+        column = self.quoted.get(name, name)
+        self.uses.all.add(column)
+        kind.add(column)
+
+    def _visit(self, node: ast.expr, splined: bool) -> None:
+        match node:
+            case ast.Name(name):
+                self._note(name, self.uses.numeric)
+                if splined:
+                    self._note(name, self.uses.splined)
+            case ast.Constant(int() | float()):
+                pass
+            case ast.UnaryOp(ast.USub(), operand):
+                self._visit(operand, splined)
+            case ast.BinOp(left, operator, right) if isinstance(operator, _OPERATORS):
+                if isinstance(operator, ast.Pow):
+                    self._require_small_number(right)
+                self._visit(left, splined)
+                self._visit(right, splined)
+            case ast.Compare(left, [ast.Lt() | ast.LtE() | ast.Gt() | ast.GtE() | ast.Eq()], [right]):
+                self._visit(left, splined)
+                self._visit(right, splined)
+            case ast.Call(ast.Name(name), [argument, *options], keywords) if name != "C":
+                if name not in TRANSFORMS:
+                    raise InputError(f"'{name}' is no transform. {did_you_mean(name, TRANSFORMS)}")
+                if name in _LOGARITHMS and isinstance(argument, ast.Name):
+                    self._note(argument.id, self.uses.positive)
+                self._visit(argument, splined or name in _SPLINES)
+                for option in [*options, *(keyword.value for keyword in keywords)]:
+                    self._require_small_number(option)
+            case _:
+                raise InputError(
+                    f"'{self.text}' is not allowed in the characteristics. Use columns, arithmetic, "
+                    f"C(column) and the transforms {', '.join(TRANSFORMS[1:])}."
+                )
+
+    def _require_small_number(self, node: ast.expr) -> None:
+        match node.operand if isinstance(node, ast.UnaryOp) else node:
+            case ast.Constant(int(value) | float(value)) if value <= _LARGEST_CONSTANT_ARGUMENT:
+                pass
+            case _:
+                raise InputError(
+                    f"In '{self.text}', powers and options must be numbers up to {_LARGEST_CONSTANT_ARGUMENT}."
+                )

@@ -1,0 +1,36 @@
+"""The registry of methods."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import InputError, did_you_mean
+from ..settings_errors import validated
+from .base import Fitted, Fitter, ImputationMethod, LinkMethod, Method
+from .bmn import RepeatSales
+from .gam import Gam
+from .median import Median
+from .ols import Ols
+from .ss_area import StateSpaceArea
+from .ss_gam import StateSpaceGam
+from .time_dummy import TimeDummy
+
+__all__ = ["METHODS", "Fitted", "Fitter", "ImputationMethod", "LinkMethod", "Method", "make_method"]
+
+METHODS: dict[str, type[Method]] = {
+    "median": Median,
+    "time-dummy": TimeDummy,
+    "bmn": RepeatSales,
+    "ols": Ols,
+    "gam": Gam,
+    "ss-gam": StateSpaceGam,
+    "ss-area": StateSpaceArea,
+}
+DEFAULT_METHOD = "time-dummy"
+
+
+def make_method(settings: Mapping[str, Any], prefix: str = "") -> Method:
+    """`prefix` goes before the name of a setting in an error."""
+    name = str(settings.get("method", DEFAULT_METHOD))
+    if name not in METHODS:
+        raise InputError(f"{prefix}method: there is no method '{name}'. {did_you_mean(name, METHODS)}")
+    return validated(METHODS[name], {**settings, "method": name}, prefix)

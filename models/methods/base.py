@@ -1,0 +1,129 @@
+"""What a method is: its settings, and the protocol of its family."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Literal, Protocol
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from ..formula import column_uses
+from ..imputation import Comparison, Pricer
+from ..index_numbers import Formula
+from ..periods import Frequency
+from ..sample import Arrays, Sample
+from ..screening import Screen
+
+
+class Fitter(Protocol):
+    """The part of a method that runs period by period, on workers. A frozen dataclass of its settings."""
+
+    def calibrate(self, training: Sample) -> Arrays: ...
+
+    def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
+        """The periods to fit, each with the first and last period that its fit reads."""
+        ...
+
+    def fit(self, window: Sample, period: int, calibration: Arrays) -> Arrays: ...
+
+
+def fit_windows(
+    fitter: Fitter, sample: Sample, windows: dict[int, tuple[int, int]], calibration: Arrays
+) -> dict[int, Arrays]:
+    return {period: fitter.fit(sample.between(*ends), period, calibration) for period, ends in windows.items()}
+
+
+@dataclass(frozen=True)
+class Fitted:
+    calibration: Arrays
+    periods: dict[int, Arrays]
+
+
+class Method(BaseModel, ABC):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    needs: ClassVar[tuple[str, ...]] = ()  # roles without which a sale cannot be used
+
+    method: str
+    frequency: Frequency = "quarter"
+    characteristics: str | None = None
+    by_area: bool = False
+    min_sales: int = Field(default=20, ge=1)
+    remove_outliers: bool = True
+    cooks_limit: float = Field(default=4.0, ge=0)
+    residual_limit: float = Field(default=3.5, ge=0)
+
+    @field_validator("characteristics")
+    @classmethod
+    def _is_formula(cls, characteristics: str | None) -> str | None:
+        column_uses(characteristics or "")
+        return characteristics
+
+    @property
+    def screen(self) -> Screen:
+        limits = (self.cooks_limit, self.residual_limit) if self.remove_outliers else None
+        return Screen(self.frequency, self.characteristics, self.needs, limits)
+
+    @property
+    def memory_years(self) -> int | None:
+        """How far a yearly calibration looks back; None for all the way."""
+        return 5
+
+    @property
+    @abstractmethod
+    def fitter(self) -> Fitter | None: ...
+
+    @property
+    def fit_settings(self) -> tuple[object, ...]:
+        """All that the choice of windows and their fits depend on."""
+        return (self.fitter,)
+
+    def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
+        """Those of the fitter's windows that this method needs."""
+        return self.fitter.windows(sample) if self.fitter else {}
+
+    def missing_roles(self, roles: set[str]) -> list[str]:
+        return sorted({*self.needs, *(["area"] if self.by_area else [])} - roles)
+
+    def idle_sales(self, sample: Sample) -> tuple[np.ndarray, str]:
+        """Sales that pass the screen but tell this method nothing, and why."""
+        return np.zeros(len(sample), dtype=bool), ""
+
+
+class LinkMethod(Method):
+    """Estimates the index itself."""
+
+    @abstractmethod
+    def links(self, sample: Sample, fitted: Fitted) -> pd.DataFrame: ...
+
+
+class ImputationMethod(Method):
+    """Estimates the price of any house in any period; an index number formula does the rest."""
+
+    formula: Formula = "tornqvist"
+    imputation: Literal["double", "single"] = "double"
+    chained: bool = True
+
+    @property
+    def memory_years(self) -> int | None:
+        return super().memory_years if self.chained else None
+
+    @property
+    def comparison(self) -> Comparison:
+        return Comparison(self.imputation, self.chained, self.by_area)
+
+    @property
+    def model_settings(self) -> dict[str, object]:
+        """The settings that shape the model, as against the index formed from it."""
+        return self.model_dump(exclude={"formula", "imputation", "chained", "by_area", "min_sales"})
+
+    def tune(self, training: Sample, fitted: Fitted) -> Arrays:
+        """The filter's parameters."""
+        return {}
+
+    def filter(self, sample: Sample, fitted: Fitted, tuned: Arrays) -> Arrays:
+        """The filtered states."""
+        return {}
+
+    @abstractmethod
+    def pricer(self, sample: Sample, fitted: Fitted, states: Arrays) -> Pricer: ...

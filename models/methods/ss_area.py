@@ -1,0 +1,66 @@
+"""Hill, Rambaldi and Scholz's SS+PC: the state-space model with area dummies in place of the spline."""
+
+import numpy as np
+
+from ..errors import InputError
+from ..imputation import Pricer
+from ..regression import within_regression
+from ..sample import Arrays, Sample
+from ..state_space import Moments, estimate_variances, run_filter
+from .base import Fitted, ImputationMethod
+
+_FIRST_GUESS = np.array([0.04, 1e-4, 1e-5, 1e-5])  # noise, trend, characteristic prices, area effects
+_MAX_AREAS = 500
+
+
+class StateSpaceArea(ImputationMethod):
+    """The state is the trend, the characteristic prices, and an effect for each area."""
+
+    needs = ("area",)
+
+    @property
+    def fitter(self) -> None:
+        return None
+
+    def tune(self, training: Sample, fitted: Fitted) -> Arrays:
+        if len(training.area_names) > _MAX_AREAS:
+            raise InputError(f"ss-area takes up to {_MAX_AREAS} areas, not {len(training.area_names):,}.")
+        slopes, levels, _ = within_regression(_regressors(training)[:, 1:], training.log_price, training.period)
+        start = np.append(levels[0], slopes)
+        moments, transition = _moments(training), np.ones(len(start))
+        variances = estimate_variances(moments, start, transition, _groups(training), _FIRST_GUESS)[0]
+        return {"start": start, "variances": variances}
+
+    def filter(self, sample: Sample, fitted: Fitted, tuned: Arrays) -> Arrays:
+        start, variances = tuned["start"], tuned["variances"]
+        shocks = variances[None, _groups(sample)]
+        return {"states": run_filter(_moments(sample), start, np.ones(len(start)), variances[:1], shocks)[0][:, 0]}
+
+    def pricer(self, sample: Sample, fitted: Fitted, states: Arrays) -> Pricer:
+        return _AreaPricer(sample.span.first, states["states"])
+
+
+class _AreaPricer(Pricer):
+    def __init__(self, first: int, states: np.ndarray) -> None:
+        self.first, self.states = first, states
+
+    def log_prices(self, period: int, houses: Sample) -> np.ndarray:
+        return _regressors(houses) @ self.states[period - self.first]
+
+
+def _regressors(houses: Sample) -> np.ndarray:
+    in_area = houses.area[:, None] == np.arange(len(houses.area_names))
+    return np.column_stack([np.ones(len(houses)), houses.traits, in_area])
+
+
+def _moments(sample: Sample) -> Moments:
+    periods = []
+    for period in range(sample.span.first, sample.span.last + 1):
+        houses = sample.at(period)
+        regressors = _regressors(houses)
+        periods.append((regressors, regressors, houses.log_price, 0.0))
+    return Moments.collect(periods)
+
+
+def _groups(sample: Sample) -> np.ndarray:
+    return np.repeat([1, 2, 3], [1, len(sample.trait_names), len(sample.area_names)])

@@ -1,0 +1,82 @@
+"""Hill, Rambaldi and Scholz's SS+GAM: each period's spline is a regressor in a state-space model."""
+
+import numpy as np
+
+from ..imputation import Pricer
+from ..period_fits import PeriodPricer, location_values
+from ..sample import Arrays, Sample
+from ..state_space import Moments, estimate_variances, run_filter
+from .base import Fitted
+from .gam import SplineMethod
+
+_RHO_GRID = (1.0, 0.99, 0.95, 0.9, 0.75, 0.5)
+_FIRST_GUESS = np.array([0.01, 1e-4, 1e-5, 1e-3])  # noise, trend, characteristic prices, spline weight
+
+
+class StateSpaceGam(SplineMethod):
+    """The state is the trend, the characteristic prices, and the weight of the spline."""
+
+    goldberger: bool = False
+
+    def tune(self, training: Sample, fitted: Fitted) -> Arrays:
+        moments, start = _moments(training, fitted), _start(training, fitted)
+        candidates, variances = [], _FIRST_GUESS
+        for rho in _RHO_GRID:
+            # Away from the lower bound, where the likelihood is flat and the search would stall.
+            guess = np.maximum(variances, _FIRST_GUESS / 100)
+            variances, likelihood = estimate_variances(moments, start, _transition(start, rho), _groups(start), guess)
+            candidates.append((likelihood, rho, variances))
+        _, rho, variances = max(candidates, key=lambda candidate: candidate[0])
+        return {"rho": np.array(rho), "variances": variances}
+
+    def filter(self, sample: Sample, fitted: Fitted, tuned: Arrays) -> Arrays:
+        moments, start, variances = _moments(sample, fitted), _start(sample, fitted), tuned["variances"]
+        transition = _transition(start, float(tuned["rho"]))
+        states = run_filter(moments, start, transition, variances[:1], variances[None, _groups(start)])[0]
+        # Eq. 9 with a diagonal V: Goldberger's term is this share of the sale's own residual.
+        share = self.goldberger * moments.fit_variance / (moments.fit_variance + variances[0])
+        return {"states": states[:, 0], "residual_share": share}
+
+    def pricer(self, sample: Sample, fitted: Fitted, states: Arrays) -> Pricer:
+        return _FilteredPricer(PeriodPricer(sample, fitted.periods), states)
+
+
+class _FilteredPricer(Pricer):
+    def __init__(self, splines: PeriodPricer, states: Arrays) -> None:
+        self.splines, self.states, self.first = splines, states, splines.sample.span.first
+
+    def log_prices(self, period: int, houses: Sample) -> np.ndarray:
+        return _regressors(houses, self.splines.fit_at(period)) @ self.states["states"][period - self.first]
+
+    def residual_share(self, period: int) -> float:
+        return float(self.states["residual_share"][period - self.first])
+
+    def unsupported(self, period: int, houses: Sample) -> np.ndarray:
+        return self.splines.unsupported(period, houses)
+
+
+def _regressors(houses: Sample, fit: Arrays) -> np.ndarray:
+    return np.column_stack([np.ones(len(houses)), houses.traits, location_values(fit, houses.places)])
+
+
+def _moments(sample: Sample, fitted: Fitted) -> Moments:
+    splines, periods = PeriodPricer(sample, fitted.periods), []
+    for period in range(sample.span.first, sample.span.last + 1):
+        houses, fit = sample.at(period), splines.fit_at(period)
+        # The gain takes this period's spline, the innovation last period's at this period's houses.
+        gain, innovation = _regressors(houses, fit), _regressors(houses, splines.fit_at(period - 1))
+        periods.append((gain, innovation, houses.log_price, float(fit["variance"])))
+    return Moments.collect(periods)
+
+
+def _start(sample: Sample, fitted: Fitted) -> np.ndarray:
+    level = fitted.periods[sample.periods_with_sales[0]]["level"]
+    return np.array([level, *fitted.calibration["slopes"], 1.0])
+
+
+def _transition(state: np.ndarray, rho: float) -> np.ndarray:
+    return np.append(np.ones(len(state) - 1), rho)
+
+
+def _groups(state: np.ndarray) -> np.ndarray:
+    return np.array([1, *[2] * (len(state) - 2), 3])

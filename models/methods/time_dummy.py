@@ -1,0 +1,30 @@
+"""Log price on characteristics and a dummy for each period: pooled over the history, then in a rolling window."""
+
+import numpy as np
+from pydantic import Field
+
+from ..periods import Calendar
+from ..regression import within_regression
+from ..sample import Sample
+from .spliced import SplicedFitter, SplicedMethod, sales_by_period
+
+
+class TimeDummyFitter(SplicedFitter):
+    def levels(self, sales: Sample, periods: range, appending: bool) -> tuple[np.ndarray, np.ndarray]:
+        counts = sales_by_period(sales.period, periods)
+        levels = np.full(len(periods), np.nan)
+        if len(sales):
+            levels[counts > 0] = within_regression(sales.traits, sales.log_price, sales.period)[1]
+        return levels, counts
+
+
+class TimeDummy(SplicedMethod):
+    window: int | None = Field(default=None, ge=2)
+
+    @property
+    def fitter(self) -> TimeDummyFitter:
+        return TimeDummyFitter(self.by_area, self.window or Calendar(self.frequency).per_year + 1)
+
+    @property
+    def memory_years(self) -> int:
+        return max(5, -(-(self.window or 0) // Calendar(self.frequency).per_year))

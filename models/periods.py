@@ -1,0 +1,65 @@
+"""The calendar. Days count from 1970-01-01, and periods are consecutive whole numbers."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+Frequency = Literal["week", "month", "quarter", "year"]
+
+_MONTHS = {"month": 1, "quarter": 3, "year": 12}
+_MONDAY_OFFSET = 3  # day 0 was a Thursday
+
+
+def to_days(dates: Any) -> np.ndarray:
+    return np.asarray(dates, dtype="datetime64[D]").astype(np.int64)
+
+
+def to_day(date: dt.date) -> int:
+    return int(to_days(date))
+
+
+def to_date(day: Any) -> dt.date:
+    return dt.date(1970, 1, 1) + dt.timedelta(days=int(day))
+
+
+@dataclass(frozen=True)
+class Calendar:
+    frequency: Frequency
+
+    @property
+    def per_year(self) -> int:
+        return 52 if self.frequency == "week" else 12 // _MONTHS[self.frequency]
+
+    def period_of(self, days: Any) -> np.ndarray:
+        days = np.asarray(days, dtype=np.int64)
+        if self.frequency == "week":
+            return (days + _MONDAY_OFFSET) // 7
+        months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+        return months // _MONTHS[self.frequency]
+
+    def start(self, periods: Any) -> np.ndarray:
+        periods = np.asarray(periods, dtype=np.int64)
+        if self.frequency == "week":
+            return periods * 7 - _MONDAY_OFFSET
+        return to_days((periods * _MONTHS[self.frequency]).astype("datetime64[M]"))
+
+    def end(self, periods: Any) -> np.ndarray:
+        return self.start(np.asarray(periods) + 1) - 1
+
+    def last_ended_by(self, day: int) -> int:
+        return int(self.period_of(day + 1)) - 1
+
+    def label(self, period: int) -> str:
+        start = to_date(self.start(period))
+        match self.frequency:
+            case "week":
+                year, week, _ = start.isocalendar()
+                return f"{year}-W{week:02}"
+            case "month":
+                return f"{start.year}-{start.month:02}"
+            case "quarter":
+                return f"{start.year}-Q{(start.month + 2) // 3}"
+            case "year":
+                return str(start.year)

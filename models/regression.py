@@ -1,0 +1,45 @@
+"""Least squares that stays defined when the sales cannot identify every coefficient."""
+
+import numpy as np
+
+_RANK_TOLERANCE = 1e-10  # on squared singular values
+
+
+def dummies(codes: np.ndarray) -> np.ndarray:
+    """One column for each distinct code."""
+    return (codes[:, None] == np.unique(codes)).astype(float)
+
+
+def group_means(values: np.ndarray, group_of: np.ndarray) -> np.ndarray:
+    """Column means for groups numbered from 0, none of them empty."""
+    counts = np.bincount(group_of)
+    means = np.empty((len(counts), values.shape[1]))
+    for number, column in enumerate(values.T):
+        means[:, number] = np.bincount(group_of, column) / counts
+    return means
+
+
+def column_basis(matrix: np.ndarray) -> np.ndarray:
+    """An orthonormal basis of the columns."""
+    left, singular, _ = np.linalg.svd(matrix, full_matrices=False)
+    return left[:, singular**2 > _RANK_TOLERANCE * singular[0] ** 2]
+
+
+def within_regression(
+    regressors: np.ndarray, response: np.ndarray, groups: np.ndarray, borrowed: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Slopes, an intercept for each distinct group, and the directions that are not identified.
+
+    Along those directions the slopes keep the `borrowed` values.
+    """
+    borrowed = np.zeros(regressors.shape[1]) if borrowed is None else borrowed
+    _, group_of = np.unique(groups, return_inverse=True)
+    joined = np.column_stack([regressors, response - regressors @ borrowed])
+    means = group_means(joined, group_of)
+    joined -= means[group_of]
+    products = joined.T @ joined
+    strengths, directions = np.linalg.eigh(products[:-1, :-1])
+    identified = strengths > _RANK_TOLERANCE * max(strengths.max(initial=0), 1)
+    known = directions[:, identified]
+    change = known @ (known.T @ products[:-1, -1] / strengths[identified])
+    return borrowed + change, means[:, -1] - means[:, :-1] @ change, directions[:, ~identified]

@@ -1,0 +1,29 @@
+"""The table of sales that the statistics read: roles under their own names, characteristics prefixed."""
+
+import numpy as np
+import pandas as pd
+
+TRAIT = "trait:"  # keeps a characteristic called "area" apart from the role
+
+
+def traits_of(sales: pd.DataFrame) -> pd.DataFrame:
+    """The characteristics, under the names that formulas use."""
+    names = [name for name in sales.columns if name.startswith(TRAIT)]
+    return sales.loc[:, names].rename(columns=lambda name: name.removeprefix(TRAIT))
+
+
+def hash_rows(table: pd.DataFrame | pd.Series) -> np.ndarray:
+    return np.asarray(pd.util.hash_pandas_object(table, index=False), dtype=np.uint64)  # pyright: ignore
+
+
+def with_row_ids(sales: pd.DataFrame, content: list[str]) -> pd.DataFrame:
+    """Gives each row an id made from its content. Rows that are alike are told apart by a `copy` number."""
+    hashes = hash_rows(sales.loc[:, sorted(content)])
+    if "copy" not in sales:
+        sales = sales.assign(copy=pd.Series(hashes).groupby(hashes).cumcount().to_numpy())
+    return sales.assign(row_id=hashes + sales["copy"].to_numpy(dtype=np.uint64))
+
+
+def in_order(sales: pd.DataFrame) -> pd.DataFrame:
+    """By date and id, so that the order of the input is lost."""
+    return sales.sort_values(["date", "row_id"], ignore_index=True)

@@ -1,0 +1,127 @@
+"""From a table of sales to one calibration's sample, with a reason for every sale that is left out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from .calibrations import Span
+from .design import Design
+from .errors import InputError
+from .outliers import find_outliers
+from .periods import Calendar, Frequency, to_days
+from .sales_table import hash_rows, traits_of
+from .sample import Sample
+
+MATERIAL_SHARE = 0.25  # a period is thin when more of its houses than this cannot be priced on their own merits
+_WAITING = "waits for the next calibration"
+
+
+@dataclass(frozen=True)
+class Screen:
+    """The settings that decide a sample. Series that agree on them share it."""
+
+    frequency: Frequency
+    characteristics: str | None
+    needs: tuple[str, ...]
+    outlier_limits: tuple[float, float] | None
+
+    def formula_and_houses(self, sales: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+        if self.characteristics is not None:
+            return self.characteristics, traits_of(sales)
+        defaults = {"floor_area": "log(floor_area)", "lot_area": "log1p(lot_area)"}
+        return " + ".join(term for role, term in defaults.items() if role in sales), sales
+
+    def apply(self, sales: pd.DataFrame, span: Span) -> tuple[Sample, pd.DataFrame]:
+        """The sample, and each sale's fate: used, outlier or filtered. `sales` are in order and in the span."""
+        reason = self._unusable(sales)
+        encoder = self.learn(sales, span)
+        new_level = encoder.new_levels(sales)
+        waiting = (reason == "") & (new_level != "")
+        reason[waiting] = [f"new level of {name}: {_WAITING}" for name in new_level[waiting]]
+        usable = np.flatnonzero(reason == "")
+        sample, was_imputed = encoder.encode(sales.iloc[usable])
+
+        periods = sample.calendar.period_of(to_days(sales["date"]))
+        distinct, period_of = np.unique(periods, return_inverse=True)
+        incomplete = distinct[np.bincount(period_of, waiting) > MATERIAL_SHARE * np.bincount(period_of)]
+        sample = replace(sample, incomplete_periods=tuple(incomplete.tolist()))
+
+        fate = np.where(reason == "", "used", "filtered").astype(object)
+        distance, imputed = np.full(len(sales), np.nan), np.zeros(len(sales), dtype=bool)
+        imputed[usable] = was_imputed
+        if self.outlier_limits:
+            is_outlier, distance[usable] = find_outliers(sample, *self.outlier_limits)
+            fate[usable[is_outlier]], reason[usable[is_outlier]] = "outlier", "Cook's distance"
+            sample = sample.take(~is_outlier)
+        fates = {"row_id": sales["row_id"].to_numpy(), "fate": fate, "reason": reason}
+        return sample, pd.DataFrame(fates | {"cooks_distance": distance, "imputed": imputed})
+
+    def learn(self, sales: pd.DataFrame, span: Span) -> "Encoder":
+        calendar = Calendar(self.frequency)
+        is_training = to_days(sales["date"]) <= calendar.end(span.trained_through)
+        training = sales.loc[is_training & (self._unusable(sales) == "")]
+        if training.empty:
+            raise InputError(
+                f"No usable sale up to {calendar.label(span.trained_through)} to learn from. "
+                f"This method needs {', '.join(('date', 'price', *self.needs))} for each sale."
+            )
+        areas = tuple(sorted(training["area"].dropna().unique())) if "area" in sales else ()
+        return Encoder(self, span, Design.learn(*self.formula_and_houses(training)), areas)
+
+    def _unusable(self, sales: pd.DataFrame) -> np.ndarray:
+        reason = np.full(len(sales), "", dtype=object)
+        if "property_id" in sales:
+            repeats = sales.duplicated(["property_id", "date", "price"]) & sales["property_id"].notna()
+            reason[repeats.to_numpy()] = "repeats another row's property, date and price"
+        for role in self.needs:
+            reason[sales[role].isna().to_numpy()] = f"no {'coordinates' if role in ('x', 'y') else role}"
+        return reason
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """Describes any house in the terms of one calibration."""
+
+    screen: Screen
+    span: Span
+    design: Design
+    area_names: tuple[str, ...]
+
+    def new_levels(self, houses: pd.DataFrame) -> np.ndarray:
+        found = self.design.new_levels(self.screen.formula_and_houses(houses)[1])
+        if "area" in self.screen.needs:
+            found[self._area_codes(houses) < 0] = "area"
+        return found
+
+    def encode(self, houses: pd.DataFrame) -> tuple[Sample, np.ndarray]:
+        """The houses as a sample, and which of them had a characteristic imputed."""
+        calendar, days = Calendar(self.screen.frequency), to_days(houses["date"])
+        traits, imputed = self.design.encode(self.screen.formula_and_houses(houses)[1])
+        places = houses.reindex(columns=["x", "y"]).to_numpy(dtype=float, copy=True)
+        places[np.isnan(places).any(axis=1)] = np.nan
+        property_id = np.zeros(len(houses), dtype=np.uint64)
+        if "property_id" in houses:
+            known = houses["property_id"].notna().to_numpy()
+            property_id[known] = hash_rows(houses.loc[known, "property_id"])
+        sample = Sample(
+            calendar=calendar,
+            span=self.span,
+            trait_names=self.design.names,
+            area_names=self.area_names,
+            incomplete_periods=(),
+            row_id=houses["row_id"].to_numpy(),
+            period=calendar.period_of(days),
+            day=days,
+            log_price=np.log(houses["price"].to_numpy(dtype=float)),
+            traits=traits,
+            places=np.ascontiguousarray(places),
+            area=self._area_codes(houses),
+            property_id=property_id,
+        )
+        return sample, imputed
+
+    def _area_codes(self, houses: pd.DataFrame) -> np.ndarray:
+        if not self.area_names:
+            return np.full(len(houses), -1)
+        return pd.Index(self.area_names).get_indexer(pd.Index(houses["area"]))

@@ -1,0 +1,35 @@
+"""Checks settings against a pydantic model, with errors in the user's terms."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from .errors import InputError, did_you_mean
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def validated(model: type[Model], settings: Mapping[str, Any], prefix: str = "") -> Model:
+    try:
+        return model.model_validate(settings)
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one; the misspelling is the cause.
+        problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        names = []
+        for part in problem["loc"]:
+            names.append(str(part))
+            inner = model.model_fields[part].annotation if part in model.model_fields else None
+            if not (isinstance(inner, type) and issubclass(inner, BaseModel)):
+                break
+            model = inner  # pyright: ignore[reportAssignmentType]
+        match problem["type"]:
+            case "extra_forbidden":
+                cause = f"there is no such setting here. {did_you_mean(names[-1], model.model_fields)}"
+            case "missing":
+                cause = "this setting is needed."
+            case "value_error":
+                cause = problem["msg"].removeprefix("Value error, ")
+            case _:
+                cause = f"{problem['msg']}, not {problem['input']!r}."
+        raise InputError(f"{prefix}{'.'.join(names)}: {cause}") from None

@@ -1,0 +1,87 @@
+"""The filter of Hill, Rambaldi and Scholz, in information form: it reads only each period's cross-products.
+
+"Weekly hedonic house price indices: an imputation approach from a spatio-temporal model", eq. 3 to 7.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+_LOG_VARIANCE_BOUNDS = (-20.0, 1.0)
+_DIFFERENCE_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class Moments:
+    """By period. X holds the regressors of the gain, X¹ those of the innovation, and y the log prices."""
+
+    count: np.ndarray
+    fit_variance: np.ndarray  # V: what the period's own fit left unexplained
+    gain_by_gain: np.ndarray  # X'X
+    gain_by_data: np.ndarray  # X'[X¹ y]
+    data_by_data: np.ndarray  # [X¹ y]'[X¹ y]
+
+    @classmethod
+    def collect(cls, periods: list[tuple[np.ndarray, np.ndarray, np.ndarray, float]]) -> "Moments":
+        """From each period's X, X¹, y and V."""
+        rows = []
+        for gain, innovation, response, variance in periods:
+            data = np.column_stack([innovation, response])
+            rows.append((len(response), variance, gain.T @ gain, gain.T @ data, data.T @ data))
+        return cls(*(np.array(column) for column in zip(*rows, strict=True)))
+
+
+def run_filter(
+    moments: Moments, start: np.ndarray, transition: np.ndarray, noise: np.ndarray, shocks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Filtered states (periods × sets × state) and log-likelihood terms (periods × sets).
+
+    Several parameter sets run side by side: `noise` has one variance for each, `shocks` a diagonal of Q.
+    `transition` is the diagonal of D. The state starts at `start` with unit variances.
+    """
+    sets, size = shocks.shape
+    identity = np.eye(size)
+    state, covariance = np.tile(start, (sets, 1)), np.tile(identity, (sets, 1, 1))
+    decay, shock_matrices = np.outer(transition, transition), shocks[:, :, None] * identity
+    states, terms = np.empty((len(moments.count), sets, size)), np.zeros((len(moments.count), sets))
+    weights = np.ones((sets, size + 1))
+    for period, count in enumerate(moments.count):
+        if period:
+            state, covariance = state * transition, covariance * decay + shock_matrices  # eq. 6, 7
+        if count:
+            variance = noise + moments.fit_variance[period]
+            weights[:, :size] = -state  # the innovation is [X¹ y] @ weights
+            score = weights @ moments.gain_by_data[period].T / variance[:, None]
+            squares = ((weights @ moments.data_by_data[period]) * weights).sum(axis=1) / variance
+            shrinkage = identity + covariance @ moments.gain_by_gain[period] / variance[:, None, None]
+            covariance = np.linalg.solve(shrinkage, covariance)
+            covariance = (covariance + covariance.transpose(0, 2, 1)) / 2
+            step = (covariance @ score[:, :, None])[:, :, 0]
+            state = state + step  # eq. 5
+            log_determinant = count * np.log(2 * np.pi * variance) + np.linalg.slogdet(shrinkage)[1]
+            terms[period] = -(log_determinant + squares - (score * step).sum(axis=1)) / 2
+        states[period] = state
+    return states, terms
+
+
+def estimate_variances(
+    moments: Moments, start: np.ndarray, transition: np.ndarray, group_of: np.ndarray, guess: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Maximum-likelihood variances and the log-likelihood.
+
+    The first variance is the noise; state i has the variance numbered `group_of[i]`.
+    """
+    burn_in = int(len(moments.count) > 1)  # the first period only measures the starting values
+    nudges = np.vstack([np.zeros(len(guess)), _DIFFERENCE_STEP * np.eye(len(guess))])
+
+    def loss_and_gradient(log_variances: np.ndarray) -> tuple[float, np.ndarray]:
+        variances = np.exp(log_variances + nudges)
+        terms = run_filter(moments, start, transition, variances[:, 0], variances[:, group_of])[1]
+        loss = -terms[burn_in:].sum(axis=0)
+        return loss[0], (loss[1:] - loss[0]) / _DIFFERENCE_STEP
+
+    bounds = [_LOG_VARIANCE_BOUNDS] * len(guess)
+    options = {"gtol": 0.02, "ftol": 1e-8, "maxfun": 80}
+    best = minimize(loss_and_gradient, np.log(guess), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    return np.exp(best.x), -float(best.fun)
