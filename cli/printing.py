@@ -1,0 +1,63 @@
+"""What the terminal shows."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Column, Table
+
+if TYPE_CHECKING:
+    from ..flows import RunResult
+
+# No markup: names and paths are the user's text.
+console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+errors = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+@contextmanager
+def progress_bar(first_activity: str) -> Iterator[None]:
+    from ..tasks.progress import listener
+
+    columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as progress:
+        bar = progress.add_task(first_activity, total=None)
+
+        def show(activity: str, done: int, total: int) -> None:
+            progress.tasks[0].total = total + 1 if total else None  # one more, or rich would stop the clock
+            progress.update(bar, description=activity, completed=done)
+
+        token = listener.set(show)
+        try:
+            yield
+        finally:
+            listener.reset(token)
+
+
+def print_result(result: "RunResult") -> None:
+    from ..tasks.report.summary import percent
+
+    figures = (Column(title, justify="right") for title in ("value", "on period", "on year", "sales"))
+    table = Table("series", "period", *figures, "status", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for row in result.latest().to_dict("records"):
+        changes = percent(row["on_period"]), percent(row["on_year"])
+        status = ", ".join(filter(None, (row["status"], row["flag"])))
+        table.add_row(row["series"], row["period"], f"{row['value']:.1f}", *changes, f"{row['sales']:,}", status)
+    console.print(table, width=None if console.is_terminal else 160)
+
+    series_by_sum = defaultdict(list)
+    for name, counts in result.rows.items():
+        series_by_sum[str(counts)].append(name)
+    for total, names in series_by_sum.items():
+        console.print(f"{total} ({', '.join(names)})")
+    for notice in result.notices:
+        console.print(notice, style="yellow")
+
+    fits = result.computed.get("period-fits", 0)
+    stages = sum(count for stage, count in result.computed.items() if not stage.startswith("period-fits"))
+    console.print(f"Periods fitted: {fits:,}. Artifacts computed: {stages:,}.")
+    news = f"Release {result.release}" if result.release else "Nothing new to release"
+    console.print(f"{news}; cut-off {result.cutoff}. Report: {result.output / 'report.html'}")

@@ -1,0 +1,1 @@
+"""Great Expectations suites for the sales that come in and the indexes that go out."""

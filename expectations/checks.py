@@ -1,0 +1,59 @@
+"""Runs a suite, and says which rows failed which expectation."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Check:
+    """An expectation, described without importing Great Expectations, which takes seconds."""
+
+    expectation: str
+    column: str  # that a failure is charged to
+    reason: str
+    arguments: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, expectation: str, column: str, reason: str, **arguments: Any) -> "Check":
+        return cls(f"ExpectColumnValues{expectation}", column, reason, {"column": column} | arguments)
+
+    @classmethod
+    def at_least(cls, column: str, other: str, reason: str) -> "Check":
+        arguments = {
+            "column_A": column,
+            "column_B": other,
+            "or_equal": True,
+            "ignore_row_if": "either_value_is_missing",
+        }
+        return cls("ExpectColumnPairValuesAToBeGreaterThanB", column, reason, arguments)
+
+
+def failing_rows(name: str, checks: list[Check], table: pd.DataFrame) -> list[np.ndarray]:
+    """For each check, the positions of the rows that fail it."""
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    import great_expectations as gx
+    from great_expectations.data_context.types.base import ProgressBarsConfig
+
+    context = gx.get_context(mode="ephemeral")
+    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    expectations = [
+        getattr(gx.expectations, check.expectation)(**check.arguments, description=check.reason, meta={"check": number})
+        for number, check in enumerate(checks)
+    ]
+    asset = context.data_sources.add_pandas(name).add_dataframe_asset(name)
+    batch = asset.add_batch_definition_whole_dataframe(name).get_batch({"dataframe": table.reset_index(drop=True)})
+    outcome = batch.validate(gx.ExpectationSuite(name, expectations), result_format="COMPLETE")
+
+    failures = {}
+    for result in outcome.results:
+        assert result.expectation_config
+        number = result.expectation_config.meta["check"]
+        if "unexpected_count" not in result.result:
+            raise RuntimeError(f"Great Expectations could not run {checks[number]}: {result.exception_info}")
+        failures[number] = np.array(result.result.get("unexpected_index_list", []), dtype=int)
+        assert len(failures[number]) == result.result["unexpected_count"]
+    return [failures[number] for number in range(len(checks))]

@@ -1,0 +1,54 @@
+"""What a sale must be like, given the project's settings."""
+
+from collections.abc import Collection
+
+from ..models.sales_table import TRAIT
+from ..project.settings import PLANAR, Project
+from .checks import Check
+
+UNREADABLE = "unreadable:"  # such a column holds the text of the cells that could not be parsed
+RAGGED = UNREADABLE + "row"
+REPEATED_ID = "repeated_id"
+DATE_ROLES = ("date", "registered", "completed")
+
+_EASTINGS = (-3e6, 4e6)  # metres; farther from the projection's meridian, a place is on another continent
+
+
+def sales_checks(project: Project, columns: Collection[str]) -> list[Check]:
+    """In order of precedence: a cell is quarantined for the first check that it fails."""
+    sales = project.settings.sales
+    checks = [_readable("row", "has more or fewer cells than the header")]
+    for column in columns:
+        if UNREADABLE + column in columns and column != "row":
+            checks.append(_readable(column, _why_unreadable(column, sales.date_format, sales.crs)))
+    checks += [Check.of("ToNotBeNull", role, "is empty") for role in ("date", "price")]
+    positive = ["price", "floor_area", "appraisal", *(TRAIT + name for name in sorted(project.traits.positive))]
+    checks += [
+        Check.of("ToBeBetween", column, "is not above zero", min_value=0, strict_min=True)
+        for column in positive
+        if column in columns
+    ]
+    if "lot_area" in columns:
+        checks.append(Check.of("ToBeBetween", "lot_area", "is negative", min_value=0))
+    if "registered" in columns:
+        checks.append(Check.at_least("registered", "date", "is before the date of sale"))
+    if "x" in columns and sales.crs != PLANAR:
+        low, high = _EASTINGS
+        reason = "is thousands of kilometres from the other sales"
+        checks.append(Check.of("ToBeBetween", "x", reason, min_value=low, max_value=high))
+    if "sale_id" in columns:
+        arguments = {"column": REPEATED_ID, "value_set": [False]}
+        checks.append(Check("ExpectColumnValuesToBeInSet", "sale_id", "repeats an earlier sale's id", arguments))
+    return checks
+
+
+def _readable(column: str, reason: str) -> Check:
+    return Check("ExpectColumnValuesToBeNull", column, reason, {"column": UNREADABLE + column})
+
+
+def _why_unreadable(column: str, date_format: str | None, crs: str) -> str:
+    if column in DATE_ROLES:
+        return f"is not a date like {date_format or '2016-12-31'} (see sales.date_format)"
+    if column in ("x", "y") and crs != PLANAR:
+        return f"is not a place in {crs} (see sales.crs; x is east, y is north)"
+    return "is not a number"

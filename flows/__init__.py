@@ -1,0 +1,7 @@
+"""Which stage follows which. The names exported here are the public ones."""
+
+# The tasks come first: they switch off Prefect's analytics before it is imported.
+from ..tasks.report.summary import RunResult
+from .release import run
+
+__all__ = ["RunResult", "run"]

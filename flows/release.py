@@ -1,0 +1,79 @@
+"""One release: from the delivered files to the ledger and the report."""
+
+import datetime as dt
+from collections import defaultdict
+from pathlib import Path
+
+from prefect import flow
+
+from ..models.methods import ImputationMethod
+from ..models.periods import to_date
+from ..models.threads import one_thread
+from ..project.ledger import open_for_release
+from ..project.settings import load_project
+from ..tasks.account import account
+from ..tasks.chain import chain
+from ..tasks.context import Run
+from ..tasks.editions import choose_editions
+from ..tasks.filter import filter_states
+from ..tasks.fit import fit
+from ..tasks.impute import impute
+from ..tasks.ingest import ingest
+from ..tasks.publish import draft, publish
+from ..tasks.report.summary import RunResult
+from ..tasks.report.write import report
+from ..tasks.score import compare, score
+from ..tasks.screen import Estimate, screen
+from ..tasks.select import Series, select
+from ..tasks.validate import validate
+from ..tasks.workers import Workers
+
+
+@flow(name="rppi-run", persist_result=False)
+def run(
+    settings: str | Path = "rppi.toml",
+    *,
+    as_of: dt.date | None = None,
+    series: list[str] | None = None,
+    scheduler: str | None = None,
+    new_edition: bool = False,
+) -> RunResult:
+    """Runs the project's series, or the named ones, and publishes what has become final."""
+    project = load_project(Path(settings))
+    with open_for_release(project.folder / "ledger") as ledger, Workers(scheduler) as workers, one_thread():
+        context, releases_before = Run(project, ledger, workers), ledger.releases
+        editions = choose_editions(project, ledger, series or [], new_edition)
+        delivery = ingest(context)
+        validated = validate(context, delivery, as_of)
+
+        drafts, scores, accounts, notices = [], [], {}, defaultdict(list)
+        for edition in editions:
+            selected = select(context, edition, validated)
+            estimates = _estimate(context, selected)
+            scores.append(score(context, selected, estimates))
+            drafts.append(draft(context, selected, estimates))
+            accounts[edition.name] = account(context, selected, validated, estimates)
+            for notice in selected.notices + accounts[edition.name].counts.notices():
+                notices[notice].append(edition.name)
+
+        quality, paired_tests = compare(context, scores)
+        result = RunResult(
+            indexes=publish(context, delivery, validated, drafts),
+            quality=quality,
+            rows={name: each.counts for name, each in accounts.items()},
+            notices=[*validated.notices, *(f"{', '.join(names)}: {text}" for text, names in notices.items())],
+            cutoff=to_date(validated.cutoff.day),
+            release=ledger.releases if ledger.releases > releases_before else None,
+            computed=dict(+context.store.computed),
+            reused=dict(+context.store.reused),
+            output=project.output,
+        )
+        report(context, result, paired_tests, accounts)
+    return result
+
+
+def _estimate(context: Run, series: Series) -> list[Estimate]:
+    estimates = fit(context, series, screen(context, series))
+    if isinstance(series.method, ImputationMethod):
+        estimates = impute(context, series, filter_states(context, series, estimates))
+    return chain(context, series, estimates)

@@ -1,0 +1,1 @@
+"""A user's project on disk: its settings, its cache and its ledger."""

@@ -1,0 +1,145 @@
+"""The ledger: an append-only record of the releases, apart from the cache.
+
+    releases/000001/release.json    what the release saw and used, and where each series stands
+    releases/000001/values.parquet  the values that it made final, and its provisional ones
+    sales/<sha256>.parquet          changes to the sales that a series has seen
+
+A release is a folder that appears by one rename, so it is there whole or not at all.
+"""
+
+import datetime as dt
+import io
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from filelock import FileLock, Timeout
+from pydantic import BaseModel
+
+from ..models.errors import InputError
+from .files import parquet_bytes, sha256, sync_folder, temporary_beside, write_atomically
+
+FORMAT = 1
+
+
+class SeriesRecord(BaseModel):
+    """Where a series that has final values stands."""
+
+    edition: int
+    settings: dict[str, Any]
+    roles: list[str]
+    history_until: dt.date
+    lag_days: int
+    first_start: dt.date
+    history_end: dt.date
+    final_end: dt.date
+    cutoff: dt.date
+    closing: dt.date
+    last_day: dt.date
+    journal: list[str]
+
+
+class ReleaseRecord(BaseModel):
+    format: int = FORMAT
+    cutoff: dt.date
+    history_until: dt.date
+    projection: str | None
+    inputs: dict[str, str]
+    settings: dict[str, Any]
+    libraries: dict[str, str]
+    released: list[str]  # the series in values.parquet
+    series: dict[str, SeriesRecord]
+    values_sha256: str = ""
+    previous_sha256: str = ""
+
+
+class Ledger:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.latest: ReleaseRecord | None = None
+        self.releases = 0
+        self._latest_sha256 = ""
+        self._final: list[pd.DataFrame] = []
+        self._provisional: dict[str, pd.DataFrame] = {}
+        for release in sorted((folder / "releases").glob("[0-9]*")):
+            self._load(release)
+
+    def record(self, series: str) -> SeriesRecord | None:
+        return self.latest.series.get(series) if self.latest else None
+
+    def values(self) -> pd.DataFrame | None:
+        """Every final value of every edition, and each series' latest provisional ones."""
+        return pd.concat([*self._final, *self._provisional.values()], ignore_index=True) if self._final else None
+
+    def sales(self, digest: str) -> pd.DataFrame:
+        return self._read_table(self.folder / "sales" / f"{digest}.parquet", digest)
+
+    def append(self, record: ReleaseRecord, values: pd.DataFrame, sales: list[bytes]) -> None:
+        for content in sales:
+            write_atomically(self.folder / "sales" / f"{sha256(content)}.parquet", content)
+        content = parquet_bytes(values)
+        record = record.model_copy(update={"values_sha256": sha256(content), "previous_sha256": self._latest_sha256})
+        release = self._next_release()
+        staging = temporary_beside(release)
+        try:
+            write_atomically(staging / "values.parquet", content)
+            write_atomically(staging / "release.json", record.model_dump_json(indent=1).encode())
+            staging.rename(release)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+        sync_folder(release.parent)
+        self._load(release)
+
+    def _next_release(self) -> Path:
+        return self.folder / "releases" / f"{self.releases + 1:06}"
+
+    def _load(self, release: Path) -> None:
+        if release != self._next_release():
+            raise _damaged(self._next_release(), "is missing")
+        path = release / "release.json"
+        try:
+            content = path.read_bytes()
+            version = json.loads(content)["format"]
+            record = ReleaseRecord.model_validate_json(content) if version == FORMAT else None
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            raise _damaged(path, "cannot be read") from None
+        if record is None:
+            raise InputError(f"{path} has format {version}, and this rppi reads {FORMAT}. Upgrade rppi.")
+        if record.previous_sha256 != self._latest_sha256:
+            raise _damaged(path, "does not follow from the release before it")
+        values = self._read_table(release / "values.parquet", record.values_sha256)
+        is_final = values["status"] == "final"
+        self._final.append(values.loc[is_final])
+        self._provisional |= {name: values.loc[~is_final & (values["series"] == name)] for name in record.released}
+        self.latest, self.releases, self._latest_sha256 = record, self.releases + 1, sha256(content)
+
+    def _read_table(self, path: Path, digest: str) -> pd.DataFrame:
+        if not path.exists():
+            raise _damaged(path, "is missing")
+        content = path.read_bytes()
+        if sha256(content) != digest:
+            raise _damaged(path, "has changed since it was released")
+        return pd.read_parquet(io.BytesIO(content))
+
+
+@contextmanager
+def open_for_release(folder: Path) -> Iterator[Ledger]:
+    """The ledger, with other runs locked out."""
+    folder.mkdir(exist_ok=True)
+    lock = FileLock(folder / ".lock", blocking=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"Another run is working on {folder.parent}. Start this one when it has ended.") from None
+    try:
+        yield Ledger(folder)
+    finally:
+        lock.release()
+
+
+def _damaged(path: Path, fault: str) -> InputError:
+    return InputError(f"The ledger is damaged: {path} {fault}. Restore the ledger from a backup; it was not changed.")

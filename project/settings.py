@@ -1,0 +1,122 @@
+"""rppi.toml, read and checked."""
+
+import datetime as dt
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from ..models.errors import InputError
+from ..models.formula import ColumnUses, column_uses
+from ..models.methods import Method, make_method
+from ..models.settings_errors import validated
+
+FORMAT = 1
+PLANAR = "planar"
+
+OneOrMore = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Columns(Section):
+    date: str
+    price: str
+    sale_id: str | None = None
+    property_id: OneOrMore = ()
+    x: str | None = None
+    y: str | None = None
+    floor_area: str | None = None
+    lot_area: str | None = None
+    area: str | None = None
+    registered: str | None = None
+    completed: str | None = None
+    appraisal: str | None = None
+
+    def by_role(self) -> dict[str, tuple[str, ...]]:
+        return {role: (name,) if isinstance(name, str) else name for role, name in self if name}
+
+
+class Sales(Section):
+    path: OneOrMore = Field(min_length=1)
+    crs: str = "EPSG:4326"
+    date_format: str | None = None
+    max_bad_share: float = Field(default=0.05, ge=0, le=1)
+    columns: Columns
+
+
+class Release(Section):
+    history_until: dt.date | None = None
+    lag_days: int = Field(default=0, ge=0, le=3660)
+
+
+class Scoring(Section):
+    withheld_share: float = Field(default=0.2, ge=0, le=0.5)
+
+
+class Settings(Section):
+    format: int = FORMAT
+    sales: Sales
+    release: Release = Release()
+    scoring: Scoring = Scoring()
+    series: dict[str, dict[str, Any]] = Field(min_length=1)
+
+
+@dataclass(frozen=True)
+class Project:
+    folder: Path
+    settings: Settings
+    series: dict[str, Method]
+
+    @property
+    def output(self) -> Path:
+        return self.folder / "output"
+
+    @property
+    def roles(self) -> list[str]:
+        return list(self.settings.sales.columns.by_role())
+
+    @property
+    def traits(self) -> ColumnUses:
+        """The columns that any series uses as characteristics."""
+        uses = ColumnUses()
+        for method in self.series.values():
+            for kind, names in vars(column_uses(method.characteristics or "")).items():
+                getattr(uses, kind).update(names)
+        return uses
+
+
+def load_project(path: Path) -> Project:
+    path = path / "rppi.toml" if path.is_dir() else path
+    try:
+        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except FileNotFoundError:
+        raise InputError(f"There is no {path}. `rppi demo` writes an example project.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is not valid TOML in UTF-8: {error}") from None
+    try:
+        return _checked(path.resolve().parent, document)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _checked(folder: Path, document: dict[str, Any]) -> Project:
+    if document.get("format", FORMAT) != FORMAT:
+        raise InputError(f"format {document['format']} is not {FORMAT}, which this rppi reads. Upgrade rppi.")
+    settings = validated(Settings, document)
+    roles = set(settings.sales.columns.by_role())
+    if len(roles & {"x", "y"}) == 1:
+        raise InputError("sales.columns: give both x and y, or neither.")
+    series = {}
+    for name, options in settings.series.items():
+        if not re.fullmatch(r"\w[\w .-]*", name):
+            raise InputError(f"series.{name}: a name may hold letters, digits, spaces and . - _")
+        series[name] = method = make_method(options, f"series.{name}.")
+        if missing := method.missing_roles(roles):
+            raise InputError(f"series.{name} needs {' and '.join(missing)} under [sales.columns].")
+    return Project(folder, settings, series)

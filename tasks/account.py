@@ -1,0 +1,88 @@
+"""Account: what became of every row that was read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..models import journal
+from ..models.periods import to_days
+from .context import Run, stage
+from .screen import Estimate
+from .select import Series
+from .validate import Validated
+
+
+@dataclass(frozen=True)
+class RowCounts:
+    read: int
+    used: int
+    quarantined: int
+    outliers: int
+    filtered: int
+    imputed: int  # of those used, how many had a characteristic imputed
+    after_closing: dict[str, int]  # sales that came late, or were corrected or deleted
+
+    def __str__(self) -> str:
+        return (
+            f"{self.read:,} rows read = {self.used:,} used + {self.quarantined:,} quarantined"
+            f" + {self.outliers:,} outliers + {self.filtered:,} filtered"
+        )
+
+    def notices(self) -> list[str]:
+        notices = [f"{self.imputed:,} sales had a missing characteristic imputed."] if self.imputed else []
+        if self.after_closing:
+            kinds = ", ".join(f"{count:,} {kind}" for kind, count in self.after_closing.items())
+            notices.append(f"Sales that changed after their period closed: {kinds} (see late_sales.csv).")
+        return notices
+
+
+@dataclass(frozen=True)
+class Account:
+    counts: RowCounts
+    excluded: pd.DataFrame
+    late: pd.DataFrame
+
+
+def read_fates(estimates: list[Estimate]) -> pd.DataFrame:
+    """Each sale's fate in the first calibration that used it or judged it an outlier, else in the last."""
+    fates = pd.concat([each.fates.read() for each in estimates if not each.withheld], ignore_index=True)
+    is_filtered = fates["fate"] == "filtered"
+    return pd.concat([fates.loc[~is_filtered], fates.loc[is_filtered].iloc[::-1]]).drop_duplicates("row_id")
+
+
+@stage("account")
+def account(run: Run, series: Series, validated: Validated, estimates: list[Estimate]) -> Account:
+    calendar, delivered = series.calendar, series.delivered
+    rows = delivered[["file", "row", "row_id"]].merge(read_fates(estimates), on="row_id", how="left")
+    days = to_days(delivered["date"])
+    unseen = {
+        "after the cut-off": (journal.known_days(delivered) > series.cutoff.day)
+        | (days > calendar.end(series.spans[-1].last)),
+        "before the first period": days < calendar.start(series.spans[0].first),
+    }
+    late = "came after its period closed; counts in later calibrations that reach back to it"
+    rows["reason"] = rows["reason"].fillna(pd.Series(np.select(list(unseen.values()), list(unseen), late)))
+    rows["fate"] = rows["fate"].fillna("filtered")
+
+    latest = estimates[len(series.spans) - 1].load()[0]
+    idle, why_idle = series.method.idle_sales(latest)
+    rows.loc[rows["row_id"].isin(latest.row_id[idle]) & (rows["fate"] == "used"), ["fate", "reason"]] = (
+        "filtered",
+        why_idle,
+    )
+
+    revised = journal.after_closing(series.versions, calendar, series.spans[0], series.lag_days)
+    is_used = rows["fate"] == "used"
+    counts = RowCounts(
+        read=len(validated.rows),
+        used=int(is_used.sum()),
+        quarantined=len(validated.rows) - len(delivered),
+        outliers=int((rows["fate"] == "outlier").sum()),
+        filtered=int((rows["fate"] == "filtered").sum()),
+        imputed=int(rows.loc[is_used, "imputed"].sum()),
+        after_closing={str(kind): int(count) for kind, count in revised["kind"].value_counts().items()},
+    )
+    excluded = rows.loc[~is_used, ["file", "row", "fate", "reason", "cooks_distance"]].sort_values(["file", "row"])
+    revised = revised.merge(delivered[["row_id", "file", "row"]].astype({"row": "Int64"}), on="row_id", how="left")
+    return Account(counts, excluded, revised.reindex(columns=["kind", "file", "row", "sale_id", "date", "price"]))

@@ -1,0 +1,21 @@
+"""The files in output/."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from ..project.files import write_atomically
+
+# What a spreadsheet would run as a formula; a plain negative number is safe.
+_FORMULA = r"[=+\-@\t\r]"
+_PLAIN_NUMBER = r"-\d+(\.\d+)?"
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    guarded = {}
+    for name, cells in table.items():
+        if pd.api.types.is_string_dtype(cells.dtype):
+            text = cells.astype("str")
+            guarded[name] = text.mask(text.str.match(_FORMULA) & ~text.str.fullmatch(_PLAIN_NUMBER), "'" + text)
+    content = table.assign(**guarded).to_csv(index=False, lineterminator="\n", date_format="%Y-%m-%d")
+    write_atomically(path, content.encode())

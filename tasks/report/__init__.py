@@ -1,0 +1,1 @@
+"""Report: the files in output/, and what the run has to say."""

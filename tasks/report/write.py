@@ -1,0 +1,27 @@
+"""Writes output/."""
+
+import pandas as pd
+
+from ...project.files import parquet_bytes, write_atomically
+from ..account import Account
+from ..context import Run, stage
+from ..outputs import write_csv
+from .page import render
+from .summary import RunResult
+
+
+@stage("report")
+def report(run: Run, result: RunResult, paired_tests: pd.DataFrame, accounts: dict[str, Account]) -> None:
+    folder = run.project.output
+    dated = {name: result.indexes[name].dt.date for name in ("start", "end", "released")}
+    write_atomically(folder / "indexes.parquet", parquet_bytes(result.indexes.assign(**dated)))
+    write_csv(folder / "indexes.csv", result.indexes)
+    write_csv(folder / "quality.csv", result.quality)
+    write_csv(folder / "paired_tests.csv", paired_tests)
+    write_csv(folder / "excluded.csv", _by_series({name: each.excluded for name, each in accounts.items()}))
+    write_csv(folder / "late_sales.csv", _by_series({name: each.late for name, each in accounts.items()}))
+    write_atomically(folder / "report.html", render(result).encode())
+
+
+def _by_series(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["series"]).reset_index(level="series")

@@ -1,0 +1,122 @@
+"""Score: each series against resales and a pooled time dummy, and the series against each other."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..models import scores
+from ..models.calibrations import Span
+from ..models.links import WHOLE_MARKET
+from ..models.sample import Sample
+from ..project.store import Artifact, Stage
+from .account import read_fates
+from .chain import read_links
+from .context import Run, stage
+from .screen import Estimate
+from .select import Series
+
+SCORE, COMPARE = Stage("score", 1, ("movement", "resales")), Stage("compare", 1, ("quality", "tests"))
+_SAMPLES = ("withheld", "in_sample")
+_PAIR = ["property_id", "bought", "sold"]
+
+
+@dataclass(frozen=True)
+class Scored:
+    description: dict[str, object]
+    movement: Artifact
+    resales: Artifact
+
+
+@stage("score")
+def score(run: Run, series: Series, estimates: list[Estimate]) -> Scored:
+    inputs = [[(each.sample_key, each.fates, each.links, each.predictions) for each in estimates], series.method.screen]
+    description = {
+        "series": series.name,
+        "edition": series.edition.number,
+        "method": series.method.method,
+        "frequency": series.method.frequency,
+    }
+    return Scored(description, *run.store.cached_parts(SCORE, inputs, lambda: _score(series, estimates)))
+
+
+@stage("compare")
+def compare(run: Run, scored: list[Scored]) -> list[pd.DataFrame]:
+    """The quality table, and the paired test of every series against every other."""
+    inputs = [(each.description, each.movement, each.resales) for each in scored]
+    return [part.read() for part in run.store.cached_parts(COMPARE, inputs, lambda: _compare(scored))]
+
+
+def _score(series: Series, estimates: list[Estimate]) -> list[pd.DataFrame]:
+    sample = _all_used_sales(series, estimates)
+    sales = pd.DataFrame(
+        {name: getattr(sample, name) for name in ("row_id", "property_id", "day", "period", "log_price")}
+    )
+    published, for_scoring = estimates[: len(series.spans)], estimates[len(series.spans) :]
+    log_index = _log_index(published)
+    movement = scores.movement_scores(log_index.to_numpy())
+    movement["drift"] = scores.drift(log_index, scores.pooled_time_dummy(sample), series.calendar.per_year)
+
+    resales = [_resale_errors(published, sales, sales).assign(sample="in_sample")]
+    if for_scoring:
+        left_out = scores.is_withheld(sample.property_id, for_scoring[0].withheld)
+        resales.append(_resale_errors(for_scoring, sales.loc[left_out], sales.loc[~left_out]).assign(sample="withheld"))
+    return [pd.DataFrame([movement]), pd.concat(resales, ignore_index=True)]
+
+
+def _all_used_sales(series: Series, estimates: list[Estimate]) -> Sample:
+    fates = read_fates(estimates)
+    used = series.versions.loc[series.versions["row_id"].isin(fates.loc[fates["fate"] == "used", "row_id"])]
+    first, last = series.spans[0].first, series.spans[-1].last
+    rules = replace(series.method.screen, outlier_limits=None)
+    return rules.apply(used.drop_duplicates("row_id"), Span(first, last, first, last))[0]
+
+
+def _log_index(estimates: list[Estimate]) -> pd.Series:
+    links = read_links(estimates)
+    links = links.loc[(links["area"] == WHOLE_MARKET) & (links["component"] == "property")]
+    return pd.Series(links["link"].to_numpy().cumsum(), index=links["period"].to_numpy())
+
+
+def _resale_errors(estimates: list[Estimate], scored: pd.DataFrame, fitted_on: pd.DataFrame) -> pd.DataFrame:
+    log_index = _log_index(estimates)
+    if predictions := [each.predictions.read() for each in estimates if each.predictions]:
+        scored = scored.merge(pd.concat(predictions), on="row_id")
+    else:
+        scored = scored.assign(predicted=log_index.loc[scored["period"]].to_numpy())
+    return scores.resale_errors(scored, log_index, fitted_on)
+
+
+def _compare(scored: list[Scored]) -> list[pd.DataFrame]:
+    rows = {each.description["series"]: each.description | each.movement.read().iloc[0].to_dict() for each in scored}
+    resales = {each.description["series"]: each.resales.read() for each in scored}
+    tests = []
+    for sample in _SAMPLES:
+        errors = _on_common_pairs({name: table.loc[table["sample"] == sample] for name, table in resales.items()})
+        results = {name: scores.resale_scores(table) for name, table in errors.items()}
+        ranked = sorted(
+            (name for name in results if not np.isnan(results[name]["d"])), key=lambda name: results[name]["d"]
+        )
+        p_values = {
+            (name, rival): scores.paired_test(errors[name]["error"].to_numpy(), errors[rival]["error"].to_numpy())
+            for name in ranked
+            for rival in ranked
+            if rival != name
+        }
+        tests += [(sample, *pair, results[pair[0]]["d"] - results[pair[1]]["d"], p) for pair, p in p_values.items()]
+        for name, result in results.items():
+            best = ranked[0] if ranked else None
+            measures = result | {"best": best, "p_value": p_values.get((name, best), np.nan)}
+            rows[name] |= {f"{measure}_{sample}": value for measure, value in measures.items()}
+    columns = ["sample", "series", "rival", "d_difference", "p_value"]
+    return [pd.DataFrame(list(rows.values())), pd.DataFrame(tests, columns=columns)]
+
+
+def _on_common_pairs(errors: dict[object, pd.DataFrame]) -> dict[object, pd.DataFrame]:
+    """Scores compare only on the same resales. A series without any doesn't take them from the others."""
+    tables = [table[_PAIR] for table in errors.values() if len(table)]
+    if not tables:
+        return errors
+    pairs = pd.concat(tables).value_counts(sort=False)
+    common = pairs.loc[pairs == len(tables)].reset_index()[_PAIR].sort_values(_PAIR)
+    return {name: common.merge(table, on=_PAIR) for name, table in errors.items()}

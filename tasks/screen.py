@@ -1,0 +1,80 @@
+"""Outliers: each calibration's sample, and the fate of each sale that it saw."""
+
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from ..models.calibrations import Span
+from ..models.errors import InputError
+from ..models.methods import Method
+from ..models.sample import Sample
+from ..models.scores import is_withheld
+from ..project.model_tables import sample_to_table, table_to_sample
+from ..project.store import Artifact, Stage
+from .context import Run, stage
+from .select import Series
+
+OUTLIERS = Stage("outliers", 1, ("sample", "fates"))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One calibration of a series on its way through the stages.
+
+    With a `withheld` share of the properties left out, it serves only to score the series.
+    """
+
+    method: Method
+    span: Span
+    sample: Artifact
+    fates: Artifact
+    withheld: float = 0.0
+    fits: Artifact | None = None
+    states: Artifact | None = None
+    changes: Artifact | None = None
+    predictions: Artifact | None = None
+    links: Artifact | None = None
+
+    @property
+    def sample_key(self) -> tuple[Artifact, float]:
+        return self.sample, self.withheld
+
+    def load(self) -> tuple[Sample, Sample]:
+        """The sales to fit on, and those to score on."""
+        sample = table_to_sample(self.sample.read())
+        if not self.withheld:
+            return sample, sample
+        left_out = is_withheld(sample.property_id, self.withheld)
+        return sample.take(~left_out), sample.take(left_out)
+
+
+@stage("outliers")
+def screen(run: Run, series: Series) -> list[Estimate]:
+    estimates = [_screened(run, series, span) for span in series.spans]
+    share = run.project.settings.scoring.withheld_share
+    if "property_id" not in series.roles or not share or not all(_can_withhold(each, share) for each in estimates):
+        return estimates
+    whole_market = series.method.model_copy(update={"by_area": False})
+    return estimates + [replace(estimate, method=whole_market, withheld=share) for estimate in estimates]
+
+
+def _screened(run: Run, series: Series, span: Span) -> Estimate:
+    sales, rules = series.view(span), series.method.screen
+
+    def compute() -> list[pd.DataFrame]:
+        try:
+            sample, fates = rules.apply(sales, span)
+        except InputError as error:
+            raise InputError(f"series.{series.name}: {error}") from None
+        return [sample_to_table(sample), fates]
+
+    # A row's id is a hash of its content.
+    inputs = [sales["row_id"].to_numpy(), list(sales.columns), rules, span]
+    sample, fates = run.store.cached_parts(OUTLIERS, inputs, compute)
+    return Estimate(series.method, span, sample, fates)
+
+
+def _can_withhold(estimate: Estimate, share: float) -> bool:
+    sales = estimate.sample.read(["period", "property_id"])
+    training = sales.loc[sales["period"] <= estimate.span.trained_through, "property_id"].to_numpy()
+    return not is_withheld(training, share).all()

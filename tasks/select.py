@@ -1,0 +1,133 @@
+"""Select: what a series has seen, and what each of its calibrations may see of it."""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..models import journal
+from ..models.calibrations import Span, first_period, plan_spans
+from ..models.cutoff import Cutoff
+from ..models.errors import InputError
+from ..models.formula import column_uses
+from ..models.methods import Method
+from ..models.periods import Calendar, to_date, to_day, to_days
+from ..models.sales_table import TRAIT, in_order, with_row_ids
+from .context import Run, stage
+from .editions import Edition
+from .validate import Validated
+
+MAX_PERIODS = 10_000
+
+
+@dataclass(frozen=True)
+class Series:
+    """One edition of a series, as this run sees it."""
+
+    edition: Edition
+    roles: list[str]
+    history_until: dt.date
+    lag_days: int
+    cutoff: Cutoff
+    delivered: pd.DataFrame  # the rows outside quarantine, with their ids
+    changes: pd.DataFrame  # what this run adds to the journal
+    versions: pd.DataFrame  # the journal, replayed
+    spans: list[Span]
+    final_through: int | None
+    notices: list[str]
+
+    @property
+    def name(self) -> str:
+        return self.edition.name
+
+    @property
+    def method(self) -> Method:
+        return self.edition.method
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.method.frequency)
+
+    def view(self, span: Span) -> pd.DataFrame:
+        return self.versions.loc[journal.visible(self.versions, self.calendar, span, self.lag_days)]
+
+
+@stage("select")
+def select(run: Run, edition: Edition, validated: Validated) -> Series:
+    record, method, cutoff = edition.record, edition.method, validated.cutoff
+    calendar, lag_days, notices = Calendar(method.frequency), run.project.settings.release.lag_days, []
+    roles = record.roles if record else run.project.roles
+    content = [*roles, *(TRAIT + name for name in sorted(column_uses(method.characteristics or "").all))]
+    delivered = validated.rows.loc[~validated.is_quarantined(content), ["file", "row", *content]]
+    delivered = in_order(with_row_ids(delivered, content))
+
+    is_behind = bool(record and cutoff.closing < to_day(record.closing))
+    if record and is_behind:
+        notices.append(f"The cut-off {to_date(cutoff.day)} is behind the last release's, so that release stands.")
+        cutoff = Cutoff(to_day(record.cutoff), to_day(record.closing), to_day(record.last_day))
+    last = int(calendar.period_of(max(cutoff.last_day, to_day(record.final_end) if record else journal.ALWAYS)))
+    is_seen = (journal.known_days(delivered) <= cutoff.day) & (to_days(delivered["date"]) <= calendar.end(last))
+    seen = delivered.loc[is_seen, [*content, "copy", "row_id"]]
+
+    past = _stored_changes(run, edition, seen, content)
+    effective = to_day(record.final_end) + lag_days + 1 if record else journal.ALWAYS
+    changes = journal.differences(journal.replay(pd.concat(past, ignore_index=True)) if past else None, seen, effective)
+    changes = changes.iloc[: 0 if is_behind else None]
+    versions = journal.replay(pd.concat([*past, changes], ignore_index=True))
+
+    history_until = record.history_until if record else history_date(run, cutoff)
+    series = Series(edition, roles, history_until, lag_days, cutoff, delivered, changes, versions, [], None, notices)
+    return _scheduled(series, last)
+
+
+def history_date(run: Run, cutoff: Cutoff) -> dt.date:
+    remembered = run.ledger.latest.history_until if run.ledger.latest else to_date(cutoff.closing)
+    return run.project.settings.release.history_until or remembered
+
+
+def _stored_changes(run: Run, edition: Edition, seen: pd.DataFrame, content: list[str]) -> list[pd.DataFrame]:
+    if not edition.record:
+        return []
+    stored = pd.concat(map(run.ledger.sales, edition.record.journal), ignore_index=True)
+    for column in content:
+        if pd.api.types.is_numeric_dtype(stored[column]) != pd.api.types.is_numeric_dtype(seen[column]):
+            raise InputError(
+                f"'{column.removeprefix(TRAIT)}' has changed between numbers and text since '{edition.name}' "
+                "was published. Check the delivery, or restate the series with --new-edition."
+            )
+    return [with_row_ids(stored, content)]
+
+
+def _scheduled(series: Series, last: int) -> Series:
+    """Adds the calibrations, and the last period that this run may close."""
+    calendar, record = series.calendar, series.edition.record
+    if record:
+        first, history_end = (int(calendar.period_of(to_day(day))) for day in (record.first_start, record.history_end))
+    else:
+        first, history_end = _history(series, last)
+    if last - first >= MAX_PERIODS:
+        raise InputError(f"'{series.name}' would run over {MAX_PERIODS:,} periods. Check the earliest dates.")
+    final_through = min(last, calendar.last_ended_by(series.cutoff.closing - series.lag_days))
+    spans = plan_spans(calendar, first, min(history_end, last), last, series.method.memory_years)
+    if final_through >= history_end:
+        return replace(series, spans=spans, final_through=final_through)
+    complete = to_date(calendar.end(history_end) + series.lag_days)
+    notice = f"Nothing is final until the cut-off reaches {complete}, when the history is complete."
+    return replace(series, spans=spans, notices=[*series.notices, notice])
+
+
+def _history(series: Series, last: int) -> tuple[int, int]:
+    """The first and last period of the history: those that had closed by `history_until`."""
+    calendar = series.calendar
+    history_end = calendar.last_ended_by(to_day(series.history_until) - series.lag_days)
+    sales = series.view(Span(journal.ALWAYS, min(history_end, last), journal.ALWAYS, last))
+    sales = sales.dropna(subset=list(series.method.needs))
+    if sales.empty:
+        needs = ", ".join(("date", "price", *series.method.needs))
+        raise InputError(f"'{series.name}' has no sale with {needs} by {to_date(series.cutoff.day)}.")
+    periods: np.ndarray = calendar.period_of(to_days(sales["date"]))
+    first = first_period(
+        periods[periods <= history_end] if periods[0] <= history_end else periods, series.method.min_sales
+    )
+    return first, max(first, history_end)

@@ -1,0 +1,107 @@
+"""Validate: bad rows go to quarantine, and too many of them stop the run."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..expectations.checks import Check, failing_rows
+from ..expectations.sales import REPEATED_ID, UNREADABLE, sales_checks
+from ..models.cutoff import Cutoff, find_cutoff
+from ..models.errors import GateError
+from ..models.journal import known_days
+from ..models.periods import to_date, to_days
+from ..models.sales_table import TRAIT, hash_rows
+from ..project.settings import Project
+from ..project.store import Stage
+from .context import Run, stage
+from .ingest import Delivery
+from .outputs import write_csv
+
+VALIDATE = Stage("validate", 1, ("quarantine", "expectations"))
+
+
+@dataclass(frozen=True)
+class Validated:
+    rows: pd.DataFrame  # all that were read
+    quarantine: pd.DataFrame  # a row for each bad cell; `position` is its place in `rows`
+    cutoff: Cutoff
+    notices: list[str]
+
+    def is_quarantined(self, columns: list[str]) -> np.ndarray:
+        """A bad characteristic costs only the series that use it."""
+        fields = self.quarantine["field"]
+        concerned = self.quarantine.loc[~fields.str.startswith(TRAIT) | fields.isin(columns), "position"]
+        return np.isin(np.arange(len(self.rows)), concerned)
+
+
+@stage("validate")
+def validate(run: Run, delivery: Delivery, as_of: dt.date | None) -> Validated:
+    project, rows = run.project, delivery.rows.read()
+    rows.attrs = {}
+    checks = sales_checks(project, list(rows.columns))
+    parts = run.store.cached_parts(VALIDATE, [delivery.rows, checks], lambda: _run_suite(project, rows, checks))
+    quarantine = parts[0].read()
+    write_csv(project.output / "quarantine.csv", quarantine.drop(columns=["position", "field"]))
+    _gate(project, quarantine, len(rows))
+    dated = rows.loc[rows["date"].notna() & (rows["price"] > 0), "date"]
+    cutoff = find_cutoff(to_days(dated), as_of, project.settings.release.lag_days, dt.date.today())
+    notices = []
+    if cutoff.closing < cutoff.day:
+        notices.append(f"The sales stop on {to_date(cutoff.last_day)}, so the periods after it stay open.")
+    if as_of is None and (stray := int((to_days(dated) > cutoff.day).sum())):
+        notices.append(f"The sales stop on {to_date(cutoff.day)}. Stray dates after it, left unseen: {stray:,}.")
+    return Validated(rows.loc[:, ~rows.columns.str.startswith(UNREADABLE)], quarantine, cutoff, notices)
+
+
+def _run_suite(project: Project, rows: pd.DataFrame, checks: list[Check]) -> list[pd.DataFrame]:
+    if "sale_id" in rows:
+        rows = rows.assign(**{REPEATED_ID: _repeats_id(rows, project.roles)})
+    failures = failing_rows("sales", checks, rows)
+    by_role, tables = project.settings.sales.columns.by_role(), []
+    for check, positions in zip(checks, failures, strict=True):
+        failed = rows.iloc[positions]
+        shown = check.arguments.get("column", "")
+        table = failed[["file", "row"]].assign(
+            column=", ".join(by_role.get(check.column, [check.column.removeprefix(TRAIT)])),
+            value=failed[shown if shown.startswith(UNREADABLE) else check.column].astype("str"),
+            reason=check.reason,
+            position=positions,
+            field=check.column,
+        )
+        tables.append(table)
+    quarantine = pd.concat(tables, ignore_index=True).drop_duplicates(["position", "field"])
+    is_ragged = quarantine["field"] == "row"
+    quarantine = quarantine.loc[is_ragged | ~quarantine["position"].isin(quarantine.loc[is_ragged, "position"])]
+    results = [
+        (check.column, check.expectation, check.reason, len(at)) for check, at in zip(checks, failures, strict=True)
+    ]
+    return [
+        quarantine.sort_values("position", kind="stable"),
+        pd.DataFrame(results, columns=["field", "expectation", "reason", "failed"]),
+    ]
+
+
+def _repeats_id(rows: pd.DataFrame, roles: list[str]) -> np.ndarray:
+    """Of rows with one id, all but the first to be known; ties go by content, not by place in the file."""
+    shared = rows.loc[rows["sale_id"].duplicated(keep=False) & rows["sale_id"].notna()]
+    is_broken = (shared["date"].isna() | ~(shared["price"] > 0)).to_numpy()
+    traits = shared.loc[:, shared.columns.str.startswith(TRAIT) | (shared.columns == "sale_id")]
+    order = np.lexsort((hash_rows(traits), hash_rows(shared.loc[:, roles]), known_days(shared), is_broken))
+    return shared["sale_id"].iloc[order].duplicated().reindex(rows.index, fill_value=False).to_numpy()
+
+
+def _gate(project: Project, quarantine: pd.DataFrame, read: int) -> None:
+    bad, limit = quarantine["position"].nunique(), project.settings.sales.max_bad_share
+    if bad <= limit * read and bad < read:
+        return
+    causes = quarantine.groupby(["column", "reason"], as_index=False).agg(
+        rows=("row", "size"), file=("file", "first"), row=("row", "first")
+    )
+    lines = [
+        f"  {cause['rows']:,} × {cause['column']} {cause['reason']}; first in {cause['file']}, row {cause['row']}"
+        for _, cause in causes.nlargest(3, "rows").iterrows()
+    ]
+    summary = f"{bad:,} of {read:,} rows are bad ({bad / read:.1%}), and sales.max_bad_share allows {limit:.1%}."
+    raise GateError("\n".join([summary, *lines, f"All are listed in {project.output / 'quarantine.csv'}."]))
