@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import InputError
-from .formula import EXTRA_TRANSFORMS, ColumnUses, column_uses, note_term, parse
+from .formula import EXTRA_TRANSFORMS, ColumnUses, alias, column_uses, note_term, parse, unaliased
 
 MAX_LEVELS = 1000
 
@@ -50,7 +50,7 @@ class Design:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(name for name in self.spec.column_names if name != "Intercept")
+        return tuple(unaliased(name) for name in self.spec.column_names if name != "Intercept")
 
     def new_levels(self, houses: pd.DataFrame) -> np.ndarray:
         """For each house, a characteristic whose level the calibration has not seen, or ''."""
@@ -93,10 +93,10 @@ class Design:
         columns: dict[str, Any] = {}
         for name, levels in self.levels.items():
             codes = pd.Index(levels).get_indexer(pd.Index(houses[name].astype("str")))
-            columns[name] = pd.Categorical.from_codes(np.maximum(codes, 0), pd.Index(levels, dtype=object))
+            columns[alias(name)] = pd.Categorical.from_codes(np.maximum(codes, 0), pd.Index(levels, dtype=object))
         for name, median in self.medians.items():
             values = np.nan_to_num(houses[name].to_numpy(dtype=float), nan=median)
-            columns[name] = np.clip(values, *self.limits.get(name, (-np.inf, np.inf)))
+            columns[alias(name)] = np.clip(values, *self.limits.get(name, (-np.inf, np.inf)))
         return pd.DataFrame(columns, index=pd.RangeIndex(len(houses)))
 
     def _raw(self, houses: pd.DataFrame) -> np.ndarray:

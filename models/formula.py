@@ -4,7 +4,9 @@ import ast
 import re
 from dataclasses import dataclass, field
 from functools import cache
+from keyword import iskeyword
 from typing import Any
+from unicodedata import is_normalized
 
 import numpy as np
 
@@ -29,11 +31,21 @@ class ColumnUses:
     splined: set[str] = field(default_factory=set)
 
 
+def alias(column: str) -> str:
+    """A name that Python can parse; formulaic's own quoting fails on such names as `m²`."""
+    is_plain = column.isidentifier() and not iskeyword(column) and is_normalized("NFKC", column)
+    return column if is_plain else f"_quoted_{column.encode().hex()}_"
+
+
+def unaliased(text: str) -> str:
+    return re.sub(r"_quoted_([0-9a-f]+)_", lambda name: bytes.fromhex(name[1]).decode(), text)
+
+
 def parse(characteristics: str) -> Any:
     from formulaic import Formula, SimpleFormula
 
     try:
-        formula = Formula.from_spec(characteristics.strip() or "1")
+        formula = Formula.from_spec(re.sub(r"`([^`]+)`", lambda name: alias(name[1]), characteristics).strip() or "1")
     except Exception as error:
         cause = str(error).splitlines()[0]
         raise InputError(f"The characteristics '{characteristics}' are no formula: {cause}") from error
@@ -53,7 +65,7 @@ def column_uses(characteristics: str) -> ColumnUses:
 def note_term(term: Any, uses: ColumnUses) -> ColumnUses:
     for factor in term.factors:
         if factor.eval_method.value == "lookup":
-            uses.all.add(factor.expr)
+            uses.all.add(unaliased(factor.expr))
         elif factor.eval_method.value == "python":
             _Expression(factor.expr, uses).check()
     return uses
@@ -63,12 +75,11 @@ class _Expression:
     """Walks one factor, refusing all but arithmetic on columns and the listed transforms."""
 
     def __init__(self, text: str, uses: ColumnUses) -> None:
-        self.text, self.uses = text, uses
-        self.quoted: dict[str, str] = {}
+        self.code, self.text, self.uses = text, unaliased(text), uses
 
     def check(self) -> None:
         try:
-            tree = ast.parse(re.sub(r"`([^`]*)`", self._alias, self.text), mode="eval")
+            tree = ast.parse(self.code, mode="eval")
         except SyntaxError as error:
             raise InputError(f"'{self.text}' in the characteristics cannot be read.") from error
         match tree.body:
@@ -77,13 +88,8 @@ class _Expression:
             case body:
                 self._visit(body, splined=False)
 
-    def _alias(self, match: re.Match[str]) -> str:
-        alias = f"_quoted{len(self.quoted)}"
-        self.quoted[alias] = match[1]
-        return alias
-
     def _note(self, name: str, kind: set[str]) -> None:
-        column = self.quoted.get(name, name)
+        column = unaliased(name)
         self.uses.all.add(column)
         kind.add(column)
 

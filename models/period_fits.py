@@ -45,6 +45,7 @@ class HedonicFitter:
         fit, net_price = {}, window.log_price
         if self.surface:
             fit = self._fit_surface(window, calibration)
+            fit["surface_borrowed"] = np.array(float(not _has_enough_places(window.at(period))))
             net_price = net_price - location_values(fit, window.places)
         slopes, _, unidentified = within_regression(window.traits, net_price, window.period, calibration["slopes"])
         own = window.rows(period, period)
@@ -108,7 +109,9 @@ class PeriodPricer(Pricer):
     def unsupported(self, period: int, houses: Sample) -> np.ndarray:
         fit = self.fit_at(period)
         borrowed = np.abs((houses.traits - fit["mean_traits"]) @ fit["unidentified"]).sum(axis=1) > 1e-6
-        return borrowed | (pull_inside(fit["hull"], houses.places)[1] if "hull" in fit else False)
+        if "hull" not in fit:
+            return borrowed
+        return borrowed | bool(fit["surface_borrowed"]) | pull_inside(fit["hull"], houses.places)[1]
 
 
 def _has_enough_places(sales: Sample) -> bool:

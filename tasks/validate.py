@@ -43,8 +43,9 @@ def validate(run: Run, delivery: Delivery, as_of: dt.date | None) -> Validated:
     checks = sales_checks(project, list(rows.columns))
     parts = run.store.cached_parts(VALIDATE, [delivery.rows, checks], lambda: _run_suite(project, rows, checks))
     quarantine = parts[0].read()
-    write_csv(project.output / "quarantine.csv", quarantine.drop(columns=["position", "field"]))
-    _gate(project, quarantine, len(rows))
+    listed = quarantine.drop_duplicates(["position", "column"])  # a column may be a role and a characteristic
+    write_csv(project.output / "quarantine.csv", listed.drop(columns=["position", "field"]))
+    _gate(project, listed, len(rows))
     dated = rows.loc[rows["date"].notna() & (rows["price"] > 0), "date"]
     cutoff = find_cutoff(to_days(dated), as_of, project.settings.release.lag_days, dt.date.today())
     notices = []

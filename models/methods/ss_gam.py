@@ -46,6 +46,7 @@ class _FilteredPricer(Pricer):
         self.splines, self.states, self.first = splines, states, splines.sample.span.first
 
     def log_prices(self, period: int, houses: Sample) -> np.ndarray:
+        period = self.splines.sample.latest_with_sales(period)  # the decay of γ alone is no price change
         return _regressors(houses, self.splines.fit_at(period)) @ self.states["states"][period - self.first]
 
     def residual_share(self, period: int) -> float:

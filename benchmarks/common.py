@@ -1,0 +1,24 @@
+"""What the benchmarks share."""
+
+import io
+from collections.abc import Sequence
+
+import pandas as pd
+from pyproj import Transformer
+
+from rppi.project.demo import seattle_sales
+
+SEATTLE_TRAITS = "log(tot_sf) + log(lot_sf) + bldg_grade + C(use_type) + wfnt + age + beds + baths"
+SIMULATED_TRAITS = "log(floor_area) + log(lot_area) + grade + C(type) + waterfront + age"
+
+
+def seattle() -> pd.DataFrame:
+    sales = pd.read_csv(io.BytesIO(seattle_sales()), parse_dates=["sale_date"])
+    x, y = Transformer.from_crs(4326, 32610, always_xy=True).transform(sales["longitude"], sales["latitude"])
+    return sales.rename(columns={"sale_date": "date", "sale_price": "price", "pinx": "property_id"}).assign(x=x, y=y)
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |")
+    print()

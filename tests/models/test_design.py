@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from support import TRAITS, market
+
+from rppi.models import InputError, price_index
+from rppi.models.design import Design
+from rppi.models.formula import column_uses
+
+
+@pytest.mark.parametrize(
+    "formula", ["open('f')", "np.log(age)", "I(age.sum())", "I(age ** age)", "price ~ age", "age +", "C(age > 3)"]
+)
+def test_formulas_are_not_python(formula):
+    with pytest.raises(InputError):
+        column_uses(formula)
+
+
+def test_names_with_spaces_and_transforms_with_state():
+    houses = market().sales.rename(columns={"floor_area": "living m²", "type": "house type"})
+    design = Design.learn("bs(log(`living m²`), df=4) + C(`house type`):sqrt(age) + poly(grade, 2)", houses[:500])
+    together, _ = design.encode(houses)
+    assert np.isfinite(together).all()
+    np.testing.assert_array_equal(design.encode(houses[1000:1003])[0], together[1000:1003])
+
+
+def test_a_missing_characteristic_is_imputed_from_the_others():
+    houses = market().sales
+    design = Design.learn(TRAITS, houses[:3000])
+    complete = design.encode(houses[3000:])[0]
+    encoded, imputed = design.encode(houses[3000:].assign(floor_area=np.nan))
+    assert imputed.all()
+    np.testing.assert_array_equal(encoded[:, 1:], complete[:, 1:])
+    training = design.encode(houses[:3000])[0]
+    np.testing.assert_allclose(encoded[:, 0], complete[:, 1:] @ np.linalg.lstsq(training[:, 1:], training[:, 0])[0])
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"method": "ss-gamm"}, "Did you mean 'ss-gam'"),
+        ({"method": "ols", "frequncy": "week"}, "Did you mean 'frequency'"),
+        ({"method": "ols", "characteristics": "flor_area"}, "Did you mean 'floor_area'"),
+        ({"method": "ols", "characteristics": "sale_id"}, "levels"),
+        ({"method": "median", "columns": {"price": "type"}}, "positive price"),
+    ],
+)
+def test_library_errors_name_the_cause(settings, message):
+    with pytest.raises(InputError, match=message):
+        price_index(market().sales, **settings)

@@ -1,0 +1,77 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import TRAITS, errors_against_truth, market, reference_data, rms, sample_of
+
+from rppi.models import price_index
+from rppi.models.library import estimate_links
+from rppi.models.methods import METHODS
+from rppi.models.repeat_sales import consecutive_pairs, repeat_sales_levels
+
+
+def test_pooled_time_dummy_equals_reps():
+    sales = pd.read_csv(reference_data("reps/data_constraxion.csv"))
+    expected = pd.read_csv(reference_data("reps/timedummy_output.csv"))["Index"]
+    sales["date"] = pd.PeriodIndex(sales["period"], freq="Q").start_time
+    formula = "log(floor_area) + C(neighbourhood_code)"
+    index = price_index(sales, method="time-dummy", characteristics=formula, remove_outliers=False)
+    base = index.loc[index["period"].str.startswith("2015"), "value"].mean()
+    np.testing.assert_allclose(100 * index["value"] / base, expected, rtol=0, atol=1e-8)
+
+
+def test_appended_time_dummy_splices_the_last_movement_of_a_rolling_window():
+    sales = market().sales
+    settings = {"method": "time-dummy", "characteristics": TRAITS, "remove_outliers": False}
+    method, sample = sample_of(sales, **settings)
+    links = estimate_links(replace(sample, span=replace(sample.span, trained_through=sample.span.last - 2)), method)
+    for position, (start, end) in {-1: ("2015-10-01", "2016-12-31"), -2: ("2015-07-01", "2016-09-30")}.items():
+        window = price_index(sales[sales["date"].between(start, end)], **settings)["value"]
+        assert links["link"].iloc[position] == pytest.approx(np.log(window.iloc[-1] / window.iloc[-2]))
+
+
+def test_median_is_the_median():
+    sales = market().sales
+    medians = sales.groupby(sales["date"].dt.to_period("M"))["price"].median()
+    index = price_index(sales, method="median", frequency="month", remove_outliers=False)
+    np.testing.assert_allclose(index["value"], 100 * medians / medians.iloc[0])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_repeat_sales_equal_dense_least_squares(seed):
+    random = np.random.default_rng(seed)
+    bought = random.integers(0, 7, 80)
+    sold, gain = random.integers(bought + 1, 8), random.normal(size=80)
+    expected = np.linalg.lstsq((np.eye(8)[sold] - np.eye(8)[bought])[:, 1:], gain)[0]
+    # Periods 8 and 9 are joined to each other only, and period 10 to nothing.
+    levels = repeat_sales_levels(np.append(bought, 8), np.append(sold, 9), np.append(gain, 1), 11)
+    np.testing.assert_allclose(levels, [0, *expected, np.nan, np.nan, np.nan], atol=1e-12)
+
+
+def test_pairs_are_consecutive_and_skip_days_with_two_prices():
+    bought, sold = consecutive_pairs(np.array([7, 7, 7, 8, 8, 8, 8, 0, 0]), np.array([9, 1, 5, 1, 4, 4, 6, 1, 2]))
+    assert list(zip(bought, sold, strict=True)) == [(1, 2), (2, 0), (3, 6)]
+
+
+@pytest.mark.parametrize("frequency", ["week", "month", "quarter", "year"])
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_follows_a_known_index(method, frequency):
+    simulated = market(sales_per_week=60, fall=0.3)
+    options = {"min_holding_days": 0} if method == "bmn" else {}
+    if frequency == "week" and method in ("ols", "gam", "ss-gam"):
+        options = {"chained": False}  # their weekly chains drift
+    if method == "gam" or method == "ss-gam":
+        options["basis_size"] = 20
+    index = price_index(simulated.sales, method=method, frequency=frequency, characteristics=TRAITS, **options)
+    truth = simulated.true_index(frequency)
+    assert index["value"].iloc[0] == 100
+    assert index["period"].iloc[-1] == truth["period"].iloc[-1]
+    tolerance = {"week": 0.05, "month": 0.025, "quarter": 0.015, "year": 0.012}[frequency]
+    assert rms(errors_against_truth(index, truth)) < tolerance * (3 if method in ("median", "bmn") else 1)
+
+
+def test_row_order_does_not_matter():
+    sales, settings = market().sales, {"method": "ss-gam", "characteristics": TRAITS, "basis_size": 15}
+    shuffled = price_index(sales.sample(frac=1, random_state=0), **settings)
+    pd.testing.assert_frame_equal(shuffled, price_index(sales, **settings), check_exact=True)

@@ -1,0 +1,36 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import ttest_rel
+from statsmodels.tsa.stattools import acf
+
+from rppi.models import scores
+
+
+def test_resale_errors_follow_equations_11_to_13():
+    def sales(prices):
+        return pd.DataFrame({"property_id": [1, 1], "day": [0, 400], "period": [5, 6], "log_price": np.log(prices)})
+
+    scored = sales([100, 150]).assign(predicted=np.log([200, 240]))
+    errors = scores.resale_errors(scored, pd.Series(np.log([1, 1.1]), index=[5, 6]), fitted_on=sales([10, 13]))
+    assert errors["error"].item() == pytest.approx(np.log(1.2 / 1.5))
+    assert errors["adjusted_error"].item() == pytest.approx(np.log(1.2 / 1.5 * 1.3 / 1.1))
+
+
+def test_d_is_the_mean_square_and_needs_enough_pairs():
+    errors = pd.DataFrame({"error": [0.1] * 9 + [-1.0], "adjusted_error": 0.2})
+    assert scores.resale_scores(errors) == pytest.approx(
+        {"pairs": 10, "d": 0.109, "d_adjusted": 0.04, "median_error": 0.1}
+    )
+    assert np.isnan(scores.resale_scores(errors[:3])["d"])
+
+
+def test_paired_test_and_autocorrelation_equal_the_libraries():
+    one, other = np.random.default_rng(0).normal(size=(2, 200))
+    assert scores.paired_test(one, 1.2 * other) == pytest.approx(ttest_rel(one**2, (1.2 * other) ** 2).pvalue)
+    assert scores.movement_scores(one)["autocorrelation"] == pytest.approx(acf(np.diff(one))[1])
+
+
+def test_drift_compares_the_last_year_with_the_first():
+    yardstick = pd.Series(np.random.default_rng(0).normal(size=20))
+    assert scores.drift(yardstick + 3 + 0.01 * np.arange(20), yardstick, per_year=4) == pytest.approx(0.16)

@@ -1,0 +1,79 @@
+"""Data and helpers that the tests share."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from pyproj import Transformer
+
+from rppi.models import simulate_market
+from rppi.models.library import as_sales_table, screen_at_once
+from rppi.models.methods import make_method
+
+REPOSITORY = Path(__file__).parents[1]
+TRAITS = "log(floor_area) + log(lot_area) + grade + C(type) + age"
+SEATTLE_TRAITS = "log(tot_sf) + log(lot_sf) + bldg_grade + C(use_type) + wfnt + age + beds + baths"
+ROLES = ("sale_id", "property_id", "date", "price", "x", "y", "floor_area", "lot_area", "area")
+
+
+def reference_data(name):
+    """Public data that is not ours to ship."""
+    path = REPOSITORY.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"{name} is not here")
+    return path
+
+
+def seattle():
+    sales = pd.read_csv(reference_data("seattle_sales.csv.gz"))
+    x, y = Transformer.from_crs(4326, 32610, always_xy=True).transform(sales["longitude"], sales["latitude"])
+    return sales.rename(columns={"sale_date": "date", "sale_price": "price", "pinx": "property_id"}).assign(x=x, y=y)
+
+
+@cache
+def market(**options):
+    return simulate_market(**{"sales_per_week": 40, "years": 3, "first_year": 2014, "areas": 6, "seed": 1} | options)
+
+
+def sample_of(sales, **settings):
+    method = make_method(settings)
+    return method, screen_at_once(as_sales_table(sales, {}, method), method)[0]
+
+
+def errors_against_truth(index, truth):
+    """Log errors by area, net of their mean: the base period is taken as given."""
+    both = index.merge(truth, on=["area", "component", "period"], suffixes=("", "_true"))
+    errors = np.log(both["value"] / both["value_true"])
+    return errors - errors.groupby(both["area"]).transform("mean")
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def write_project(folder, sales, series, roles=ROLES, release=None, file="sales.csv", **sales_settings):
+    """Writes or rewrites a project, and returns its settings file."""
+    folder.mkdir(exist_ok=True)
+    if sales is not None:
+        (sales.to_parquet if file.endswith(".parquet") else sales.to_csv)(folder / file, index=False)
+    sections = {
+        "sales": {"path": file, "crs": "planar"} | sales_settings,
+        "sales.columns": roles if isinstance(roles, dict) else {role: role for role in roles},
+        "release": release or {},
+    } | {f"series.{name}": settings for name, settings in series.items()}
+    lines = []
+    for title, settings in sections.items():
+        lines += [f"[{title}]", *(f"{key} = {json.dumps(value)}" for key, value in settings.items())]
+    (folder / "rppi.toml").write_text("\n".join(lines))
+    return folder / "rppi.toml"
+
+
+def finals(table):
+    return table[table["status"] == "final"].reset_index(drop=True)
+
+
+def assert_same_numbers(one, other):
+    pd.testing.assert_frame_equal(one.drop(columns="released"), other.drop(columns="released"), check_exact=True)
