@@ -37,10 +37,11 @@ def measure(command: list[str], folder: Path) -> tuple[float, int]:
     environment = os.environ | quiet | {"PREFECT_HOME": str(folder / "prefect")}
     start, peak = time.perf_counter(), 0
     process = psutil.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while process.poll() is None:
+    while process.returncode is None:
         with contextlib.suppress(psutil.Error):
             peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
-        time.sleep(0.1)
+        with contextlib.suppress(psutil.TimeoutExpired):
+            process.wait(0.5)
     if process.returncode:
         raise SystemExit(f"{command} failed")
     return time.perf_counter() - start, peak

@@ -55,6 +55,7 @@ def after_closing(versions: pd.DataFrame, calendar: Calendar, history: Span, lag
     # Without a sale id, a correction shows as a deletion and a late sale.
     identity = "sale_id" if "sale_id" in versions else "row_id"
     is_correction = arrived[identity].isin(gone[identity].dropna())
-    deleted = gone.loc[~gone[identity].isin(versions.loc[is_current, identity].dropna())]
+    replaced = versions.loc[is_current & versions[identity].isin(gone[identity].dropna()), identity]
+    deleted = gone.loc[~gone[identity].isin(replaced)]
     kinds = [arrived.assign(kind=np.where(is_correction, "corrected", "late")), deleted.assign(kind="deleted")]
     return pd.concat(kinds, ignore_index=True)
