@@ -26,9 +26,10 @@ class Span:
         return range(self.serves_from, self.last + 1)
 
 
-def first_period(periods: np.ndarray, min_sales: int) -> int:
+def first_period(periods: np.ndarray, history_end: int, min_sales: int) -> int:
     """The first period with enough sales; in a small market, half the usual number is enough."""
-    distinct, counts = np.unique(periods, return_counts=True)
+    history = periods[periods <= history_end]
+    distinct, counts = np.unique(history if len(history) else periods, return_counts=True)
     usual = np.median(np.repeat(counts, counts))
     return int(distinct[np.argmax(counts >= min(min_sales, usual / 2))])
 

@@ -104,9 +104,12 @@ class Design:
             return np.empty((len(houses), len(self.names)))
         with np.errstate(all="ignore"):
             matrix = np.array(self.spec.get_model_matrix(self._filled(houses), context=EXTRA_TRANSFORMS), float)
+        unknown = houses.loc[:, [*self.levels, *self.medians]].isna()
+        for name, levels in self.levels.items():
+            unknown[name] = ~houses[name].astype("str").isin(levels)
         for term, columns in self.spec.term_indices.items():
             read = sorted(note_term(term, ColumnUses()).all)
-            matrix[np.ix_(houses[read].isna().to_numpy().any(axis=1), columns)] = np.nan
+            matrix[np.ix_(unknown[read].to_numpy(dtype=bool).any(axis=1), columns)] = np.nan
         matrix[~np.isfinite(matrix)] = np.nan
         return np.ascontiguousarray(matrix[:, [name != "Intercept" for name in self.spec.column_names]])
 

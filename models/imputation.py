@@ -1,32 +1,20 @@
 """Prices each period's basket of houses in the periods that it is compared with, and forms the links."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from .baskets import PeriodBaskets, fixed_baskets, last_year
 from .index_numbers import Formula, combine, is_geometric, log_mean_prices
 from .links import WHOLE_MARKET, link_table
+from .pricer import Pricer
 from .sample import Sample
 from .screening import MATERIAL_SHARE
 
-
-class Pricer(ABC):
-    """A fitted model that prices any house in any of its periods."""
-
-    @abstractmethod
-    def log_prices(self, period: int, houses: Sample) -> np.ndarray:
-        """Without what the model may know of each house's own sale."""
-
-    def residual_share(self, period: int) -> float:
-        """How much of a sale's residual belongs to its value in the period of sale."""
-        return 0.0
-
-    def unsupported(self, period: int, houses: Sample) -> np.ndarray:
-        """Houses that the period's own sales say nothing about."""
-        return np.zeros(len(houses), dtype=bool)
+Basket = Literal["period", "last-year", "stock"]
+_COLUMNS = ("earlier_geometric", "earlier_arithmetic", "later_geometric", "later_arithmetic", "unsupported")
 
 
 @dataclass(frozen=True)
@@ -36,16 +24,41 @@ class Comparison:
     imputation: Literal["double", "single"]
     chained: bool
     by_area: bool
+    basket: Basket
 
 
-def impute(sample: Sample, pricer: Pricer, comparison: Comparison) -> pd.DataFrame:
+def impute(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample | None = None) -> pd.DataFrame:
     """By area and period: the log price change of the earlier and the later basket, geometric and arithmetic.
 
     The change is on the period before if the index is chained, and on the first period if it is direct.
     """
-    tables = [_Baskets(sample, pricer, comparison, np.zeros(len(sample), int), (WHOLE_MARKET,)).compare()]
-    if comparison.by_area:
-        tables.append(_Baskets(sample, pricer, comparison, sample.area, sample.area_names).compare())
+    span = sample.span
+    periods = range(max(span.first, span.serves_from - 1), span.last + 1)
+    if comparison.basket == "period":
+        market = areas = sample.take(pricer.is_charted(sample))
+    elif comparison.basket == "stock":
+        assert stock is not None
+        market, areas = fixed_baskets(stock.take(pricer.is_charted(stock)))
+    else:
+        market, areas = last_year(sample.training())
+
+    # Groups are numbered 0 for the market, and then by area.
+    groupings = [(market, np.zeros(len(market), int)), (areas, np.where(areas.area < 0, -1, areas.area + 1))]
+    names, tables = np.array([WHOLE_MARKET, *sample.area_names]), []
+    sales = np.array([np.bincount(sample.at(period).area + 1, minlength=len(names)) for period in periods])
+    sales[:, 0] = sales.sum(axis=1)
+    errors = np.array([pricer.index_errors(period, len(names)) for period in periods])
+    for houses, group_of in groupings[: 1 + comparison.by_area]:
+        is_known = (houses.period <= span.trained_through) | (comparison.basket != "period")
+        groups = np.unique(group_of[is_known & (group_of >= 0)])
+        if not len(groups):
+            continue
+        member = np.isin(group_of, groups)
+        compare = _fixed_changes if comparison.basket != "period" else _period_changes
+        changes = compare(houses.take(member), np.searchsorted(groups, group_of[member]), pricer, comparison, periods)
+        table = pd.DataFrame(changes.reshape(-1, len(_COLUMNS)), columns=list(_COLUMNS))
+        keys = {"area": np.tile(names[groups], len(periods)), "period": np.repeat(periods, len(groups))}
+        tables.append(table.assign(**keys, sales=sales[:, groups].ravel(), error=errors[:, groups].ravel()))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -75,79 +88,40 @@ def imputed_links(
     return pd.concat(tables, ignore_index=True)
 
 
-@dataclass(frozen=True)
-class _Basket:
-    period: int
-    houses: Sample
-    group_of: np.ndarray
-    sold_in: np.ndarray  # by group: a group without sales keeps its last basket
-    own_means: np.ndarray
-    retransformation: float
+def _fixed_changes(
+    houses: Sample, group_of: np.ndarray, pricer: Pricer, comparison: Comparison, periods: range
+) -> np.ndarray:
+    """Periods × groups × columns."""
+
+    def means(period: int) -> np.ndarray:
+        return log_mean_prices(pricer.log_prices(period, houses), group_of)
+
+    earlier, rows = means(periods[0] if comparison.chained else houses.span.first), []
+    for period in periods:
+        later = means(period)
+        rows.append(np.column_stack([later - earlier, later - earlier, _unsupported(pricer, period, houses, group_of)]))
+        if comparison.chained:
+            earlier = later
+    return np.array(rows)
 
 
-class _Baskets:
-    """The baskets of groups of sales (the market, or its areas), period by period."""
-
-    def __init__(
-        self, sample: Sample, pricer: Pricer, comparison: Comparison, group_of: np.ndarray, names: tuple[str, ...]
-    ) -> None:
-        self.pricer, self.comparison = pricer, comparison
-        present = np.unique(group_of[(group_of >= 0) & (sample.period <= sample.span.trained_through)])
-        self.names = [names[code] for code in present]
-        member = np.isin(group_of, present)
-        self.sample, self.group_of = sample.take(member), np.searchsorted(present, group_of[member])
-        # Sorted by group and then period, a group's latest sales are found by bisection.
-        self.stride = sample.span.last - sample.span.first + 1
-        keys = self.group_of * self.stride + self.sample.period - sample.span.first
-        self.order = np.argsort(keys, kind="stable")
-        self.keys = keys[self.order]
-
-    def compare(self) -> pd.DataFrame:
-        span = self.sample.span
-        periods = range(max(span.first, span.serves_from - 1), span.last + 1)
-        earlier = self._basket(periods[0] if self.comparison.chained else span.first)
-        rows = []
-        for period in periods:
-            later = self._basket(period)
-            # A basket that is carried forward has no new prices to set against the model's.
-            carried = (later.sold_in == earlier.sold_in)[:, None]
-            earlier_now = np.where(carried, later.own_means, self._means(earlier, later))
-            later_then = np.where(carried, earlier.own_means, self._means(later, earlier))
-            sales = np.where(later.sold_in == period, np.bincount(later.group_of), 0)
-            unsupported = np.bincount(earlier.group_of, self.pricer.unsupported(period, earlier.houses))
-            changes = [earlier_now - earlier.own_means, later.own_means - later_then]
-            rows.append(np.column_stack([*changes, sales, unsupported / np.bincount(earlier.group_of)]))
-            if self.comparison.chained:
-                earlier = later
-        return change_table(self.names, periods, np.array(rows))
-
-    def _basket(self, period: int) -> _Basket:
-        group_keys = np.arange(len(self.names)) * self.stride
-        latest = np.searchsorted(self.keys, group_keys + period - self.sample.span.first, side="right") - 1
-        chosen = self.keys[np.maximum(latest, np.searchsorted(self.keys, group_keys))]
-        starts, stops = np.searchsorted(self.keys, chosen), np.searchsorted(self.keys, chosen, side="right")
-        rows = np.concatenate([self.order[start:stop] for start, stop in zip(starts, stops, strict=True)])
-        houses, group_of = self.sample.take(rows), self.group_of[rows]
-
-        predicted = self.pricer.log_prices(period, houses)
-        residuals = np.where(houses.period == period, houses.log_price - predicted, 0.0)
-        own, retransformation = predicted + self.pricer.residual_share(period) * residuals, 0.0
-        if self.comparison.imputation == "single":
-            own = predicted + residuals
-            # exp(mean log) lies below the mean price, and a chain would compound the gap.
-            retransformation = np.log(np.exp(own).sum() / np.exp(predicted).sum()) - residuals.mean()
-        means = log_mean_prices(own, group_of, len(self.names))
-        sold_in = chosen - group_keys + self.sample.span.first
-        return _Basket(period, houses, group_of, sold_in, means, retransformation)
-
-    def _means(self, basket: _Basket, priced_like: _Basket) -> np.ndarray:
-        predicted = self.pricer.log_prices(priced_like.period, basket.houses)
-        means = log_mean_prices(predicted, basket.group_of, len(self.names))
-        return means + np.array([0, priced_like.retransformation])
+def _period_changes(
+    sales: Sample, group_of: np.ndarray, pricer: Pricer, comparison: Comparison, periods: range
+) -> np.ndarray:
+    baskets = PeriodBaskets(sales, group_of, pricer, single=comparison.imputation == "single")
+    earlier, rows = baskets.at(periods[0] if comparison.chained else sales.span.first), []
+    for period in periods:
+        later = baskets.at(period)
+        # A basket that is carried forward has no new prices to set against the model's.
+        carried = (later.sold_in == earlier.sold_in)[:, None]
+        earlier_now = np.where(carried, later.own_means, baskets.means(earlier, priced_like=later))
+        later_then = np.where(carried, earlier.own_means, baskets.means(later, priced_like=earlier))
+        unsupported = _unsupported(pricer, period, earlier.houses, earlier.group_of)
+        rows.append(np.column_stack([earlier_now - earlier.own_means, later.own_means - later_then, unsupported]))
+        if comparison.chained:
+            earlier = later
+    return np.array(rows)
 
 
-def change_table(areas: list[str], periods: range, values: np.ndarray) -> pd.DataFrame:
-    """From an array of periods × areas × columns."""
-    columns = ["earlier_geometric", "earlier_arithmetic", "later_geometric", "later_arithmetic", "sales", "unsupported"]
-    table = pd.DataFrame(values.reshape(-1, len(columns)), columns=columns)
-    return table.assign(area=np.tile(areas, len(periods)), period=np.repeat(periods, len(areas)), error=np.nan)
+def _unsupported(pricer: Pricer, period: int, houses: Sample, group_of: np.ndarray) -> np.ndarray:
+    return np.bincount(group_of, pricer.unsupported(period, houses)) / np.bincount(group_of)

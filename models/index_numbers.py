@@ -21,11 +21,11 @@ def is_geometric(formula: Formula) -> bool:
     return formula not in ("fisher", "laspeyres", "paasche")
 
 
-def log_mean_prices(log_prices: np.ndarray, group_of: np.ndarray, groups: int) -> np.ndarray:
+def log_mean_prices(log_prices: np.ndarray, group_of: np.ndarray) -> np.ndarray:
     """Each group's log geometric and log arithmetic mean price: all that the formulas need of a basket."""
-    counts = np.bincount(group_of, minlength=groups)
-    geometric = np.bincount(group_of, log_prices, groups) / counts
-    arithmetic = np.log(np.bincount(group_of, np.exp(log_prices), groups) / counts)
+    counts = np.bincount(group_of)
+    geometric = np.bincount(group_of, log_prices) / counts
+    arithmetic = np.log(np.bincount(group_of, np.exp(log_prices)) / counts)
     return np.column_stack([geometric, arithmetic])
 
 

@@ -1,53 +1,73 @@
 """Any method on a DataFrame, in one go and in memory."""
 
+import datetime as dt
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .calibrations import Span, first_period
+from .calibrations import first_period, plan_spans
 from .errors import InputError, did_you_mean
 from .formula import column_uses
 from .imputation import impute, imputed_links
 from .index_table import index_table
-from .methods import Fitted, ImputationMethod, LinkMethod, Method, make_method
+from .links import join_links
+from .methods import Fitted, Fitter, ImputationMethod, LinkMethod, Method, make_method
 from .methods.base import fit_windows
 from .periods import Calendar, to_days
 from .sales_table import TRAIT, in_order, with_row_ids
 from .sample import Sample
+from .screening import final_fates
 
 _ROLES = ("date", "price", "property_id", "x", "y", "area", "floor_area", "lot_area")
 
 
-def price_index(sales: pd.DataFrame, columns: Mapping[str, str] | None = None, **settings: Any) -> pd.DataFrame:
-    """The index table of one series, estimated like a first release's history.
+def price_index(
+    sales: pd.DataFrame,
+    columns: Mapping[str, str] | None = None,
+    *,
+    history_until: dt.date | str | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """The index table of one series.
 
-    `settings` are those of a series in rppi.toml. `columns` maps roles (date, price, property_id, x, y,
-    area, floor_area, lot_area) to column names where they differ; x and y are in metres.
+    `settings` are those of a series in rppi.toml. `columns` maps roles (date, price, property_id, x, y, area,
+    floor_area, lot_area) to column names where they differ; x and y are in metres. Periods after `history_until`
+    are appended one by one, as a scheduled run would have published them; by default all is history.
     The result's `attrs["left_out"]` counts the sales that were not used, by reason.
     """
     method = make_method(settings)
+    if isinstance(method, ImputationMethod) and method.basket == "stock":
+        raise InputError('basket = "stock" needs a project, whose settings name the stock file.')
     table = as_sales_table(sales, columns or {}, method)
-    sample, fates = screen_at_once(table, method)
-    result = index_table(sample.calendar, estimate_links(sample, method))
-    idle, why_idle = method.idle_sales(sample)
+    samples, fates = zip(*screen_calibrations(table, method, history_until), strict=True)
+    result = index_table(samples[0].calendar, join_links([estimate_links(sample, method) for sample in samples]))
+
+    fates = final_fates(list(fates), *method.idle_sales(samples[-1]))
     left_out = fates.loc[fates["fate"] != "used", "reason"].value_counts().to_dict()
-    left_out |= {"before the first period": len(table) - len(fates), why_idle: int(idle.sum())}
+    left_out["before the first period"] = len(table) - len(fates)
     result.attrs["left_out"] = {reason: count for reason, count in left_out.items() if count}
     return result
 
 
-def screen_at_once(table: pd.DataFrame, method: Method) -> tuple[Sample, pd.DataFrame]:
-    periods = Calendar(method.frequency).period_of(to_days(table["date"]))
-    first, last = first_period(periods, method.min_sales), int(periods.max())
-    return method.screen.apply(table.loc[periods >= first], Span(first, last, first, last))
+def screen_calibrations(
+    table: pd.DataFrame, method: Method, history_until: dt.date | str | None = None
+) -> list[tuple[Sample, pd.DataFrame]]:
+    calendar = Calendar(method.frequency)
+    periods = calendar.period_of(to_days(table["date"]))
+    last = int(periods.max())
+    history_end = last if history_until is None else min(last, calendar.last_ended_by(int(to_days(history_until))))
+    first = first_period(periods, history_end, method.min_sales)
+    spans = plan_spans(calendar, first, max(first, history_end), last, method.memory_years)
+    return [method.screen.apply(table.loc[(periods >= span.first) & (periods <= span.last)], span) for span in spans]
 
 
 def fit_periods(sample: Sample, method: Method) -> Fitted:
-    if not (fitter := method.fitter):
-        return Fitted({}, {})
-    calibration = fitter.calibrate(sample.training())
+    fitter = method.fitter
+    calibration = fitter.calibrate(sample.training()) if fitter else {}
+    if not isinstance(fitter, Fitter):
+        return Fitted(calibration, {})
     return Fitted(calibration, fit_windows(fitter, sample, method.windows(sample), calibration))
 
 

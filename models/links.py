@@ -27,6 +27,17 @@ def link_table(
     )
 
 
+def join_links(calibrations: list[pd.DataFrame]) -> pd.DataFrame:
+    """All calibrations' links. An area that a later one no longer knows goes on with the market, flagged."""
+    tables, areas = [], set()
+    for links in calibrations:
+        market, present = links.loc[links["area"] == WHOLE_MARKET], set(links["area"])
+        lost = (market.assign(area=area, error=np.nan, sales=0, flag="imputed") for area in sorted(areas - present))
+        tables += [links, *lost]
+        areas |= present
+    return pd.concat(tables, ignore_index=True)
+
+
 def links_between(levels: np.ndarray) -> np.ndarray:
     """Links from log levels. A period without a level keeps the one before; the next takes up the change."""
     links = np.zeros(len(levels))

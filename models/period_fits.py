@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from .hull import hull_of, pull_inside
-from .imputation import Pricer
+from .pricer import Pricer
 from .regression import dummies, within_regression
 from .sample import Arrays, Sample
 from .tensor_product import fit_tensor_product, tensor_product_at
@@ -101,10 +101,10 @@ class PeriodPricer(Pricer):
     def fit_at(self, period: int) -> Arrays:
         return self.fits[self.sample.latest_with_sales(period)]
 
-    def log_prices(self, period: int, houses: Sample) -> np.ndarray:
+    def parts(self, period: int, houses: Sample) -> np.ndarray:
         fit = self.fit_at(period)
-        location = location_values(fit, houses.places) if "hull" in fit else 0.0
-        return fit["level"] + houses.traits @ fit["slopes"] + location
+        location = location_values(fit, houses.places) if "hull" in fit else np.zeros(len(houses))
+        return np.column_stack([np.full(len(houses), fit["level"]), houses.traits @ fit["slopes"], location])
 
     def unsupported(self, period: int, houses: Sample) -> np.ndarray:
         fit = self.fit_at(period)

@@ -32,6 +32,11 @@ class Calendar:
     def per_year(self) -> int:
         return 52 if self.frequency == "week" else 12 // _MONTHS[self.frequency]
 
+    @property
+    def years(self) -> float:
+        """The length of a period."""
+        return 7 / 365.2425 if self.frequency == "week" else 1 / self.per_year
+
     def period_of(self, days: Any) -> np.ndarray:
         days = np.asarray(days, dtype=np.int64)
         if self.frequency == "week":

@@ -25,6 +25,7 @@ class Screen:
     characteristics: str | None
     needs: tuple[str, ...]
     outlier_limits: tuple[float, float] | None
+    area_dummies: bool = False
 
     def formula_and_houses(self, sales: pd.DataFrame) -> tuple[str, pd.DataFrame]:
         if self.characteristics is not None:
@@ -79,6 +80,16 @@ class Screen:
         return reason
 
 
+def final_fates(calibrations: list[pd.DataFrame], idle: np.ndarray | None = None, why_idle: str = "") -> pd.DataFrame:
+    """Each sale's fate in the first calibration that used it or judged it an outlier, else in the last."""
+    fates = pd.concat(calibrations, ignore_index=True)
+    is_filtered = fates["fate"] == "filtered"
+    fates = pd.concat([fates.loc[~is_filtered], fates.loc[is_filtered].iloc[::-1]]).drop_duplicates("row_id")
+    if idle is not None:
+        fates.loc[fates["row_id"].isin(idle) & (fates["fate"] == "used"), ["fate", "reason"]] = "filtered", why_idle
+    return fates
+
+
 @dataclass(frozen=True)
 class Encoder:
     """Describes any house in the terms of one calibration."""
@@ -98,6 +109,10 @@ class Encoder:
         """The houses as a sample, and which of them had a characteristic imputed."""
         calendar, days = Calendar(self.screen.frequency), to_days(houses["date"])
         traits, imputed = self.design.encode(self.screen.formula_and_houses(houses)[1])
+        area, trait_names = self._area_codes(houses), self.design.names
+        if self.screen.area_dummies:
+            traits = np.column_stack([traits, area[:, None] == np.arange(1, len(self.area_names))])
+            trait_names += tuple(f"area {name}" for name in self.area_names[1:])
         places = houses.reindex(columns=["x", "y"]).to_numpy(dtype=float, copy=True)
         places[np.isnan(places).any(axis=1)] = np.nan
         property_id = np.zeros(len(houses), dtype=np.uint64)
@@ -107,7 +122,7 @@ class Encoder:
         sample = Sample(
             calendar=calendar,
             span=self.span,
-            trait_names=self.design.names,
+            trait_names=trait_names,
             area_names=self.area_names,
             incomplete_periods=(),
             row_id=houses["row_id"].to_numpy(),
@@ -116,7 +131,7 @@ class Encoder:
             log_price=np.log(houses["price"].to_numpy(dtype=float)),
             traits=traits,
             places=np.ascontiguousarray(places),
-            area=self._area_codes(houses),
+            area=area,
             property_id=property_id,
         )
         return sample, imputed

@@ -32,4 +32,4 @@ def validated(model: type[Model], settings: Mapping[str, Any], prefix: str = "")
                 cause = problem["msg"].removeprefix("Value error, ")
             case _:
                 cause = f"{problem['msg']}, not {problem['input']!r}."
-        raise InputError(f"{prefix}{'.'.join(names)}: {cause}") from None
+        raise InputError(f"{(prefix + '.'.join(names)).rstrip('.')}: {cause}".removeprefix(": ")) from None

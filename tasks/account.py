@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..models import journal
 from ..models.periods import to_days
+from ..models.screening import final_fates
 from .context import Run, stage
 from .screen import Estimate
 from .select import Series
@@ -44,17 +45,12 @@ class Account:
     late: pd.DataFrame
 
 
-def read_fates(estimates: list[Estimate]) -> pd.DataFrame:
-    """Each sale's fate in the first calibration that used it or judged it an outlier, else in the last."""
-    fates = pd.concat([each.fates.read() for each in estimates if not each.withheld], ignore_index=True)
-    is_filtered = fates["fate"] == "filtered"
-    return pd.concat([fates.loc[~is_filtered], fates.loc[is_filtered].iloc[::-1]]).drop_duplicates("row_id")
-
-
 @stage("account")
 def account(run: Run, series: Series, validated: Validated, estimates: list[Estimate]) -> Account:
     calendar, delivered = series.calendar, series.delivered
-    rows = delivered[["file", "row", "row_id"]].merge(read_fates(estimates), on="row_id", how="left")
+    published = estimates[: len(series.spans)]
+    fates = final_fates([each.fates.read() for each in published], *series.method.idle_sales(published[-1].load()[0]))
+    rows = delivered[["file", "row", "row_id"]].merge(fates, on="row_id", how="left")
     days = to_days(delivered["date"])
     unseen = {
         "after the cut-off": (journal.known_days(delivered) > series.cutoff.day)
@@ -64,13 +60,6 @@ def account(run: Run, series: Series, validated: Validated, estimates: list[Esti
     late = "came after its period closed; counts in later calibrations that reach back to it"
     rows["reason"] = rows["reason"].fillna(pd.Series(np.select(list(unseen.values()), list(unseen), late)))
     rows["fate"] = rows["fate"].fillna("filtered")
-
-    latest = estimates[len(series.spans) - 1].load()[0]
-    idle, why_idle = series.method.idle_sales(latest)
-    rows.loc[rows["row_id"].isin(latest.row_id[idle]) & (rows["fate"] == "used"), ["fate", "reason"]] = (
-        "filtered",
-        why_idle,
-    )
 
     revised = journal.after_closing(series.versions, calendar, series.spans[0], series.lag_days)
     is_used = rows["fate"] == "used"

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ..models.imputation import imputed_links
+from ..models.links import join_links
 from ..models.methods import ImputationMethod, LinkMethod
 from ..project.store import Stage
 from .context import Run, stage
@@ -25,7 +26,7 @@ def chain(run: Run, series: Series, estimates: list[Estimate]) -> list[Estimate]
 
 
 def read_links(estimates: list[Estimate]) -> pd.DataFrame:
-    return pd.concat([estimate.links.read() for estimate in estimates if estimate.links], ignore_index=True)
+    return join_links([estimate.links.read() for estimate in estimates if estimate.links])
 
 
 def _links(estimate: Estimate) -> pd.DataFrame:

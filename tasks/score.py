@@ -9,8 +9,8 @@ from ..models import scores
 from ..models.calibrations import Span
 from ..models.links import WHOLE_MARKET
 from ..models.sample import Sample
+from ..models.screening import final_fates
 from ..project.store import Artifact, Stage
-from .account import read_fates
 from .chain import read_links
 from .context import Run, stage
 from .screen import Estimate
@@ -65,7 +65,7 @@ def _score(series: Series, estimates: list[Estimate]) -> list[pd.DataFrame]:
 
 
 def _all_used_sales(series: Series, estimates: list[Estimate]) -> Sample:
-    fates = read_fates(estimates)
+    fates = final_fates([each.fates.read() for each in estimates if not each.withheld])
     used = series.versions.loc[series.versions["row_id"].isin(fates.loc[fates["fate"] == "used", "row_id"])]
     first, last = series.spans[0].first, series.spans[-1].last
     rules = replace(series.method.screen, outlier_limits=None)

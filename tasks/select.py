@@ -3,7 +3,6 @@
 import datetime as dt
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
 from ..models import journal
@@ -126,8 +125,5 @@ def _history(series: Series, last: int) -> tuple[int, int]:
     if sales.empty:
         needs = ", ".join(("date", "price", *series.method.needs))
         raise InputError(f"'{series.name}' has no sale with {needs} by {to_date(series.cutoff.day)}.")
-    periods: np.ndarray = calendar.period_of(to_days(sales["date"]))
-    first = first_period(
-        periods[periods <= history_end] if periods[0] <= history_end else periods, series.method.min_sales
-    )
+    first = first_period(calendar.period_of(to_days(sales["date"])), history_end, series.method.min_sales)
     return first, max(first, history_end)

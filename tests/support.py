@@ -10,7 +10,7 @@ import pytest
 from pyproj import Transformer
 
 from rppi.models import simulate_market
-from rppi.models.library import as_sales_table, screen_at_once
+from rppi.models.library import as_sales_table, screen_calibrations
 from rppi.models.methods import make_method
 
 REPOSITORY = Path(__file__).parents[1]
@@ -40,7 +40,7 @@ def market(**options):
 
 def sample_of(sales, **settings):
     method = make_method(settings)
-    return method, screen_at_once(as_sales_table(sales, {}, method), method)[0]
+    return method, screen_calibrations(as_sales_table(sales, {}, method), method)[0][0]
 
 
 def errors_against_truth(index, truth):

@@ -7,6 +7,7 @@ from ..errors import InputError, did_you_mean
 from ..settings_errors import validated
 from .base import Fitted, Fitter, ImputationMethod, LinkMethod, Method
 from .bmn import RepeatSales
+from .dynamic_surface import DynamicSurface
 from .gam import Gam
 from .median import Median
 from .ols import Ols
@@ -17,6 +18,7 @@ from .time_dummy import TimeDummy
 __all__ = ["METHODS", "Fitted", "Fitter", "ImputationMethod", "LinkMethod", "Method", "make_method"]
 
 METHODS: dict[str, type[Method]] = {
+    "dynamic-surface": DynamicSurface,
     "median": Median,
     "time-dummy": TimeDummy,
     "bmn": RepeatSales,
@@ -25,7 +27,7 @@ METHODS: dict[str, type[Method]] = {
     "ss-gam": StateSpaceGam,
     "ss-area": StateSpaceArea,
 }
-DEFAULT_METHOD = "time-dummy"
+DEFAULT_METHOD = "dynamic-surface"
 
 
 def make_method(settings: Mapping[str, Any], prefix: str = "") -> Method:

@@ -2,24 +2,30 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Literal, Protocol
+from typing import ClassVar, Literal, Protocol, Self, runtime_checkable
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from ..formula import column_uses
-from ..imputation import Comparison, Pricer
+from ..imputation import Basket, Comparison
 from ..index_numbers import Formula
 from ..periods import Frequency
+from ..pricer import Pricer
 from ..sample import Arrays, Sample
 from ..screening import Screen
 
 
-class Fitter(Protocol):
-    """The part of a method that runs period by period, on workers. A frozen dataclass of its settings."""
+class Calibrator(Protocol):
+    """What a method learns from the training sales before any period. A frozen dataclass of its settings."""
 
     def calibrate(self, training: Sample) -> Arrays: ...
+
+
+@runtime_checkable
+class Fitter(Calibrator, Protocol):
+    """A calibrator that goes on to fit period by period, on workers."""
 
     def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
         """The periods to fit, each with the first and last period that its fit reads."""
@@ -71,7 +77,7 @@ class Method(BaseModel, ABC):
 
     @property
     @abstractmethod
-    def fitter(self) -> Fitter | None: ...
+    def fitter(self) -> Calibrator | None: ...
 
     @property
     def fit_settings(self) -> tuple[object, ...]:
@@ -80,14 +86,14 @@ class Method(BaseModel, ABC):
 
     def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
         """Those of the fitter's windows that this method needs."""
-        return self.fitter.windows(sample) if self.fitter else {}
+        return self.fitter.windows(sample) if isinstance(self.fitter, Fitter) else {}
 
     def missing_roles(self, roles: set[str]) -> list[str]:
         return sorted({*self.needs, *(["area"] if self.by_area else [])} - roles)
 
     def idle_sales(self, sample: Sample) -> tuple[np.ndarray, str]:
-        """Sales that pass the screen but tell this method nothing, and why."""
-        return np.zeros(len(sample), dtype=bool), ""
+        """The ids of sales that pass the screen but tell this method nothing, and why."""
+        return sample.row_id[:0], ""
 
 
 class LinkMethod(Method):
@@ -100,9 +106,18 @@ class LinkMethod(Method):
 class ImputationMethod(Method):
     """Estimates the price of any house in any period; an index number formula does the rest."""
 
+    resumes: ClassVar[bool] = False
+
     formula: Formula = "tornqvist"
     imputation: Literal["double", "single"] = "double"
     chained: bool = True
+    basket: Basket = "period"
+
+    @model_validator(mode="after")
+    def _has_prices_to_observe(self) -> Self:
+        if self.imputation == "single" and self.basket != "period":
+            raise ValueError('single imputation needs the prices of the basket, so set basket = "period".')
+        return self
 
     @property
     def memory_years(self) -> int | None:
@@ -110,12 +125,12 @@ class ImputationMethod(Method):
 
     @property
     def comparison(self) -> Comparison:
-        return Comparison(self.imputation, self.chained, self.by_area)
+        return Comparison(self.imputation, self.chained, self.by_area, self.basket)
 
     @property
     def model_settings(self) -> dict[str, object]:
         """The settings that shape the model, as against the index formed from it."""
-        return self.model_dump(exclude={"formula", "imputation", "chained", "by_area", "min_sales"})
+        return self.model_dump(exclude={"formula", "imputation", "chained", "basket", "by_area", "min_sales"})
 
     def tune(self, training: Sample, fitted: Fitted) -> Arrays:
         """The filter's parameters."""
@@ -124,6 +139,10 @@ class ImputationMethod(Method):
     def filter(self, sample: Sample, fitted: Fitted, tuned: Arrays) -> Arrays:
         """The filtered states."""
         return {}
+
+    def resume(self, sample: Sample, fitted: Fitted, states: Arrays) -> Arrays:
+        """What `filter` would give, from its result on the sample's earlier periods. Only if the method `resumes`."""
+        raise TypeError(f"{self.method} filters from the start")
 
     @abstractmethod
     def pricer(self, sample: Sample, fitted: Fitted, states: Arrays) -> Pricer: ...

@@ -48,4 +48,4 @@ class RepeatSales(SplicedMethod):
     def idle_sales(self, sample: Sample) -> tuple[np.ndarray, str]:
         idle = np.ones(len(sample), dtype=bool)
         idle[np.concatenate(informative_pairs(sample, self.min_holding_days))] = False
-        return idle, "in no pair of sales far enough apart"
+        return sample.row_id[idle], "in no pair of sales far enough apart"

@@ -1,8 +1,11 @@
 """Hedonic imputation from a plain regression in each period."""
 
-from ..imputation import Pricer
+from dataclasses import replace
+
 from ..period_fits import HedonicFitter, PeriodPricer
+from ..pricer import Pricer
 from ..sample import Arrays, Sample
+from ..screening import Screen
 from .base import Fitted, ImputationMethod
 
 
@@ -24,6 +27,11 @@ class PeriodByPeriod(ImputationMethod):
 
 
 class Ols(PeriodByPeriod):
+    @property
+    def screen(self) -> Screen:
+        # Without their own dummies, areas would differ only in the houses that they hold.
+        return replace(super().screen, needs=("area",), area_dummies=True) if self.by_area else super().screen
+
     @property
     def fitter(self) -> HedonicFitter:
         return HedonicFitter()

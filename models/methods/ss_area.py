@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..errors import InputError
-from ..imputation import Pricer
+from ..pricer import Pricer
 from ..regression import within_regression
 from ..sample import Arrays, Sample
 from ..state_space import Moments, estimate_variances, run_filter
@@ -44,8 +44,9 @@ class _AreaPricer(Pricer):
     def __init__(self, first: int, states: np.ndarray) -> None:
         self.first, self.states = first, states
 
-    def log_prices(self, period: int, houses: Sample) -> np.ndarray:
-        return _regressors(houses) @ self.states[period - self.first]
+    def parts(self, period: int, houses: Sample) -> np.ndarray:
+        trend, slopes, areas = np.split(self.states[period - self.first], [1, 1 + len(houses.trait_names)])
+        return np.column_stack([np.repeat(trend, len(houses)), houses.traits @ slopes, areas[houses.area]])
 
 
 def _regressors(houses: Sample) -> np.ndarray:

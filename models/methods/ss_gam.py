@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..imputation import Pricer
 from ..period_fits import PeriodPricer, location_values
+from ..pricer import Pricer
 from ..sample import Arrays, Sample
 from ..state_space import Moments, estimate_variances, run_filter
 from .base import Fitted
@@ -45,9 +45,10 @@ class _FilteredPricer(Pricer):
     def __init__(self, splines: PeriodPricer, states: Arrays) -> None:
         self.splines, self.states, self.first = splines, states, splines.sample.span.first
 
-    def log_prices(self, period: int, houses: Sample) -> np.ndarray:
+    def parts(self, period: int, houses: Sample) -> np.ndarray:
         period = self.splines.sample.latest_with_sales(period)  # the decay of γ alone is no price change
-        return _regressors(houses, self.splines.fit_at(period)) @ self.states["states"][period - self.first]
+        terms = _regressors(houses, self.splines.fit_at(period)) * self.states["states"][period - self.first]
+        return np.column_stack([terms[:, 0], terms[:, 1:-1].sum(axis=1), terms[:, -1]])
 
     def residual_share(self, period: int) -> float:
         return float(self.states["residual_share"][period - self.first])

@@ -1,0 +1,138 @@
+"""What does not move within a calibration: a fine map of location, area effects and characteristic prices.
+
+Keeping the fine scale out of the moving state keeps that state small.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+from scipy.special import gammaln
+
+from ..regression import group_means
+from ..sample import Arrays, Sample
+from .knots import matern, place_knots, spacing
+
+_MOST_SALES = 100_000
+_SALES_PER_KNOT, _MOST_KNOTS = 50, 600
+_FEWEST_LOCATED = 50
+_REACH = 3  # in knot spacings; the fit hardly changes between half and twice that
+_CHUNK = 500  # sales at a time: stays in the processor's cache
+_TAIL_FREEDOMS = (3, 4, 5, 6, 8, 11, 15, 25, 60)
+_SMALLEST_NOISE = 1e-3
+
+
+@dataclass(frozen=True)
+class StaticMapFitter:
+    def calibrate(self, training: Sample) -> Arrays:
+        sales = training.take(np.sort(np.argsort(training.row_id)[:_MOST_SALES]))
+        places = sales.places[~np.isnan(sales.places[:, 0])]
+        knots = np.empty((0, 2))
+        if len(places) >= _FEWEST_LOCATED:
+            knots = place_knots(places, int(np.clip(len(places) // _SALES_PER_KNOT, 10, _MOST_KNOTS)))
+        freedom, static = _fit(sales, knots, _REACH * spacing(knots))
+
+        residuals = sales.log_price - sales.traits @ static["slopes"] - location_values(static, sales)
+        period_of = np.unique(sales.period, return_inverse=True)[1]
+        residuals -= group_means(residuals[:, None], period_of)[period_of, 0]
+        residuals = residuals[np.bincount(period_of)[period_of] > 1]
+        # A new sale misses by more than those that were fitted.
+        return static | _student_t(residuals * len(residuals) / max(freedom, 1))
+
+
+def location_values(static: Arrays, houses: Sample) -> np.ndarray:
+    values = np.append(static["area_effects"], 0)[houses.area]
+    for start in range(0, len(houses) if len(static["knots"]) else 0, _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        values[rows] += _basis(static, houses.take(rows)) @ static["weights"]
+    return values
+
+
+def is_uncharted(static: Arrays, houses: Sample) -> np.ndarray:
+    """Houses in a district that the calibration has not seen."""
+    if not len(static["knots"]):
+        return (houses.area < 0) & bool(houses.area_names)
+    uncharted, located = np.zeros(len(houses), dtype=bool), ~np.isnan(houses.places[:, 0])
+    uncharted[located] = KDTree(static["knots"]).query(houses.places[located])[0] > static["charted_within"]
+    return uncharted
+
+
+def area_means(values: np.ndarray, sales: Sample) -> np.ndarray:
+    """Each area's mean over its located sales. The last row, and an area without any, has the overall mean."""
+    means = np.tile(values.mean(axis=0, dtype=float), (len(sales.area_names) + 1, 1))
+    for area in np.unique(sales.area[sales.area >= 0]):
+        means[area] = values[sales.area == area].mean(axis=0)
+    return means
+
+
+def _basis(static: Arrays, houses: Sample) -> np.ndarray:
+    """A house without coordinates is an average one of its area."""
+    # Single precision is ample for a correlation, and three times as fast.
+    basis = matern(cdist(houses.places, static["knots"]).astype(np.float32), float(static["reach"]))
+    unlocated = np.isnan(houses.places[:, 0])
+    basis[unlocated] = static["area_basis"][houses.area[unlocated]]
+    return basis
+
+
+def _fit(sales: Sample, knots: np.ndarray, reach: float) -> tuple[float, Arrays]:
+    """Penalised least squares within periods: its residual degrees of freedom, and the map."""
+    traits, areas = sales.traits.shape[1], len(sales.area_names)
+    static = {"knots": knots, "reach": np.array(reach), "area_basis": np.zeros((areas + 1, len(knots)))}
+    if len(knots):
+        located = sales.take(~np.isnan(sales.places[:, 0]))
+        located = located.take(slice(None, None, 1 + len(located) // 20_000))
+        distances = cdist(located.places, knots).astype(np.float32)
+        static["area_basis"] = area_means(matern(distances, reach), located)
+        static["charted_within"] = np.array(max(2 * float(np.quantile(distances.min(axis=1), 0.999)), reach))
+
+    size = traits + areas + len(knots)
+    period_of = np.unique(sales.period, return_inverse=True)[1]
+    products, sums = np.zeros((size + 1, size + 1)), np.zeros((period_of[-1] + 1, size + 1))
+    level = sales.log_price.mean()
+    for start in range(0, len(sales), _CHUNK):
+        part, periods = sales.take(slice(start, start + _CHUNK)), period_of[start : start + _CHUNK]
+        in_area = part.area[:, None] == np.arange(areas)
+        columns = np.column_stack([part.traits, in_area, _basis(static, part), part.log_price - level])
+        products += columns.T @ columns
+        distinct, starts = np.unique(periods, return_index=True)
+        sums[distinct] += np.add.reduceat(columns, starts)
+    products -= sums.T @ (sums / np.bincount(period_of)[:, None])
+
+    # Whitened, the kernel weights have the same ridge penalty as the area effects.
+    root = np.linalg.cholesky(matern(cdist(knots, knots), reach) + 1e-8 * np.eye(len(knots)))
+    whitening = linalg.block_diag(np.eye(traits + areas), np.linalg.inv(root).T, 1)
+    group_of = np.repeat([0, 1, 2], [traits, areas, len(knots)])
+    freedom, solution = _reml(whitening.T @ products @ whitening, group_of, len(sales) - len(sums))
+    slopes, area_effects, weights = np.split(whitening[:-1, :-1] @ solution, [traits, traits + areas])
+    return freedom, static | {"slopes": slopes, "area_effects": area_effects, "weights": weights}
+
+
+def _reml(products: np.ndarray, group_of: np.ndarray, count: int) -> tuple[float, np.ndarray]:
+    """Ridge with a penalty for each group but the first, by MacKay's fixed-point iteration for REML."""
+    gram, moment, total = products[:-1, :-1], products[:-1, -1], products[-1, -1]
+    penalties, count = np.array([1e-4, 4.0, 0.5]), max(count, 1)
+    solution, used = np.zeros(len(moment)), np.zeros(3)
+    for _ in range(8):
+        ridge = penalties[group_of]
+        inverse = np.linalg.inv(gram + np.diag(ridge))
+        solution = inverse @ moment
+        noise = max((total - solution @ moment) / count, _SMALLEST_NOISE**2)
+        used, squares = np.bincount(group_of, 1 - ridge * np.diag(inverse), 3), np.bincount(group_of, solution**2, 3)
+        penalties[1:] = np.clip(noise * used[1:] / np.maximum(squares[1:], 1e-12), 1e-4, 1e5)
+    return count - used.sum(), solution
+
+
+def _student_t(residuals: np.ndarray) -> Arrays:
+    """Maximum-likelihood degrees of freedom and scale."""
+    if len(residuals) < 10:
+        return {"freedom": np.array(6.0), "scale": np.array(0.2)}  # a typical market's
+    freedom = np.array(_TAIL_FREEDOMS, dtype=float)[:, None]
+    variance = np.full(freedom.shape, max(residuals.var(), _SMALLEST_NOISE**2))
+    for _ in range(25):
+        weighted = (freedom + 1) / (freedom + residuals**2 / variance) * residuals**2
+        variance = np.maximum(weighted.mean(axis=1, keepdims=True), _SMALLEST_NOISE**2)
+    constant = gammaln((freedom + 1) / 2) - gammaln(freedom / 2) - np.log(freedom * variance) / 2
+    best = (constant - (freedom + 1) / 2 * np.log1p(residuals**2 / variance / freedom)).sum(axis=1).argmax()
+    return {"freedom": np.array(freedom[best, 0]), "scale": np.array(np.sqrt(variance[best, 0]))}

@@ -1,0 +1,187 @@
+"""The filter as a whole: from a period's sales to the two updates."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import add
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..baskets import last_year
+from ..periods import Calendar
+from ..regression import group_means
+from ..sample import Arrays, Sample
+from .deviations import DeviationFilter, Evidence, estimate_parameters
+from .knots import matern, place_knots, spacing
+from .static_map import area_means, is_uncharted, location_values
+from .trend import TrendFilter
+
+_YEARLY_SALES_PER_KNOT, _MOST_KNOTS = 150, 80
+_MOST_MOVING_AREAS = 100  # with coordinates; beyond, the surface alone moves the areas
+_TUNING_STEPS = 24  # deviations move slowly, so periods are pooled into this many to estimate their variances
+_START_YEARS = 2
+_REFERENCE_SALES = 20_000
+
+
+@dataclass(frozen=True)
+class Step:
+    """The filter after one period."""
+
+    level: float
+    level_variance: float
+    deviations: Arrays
+    trend: Arrays
+
+
+@dataclass(frozen=True)
+class Surface:
+    static: Arrays
+    tuned: Arrays
+    calendar: Calendar
+
+    @classmethod
+    def learn(cls, training: Sample, static: Arrays) -> "Surface":
+        """Places the moving knots and estimates the deviations' variances."""
+        periods = training.span.last - training.span.first + 1
+        reference = training.take(np.argsort(training.row_id)[:_REFERENCE_SALES])
+        located = reference.take(~np.isnan(reference.places[:, 0]))
+        areas = len(training.area_names)
+        tuned = {"knots": np.empty((0, 2)), "moving_areas": np.array(areas), "centre": np.array(0.0)}
+        if len(static["knots"]):
+            yearly_sales = len(training) / (periods * training.calendar.years)
+            knots = place_knots(located.places, int(np.clip(yearly_sales / _YEARLY_SALES_PER_KNOT, 8, _MOST_KNOTS)))
+            reach = 3 * spacing(knots)
+            interpolation = np.linalg.inv(matern(cdist(knots, knots), reach) + 1e-6 * np.eye(len(knots)))
+            tuned |= {
+                "knots": knots,
+                "reach": np.array(reach),
+                "interpolation": interpolation,
+                "area_basis": area_means(matern(cdist(located.places, knots), reach), located),
+                "moving_areas": np.array(areas if areas <= _MOST_MOVING_AREAS else 0),
+            }
+        # Centred, the deviations are zero for the average house, whose price is then the trend.
+        tuned["centre"] = cls(static, tuned, training.calendar).loadings(reference).mean(axis=0)
+        surface = cls(static, tuned, training.calendar)
+
+        pooled = -(-periods // _TUNING_STEPS)
+        evidence = [
+            reduce(add, (surface._plain_evidence(training.at(period)) for period in range(first, first + pooled)))
+            for first in range(training.span.first, training.span.last + 1, pooled)
+        ]
+        sizes = len(static["slopes"]), tuned["knots"], int(tuned["moving_areas"])
+        parameters = estimate_parameters(*sizes, evidence, pooled * training.calendar.years)
+        return cls(static, tuned | {"parameters": parameters}, training.calendar)
+
+    @cached_property
+    def trend_filter(self) -> TrendFilter:
+        return TrendFilter(self.calendar.years)
+
+    @cached_property
+    def deviation_filter(self) -> DeviationFilter:
+        sizes = len(self.static["slopes"]), self.tuned["knots"], int(self.tuned["moving_areas"])
+        return DeviationFilter(*sizes, self.tuned["parameters"], self.calendar.years)
+
+    @property
+    def noise(self) -> float:
+        """The variance that a Student-t sale is worth: one over its Fisher information."""
+        freedom = float(self.static["freedom"])
+        return float(self.static["scale"]) ** 2 * (freedom + 3) / (freedom + 1)
+
+    def loadings(self, houses: Sample) -> np.ndarray:
+        """What each moving level adds to each house."""
+        at_knots = np.empty((len(houses), 0))
+        if len(knots := self.tuned["knots"]):
+            basis, unlocated = (
+                matern(cdist(houses.places, knots), float(self.tuned["reach"])),
+                np.isnan(houses.places[:, 0]),
+            )
+            basis[unlocated] = self.tuned["area_basis"][houses.area[unlocated]]
+            at_knots = basis @ self.tuned["interpolation"]
+        in_area = houses.area[:, None] == np.arange(int(self.tuned["moving_areas"]))
+        return (
+            np.column_stack([houses.traits, is_uncharted(self.static, houses), at_knots, in_area])
+            - self.tuned["centre"]
+        )
+
+    def area_loadings(self, sample: Sample) -> np.ndarray:
+        """Of the average house in last year's sales: the market's, then each area's."""
+        market, areas = last_year(sample.training())
+        loadings = np.zeros((len(sample.area_names) + 1, self.deviation_filter.levels))
+        loadings[0] = self.loadings(market).mean(axis=0)
+        present, area_of = np.unique(areas.area, return_inverse=True)
+        loadings[present + 1] = group_means(self.loadings(areas), area_of)
+        return loadings
+
+    def first_step(self, training: Sample) -> Step:
+        """The first period as seen from the years after it: the base of the index must not rest on its own few sales."""
+        span = training.span
+        periods = range(
+            min(span.last, training.latest_with_sales(span.first) + round(_START_YEARS / self.calendar.years)),
+            span.first - 1,
+            -1,
+        )
+        latest = training.at(training.latest_with_sales(periods[0]))
+        blank = Step(0, 0, self.deviation_filter.start(), self.trend_filter.start(self._net_price(latest).mean()))
+        backward = reduce(lambda _, step: step, self.steps(training, periods, blank))
+        year = _mid_year(training, span.first)
+        trend, *_ = self.trend_filter.advance(
+            self.trend_filter.start(backward.level), year, backward.level, backward.level_variance
+        )
+        return Step(backward.level, backward.level_variance, self.deviation_filter.reversed(backward.deviations), trend)
+
+    def steps(self, sample: Sample, periods: range, step: Step) -> Iterator[Step]:
+        """Filters on from `step`, the period before the first of these."""
+        levels = self.deviation_filter.levels
+        for period in periods:
+            houses, deviations = sample.at(period), self.deviation_filter.predict(step.deviations)
+            measured, variance = np.nan, np.nan
+            if len(houses):
+                loadings = self.loadings(houses)
+                net_price = self._tempered(houses, loadings @ deviations["mean"][:levels])
+                deviations = self.deviation_filter.update(deviations, Evidence.of(loadings, net_price, self.noise))[0]
+                mix = loadings.mean(axis=0)
+                measured = net_price.mean() - mix @ deviations["mean"][:levels]
+                variance = self.noise / len(houses) + mix @ deviations["covariance"][:levels, :levels] @ mix
+            trend, level, level_variance = self.trend_filter.advance(
+                step.trend, _mid_year(sample, period), measured, variance
+            )
+            step = Step(level, level_variance, deviations, trend)
+            yield step
+
+    def variances(self, step: Step, loadings: np.ndarray) -> np.ndarray:
+        """Of the log value of houses with these loadings."""
+        levels = self.deviation_filter.levels
+        return step.level_variance + ((loadings @ step.deviations["covariance"][:levels, :levels]) * loadings).sum(
+            axis=1
+        )
+
+    def _net_price(self, houses: Sample) -> np.ndarray:
+        return houses.log_price - houses.traits @ self.static["slopes"] - location_values(self.static, houses)
+
+    def _tempered(self, houses: Sample, expected: np.ndarray | float) -> np.ndarray:
+        """Net prices with each residual replaced by its Student-t score, as in Masreliez's filter.
+
+        A freak price then counts for little. An uncharted district's prices are not freaks, and stay as they are.
+        """
+        freedom, scale = float(self.static["freedom"]), float(self.static["scale"])
+        net_price, is_new = self._net_price(houses), is_uncharted(self.static, houses)
+        if is_new.all():
+            return net_price
+        residuals = net_price - expected
+        residuals = residuals - np.median(residuals[~is_new])
+        for _ in range(3):
+            weights = (freedom + 3) / (freedom + (residuals / scale) ** 2)
+            residuals = residuals - np.average(residuals[~is_new], weights=weights[~is_new])
+        weights = (freedom + 3) / (freedom + (residuals / scale) ** 2)
+        return np.where(is_new, net_price, net_price - (1 - weights) * residuals)
+
+    def _plain_evidence(self, houses: Sample) -> Evidence:
+        if not len(houses):
+            levels = len(self.tuned["centre"])
+            return Evidence(np.zeros((levels, levels)), np.zeros(levels))
+        return Evidence.of(self.loadings(houses), self._tempered(houses, 0.0), self.noise)
+
+
+def _mid_year(sample: Sample, period: int) -> float:
+    return float(sample.calendar.start(period) + sample.calendar.end(period)) / 2 / 365.2425

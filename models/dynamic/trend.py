@@ -1,0 +1,114 @@
+"""The market's level, filtered from each period's noisy measurement of it.
+
+A bank of small models runs side by side, weighted by their likelihood so far. Each has a level, a long-run
+drift, a damped slope and a seasonal cycle, and switches between calm and a surge: a spell of fast rise or fall
+(Blom and Bar-Shalom's interacting multiple models). A single fitted model is either stiff in a crash that
+its history did not hold, or noisy in the calm.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..sample import Arrays
+
+_LEVEL, _DRIFT, _SLOPE, _SURGE = range(4)
+_SEASON, _SIZE = slice(4, 8), 8
+_MODELS = 256
+_DRIFT_SPREAD = 0.05
+
+# The prior: log-uniform between these limits. Time is in years and prices in logs.
+_RANGES = {
+    "jitter": (0.003, 0.08),  # of the level's random walk
+    "slope_spread": (0.01, 0.25),
+    "slope_lifetime": (0.15, 4.0),
+    "season_spread": (0.002, 0.04),
+    "surge_rate": (0.05, 1.0),
+    "surge_spread": (0.1, 0.8),
+    "surge_lifetime": (0.1, 1.0),
+}
+_SEASON_CHANGE = 0.1  # of its spread, in a year
+
+
+@dataclass(frozen=True)
+class TrendFilter:
+    step: float  # years in a period
+
+    @cached_property
+    def bank(self) -> Arrays:
+        # Roberts' low-discrepancy sequence covers the ranges evenly.
+        ratio = max(np.roots([1, *[0] * (len(_RANGES) - 1), -1, -1]).real)
+        points = (0.5 + np.outer(ratio ** -np.arange(1.0, len(_RANGES) + 1), np.arange(_MODELS))) % 1
+        return {name: low * (high / low) ** at for (name, (low, high)), at in zip(_RANGES.items(), points, strict=True)}
+
+    def start(self, level: float) -> Arrays:
+        """Arrays are models × regimes (calm, surge) × state."""
+        variances = np.zeros((_MODELS, 2, _SIZE))
+        variances[..., _LEVEL], variances[..., _DRIFT] = 1, _DRIFT_SPREAD**2
+        variances[..., _SLOPE] = self.bank["slope_spread"][:, None] ** 2
+        variances[..., _SEASON] = self._season_variances[:, None]
+        mean = np.zeros((_MODELS, 2, _SIZE))
+        mean[..., _LEVEL] = level
+        weight = np.tile([1 / _MODELS, 0], (_MODELS, 1))
+        return {"mean": mean, "covariance": variances[..., None] * np.eye(_SIZE), "weight": weight}
+
+    def advance(self, state: Arrays, year: float, measured: float, variance: float) -> tuple[Arrays, float, float]:
+        """One period on: the new state, and the level with its variance. `measured` is NaN without sales."""
+        weight, mean, covariance = self._switch(state)
+        transition, shocks = self._dynamics
+        mean = (transition @ mean[..., None])[..., 0]
+        covariance = transition @ covariance @ transition.swapaxes(-1, -2) + shocks
+
+        phases = 2 * np.pi * year * np.array([1, 1, 2, 2]) + np.pi / 2 * np.array([0, 1, 0, 1])
+        reading = np.array([1, 0, 0, 0, *np.sin(phases)])
+        spread = covariance @ reading
+        level, level_variance = mean @ reading, spread @ reading
+        if not np.isnan(measured):
+            total, surprise = level_variance + variance, measured - level
+            gain = spread / total[..., None]
+            mean = mean + gain * surprise[..., None]
+            covariance = covariance - gain[..., :, None] * spread[..., None, :]
+            level, level_variance = measured - surprise * variance / total, level_variance * variance / total
+            log_weight = np.log(np.maximum(weight, 1e-300)) - (np.log(total) + surprise**2 / total) / 2
+            weight = np.exp(log_weight - log_weight.max())
+            weight /= weight.sum()
+        estimate = float((weight * level).sum())
+        uncertainty = float((weight * (level_variance + (level - estimate) ** 2)).sum())
+        return {"mean": mean, "covariance": covariance, "weight": weight}, estimate, uncertainty
+
+    def _switch(self, state: Arrays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Mixes the two regimes' states by the chance of each switch. A surge starts with a slope of its own."""
+        starts = -np.expm1(-self.step * self.bank["surge_rate"])
+        ends = -np.expm1(-self.step / self.bank["surge_lifetime"])
+        calm, surging = state["weight"].T
+        from_calm = np.column_stack([calm * (1 - starts), calm * starts])
+        weight = from_calm + np.column_stack([surging * ends, surging * (1 - ends)])
+        share = (from_calm / np.maximum(weight, 1e-300))[..., None]
+        gap = state["mean"][:, :1] - state["mean"][:, 1:]
+        mean = state["mean"][:, 1:] + share * gap
+        share, calm_covariance, surge_covariance = share[..., None], *np.split(state["covariance"], 2, axis=1)
+        between = gap[..., :, None] * gap[..., None, :]
+        covariance = share * calm_covariance + (1 - share) * (surge_covariance + share * between)
+        covariance[:, 1, _SURGE, _SURGE] += share[:, 1, 0, 0] * self.bank["surge_spread"] ** 2
+        return weight, mean, covariance
+
+    @cached_property
+    def _season_variances(self) -> np.ndarray:
+        is_seasonal = self.step < 1
+        return is_seasonal * np.outer(self.bank["season_spread"], [1, 1, 0.5, 0.5]) ** 2
+
+    @cached_property
+    def _dynamics(self) -> tuple[np.ndarray, np.ndarray]:
+        persistence = np.exp(-self.step / self.bank["slope_lifetime"])[:, None]
+        transition = np.tile(np.eye(_SIZE), (_MODELS, 2, 1, 1))
+        transition[..., _SLOPE, _SLOPE] = persistence
+        transition[:, 0, _SURGE, _SURGE] = 0
+        variances = np.zeros((_MODELS, 2, _SIZE))
+        variances[..., _LEVEL] = self.step * self.bank["jitter"][:, None] ** 2
+        variances[..., _SLOPE] = (1 - persistence**2) * self.bank["slope_spread"][:, None] ** 2
+        variances[..., _SEASON] = self.step * _SEASON_CHANGE**2 * self._season_variances[:, None]
+        # The slopes change first, and the level then moves by them.
+        growth = np.eye(_SIZE)
+        growth[_LEVEL, [_DRIFT, _SLOPE, _SURGE]] = self.step
+        return growth @ transition, growth @ (variances[..., None] * np.eye(_SIZE)) @ growth.T

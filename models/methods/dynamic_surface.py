@@ -1,0 +1,107 @@
+"""The default method: one filter prices every house in every period."""
+
+from itertools import islice
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ..dynamic.static_map import StaticMapFitter, is_uncharted, location_values
+from ..dynamic.surface import Step, Surface
+from ..imputation import Basket
+from ..pricer import Pricer
+from ..sample import Arrays, Sample
+from .base import Fitted, ImputationMethod
+
+_BY_PERIOD = ("level", "level_variance", "deviations", "errors")
+
+
+class DynamicSurface(ImputationMethod):
+    resumes = True
+
+    basket: Basket = "last-year"
+
+    @property
+    def fitter(self) -> StaticMapFitter:
+        return StaticMapFitter()
+
+    def tune(self, training: Sample, fitted: Fitted) -> Arrays:
+        return Surface.learn(training, fitted.calibration).tuned
+
+    def filter(self, sample: Sample, fitted: Fitted, tuned: Arrays) -> Arrays:
+        surface = Surface(fitted.calibration, tuned, sample.calendar)
+        first, areas = surface.first_step(sample.training()), surface.area_loadings(sample)
+        rows = {name: np.array([value]) for name, value in zip(_BY_PERIOD, _row(surface, first, areas), strict=True)}
+        states = rows | _prefixed("tuned", tuned) | _checkpoint(first) | {"area_loadings": areas}
+        return self.resume(sample, fitted, states)
+
+    def resume(self, sample: Sample, fitted: Fitted, states: Arrays) -> Arrays:
+        surface = Surface(fitted.calibration, _unprefixed("tuned", states), sample.calendar)
+        step = Step(0, 0, _unprefixed("deviations", states), _unprefixed("trend", states))
+        rows = list(zip(*(states[name] for name in _BY_PERIOD), strict=True))
+        periods = range(sample.span.first + len(rows), sample.span.last + 1)
+        for step in surface.steps(sample, periods, step):  # noqa: B020
+            rows.append(_row(surface, step, states["area_loadings"]))
+        return states | dict(zip(_BY_PERIOD, map(np.array, zip(*rows, strict=True)), strict=True)) | _checkpoint(step)
+
+    def pricer(self, sample: Sample, fitted: Fitted, states: Arrays) -> Pricer:
+        return _SurfacePricer(
+            Surface(fitted.calibration, _unprefixed("tuned", states), sample.calendar), sample, states
+        )
+
+
+class _SurfacePricer(Pricer):
+    def __init__(self, surface: Surface, sample: Sample, states: Arrays) -> None:
+        self.surface, self.sample, self.states = surface, sample, states
+        self.described: list[tuple[Sample, np.ndarray, np.ndarray]] = []
+
+    def parts(self, period: int, houses: Sample) -> np.ndarray:
+        loadings, static_location = self._describe(houses)
+        row, traits = period - self.sample.span.first, houses.traits.shape[1]
+        deviations = self.states["deviations"][row]
+        characteristics = houses.traits @ self.surface.static["slopes"] + loadings[:, :traits] @ deviations[:traits]
+        location = static_location + loadings[:, traits:] @ deviations[traits:]
+        return np.column_stack([np.full(len(houses), self.states["level"][row]), characteristics, location])
+
+    def is_charted(self, houses: Sample) -> np.ndarray:
+        return ~is_uncharted(self.surface.static, houses)
+
+    def index_errors(self, period: int, groups: int) -> np.ndarray:
+        return self.states["errors"][period - self.sample.span.first]
+
+    def price_margins(self, period: int, houses: Sample) -> np.ndarray:
+        # Each period's covariance is too large to store, and quick to filter again.
+        step, first = self.surface.first_step(self.sample.training()), self.sample.span.first
+        if period > first:
+            step = next(
+                islice(self.surface.steps(self.sample, range(first + 1, period + 1), step), period - first - 1, None)
+            )
+        static = self.surface.static
+        noise = stdtrit(static["freedom"], 0.975) * static["scale"]
+        margins = np.sqrt(noise**2 + 1.96**2 * self.surface.variances(step, self._describe(houses)[0]))
+        return np.where(is_uncharted(static, houses), np.nan, margins)
+
+    def _describe(self, houses: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """Remembers the last two baskets, which are priced again and again."""
+        for known, loadings, location in self.described:
+            if known is houses:
+                return loadings, location
+        loadings, location = self.surface.loadings(houses), location_values(self.surface.static, houses)
+        self.described = [*self.described[-1:], (houses, loadings, location)]
+        return loadings, location
+
+
+def _row(surface: Surface, step: Step, areas: np.ndarray) -> tuple[float, float, np.ndarray, np.ndarray]:
+    deviations = step.deviations["mean"][: surface.deviation_filter.levels]
+    return step.level, step.level_variance, deviations, np.sqrt(surface.variances(step, areas))
+
+
+def _checkpoint(step: Step) -> Arrays:
+    return _prefixed("deviations", step.deviations) | _prefixed("trend", step.trend)
+
+
+def _prefixed(prefix: str, arrays: Arrays) -> Arrays:
+    return {f"{prefix}.{name}": array for name, array in arrays.items()}
+
+
+def _unprefixed(prefix: str, arrays: Arrays) -> Arrays:
+    return {name.removeprefix(f"{prefix}."): array for name, array in arrays.items() if name.startswith(f"{prefix}.")}
