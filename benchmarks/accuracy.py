@@ -15,7 +15,7 @@ import pandas as pd
 from common import SIMULATED_TRAITS, print_table
 
 from rppi.models import Market, price_index, simulate_market
-from rppi.models.dynamic import deviations, static_map, trend
+from rppi.models.dynamic import static_map, trend
 from rppi.models.imputation import fitted_log_prices
 from rppi.models.methods.dynamic_surface import DynamicSurface
 from rppi.models.repeat_sales import consecutive_pairs
@@ -53,7 +53,6 @@ TABLES: dict[str, dict[str, tuple[dict, dict, Any]]] = {
         "no surges": ({}, {}, patch.dict(trend._RANGES, surge_rate=(1e-12, 1e-12))),
         "no seasonal cycle": ({}, {}, patch.dict(trend._RANGES, season_spread=(1e-9, 1e-9))),
         "undamped slope": ({}, {}, patch.dict(trend._RANGES, slope_lifetime=(1e3, 1e3), slope_spread=(0.35, 9))),
-        "no local slopes": ({}, {}, patch.dict(deviations.PRIOR, surface_slope_spread=1e-9, area_slope_spread=1e-9)),
         "no fine static map": ({}, {}, patch.object(static_map, "_MOST_KNOTS", 40)),
         "normal errors": ({}, {}, patch.object(static_map, "_TAIL_FREEDOMS", (1e4,))),
         "period baskets": ({}, {"basket": "period"}, None),
@@ -63,6 +62,7 @@ TABLES: dict[str, dict[str, tuple[dict, dict, Any]]] = {
         "town: 600 sales a year, 5 km": ({"sales_per_week": 11.5, "width_km": 5, "areas": 5}, {}, None),
         "region: 300 a week, 100 km": ({"sales_per_week": 300, "width_km": 100, "areas": 60}, {}, None),
         "no fall, no season": ({"fall": 0, "season": 0}, {}, None),
+        "local trends three times as strong": ({"local_trends": 3}, {}, None),
         "no coordinates": ({}, {"drop": ["x", "y"]}, None),
     },
 }

@@ -5,11 +5,11 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from .printing import console, errors, print_result, progress_bar
+from .printing import console, errors, print_explanation, print_result, print_values, progress_bar
 
 app = typer.Typer(
     help="Turns house sales into price indexes that never change once published.",
@@ -19,19 +19,25 @@ app = typer.Typer(
 )
 
 
+_UNPUBLISHED = "\nNothing was published."
+SettingsFile = Annotated[Path, typer.Argument(help="The project's settings file.")]
+OneSeries = Annotated[str | None, typer.Option(metavar="NAME", help="A published series; by default the first.")]
+
+
+def _date_option(text: str) -> Any:
+    return typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help=text)
+
+
 @app.command()
 def run(
-    settings: Annotated[Path, typer.Argument(help="The project's settings file.")] = Path("rppi.toml"),
-    as_of: Annotated[
-        dt.datetime | None,
-        typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="See only sales dated and registered by then."),
-    ] = None,
+    settings: SettingsFile = Path("rppi.toml"),
+    as_of: Annotated[dt.datetime | None, _date_option("See only sales dated and registered by then.")] = None,
     series: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Run only this series.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fit on this Dask cluster.")] = None,
     new_edition: Annotated[bool, typer.Option("--new-edition", help="Restate series as new editions.")] = False,
 ) -> None:
     """Estimate the project's series and publish what has become final."""
-    with _plain_errors():
+    with _plain_errors(_UNPUBLISHED):
         _run(settings, as_of and as_of.date(), series, scheduler, new_edition)
 
 
@@ -47,6 +53,35 @@ def demo(
         for message in write_demo(folder, simulated):
             console.print(message)
         _run(folder / "rppi.toml")
+
+
+@app.command()
+def value(
+    settings: SettingsFile,
+    houses: Annotated[Path, typer.Argument(help="CSV or Parquet, with the columns that describe a sold house.")],
+    date: Annotated[dt.datetime | None, _date_option("Value on this day, not in the latest period.")] = None,
+    series: OneSeries = None,
+    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the CSV here, not to the screen.")] = None,
+) -> None:
+    """Price a list of houses, with 95% intervals."""
+    with _plain_errors():
+        from .. import flows
+
+        print_values(flows.value(settings, houses, date=date and date.date(), series=series), output)
+
+
+@app.command()
+def explain(
+    settings: SettingsFile = Path("rppi.toml"),
+    series: OneSeries = None,
+    period: Annotated[str | None, typer.Option(metavar="P", help="Such as 2016-W51; by default the latest.")] = None,
+    area: Annotated[str, typer.Option(metavar="ID", help="An area of a series with by_area.")] = "all",
+) -> None:
+    """Split a period's change into trend, characteristic prices, location and sales mix."""
+    with _plain_errors():
+        from .. import flows
+
+        print_explanation(flows.explain(settings, series=series, period=period, area=area))
 
 
 def _run(
@@ -68,13 +103,13 @@ def _run(
 
 
 @contextmanager
-def _plain_errors() -> Iterator[None]:
+def _plain_errors(outcome: str = "") -> Iterator[None]:
     from ..models.errors import GateError, InputError
 
     try:
         yield
     except (InputError, GateError) as error:
-        errors.print(f"Error: {error}\nNothing was published.")
+        errors.print(f"Error: {error}{outcome}")
         raise typer.Exit(3 if isinstance(error, GateError) else 2) from None
     except OSError as error:
         errors.print(f"Error: {error}")

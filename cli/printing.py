@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -11,6 +12,8 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from rich.table import Column, Table
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ..flows import RunResult
 
 # No markup: names and paths are the user's text.
@@ -61,3 +64,24 @@ def print_result(result: "RunResult") -> None:
     console.print(f"Periods fitted: {fits:,}. Artifacts computed: {stages:,}.")
     news = f"Release {result.release}" if result.release else "Nothing new to release"
     console.print(f"{news}; cut-off {result.cutoff}. Report: {result.output / 'report.html'}")
+
+
+def print_values(values: "pd.DataFrame", output: Path | None) -> None:
+    from ..tasks.outputs import csv_text, write_csv
+
+    values = values.round({"value": 2, "lower": 2, "upper": 2})
+    if output:
+        write_csv(output, values)
+    else:
+        print(csv_text(values), end="")
+    errors.print(f"Valued {values['value'].count():,} of {len(values):,} houses.")
+
+
+def print_explanation(parts: "pd.Series") -> None:
+    from ..models.explanation import TOTALS
+
+    console.print(f"{parts.name}: change on the period before, in log points (1 is about 1%)")
+    for part, change in parts.items():
+        is_total = part in TOTALS
+        label = f"= {part}" if is_total else f"    {part}"
+        console.print(f"{label:<36}{100 * change:+8.3f}", style="bold" if is_total else None)

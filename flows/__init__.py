@@ -2,6 +2,7 @@
 
 # The tasks come first: they switch off Prefect's analytics before it is imported.
 from ..tasks.report.summary import RunResult
+from .queries import explain, value
 from .release import run
 
-__all__ = ["RunResult", "run"]
+__all__ = ["RunResult", "explain", "run", "value"]

@@ -17,13 +17,14 @@ from ..tasks.context import Run
 from ..tasks.editions import choose_editions
 from ..tasks.filter import filter_states
 from ..tasks.fit import fit
+from ..tasks.houses import add_stock
 from ..tasks.impute import impute
-from ..tasks.ingest import ingest
+from ..tasks.ingest import Delivery, ingest
 from ..tasks.publish import draft, publish
 from ..tasks.report.summary import RunResult
 from ..tasks.report.write import report
 from ..tasks.score import compare, score
-from ..tasks.screen import Estimate, screen
+from ..tasks.screen import Estimate, screen, with_scoring
 from ..tasks.select import Series, select
 from ..tasks.validate import validate
 from ..tasks.workers import Workers
@@ -49,7 +50,7 @@ def run(
         drafts, scores, accounts, notices = [], [], {}, defaultdict(list)
         for edition in editions:
             selected = select(context, edition, validated)
-            estimates = _estimate(context, selected)
+            estimates = _estimate(context, selected, delivery)
             scores.append(score(context, selected, estimates))
             drafts.append(draft(context, selected, estimates))
             accounts[edition.name] = account(context, selected, validated, estimates)
@@ -72,8 +73,11 @@ def run(
     return result
 
 
-def _estimate(context: Run, series: Series) -> list[Estimate]:
-    estimates = fit(context, series, screen(context, series))
+def _estimate(context: Run, series: Series, delivery: Delivery) -> list[Estimate]:
+    estimates = screen(context, series)
+    if series.method.needs_stock:
+        estimates = add_stock(context, series, estimates, delivery.projection)
+    estimates = fit(context, series, with_scoring(context, series, estimates))
     if isinstance(series.method, ImputationMethod):
         estimates = impute(context, series, filter_states(context, series, estimates))
     return chain(context, series, estimates)

@@ -28,10 +28,8 @@ def replay(changes: pd.DataFrame) -> pd.DataFrame:
     return in_order(versions.assign(known_from=known_from).drop(columns=["change", "effective"]))
 
 
-def differences(versions: pd.DataFrame | None, delivered: pd.DataFrame, effective: int) -> pd.DataFrame:
+def differences(versions: pd.DataFrame, delivered: pd.DataFrame, effective: int) -> pd.DataFrame:
     """The changes that make the current versions equal to the delivered sales."""
-    if versions is None:
-        return delivered.assign(change=1, effective=effective)
     current = versions.loc[versions["known_until"] == NEVER, list(delivered.columns)]
     withdrawn = current.loc[~current["row_id"].isin(delivered["row_id"])].assign(change=-1)
     arrived = delivered.loc[~delivered["row_id"].isin(current["row_id"])].assign(change=1)

@@ -38,7 +38,7 @@ def price_index(
     The result's `attrs["left_out"]` counts the sales that were not used, by reason.
     """
     method = make_method(settings)
-    if isinstance(method, ImputationMethod) and method.basket == "stock":
+    if method.needs_stock:
         raise InputError('basket = "stock" needs a project, whose settings name the stock file.')
     table = as_sales_table(sales, columns or {}, method)
     samples, fates = zip(*screen_calibrations(table, method, history_until), strict=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .sample import Sample
 
-PARTS = ("trend", "characteristic prices", "location")
+PARTS: tuple[str, ...] = ("trend", "characteristic prices", "location")
 
 
 class Pricer(ABC):

@@ -1,7 +1,7 @@
 """Checks settings against a pydantic model, with errors in the user's terms."""
 
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
@@ -20,6 +20,7 @@ def validated(model: type[Model], settings: Mapping[str, Any], prefix: str = "")
         for part in problem["loc"]:
             names.append(str(part))
             inner = model.model_fields[part].annotation if part in model.model_fields else None
+            inner = next(iter(get_args(inner)), inner)  # an optional section
             if not (isinstance(inner, type) and issubclass(inner, BaseModel)):
                 break
             model = inner  # pyright: ignore[reportAssignmentType]

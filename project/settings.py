@@ -59,9 +59,21 @@ class Scoring(Section):
     withheld_share: float = Field(default=0.2, ge=0, le=0.5)
 
 
+class Areas(Section):
+    path: str
+    id: str
+    layer: str | None = None
+
+
+class Stock(Section):
+    path: str
+
+
 class Settings(Section):
     format: int = FORMAT
     sales: Sales
+    areas: Areas | None = None
+    stock: Stock | None = None
     release: Release = Release()
     scoring: Scoring = Scoring()
     series: dict[str, dict[str, Any]] = Field(min_length=1)
@@ -79,7 +91,7 @@ class Project:
 
     @property
     def roles(self) -> list[str]:
-        return list(self.settings.sales.columns.by_role())
+        return [*self.settings.sales.columns.by_role(), *(["area"] if self.settings.areas else [])]
 
     @property
     def traits(self) -> ColumnUses:
@@ -112,6 +124,10 @@ def _checked(folder: Path, document: dict[str, Any]) -> Project:
     roles = set(settings.sales.columns.by_role())
     if len(roles & {"x", "y"}) == 1:
         raise InputError("sales.columns: give both x and y, or neither.")
+    if settings.areas:
+        if "area" in roles or "x" not in roles:
+            raise InputError("[areas] places sales by x and y. Name those under [sales.columns], and no area column.")
+        roles.add("area")
     series = {}
     for name, options in settings.series.items():
         if not re.fullmatch(r"\w[\w .-]*", name):
@@ -119,4 +135,6 @@ def _checked(folder: Path, document: dict[str, Any]) -> Project:
         series[name] = method = make_method(options, f"series.{name}.")
         if missing := method.missing_roles(roles):
             raise InputError(f"series.{name} needs {' and '.join(missing)} under [sales.columns].")
+        if method.needs_stock and not settings.stock:
+            raise InputError(f"series.{name}.basket: name the file of the housing stock as path under [stock].")
     return Project(folder, settings, series)

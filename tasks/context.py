@@ -6,6 +6,7 @@ from typing import ParamSpec, TypeVar, cast
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
+from prefect.context import FlowRunContext
 
 from ..project.ledger import Ledger
 from ..project.settings import Project
@@ -39,6 +40,8 @@ def stage(name: str) -> Callable[[Callable[Parameters, Result]], Callable[Parame
                 results.append(function(*arguments, **options))
 
             announce(label)
+            if FlowRunContext.get() is None:  # a query on a published series needs no server
+                return function(*arguments, **options)
             task(name=name, task_run_name=label, cache_policy=NO_CACHE, persist_result=False)(call)()
             return cast(Result, results[0])
 

@@ -2,17 +2,19 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
-from ..models.methods import ImputationMethod
+from ..models.methods import Fitted, ImputationMethod
+from ..models.sample import Arrays, Sample
 from ..project.model_tables import arrays_to_table, table_to_arrays
-from ..project.store import Artifact, Stage
+from ..project.store import Artifact, Stage, fingerprint
 from .context import Run, stage
-from .fit import load_fits, training_content
+from .fit import content_of, load_fits, training_content
 from .screen import Estimate
 from .select import Series
 
-TUNE, FILTER = Stage("tune", 1), Stage("filter", 1)
+TUNE, FILTER, CHECKPOINT = Stage("tune", 1), Stage("filter", 1), Stage("checkpoint", 1)
 
 
 @stage("filter")
@@ -28,12 +30,37 @@ def filter_states(run: Run, series: Series, estimates: list[Estimate]) -> list[E
 
         def compute() -> pd.DataFrame:
             sample, fitted = estimate.load()[0], load_fits(estimate)
+            if method.resumes:
+                return arrays_to_table(_resumed(run, series, estimate, sample, fitted, parameters))
             return arrays_to_table(method.filter(sample, fitted, table_to_arrays(parameters.read())))
 
         inputs = [estimate.sample_key, estimate.fits, parameters, method.model_settings]
         return replace(estimate, states=run.store.cached(FILTER, inputs, compute))
 
     return [filtered(estimate) for estimate in estimates]
+
+
+def _resumed(
+    run: Run, series: Series, estimate: Estimate, sample: Sample, fitted: Fitted, parameters: Artifact
+) -> Arrays:
+    """Goes on from the latest checkpoint on the same sales, and leaves one at the last final period."""
+    method, span = estimate.method, estimate.span
+    assert isinstance(method, ImputationMethod)
+    settled = int(np.clip(series.final_through or span.first, span.trained_through, span.last))
+    key = fingerprint(FILTER.version, training_content(sample), estimate.fits, parameters, method.model_settings)
+    keys = {span.trained_through: key}
+    for period in range(span.trained_through + 1, settled + 1):
+        keys[period] = key = fingerprint(key, content_of(sample.at(period)))
+
+    def until_settled() -> pd.DataFrame:
+        closed = replace(sample.between(span.first, settled), span=replace(span, last=settled))
+        for earlier in reversed(keys.values()):
+            if found := run.store.find(CHECKPOINT, [earlier]):
+                run.store.reused[CHECKPOINT.name] += 1
+                return arrays_to_table(method.resume(closed, fitted, table_to_arrays(found[0].read())))
+        return arrays_to_table(method.filter(closed, fitted, table_to_arrays(parameters.read())))
+
+    return method.resume(sample, fitted, table_to_arrays(run.store.cached(CHECKPOINT, [key], until_settled).read()))
 
 
 def _tune(run: Run, method: ImputationMethod, estimates: list[Estimate]) -> list[Artifact]:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..models.methods import Fitted, Fitter
-from ..models.methods.base import fit_windows
+from ..models.methods import Fitted
+from ..models.methods.base import Calibrator, fit_windows
 from ..models.sample import PER_SALE, Arrays, Sample
 from ..project.model_tables import arrays_to_table, models_to_table, table_to_arrays, table_to_models
 from ..project.store import Stage, fingerprint
@@ -48,7 +48,7 @@ def training_content(sample: Sample) -> str:
     return fingerprint(content_of(training), training.row_id, training.span, training.area_names, training.calendar)
 
 
-def _fit(run: Run, series: Series, estimate: Estimate, fitter: Fitter) -> pd.DataFrame:
+def _fit(run: Run, series: Series, estimate: Estimate, fitter: Calibrator) -> pd.DataFrame:
     sample = estimate.load()[0]
     stored = run.store.cached(
         CALIBRATE, [training_content(sample), fitter], lambda: arrays_to_table(fitter.calibrate(sample.training()))

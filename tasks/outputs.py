@@ -12,10 +12,13 @@ _PLAIN_NUMBER = r"-\d+(\.\d+)?"
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
+    write_atomically(path, csv_text(table).encode())
+
+
+def csv_text(table: pd.DataFrame) -> str:
     guarded = {}
     for name, cells in table.items():
         if pd.api.types.is_string_dtype(cells.dtype):
             text = cells.astype("str")
             guarded[name] = text.mask(text.str.match(_FORMULA) & ~text.str.fullmatch(_PLAIN_NUMBER), "'" + text)
-    content = table.assign(**guarded).to_csv(index=False, lineterminator="\n", date_format="%Y-%m-%d")
-    write_atomically(path, content.encode())
+    return table.assign(**guarded).to_csv(index=False, lineterminator="\n", date_format="%Y-%m-%d")

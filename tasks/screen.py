@@ -29,6 +29,7 @@ class Estimate:
     sample: Artifact
     fates: Artifact
     withheld: float = 0.0
+    stock: Artifact | None = None
     fits: Artifact | None = None
     states: Artifact | None = None
     changes: Artifact | None = None
@@ -47,10 +48,17 @@ class Estimate:
         left_out = is_withheld(sample.property_id, self.withheld)
         return sample.take(~left_out), sample.take(left_out)
 
+    def load_stock(self) -> Sample | None:
+        return table_to_sample(self.stock.read()) if self.stock else None
+
 
 @stage("outliers")
 def screen(run: Run, series: Series) -> list[Estimate]:
-    estimates = [_screened(run, series, span) for span in series.spans]
+    return [_screened(run, series, span) for span in series.spans]
+
+
+def with_scoring(run: Run, series: Series, estimates: list[Estimate]) -> list[Estimate]:
+    """Adds a twin of each estimate that leaves out the withheld properties."""
     share = run.project.settings.scoring.withheld_share
     if "property_id" not in series.roles or not share or not all(_can_withhold(each, share) for each in estimates):
         return estimates

@@ -8,11 +8,13 @@ import pandas as pd
 from ..models import journal
 from ..models.calibrations import Span, first_period, plan_spans
 from ..models.cutoff import Cutoff
-from ..models.errors import InputError
+from ..models.errors import InputError, did_you_mean
 from ..models.formula import column_uses
-from ..models.methods import Method
+from ..models.links import WHOLE_MARKET
+from ..models.methods import Method, make_method
 from ..models.periods import Calendar, to_date, to_day, to_days
 from ..models.sales_table import TRAIT, in_order, with_row_ids
+from ..project.ledger import SeriesRecord
 from .context import Run, stage
 from .editions import Edition
 from .validate import Validated
@@ -61,23 +63,45 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
     delivered = validated.rows.loc[~validated.is_quarantined(content), ["file", "row", *content]]
     delivered = in_order(with_row_ids(delivered, content))
 
+    if method.by_area and (delivered["area"] == WHOLE_MARKET).any():
+        raise InputError(f"An area is called '{WHOLE_MARKET}', which stands for the whole market. Rename it.")
+
     is_behind = bool(record and cutoff.closing < to_day(record.closing))
     if record and is_behind:
         notices.append(f"The cut-off {to_date(cutoff.day)} is behind the last release's, so that release stands.")
-        cutoff = Cutoff(to_day(record.cutoff), to_day(record.closing), to_day(record.last_day))
+        cutoff = _released_cutoff(record)
     last = int(calendar.period_of(max(cutoff.last_day, to_day(record.final_end) if record else journal.ALWAYS)))
     is_seen = (journal.known_days(delivered) <= cutoff.day) & (to_days(delivered["date"]) <= calendar.end(last))
     seen = delivered.loc[is_seen, [*content, "copy", "row_id"]]
 
-    past = _stored_changes(run, edition, seen, content)
-    effective = to_day(record.final_end) + lag_days + 1 if record else journal.ALWAYS
-    changes = journal.differences(journal.replay(pd.concat(past, ignore_index=True)) if past else None, seen, effective)
-    changes = changes.iloc[: 0 if is_behind else None]
-    versions = journal.replay(pd.concat([*past, changes], ignore_index=True))
+    changes = entries = seen.assign(change=1, effective=journal.ALWAYS)
+    if record:
+        stored = _stored_changes(run, record)
+        _check_kinds(edition, stored, seen)
+        effective = to_day(record.final_end) + lag_days + 1
+        changes = stored.iloc[:0] if is_behind else journal.differences(journal.replay(stored), seen, effective)
+        entries = pd.concat([stored, changes], ignore_index=True)
+    versions = journal.replay(entries)
 
     history_until = record.history_until if record else history_date(run, cutoff)
     series = Series(edition, roles, history_until, lag_days, cutoff, delivered, changes, versions, [], None, notices)
     return _scheduled(series, last)
+
+
+def released_series(run: Run, name: str) -> Series:
+    """The series as its last release saw it, from the ledger alone."""
+    record = run.ledger.record(name)
+    if record is None:
+        published = run.ledger.latest.series if run.ledger.latest else {}
+        hint = did_you_mean(name, published) if published else "Start with `rppi run`."
+        raise InputError(f"--series: no series '{name}' has a final value. {hint}")
+    edition = Edition(name, make_method(record.settings), record.edition, record)
+    stored, cutoff = _stored_changes(run, record), _released_cutoff(record)
+    versions, nothing = journal.replay(stored), stored.iloc[:0]
+    series = Series(
+        edition, record.roles, record.history_until, record.lag_days, cutoff, nothing, nothing, versions, [], None, []
+    )
+    return _scheduled(series, int(series.calendar.period_of(to_day(max(record.last_day, record.final_end)))))
 
 
 def history_date(run: Run, cutoff: Cutoff) -> dt.date:
@@ -85,17 +109,22 @@ def history_date(run: Run, cutoff: Cutoff) -> dt.date:
     return run.project.settings.release.history_until or remembered
 
 
-def _stored_changes(run: Run, edition: Edition, seen: pd.DataFrame, content: list[str]) -> list[pd.DataFrame]:
-    if not edition.record:
-        return []
-    stored = pd.concat(map(run.ledger.sales, edition.record.journal), ignore_index=True)
-    for column in content:
+def _released_cutoff(record: SeriesRecord) -> Cutoff:
+    return Cutoff(to_day(record.cutoff), to_day(record.closing), to_day(record.last_day))
+
+
+def _stored_changes(run: Run, record: SeriesRecord) -> pd.DataFrame:
+    stored = pd.concat(map(run.ledger.sales, record.journal), ignore_index=True)
+    return with_row_ids(stored, [name for name in stored.columns if name not in ("copy", "change", "effective")])
+
+
+def _check_kinds(edition: Edition, stored: pd.DataFrame, seen: pd.DataFrame) -> None:
+    for column in seen.columns:
         if pd.api.types.is_numeric_dtype(stored[column]) != pd.api.types.is_numeric_dtype(seen[column]):
             raise InputError(
                 f"'{column.removeprefix(TRAIT)}' has changed between numbers and text since '{edition.name}' "
                 "was published. Check the delivery, or restate the series with --new-edition."
             )
-    return [with_row_ids(stored, content)]
 
 
 def _scheduled(series: Series, last: int) -> Series:

@@ -41,7 +41,7 @@ def validate(run: Run, delivery: Delivery, as_of: dt.date | None) -> Validated:
     project, rows = run.project, delivery.rows.read()
     rows.attrs = {}
     checks = sales_checks(project, list(rows.columns))
-    parts = run.store.cached_parts(VALIDATE, [delivery.rows, checks], lambda: _run_suite(project, rows, checks))
+    parts = run.store.cached_parts(VALIDATE, [delivery.rows, checks], lambda: run_suite(project, rows, checks))
     quarantine = parts[0].read()
     listed = quarantine.drop_duplicates(["position", "column"])  # a column may be a role and a characteristic
     write_csv(project.output / "quarantine.csv", listed.drop(columns=["position", "field"]))
@@ -53,10 +53,12 @@ def validate(run: Run, delivery: Delivery, as_of: dt.date | None) -> Validated:
         notices.append(f"The sales stop on {to_date(cutoff.last_day)}, so the periods after it stay open.")
     if as_of is None and (stray := int((to_days(dated) > cutoff.day).sum())):
         notices.append(f"The sales stop on {to_date(cutoff.day)}. Stray dates after it, left unseen: {stray:,}.")
+    if project.settings.areas and (outside := int((rows["area"].isna() & rows["x"].notna()).sum())):
+        notices.append(f"Sales in no polygon, which count for the whole market only: {outside:,}.")
     return Validated(rows.loc[:, ~rows.columns.str.startswith(UNREADABLE)], quarantine, cutoff, notices)
 
 
-def _run_suite(project: Project, rows: pd.DataFrame, checks: list[Check]) -> list[pd.DataFrame]:
+def run_suite(project: Project, rows: pd.DataFrame, checks: list[Check]) -> list[pd.DataFrame]:
     if "sale_id" in rows:
         rows = rows.assign(**{REPEATED_ID: _repeats_id(rows, project.roles)})
     failures = failing_rows("sales", checks, rows)

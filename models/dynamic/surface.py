@@ -18,7 +18,7 @@ from .static_map import area_means, is_uncharted, location_values
 from .trend import TrendFilter
 
 _YEARLY_SALES_PER_KNOT, _MOST_KNOTS = 150, 80
-_MOST_MOVING_AREAS = 100  # with coordinates; beyond, the surface alone moves the areas
+_MOST_MOVING_AREAS = 200  # with coordinates; beyond, the surface alone moves the areas
 _TUNING_STEPS = 24  # deviations move slowly, so periods are pooled into this many to estimate their variances
 _START_YEARS = 2
 _REFERENCE_SALES = 20_000
@@ -89,7 +89,7 @@ class Surface:
         return float(self.static["scale"]) ** 2 * (freedom + 3) / (freedom + 1)
 
     def loadings(self, houses: Sample) -> np.ndarray:
-        """What each moving level adds to each house."""
+        """What each deviation adds to each house."""
         at_knots = np.empty((len(houses), 0))
         if len(knots := self.tuned["knots"]):
             basis, unlocated = (
@@ -107,14 +107,14 @@ class Surface:
     def area_loadings(self, sample: Sample) -> np.ndarray:
         """Of the average house in last year's sales: the market's, then each area's."""
         market, areas = last_year(sample.training())
-        loadings = np.zeros((len(sample.area_names) + 1, self.deviation_filter.levels))
+        loadings = np.zeros((len(sample.area_names) + 1, len(self.tuned["centre"])))
         loadings[0] = self.loadings(market).mean(axis=0)
         present, area_of = np.unique(areas.area, return_inverse=True)
         loadings[present + 1] = group_means(self.loadings(areas), area_of)
         return loadings
 
     def first_step(self, training: Sample) -> Step:
-        """The first period as seen from the years after it: the base of the index must not rest on its own few sales."""
+        """The first period, filtered backward from the years after it: the base must not rest on a few sales."""
         span = training.span
         periods = range(
             min(span.last, training.latest_with_sales(span.first) + round(_START_YEARS / self.calendar.years)),
@@ -128,21 +128,20 @@ class Surface:
         trend, *_ = self.trend_filter.advance(
             self.trend_filter.start(backward.level), year, backward.level, backward.level_variance
         )
-        return Step(backward.level, backward.level_variance, self.deviation_filter.reversed(backward.deviations), trend)
+        return Step(backward.level, backward.level_variance, backward.deviations, trend)
 
     def steps(self, sample: Sample, periods: range, step: Step) -> Iterator[Step]:
         """Filters on from `step`, the period before the first of these."""
-        levels = self.deviation_filter.levels
         for period in periods:
             houses, deviations = sample.at(period), self.deviation_filter.predict(step.deviations)
             measured, variance = np.nan, np.nan
             if len(houses):
                 loadings = self.loadings(houses)
-                net_price = self._tempered(houses, loadings @ deviations["mean"][:levels])
+                net_price = self._tempered(houses, loadings @ deviations["mean"])
                 deviations = self.deviation_filter.update(deviations, Evidence.of(loadings, net_price, self.noise))[0]
                 mix = loadings.mean(axis=0)
-                measured = net_price.mean() - mix @ deviations["mean"][:levels]
-                variance = self.noise / len(houses) + mix @ deviations["covariance"][:levels, :levels] @ mix
+                measured = net_price.mean() - mix @ deviations["mean"]
+                variance = self.noise / len(houses) + mix @ deviations["covariance"] @ mix
             trend, level, level_variance = self.trend_filter.advance(
                 step.trend, _mid_year(sample, period), measured, variance
             )
@@ -151,10 +150,7 @@ class Surface:
 
     def variances(self, step: Step, loadings: np.ndarray) -> np.ndarray:
         """Of the log value of houses with these loadings."""
-        levels = self.deviation_filter.levels
-        return step.level_variance + ((loadings @ step.deviations["covariance"][:levels, :levels]) * loadings).sum(
-            axis=1
-        )
+        return step.level_variance + ((loadings @ step.deviations["covariance"]) * loadings).sum(axis=1)
 
     def _net_price(self, houses: Sample) -> np.ndarray:
         return houses.log_price - houses.traits @ self.static["slopes"] - location_values(self.static, houses)

@@ -15,7 +15,7 @@ from ..sample import Arrays
 
 _LEVEL, _DRIFT, _SLOPE, _SURGE = range(4)
 _SEASON, _SIZE = slice(4, 8), 8
-_MODELS = 256
+_MODELS = 64
 _DRIFT_SPREAD = 0.05
 
 # The prior: log-uniform between these limits. Time is in years and prices in logs.

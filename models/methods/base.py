@@ -88,6 +88,10 @@ class Method(BaseModel, ABC):
         """Those of the fitter's windows that this method needs."""
         return self.fitter.windows(sample) if isinstance(self.fitter, Fitter) else {}
 
+    @property
+    def needs_stock(self) -> bool:
+        return False
+
     def missing_roles(self, roles: set[str]) -> list[str]:
         return sorted({*self.needs, *(["area"] if self.by_area else [])} - roles)
 
@@ -122,6 +126,10 @@ class ImputationMethod(Method):
     @property
     def memory_years(self) -> int | None:
         return super().memory_years if self.chained else None
+
+    @property
+    def needs_stock(self) -> bool:
+        return self.basket == "stock"
 
     @property
     def comparison(self) -> Comparison:

@@ -12,7 +12,7 @@ from ..pricer import Pricer
 from ..sample import Arrays, Sample
 from .base import Fitted, ImputationMethod
 
-_BY_PERIOD = ("level", "level_variance", "deviations", "errors")
+_BY_PERIOD = ("level", "deviations", "errors")
 
 
 class DynamicSurface(ImputationMethod):
@@ -90,9 +90,8 @@ class _SurfacePricer(Pricer):
         return loadings, location
 
 
-def _row(surface: Surface, step: Step, areas: np.ndarray) -> tuple[float, float, np.ndarray, np.ndarray]:
-    deviations = step.deviations["mean"][: surface.deviation_filter.levels]
-    return step.level, step.level_variance, deviations, np.sqrt(surface.variances(step, areas))
+def _row(surface: Surface, step: Step, areas: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    return step.level, step.deviations["mean"], np.sqrt(surface.variances(step, areas))
 
 
 def _checkpoint(step: Step) -> Arrays:

@@ -69,15 +69,17 @@ def simulate_market(
     noise: float = 0.15,
     fall: float = 0.10,
     season: float = 0.015,
+    local_trends: float = 1.0,
     keying_errors: float = 0.004,
     late_share: float = 0.02,
     seed: int = 0,
 ) -> Market:
     """A market in which a price is land plus structure, so that no log-linear model is exact.
 
-    `noise` is the standard deviation of log price around value, with Student-t tails. Prices drop by
-    `fall` within three months, and swing by about `season` each year. `keying_errors` of the prices are ten
-    times too high or low. Sales are registered within two weeks, but `late_share` of them up to six months on.
+    `noise` is the standard deviation of log price around value, with Student-t tails. Prices drop by `fall`
+    within three months, and swing by about `season` each year. At `local_trends` = 1, areas' yearly growth
+    differs by about a point. `keying_errors` of the prices are ten times too high or low. Sales are registered
+    within two weeks, but `late_share` of them up to six months on.
     """
     count = round(sales_per_week * years * 365.25 / 7)
     if count < 1 or areas < 1:
@@ -86,7 +88,7 @@ def simulate_market(
     city_random, path_random, random = np.random.default_rng(seed).spawn(3)
     days = np.arange(to_day(dt.date(first_year, 1, 1)), to_day(dt.date(first_year + years, 1, 1)))
     houses = draw_houses(city_random, _HOUSES_PER_SALE * count, areas, 1000 * width_km, first_year)
-    paths = PricePaths.draw(path_random, len(days), areas, 1000 * width_km, fall, season)
+    paths = PricePaths.draw(path_random, len(days), areas, 1000 * width_km, fall, season, local_trends)
 
     day, house = _draw_transactions(random, houses, days, count)
     sold = houses.iloc[house].reset_index(drop=True)

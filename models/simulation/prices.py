@@ -22,7 +22,7 @@ class PricePaths:
 
     @classmethod
     def draw(
-        cls, random: np.random.Generator, days: int, areas: int, width: float, fall: float, season: float
+        cls, random: np.random.Generator, days: int, areas: int, width: float, fall: float, season: float, local: float
     ) -> "PricePaths":
         years = np.arange(days) / 365.25
         fall_start = int(days * random.uniform(0.6, 0.8))
@@ -36,8 +36,10 @@ class PricePaths:
         return cls(
             land=overall + 0.6 * land_lead,
             structure=overall - 0.4 * land_lead,
-            pattern_paths=_wander(random, days, _PATTERNS, growth_spread=0.03, jitter=0.01) / np.sqrt(_PATTERNS),
-            area_paths=_wander(random, days, areas, growth_spread=0.01, jitter=0.005),
+            pattern_paths=local
+            * _wander(random, days, _PATTERNS, growth_spread=0.03, jitter=0.01)
+            / np.sqrt(_PATTERNS),
+            area_paths=local * _wander(random, days, areas, growth_spread=0.01, jitter=0.005),
             patterns=tuple(Field.draw(random, width / 4) for _ in range(_PATTERNS)),
             fall_start=fall_start,
         )

@@ -68,6 +68,13 @@ def test_the_demo_on_seattle(rppi, wheels, tmp_path):
     quality = pd.read_csv(tmp_path / "demo/output/quality.csv").set_index("series")
     assert quality.filter(regex="^(d_|median|vol|auto|drift)").notna().all(axis=None)
     assert abs(quality.loc["quarterly", "drift"]) < 0.02
+    assert abs(quality.loc["weekly", "drift"]) < 0.02 and quality.loc["weekly", "volatility"] < 0.01
+    assert quality.loc["weekly", "d_withheld"] < quality.loc["ss-gam", "d_withheld"]
+
+    explained = rppi("explain", "demo/rppi.toml", "--series", "weekly", "--period", "2016-W51", "--area", "6")
+    assert explained.returncode == 0 and "= raw average change" in explained.stdout
+    valued = rppi("value", "demo/rppi.toml", "demo/sales.csv", "--date", "2016-06-15")
+    assert valued.returncode == 0 and len(valued.stdout.splitlines()) == 43_314
 
     shutil.rmtree(wheels)  # the file is cached now
     assert "King County" in next(write_demo(tmp_path / "second", simulated=False))

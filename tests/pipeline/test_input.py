@@ -77,7 +77,7 @@ def test_a_delivery_that_fails_as_a_whole_publishes_nothing(tmp_path):
         run(write_project(tmp_path, SALES.assign(y=SALES["y"] + 5e6), SERIES, crs="EPSG:4326"))
     with pytest.raises(InputError, match=r"no column 'price'.*Did you mean 'Prices'"):
         run(write_project(tmp_path, SALES.rename(columns={"price": "Prices"}), SERIES))
-    with pytest.raises(InputError, match="no sales"):
+    with pytest.raises(InputError, match="no rows"):
         run(write_project(tmp_path, SALES[:0], SERIES))
     assert not (tmp_path / "ledger/releases").exists()
     assert not (tmp_path / "output/indexes.csv").exists()

@@ -17,6 +17,7 @@ HISTORY = {"history_until": "2014-12-31"}
 EVERY_METHOD = {name: {"method": name, "frequency": "month", "characteristics": TRAITS} for name in METHODS} | {
     "weekly": {"method": "ols", "frequency": "week", "characteristics": TRAITS},
     "direct": {"method": "gam", "chained": False, "formula": "fisher", "imputation": "single", "basis_size": 12},
+    "areas": {"frequency": "quarter", "by_area": True, "basket": "period"},
     "yearly": {"method": "time-dummy", "frequency": "year", "by_area": True},
 }
 MONTHLY = {"monthly": {"method": "ss-area", "frequency": "month", "characteristics": TRAITS}}

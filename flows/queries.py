@@ -1,0 +1,68 @@
+"""Questions to a published series. They read the ledger and the cache, and need no Prefect server."""
+
+import datetime as dt
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from ..models.errors import InputError
+from ..models.links import WHOLE_MARKET
+from ..models.methods import ImputationMethod
+from ..models.threads import one_thread
+from ..project.ledger import Ledger
+from ..project.settings import load_project
+from ..tasks.context import Run
+from ..tasks.filter import filter_states
+from ..tasks.fit import fit
+from ..tasks.houses import add_stock
+from ..tasks.queries import explain_period, period_called, period_on, serving, value_houses
+from ..tasks.screen import Estimate, screen
+from ..tasks.select import Series, released_series
+from ..tasks.workers import Workers
+
+
+def value(
+    settings: str | Path, houses: str | Path, *, date: dt.date | None = None, series: str | None = None
+) -> pd.DataFrame:
+    """For each row of the file: the median price that the house would fetch, its 95% interval, and a note."""
+    with _opened(settings, series) as (context, published):
+        if not isinstance(published.method, ImputationMethod):
+            raise InputError(
+                f"'{published.name}' is a {published.method.method} index and prices no houses. "
+                "Name a hedonic imputation series with --series."
+            )
+        period = period_on(published, date)
+        return value_houses(context, published, _filtered(context, serving(published, period)), period, Path(houses))
+
+
+def explain(
+    settings: str | Path = "rppi.toml",
+    *,
+    series: str | None = None,
+    period: str | None = None,
+    area: str = WHOLE_MARKET,
+) -> pd.Series:
+    """The parts of a period's log change, and of the gap between it and the raw average's."""
+    with _opened(settings, series) as (context, published):
+        number = period_called(published, period)
+        estimate = _filtered(context, serving(published, number))
+        if published.method.needs_stock and (release := context.ledger.latest):
+            [estimate] = add_stock(context, published, [estimate], release.projection)
+        return explain_period(context, published, estimate, number, area)
+
+
+@contextmanager
+def _opened(settings: str | Path, series: str | None) -> Iterator[tuple[Run, Series]]:
+    project = load_project(Path(settings))
+    with Workers() as workers, one_thread():
+        context = Run(project, Ledger(project.folder / "ledger"), workers)
+        yield context, released_series(context, series or next(iter(project.series)))
+
+
+def _filtered(context: Run, series: Series) -> Estimate:
+    estimates = fit(context, series, screen(context, series))
+    if isinstance(series.method, ImputationMethod):
+        estimates = filter_states(context, series, estimates)
+    return estimates[0]

@@ -1,0 +1,82 @@
+"""Answers about one published period: what houses were worth, and why the index moved."""
+
+import datetime as dt
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..models.errors import InputError, did_you_mean
+from ..models.explanation import explain_change, index_parts
+from ..models.methods import ImputationMethod
+from ..models.periods import to_date, to_day
+from .context import Run
+from .houses import encode_houses, read_houses
+from .impute import load_pricer
+from .screen import Estimate
+from .select import Series
+
+
+def period_on(series: Series, date: dt.date | None) -> int:
+    calendar, first, last = series.calendar, series.spans[0].first, series.spans[-1].last
+    period = last if date is None else int(calendar.period_of(to_day(date)))
+    if not first <= period <= last:
+        start, end = to_date(calendar.start(first)), to_date(calendar.end(last))
+        raise InputError(f"--date {date}: '{series.name}' runs from {start} to {end}.")
+    return period
+
+
+def period_called(series: Series, label: str | None) -> int:
+    """Any period but the first, which has no change."""
+    first, last = series.spans[0].first, series.spans[-1].last
+    periods = {series.calendar.label(period): period for period in range(first + 1, last + 1)}
+    label = (label or series.calendar.label(last)).upper()
+    if label not in periods:
+        reach = f"{series.calendar.label(first + 1)} to {series.calendar.label(last)}"
+        raise InputError(
+            f"--period {label}: '{series.name}' has changes {f'from {reach}' if periods else 'in no period yet'}."
+        )
+    return periods[label]
+
+
+def serving(series: Series, period: int) -> Series:
+    """The series with only the calibration that published the period."""
+    return replace(series, spans=[span for span in series.spans if period in span.served])
+
+
+def value_houses(run: Run, series: Series, estimate: Estimate, period: int, path: Path) -> pd.DataFrame:
+    assert run.ledger.latest
+    houses = read_houses(run, series, path, "HOUSES", run.ledger.latest.projection).read()
+    sample, imputed = encode_houses(series, estimate.span, houses)
+    pricer = load_pricer(estimate, estimate.load()[0])
+    log_value = np.where(pricer.is_charted(sample), pricer.log_prices(period, sample), np.nan)
+    margin = pricer.price_margins(period, sample)
+    values = {"value": np.exp(log_value), "lower": np.exp(log_value - margin), "upper": np.exp(log_value + margin)}
+    table = houses[["row"]].assign(period=series.calendar.label(period)).join(pd.DataFrame(values, index=imputed.index))
+    notes = {
+        "lies outside the districts that the calibration knows": table["value"].isna(),
+        "a missing or unknown characteristic is imputed": imputed.reindex(houses.index, fill_value=False),
+    }
+    if "x" in houses:
+        notes["has no coordinates, so is valued for its area"] = houses[["x", "y"]].isna().any(axis=1)
+    note = np.select(list(notes.values()), list(notes), "")
+    return table.assign(note=houses["fault"].where(houses["fault"] != "", note))
+
+
+def explain_period(run: Run, series: Series, estimate: Estimate, period: int, area: str) -> pd.Series:
+    label, method, sample = series.calendar.label, series.method, estimate.load()[0]
+    values = run.ledger.values()
+    assert values is not None
+    values = values.loc[(values["series"] == series.name) & (values["edition"] == series.edition.number)]
+    if area not in set(values["area"]):
+        raise InputError(f"--area: '{series.name}' has no area '{area}'. {did_you_mean(area, values['area'].unique())}")
+    values = values.loc[(values["area"] == area) & (values["component"] == "property")].set_index("period")["value"]
+    if label(period - 1) not in values:
+        raise InputError(f"--period: area '{area}' has changes only after {values.index[0]}.")
+    change = float(np.log(values[label(period)] / values[label(period - 1)]))
+    pricer, parts = None, None
+    if isinstance(method, ImputationMethod):
+        pricer = load_pricer(estimate, sample)
+        parts = index_parts(sample, pricer, method.comparison, method.formula, estimate.load_stock(), period, area)
+    return explain_change(sample, period, area, change, pricer, parts).rename(f"{series.name}, {area}, {label(period)}")

@@ -1,0 +1,119 @@
+"""The two updates of the dynamic surface, against dense versions of the same models."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import linalg
+from scipy.stats import multivariate_normal
+from support import TRAITS, market, sample_of
+
+from rppi.models.dynamic import trend
+from rppi.models.dynamic.deviations import PRIOR, DeviationFilter, Evidence, estimate_parameters
+from rppi.models.dynamic.static_map import StaticMapFitter, location_values
+
+KNOTS = np.array([[0.0, 0], [900, 0], [0, 1500], [2000, 2000]])
+MEDIANS = np.array(list(PRIOR.values()))
+
+
+def dense_deviations(model, periods, noise):
+    """A textbook filter on the contrasts between each period's sales."""
+    traits, surface, areas, reach = model.parameters
+    scaled = 3**0.5 * np.linalg.norm(KNOTS[:, None] - KNOTS, axis=2) / (reach * KNOTS.var(axis=0).sum() ** 0.5)
+    shocks = linalg.block_diag(
+        traits**2 * np.eye(2), 0.05**2, surface**2 * (1 + scaled) * np.exp(-scaled), areas**2 * np.eye(3)
+    )
+    (mean, covariance), likelihood = model.start().values(), 0
+    for loadings, prices in periods:
+        covariance = covariance + model.step * shocks
+        contrasts = linalg.null_space(np.ones((1, len(prices)))).T
+        design = contrasts @ loadings
+        innovation = contrasts @ prices - design @ mean
+        spread = design @ covariance @ design.T + noise * np.eye(len(design))
+        gain = covariance @ design.T @ np.linalg.inv(spread)
+        mean, covariance = mean + gain @ innovation, covariance - gain @ design @ covariance
+        likelihood += multivariate_normal(cov=spread).logpdf(innovation)
+    return mean, covariance, likelihood
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_deviations_equal_the_dense_filter(seed):
+    random = np.random.default_rng(seed)
+    periods = [(random.normal(size=(count, 10)), random.normal(5, 0.2, count)) for count in (2, 30, 5, 12)]
+    gaps = []
+    for parameters in MEDIANS * random.lognormal(size=(2, len(MEDIANS))):
+        model = DeviationFilter(2, KNOTS, 3, parameters, 0.25)
+        state, likelihood = model.run([Evidence.of(*period, 0.04) for period in periods])
+        mean, covariance, expected = dense_deviations(model, periods, 0.04)
+        np.testing.assert_allclose(state["mean"], mean, atol=1e-10)
+        np.testing.assert_allclose(state["covariance"], covariance, atol=1e-12)
+        gaps.append(likelihood - expected)
+    assert gaps[0] == pytest.approx(gaps[1])
+
+
+def test_deviation_variances_are_recovered():
+    random, periods = np.random.default_rng(0), []
+    for state in np.cumsum(random.normal(0, np.repeat([0.03, 0, 0.06], [10, 1, 20]) * 0.25**0.5, (24, 31)), axis=0):
+        loadings = np.column_stack(
+            [random.normal(size=(2000, 10)), np.zeros(2000), np.eye(20)[random.integers(20, size=2000)]]
+        )
+        periods.append(Evidence.of(loadings, loadings @ state + random.normal(0, 0.1, 2000), 0.01))
+    np.testing.assert_allclose(
+        estimate_parameters(10, np.empty((0, 2)), 20, periods, 0.25)[[0, 2]], [0.03, 0.06], rtol=0.2
+    )
+
+
+def exact_level(parameters, step, measured, variance, regimes):
+    """The last level given all measurements and the spells of surge, from the joint normal of the whole path."""
+    count = len(measured)
+    time = np.arange(1, count + 1)
+    lag, earlier = np.abs(time[:, None] - time), np.minimum(time[:, None], time)
+    slope = parameters["slope_spread"] ** 2 * np.exp(-step * lag / parameters["slope_lifetime"])
+    spell = np.cumsum(np.diff([0, *regimes]) == 1) * regimes
+    surge = parameters["surge_spread"] ** 2 * (spell[:, None] == spell) * np.array(regimes)
+    summed = step * np.tri(count)
+    cycle = np.cos(2 * np.pi * step * lag) + 0.25 * np.cos(4 * np.pi * step * lag)
+    prior = 1 + parameters["jitter"] ** 2 * step * earlier + summed @ (0.05**2 + slope + surge) @ summed.T
+    prior += parameters["season_spread"] ** 2 * (1 + 0.01 * step * earlier) * cycle
+    seen = ~np.isnan(measured)
+    spread = prior[np.ix_(seen, seen)] + variance * np.eye(seen.sum())
+    weights = np.linalg.solve(spread, prior[seen, -1])
+    return (
+        weights @ measured[seen],
+        prior[-1, -1] - weights @ prior[seen, -1],
+        multivariate_normal(cov=spread).pdf(measured[seen]),
+    )
+
+
+@pytest.mark.parametrize(("surge_rate", "tolerance"), [(1e-15, 1e-9), (0.5, 1e-3)])
+def test_trend_equals_the_sum_over_all_paths_of_regimes(monkeypatch, surge_rate, tolerance):
+    parameters = dict(zip(trend._RANGES, [0.02, 0.05, 1, 0.01, surge_rate, 0.4, 0.4], strict=True))
+    monkeypatch.setattr(trend, "_RANGES", {name: (value, value) for name, value in parameters.items()})
+    step, measured, variance = 1 / 12, np.array([0.01, 0.0, np.nan, 0.02, 0.01, -0.02, -0.06, -0.1]), 1e-4
+    model = trend.TrendFilter(step)
+    state = model.start(0)
+    for number, value in enumerate(measured):
+        state, level, level_variance = model.advance(state, number * step, value, variance)
+
+    starts, ends = -np.expm1(-step * surge_rate), -np.expm1(-step / 0.4)
+    switch, paths = np.array([[1 - starts, starts], [ends, 1 - ends]]), []
+    for regimes in itertools.product((0, 1), repeat=len(measured)):
+        mean, spread, density = exact_level(parameters, step, measured, variance, regimes)
+        paths.append((mean, spread, density * switch[(0, *regimes[:-1]), regimes].prod()))
+    means, spreads, weights = np.array(paths).T
+    assert level == pytest.approx(np.average(means, weights=weights), abs=tolerance)
+    assert level_variance == pytest.approx(
+        np.average(spreads + (means - level) ** 2, weights=weights), rel=100 * tolerance
+    )
+
+
+def test_static_map_recovers_a_known_surface_and_the_tails():
+    sample = sample_of(market(sales_per_week=120).sales, characteristics=TRAITS, remove_outliers=False)[1]
+    random, (east, north) = np.random.default_rng(0), sample.places.T
+    location = 0.3 * np.sin(east / 1500) * np.cos(north / 2500) + 0.1 * (sample.area == 2)
+    prices = 12 + 0.05 * sample.period + 0.2 * sample.traits[:, 0] + location + 0.1 * random.standard_t(4, len(sample))
+    static = StaticMapFitter().calibrate(replace(sample, log_price=prices))
+    assert np.std(location_values(static, sample) - location) < 0.02
+    np.testing.assert_allclose(static["slopes"], [0.2, 0, 0, 0, 0], atol=0.01)
+    assert static["freedom"] in (4, 5) and static["scale"] == pytest.approx(0.1, rel=0.1)
