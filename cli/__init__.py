@@ -1,11 +1,16 @@
 """The command line. Dask's workers import this module too, so it loads nothing heavy."""
 
 import gc
+import io
+import sys
 
 
 def main() -> None:
     # The libraries create millions of lasting objects. Collecting among them costs seconds, also at exit.
     gc.set_threshold(100_000)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # schedulers often run with an ASCII locale
     from .commands import app
 
     try:

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.special import stdtr
 
-from .regression import within_regression
 from .repeat_sales import consecutive_pairs, repeat_sales_levels
 from .sample import Sample
 
@@ -79,11 +79,18 @@ def movement_scores(log_index: np.ndarray) -> dict[str, float]:
 
 
 def pooled_time_dummy(sample: Sample) -> pd.Series:
-    """Log levels by period, given the characteristics and the area: the yardstick that cannot drift."""
-    regressors = sample.traits
-    if 1 < len(sample.area_names) <= 100:
-        regressors = np.column_stack([regressors, sample.area[:, None] == np.arange(len(sample.area_names))])
-    return pd.Series(within_regression(regressors, sample.log_price, sample.period)[1], sample.periods_with_sales)
+    """Log levels by period, up to a constant, given the characteristics and the area: the yardstick that cannot drift."""
+    rows, ones = np.arange(len(sample)), np.ones(len(sample))
+    in_period, in_area = (
+        sparse.csr_array((ones, (rows, np.unique(codes, return_inverse=True)[1])))
+        for codes in (sample.period, sample.area)
+    )
+    data = sparse.hstack([in_period, sparse.csr_array(np.column_stack([sample.traits, sample.log_price]))], "csr")
+    # Taking out the areas' means stands in for their dummies, however many there are.
+    totals = in_area.T @ data
+    products = (data.T @ data - totals.T @ sparse.diags_array(1 / in_area.sum(axis=0)) @ totals).toarray()
+    solution = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1], rcond=1e-11)[0]
+    return pd.Series(solution[: len(sample.periods_with_sales)], sample.periods_with_sales)
 
 
 def drift(log_index: pd.Series, yardstick: pd.Series, per_year: int) -> float:

@@ -13,6 +13,8 @@ from .screen import Estimate
 from .select import Series
 from .validate import Validated
 
+_NOTABLE_SHARE = 0.01
+
 
 @dataclass(frozen=True)
 class RowCounts:
@@ -22,6 +24,7 @@ class RowCounts:
     outliers: int
     filtered: int
     imputed: int  # of those used, how many had a characteristic imputed
+    unusable: dict[str, int]  # of those filtered, the ones that the method could not take, by reason
     after_closing: dict[str, int]  # sales that came late, or were corrected or deleted
 
     def __str__(self) -> str:
@@ -32,6 +35,11 @@ class RowCounts:
 
     def notices(self) -> list[str]:
         notices = [f"{self.imputed:,} sales had a missing characteristic imputed."] if self.imputed else []
+        notices += [
+            f"{count:,} sales are left out: {reason}."
+            for reason, count in self.unusable.items()
+            if count > _NOTABLE_SHARE * self.read
+        ]
         if self.after_closing:
             kinds = ", ".join(f"{count:,} {kind}" for kind, count in self.after_closing.items())
             notices.append(f"Sales that changed after their period closed: {kinds} (see late_sales.csv).")
@@ -49,13 +57,16 @@ class Account:
 def account(run: Run, series: Series, validated: Validated, estimates: list[Estimate]) -> Account:
     calendar, delivered = series.calendar, series.delivered
     published = estimates[: len(series.spans)]
-    fates = final_fates([each.fates.read() for each in published], *series.method.idle_sales(published[-1].load()[0]))
+    idle, why_idle = series.method.idle_sales(published[-1].load()[0])
+    fates = final_fates([each.fates.read() for each in published], idle, why_idle)
     rows = delivered[["file", "row", "row_id"]].merge(fates, on="row_id", how="left")
+    unusable = rows.loc[(rows["fate"] == "filtered") & (rows["reason"] != why_idle), "reason"].value_counts()
     days = to_days(delivered["date"])
     unseen = {
         "after the cut-off": (journal.known_days(delivered) > series.cutoff.day)
         | (days > calendar.end(series.spans[-1].last)),
         "before the first period": days < calendar.start(series.spans[0].first),
+        "not in the last release, which stands": ~delivered["row_id"].isin(series.versions["row_id"]).to_numpy(),
     }
     late = "came after its period closed; counts in later calibrations that reach back to it"
     rows["reason"] = rows["reason"].fillna(pd.Series(np.select(list(unseen.values()), list(unseen), late)))
@@ -70,6 +81,7 @@ def account(run: Run, series: Series, validated: Validated, estimates: list[Esti
         outliers=int((rows["fate"] == "outlier").sum()),
         filtered=int((rows["fate"] == "filtered").sum()),
         imputed=int(rows.loc[is_used, "imputed"].sum()),
+        unusable={str(reason): int(count) for reason, count in unusable.items()},
         after_closing={str(kind): int(count) for kind, count in revised["kind"].value_counts().items()},
     )
     excluded = rows.loc[~is_used, ["file", "row", "fate", "reason", "cooks_distance"]].sort_values(["file", "row"])

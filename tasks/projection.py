@@ -12,10 +12,11 @@ _ANCHOR_SALES = 1000
 def local_projection(crs: str, places: np.ndarray, days: np.ndarray) -> str | None:
     """The zone of the earliest sales, which stays the same as later ones are added."""
     degrees = np.column_stack(_transformer(crs, "EPSG:4326").transform(*places.T))
-    is_real = (np.abs(degrees) <= [180, 90]).all(axis=1) & (days > np.iinfo(np.int64).min)
+    is_real = (np.abs(degrees) <= [180, 90]).all(axis=1)
     if not is_real.any():
         return None
     degrees, days = degrees[is_real], days[is_real]
+    days = np.where(days == np.iinfo(np.int64).min, days.max(), days)  # a sale without a date is not an early one
     longitude, latitude = np.median(degrees[days <= np.sort(days)[:_ANCHOR_SALES][-1]], axis=0)
     return f"EPSG:{(32600 if latitude >= 0 else 32700) + int((longitude + 180) // 6) % 60 + 1}"
 

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -49,18 +50,22 @@ def value_houses(run: Run, series: Series, estimate: Estimate, period: int, path
     assert run.ledger.latest
     houses = read_houses(run, series, path, "HOUSES", run.ledger.latest.projection).read()
     sample, imputed = encode_houses(series, estimate.span, houses)
-    pricer = load_pricer(estimate, estimate.load()[0])
+    sold = estimate.load()[0]
+    pricer = load_pricer(estimate, sold)
     log_value = np.where(pricer.is_charted(sample), pricer.log_prices(period, sample), np.nan)
     margin = pricer.price_margins(period, sample)
     values = {"value": np.exp(log_value), "lower": np.exp(log_value - margin), "upper": np.exp(log_value + margin)}
     table = houses[["row"]].assign(period=series.calendar.label(period)).join(pd.DataFrame(values, index=imputed.index))
-    notes = {
-        "lies outside the districts that the calibration knows": table["value"].isna(),
-        "a missing or unknown characteristic is imputed": imputed.reindex(houses.index, fill_value=False),
+    is_unlike = ((sample.traits < sold.traits.min(axis=0)) | (sample.traits > sold.traits.max(axis=0))).any(axis=1)
+    remarks = {
+        "a missing or unknown characteristic is imputed, and the interval does not allow for that": imputed.to_numpy(),
+        "a characteristic is beyond those of all sales": is_unlike,
+        "has no coordinates": np.isnan(sample.places[:, 0]) & ("x" in houses),
+        "is in no known area": (sample.area < 0) & ("area" in houses),
     }
-    if "x" in houses:
-        notes["has no coordinates, so is valued for its area"] = houses[["x", "y"]].isna().any(axis=1)
-    note = np.select(list(notes.values()), list(notes), "")
+    notes = ["; ".join(compress(remarks, applies)) for applies in zip(*remarks.values(), strict=True)]
+    note = pd.Series(notes, imputed.index, dtype="str").reindex(houses.index)
+    note = note.where(table["value"].notna(), "lies outside the districts that the calibration knows")
     return table.assign(note=houses["fault"].where(houses["fault"] != "", note))
 
 

@@ -56,7 +56,7 @@ def _read_csv(path: Path, content: bytes, wanted: Mapping[str, str]) -> tuple[pd
         header = next(reader, None)
         if not header:
             raise InputError(f"{path} has no header in its first line.")
-        pick = itemgetter(*_positions(path, header, wanted))
+        pick = itemgetter(*_positions(path, header, wanted)) if wanted else lambda _: ()
         line = reader.line_num + 1
         for record in reader:
             if any(record) and "".join(record).strip():
@@ -78,9 +78,13 @@ def _read_csv(path: Path, content: bytes, wanted: Mapping[str, str]) -> tuple[pd
 
 def _positions(path: Path, header: Sequence[str], wanted: Mapping[str, str]) -> list[int]:
     names = [name.strip() for name in header]
+    positions = []
     for name, setting in wanted.items():
-        if name not in names:
+        found = [position for position, title in enumerate(names) if title == name]
+        found = found or [position for position, title in enumerate(names) if title.casefold() == name.casefold()]
+        if not found:
             raise InputError(f"{path} has no column '{name}', which {setting} names. {did_you_mean(name, names)}")
-        if names.count(name) > 1:
-            raise InputError(f"{path} has {names.count(name)} columns called '{name}'. Rename all but one.")
-    return [names.index(name) for name in wanted]
+        if len(found) > 1:
+            raise InputError(f"{path} has {len(found)} columns called '{name}'. Rename all but one.")
+        positions += found
+    return positions

@@ -16,7 +16,7 @@ from .context import Run, stage
 from .screen import Estimate
 from .select import Series
 
-SCORE, COMPARE = Stage("score", 1, ("movement", "resales")), Stage("compare", 1, ("quality", "tests"))
+SCORE, COMPARE = Stage("score", 2, ("movement", "resales")), Stage("compare", 1, ("quality", "tests"))
 _SAMPLES = ("withheld", "in_sample")
 _PAIR = ["property_id", "bought", "sold"]
 

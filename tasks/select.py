@@ -66,10 +66,13 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
     if method.by_area and (delivered["area"] == WHOLE_MARKET).any():
         raise InputError(f"An area is called '{WHOLE_MARKET}', which stands for the whole market. Rename it.")
 
-    is_behind = bool(record and cutoff.closing < to_day(record.closing))
+    is_behind = bool(record and cutoff.last_day < to_day(record.last_day))
     if record and is_behind:
-        notices.append(f"The cut-off {to_date(cutoff.day)} is behind the last release's, so that release stands.")
+        notices.append(f"The last release saw sales up to {record.last_day}, later than this run, so it stands.")
         cutoff = _released_cutoff(record)
+    elif record:
+        closed = to_day(record.closing)  # what has closed stays closed
+        cutoff = replace(cutoff, day=max(cutoff.day, closed), closing=max(cutoff.closing, closed))
     last = int(calendar.period_of(max(cutoff.last_day, to_day(record.final_end) if record else journal.ALWAYS)))
     is_seen = (journal.known_days(delivered) <= cutoff.day) & (to_days(delivered["date"]) <= calendar.end(last))
     seen = delivered.loc[is_seen, [*content, "copy", "row_id"]]

@@ -25,7 +25,7 @@ def typed_table(
     """A row for each row of the files. Without a `projection`, the sales choose one; `attrs` names it."""
     sales = project.settings.sales
     by_role = {role: names for role, names in sales.columns.by_role().items() if role in roles}
-    wanted = dict.fromkeys(sorted(traits.all), "a series' characteristics")
+    wanted = dict.fromkeys(sorted(traits.all), "a formula of characteristics")
     wanted |= {name: f"sales.columns.{role}" for role, names in by_role.items() for name in names}
     texts, sources = [], []
     for name, content in contents.items():

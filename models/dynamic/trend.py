@@ -53,6 +53,14 @@ class TrendFilter:
         weight = np.tile([1 / _MODELS, 0], (_MODELS, 1))
         return {"mean": mean, "covariance": variances[..., None] * np.eye(_SIZE), "weight": weight}
 
+    def restart(self, level: float, learnt: Arrays) -> Arrays:
+        """A start that keeps what another pass has learnt for good: the models' weights and the seasonal cycle."""
+        state = self.start(level)
+        state["weight"][:, 0] = learnt["weight"].sum(axis=1)
+        state["mean"][..., _SEASON] = learnt["mean"][:, :1, _SEASON]
+        state["covariance"][..., _SEASON, _SEASON] = learnt["covariance"][:, :1, _SEASON, _SEASON]
+        return state
+
     def advance(self, state: Arrays, year: float, measured: float, variance: float) -> tuple[Arrays, float, float]:
         """One period on: the new state, and the level with its variance. `measured` is NaN without sales."""
         weight, mean, covariance = self._switch(state)

@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 from scipy.stats import ttest_rel
 from statsmodels.tsa.stattools import acf
+from support import TRAITS, market, sample_of
 
-from rppi.models import scores
+from rppi.models import price_index, scores
 
 
 def test_resale_errors_follow_equations_11_to_13():
@@ -34,3 +35,10 @@ def test_paired_test_and_autocorrelation_equal_the_libraries():
 def test_drift_compares_the_last_year_with_the_first():
     yardstick = pd.Series(np.random.default_rng(0).normal(size=20))
     assert scores.drift(yardstick + 3 + 0.01 * np.arange(20), yardstick, per_year=4) == pytest.approx(0.16)
+
+
+def test_the_yardstick_equals_a_regression_with_hundreds_of_area_dummies():
+    sales, settings = market(areas=300).sales, {"method": "time-dummy", "remove_outliers": False}
+    levels = scores.pooled_time_dummy(sample_of(sales, characteristics=TRAITS, **settings)[1]).to_numpy()
+    expected = price_index(sales, characteristics=TRAITS + " + C(area)", **settings)["value"]
+    np.testing.assert_allclose(100 * np.exp(levels - levels[0]), expected)

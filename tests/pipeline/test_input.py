@@ -27,7 +27,9 @@ def test_csv_parquet_and_split_files_give_the_same_index(tmp_path):
     settings = write_project(tmp_path / "split", None, SERIES, file="part-*")
     text = sales.astype({"area": "Int64"})
     (settings.parent / "part-1").write_bytes(gzip.compress(text[::2].to_csv(sep=";").encode("utf-8-sig")))
-    (settings.parent / "part-2").write_bytes(text[1::2].to_csv(sep="\t", lineterminator="\r\n").encode("utf-16"))
+    (settings.parent / "part-2").write_bytes(
+        text[1::2].rename(columns=str.upper).to_csv(sep="\t", lineterminator="\r\n").encode("utf-16")
+    )
     assert_same_numbers(run(settings).indexes, expected)
 
 
@@ -45,9 +47,15 @@ def test_every_row_is_used_or_listed_with_its_line_and_reason(tmp_path):
     }
     for row, (column, value, _) in faults.items():
         sales.loc[row, column] = value
+    sales.loc[1000:1099, "x"] = ""
     sales.loc[30, "age"] = ""
     sales.loc[900, "price"] = str(float(sales.loc[900, "price"]) * 10)
-    settings = write_project(tmp_path, sales, SERIES | {"median": {"method": "median"}}, roles=(*ROLES, "registered"))
+    settings = write_project(
+        tmp_path,
+        sales,
+        SERIES | {"median": {"method": "median"}, "gam": {"method": "gam", "basis_size": 10}},
+        roles=(*ROLES, "registered"),
+    )
     with (tmp_path / "sales.csv").open("a") as file:
         file.write("\n\nS1,H1,2014-05-05\n")
     result = run(settings)
@@ -65,6 +73,7 @@ def test_every_row_is_used_or_listed_with_its_line_and_reason(tmp_path):
         pd.read_csv(tmp_path / "output/excluded.csv").query("series == 'hedonic'"),
     )
     assert (counts.read, counts.quarantined, counts.imputed) == (len(sales) + 1, 9, 1)
+    assert "gam: 100 sales are left out: no coordinates." in result.notices
     assert result.rows["median"].quarantined == 8  # it doesn't use the grade
     assert counts.used == counts.read - 9 - len(excluded) == result.headline("hedonic")["sales"].sum()
     assert excluded.set_index("row").loc[902, "fate"] == "outlier"

@@ -77,12 +77,20 @@ def test_every_house_gets_a_value_or_a_reason(project, tmp_path):
         [("age", ""), ("type", "castle"), ("floor_area", "big"), ("x", "900000"), ("y", "")]
     ):
         houses.loc[row, column] = text
+    houses.loc[4, ["area", "lot_area"]] = "Q", "1e9"
     houses.to_csv(tmp_path / "houses.csv", index=False)
     valued = value(project[0], tmp_path / "houses.csv")
     assert valued["value"].notna().tolist() == [True, True, False, False, True, True]
     for note, expected in zip(
         valued["note"],
-        ["imputed", "imputed", "floor_area is not a number", "outside", "no coordinates", ""],
+        [
+            "imputed",
+            "imputed",
+            "floor_area is not a number",
+            "outside",
+            "all sales; has no coordinates; is in no known area",
+            "",
+        ],
         strict=True,
     ):
         assert expected in note and bool(note) == bool(expected)
@@ -132,3 +140,11 @@ def test_queries_work_without_the_cache_and_name_what_is_wrong(project):
     ]:
         with pytest.raises(InputError, match=message):
             query()
+
+
+def test_a_project_of_dates_and_prices_alone(tmp_path):
+    settings = write_project(tmp_path, SOLD, {"bare": {}}, roles=("date", "price"))
+    run(settings)
+    (tmp_path / "houses.csv").write_text("name\nmine\n")
+    typical = np.exp(np.log(SOLD.loc[SOLD["date"] >= "2015-10-01", "price"]).mean())
+    assert value(settings, tmp_path / "houses.csv")["value"].item() == pytest.approx(typical, rel=0.05)

@@ -123,3 +123,11 @@ def test_changed_settings_need_a_new_edition(tmp_path):
     assert both.groupby("series")["edition"].max().to_dict() == {"monthly": 2, "other": 1}
     pd.testing.assert_frame_equal(finals(both[both["edition"] == 1]), finals(first))
     assert run(settings).release is None
+
+
+def test_a_cutoff_beyond_the_data_does_not_lock_out_the_next_delivery(tmp_path):
+    delivery = until("2013-06-15")
+    first = run(write_project(tmp_path, delivery.drop(delivery.index[-30:-10]), MONTHLY), as_of=dt.date(2013, 7, 31))
+    second = run(write_project(tmp_path, delivery, MONTHLY))
+    assert second.indexes["sales"].iloc[-1] == first.indexes["sales"].iloc[-1] + 20
+    pd.testing.assert_frame_equal(finals(second.indexes), finals(first.indexes))

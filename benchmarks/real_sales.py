@@ -1,0 +1,66 @@
+"""The dynamic surface on real sales, and how its filter's time grows with sales and periods.
+
+Usage: real_sales.py [KC_HOUSE_DATA.CSV]
+"""
+
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+from common import SEATTLE_TRAITS, SIMULATED_TRAITS, print_table, seattle
+from pyproj import Transformer
+
+from rppi.models import price_index, simulate_market
+from rppi.models.library import as_sales_table, fit_periods, screen_calibrations
+from rppi.models.methods.dynamic_surface import DynamicSurface
+from rppi.models.threads import one_thread
+
+KING_COUNTY_TRAITS = "log(sqft_living) + log(sqft_lot) + grade + condition + view + waterfront + bedrooms"
+
+
+def king_county(path: str) -> pd.DataFrame:
+    sales = pd.read_csv(path)
+    x, y = Transformer.from_crs(4326, 32610, always_xy=True).transform(sales["long"], sales["lat"])
+    return sales.assign(x=x, y=y, area=sales["zipcode"])
+
+
+def growth(name: str, sales: pd.DataFrame, traits: str, history_until: str, first: tuple, last: tuple) -> list[list]:
+    series = {
+        "`dynamic-surface`, first releases": {"characteristics": traits, "history_until": history_until},
+        "`ss-gam`, first releases": {"method": "ss-gam", "characteristics": traits, "history_until": history_until},
+        "pooled `time-dummy`": {"method": "time-dummy", "characteristics": f"{traits} + C(area)"},
+    }
+    rows = []
+    for label, settings in series.items():
+        level = np.log(price_index(sales, frequency="week", **settings).set_index("period")["value"])[: last[1]]
+        change = level[slice(*last)].mean() - level[slice(*first)].mean()
+        rows.append([name, label, f"{change:.3f}", f"{level.diff().std():.2%}"])
+    return rows
+
+
+def filter_seconds(sales_per_week: int, years: int) -> float:
+    sales = simulate_market(sales_per_week=sales_per_week, years=years, first_year=2000).sales
+    method = DynamicSurface(
+        method="dynamic-surface", frequency="week", characteristics=SIMULATED_TRAITS, remove_outliers=False
+    )
+    sample = screen_calibrations(as_sales_table(sales, {}, method), method)[0][0]
+    fitted = fit_periods(sample, method)
+    tuned, start = method.tune(sample, fitted), time.perf_counter()
+    method.filter(sample, fitted, tuned)
+    return time.perf_counter() - start
+
+
+if __name__ == "__main__":
+    with one_thread():
+        rows = growth(
+            "Seattle", seattle(), SEATTLE_TRAITS, "2014-12-31", ("2011-W01", "2011-W52"), ("2016-W01", "2016-W52")
+        )
+        for path in sys.argv[1:]:
+            first, last = ("2014-W19", "2014-W31"), ("2015-W07", "2015-W19")
+            rows += growth("King County", king_county(path), KING_COUNTY_TRAITS, "2014-12-31", first, last)
+        print_table(["sales", "weekly series", "log growth", "volatility"], rows)
+
+        seconds = {size: filter_seconds(*size) for size in ((250, 5), (1000, 5), (250, 20))}
+        rows = [[*size, f"{took:.2f}", f"{took / seconds[250, 5]:.1f}"] for size, took in seconds.items()]
+        print_table(["sales a week", "years", "filter, seconds", "ratio"], rows)
