@@ -87,7 +87,8 @@ def measure(market: Market, index: pd.DataFrame) -> list[float]:
         [np.sqrt(np.mean(error[rows] ** 2)), covered[rows].mean(), np.sqrt(np.mean(from_base[rows] ** 2))]
         for rows in (is_city, ~is_city)
     ]
-    return [*figures[0], delay, *figures[1]]
+    appended = np.sqrt(np.mean(error[is_city & (both["day"] > HISTORY_UNTIL)] ** 2))
+    return [*figures[0], appended, delay, *figures[1]]
 
 
 def one_run(table: str, label: str, seed: int) -> list[float]:
@@ -104,13 +105,14 @@ if __name__ == "__main__":
         "city RMSE",
         "covered",
         "from base",
+        "after the history",
         "delay, weeks",
         "area RMSE",
         "covered",
         "from base",
         "worst seed: city, area",
     ]
-    styles = [".2%", ".0%", ".2%", ".1f", ".2%", ".0%", ".2%"]
+    styles = [".3%", ".0%", ".2%", ".2%", ".1f", ".2%", ".0%", ".2%"]
     with ProcessPoolExecutor() as pool:
         for table in sys.argv[1:] or TABLES:
             rows = []
@@ -120,5 +122,5 @@ if __name__ == "__main__":
                     "–" if np.isnan(mean) else format(mean, style)
                     for mean, style in zip(runs.mean(axis=0), styles, strict=True)
                 ]
-                rows.append([label, *means, f"{runs[:, 0].max():.2%}, {runs[:, 4].max():.2%}"])
+                rows.append([label, *means, f"{runs[:, 0].max():.2%}, {runs[:, 5].max():.2%}"])
             print_table([table, *header], rows)

@@ -79,7 +79,7 @@ def movement_scores(log_index: np.ndarray) -> dict[str, float]:
 
 
 def pooled_time_dummy(sample: Sample) -> pd.Series:
-    """Log levels by period, up to a constant, given the characteristics and the area: the yardstick that cannot drift."""
+    """Log levels by period, up to a constant, given characteristics and area: a yardstick that cannot drift."""
     rows, ones = np.arange(len(sample)), np.ones(len(sample))
     in_period, in_area = (
         sparse.csr_array((ones, (rows, np.unique(codes, return_inverse=True)[1])))

@@ -14,7 +14,7 @@ from .fit import content_of, load_fits, training_content
 from .screen import Estimate
 from .select import Series
 
-TUNE, FILTER, CHECKPOINT = Stage("tune", 1), Stage("filter", 1), Stage("checkpoint", 1)
+TUNE, FILTER, CHECKPOINT = Stage("tune", 1), Stage("filter", 2), Stage("checkpoint", 1)
 
 
 @stage("filter")

@@ -20,7 +20,6 @@ from .trend import TrendFilter
 _YEARLY_SALES_PER_KNOT, _MOST_KNOTS = 150, 80
 _MOST_MOVING_AREAS = 200  # with coordinates; beyond, the surface alone moves the areas
 _TUNING_STEPS = 24  # deviations move slowly, so periods are pooled into this many to estimate their variances
-_START_YEARS = 2
 _REFERENCE_SALES = 20_000
 
 
@@ -114,20 +113,19 @@ class Surface:
         return loadings
 
     def first_step(self, training: Sample) -> Step:
-        """The first period, filtered backward from the years after it: the base must not rest on a few sales."""
-        span = training.span
-        periods = range(
-            min(span.last, training.latest_with_sales(span.first) + round(_START_YEARS / self.calendar.years)),
-            span.first - 1,
-            -1,
-        )
-        latest = training.at(training.latest_with_sales(periods[0]))
-        blank = Step(0, 0, self.deviation_filter.start(), self.trend_filter.start(self._net_price(latest).mean()))
+        """The first period, filtered backward through the training sales.
+
+        So the base doesn't rest on its own few sales, and the first years don't have to learn the seasons.
+        """
+        periods = range(training.span.last, training.span.first - 1, -1)
+        opening = training.at(training.latest_with_sales(periods[0 if training.span.is_history else -1]))
+        blank = Step(0, 0, self.deviation_filter.start(), self.trend_filter.start(self._net_price(opening).mean()))
+        # A later calibration publishes nothing near its start, and would only count its sales twice.
+        if not training.span.is_history:
+            return next(self.steps(training, periods[-1:], blank))
         backward = reduce(lambda _, step: step, self.steps(training, periods, blank))
-        year = _mid_year(training, span.first)
-        trend, *_ = self.trend_filter.advance(
-            self.trend_filter.start(backward.level), year, backward.level, backward.level_variance
-        )
+        start, year = self.trend_filter.restart(backward.level, backward.trend), _mid_year(training, periods[-1])
+        trend = self.trend_filter.advance(start, year, backward.level, backward.level_variance)[0]
         return Step(backward.level, backward.level_variance, backward.deviations, trend)
 
     def steps(self, sample: Sample, periods: range, step: Step) -> Iterator[Step]:
