@@ -35,6 +35,7 @@ def measure(command: list[str], folder: Path) -> tuple[float, int]:
     """Seconds, and the peak resident memory of the process and all its children together."""
     quiet = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false", "PREFECT_LOGGING_LEVEL": "CRITICAL"}
     environment = os.environ | quiet | {"PREFECT_HOME": str(folder / "prefect")}
+    environment["PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS"] = "180"
     start, peak = time.perf_counter(), 0
     process = psutil.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.returncode is None:

@@ -122,8 +122,8 @@ class Surface:
         blank = Step(0, 0, self.deviation_filter.start(), self.trend_filter.start(self._net_price(opening).mean()))
         # A later calibration publishes nothing near its start, and would only count its sales twice.
         if not training.span.is_history:
-            return next(self.steps(training, periods[-1:], blank))
-        backward = reduce(lambda _, step: step, self.steps(training, periods, blank))
+            return self.last_step(training, periods[-1:], blank)
+        backward = self.last_step(training, periods, blank)
         start, year = self.trend_filter.restart(backward.level, backward.trend), _mid_year(training, periods[-1])
         trend = self.trend_filter.advance(start, year, backward.level, backward.level_variance)[0]
         return Step(backward.level, backward.level_variance, backward.deviations, trend)
@@ -145,6 +145,9 @@ class Surface:
             )
             step = Step(level, level_variance, deviations, trend)
             yield step
+
+    def last_step(self, sample: Sample, periods: range, step: Step) -> Step:
+        return reduce(lambda _, later: later, self.steps(sample, periods, step), step)
 
     def variances(self, step: Step, loadings: np.ndarray) -> np.ndarray:
         """Of the log value of houses with these loadings."""

@@ -1,7 +1,5 @@
 """The default method: one filter prices every house in every period."""
 
-from itertools import islice
-
 import numpy as np
 from scipy.special import stdtrit
 
@@ -70,11 +68,8 @@ class _SurfacePricer(Pricer):
 
     def price_margins(self, period: int, houses: Sample) -> np.ndarray:
         # Each period's covariance is too large to store, and quick to filter again.
-        step, first = self.surface.first_step(self.sample.training()), self.sample.span.first
-        if period > first:
-            step = next(
-                islice(self.surface.steps(self.sample, range(first + 1, period + 1), step), period - first - 1, None)
-            )
+        first = self.surface.first_step(self.sample.training())
+        step = self.surface.last_step(self.sample, range(self.sample.span.first + 1, period + 1), first)
         static = self.surface.static
         noise = stdtrit(static["freedom"], 0.975) * static["scale"]
         margins = np.sqrt(noise**2 + 1.96**2 * self.surface.variances(step, self._describe(houses)[0]))
