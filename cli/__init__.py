@@ -2,12 +2,15 @@
 
 import gc
 import io
+import os
 import sys
 
 
 def main() -> None:
     # The libraries create millions of lasting objects. Collecting among them costs seconds, also at exit.
     gc.set_threshold(100_000)
+    # Prefect would print every library's log, and a traceback for each plain error.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # schedulers often run with an ASCII locale

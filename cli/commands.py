@@ -1,7 +1,6 @@
 """Arguments in, a flow called, the result printed."""
 
 import datetime as dt
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -94,7 +93,6 @@ def _run(
     from ..project.settings import load_project
 
     load_project(settings)  # a slip in the settings shouldn't wait for Prefect to start
-    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     with progress_bar("start Prefect"):
         from .. import flows
 
