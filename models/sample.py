@@ -11,7 +11,8 @@ from .periods import Calendar
 
 Arrays = dict[str, np.ndarray]  # a fitted model: plain arrays, so that it can be stored without pickling
 
-PER_SALE = ("row_id", "period", "day", "log_price", "traits", "places", "area", "property_id")
+PER_SALE = ("row_id", "period", "day", "log_price", "traits", "places", "area", "property_id", "measures")
+COST = "construction_cost"  # a measure that belongs to the period of sale
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Sample:
     span: Span
     trait_names: tuple[str, ...]
     area_names: tuple[str, ...]
+    measure_names: tuple[str, ...]
     incomplete_periods: tuple[int, ...]  # where many sales wait for the next calibration
     row_id: np.ndarray
     period: np.ndarray
@@ -31,9 +33,15 @@ class Sample:
     places: np.ndarray  # sales × 2, in metres; NaN where unknown
     area: np.ndarray  # position in area_names; -1 where unknown
     property_id: np.ndarray  # a hash; 0 where unknown
+    measures: np.ndarray  # sales × the roles that only this method reads; NaN where unknown
 
     def __len__(self) -> int:
         return len(self.period)
+
+    def measure(self, name: str) -> np.ndarray:
+        if name not in self.measure_names:
+            return np.full(len(self), np.nan)
+        return self.measures[:, self.measure_names.index(name)]
 
     def take(self, rows: Any) -> "Sample":
         return replace(self, **{name: getattr(self, name)[rows] for name in PER_SALE})

@@ -26,6 +26,7 @@ class Screen:
     needs: tuple[str, ...]
     outlier_limits: tuple[float, float] | None
     area_dummies: bool = False
+    measures: tuple[str, ...] = ()
 
     def formula_and_houses(self, sales: pd.DataFrame) -> tuple[str, pd.DataFrame]:
         if self.characteristics is not None:
@@ -124,6 +125,7 @@ class Encoder:
             span=self.span,
             trait_names=trait_names,
             area_names=self.area_names,
+            measure_names=self.screen.measures,
             incomplete_periods=(),
             row_id=houses["row_id"].to_numpy(),
             period=calendar.period_of(days),
@@ -133,6 +135,7 @@ class Encoder:
             places=np.ascontiguousarray(places),
             area=area,
             property_id=property_id,
+            measures=_as_numbers(houses.reindex(columns=list(self.screen.measures))),
         )
         return sample, imputed
 
@@ -140,3 +143,15 @@ class Encoder:
         if not self.area_names:
             return np.full(len(houses), -1)
         return pd.Index(self.area_names).get_indexer(pd.Index(houses["area"]))
+
+
+def _as_numbers(measures: pd.DataFrame) -> np.ndarray:
+    """Dates as days, and text as a hash that a float holds exactly."""
+    numbers = np.empty(measures.shape)
+    for number, (_, values) in enumerate(measures.items()):
+        if pd.api.types.is_datetime64_dtype(values):
+            column = to_days(values)
+        else:
+            column = values.to_numpy(dtype=float) if pd.api.types.is_numeric_dtype(values) else hash_rows(values) >> 12
+        numbers[:, number] = np.where(values.isna(), np.nan, column)
+    return numbers

@@ -11,7 +11,7 @@ from ..models.periods import Calendar
 from ..models.sales_table import TRAIT
 from ..models.sample import PER_SALE, Arrays, Sample
 
-_VECTORS = [name for name in PER_SALE if name not in ("traits", "places")]
+_VECTORS = [name for name in PER_SALE if name not in ("traits", "places", "measures")]
 
 
 def models_to_table(models: Mapping[str, Arrays]) -> pd.DataFrame:
@@ -43,11 +43,12 @@ def sample_to_table(sample: Sample) -> pd.DataFrame:
     columns = {name: getattr(sample, name) for name in _VECTORS}
     columns |= dict(zip("xy", sample.places.T, strict=True))
     columns |= {TRAIT + name: values for name, values in zip(sample.trait_names, sample.traits.T, strict=True)}
-    table = pd.DataFrame(columns)
+    table = pd.DataFrame(columns | dict(zip(sample.measure_names, sample.measures.T, strict=True)))
     table.attrs = {
         "frequency": sample.calendar.frequency,
         "span": astuple(sample.span),
         "areas": sample.area_names,
+        "measures": sample.measure_names,
         "incomplete_periods": sample.incomplete_periods,
     }
     return table
@@ -61,6 +62,8 @@ def table_to_sample(table: pd.DataFrame) -> Sample:
         span=Span(*notes["span"]),
         trait_names=tuple(name.removeprefix(TRAIT) for name in traits),
         area_names=tuple(notes["areas"]),
+        measure_names=tuple(notes["measures"]),
+        measures=np.ascontiguousarray(table[notes["measures"]].to_numpy(dtype=float)),
         incomplete_periods=tuple(notes["incomplete_periods"]),
         traits=np.ascontiguousarray(table[traits].to_numpy(dtype=float)),
         places=np.ascontiguousarray(table[["x", "y"]].to_numpy()),

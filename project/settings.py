@@ -12,6 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from ..models.errors import InputError
 from ..models.formula import ColumnUses, column_uses
 from ..models.methods import Method, make_method
+from ..models.sample import COST
 from ..models.settings_errors import validated
 
 FORMAT = 1
@@ -37,6 +38,7 @@ class Columns(Section):
     registered: str | None = None
     completed: str | None = None
     appraisal: str | None = None
+    barrier: str | None = None
 
     def by_role(self) -> dict[str, tuple[str, ...]]:
         return {role: (name,) if isinstance(name, str) else name for role, name in self if name}
@@ -59,24 +61,30 @@ class Scoring(Section):
     withheld_share: float = Field(default=0.2, ge=0, le=0.5)
 
 
-class Areas(Section):
+class Polygons(Section):
     path: str
     id: str
     layer: str | None = None
 
 
-class Stock(Section):
+class File(Section):
     path: str
 
 
 class Settings(Section):
     format: int = FORMAT
     sales: Sales
-    areas: Areas | None = None
-    stock: Stock | None = None
+    areas: Polygons | None = None
+    barriers: Polygons | None = None
+    stock: File | None = None
+    construction_costs: File | None = None
     release: Release = Release()
     scoring: Scoring = Scoring()
     series: dict[str, dict[str, Any]] = Field(min_length=1)
+
+    def polygons(self) -> dict[str, Polygons]:
+        """The roles that come from polygons. Each has a section of the same name, with an s."""
+        return {role: file for role, file in (("area", self.areas), ("barrier", self.barriers)) if file}
 
 
 @dataclass(frozen=True)
@@ -91,7 +99,7 @@ class Project:
 
     @property
     def roles(self) -> list[str]:
-        return [*self.settings.sales.columns.by_role(), *(["area"] if self.settings.areas else [])]
+        return [*self.settings.sales.columns.by_role(), *self.settings.polygons()]
 
     @property
     def traits(self) -> ColumnUses:
@@ -124,10 +132,12 @@ def _checked(folder: Path, document: dict[str, Any]) -> Project:
     roles = set(settings.sales.columns.by_role())
     if len(roles & {"x", "y"}) == 1:
         raise InputError("sales.columns: give both x and y, or neither.")
-    if settings.areas:
-        if "area" in roles or "x" not in roles:
-            raise InputError("[areas] places sales by x and y. Name those under [sales.columns], and no area column.")
-        roles.add("area")
+    for role in settings.polygons():
+        if role in roles or "x" not in roles:
+            raise InputError(
+                f"[{role}s] places sales by x and y. Name those under [sales.columns], and no {role} column."
+            )
+        roles.add(role)
     series = {}
     for name, options in settings.series.items():
         if not re.fullmatch(r"\w[\w .-]*", name):
@@ -137,4 +147,6 @@ def _checked(folder: Path, document: dict[str, Any]) -> Project:
             raise InputError(f"series.{name} needs {' and '.join(missing)} under [sales.columns].")
         if method.needs_stock and not settings.stock:
             raise InputError(f"series.{name}.basket: name the file of the housing stock as path under [stock].")
+        if COST in method.measures and not settings.construction_costs:
+            raise InputError(f"series.{name}: name the file of construction costs as path under [construction_costs].")
     return Project(folder, settings, series)

@@ -23,14 +23,14 @@ from .select import Series
 from .typed_table import read_bytes, typed_table
 from .validate import run_suite
 
-HOUSES, STOCK = Stage("houses", 1), Stage("stock", 1)
+HOUSES, STOCK = Stage("houses", 1), Stage("stock", 2)
 
 
 def read_houses(run: Run, series: Series, path: Path, setting: str, projection: str | None) -> Artifact:
     """The houses as the series describes its sales, each with its `fault`, or ''."""
     project, content, method = run.project, read_bytes(path, setting), series.method
     sizes = ("floor_area", "lot_area") if method.characteristics is None else ()
-    roles = [role for role in series.roles if role in ("x", "y", "area", *sizes)]
+    roles = [role for role in series.roles if role in ("x", "y", "area", *sizes, *method.measures)]
     sold = traits_of(series.versions)
     numeric = set(sold.select_dtypes("number").columns)
     traits = ColumnUses(all=set(sold.columns), numeric=numeric, categorical=set(sold.columns) - numeric)
@@ -47,7 +47,7 @@ def read_houses(run: Run, series: Series, path: Path, setting: str, projection: 
         houses = houses.loc[:, ~houses.columns.str.startswith(UNREADABLE) & (houses.columns != "file")]
         return with_row_ids(houses, [name for name in houses.columns if name != "row"])
 
-    settings = [project.settings.sales, project.settings.areas, polygon_hashes(project), projection]
+    settings = [project.settings.sales, project.settings.polygons(), polygon_hashes(project), projection]
     checks = sorted(project.traits.positive)
     return run.store.cached(HOUSES, [sha256(content), settings, checks, roles, sorted(numeric), method.screen], compute)
 

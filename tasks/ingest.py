@@ -28,7 +28,7 @@ def ingest(run: Run) -> Delivery:
     contents = {name: read_bytes(project.folder / name, "sales.path") for name in _file_names(project)}
     inputs = {name: sha256(content) for name, content in contents.items()} | polygon_hashes(project)
     kinds = [sorted(names) for names in (traits.all, traits.numeric, traits.categorical)]
-    key = [inputs, sales.crs, sales.date_format, sales.columns, kinds, project.settings.areas]
+    key = [inputs, sales.crs, sales.date_format, sales.columns, kinds, project.settings.polygons()]
 
     def typed(projection: str | None) -> Artifact:
         return run.store.cached(
@@ -39,8 +39,9 @@ def ingest(run: Run) -> Delivery:
     published = run.ledger.latest.projection if run.ledger.latest else None
     if published and published != rows.notes()["projection"]:
         rows = typed(published)
-    if stock := project.settings.stock:
-        inputs = inputs | {stock.path: sha256(read_bytes(project.folder / stock.path, "stock.path"))}
+    for section in ("stock", "construction_costs"):
+        if file := getattr(project.settings, section):
+            inputs = inputs | {file.path: sha256(read_bytes(project.folder / file.path, f"{section}.path"))}
     return Delivery(rows, inputs, rows.notes()["projection"])
 
 

@@ -14,7 +14,7 @@ from ..project.store import Artifact, Stage
 from .context import Run, stage
 from .select import Series
 
-OUTLIERS = Stage("outliers", 1, ("sample", "fates"))
+OUTLIERS = Stage("outliers", 2, ("sample", "fates"))
 
 
 @dataclass(frozen=True)

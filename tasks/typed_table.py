@@ -16,7 +16,7 @@ from .polygons import areas_of
 from .projection import local_projection, to_metres
 from .readers import read_cells
 
-_TEXT_ROLES = ("sale_id", "property_id", "area")
+_TEXT_ROLES = ("sale_id", "property_id", "area", "barrier")
 
 
 def typed_table(
@@ -55,8 +55,9 @@ def typed_table(
             table[TRAIT + name] = cells
     if "x" in table and sales.crs != PLANAR:
         projection = _project(table, sales.crs, projection, text.loc[:, [*by_role["x"], *by_role["y"]]])
-    if "area" in roles and project.settings.areas:
-        table["area"] = areas_of(project, table[["x", "y"]].to_numpy(), projection)
+    for role in project.settings.polygons():
+        if role in roles:
+            table[role] = areas_of(project, table[["x", "y"]].to_numpy(), projection, role)
     table.attrs = {"projection": projection}
     return table
 

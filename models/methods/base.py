@@ -68,7 +68,12 @@ class Method(BaseModel, ABC):
     @property
     def screen(self) -> Screen:
         limits = (self.cooks_limit, self.residual_limit) if self.remove_outliers else None
-        return Screen(self.frequency, self.characteristics, self.needs, limits)
+        return Screen(self.frequency, self.characteristics, self.needs, limits, measures=self.measures)
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        """The roles to carry in the sample beyond those that every method gets."""
+        return ()
 
     @property
     def memory_years(self) -> int | None:
