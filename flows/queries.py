@@ -62,7 +62,8 @@ def _opened(settings: str | Path, series: str | None) -> Iterator[tuple[Run, Ser
 
 
 def _filtered(context: Run, series: Series) -> Estimate:
-    estimates = fit(context, series, screen(context, series))
+    assert context.ledger.latest
+    estimates = screen(context, series, context.ledger.latest.projection)
     if isinstance(series.method, ImputationMethod):
-        estimates = filter_states(context, series, estimates)
+        estimates = filter_states(context, series, fit(context, series, estimates))
     return estimates[0]

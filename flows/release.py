@@ -14,6 +14,7 @@ from ..project.settings import load_project
 from ..tasks.account import account
 from ..tasks.chain import chain
 from ..tasks.context import Run
+from ..tasks.diagnose import Diagnosis, diagnose
 from ..tasks.editions import choose_editions
 from ..tasks.filter import filter_states
 from ..tasks.fit import fit
@@ -47,14 +48,16 @@ def run(
         delivery = ingest(context)
         validated = validate(context, delivery, as_of)
 
-        drafts, scores, accounts, notices = [], [], {}, defaultdict(list)
+        drafts, scores, accounts, diagnostics, notices = [], [], {}, {}, defaultdict(list)
         for edition in editions:
             selected = select(context, edition, validated)
             estimates = _estimate(context, selected, delivery)
             scores.append(score(context, selected, estimates))
             drafts.append(draft(context, selected, estimates))
             accounts[edition.name] = account(context, selected, validated, estimates)
-            for notice in selected.notices + accounts[edition.name].counts.notices():
+            diagnosis = diagnose(context, selected, estimates) if edition.method.tables else Diagnosis({}, [])
+            diagnostics[edition.name] = diagnosis.tables
+            for notice in selected.notices + accounts[edition.name].counts.notices() + diagnosis.warnings:
                 notices[notice].append(edition.name)
 
         quality, paired_tests = compare(context, scores)
@@ -69,12 +72,12 @@ def run(
             reused=dict(+context.store.reused),
             output=project.output,
         )
-        report(context, result, paired_tests, accounts)
+        report(context, result, paired_tests, accounts, diagnostics, delivery.projection)
     return result
 
 
 def _estimate(context: Run, series: Series, delivery: Delivery) -> list[Estimate]:
-    estimates = screen(context, series)
+    estimates = screen(context, series, delivery.projection)
     if series.method.needs_stock:
         estimates = add_stock(context, series, estimates, delivery.projection)
     estimates = fit(context, series, with_scoring(context, series, estimates))

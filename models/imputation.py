@@ -28,10 +28,43 @@ class Comparison:
 
 
 def impute(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample | None = None) -> pd.DataFrame:
-    """By area and period: the log price change of the earlier and the later basket, geometric and arithmetic.
+    """By area, component and period: the earlier and the later basket's log price change, geometric and arithmetic.
 
     The change is on the period before if the index is chained, and on the first period if it is direct.
     """
+    pricers = {"property": pricer} | pricer.components()
+    tables = [_changes(sample, each, comparison, stock).assign(component=name) for name, each in pricers.items()]
+    return pd.concat(tables, ignore_index=True)
+
+
+def fitted_log_prices(sales: Sample, pricer: Pricer, were_fitted: bool) -> np.ndarray:
+    """Each sale's value in its own period."""
+    fitted = np.empty(len(sales))
+    for period in sales.periods_with_sales:
+        houses = sales.at(period)
+        value = pricer.log_prices(period, houses)
+        share = pricer.residual_share(period) if were_fitted else 0.0
+        fitted[sales.rows(period, period)] = value + share * (houses.log_price - value)
+    return fitted
+
+
+def imputed_links(
+    sample: Sample, changes: pd.DataFrame, formula: Formula, chained: bool, min_sales: int
+) -> pd.DataFrame:
+    mean = "geometric" if is_geometric(formula) else "arithmetic"
+    tables = []
+    for _, rows in changes.groupby(["area", "component"], sort=False):
+        change = combine(formula, rows[f"earlier_{mean}"].to_numpy(), rows[f"later_{mean}"].to_numpy())
+        served = rows["period"].to_numpy() >= sample.span.serves_from
+        link = change if chained else np.diff(change, prepend=change[0])
+        sales, unsupported, error = (rows[name].to_numpy()[served] for name in ("sales", "unsupported", "error"))
+        is_thin = (sales < min_sales) | (unsupported > MATERIAL_SHARE)
+        table = link_table(sample, rows["area"].iloc[0], link[served], sales, is_thin, error)
+        tables.append(table.assign(component=rows["component"].iloc[0]))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _changes(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample | None) -> pd.DataFrame:
     span = sample.span
     periods = range(max(span.first, span.serves_from - 1), span.last + 1)
     if comparison.basket == "period":
@@ -59,32 +92,6 @@ def impute(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample
         table = pd.DataFrame(changes.reshape(-1, len(_COLUMNS)), columns=list(_COLUMNS))
         keys = {"area": np.tile(names[groups], len(periods)), "period": np.repeat(periods, len(groups))}
         tables.append(table.assign(**keys, sales=sales[:, groups].ravel(), error=errors[:, groups].ravel()))
-    return pd.concat(tables, ignore_index=True)
-
-
-def fitted_log_prices(sales: Sample, pricer: Pricer, were_fitted: bool) -> np.ndarray:
-    """Each sale's value in its own period."""
-    fitted = np.empty(len(sales))
-    for period in sales.periods_with_sales:
-        houses = sales.at(period)
-        value = pricer.log_prices(period, houses)
-        share = pricer.residual_share(period) if were_fitted else 0.0
-        fitted[sales.rows(period, period)] = value + share * (houses.log_price - value)
-    return fitted
-
-
-def imputed_links(
-    sample: Sample, changes: pd.DataFrame, formula: Formula, chained: bool, min_sales: int
-) -> pd.DataFrame:
-    mean = "geometric" if is_geometric(formula) else "arithmetic"
-    tables = []
-    for area, rows in changes.groupby("area", sort=False):
-        change = combine(formula, rows[f"earlier_{mean}"].to_numpy(), rows[f"later_{mean}"].to_numpy())
-        served = rows["period"].to_numpy() >= sample.span.serves_from
-        link = change if chained else np.diff(change, prepend=change[0])
-        sales, unsupported, error = (rows[name].to_numpy()[served] for name in ("sales", "unsupported", "error"))
-        is_thin = (sales < min_sales) | (unsupported > MATERIAL_SHARE)
-        tables.append(link_table(sample, str(area), link[served], sales, is_thin, error))
     return pd.concat(tables, ignore_index=True)
 
 

@@ -23,7 +23,8 @@ def index_table(calendar: Calendar, links: pd.DataFrame, published: pd.DataFrame
     value = np.empty(len(links))
     for key, rows in links.groupby(["area", "component"]).indices.items():
         value[rows] = chain(links["link"].to_numpy()[rows], starts.get(key))
-    margin = np.exp(ndtri(0.975) * links["error"].to_numpy())
+    splicing_gap = np.nan_to_num(np.log(value / 100) - links["level"].to_numpy())
+    margin = np.exp(ndtri(0.975) * np.hypot(links["error"].to_numpy(), splicing_gap))
     periods = links["period"].to_numpy()
     labels = {period: calendar.label(period) for period in np.unique(periods)}
     table = links.assign(

@@ -1,6 +1,7 @@
 """Any method on a DataFrame, in one go and in memory."""
 
 import datetime as dt
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,13 +15,15 @@ from .imputation import impute, imputed_links
 from .index_table import index_table
 from .links import join_links
 from .methods import Fitted, Fitter, ImputationMethod, LinkMethod, Method, make_method
-from .methods.base import fit_windows
+from .methods.base import Tables, fit_windows, join_tables
 from .periods import Calendar, to_days
 from .sales_table import TRAIT, in_order, with_row_ids
-from .sample import Sample
+from .sample import COST, Sample
 from .screening import final_fates
 
-_ROLES = ("date", "price", "property_id", "x", "y", "area", "floor_area", "lot_area")
+_TEXT_ROLES = ("property_id", "area", "barrier")
+_POSITIVE_ROLES = ("floor_area", "appraisal", COST)
+_ROLES = ("date", "price", "x", "y", "lot_area", "completed", *_TEXT_ROLES, *_POSITIVE_ROLES)
 
 
 def price_index(
@@ -32,9 +35,9 @@ def price_index(
 ) -> pd.DataFrame:
     """The index table of one series.
 
-    `settings` are those of a series in rppi.toml. `columns` maps roles (date, price, property_id, x, y, area,
-    floor_area, lot_area) to column names where they differ; x and y are in metres. Periods after `history_until`
-    are appended one by one, as a scheduled run would have published them; by default all is history.
+    `settings` are those of a series in rppi.toml. `columns` maps its roles, and construction_cost, to column
+    names where they differ; x and y are in metres. Periods after `history_until` are appended one by one, as a
+    scheduled run would have published them; by default all is history.
     The result's `attrs["left_out"]` counts the sales that were not used, by reason.
     """
     method = make_method(settings)
@@ -42,13 +45,31 @@ def price_index(
         raise InputError('basket = "stock" needs a project, whose settings name the stock file.')
     table = as_sales_table(sales, columns or {}, method)
     samples, fates = zip(*screen_calibrations(table, method, history_until), strict=True)
-    result = index_table(samples[0].calendar, join_links([estimate_links(sample, method) for sample in samples]))
+    fits = [(sample, fit_periods(sample, method)) for sample in samples]
+    links = join_links([estimate_links(sample, method, fitted) for sample, fitted in fits])
+    result = index_table(samples[0].calendar, links)
+    if method.tables:
+        for warning in method.warnings(join_tables([method.diagnostics(*fit) for fit in fits])):
+            warnings.warn(warning, stacklevel=2)
 
     fates = final_fates(list(fates), *method.idle_sales(samples[-1]))
     left_out = fates.loc[fates["fate"] != "used", "reason"].value_counts().to_dict()
     left_out["before the first period"] = len(table) - len(fates)
     result.attrs["left_out"] = {reason: count for reason, count in left_out.items() if count}
     return result
+
+
+def diagnostics(
+    sales: pd.DataFrame,
+    columns: Mapping[str, str] | None = None,
+    *,
+    history_until: dt.date | str | None = None,
+    **settings: Any,
+) -> Tables:
+    """By name, the tables that a run writes to output/diagnostics. The arguments are those of `price_index`."""
+    method = make_method(settings)
+    calibrations = screen_calibrations(as_sales_table(sales, columns or {}, method), method, history_until)
+    return join_tables([method.diagnostics(sample, fit_periods(sample, method)) for sample, _ in calibrations])
 
 
 def screen_calibrations(
@@ -71,8 +92,8 @@ def fit_periods(sample: Sample, method: Method) -> Fitted:
     return Fitted(calibration, fit_windows(fitter, sample, method.windows(sample), calibration))
 
 
-def estimate_links(sample: Sample, method: Method) -> pd.DataFrame:
-    fitted = fit_periods(sample, method)
+def estimate_links(sample: Sample, method: Method, fitted: Fitted | None = None) -> pd.DataFrame:
+    fitted = fitted or fit_periods(sample, method)
     if isinstance(method, LinkMethod):
         return method.links(sample, fitted)
     assert isinstance(method, ImputationMethod)
@@ -84,7 +105,8 @@ def estimate_links(sample: Sample, method: Method) -> pd.DataFrame:
 def as_sales_table(sales: pd.DataFrame, columns: Mapping[str, str], method: Method) -> pd.DataFrame:
     for role in columns.keys() - _ROLES:
         raise InputError(f"columns: there is no role '{role}'. {did_you_mean(role, _ROLES)}")
-    sources = {role: role for role in _ROLES if role in sales or role in ("date", "price")} | dict(columns)
+    always = ("date", "price", *([COST] if COST in method.measures else []))
+    sources = {role: role for role in _ROLES if role in sales or role in always} | dict(columns)
     sources |= {TRAIT + name: name for name in column_uses(method.characteristics or "").all}
     for name in set(sources.values()) - set(sales.columns):
         raise InputError(f"The sales have no column '{name}'. {did_you_mean(name, map(str, sales.columns))}")
@@ -97,5 +119,14 @@ def as_sales_table(sales: pd.DataFrame, columns: Mapping[str, str], method: Meth
     if is_bad.any() or table.empty:
         where = f"row {table.index[is_bad][0]!r} has not" if is_bad.any() else "there are no sales"
         raise InputError(f"Every sale needs a date and a positive price, but {where}.")
-    table = table.assign(price=price).astype({role: "str" for role in ("area", "property_id") if role in table})
+    for role in set(method.measures) & set(_POSITIVE_ROLES):
+        values = pd.Series(pd.to_numeric(table[role], errors="coerce"))
+        is_bad = (~(values > 0) & (table[role].notna() | (role == COST))).to_numpy()
+        if is_bad.any():
+            raise InputError(
+                f"'{sources[role]}' must be a number above zero, but is not in row {table.index[is_bad][0]!r}."
+            )
+    if "completed" in method.measures and "completed" in table:
+        table["completed"] = pd.to_datetime(table["completed"], format="ISO8601").dt.tz_localize(None)
+    table = table.assign(price=price).astype({role: "str" for role in _TEXT_ROLES if role in table})
     return in_order(with_row_ids(table, list(table.columns)))

@@ -9,9 +9,18 @@ WHOLE_MARKET = "all"
 
 
 def link_table(
-    sample: Sample, area: str, link: np.ndarray, sales: np.ndarray, is_thin: np.ndarray, error: np.ndarray | None = None
+    sample: Sample,
+    area: str,
+    link: np.ndarray,
+    sales: np.ndarray,
+    is_thin: np.ndarray,
+    error: np.ndarray,
+    level: np.ndarray | float = np.nan,
 ) -> pd.DataFrame:
-    """One area's links into the served periods. `error` is the standard error of the log level."""
+    """One area's links into the served periods. `error` is the standard error of the log level.
+
+    A spliced method gives the `level` of the period's own fit, against the base, which the chain will depart from.
+    """
     periods = np.array(sample.span.served)
     is_thin = is_thin | np.isin(periods, sample.incomplete_periods)
     return pd.DataFrame(
@@ -20,7 +29,8 @@ def link_table(
             "component": "property",
             "period": periods,
             "link": link,
-            "error": np.nan if error is None else error,
+            "error": error,
+            "level": level,
             "sales": sales.astype(np.int64),
             "flag": np.where(sales == 0, "imputed", np.where(is_thin, "thin", "")),
         }
@@ -33,7 +43,9 @@ def join_links(calibrations: list[pd.DataFrame]) -> pd.DataFrame:
     for links in calibrations:
         market, present = links.loc[links["area"] == WHOLE_MARKET], set(links["area"])
         lost = (market.assign(area=area, error=np.nan, sales=0, flag="imputed") for area in sorted(areas - present))
-        tables += [links, *lost]
+        # An area that starts later has another base than its fits.
+        from_start = links["area"].isin(calibrations[0]["area"])
+        tables += [links.assign(level=links["level"].where(from_start)), *lost]
         areas |= present
     return pd.concat(tables, ignore_index=True)
 

@@ -6,6 +6,7 @@ from .regression import column_basis, dummies
 from .sample import Sample
 
 _WINDOW_SALES = 1000  # in fewer, a gross error inflates the variance enough to hide itself
+_SIZES = ("floor_area", "lot_area", "appraisal")  # a method that reads these has them outside its characteristics
 
 
 def cooks_distances(regressors: np.ndarray, response: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -39,6 +40,7 @@ def find_outliers(sample: Sample, cooks_limit: float, residual_limit: float) -> 
 def _regressors(window: Sample) -> np.ndarray:
     """Characteristics, a time trend, and a rough account of location."""
     columns = [np.ones(len(window)), (window.day - window.day.mean()) / 365, window.traits]
+    columns += [np.log(window.measure(name)) for name in window.measure_names if name in _SIZES]
     if len(np.unique(window.area)) <= len(window) / 10:
         columns.append(dummies(window.area))
     located = ~np.isnan(window.places[:, 0])

@@ -19,6 +19,10 @@ class Pricer(ABC):
     def log_prices(self, period: int, houses: Sample) -> np.ndarray:
         return self.parts(period, houses).sum(axis=1)
 
+    def components(self) -> dict[str, "Pricer"]:
+        """Pricers of what a property's price is the sum of, if the model knows."""
+        return {}
+
     def residual_share(self, period: int) -> float:
         """How much of a sale's residual belongs to its value in the period of sale."""
         return 0.0

@@ -22,6 +22,7 @@ class Sample:
     calendar: Calendar
     span: Span
     trait_names: tuple[str, ...]
+    trait_scales: tuple[tuple[float, float], ...]  # the centre and spread that each trait was standardised by
     area_names: tuple[str, ...]
     measure_names: tuple[str, ...]
     incomplete_periods: tuple[int, ...]  # where many sales wait for the next calibration

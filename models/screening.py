@@ -27,6 +27,7 @@ class Screen:
     outlier_limits: tuple[float, float] | None
     area_dummies: bool = False
     measures: tuple[str, ...] = ()
+    max_lot_ratio: float | None = None
 
     def formula_and_houses(self, sales: pd.DataFrame) -> tuple[str, pd.DataFrame]:
         if self.characteristics is not None:
@@ -76,6 +77,10 @@ class Screen:
         if "property_id" in sales:
             repeats = sales.duplicated(["property_id", "date", "price"]) & sales["property_id"].notna()
             reason[repeats.to_numpy()] = "repeats another row's property, date and price"
+        if self.max_lot_ratio:
+            reason[(sales["lot_area"] <= 0).to_numpy()] = "no lot"
+            is_too_large = (sales["lot_area"] > self.max_lot_ratio * sales["floor_area"]).to_numpy()
+            reason[is_too_large] = f"lot over {self.max_lot_ratio:g} times the floor area (max_lot_ratio)"
         for role in self.needs:
             reason[sales[role].isna().to_numpy()] = f"no {'coordinates' if role in ('x', 'y') else role}"
         return reason
@@ -111,7 +116,9 @@ class Encoder:
         calendar, days = Calendar(self.screen.frequency), to_days(houses["date"])
         traits, imputed = self.design.encode(self.screen.formula_and_houses(houses)[1])
         area, trait_names = self._area_codes(houses), self.design.names
+        scales = tuple(map(tuple, np.column_stack([self.design.centre, self.design.spread]).tolist()))
         if self.screen.area_dummies:
+            scales += ((0.0, 1.0),) * len(self.area_names[1:])
             traits = np.column_stack([traits, area[:, None] == np.arange(1, len(self.area_names))])
             trait_names += tuple(f"area {name}" for name in self.area_names[1:])
         places = houses.reindex(columns=["x", "y"]).to_numpy(dtype=float, copy=True)
@@ -124,6 +131,7 @@ class Encoder:
             calendar=calendar,
             span=self.span,
             trait_names=trait_names,
+            trait_scales=scales,
             area_names=self.area_names,
             measure_names=self.screen.measures,
             incomplete_periods=(),

@@ -47,6 +47,7 @@ def sample_to_table(sample: Sample) -> pd.DataFrame:
     table.attrs = {
         "frequency": sample.calendar.frequency,
         "span": astuple(sample.span),
+        "trait_scales": sample.trait_scales,
         "areas": sample.area_names,
         "measures": sample.measure_names,
         "incomplete_periods": sample.incomplete_periods,
@@ -61,6 +62,7 @@ def table_to_sample(table: pd.DataFrame) -> Sample:
         calendar=Calendar(notes["frequency"]),
         span=Span(*notes["span"]),
         trait_names=tuple(name.removeprefix(TRAIT) for name in traits),
+        trait_scales=tuple(map(tuple, notes["trait_scales"])),
         area_names=tuple(notes["areas"]),
         measure_names=tuple(notes["measures"]),
         measures=np.ascontiguousarray(table[notes["measures"]].to_numpy(dtype=float)),

@@ -13,7 +13,7 @@ from .fit import load_fits
 from .screen import Estimate
 from .select import Series
 
-CHAIN = Stage("chain", 1)
+CHAIN = Stage("chain", 2)
 
 
 @stage("chain")

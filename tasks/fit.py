@@ -15,7 +15,7 @@ from .progress import announce
 from .screen import Estimate
 from .select import Series
 
-CALIBRATE, PERIOD_FITS, FIT = Stage("calibrate", 1), Stage("period-fits", 1), Stage("fit", 1)
+CALIBRATE, PERIOD_FITS, FIT = Stage("calibrate", 1), Stage("period-fits", 2), Stage("fit", 1)
 SCORING_FITS = "period-fits for scoring"
 
 _CALIBRATION = "calibration"

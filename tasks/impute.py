@@ -15,7 +15,7 @@ from .fit import load_fits
 from .screen import Estimate
 from .select import Series
 
-IMPUTE = Stage("impute", 1, ("changes", "predictions"))
+IMPUTE = Stage("impute", 2, ("changes", "predictions"))
 
 
 @stage("impute")

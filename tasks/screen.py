@@ -1,17 +1,22 @@
 """Outliers: each calibration's sample, and the fate of each sale that it saw."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import pandas as pd
 
 from ..models.calibrations import Span
 from ..models.errors import InputError
 from ..models.methods import Method
-from ..models.sample import Sample
+from ..models.periods import to_days
+from ..models.sample import COST, Sample
 from ..models.scores import is_withheld
 from ..project.model_tables import sample_to_table, table_to_sample
+from ..project.settings import PLANAR
 from ..project.store import Artifact, Stage
 from .context import Run, stage
+from .dated_values import values_by_period
+from .projection import to_metres
 from .select import Series
 
 OUTLIERS = Stage("outliers", 2, ("sample", "fates"))
@@ -53,8 +58,11 @@ class Estimate:
 
 
 @stage("outliers")
-def screen(run: Run, series: Series) -> list[Estimate]:
-    return [_screened(run, series, span) for span in series.spans]
+def screen(run: Run, series: Series, projection: str | None) -> list[Estimate]:
+    crs = run.project.settings.sales.crs
+    method = series.method if crs == PLANAR else series.method.in_metres(partial(to_metres, crs, projection))
+    costs = _construction_costs(run, series) if COST in method.measures else None
+    return [Estimate(method, span, *_screened(run, series, span, costs)) for span in series.spans]
 
 
 def with_scoring(run: Run, series: Series, estimates: list[Estimate]) -> list[Estimate]:
@@ -62,12 +70,13 @@ def with_scoring(run: Run, series: Series, estimates: list[Estimate]) -> list[Es
     share = run.project.settings.scoring.withheld_share
     if "property_id" not in series.roles or not share or not all(_can_withhold(each, share) for each in estimates):
         return estimates
-    whole_market = series.method.model_copy(update={"by_area": False})
-    return estimates + [replace(estimate, method=whole_market, withheld=share) for estimate in estimates]
+    return estimates + [replace(each, method=each.method.market_only(), withheld=share) for each in estimates]
 
 
-def _screened(run: Run, series: Series, span: Span) -> Estimate:
+def _screened(run: Run, series: Series, span: Span, costs: pd.Series | None) -> list[Artifact]:
     sales, rules = series.view(span), series.method.screen
+    if costs is not None:
+        sales = sales.assign(**{COST: costs.loc[series.calendar.period_of(to_days(sales["date"]))].to_numpy()})
 
     def compute() -> list[pd.DataFrame]:
         try:
@@ -78,8 +87,22 @@ def _screened(run: Run, series: Series, span: Span) -> Estimate:
 
     # A row's id is a hash of its content.
     inputs = [sales["row_id"].to_numpy(), list(sales.columns), rules, span]
-    sample, fates = run.store.cached_parts(OUTLIERS, inputs, compute)
-    return Estimate(series.method, span, sample, fates)
+    return run.store.cached_parts(OUTLIERS, inputs if costs is None else [inputs, sales[COST].to_numpy()], compute)
+
+
+def _construction_costs(run: Run, series: Series) -> pd.Series:
+    """By period. One that is still open makes do with the last known cost."""
+    assert run.project.settings.construction_costs
+    path = run.project.folder / run.project.settings.construction_costs.path
+    periods = range(series.spans[0].first, series.spans[-1].last + 1)
+    costs = values_by_period(path, "construction_costs.path", series.calendar, periods)
+    for period in periods:
+        if pd.isna(costs[period]) and period <= (series.final_through or periods.start):
+            raise InputError(
+                f"construction_costs.path: {path} does not cover {series.calendar.label(period)}, which "
+                f"'{series.name}' needs. Add it, or keep the period open with --as-of or release.lag_days."
+            )
+    return costs.ffill()
 
 
 def _can_withhold(estimate: Estimate, share: float) -> bool:

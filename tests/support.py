@@ -38,6 +38,18 @@ def market(**options):
     return simulate_market(**{"sales_per_week": 40, "years": 3, "first_year": 2014, "areas": 6, "seed": 1} | options)
 
 
+def quick(method):
+    """Settings under which a method suits a small, short market and spares its searches."""
+    splines, quick_resales = {"basis_size": 20}, {"min_holding_days": 0}
+    return {"characteristics": TRAITS} | {
+        "gam": splines,
+        "ss-gam": splines,
+        "bmn": quick_resales,
+        "builder": {"characteristics": "grade + age", "bandwidth": 30},
+        "gwr-trend": {"bandwidth": 150, "degrees_of_freedom_per_year": 8},
+    }.get(method, {})
+
+
 def sample_of(sales, **settings):
     method = make_method(settings)
     return method, screen_calibrations(as_sales_table(sales, {}, method), method)[0][0]
@@ -77,3 +89,10 @@ def finals(table):
 
 def assert_same_numbers(one, other):
     pd.testing.assert_frame_equal(one.drop(columns="released"), other.drop(columns="released"), check_exact=True)
+
+
+def release(settings, **options):
+    """The flow's stages without Prefect's bookkeeping, which costs more than a small project's fits."""
+    from rppi.flows import run
+
+    return run.fn(settings, **options)

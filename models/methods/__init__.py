@@ -7,10 +7,13 @@ from ..errors import InputError, did_you_mean
 from ..settings_errors import validated
 from .base import Fitted, Fitter, ImputationMethod, LinkMethod, Method
 from .bmn import RepeatSales
+from .builder import Builder
 from .dynamic_surface import DynamicSurface
 from .gam import Gam
+from .gwr_trend import GwrTrend
 from .median import Median
 from .ols import Ols
+from .spar import Spar
 from .ss_area import StateSpaceArea
 from .ss_gam import StateSpaceGam
 from .time_dummy import TimeDummy
@@ -20,12 +23,15 @@ __all__ = ["METHODS", "Fitted", "Fitter", "ImputationMethod", "LinkMethod", "Met
 METHODS: dict[str, type[Method]] = {
     "dynamic-surface": DynamicSurface,
     "median": Median,
+    "spar": Spar,
     "time-dummy": TimeDummy,
     "bmn": RepeatSales,
     "ols": Ols,
     "gam": Gam,
     "ss-gam": StateSpaceGam,
     "ss-area": StateSpaceArea,
+    "builder": Builder,
+    "gwr-trend": GwrTrend,
 }
 DEFAULT_METHOD = "dynamic-surface"
 

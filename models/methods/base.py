@@ -1,6 +1,7 @@
 """What a method is: its settings, and the protocol of its family."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Protocol, Self, runtime_checkable
 
@@ -15,6 +16,8 @@ from ..periods import Frequency
 from ..pricer import Pricer
 from ..sample import Arrays, Sample
 from ..screening import Screen
+
+Tables = dict[str, pd.DataFrame]
 
 
 class Calibrator(Protocol):
@@ -40,6 +43,14 @@ def fit_windows(
     return {period: fitter.fit(sample.between(*ends), period, calibration) for period, ends in windows.items()}
 
 
+def join_tables(calibrations: list[Tables]) -> Tables:
+    by_name = {name: [tables[name] for tables in calibrations] for name in calibrations[0]}
+    return {
+        name: pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+        for name, tables in by_name.items()
+    }
+
+
 @dataclass(frozen=True)
 class Fitted:
     calibration: Arrays
@@ -49,6 +60,7 @@ class Fitted:
 class Method(BaseModel, ABC):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
     needs: ClassVar[tuple[str, ...]] = ()  # roles without which a sale cannot be used
+    tables: ClassVar[tuple[str, ...]] = ()  # the names of its diagnostics
 
     method: str
     frequency: Frequency = "quarter"
@@ -103,6 +115,21 @@ class Method(BaseModel, ABC):
     def idle_sales(self, sample: Sample) -> tuple[np.ndarray, str]:
         """The ids of sales that pass the screen but tell this method nothing, and why."""
         return sample.row_id[:0], ""
+
+    def in_metres(self, to_metres: Callable[[np.ndarray], np.ndarray]) -> Self:
+        """With any places in its settings projected as the sales are."""
+        return self
+
+    def market_only(self) -> Self:
+        return self.model_copy(update={"by_area": False})
+
+    def diagnostics(self, sample: Sample, fitted: Fitted) -> Tables:
+        """Its `tables`, for one calibration."""
+        return {}
+
+    def warnings(self, tables: Tables) -> list[str]:
+        """What the user should be told about all calibrations' diagnostics."""
+        return []
 
 
 class LinkMethod(Method):

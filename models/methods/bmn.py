@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
+from ..refitting import Levels, Refit, RefittingFitter, market_and_areas, sales_by_period
 from ..repeat_sales import consecutive_pairs, repeat_sales_levels
-from ..sample import Sample
-from .spliced import SplicedFitter, SplicedMethod, sales_by_period
+from ..sample import Arrays, Sample
+from .spliced import SplicedMethod
 
 
 def informative_pairs(sales: Sample, min_holding_days: int) -> tuple[np.ndarray, np.ndarray]:
@@ -17,8 +18,13 @@ def informative_pairs(sales: Sample, min_holding_days: int) -> tuple[np.ndarray,
 
 
 @dataclass(frozen=True)
-class RepeatSalesFitter(SplicedFitter):
+class RepeatSalesFitter(RefittingFitter):
     min_holding_days: int
+
+    def refit(self, sales: Sample, period: int, calibration: Arrays) -> Refit:
+        periods, appending = range(sales.span.first, period + 1), period > sales.span.trained_through
+        groups = market_and_areas(sales, int(calibration["areas"]))
+        return Refit([Levels(*self.levels(group, periods, appending)) for group in groups])
 
     def levels(self, sales: Sample, periods: range, appending: bool) -> tuple[np.ndarray, np.ndarray]:
         bought, sold = informative_pairs(sales, self.min_holding_days)
@@ -39,7 +45,7 @@ class RepeatSales(SplicedMethod):
 
     @property
     def fitter(self) -> RepeatSalesFitter:
-        return RepeatSalesFitter(self.by_area, window=None, min_holding_days=self.min_holding_days)
+        return RepeatSalesFitter(self.by_area, min_holding_days=self.min_holding_days)
 
     @property
     def memory_years(self) -> None:

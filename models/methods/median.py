@@ -2,16 +2,17 @@
 
 import numpy as np
 
+from ..refitting import WindowFitter
 from ..sample import Sample
-from .spliced import SplicedFitter, SplicedMethod, sales_by_period
+from .spliced import SplicedMethod
 
 
-class MedianFitter(SplicedFitter):
-    def levels(self, sales: Sample, periods: range, appending: bool) -> tuple[np.ndarray, np.ndarray]:
+class MedianFitter(WindowFitter):
+    def levels(self, sales: Sample, periods: range) -> np.ndarray:
         levels = np.full(len(periods), np.nan)
         for period in sales.periods_with_sales:
             levels[period - periods.start] = np.log(np.median(np.exp(sales.at(period).log_price)))
-        return levels, sales_by_period(sales.period, periods)
+        return levels
 
 
 class Median(SplicedMethod):

@@ -4,18 +4,20 @@ import numpy as np
 from pydantic import Field
 
 from ..periods import Calendar
+from ..refitting import WindowFitter
 from ..regression import within_regression
 from ..sample import Sample
-from .spliced import SplicedFitter, SplicedMethod, sales_by_period
+from .spliced import SplicedMethod
 
 
-class TimeDummyFitter(SplicedFitter):
-    def levels(self, sales: Sample, periods: range, appending: bool) -> tuple[np.ndarray, np.ndarray]:
-        counts = sales_by_period(sales.period, periods)
+class TimeDummyFitter(WindowFitter):
+    def levels(self, sales: Sample, periods: range) -> np.ndarray:
         levels = np.full(len(periods), np.nan)
         if len(sales):
-            levels[counts > 0] = within_regression(sales.traits, sales.log_price, sales.period)[1]
-        return levels, counts
+            levels[np.unique(sales.period) - periods.start] = within_regression(
+                sales.traits, sales.log_price, sales.period
+            )[1]
+        return levels
 
 
 class TimeDummy(SplicedMethod):

@@ -2,16 +2,25 @@
 
 import pandas as pd
 
+from ...models.methods.base import Tables
 from ...project.files import parquet_bytes, write_atomically
 from ..account import Account
 from ..context import Run, stage
 from ..outputs import write_csv
+from .diagnostics import write_diagnostics
 from .page import render
 from .summary import RunResult
 
 
 @stage("report")
-def report(run: Run, result: RunResult, paired_tests: pd.DataFrame, accounts: dict[str, Account]) -> None:
+def report(
+    run: Run,
+    result: RunResult,
+    paired_tests: pd.DataFrame,
+    accounts: dict[str, Account],
+    diagnostics: dict[str, Tables],
+    projection: str | None,
+) -> None:
     folder = run.project.output
     dated = {name: result.indexes[name].dt.date for name in ("start", "end", "released")}
     write_atomically(folder / "indexes.parquet", parquet_bytes(result.indexes.assign(**dated)))
@@ -20,6 +29,8 @@ def report(run: Run, result: RunResult, paired_tests: pd.DataFrame, accounts: di
     write_csv(folder / "paired_tests.csv", paired_tests)
     write_csv(folder / "excluded.csv", _by_series({name: each.excluded for name, each in accounts.items()}))
     write_csv(folder / "late_sales.csv", _by_series({name: each.late for name, each in accounts.items()}))
+    for name, tables in diagnostics.items():
+        write_diagnostics(folder / "diagnostics" / name, tables, projection)
     write_atomically(folder / "report.html", render(result).encode())
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import TRAITS, errors_against_truth, market, reference_data, rms, sample_of
+from support import TRAITS, errors_against_truth, market, quick, reference_data, rms, sample_of
 
 from rppi.models import price_index
 from rppi.models.library import estimate_links
@@ -58,12 +58,10 @@ def test_pairs_are_consecutive_and_skip_days_with_two_prices():
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_follows_a_known_index(method, frequency):
     simulated = market(sales_per_week=60, fall=0.3)
-    options = {"min_holding_days": 0} if method == "bmn" else {}
-    if frequency == "week" and method in ("ols", "gam", "ss-gam"):
-        options = {"chained": False}  # their weekly chains drift
-    if method == "gam" or method == "ss-gam":
-        options["basis_size"] = 20
-    index = price_index(simulated.sales, method=method, frequency=frequency, characteristics=TRAITS, **options)
+    options = quick(method)
+    if frequency == "week" and method in ("ols", "gam", "ss-gam", "builder"):
+        options["chained"] = False  # their weekly chains drift
+    index = price_index(simulated.sales, method=method, frequency=frequency, **options).query("component == 'property'")
     truth = simulated.true_index(frequency)
     assert index["value"].iloc[0] == 100
     assert index["period"].iloc[-1] == truth["period"].iloc[-1]

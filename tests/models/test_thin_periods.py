@@ -1,14 +1,15 @@
 """One month of an ordinary market is spoilt in each way that leaves a regression undefined."""
 
-from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
-from support import TRAITS, market, sample_of
+from support import TRAITS, market, quick, sample_of
 
 from rppi.models import price_index
+from rppi.models.calibrations import Span
 from rppi.models.library import as_sales_table, estimate_links, fit_periods
-from rppi.models.methods import METHODS
+from rppi.models.methods import METHODS, make_method
 
 SALES = market(years=2, keying_errors=0).sales
 IS_JUNE = SALES["date"].between("2015-06-01", "2015-06-30")
@@ -28,22 +29,31 @@ SURFACES_ONLY = {
     "others outside the hull": JUNE[JUNE["x"] < JUNE["x"].median()],
 }
 CASES = [
-    *((method, case) for method in ("ols", "gam", "ss-gam", "tensor") for case in ANY_REGRESSION),
+    *((method, case) for method in ("ols", "gam", "ss-gam", "tensor", "builder") for case in ANY_REGRESSION),
     *((method, case) for method in ("gam", "ss-gam", "tensor") for case in SURFACES_ONLY),
-    *((method, case) for method in ("ss-area", "time-dummy", "median") for case in ("one sale", "new level")),
+    *(
+        (method, case)
+        for method in ("ss-area", "time-dummy", "median", "gwr-trend")
+        for case in ("one sale", "new level")
+    ),
 ]
 
 
 def links_with(june, name):
     settings = {"method": "gam", "surface": "tensor"} if name == "tensor" else {"method": name}
-    method, sample = sample_of(OTHERS, frequency="month", characteristics=TRAITS, **settings)
+    method = make_method(settings | {"frequency": "month", "characteristics": TRAITS})
     sales = SALES.loc[[*OTHERS.index, *june.index]]
     sales.loc[june.index] = june
     # June is appended to the history, so that the calibration has not seen it.
-    last = sample.span.last
-    span = replace(sample.span, first=last - 9, trained_through=last - 7, serves_from=last - 9, last=last - 5)
+    march = (2015 - 1970) * 12 + 2
+    span = Span(first=march, trained_through=march + 2, serves_from=march, last=march + 4)
     table = as_sales_table(sales[sales["date"].between("2015-03-01", "2015-07-31")], {}, method)
-    return estimate_links(method.screen.apply(table, span)[0], method)
+    return estimate_links(method.screen.apply(table, span)[0], method).query("component == 'property'")
+
+
+@cache
+def unspoilt_links(name):
+    return links_with(JUNE, name)
 
 
 @pytest.mark.parametrize(("method", "case"), CASES)
@@ -51,7 +61,7 @@ def test_a_spoilt_period_is_finite_and_flagged(method, case):
     links = links_with((ANY_REGRESSION | SURFACES_ONLY)[case], method)
     assert links["flag"].tolist()[-3:] == ["", "thin", ""]
     assert np.abs(links["link"]).max() < 1
-    assert abs(links["link"][-2:].sum() - links_with(JUNE, method)["link"][-2:].sum()) < 0.15
+    assert abs(links["link"][-2:].sum() - unspoilt_links(method)["link"][-2:].sum()) < 0.15
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -60,8 +70,8 @@ def test_empty_weeks_and_week_53(method):
     sales = sales[
         sales["date"].between("2015-09-01", "2016-03-01") & ~sales["date"].between("2015-12-14", "2015-12-27")
     ]
-    options = {"min_holding_days": 0} if method == "bmn" else {}
-    index = price_index(sales, method=method, frequency="week", characteristics=TRAITS, **options).set_index("period")
+    index = price_index(sales, method=method, frequency="week", **quick(method))
+    index = index[index["component"] == "property"].set_index("period")
     assert list(index.loc["2015-W51":"2016-W01"].index) == ["2015-W51", "2015-W52", "2015-W53", "2016-W01"]
     assert np.isfinite(index["value"]).all()
     empty = index.loc[["2015-W51", "2015-W52"]]

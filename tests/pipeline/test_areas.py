@@ -5,8 +5,8 @@ import pytest
 from pyproj import Transformer
 from shapely import box
 from support import ROLES, assert_same_numbers, market, write_project
+from support import release as run
 
-from rppi.flows import run
 from rppi.models import InputError
 from rppi.project.settings import load_project
 from rppi.tasks.polygons import areas_of

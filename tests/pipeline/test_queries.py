@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import TRAITS, market, write_project
+from support import release as run
 
-from rppi.flows import explain, run, value
+from rppi.flows import explain, value
 from rppi.models import InputError
 from rppi.models.dynamic.trend import TrendFilter
 

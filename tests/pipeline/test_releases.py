@@ -1,4 +1,4 @@
-"""The release rules, through the real flow."""
+"""The release rules, through the flow's stages."""
 
 import datetime as dt
 import shutil
@@ -6,15 +6,15 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROLES, TRAITS, assert_same_numbers, finals, market, write_project
+from support import ROLES, TRAITS, assert_same_numbers, finals, market, quick, write_project
+from support import release as run
 
-from rppi.flows import run
 from rppi.models import InputError, price_index
 from rppi.models.methods import METHODS
 
 SALES = market(sales_per_week=25, years=4, first_year=2013).sales
 HISTORY = {"history_until": "2014-12-31"}
-EVERY_METHOD = {name: {"method": name, "frequency": "month", "characteristics": TRAITS} for name in METHODS} | {
+EVERY_METHOD = {name: {"method": name, "frequency": "quarter"} | quick(name) for name in METHODS} | {
     "weekly": {"method": "ols", "frequency": "week", "characteristics": TRAITS},
     "direct": {"method": "gam", "chained": False, "formula": "fisher", "imputation": "single", "basis_size": 12},
     "areas": {"frequency": "quarter", "by_area": True, "basket": "period"},
@@ -27,18 +27,20 @@ def until(date):
     return SALES[SALES["date"] <= date]
 
 
-def test_many_runs_give_the_numbers_of_one(tmp_path):
-    at_once = run(write_project(tmp_path / "once", SALES, EVERY_METHOD, release=HISTORY))
+def test_many_runs_give_the_numbers_of_one(tmp_path, monkeypatch):
+    monkeypatch.setattr("rppi.tasks.workers._WORTH_A_CLUSTER", 10**9)
+    options = {"roles": (*ROLES, "appraisal"), "release": HISTORY}
+    at_once = run(write_project(tmp_path / "once", SALES, EVERY_METHOD, **options))
     for date in ("2014-12-31", "2015-08-19", "2016-12-31"):
         delivery = until(date).sample(frac=1, random_state=0)
-        stepwise = run(write_project(tmp_path / "steps", delivery, EVERY_METHOD, release=HISTORY))
+        stepwise = run(write_project(tmp_path / "steps", delivery, EVERY_METHOD, **options))
     assert_same_numbers(stepwise.indexes, at_once.indexes)
     pd.testing.assert_frame_equal(stepwise.quality, at_once.quality)
     assert stepwise.indexes["released"].nunique() == 3
 
     history = price_index(until("2014-12-31"), **EVERY_METHOD["ss-area"])
     np.testing.assert_allclose(
-        at_once.headline("ss-area")["value"][:24], history["value"], rtol=1e-4
+        at_once.headline("ss-area")["value"][:8], history["value"], rtol=1e-4
     )  # to the optimiser's tolerance
     for counts in at_once.rows.values():
         assert counts.used + counts.quarantined + counts.outliers + counts.filtered == counts.read == len(SALES)

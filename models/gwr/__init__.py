@@ -1,0 +1,1 @@
+"""Geographically weighted regression: plain, mixed, and backfitted against a trend in time."""

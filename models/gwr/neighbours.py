@@ -1,0 +1,104 @@
+"""Which sales weigh on which place. A tree finds them for a small block of places at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+import numpy as np
+from scipy.spatial import KDTree
+
+Shape = Literal["bisquare", "tricube", "gaussian"]
+
+_BLOCK_PLACES = 48
+
+
+@dataclass(frozen=True)
+class Kernel:
+    shape: Shape
+    adaptive: bool
+    bandwidth: float  # neighbours if adaptive, else metres
+    gaussian_reach: float = 4.0  # in bandwidths
+
+    @property
+    def reach(self) -> float:
+        return self.gaussian_reach if self.shape == "gaussian" else 1.0
+
+    @property
+    def code(self) -> int:
+        return get_args(Shape).index(self.shape)
+
+
+@dataclass(frozen=True)
+class Sites:
+    places: np.ndarray  # × 2, in metres
+    sides: np.ndarray  # no weight passes between different sides of a barrier
+
+    @classmethod
+    def at(cls, places: np.ndarray, sides: np.ndarray | None = None) -> "Sites":
+        """Places whose side is unknown make up a side of their own."""
+        return cls(places, np.zeros(len(places)) if sides is None else np.nan_to_num(sides, nan=-1.0))
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def take(self, rows: Any) -> "Sites":
+        return Sites(self.places[rows], self.sides[rows])
+
+
+@dataclass(frozen=True)
+class Block:
+    rows: np.ndarray  # targets that lie close together
+    near: np.ndarray  # the sales that may weigh on them
+    squared: np.ndarray  # rows × near: squared distances
+
+    def radii(self, kernel: Kernel) -> np.ndarray:
+        from .compiled import adaptive_radius
+
+        if not kernel.adaptive or not len(self.near):
+            return np.full(len(self.rows), float(kernel.bandwidth))
+        last = min(int(kernel.bandwidth), len(self.near)) - 1
+        return adaptive_radius(np.partition(self.squared, last, axis=1)[:, last].copy())
+
+    def weights(self, kernel: Kernel) -> np.ndarray:
+        from .compiled import kernel_weights
+
+        return kernel_weights(self.squared, self.radii(kernel), kernel.code, kernel.reach)
+
+
+class Neighbours:
+    def __init__(self, sales: Sites) -> None:
+        self.sales = sales
+        self.members = {side: np.flatnonzero(sales.sides == side) for side in np.unique(sales.sides)}
+        self.trees = {side: KDTree(sales.places[members]) for side, members in self.members.items()}
+
+    def blocks(self, targets: Sites, kernel: Kernel, every: int = 1) -> Iterator[Block]:
+        """All targets, or those of `every` so many blocks."""
+        from .compiled import squared_distances
+
+        for rows in compact_groups(targets, _BLOCK_PLACES)[::every]:
+            near = self._near(targets.places[rows], targets.sides[rows[0]], kernel)
+            yield Block(rows, near, squared_distances(targets.places[rows], self.sales.places[near]))
+
+    def _near(self, places: np.ndarray, side: float, kernel: Kernel) -> np.ndarray:
+        if side not in self.trees:
+            return np.empty(0, dtype=int)
+        tree, members = self.trees[side], self.members[side]
+        centre = (places.min(axis=0) + places.max(axis=0)) / 2
+        spread, radius = np.hypot(*(places - centre).T).max(), kernel.bandwidth
+        if kernel.adaptive:
+            # By the triangle inequality, no target's last neighbour is farther than this.
+            radius = spread + np.max(tree.query(centre, k=[min(int(kernel.bandwidth), len(members))])[0])
+        return members[tree.query_ball_point(centre, spread + kernel.reach * (1.001 * radius + 1), return_sorted=True)]
+
+
+def compact_groups(sites: Sites, size: int) -> list[np.ndarray]:
+    """The rows of each side, halved along the longer axis until no group exceeds `size`."""
+    groups, pending = [], [np.flatnonzero(sites.sides == side) for side in np.unique(sites.sides)]
+    while pending:
+        rows = pending.pop()
+        if len(rows) <= size:
+            groups.append(rows)
+            continue
+        places = sites.places[rows]
+        pending += np.array_split(rows[np.argsort(places[:, np.ptp(places, axis=0).argmax()], kind="stable")], 2)
+    return groups

@@ -1,0 +1,1 @@
+"""The builder's model: a price is land plus structure."""

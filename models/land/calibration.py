@@ -1,0 +1,95 @@
+"""What the builder's model learns from its training periods. Each keeps a land surface of its own."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..gwr.bandwidth import Curve, search
+from ..gwr.mixed import fit_mixed, partial_inverse
+from ..sample import Sample
+from .model import LandModel, LandSmoother, floor_prices, structure_terms
+
+_LEARNT_SALES, _MOST_WINDOWS = 12_000, 60
+_FEWEST_NEIGHBOURS = 11
+_LOT_STEPS = 4
+
+
+def training_windows(training: Sample, enough: int) -> list[Sample]:
+    """Periods, joined where they are thin, spread evenly from the latest back."""
+    windows, period = [], training.periods_with_sales[-1]
+    while period >= training.periods_with_sales[0]:
+        first, last = training.window(period, 1, enough)
+        windows.append(training.between(first, last))
+        period = first - 1
+    every = 1 + max(len(training) // _LEARNT_SALES, len(windows) // _MOST_WINDOWS)
+    return windows[::every]
+
+
+def with_bandwidth(model: LandModel, bandwidth: float) -> LandModel:
+    return replace(model, kernel=replace(model.kernel, bandwidth=bandwidth))
+
+
+def bandwidth_curve(model: LandModel, windows: list[Sample]) -> Curve:
+    """Eq. 18 over all windows, each relative to its price level: the chapter too keeps one bandwidth for all years."""
+
+    def score(bandwidth: float) -> float:
+        trial, total = with_bandwidth(model, bandwidth), 0.0
+        for sales in windows:
+            prices = floor_prices(sales)
+            fit = fit_mixed(trial.smoother_of(sales), structure_terms(sales), prices / prices.mean())
+            total += fit.scores.left_out_squares
+        return total / sum(map(len, windows))
+
+    return search(score, model.sites(max(windows, key=len)), model.kernel, _FEWEST_NEIGHBOURS)
+
+
+def pooled_structure(model: LandModel, windows: list[Sample], levels: list[np.ndarray]) -> np.ndarray:
+    """The structure's coefficients, if they are in proportion to each sale's level."""
+    nets = []
+    for sales, level in zip(windows, levels, strict=True):
+        joined = np.column_stack([structure_terms(sales) * level[:, None], floor_prices(sales)]) / level.mean()
+        nets.append(joined - model.smoother_of(sales).smooth(joined)[0])
+    return _regress_last(np.vstack(nets))
+
+
+def with_area_prices(model: LandModel, windows: list[Sample]) -> LandModel:
+    own, usual = np.zeros((2, len(model.area_prices)))
+    for sales in windows:
+        prices, weights = _land_prices(model, sales, model.smoother_of(sales)), model.ratio(sales) ** 2
+        own += np.bincount(sales.area, weights * prices, len(own))
+        usual += np.bincount(sales.area, weights * np.average(prices, weights=weights), len(own))
+    return replace(model, area_prices=np.clip(np.divide(own, usual, out=np.ones(len(own)), where=usual > 0), 0.1, 10))
+
+
+def with_lot_slopes(model: LandModel, windows: list[Sample]) -> LandModel:
+    """By Gauss and Newton's method, since the slopes multiply the land prices. The median lot keeps its size."""
+    median = np.median(np.concatenate([sales.measure("lot_area") for sales in windows]), keepdims=True)
+    at_median = model.lot_segments(median)[0] / median
+    free = np.linalg.svd(at_median[None])[2][1:].T  # the changes that leave the median lot alone
+    for _ in range(_LOT_STEPS):
+        nets = []
+        for sales in windows:
+            smoother, prices, terms = model.smoother_of(sales), floor_prices(sales), structure_terms(sales)
+            per_unit = (
+                _land_prices(model, sales, smoother) * model.area_factors(sales.area) / sales.measure("floor_area")
+            )
+            gradients = per_unit[:, None] * model.lot_segments(sales.measure("lot_area")) @ free
+            joined = np.column_stack([terms, gradients, prices / prices.mean()])
+            net_terms, net = np.hsplit(joined - smoother.smooth(joined)[0], [terms.shape[1]])
+            nets.append(net - net_terms @ np.linalg.lstsq(net_terms, net, rcond=1e-8)[0])
+        slopes = np.maximum(model.lot_slopes + free @ _regress_last(np.vstack(nets)), 0)
+        model = replace(model, lot_slopes=slopes / (at_median @ slopes))
+    return model
+
+
+def _land_prices(model: LandModel, sales: Sample, smoother: LandSmoother) -> np.ndarray:
+    """At each sale, relative to the window's price level."""
+    terms, prices = structure_terms(sales), floor_prices(sales)
+    prices = prices / prices.mean()
+    rest = prices - terms @ fit_mixed(smoother, terms, prices).coefficients
+    return smoother.coefficients(model.sites(sales), rest)[:, 0]
+
+
+def _regress_last(joined: np.ndarray) -> np.ndarray:
+    regressors = joined[:, :-1]
+    return partial_inverse(regressors.T @ regressors, len(joined))[0] @ regressors.T @ joined[:, -1]

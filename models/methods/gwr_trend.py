@@ -1,0 +1,83 @@
+"""Bárcena et al., "Housing price indexes for small areas": GWR backfitted against a smooth trend."""
+
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator
+
+from ..gwr.backfitting import Stopping
+from ..links import WHOLE_MARKET
+from ..local_trends import LocalTrendFitter
+from ..sample import Sample
+from .base import Fitted, Tables
+from .kernel_settings import KernelSettings
+from .spliced import SplicedMethod
+
+
+class GwrTrend(SplicedMethod, KernelSettings):
+    needs = ("x", "y")
+    tables = ("convergence", "bandwidths")
+
+    trend_bandwidth: float | None = Field(default=None, ge=2)
+    degrees_of_freedom_per_year: float = Field(default=4.0, gt=0)
+    places: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    tolerance: float = Field(default=Stopping.tolerance, gt=0)
+    max_iterations: int = Field(default=Stopping.max_iterations, ge=1, le=100_000)
+
+    @field_validator("places")
+    @classmethod
+    def _in_order(cls, places: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+        if WHOLE_MARKET in places or "" in places:
+            raise ValueError(f"each place needs a name other than '{WHOLE_MARKET}'.")
+        return dict(sorted(places.items()))
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        return ("barrier",)
+
+    @property
+    def fitter(self) -> LocalTrendFitter:
+        places = tuple((name, *place) for name, place in self.places.items())
+        stopping = Stopping(self.tolerance, self.max_iterations)
+        return LocalTrendFitter(
+            self.by_area, self.weighting, self.trend_bandwidth, self.degrees_of_freedom_per_year, places, stopping
+        )
+
+    def in_metres(self, to_metres: Callable[[np.ndarray], np.ndarray]) -> Self:
+        places = {name: tuple(to_metres(np.array([place]))[0].tolist()) for name, place in self.places.items()}
+        return self.model_copy(update={"places": places})
+
+    def market_only(self) -> Self:
+        return super().market_only().model_copy(update={"places": {}})
+
+    def group_names(self, sample: Sample) -> list[str]:
+        return [*super().group_names(sample), *self.places]
+
+    def diagnostics(self, sample: Sample, fitted: Fitted) -> Tables:
+        names, learnt = self.group_names(sample), fitted.calibration
+        rows = [
+            (sample.calendar.label(period), area, int(iterations), bool(converged))
+            for period, fit in fitted.periods.items()
+            for area, iterations, converged in zip(names, fit["iterations"], fit["converged"], strict=True)
+        ]
+        curves = [
+            (sample.calendar.label(sample.span.trained_through), setting, bandwidth, cv, bandwidth == learnt[setting])
+            for setting in ("bandwidth", "trend_bandwidth")
+            for bandwidth, cv in learnt[f"{setting}_curve"].T
+        ]
+        return {
+            "convergence": pd.DataFrame(rows, columns=["fit", "area", "iterations", "converged"]),
+            "bandwidths": pd.DataFrame(curves, columns=["calibration", "setting", "bandwidth", "cv", "chosen"]),
+        }
+
+    def warnings(self, tables: Tables) -> list[str]:
+        fits = tables["convergence"]
+        failed = fits.loc[~fits["converged"].astype(bool)]
+        if failed.empty:
+            return []
+        return [
+            f"Backfitting did not converge for {len(failed):,} of {len(fits):,} trends, the first in area "
+            f"{failed['area'].iloc[0]}, {failed['fit'].iloc[0]}. Their values are flagged; see convergence.csv."
+        ]

@@ -1,0 +1,27 @@
+"""The sale price to appraisal ratio, in its value-weighted form: a period's prices over its appraisals."""
+
+import numpy as np
+
+from ..refitting import WindowFitter
+from ..sample import Sample
+from .spliced import SplicedMethod
+
+
+class SparFitter(WindowFitter):
+    def levels(self, sales: Sample, periods: range) -> np.ndarray:
+        position = sales.period - periods.start
+        prices = np.bincount(position, np.exp(sales.log_price), len(periods))
+        appraisals = np.bincount(position, sales.measure("appraisal"), len(periods))
+        return np.log(np.divide(prices, appraisals, out=np.full(len(periods), np.nan), where=appraisals > 0))
+
+
+class Spar(SplicedMethod):
+    needs = ("appraisal",)
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        return ("appraisal",)
+
+    @property
+    def fitter(self) -> SparFitter:
+        return SparFitter(self.by_area, window=2)

@@ -1,0 +1,33 @@
+"""Diagnose: the tables in which a method explains its fits."""
+
+from dataclasses import dataclass
+
+from ..models.methods.base import Tables, join_tables
+from ..project.store import Stage
+from .context import Run, stage
+from .fit import load_fits
+from .screen import Estimate
+from .select import Series
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    tables: Tables
+    warnings: list[str]
+
+
+@stage("diagnose")
+def diagnose(run: Run, series: Series, estimates: list[Estimate]) -> Diagnosis:
+    names = series.method.tables
+
+    def tables(estimate: Estimate) -> Tables:
+        def compute() -> list:
+            found = estimate.method.diagnostics(estimate.load()[0], load_fits(estimate))
+            return [found[name] for name in names]
+
+        inputs = [estimate.sample_key, estimate.fits, estimate.method]
+        parts = run.store.cached_parts(Stage("diagnose", 1, names), inputs, compute)
+        return {name: part.read() for name, part in zip(names, parts, strict=True)}
+
+    joined = join_tables([tables(estimate) for estimate in estimates if not estimate.withheld])
+    return Diagnosis(joined, series.method.warnings(joined))

@@ -1,0 +1,39 @@
+"""Writes output/diagnostics/<series>/: tables as CSV, and grids as GeoParquet."""
+
+import io
+from pathlib import Path
+
+import pandas as pd
+
+from ...models.methods.base import Tables
+from ...project.files import write_atomically
+from ..outputs import write_csv
+
+_SUFFIXES = (".csv", ".parquet")
+
+
+def write_diagnostics(folder: Path, tables: Tables, projection: str | None) -> None:
+    written = set()
+    for name, table in tables.items():
+        if table.empty:
+            continue
+        is_grid = "cell_size" in table
+        written.add(path := folder / (name + _SUFFIXES[is_grid]))
+        if is_grid:
+            write_atomically(path, _geoparquet(table, projection))
+        else:
+            write_csv(path, table)
+    # An earlier edition may have had another method.
+    for path in set(folder.glob("*")) - written:
+        if path.suffix in _SUFFIXES:
+            path.unlink()
+
+
+def _geoparquet(grid: pd.DataFrame, projection: str | None) -> bytes:
+    import geopandas
+    import shapely
+
+    x, y, half = grid["x"].to_numpy(), grid["y"].to_numpy(), grid["cell_size"].to_numpy() / 2
+    cells, buffer = shapely.box(x - half, y - half, x + half, y + half), io.BytesIO()
+    geopandas.GeoDataFrame(grid, geometry=cells, crs=projection).to_parquet(buffer, index=False)
+    return buffer.getvalue()
