@@ -18,7 +18,7 @@ from rppi.models import Market, price_index, simulate_market
 from rppi.models.dynamic import static_map, trend
 from rppi.models.imputation import fitted_log_prices
 from rppi.models.methods.dynamic_surface import DynamicSurface
-from rppi.models.repeat_sales import consecutive_pairs
+from rppi.models.repeat.pairs import PairRules
 from rppi.models.threads import one_thread
 
 SEEDS = range(100, 106)
@@ -32,7 +32,7 @@ def filter_with_earlier_sales(method: DynamicSurface, sample: Any, fitted: Any, 
     """Takes from each resale's price what its earlier sale's residual predicts."""
     pricer = method.pricer(sample, fitted, PLAIN_FILTER(method, sample, fitted, tuned))
     residuals = sample.log_price - fitted_log_prices(sample, pricer, were_fitted=True)
-    bought, sold = consecutive_pairs(sample.property_id, sample.day)
+    bought, sold = PairRules().rows(sample)
     known = sample.period[sold] <= sample.span.trained_through
     log_price = sample.log_price.copy()
     log_price[sold] -= np.polyfit(residuals[bought[known]], residuals[sold[known]], 1)[0] * residuals[bought]

@@ -27,7 +27,7 @@ def value(
     settings: str | Path, houses: str | Path, *, date: dt.date | None = None, series: str | None = None
 ) -> pd.DataFrame:
     """For each row of the file: the median price that the house would fetch, its 95% interval, and a note."""
-    with _opened(settings, series) as (context, published):
+    with opened(settings, series) as (context, published):
         if not isinstance(published.method, ImputationMethod):
             raise InputError(
                 f"'{published.name}' is a {published.method.method} index and prices no houses. "
@@ -45,7 +45,7 @@ def explain(
     area: str = WHOLE_MARKET,
 ) -> pd.Series:
     """The parts of a period's log change, and of the gap between it and the raw average's."""
-    with _opened(settings, series) as (context, published):
+    with opened(settings, series) as (context, published):
         number = period_called(published, period)
         estimate = _filtered(context, serving(published, number))
         if published.method.needs_stock and (release := context.ledger.latest):
@@ -54,7 +54,7 @@ def explain(
 
 
 @contextmanager
-def _opened(settings: str | Path, series: str | None) -> Iterator[tuple[Run, Series]]:
+def opened(settings: str | Path, series: str | None) -> Iterator[tuple[Run, Series]]:
     project = load_project(Path(settings))
     with Workers() as workers, one_thread():
         context = Run(project, Ledger(project.folder / "ledger"), workers)

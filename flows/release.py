@@ -21,6 +21,7 @@ from ..tasks.fit import fit
 from ..tasks.houses import add_stock
 from ..tasks.impute import impute
 from ..tasks.ingest import Delivery, ingest
+from ..tasks.pairs import pair
 from ..tasks.publish import draft, publish
 from ..tasks.report.summary import RunResult
 from ..tasks.report.write import report
@@ -78,6 +79,8 @@ def run(
 
 def _estimate(context: Run, series: Series, delivery: Delivery) -> list[Estimate]:
     estimates = screen(context, series, delivery.projection)
+    if series.method.pair_rules:
+        estimates = pair(context, series, estimates)
     if series.method.needs_stock:
         estimates = add_stock(context, series, estimates, delivery.projection)
     estimates = fit(context, series, with_scoring(context, series, estimates))

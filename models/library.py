@@ -17,6 +17,7 @@ from .links import join_links
 from .methods import Fitted, Fitter, ImputationMethod, LinkMethod, Method, make_method
 from .methods.base import Tables, fit_windows, join_tables
 from .periods import Calendar, to_days
+from .repeat.pairs import with_pairs
 from .sales_table import TRAIT, in_order, with_row_ids
 from .sample import COST, Sample
 from .screening import final_fates
@@ -81,7 +82,12 @@ def screen_calibrations(
     history_end = last if history_until is None else min(last, calendar.last_ended_by(int(to_days(history_until))))
     first = first_period(periods, history_end, method.min_sales)
     spans = plan_spans(calendar, first, max(first, history_end), last, method.memory_years)
-    return [method.screen.apply(table.loc[(periods >= span.first) & (periods <= span.last)], span) for span in spans]
+    screened = (
+        method.screen.apply(table.loc[(periods >= span.first) & (periods <= span.last)], span) for span in spans
+    )
+    return [
+        (with_pairs(sample, rules) if (rules := method.pair_rules) else sample, fates) for sample, fates in screened
+    ]
 
 
 def fit_periods(sample: Sample, method: Method) -> Fitted:

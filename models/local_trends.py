@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from .centres import area_centres, area_rows, centres_of, sites_of
 from .errors import InputError
 from .gwr.backfitting import Backfitting, Stopping
 from .gwr.bandwidth import Curve, plain_curve, search
@@ -40,7 +41,7 @@ class LocalTrendFitter(RefittingFitter):
         if not self.kernel.bandwidth:
             levels = within_regression(training.traits, training.log_price, training.period)[1]
             detrended = training.log_price - levels[np.unique(training.period, return_inverse=True)[1]]
-            curve = plain_curve(_sites(training), _regressors(training), detrended, self.kernel, _PULL)
+            curve = plain_curve(sites_of(training), _regressors(training), detrended, self.kernel, _PULL)
         bandwidth = self.kernel.bandwidth or curve.best
         if len(centres) and not self.trend_bandwidth:
             trend_curve = self._trend_curve(training, bandwidth)
@@ -57,10 +58,10 @@ class LocalTrendFitter(RefittingFitter):
         model = self.backfitting(sales, period, float(calibration["bandwidth"]))
         periods, centres = len(model.spline.basis), Sites(calibration["centres"], calibration["sides"])
         kernel = replace(self.kernel, bandwidth=float(calibration["trend_bandwidth"]))
-        neighbours, groups, trends = Neighbours(_sites(sales)), [], []
+        neighbours, groups, trends = Neighbours(sites_of(sales)), [], []
         for centre in range(-1, len(centres)):
             everywhere = np.arange(len(sales)), np.ones(len(sales))
-            rows, weights = everywhere if centre < 0 else weights_around(neighbours, centres.take([centre]), kernel)
+            rows, weights = everywhere if centre < 0 else neighbours.around(centres.take([centre]), kernel)
             trends.append(trend := model.trend(rows, weights, self.stopping))
             is_close = weights > (np.exp(-0.5) if kernel.shape == "gaussian" else 0)  # within one bandwidth
             counts = np.bincount(model.position[rows[is_close]], minlength=periods)
@@ -71,13 +72,14 @@ class LocalTrendFitter(RefittingFitter):
     def backfitting(self, sales: Sample, last: int, bandwidth: float) -> Backfitting:
         periods = last - sales.span.first + 1
         spline = TimeSpline(periods, max(2.0, 1 + self.freedom_per_year * periods * sales.calendar.years))
-        gwr = LocalRegression(_sites(sales), _regressors(sales), replace(self.kernel, bandwidth=bandwidth), _PULL)
+        gwr = LocalRegression(sites_of(sales), _regressors(sales), replace(self.kernel, bandwidth=bandwidth), _PULL)
         return Backfitting(gwr, sales.log_price, sales.period - sales.span.first, spline)
 
     def _centres(self, training: Sample) -> Sites:
         """Of the areas, then the listed places. A place is on the side of its nearest sale."""
-        sales = _sites(training)
-        centres = [_centre(sales.take(rows)) for rows in _area_rows(training)] if self.by_area else []
+        sales = sites_of(training)
+        areas = area_centres(training).take(slice(None if self.by_area else 0))
+        centres = np.column_stack([areas.places, areas.sides]).tolist()
         for name, *place in self.places:
             if self.by_area and name in training.area_names:
                 raise InputError(f"places: '{name}' is also the name of an area. Rename the place.")
@@ -90,20 +92,20 @@ class LocalTrendFitter(RefittingFitter):
 
     def _trend_curve(self, training: Sample, bandwidth: float) -> Curve:
         """How well the trend at the centre of each area, or of each small district, predicts its sales one by one."""
-        model, sales = self.backfitting(training, training.span.last, bandwidth), _sites(training)
+        model, sales = self.backfitting(training, training.span.last, bandwidth), sites_of(training)
         market = model.trend(np.arange(len(sales)), np.ones(len(sales)), self.stopping)
         basis, position, neighbours = model.spline.basis, model.position, Neighbours(sales)
         on_trend = (basis @ market.coefficients)[position]
         # With the sale's own pull on the GWR taken out, or a narrow GWR would leave nothing to explain.
         residuals = on_trend + (model.residuals(market) - on_trend) / np.maximum(1 - model.leverage, 0.1)
-        probes = _area_rows(training) if self.by_area else compact_groups(sales, _PROBE_SALES)
+        probes = area_rows(training) if self.by_area else compact_groups(sales, _PROBE_SALES)
         probes = [rows for rows in probes[:: len(probes) // _MOST_PROBES + 1] if len(rows)]
-        centres = np.array([_centre(sales.take(rows)) for rows in probes])
+        centres = centres_of(sales, probes)
 
         def score(trend_bandwidth: float) -> float:
             errors, kernel = [], replace(self.kernel, bandwidth=trend_bandwidth)
-            for centre, own in zip(centres, probes, strict=True):
-                rows, weights = weights_around(neighbours, Sites(centre[None, :2], centre[2:]), kernel)
+            for centre, own in enumerate(probes):
+                rows, weights = neighbours.around(centres.take([centre]), kernel)
                 totals = np.bincount(position[rows], weights, len(basis))
                 if np.count_nonzero(totals > 1e-9) < 2:
                     errors.append(residuals[own])
@@ -117,29 +119,5 @@ class LocalTrendFitter(RefittingFitter):
         return search(score, sales, self.kernel, fewest=int(10 * min(model.spline.freedom, len(basis))))
 
 
-def weights_around(neighbours: Neighbours, centre: Sites, kernel: Kernel) -> tuple[np.ndarray, np.ndarray]:
-    """The sales that weigh on one place, and their weights; eq. 4."""
-    [block] = neighbours.blocks(centre, kernel)
-    [weights] = block.weights(kernel)
-    return block.near[weights > 0], weights[weights > 0]
-
-
-def _sites(sales: Sample) -> Sites:
-    return Sites.at(sales.places, sales.measure("barrier"))
-
-
 def _regressors(sales: Sample) -> np.ndarray:
     return np.column_stack([np.ones(len(sales)), sales.traits])
-
-
-def _area_rows(sales: Sample) -> list[np.ndarray]:
-    return [np.flatnonzero(sales.area == code) for code in range(len(sales.area_names))]
-
-
-def _centre(sales: Sites) -> tuple[float, float, float]:
-    """The mean place on the side that has most of the sales. Without sales, on a side that has none."""
-    if not len(sales):
-        return 0.0, 0.0, -2.0
-    sides, counts = np.unique(sales.sides, return_counts=True)
-    x, y = sales.places[sales.sides == sides[counts.argmax()]].mean(axis=0)
-    return x, y, sides[counts.argmax()]

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
@@ -30,6 +31,10 @@ class Refit:
 
 @dataclass(frozen=True)
 class RefittingFitter(ABC):
+    # A fit that shrinks its newest movement makes up for it by revising, which a plain splice would never pass on.
+    # So its link is the change, from one fit to the next, in where the newest period stands against the early ones.
+    shrinks: ClassVar[bool] = False
+
     by_area: bool
 
     @abstractmethod
@@ -37,11 +42,12 @@ class RefittingFitter(ABC):
         """Levels up to `period`. Within the history, they start at its first period."""
 
     def calibrate(self, training: Sample) -> Arrays:
-        return {"areas": np.array(len(training.area_names) if self.by_area else 0)}
+        early = (training.span.trained_through - training.span.first) // 2 + 1
+        return {"areas": np.array(len(training.area_names) if self.by_area else 0), "early_periods": np.array(early)}
 
     def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
         span = sample.span
-        windows = {span.trained_through: (span.first, span.trained_through)} if span.is_history else {}
+        windows = {span.trained_through: (span.first, span.trained_through)} if span.is_history or self.shrinks else {}
         appended = (period for period in sample.periods_with_sales if period > span.trained_through)
         return windows | {period: (self._first_read(sample, period), period) for period in appended}
 
@@ -57,7 +63,11 @@ class RefittingFitter(ABC):
             rows.append(
                 np.array([links_between(group.values), has_value * group.sales, errors, levels, doubtful])[:, kept]
             )
-        return dict(zip(BY_PERIOD, np.stack(rows, axis=1), strict=True)) | refit.details
+        fit = dict(zip(BY_PERIOD, np.stack(rows, axis=1), strict=True)) | refit.details
+        if self.shrinks:
+            early = int(calibration["early_periods"])
+            fit["standing"] = np.array([group.values[-1] - group.values[:early].mean() for group in refit.groups])
+        return fit
 
     def _first_read(self, sample: Sample, period: int) -> int:
         return sample.span.first

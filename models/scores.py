@@ -1,11 +1,14 @@
 """Measures of an index's quality. The resale criteria are Hill, Rambaldi and Scholz's eq. 11 to 13."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.special import stdtr
 
-from .repeat_sales import consecutive_pairs, repeat_sales_levels
+from .repeat.least_squares import weighted_levels
+from .repeat.pairs import PairRules, Pairs, with_pairs
 from .sample import Sample
 
 _FEWEST_PAIRS = 10
@@ -16,29 +19,24 @@ def is_withheld(property_id: np.ndarray, share: float) -> np.ndarray:
     return (property_id != 0) & (property_id % 10_000 < round(share * 10_000))
 
 
-def resale_errors(scored: pd.DataFrame, log_index: pd.Series, fitted_on: pd.DataFrame) -> pd.DataFrame:
+def resale_errors(
+    scored: Sample, predicted: np.ndarray, log_index: np.ndarray, fitted_on: Sample, rules: PairRules
+) -> pd.DataFrame:
     """For each resale in `scored`, the log of predicted over actual price relative: plain and adjusted.
 
-    Both tables hold property_id, day, period and log_price, and `scored` the log price `predicted`.
     The adjustment swaps the series' movement for that of a repeat-sales index of `fitted_on`.
     """
-    first = int(log_index.index.to_numpy()[0])
-    bought, sold = _pairs(fitted_on)
-    position, log_price = fitted_on["period"].to_numpy() - first, fitted_on["log_price"].to_numpy()
-    repeat_index = repeat_sales_levels(
-        position[bought], position[sold], log_price[sold] - log_price[bought], len(log_index)
-    )
-    gap = pd.Series(repeat_index - log_index.to_numpy()).interpolate(limit_direction="both").to_numpy()
-
-    bought, sold = _pairs(scored)
-    miss = (scored["predicted"] - scored["log_price"]).to_numpy()
-    adjusted = miss + gap[scored["period"].to_numpy() - first]
-    day = scored["day"].to_numpy()
+    span = fitted_on.span
+    pairs = Pairs.of(with_pairs(fitted_on, replace(rules, across_periods=True)), span.last)
+    gap = pd.Series(weighted_levels(pairs).levels - log_index).interpolate(limit_direction="both").to_numpy()
+    bought, sold = rules.rows(scored)
+    miss = predicted - scored.log_price
+    adjusted = miss + gap[scored.period - span.first]
     return pd.DataFrame(
         {
-            "property_id": scored["property_id"].to_numpy()[sold],
-            "bought": day[bought],
-            "sold": day[sold],
+            "property_id": scored.property_id[sold],
+            "bought": scored.day[bought],
+            "sold": scored.day[sold],
             "error": miss[sold] - miss[bought],
             "adjusted_error": adjusted[sold] - adjusted[bought],
         }
@@ -98,7 +96,3 @@ def drift(log_index: pd.Series, yardstick: pd.Series, per_year: int) -> float:
     gap = (log_index - yardstick).dropna().to_numpy()
     length = min(per_year, len(gap) // 2)
     return float(gap[-length:].mean() - gap[:length].mean()) if length else np.nan
-
-
-def _pairs(sales: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    return consecutive_pairs(sales["property_id"].to_numpy(), sales["day"].to_numpy())

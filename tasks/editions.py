@@ -40,7 +40,8 @@ def choose_editions(project: Project, ledger: Ledger, names: list[str], new_edit
 def _change(project: Project, name: str, record: SeriesRecord) -> str | None:
     release = project.settings.release
     # Through today's model, so that a setting added since then takes its default.
-    before, now = make_method(record.settings).model_dump(), project.series[name].model_dump()
+    before, now = make_method(record.settings).model_dump(), project.series[name]
+    now = now.model_dump(exclude=set(now.adjustable))
     pairs = [(f"series.{name}.{key}", before.get(key), value) for key, value in now.items()]
     pairs += [
         ("release.lag_days", record.lag_days, release.lag_days),

@@ -1,21 +1,26 @@
 """Fit: each period's model, on Dask. A period is fitted again only if the sales that it reads change."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import starmap
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..models.errors import GateError, InputError
 from ..models.methods import Fitted
-from ..models.methods.base import Calibrator, fit_windows
+from ..models.methods.base import Calibrator, ParallelFitter, calibrate, fit_windows
 from ..models.sample import PER_SALE, Arrays, Sample
 from ..project.model_tables import arrays_to_table, models_to_table, table_to_arrays, table_to_models
-from ..project.store import Stage, fingerprint
+from ..project.store import Artifact, Stage, fingerprint
 from .context import Run, stage
 from .progress import announce
 from .screen import Estimate
 from .select import Series
 
-CALIBRATE, PERIOD_FITS, FIT = Stage("calibrate", 1), Stage("period-fits", 2), Stage("fit", 1)
+CALIBRATE, PERIOD_FITS, FIT = Stage("calibrate", 2), Stage("period-fits", 2), Stage("fit", 1)
 SCORING_FITS = "period-fits for scoring"
 
 _CALIBRATION = "calibration"
@@ -25,13 +30,25 @@ _MOST_BATCHES = 64
 
 @stage("fit")
 def fit(run: Run, series: Series, estimates: list[Estimate]) -> list[Estimate]:
-    def fitted(estimate: Estimate) -> Estimate:
-        if not (fitter := estimate.method.fitter):
-            return estimate
-        inputs = [PERIOD_FITS.version, CALIBRATE.version, estimate.sample_key, estimate.method.fit_settings]
-        return replace(estimate, fits=run.store.cached(FIT, inputs, lambda: _fit(run, series, estimate, fitter)))
-
-    return [fitted(estimate) for estimate in estimates]
+    if not series.method.fitter:
+        return estimates
+    # A calibration of a few parameters is shared with the scoring estimate; one that could overfit is not.
+    published = {estimate.span: estimate for estimate in estimates if not estimate.withheld}
+    teachers = [published[each.span] if each.method.shares_calibration else each for each in estimates]
+    keys = [
+        [PERIOD_FITS.version, CALIBRATE.version, each.sample_key, teacher.sample_key, each.method.fit_settings]
+        for each, teacher in zip(estimates, teachers, strict=True)
+    ]
+    found = [run.store.find(FIT, key) for key in keys]
+    run.store.reused[FIT.name] += sum(map(bool, found))
+    missing = [number for number, artifacts in enumerate(found) if not artifacts]
+    try:
+        calibrations = _calibrate(run, [teachers[number] for number in missing])
+        for number, calibration in zip(missing, calibrations, strict=True):
+            found[number] = run.store.save(FIT, keys[number], [_fit(run, series, estimates[number], calibration)])
+    except (InputError, GateError) as error:
+        raise type(error)(f"series.{series.name}: {error}") from None
+    return [replace(estimate, fits=fits) for estimate, [fits] in zip(estimates, found, strict=True)]
 
 
 def load_fits(estimate: Estimate) -> Fitted:
@@ -48,11 +65,33 @@ def training_content(sample: Sample) -> str:
     return fingerprint(content_of(training), training.row_id, training.span, training.area_names, training.calendar)
 
 
-def _fit(run: Run, series: Series, estimate: Estimate, fitter: Calibrator) -> pd.DataFrame:
+def _calibrate(run: Run, estimates: list[Estimate]) -> list[Artifact]:
+    keys, calls = [], {}
+    for estimate in estimates:
+        training = estimate.load()[0].training()
+        keys.append(key := fingerprint(training_content(training), estimate.method.fitter))
+        if not run.store.find(CALIBRATE, [key]):
+            calls[key] = (_fitter(run, estimate, training), training)
+    for key, learnt in zip(calls, _run_all(run, calibrate, list(calls.values())), strict=True):
+        run.store.save(CALIBRATE, [key], [arrays_to_table(learnt)])
+    return [run.store.find(CALIBRATE, [key])[0] for key in keys]
+
+
+def _fitter(run: Run, estimate: Estimate, sample: Sample) -> Calibrator | None:
+    fitter = estimate.method.fitter
+    return fitter.using(partial(run.workers.map, sales=len(sample))) if isinstance(fitter, ParallelFitter) else fitter
+
+
+def _run_all(run: Run, function: Callable[..., Any], calls: list[tuple[Any, ...]]) -> Iterator[Any]:
+    """Each call starts with a fitter and a sample. A fitter that sends its own work to the workers stays here."""
+    if calls and isinstance(calls[0][0], ParallelFitter):
+        return starmap(function, calls)
+    return run.workers.map(function, calls, sales=sum(len(call[1]) for call in calls))
+
+
+def _fit(run: Run, series: Series, estimate: Estimate, stored: Artifact) -> pd.DataFrame:
     sample = estimate.load()[0]
-    stored = run.store.cached(
-        CALIBRATE, [training_content(sample), fitter], lambda: arrays_to_table(fitter.calibrate(sample.training()))
-    )
+    fitter = _fitter(run, estimate, sample)
     calibration, pool = table_to_arrays(stored.read()), [fitter, stored, sample.calendar]
     known: dict[str, Arrays] = {}
     for artifact in run.store.pool(PERIOD_FITS, pool):
@@ -72,8 +111,7 @@ def _fit(run: Run, series: Series, estimate: Estimate, fitter: Calibrator) -> pd
     missing = {period: window for period, window in windows.items() if keys[period] not in known}
     batches = _batches(sample, missing)
     calls = [(fitter, _read_by(sample, batch), batch, calibration) for batch in batches]
-    results = run.workers.map(fit_windows, calls, sales=sum(len(call[1]) for call in calls))
-    for done, fits in enumerate(results, start=1):
+    for done, fits in enumerate(_run_all(run, fit_windows, calls), start=1):
         table = models_to_table({keys[period]: arrays for period, arrays in fits.items()})
         run.store.add_to_pool(PERIOD_FITS, pool, table)
         known |= table_to_models(table)
@@ -86,10 +124,10 @@ def _fit(run: Run, series: Series, estimate: Estimate, fitter: Calibrator) -> pd
 
 
 def _batches(sample: Sample, windows: dict[int, tuple[int, int]]) -> list[dict[int, tuple[int, int]]]:
-    """Runs of consecutive periods, of about equal numbers of sales."""
+    """Runs of consecutive periods, that read about equal numbers of sales."""
     if not windows:
         return []
-    sales = sum(len(sample.at(period)) for period in windows)
+    sales = sum(len(sample.between(*window)) for window in windows.values())
     count = int(np.clip(sales // _BATCH_SALES + 1, 1, min(len(windows), _MOST_BATCHES)))
     return [{int(period): windows[period] for period in part} for part in np.array_split(sorted(windows), count)]
 

@@ -69,14 +69,19 @@ def value_houses(run: Run, series: Series, estimate: Estimate, period: int, path
     return table.assign(note=houses["fault"].where(houses["fault"] != "", note))
 
 
-def explain_period(run: Run, series: Series, estimate: Estimate, period: int, area: str) -> pd.Series:
-    label, method, sample = series.calendar.label, series.method, estimate.load()[0]
+def published_values(run: Run, series: Series, area: str) -> pd.DataFrame:
+    """The rows of an area's property index, in order."""
     values = run.ledger.values()
     assert values is not None
     values = values.loc[(values["series"] == series.name) & (values["edition"] == series.edition.number)]
     if area not in set(values["area"]):
         raise InputError(f"--area: '{series.name}' has no area '{area}'. {did_you_mean(area, values['area'].unique())}")
-    values = values.loc[(values["area"] == area) & (values["component"] == "property")].set_index("period")["value"]
+    return values.loc[(values["area"] == area) & (values["component"] == "property")].sort_values("start")
+
+
+def explain_period(run: Run, series: Series, estimate: Estimate, period: int, area: str) -> pd.Series:
+    label, method, sample = series.calendar.label, series.method, estimate.load()[0]
+    values = published_values(run, series, area).set_index("period")["value"]
     if label(period - 1) not in values:
         raise InputError(f"--period: area '{area}' has changes only after {values.index[0]}.")
     change = float(np.log(values[label(period)] / values[label(period - 1)]))

@@ -8,6 +8,7 @@ import pandas as pd
 from ..models import scores
 from ..models.calibrations import Span
 from ..models.links import WHOLE_MARKET
+from ..models.repeat.pairs import PairRules
 from ..models.sample import Sample
 from ..models.screening import final_fates
 from ..project.store import Artifact, Stage
@@ -16,7 +17,7 @@ from .context import Run, stage
 from .screen import Estimate
 from .select import Series
 
-SCORE, COMPARE = Stage("score", 2, ("movement", "resales")), Stage("compare", 1, ("quality", "tests"))
+SCORE, COMPARE = Stage("score", 3, ("movement", "resales")), Stage("compare", 1, ("quality", "tests"))
 _SAMPLES = ("withheld", "in_sample")
 _PAIR = ["property_id", "bought", "sold"]
 
@@ -30,14 +31,19 @@ class Scored:
 
 @stage("score")
 def score(run: Run, series: Series, estimates: list[Estimate]) -> Scored:
-    inputs = [[(each.sample_key, each.fates, each.links, each.predictions) for each in estimates], series.method.screen]
+    rules = PairRules()
+    inputs = [
+        [(each.sample_key, each.fates, each.links, each.predictions) for each in estimates],
+        series.method.screen,
+        rules,
+    ]
     description = {
         "series": series.name,
         "edition": series.edition.number,
         "method": series.method.method,
         "frequency": series.method.frequency,
     }
-    return Scored(description, *run.store.cached_parts(SCORE, inputs, lambda: _score(series, estimates)))
+    return Scored(description, *run.store.cached_parts(SCORE, inputs, lambda: _score(series, estimates, rules)))
 
 
 @stage("compare")
@@ -47,20 +53,19 @@ def compare(run: Run, scored: list[Scored]) -> list[pd.DataFrame]:
     return [part.read() for part in run.store.cached_parts(COMPARE, inputs, lambda: _compare(scored))]
 
 
-def _score(series: Series, estimates: list[Estimate]) -> list[pd.DataFrame]:
+def _score(series: Series, estimates: list[Estimate], rules: PairRules) -> list[pd.DataFrame]:
     sample = _all_used_sales(series, estimates)
-    sales = pd.DataFrame(
-        {name: getattr(sample, name) for name in ("row_id", "property_id", "day", "period", "log_price")}
-    )
     published, for_scoring = estimates[: len(series.spans)], estimates[len(series.spans) :]
     log_index = _log_index(published)
     movement = scores.movement_scores(log_index.to_numpy())
     movement["drift"] = scores.drift(log_index, scores.pooled_time_dummy(sample), series.calendar.per_year)
 
-    resales = [_resale_errors(published, sales, sales).assign(sample="in_sample")]
+    resales = [_resale_errors(published, sample, sample, rules).assign(sample="in_sample")]
     if for_scoring:
         left_out = scores.is_withheld(sample.property_id, for_scoring[0].withheld)
-        resales.append(_resale_errors(for_scoring, sales.loc[left_out], sales.loc[~left_out]).assign(sample="withheld"))
+        resales.append(
+            _resale_errors(for_scoring, sample.take(left_out), sample.take(~left_out), rules).assign(sample="withheld")
+        )
     return [pd.DataFrame([movement]), pd.concat(resales, ignore_index=True)]
 
 
@@ -78,13 +83,13 @@ def _log_index(estimates: list[Estimate]) -> pd.Series:
     return pd.Series(links["link"].to_numpy().cumsum(), index=links["period"].to_numpy())
 
 
-def _resale_errors(estimates: list[Estimate], scored: pd.DataFrame, fitted_on: pd.DataFrame) -> pd.DataFrame:
+def _resale_errors(estimates: list[Estimate], scored: Sample, fitted_on: Sample, rules: PairRules) -> pd.DataFrame:
     log_index = _log_index(estimates)
+    predicted = log_index.loc[scored.period].to_numpy()
     if predictions := [each.predictions.read() for each in estimates if each.predictions]:
-        scored = scored.merge(pd.concat(predictions), on="row_id")
-    else:
-        scored = scored.assign(predicted=log_index.loc[scored["period"]].to_numpy())
-    return scores.resale_errors(scored, log_index, fitted_on)
+        predicted = pd.concat(predictions).set_index("row_id")["predicted"].reindex(scored.row_id).to_numpy()
+    known = ~np.isnan(predicted)
+    return scores.resale_errors(scored.take(known), predicted[known], log_index.to_numpy(), fitted_on, rules)
 
 
 def _compare(scored: list[Scored]) -> list[pd.DataFrame]:

@@ -70,7 +70,7 @@ def with_scoring(run: Run, series: Series, estimates: list[Estimate]) -> list[Es
     share = run.project.settings.scoring.withheld_share
     if "property_id" not in series.roles or not share or not all(_can_withhold(each, share) for each in estimates):
         return estimates
-    return estimates + [replace(each, method=each.method.market_only(), withheld=share) for each in estimates]
+    return estimates + [replace(each, method=each.method.for_scoring(), withheld=share) for each in estimates]
 
 
 def _screened(run: Run, series: Series, span: Span, costs: pd.Series | None) -> list[Artifact]:

@@ -12,6 +12,7 @@ from pyproj import Transformer
 from rppi.models import simulate_market
 from rppi.models.library import as_sales_table, screen_calibrations
 from rppi.models.methods import make_method
+from rppi.models.repeat.pairs import Pairs
 
 REPOSITORY = Path(__file__).parents[1]
 TRAITS = "log(floor_area) + log(lot_area) + grade + C(type) + age"
@@ -44,7 +45,9 @@ def quick(method):
     return {"characteristics": TRAITS} | {
         "gam": splines,
         "ss-gam": splines,
-        "bmn": quick_resales,
+        **dict.fromkeys(("bmn", "case-shiller", "repeat-lwr", "repeat-trend"), quick_resales),
+        "hwang-quigley": quick_resales | {"neighbour_metres": 50},
+        "dynamic-factor": quick_resales | {"factors": 1, "chains": 2, "draws": 40, "max_rhat": 1.3},
         "builder": {"characteristics": "grade + age", "bandwidth": 30},
         "gwr-trend": {"bandwidth": 150, "degrees_of_freedom_per_year": 8},
     }.get(method, {})
@@ -96,3 +99,8 @@ def release(settings, **options):
     from rppi.flows import run
 
     return run.fn(settings, **options)
+
+
+def pairs_of(sales, **settings):
+    _, sample = sample_of(sales, **{"method": "bmn", "min_holding_days": 0, "remove_outliers": False} | settings)
+    return Pairs.of(sample, sample.span.last)

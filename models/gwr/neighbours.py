@@ -79,6 +79,12 @@ class Neighbours:
             near = self._near(targets.places[rows], targets.sides[rows[0]], kernel)
             yield Block(rows, near, squared_distances(targets.places[rows], self.sales.places[near]))
 
+    def around(self, centre: Sites, kernel: Kernel) -> tuple[np.ndarray, np.ndarray]:
+        """The sales that weigh on one place, and their weights."""
+        [block] = self.blocks(centre, kernel)
+        [weights] = block.weights(kernel)
+        return block.near[weights > 0], weights[weights > 0]
+
     def _near(self, places: np.ndarray, side: float, kernel: Kernel) -> np.ndarray:
         if side not in self.trees:
             return np.empty(0, dtype=int)

@@ -6,13 +6,18 @@ from typing import Any
 from ..errors import InputError, did_you_mean
 from ..settings_errors import validated
 from .base import Fitted, Fitter, ImputationMethod, LinkMethod, Method
-from .bmn import RepeatSales
+from .bmn import Bmn
 from .builder import Builder
+from .case_shiller import CaseShiller
+from .dynamic_factor import DynamicFactor
 from .dynamic_surface import DynamicSurface
 from .gam import Gam
 from .gwr_trend import GwrTrend
+from .hwang_quigley import HwangQuigley
 from .median import Median
 from .ols import Ols
+from .repeat_lwr import RepeatLwr
+from .repeat_trend import RepeatTrend
 from .spar import Spar
 from .ss_area import StateSpaceArea
 from .ss_gam import StateSpaceGam
@@ -25,13 +30,18 @@ METHODS: dict[str, type[Method]] = {
     "median": Median,
     "spar": Spar,
     "time-dummy": TimeDummy,
-    "bmn": RepeatSales,
     "ols": Ols,
     "gam": Gam,
     "ss-gam": StateSpaceGam,
     "ss-area": StateSpaceArea,
     "builder": Builder,
     "gwr-trend": GwrTrend,
+    "bmn": Bmn,
+    "case-shiller": CaseShiller,
+    "hwang-quigley": HwangQuigley,
+    "repeat-lwr": RepeatLwr,
+    "repeat-trend": RepeatTrend,
+    "dynamic-factor": DynamicFactor,
 }
 DEFAULT_METHOD = "dynamic-surface"
 

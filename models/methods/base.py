@@ -1,9 +1,9 @@
 """What a method is: its settings, and the protocol of its family."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import ClassVar, Literal, Protocol, Self, runtime_checkable
+from typing import Any, ClassVar, Literal, Protocol, Self, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from ..imputation import Basket, Comparison
 from ..index_numbers import Formula
 from ..periods import Frequency
 from ..pricer import Pricer
+from ..repeat.pairs import PairRules
 from ..sample import Arrays, Sample
 from ..screening import Screen
 
@@ -35,6 +36,19 @@ class Fitter(Calibrator, Protocol):
         ...
 
     def fit(self, window: Sample, period: int, calibration: Arrays) -> Arrays: ...
+
+
+@runtime_checkable
+class ParallelFitter(Protocol):
+    """A fitter whose single fit has parts that can run side by side, such as a sampler's chains."""
+
+    def using(self, run_all: Callable[..., Iterable[Any]]) -> Fitter:
+        """The same fitter, with `run_all(function, calls)` in place of `itertools.starmap`."""
+        ...
+
+
+def calibrate(fitter: Calibrator, training: Sample) -> Arrays:
+    return fitter.calibrate(training)
 
 
 def fit_windows(
@@ -61,6 +75,8 @@ class Method(BaseModel, ABC):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
     needs: ClassVar[tuple[str, ...]] = ()  # roles without which a sale cannot be used
     tables: ClassVar[tuple[str, ...]] = ()  # the names of its diagnostics
+    shares_calibration: ClassVar[bool] = False  # with the fit for scoring, since it holds only a few parameters
+    adjustable: ClassVar[tuple[str, ...]] = ()  # settings that move no value, and may change once it is published
 
     method: str
     frequency: Frequency = "quarter"
@@ -86,6 +102,11 @@ class Method(BaseModel, ABC):
     def measures(self) -> tuple[str, ...]:
         """The roles to carry in the sample beyond those that every method gets."""
         return ()
+
+    @property
+    def pair_rules(self) -> PairRules | None:
+        """For a method that reads pairs of sales."""
+        return None
 
     @property
     def memory_years(self) -> int | None:
@@ -120,8 +141,9 @@ class Method(BaseModel, ABC):
         """With any places in its settings projected as the sales are."""
         return self
 
-    def market_only(self) -> Self:
-        return self.model_copy(update={"by_area": False})
+    def for_scoring(self) -> Self:
+        """Scores need no areas, unless the calibration is that of the published series."""
+        return self if self.shares_calibration else self.model_copy(update={"by_area": False})
 
     def diagnostics(self, sample: Sample, fitted: Fitted) -> Tables:
         """Its `tables`, for one calibration."""

@@ -21,6 +21,7 @@ _NOTABLE_SHARE = 0.01
 
 
 class Builder(PeriodByPeriod, KernelSettings):
+    shares_calibration = True
     tables = TABLES
 
     formula: Formula = "fisher"

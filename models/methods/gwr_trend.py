@@ -18,10 +18,11 @@ from .spliced import SplicedMethod
 
 class GwrTrend(SplicedMethod, KernelSettings):
     needs = ("x", "y")
+    shares_calibration = True
     tables = ("convergence", "bandwidths")
 
     trend_bandwidth: float | None = Field(default=None, ge=2)
-    degrees_of_freedom_per_year: float = Field(default=4.0, gt=0)
+    degrees_of_freedom_per_year: float = Field(default=2.0, gt=0)
     places: dict[str, tuple[float, float]] = Field(default_factory=dict)
     tolerance: float = Field(default=Stopping.tolerance, gt=0)
     max_iterations: int = Field(default=Stopping.max_iterations, ge=1, le=100_000)
@@ -48,9 +49,6 @@ class GwrTrend(SplicedMethod, KernelSettings):
     def in_metres(self, to_metres: Callable[[np.ndarray], np.ndarray]) -> Self:
         places = {name: tuple(to_metres(np.array([place]))[0].tolist()) for name, place in self.places.items()}
         return self.model_copy(update={"places": places})
-
-    def market_only(self) -> Self:
-        return super().market_only().model_copy(update={"places": {}})
 
     def group_names(self, sample: Sample) -> list[str]:
         return [*super().group_names(sample), *self.places]

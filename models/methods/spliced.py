@@ -16,10 +16,15 @@ class SplicedMethod(LinkMethod):
     def links(self, sample: Sample, fitted: Fitted) -> pd.DataFrame:
         names = self.group_names(sample)
         found = {name: np.full((len(names), len(sample.span.served)), empty) for name, empty in BY_PERIOD.items()}
-        for period, fit in fitted.periods.items():
-            stop = period - sample.span.serves_from + 1
+        standing = np.full(len(names), np.nan)
+        for period, fit in sorted(fitted.periods.items()):
+            stop, change = period - sample.span.serves_from + 1, fit.get("standing", standing) - standing
+            standing = fit.get("standing", standing)
+            if stop <= 0:
+                continue
             for name, values in found.items():
                 values[:, stop - fit[name].shape[1] : stop] = fit[name]
+            found["links"][~np.isnan(change), stop - 1] = change[~np.isnan(change)]
         tables = [
             link_table(sample, area, links, sales, (sales < self.min_sales) | (doubtful > 0), errors, levels)
             for area, links, sales, errors, levels, doubtful in zip(names, *found.values(), strict=True)

@@ -1,4 +1,4 @@
-"""The geometry of an index chart; the template draws it as SVG."""
+"""The geometry of charts; the templates draw them as SVG."""
 
 from dataclasses import dataclass
 
@@ -50,8 +50,37 @@ def draw(rows: pd.DataFrame, limits: tuple[float, float], width: int, height: in
     )
 
 
-def _round_levels(low: float, high: float) -> np.ndarray:
-    rough = max(high - low, 1) / 6
+@dataclass(frozen=True)
+class Lines:
+    width: int
+    height: int
+    lines: dict[str, str]  # SVG points, by name
+    x_ticks: list[tuple[float, str]]
+    y_ticks: list[tuple[float, str]]
+    left: int = _LEFT
+
+
+def draw_lines(
+    lines: dict[str, tuple[np.ndarray, np.ndarray]], width: int, height: int, labels: dict[float, str] | None = None
+) -> Lines:
+    """Without `labels`, round numbers mark the horizontal axis."""
+    across, up = (np.concatenate(values) for values in zip(*lines.values(), strict=True))
+    labels = labels or {level: f"{level:g}" for level in _round_levels(across.min(), across.max())}
+    ticks, levels = np.array(list(labels)), _round_levels(min(up.min(), 0), up.max(), least=1e-3)
+
+    def x_of(values: np.ndarray) -> np.ndarray:
+        return np.interp(values, [ticks[0], max(ticks[-1], across.max())], [_LEFT, width - _RIGHT]).round(1)
+
+    def y_of(values: np.ndarray) -> np.ndarray:
+        return np.interp(values, levels[[0, -1]], [height - _BOTTOM, _TOP]).round(1)
+
+    points = {name: _points(x_of(x), y_of(y)) for name, (x, y) in lines.items()}
+    y_ticks = list(zip(y_of(levels), (f"{level + 0:g}" for level in levels), strict=True))
+    return Lines(width, height, points, list(zip(x_of(ticks), labels.values(), strict=True)), y_ticks)
+
+
+def _round_levels(low: float, high: float, least: float = 1.0) -> np.ndarray:
+    rough = max(high - low, least) / 6
     steps = 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 5, 10])
     step = steps[steps >= rough][0]
     return step * np.arange(np.floor(low / step), max(np.ceil(high / step), np.floor(low / step) + 1) + 1)

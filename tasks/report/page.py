@@ -3,7 +3,7 @@
 from importlib.resources import files
 
 import pandas as pd
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, FunctionLoader, StrictUndefined, Template
 
 from .chart import draw
 from .summary import RunResult, percent
@@ -13,11 +13,8 @@ def render(result: RunResult) -> str:
     headlines = {name: result.headline(name) for name in result.rows}
     lead = next(iter(headlines))
     shared = _limits(pd.concat(headlines.values()))
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    environment.filters |= {"percent": percent, "figure": _figure}
     latest = result.latest()
-    template = environment.from_string(files("rppi.tasks.report").joinpath("report.html").read_text(encoding="utf-8"))
-    return template.render(
+    return template("report.html").render(
         result=result,
         lead=latest.loc[latest["series"] == lead].iloc[0].to_dict(),
         base=headlines[lead]["period"].iloc[0],
@@ -26,6 +23,15 @@ def render(result: RunResult) -> str:
         latest=latest.to_dict("records"),
         quality=result.quality.to_dict("records"),
     )
+
+
+def template(name: str) -> Template:
+    loader = FunctionLoader(lambda name: files("rppi.tasks.report").joinpath(name).read_text(encoding="utf-8"))
+    environment = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"percent": percent, "figure": _figure}
+    return environment.get_template(name)
 
 
 def _limits(rows: pd.DataFrame) -> tuple[float, float]:

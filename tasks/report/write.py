@@ -7,9 +7,9 @@ from ...project.files import parquet_bytes, write_atomically
 from ..account import Account
 from ..context import Run, stage
 from ..outputs import write_csv
-from .diagnostics import write_diagnostics
 from .page import render
 from .summary import RunResult
+from .tables import write_tables
 
 
 @stage("report")
@@ -30,7 +30,7 @@ def report(
     write_csv(folder / "excluded.csv", _by_series({name: each.excluded for name, each in accounts.items()}))
     write_csv(folder / "late_sales.csv", _by_series({name: each.late for name, each in accounts.items()}))
     for name, tables in diagnostics.items():
-        write_diagnostics(folder / "diagnostics" / name, tables, projection)
+        write_tables(folder / "diagnostics" / name, tables, projection)
     write_atomically(folder / "report.html", render(result).encode())
 
 

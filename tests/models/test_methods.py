@@ -8,7 +8,6 @@ from support import TRAITS, errors_against_truth, market, quick, reference_data,
 from rppi.models import price_index
 from rppi.models.library import estimate_links
 from rppi.models.methods import METHODS
-from rppi.models.repeat_sales import consecutive_pairs, repeat_sales_levels
 
 
 def test_pooled_time_dummy_equals_reps():
@@ -38,22 +37,6 @@ def test_median_is_the_median():
     np.testing.assert_allclose(index["value"], 100 * medians / medians.iloc[0])
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_repeat_sales_equal_dense_least_squares(seed):
-    random = np.random.default_rng(seed)
-    bought = random.integers(0, 7, 80)
-    sold, gain = random.integers(bought + 1, 8), random.normal(size=80)
-    expected = np.linalg.lstsq((np.eye(8)[sold] - np.eye(8)[bought])[:, 1:], gain)[0]
-    # Periods 8 and 9 are joined to each other only, and period 10 to nothing.
-    levels = repeat_sales_levels(np.append(bought, 8), np.append(sold, 9), np.append(gain, 1), 11)
-    np.testing.assert_allclose(levels, [0, *expected, np.nan, np.nan, np.nan], atol=1e-12)
-
-
-def test_pairs_are_consecutive_and_skip_days_with_two_prices():
-    bought, sold = consecutive_pairs(np.array([7, 7, 7, 8, 8, 8, 8, 0, 0]), np.array([9, 1, 5, 1, 4, 4, 6, 1, 2]))
-    assert list(zip(bought, sold, strict=True)) == [(1, 2), (2, 0), (3, 6)]
-
-
 @pytest.mark.parametrize("frequency", ["week", "month", "quarter", "year"])
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_follows_a_known_index(method, frequency):
@@ -61,12 +44,16 @@ def test_every_method_follows_a_known_index(method, frequency):
     options = quick(method)
     if frequency == "week" and method in ("ols", "gam", "ss-gam", "builder"):
         options["chained"] = False  # their weekly chains drift
-    index = price_index(simulated.sales, method=method, frequency=frequency, **options).query("component == 'property'")
+    index = price_index(simulated.sales, method=method, frequency=frequency, **options).query(
+        "component == 'property' and area == 'all'"
+    )
     truth = simulated.true_index(frequency)
     assert index["value"].iloc[0] == 100
     assert index["period"].iloc[-1] == truth["period"].iloc[-1]
     tolerance = {"week": 0.05, "month": 0.025, "quarter": 0.015, "year": 0.012}[frequency]
-    assert rms(errors_against_truth(index, truth)) < tolerance * (3 if method in ("median", "bmn") else 1)
+    assert rms(errors_against_truth(index, truth)) < tolerance * (
+        3 if method == "median" or "property_id" in METHODS[method].model_construct().needs else 1
+    )
 
 
 def test_row_order_does_not_matter():

@@ -6,14 +6,15 @@ from statsmodels.tsa.stattools import acf
 from support import TRAITS, market, sample_of
 
 from rppi.models import price_index, scores
+from rppi.models.repeat.pairs import PairRules
 
 
 def test_resale_errors_follow_equations_11_to_13():
     def sales(prices):
-        return pd.DataFrame({"property_id": [1, 1], "day": [0, 400], "period": [5, 6], "log_price": np.log(prices)})
+        table = pd.DataFrame({"property_id": 1, "date": ["2015-03-01", "2016-06-01"], "price": prices})
+        return sample_of(table, method="median", frequency="year", remove_outliers=False)[1]
 
-    scored = sales([100, 150]).assign(predicted=np.log([200, 240]))
-    errors = scores.resale_errors(scored, pd.Series(np.log([1, 1.1]), index=[5, 6]), fitted_on=sales([10, 13]))
+    errors = scores.resale_errors(sales([100, 150]), np.log([200, 240]), np.log([1, 1.1]), sales([10, 13]), PairRules())
     assert errors["error"].item() == pytest.approx(np.log(1.2 / 1.5))
     assert errors["adjusted_error"].item() == pytest.approx(np.log(1.2 / 1.5 * 1.3 / 1.1))
 

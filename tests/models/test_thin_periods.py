@@ -41,7 +41,9 @@ CASES = [
 
 def links_with(june, name):
     settings = {"method": "gam", "surface": "tensor"} if name == "tensor" else {"method": name}
-    method = make_method(settings | {"frequency": "month", "characteristics": TRAITS})
+    method = make_method(
+        settings | {"frequency": "month", "characteristics": "grade + C(type) + age" if name == "builder" else TRAITS}
+    )
     sales = SALES.loc[[*OTHERS.index, *june.index]]
     sales.loc[june.index] = june
     # June is appended to the history, so that the calibration has not seen it.
@@ -71,7 +73,7 @@ def test_empty_weeks_and_week_53(method):
         sales["date"].between("2015-09-01", "2016-03-01") & ~sales["date"].between("2015-12-14", "2015-12-27")
     ]
     index = price_index(sales, method=method, frequency="week", **quick(method))
-    index = index[index["component"] == "property"].set_index("period")
+    index = index.query("component == 'property' and area == 'all'").set_index("period")
     assert list(index.loc["2015-W51":"2016-W01"].index) == ["2015-W51", "2015-W52", "2015-W53", "2016-W01"]
     assert np.isfinite(index["value"]).all()
     empty = index.loc[["2015-W51", "2015-W52"]]

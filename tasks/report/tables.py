@@ -1,4 +1,4 @@
-"""Writes output/diagnostics/<series>/: tables as CSV, and grids as GeoParquet."""
+"""Writes a folder of tables: as CSV, or as GeoParquet if they are grids."""
 
 import io
 from pathlib import Path
@@ -12,7 +12,7 @@ from ..outputs import write_csv
 _SUFFIXES = (".csv", ".parquet")
 
 
-def write_diagnostics(folder: Path, tables: Tables, projection: str | None) -> None:
+def write_tables(folder: Path, tables: Tables, projection: str | None) -> None:
     written = set()
     for name, table in tables.items():
         if table.empty:
@@ -23,7 +23,7 @@ def write_diagnostics(folder: Path, tables: Tables, projection: str | None) -> N
             write_atomically(path, _geoparquet(table, projection))
         else:
             write_csv(path, table)
-    # An earlier edition may have had another method.
+    # What an earlier edition or another series left would pass for current.
     for path in set(folder.glob("*")) - written:
         if path.suffix in _SUFFIXES:
             path.unlink()

@@ -1,0 +1,104 @@
+"""Francke, Rolheiser and Van de Minne, "Estimating Census Tract House Price Indexes"."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field
+
+from ..links import WHOLE_MARKET
+from ..repeat.factor_fits import FactorFitter
+from ..repeat.routes import Prior
+from ..sample import Arrays, Sample
+from .base import Fitted, Tables
+from .repeat_sales import RepeatSalesMethod
+
+_Counts = Annotated[
+    tuple[Annotated[int, Field(ge=1, le=20)], ...],
+    BeforeValidator(lambda value: [value] if isinstance(value, int) else value),
+]
+_PRIORS: dict[str, tuple[Prior, ...]] = {"route": ("route",), "graph": ("graph",), "best": ("route", "graph")}
+
+
+class DynamicFactor(RepeatSalesMethod):
+    needs = ("property_id", "area")
+    shares_calibration = True
+    tables = ("pairs", "convergence", "candidates", "factor_range", "trends", "loadings", "spreads")
+    adjustable = ("max_draws",)
+
+    by_area: bool = True
+    spatial: bool = True
+    spatial_prior: Literal["route", "graph", "best"] = "route"
+    factors: _Counts = Field(default=(1, 2, 4, 6), min_length=1)
+    chains: int = Field(default=4, ge=2, le=16)
+    draws: int = Field(default=250, ge=10, le=20_000)
+    max_draws: int = Field(default=4000, ge=10, le=100_000)
+    max_rhat: float = Field(default=1.05, gt=1)
+    seed: int = Field(default=0, ge=0)
+
+    @property
+    def fitter(self) -> FactorFitter:
+        priors, factors = (
+            _PRIORS[self.spatial_prior] if self.spatial else ("independent",),
+            tuple(sorted(set(self.factors))),
+        )
+        return FactorFitter(
+            self.by_area, priors, factors, self.chains, self.draws, self.max_draws, self.max_rhat, self.seed
+        )
+
+    def missing_roles(self, roles: set[str]) -> list[str]:
+        return sorted({*super().missing_roles(roles), *({"x", "y"} - roles if self.spatial else ())})
+
+    def diagnostics(self, sample: Sample, fitted: Fitted) -> Tables:
+        label, names = sample.calendar.label, [WHOLE_MARKET, *sample.area_names]
+        fits = {period: fit for period, fit in sorted(fitted.periods.items()) if "rhat" in fit}
+        tables = dict.fromkeys(self.tables[1:], pd.DataFrame())
+        if fits:
+            tables["convergence"] = pd.concat(
+                pd.DataFrame(
+                    {
+                        "fit": label(period),
+                        "area": names,
+                        "draws": int(fit["draws"]),
+                        "rhat": fit["rhat"],
+                        "ess": fit["ess"],
+                    }
+                )
+                for period, fit in fits.items()
+            )
+            rows = [(label(period), *fit["spreads"]) for period, fit in fits.items()]
+            tables["spreads"] = pd.DataFrame(rows, columns=["fit", "noise", "common_trend", "loadings"])
+            tables |= self._factors(sample, fitted.calibration, fits[max(fits)])
+        if "comparison" in fitted.calibration:
+            tables |= self._candidates(sample, fitted.calibration, names)
+        for table in tables.values():
+            if len(table):
+                table.insert(0, "calibration", label(sample.span.trained_through))
+        return super().diagnostics(sample, fitted) | tables
+
+    def _factors(self, sample: Sample, learnt: Arrays, fit: Arrays) -> Tables:
+        factors = [f"factor_{number + 1}" for number in range(fit["loadings"].shape[1])]
+        trends = pd.DataFrame(fit["trends"], columns=["common", *factors])
+        trends.insert(0, "period", [sample.calendar.label(sample.span.first + step) for step in range(len(trends))])
+        is_route = self.fitter.candidates[int(learnt["choice"])][0] == "route"
+        areas = {"area": sample.area_names, "place_on_route": np.argsort(fit["order"]) + 1.0 if is_route else np.nan}
+        areas |= dict(zip("xy", learnt["centres"].T, strict=True)) if self.spatial else {}
+        return {"trends": trends, "loadings": pd.DataFrame(areas | dict(zip(factors, fit["loadings"].T, strict=True)))}
+
+    def _candidates(self, sample: Sample, learnt: Arrays, names: list[str]) -> Tables:
+        candidates = pd.DataFrame(self.fitter.candidates, columns=["prior", "factors"])
+        candidates[["loo_ic", "error_of_difference", "high_pareto_k", "rhat"]] = learnt["comparison"]
+        periods = [
+            sample.calendar.label(period) for period in range(sample.span.first, sample.span.trained_through + 1)
+        ]
+        lowest, highest = 100 * np.exp(learnt["range"].reshape(2, -1))
+        ranges = {
+            "area": np.repeat(names, len(periods)),
+            "period": periods * len(names),
+            "lowest": lowest,
+            "highest": highest,
+        }
+        return {
+            "candidates": candidates.assign(chosen=candidates.index == learnt["choice"]),
+            "factor_range": pd.DataFrame(ranges),
+        }

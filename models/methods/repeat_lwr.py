@@ -1,0 +1,55 @@
+"""Locally weighted repeat sales, after McMillen; Francke, Rolheiser and Van de Minne, eq. 8."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+
+from ..centres import area_centres
+from ..gwr.neighbours import Kernel, Neighbours, Sites
+from ..refitting import Refit
+from ..repeat.fitter import PairFitter
+from ..repeat.least_squares import Estimate, weighted_levels
+from ..repeat.pairs import Pairs
+from ..sample import Arrays, Sample
+from .repeat_sales import RepeatSalesMethod
+
+_LEAST_WEIGHT = 1e-9  # the last neighbour has next to none, and must not be all that joins a period
+
+
+@dataclass(frozen=True)
+class LocallyWeightedFitter(PairFitter):
+    nearest_share: float
+
+    def calibrate(self, training: Sample) -> Arrays:
+        centres = area_centres(training).take(slice(None if self.by_area else 0))
+        return super().calibrate(training) | {"centres": centres.places, "sides": centres.sides}
+
+    def estimate(self, pairs: Pairs, group: int, calibration: Arrays) -> Estimate:
+        return weighted_levels(pairs)
+
+    def refit(self, sales: Sample, period: int, calibration: Arrays) -> Refit:
+        pairs, centres = Pairs.of(sales, period), Sites(calibration["centres"], calibration["sides"])
+        neighbours = Neighbours(Sites.at(pairs.places, sales.measure("barrier")[pairs.rows]))
+        kernel = Kernel("tricube", True, max(np.ceil(self.nearest_share * len(pairs)), 1))
+        groups = [self.levels(pairs, self.estimate(pairs, 0, calibration))]
+        for centre in range(len(centres)):
+            rows, weights = neighbours.around(centres.take([centre]), kernel)
+            near, weights = pairs.take(rows[weights > _LEAST_WEIGHT]), weights[weights > _LEAST_WEIGHT]
+            groups.append(self.levels(near, weighted_levels(near, weights, are_precisions=False)))
+        return Refit(groups)
+
+
+class RepeatLwr(RepeatSalesMethod):
+    needs = ("property_id", "x", "y")
+
+    by_area: bool = True
+    nearest_share: float = Field(default=0.2, gt=0, le=1)
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        return ("barrier",)
+
+    @property
+    def fitter(self) -> LocallyWeightedFitter:
+        return LocallyWeightedFitter(self.by_area, self.nearest_share)

@@ -1,0 +1,44 @@
+"""What the repeat-sales methods share: the rules for pairs, and the account of those left out."""
+
+import numpy as np
+from pydantic import Field
+
+from ..repeat.pairs import FATES, PairRules, fates_by_period
+from ..sample import Sample
+from .base import Fitted, Tables
+from .spliced import SplicedMethod
+
+
+class RepeatSalesMethod(SplicedMethod):
+    needs = ("property_id",)
+    tables = ("pairs",)
+
+    # Quick resales are often renovations. They weigh most in the newest period, and a splice would add up their gains.
+    min_holding_days: int = Field(default=365, ge=0)
+    max_annual_gain: float | None = Field(default=None, gt=0)
+    drop_changed: bool = False
+
+    @property
+    def pair_rules(self) -> PairRules:
+        return PairRules(self.min_holding_days, self.max_annual_gain, self.drop_changed, across_periods=True)
+
+    @property
+    def memory_years(self) -> None:
+        return None
+
+    def idle_sales(self, sample: Sample) -> tuple[np.ndarray, str]:
+        idle = np.ones(len(sample), dtype=bool)
+        idle[np.concatenate(self.pair_rules.rows(sample))] = False
+        return sample.row_id[idle], "in no pair that is used"
+
+    def diagnostics(self, sample: Sample, fitted: Fitted) -> Tables:
+        return {"pairs": fates_by_period(sample)}
+
+    def warnings(self, tables: Tables) -> list[str]:
+        counts = tables["pairs"][list(FATES)].sum()
+        if not counts.sum():
+            return ["No property was sold twice, so there is no index. Check the property id."]
+        if counts["used"] >= counts.sum() / 2:
+            return []
+        causes = ", ".join(f"{count:,} {str(fate).replace('_', ' ')}" for fate, count in counts.items() if count)
+        return [f"Most pairs of sales are left out: {causes} (see pairs.csv)."]

@@ -1,0 +1,53 @@
+"""Repeat sales with a stochastic trend, after Francke's "Repeat sales index for thin markets"."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ..repeat.fitter import PairFitter, market_and_area_pairs
+from ..repeat.least_squares import Estimate
+from ..repeat.pairs import Pairs
+from ..repeat.trend import USUAL_SPREADS, TrendModel
+from ..sample import Arrays, Sample
+from .base import Fitted, Tables
+from .repeat_sales import RepeatSalesMethod
+
+
+@dataclass(frozen=True)
+class RepeatTrendFitter(PairFitter):
+    shrinks = True
+
+    has_slope: bool
+
+    def calibrate(self, training: Sample) -> Arrays:
+        """An area's few pairs move its variances away from the market's only so far as they can show."""
+        learnt, model = super().calibrate(training), TrendModel(self.has_slope, training.calendar.years)
+        everywhere, *areas = market_and_area_pairs(Pairs.of(training, training.span.last), int(learnt["areas"]))
+        market = model.learn(everywhere, USUAL_SPREADS)
+        return learnt | {"spreads": np.array([market, *(model.learn(pairs, market) for pairs in areas)])}
+
+    def estimate(self, pairs: Pairs, group: int, calibration: Arrays) -> Estimate:
+        return TrendModel(self.has_slope, pairs.sales.calendar.years).estimate(pairs, calibration["spreads"][group])
+
+
+class RepeatTrend(RepeatSalesMethod):
+    tables = ("pairs", "spreads")
+
+    trend: Literal["random-walk", "local-linear"] = "local-linear"
+
+    @property
+    def fitter(self) -> RepeatTrendFitter:
+        return RepeatTrendFitter(self.by_area, self.trend == "local-linear")
+
+    def diagnostics(self, sample: Sample, fitted: Fitted) -> Tables:
+        noise, level, growth = fitted.calibration["spreads"].T
+        spreads = {
+            "calibration": sample.calendar.label(sample.span.trained_through),
+            "area": self.group_names(sample),
+            "noise": noise,
+            "level_per_year": level,
+            "growth_per_year": growth if self.fitter.has_slope else np.nan,
+        }
+        return super().diagnostics(sample, fitted) | {"spreads": pd.DataFrame(spreads)}

@@ -1,0 +1,1 @@
+"""Indexes from repeated sales of one property."""

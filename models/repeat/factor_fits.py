@@ -1,0 +1,135 @@
+"""The dynamic factor model as a series: candidates compared once a calibration, and chains run for each period."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product, starmap
+from typing import Any, Self
+
+import numpy as np
+
+from ..centres import area_centres
+from ..errors import GateError, InputError
+from ..refitting import Levels, Refit, RefittingFitter
+from ..sample import Arrays, Sample
+from .fitter import market_and_area_pairs
+from .gibbs import FactorModel, sample_chain
+from .pairs import Pairs
+from .posterior import leave_one_out, principal_factors, summarise
+from .routes import Prior, loading_precision
+
+_MOST_STATES, _MOST_AREAS = 2000, 3000
+
+
+@dataclass(frozen=True)
+class FactorFitter(RefittingFitter):
+    shrinks = True
+
+    priors: tuple[Prior, ...]
+    factors: tuple[int, ...]
+    chains: int
+    draws: int
+    max_draws: int
+    max_rhat: float
+    seed: int
+    run_all: Callable[[Callable[..., Any], Sequence[tuple[Any, ...]]], Iterable[Any]] = field(
+        default=starmap, repr=False
+    )
+
+    def using(self, run_all: Callable[..., Iterable[Any]]) -> Self:
+        return replace(self, run_all=run_all)
+
+    @property
+    def candidates(self) -> list[tuple[Prior, int]]:
+        return list(product(self.priors, self.factors))
+
+    def calibrate(self, training: Sample) -> Arrays:
+        areas, pairs = len(training.area_names), Pairs.of(training, training.span.last)
+        if not 2 <= areas <= _MOST_AREAS:
+            raise InputError(
+                f"dynamic-factor takes 2 to {_MOST_AREAS:,} areas, not {areas:,}. For one, use repeat-trend."
+            )
+        if (states := (max(self.factors) + 1) * (pairs.periods + training.calendar.per_year)) > _MOST_STATES:
+            raise InputError(
+                f"dynamic-factor would sample {states:,} trend values at once, and takes {_MOST_STATES:,}. "
+                "Choose a longer frequency or fewer factors."
+            )
+        centres = area_centres(training).places
+        centres = np.where(
+            np.isnan(centres), np.nan_to_num(centres).sum(axis=0) / max((~np.isnan(centres[:, 0])).sum(), 1), centres
+        )
+        learnt = super().calibrate(training) | {
+            "centres": centres,
+            "shares": np.bincount(training.area) / len(training),
+        }
+        if len(self.candidates) == 1 or not len(pairs):
+            return learnt | {"choice": np.array(0)}
+
+        models = [factor_model(pairs, centres, *candidate) for candidate in self.candidates]
+        draws = self._sample([model for model, _ in models], self.draws)
+        calls = [(model, chains, order, learnt["shares"]) for (model, order), chains in zip(models, draws, strict=True)]
+        judged = list(self.run_all(_judge, calls))
+        scores, rhats = np.array([each["scores"] for each in judged]), np.array([each["rhat"].max() for each in judged])
+        choice = np.lexsort((-scores.sum(axis=1), rhats > self.max_rhat))[0]
+        gap_errors = np.sqrt(scores.shape[1]) * (scores - scores[choice]).std(axis=1)
+        doubtful = [(each["pareto_k"] > 0.7).sum() for each in judged]
+        same_prior = [
+            each["mean"]
+            for each, (prior, _) in zip(judged, self.candidates, strict=True)
+            if prior == self.candidates[choice][0]
+        ]
+        return learnt | {
+            "choice": np.array(choice),
+            "comparison": np.column_stack([-2 * scores.sum(axis=1), 2 * gap_errors, doubtful, rhats]),
+            "range": np.array([np.min(same_prior, axis=0), np.max(same_prior, axis=0)]),
+        }
+
+    def refit(self, sales: Sample, period: int, calibration: Arrays) -> Refit:
+        pairs, areas = Pairs.of(sales, period), int(calibration["areas"])
+        groups = market_and_area_pairs(pairs.connected()[0], areas)
+        if not len(pairs):
+            return Refit([Levels(np.full(pairs.periods, np.nan), np.zeros(pairs.periods))] * len(groups))
+        prior, factors = self.candidates[int(calibration["choice"])]
+        (model, order), draws = factor_model(pairs, calibration["centres"], prior, factors), self.draws
+        while True:
+            [chains] = self._sample([model], draws)
+            summary = _summary(chains, order, calibration["shares"])
+            if summary["rhat"].max() <= self.max_rhat:
+                break
+            if 2 * draws > self.max_draws:
+                raise GateError(
+                    f"The chains of dynamic-factor for {sales.calendar.label(period)} have not converged: R-hat is "
+                    f"{summary['rhat'].max():.3f} after {draws:,} draws, above max_rhat = {self.max_rhat}. "
+                    "Raise max_draws."
+                )
+            draws *= 2
+        levels = [
+            Levels(summary["mean"][number], group.sales_by_period(), summary["sd"][number])
+            for number, group in enumerate(groups)
+        ]
+        common = summary["mean"][1:].mean(axis=0)
+        trends, loadings = principal_factors(summary["mean"][1:] - common, factors)
+        details = {name: summary[name] for name in ("rhat", "ess", "spreads")} | {"draws": np.array(draws)}
+        return Refit(
+            levels, details | {"trends": np.column_stack([common, trends]), "loadings": loadings, "order": order}
+        )
+
+    def _sample(self, models: list[FactorModel], draws: int) -> list[list[Arrays]]:
+        calls = [(model, draws, (self.seed, model.periods, chain)) for model in models for chain in range(self.chains)]
+        chains = list(self.run_all(sample_chain, calls))
+        return [chains[start : start + self.chains] for start in range(0, len(chains), self.chains)]
+
+
+def factor_model(pairs: Pairs, centres: np.ndarray, prior: Prior, factors: int) -> tuple[FactorModel, np.ndarray]:
+    """And the order in which it numbers the areas."""
+    order, precision = loading_precision(centres, prior)
+    area, years = np.argsort(order)[pairs.area], pairs.sales.calendar.years
+    return FactorModel(pairs.bought, pairs.sold, pairs.gain, area, pairs.periods, years, precision, factors), order
+
+
+def _summary(chains: list[Arrays], order: np.ndarray, shares: np.ndarray) -> Arrays:
+    """With the areas back in their own order."""
+    return summarise([chain | {"loadings": chain["loadings"][:, np.argsort(order)]} for chain in chains], shares)
+
+
+def _judge(model: FactorModel, chains: list[Arrays], order: np.ndarray, shares: np.ndarray) -> Arrays:
+    return _summary(chains, order, shares) | leave_one_out(model, chains)

@@ -1,0 +1,39 @@
+"""What the repeat-sales fitters share."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..refitting import Levels, Refit, RefittingFitter
+from ..sample import Arrays, Sample
+from .least_squares import Estimate
+from .pairs import Pairs
+
+
+@dataclass(frozen=True)
+class PairFitter(RefittingFitter):
+    """Fits the market and each area apart, on all pairs so far."""
+
+    @abstractmethod
+    def estimate(self, pairs: Pairs, group: int, calibration: Arrays) -> Estimate:
+        """`group` is 0 for the market, and then counts the areas."""
+
+    def refit(self, sales: Sample, period: int, calibration: Arrays) -> Refit:
+        groups = market_and_area_pairs(Pairs.of(sales, period), int(calibration["areas"]))
+        return Refit(
+            [self.levels(pairs, self.estimate(pairs, group, calibration)) for group, pairs in enumerate(groups)]
+        )
+
+    def levels(self, pairs: Pairs, estimate: Estimate) -> Levels:
+        values, resold, span = estimate.levels.copy(), pairs.resales() > 0, pairs.sales.span
+        is_appended = span.first + pairs.periods - 1 > span.trained_through
+        if is_appended and not self.shrinks and (resold & ~np.isnan(values))[:-1].any():
+            # A period in which no pair ended was published without a level of its own: don't splice onto it.
+            values[~resold] = np.nan
+        return Levels(values, pairs.connected()[0].sales_by_period(), estimate.errors)
+
+
+def market_and_area_pairs(pairs: Pairs, areas: int) -> list[Pairs]:
+    area = pairs.area
+    return [pairs, *(pairs.take(area == code) for code in range(areas))]

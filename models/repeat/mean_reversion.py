@@ -1,0 +1,113 @@
+"""Maximum likelihood for Hwang and Quigley's error process, and for the models nested in it."""
+
+from collections.abc import Callable
+from dataclasses import astuple, replace
+from functools import cache
+from itertools import product
+
+import numpy as np
+from scipy.optimize import minimize, minimize_scalar
+
+from ..sample import Arrays
+from .diffusion import ErrorProcess
+from .likelihood import PairLikelihood
+
+# What each model fixes: λ, ρ.
+MODELS: dict[str, tuple[float | None, float | None]] = {
+    "full": (None, None),
+    "lambda = 0": (0.0, None),
+    "lambda = 1": (1.0, None),
+    "rho = 0": (None, 0.0),
+    "lambda = 1 and rho = 0": (1.0, 0.0),
+}
+_PERSISTENCES = (0.0, 0.3, 0.6, 0.8, 0.92, 1.0)
+_SPREADS = (0.0, 0.25, 0.5, 0.75)  # of the largest
+_CURVATURE = 100  # a low guess, which sets the length of the first step
+_BOUNDS = np.array([(0.0, 1.0), (-0.95, 0.95), (0.0, 1.0)])
+
+
+def maximise(likelihood: PairLikelihood, restricted: bool) -> Arrays:
+    """`models`: for each of MODELS, its ErrorProcess and log likelihood. `surface`: rows of λ, ρ, log likelihood."""
+    largest = likelihood.largest_spread
+
+    def process(persistence: float, spread: float, share: float) -> ErrorProcess:
+        """`share` of the usual pair's variance is lasting. The overall scale is left to the regression."""
+        unit = ErrorProcess(persistence, 0, 1, 0).variogram(np.array([likelihood.usual_holding]))[0]
+        return ErrorProcess(persistence, spread * largest, share / unit, 1 - share)
+
+    @cache
+    def cost(*point: float) -> float:
+        return -likelihood.regress(process(*point), restricted).log_likelihood
+
+    grid = []
+    for spread, persistence in product(_SPREADS if largest else (0.0,), _PERSISTENCES):
+        share = 0.0  # without persistence, the two variances act as one
+        if persistence:
+            search = minimize_scalar(
+                lambda share, at=(persistence, spread): cost(*at, share), bounds=(0, 1), options={"xatol": 0.15}
+            )
+            share = float(search.x)  # pyright: ignore
+        grid.append((persistence, spread, share))
+
+    found: list[tuple[float, ...]] = []
+    for fixed in reversed(MODELS.values()):  # the full model last, so that it starts no worse than any other
+        fixed = (fixed[0], fixed[1] if largest else 0.0, 0.0 if fixed[0] == 0 else None)
+        free = np.array([value is None for value in fixed])
+        allowed = [
+            point for point in grid + found if all(at in (None, value) for at, value in zip(fixed, point, strict=True))
+        ]
+        best = np.array(min(allowed, key=lambda point: cost(*point)))
+
+        def filled(values: np.ndarray, start: np.ndarray = best, free: np.ndarray = free) -> tuple[float, ...]:
+            point = start.copy()
+            point[free] = values
+            return tuple(point.tolist())
+
+        values = best[free]
+        if free.any():
+            start = cost(*best)
+            values = minimize(
+                lambda values, filled=filled, start=start: (cost(*filled(values)) - start) / _CURVATURE,
+                values,
+                method="L-BFGS-B",
+                bounds=_BOUNDS[free],
+                options={"ftol": 0.002 / _CURVATURE, "eps": 1e-6},
+            ).x
+        found.append(filled(values))
+
+    if not found[-1][2]:  # nothing lasts, so λ is of no account
+        found[-1] = (0.0, *found[-1][1:])
+    rows = []
+    for point in reversed(found):
+        unit = process(*point)
+        fit = likelihood.regress(unit, restricted)
+        scaled = replace(
+            unit, lasting_variance=unit.lasting_variance * fit.scale, passing_variance=unit.passing_variance * fit.scale
+        )
+        rows.append((*astuple(scaled), fit.log_likelihood))
+    errors = _standard_errors(cost, np.array(found[-1]), has_neighbours=bool(largest))
+    return {
+        "models": np.array(rows),
+        "errors": errors[:2] * [1, largest],
+        "surface": np.array([(point[0], point[1] * largest, -cost(*point)) for point in grid]),
+    }
+
+
+def _standard_errors(cost: Callable[..., float], best: np.ndarray, has_neighbours: bool) -> np.ndarray:
+    """From the curvature. A parameter at its bound has none."""
+    step, errors = 1e-3, np.full(len(best), np.nan)
+    is_inside = (best - _BOUNDS[:, 0] > 2 * step) & (_BOUNDS[:, 1] - best > 2 * step)
+    inside = np.flatnonzero(is_inside & [True, has_neighbours, True])
+    steps = step * np.eye(len(best))[inside]
+    curvature = np.array(
+        [
+            [
+                sum(a * b * cost(*(best + (a * one + b * other)).tolist()) for a, b in product((1, -1), repeat=2))
+                for other in steps
+            ]
+            for one in steps
+        ]
+    ).reshape(len(steps), len(steps)) / (4 * step**2)
+    if (np.linalg.eigvalsh(curvature) > 1e-6).all():
+        errors[inside] = np.sqrt(np.linalg.inv(curvature).diagonal())
+    return errors

@@ -1,0 +1,142 @@
+"""Pairs of consecutive sales of one property, with a reason for each that is left out."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..sample import Sample
+
+FATES = ("used", "same_period", "short_holding", "large_gain", "changed", "same_day_sales")
+_USED, _SAME_DAY = 0, len(FATES) - 1
+_MEASURES = ("pair_fate", "bought_period", "bought_log_price", "bought_ends_a_pair")
+_DAYS_A_YEAR = 365.25
+
+
+@dataclass(frozen=True)
+class PairRules:
+    min_holding_days: int = 0
+    max_annual_gain: float | None = None
+    drop_changed: bool = False
+    across_periods: bool = False  # a pair within one period says nothing about an index
+
+    def apply(self, sales: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """For each sale, the row of the sale before it, and its position in FATES; both -1 where there is none."""
+        order = np.lexsort((sales.day, sales.property_id))
+        order = order[sales.property_id[order] != 0]
+        same_day = (np.diff(sales.property_id[order]) == 0) & (np.diff(sales.day[order]) == 0)
+        # A property sold twice on one day has no price that day.
+        unclear = (np.append(same_day, False) | np.insert(same_day, 0, False))[: len(order)]
+        previous, fate = np.full(len(sales), -1), np.full(len(sales), -1, dtype=np.int8)
+        fate[order[unclear]], order = _SAME_DAY, order[~unclear]
+        paired = np.diff(sales.property_id[order]) == 0
+        bought, sold = order[:-1][paired], order[1:][paired]
+
+        days, gain = sales.day[sold] - sales.day[bought], sales.log_price[sold] - sales.log_price[bought]
+        # Within a year, noise is not scaled up to a yearly rate.
+        largest = np.log1p(self.max_annual_gain or np.inf) * np.maximum(days / _DAYS_A_YEAR, 1)
+        faults = [
+            self.across_periods & (sales.period[bought] == sales.period[sold]),
+            days < self.min_holding_days,
+            np.abs(gain) > largest,
+            self.drop_changed & (sales.traits[bought] != sales.traits[sold]).any(axis=1),
+        ]
+        previous[sold], fate[sold] = bought, np.select(faults, range(1, len(faults) + 1), _USED)
+        return previous, fate
+
+    def rows(self, sales: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """Of the earlier and the later sale of each pair that is used."""
+        previous, fate = self.apply(sales)
+        return previous[fate == _USED], np.flatnonzero(fate == _USED)
+
+
+def with_pairs(sales: Sample, rules: PairRules) -> Sample:
+    """Each resale carries what its pair needs of the sale before, so any run of periods holds whole pairs."""
+    previous, fate = rules.apply(sales)
+    measures = np.empty((len(sales), len(sales.measure_names) + len(_MEASURES)))
+    measures[:, : len(sales.measure_names)] = sales.measures
+    measures[:, -4] = fate
+    for column, values in enumerate((sales.period, sales.log_price, fate == _USED), start=-3):
+        measures[:, column] = np.where(previous < 0, np.nan, values[previous])
+    paired = replace(sales, measure_names=(*sales.measure_names, *_MEASURES), measures=measures)
+    if "completed" not in sales.measure_names:
+        return paired
+    months_early = np.nan_to_num(np.maximum(sales.measure("completed") - sales.day, 0)) * 12 / _DAYS_A_YEAR
+    change = np.where(previous < 0, np.nan, months_early - months_early[previous])
+    return replace(
+        paired, measure_names=(*paired.measure_names, "presale"), measures=np.column_stack([measures, change])
+    )
+
+
+def fates_by_period(sales: Sample) -> pd.DataFrame:
+    """How many pairs ended in each served period, by fate."""
+    served = sales.between(sales.span.serves_from, sales.span.last)
+    fate, position = served.measure("pair_fate"), served.period - sales.span.serves_from
+    counts = {
+        name: np.bincount(position[fate == code], minlength=len(sales.span.served)) for code, name in enumerate(FATES)
+    }
+    return pd.DataFrame({"period": [sales.calendar.label(period) for period in sales.span.served]} | counts)
+
+
+@dataclass(frozen=True)
+class Pairs:
+    periods: int
+    bought: np.ndarray  # periods, counted from the first
+    sold: np.ndarray
+    gain: np.ndarray  # in logs
+    rows: np.ndarray  # of the later sales, in `sales`
+    sales: Sample
+
+    @classmethod
+    def of(cls, sales: Sample, last: int) -> "Pairs":
+        rows, first = np.flatnonzero(sales.measure("pair_fate") == _USED), sales.span.first
+        bought = sales.measure("bought_period")[rows].astype(int) - first
+        gain = sales.log_price[rows] - sales.measure("bought_log_price")[rows]
+        return cls(last - first + 1, bought, sales.period[rows] - first, gain, rows, sales)
+
+    def __len__(self) -> int:
+        return len(self.gain)
+
+    def take(self, which: Any) -> "Pairs":
+        return Pairs(self.periods, self.bought[which], self.sold[which], self.gain[which], self.rows[which], self.sales)
+
+    @property
+    def area(self) -> np.ndarray:
+        return self.sales.area[self.rows]
+
+    @property
+    def places(self) -> np.ndarray:
+        return self.sales.places[self.rows]
+
+    def resales(self) -> np.ndarray:
+        return np.bincount(self.sold, minlength=self.periods)
+
+    def sales_by_period(self) -> np.ndarray:
+        """A sale that ends one pair and starts the next counts once."""
+        is_new = self.sales.measure("bought_ends_a_pair")[self.rows] == 0
+        return self.resales() + np.bincount(self.bought[is_new], minlength=self.periods)
+
+    def products(self, weights: Any = None) -> np.ndarray:
+        """D'WD, where D has -1 in the period of buying and 1 in that of selling."""
+        cells = np.bincount(self.bought * self.periods + self.sold, weights, self.periods**2).reshape(self.periods, -1)
+        cells = cells + cells.T
+        return np.diag(cells.sum(axis=1)) - cells.astype(float)
+
+    def totals(self, values: np.ndarray) -> np.ndarray:
+        """D' @ values."""
+        return np.bincount(self.sold, values, self.periods) - np.bincount(self.bought, values, self.periods)
+
+    def changes(self, levels: np.ndarray) -> np.ndarray:
+        """D @ levels."""
+        return levels[..., self.sold] - levels[..., self.bought]
+
+    def connected(self) -> tuple["Pairs", np.ndarray]:
+        """The largest set of pairs that chains of them join, and its periods."""
+        from scipy.sparse.csgraph import connected_components
+
+        if not len(self):
+            return self, np.empty(0, dtype=int)
+        component = connected_components(self.products() != 0, directed=False)[1]
+        is_joined = component == np.bincount(component[self.bought]).argmax()
+        return self if is_joined.all() else self.take(is_joined[self.bought]), np.flatnonzero(is_joined)

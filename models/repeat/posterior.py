@@ -1,0 +1,71 @@
+"""What the factor model's chains say: each area's index, how well they converged, and how well the model predicts."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ..sample import Arrays
+from .gibbs import FactorModel
+
+_JUDGED_PERIODS = 6
+_LOO_DRAWS, _LOO_CHUNK, _LOO_PAIRS = 1000, 2000, 30_000
+
+
+def index_draws(chains: list[Arrays], shares: np.ndarray) -> Iterator[np.ndarray]:
+    """Chains × draws × periods of the log index: the market, which weighs the areas by `shares`, then each area."""
+    trends, loadings = (np.array([chain[name] for chain in chains]) for name in ("trends", "loadings"))
+    for own in (shares @ loadings, *np.moveaxis(loadings, 2, 0)):
+        yield trends[..., 0] + (trends[..., 1:] @ own[..., None])[..., 0]
+
+
+def convergence(draws: np.ndarray) -> tuple[float, float]:
+    """The worst rank-normalised R-hat and bulk effective sample size among the last axis' quantities."""
+    from arviz_stats.base import array_stats
+
+    axes = {"chain_axis": 0, "draw_axis": 1}
+    return float(np.max(array_stats.rhat(draws, **axes))), float(np.min(array_stats.ess(draws, **axes)))  # pyright: ignore
+
+
+def summarise(chains: list[Arrays], shares: np.ndarray) -> Arrays:
+    """By group. Convergence is judged in a few periods up to the last: an index moves little between them."""
+    periods, rows = chains[0]["trends"].shape[1], []
+    judged = np.unique(np.ceil(np.linspace(0, periods - 1, _JUDGED_PERIODS + 1)[1:]).astype(int))
+    for draws in index_draws(chains, shares):
+        rows.append((draws.mean(axis=(0, 1)), draws.std(axis=(0, 1)), *convergence(draws[..., judged])))
+    summary = dict(zip(("mean", "sd", "rhat", "ess"), map(np.array, zip(*rows, strict=True)), strict=True))
+    return summary | {"spreads": np.mean([chain["spreads"] for chain in chains], axis=(0, 1))}
+
+
+def leave_one_out(model: FactorModel, chains: list[Arrays]) -> Arrays:
+    """PSIS-LOO by pair (Vehtari, Gelman and Gabry), with its Pareto k. Of very many pairs, an even sample."""
+    from arviz_stats.base import array_stats
+
+    every = max(len(chains) * len(chains[0]["spreads"]) // _LOO_DRAWS, 1)
+    trends, loadings, spreads = (
+        np.concatenate([chain[name][::every] for chain in chains]) for name in ("trends", "loadings", "spreads")
+    )
+    pairs, scores, shapes = np.arange(0, len(model.gain), len(model.gain) // _LOO_PAIRS + 1), [], []
+    for rows in np.array_split(pairs, len(pairs) // _LOO_CHUNK + 1):
+        changes = trends[:, model.sold[rows]] - trends[:, model.bought[rows]]
+        residuals = (
+            model.gain[rows]
+            - changes[..., 0]
+            - np.einsum("spk,spk->sp", changes[..., 1:], loadings[:, model.area[rows]])
+        )
+        log_density = (-((residuals / spreads[:, :1]) ** 2) / 2 - np.log(np.sqrt(2 * np.pi) * spreads[:, :1])).T
+        log_weights, shape = array_stats.psislw(log_density, axis=-1)  # pyright: ignore
+        scores.append(logsumexp(log_weights + log_density, axis=1))
+        shapes.append(shape)
+    return {"scores": np.concatenate(scores), "pareto_k": np.concatenate(shapes)}
+
+
+def principal_factors(deviations: np.ndarray, factors: int) -> tuple[np.ndarray, np.ndarray]:
+    """Trends (periods × K) and loadings (areas × K) of the areas' deviations, turned to their principal components.
+
+    The sampler's own factors rotate freely, so their means are zero.
+    """
+    left, singular, right = np.linalg.svd(np.diff(deviations, axis=1), full_matrices=False)
+    size = np.sqrt(right.shape[1]) * np.where(right.sum(axis=1) < 0, -1, 1)[:factors]  # unit steps, rising overall
+    steps = right[:factors].T * size
+    return np.vstack([np.zeros(len(size)), steps.cumsum(axis=0)]), left[:, :factors] * singular[:factors] / size
