@@ -33,6 +33,8 @@ def value(
                 f"'{published.name}' is a {published.method.method} index and prices no houses. "
                 "Name a hedonic imputation series with --series."
             )
+        if published.method.strata:
+            raise InputError(f"'{published.name}' is stratified and prices no houses. Name another with --series.")
         period = period_on(published, date)
         return value_houses(context, published, _filtered(context, serving(published, period)), period, Path(houses))
 
@@ -64,6 +66,6 @@ def opened(settings: str | Path, series: str | None) -> Iterator[tuple[Run, Seri
 def _filtered(context: Run, series: Series) -> Estimate:
     assert context.ledger.latest
     estimates = screen(context, series, context.ledger.latest.projection)
-    if isinstance(series.method, ImputationMethod):
+    if isinstance(series.method, ImputationMethod) and not series.method.strata:
         estimates = filter_states(context, series, fit(context, series, estimates))
     return estimates[0]

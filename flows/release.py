@@ -6,6 +6,7 @@ from pathlib import Path
 
 from prefect import flow
 
+from ..models.links import WHOLE_MARKET
 from ..models.methods import ImputationMethod
 from ..models.periods import to_date
 from ..models.threads import one_thread
@@ -28,6 +29,7 @@ from ..tasks.report.write import report
 from ..tasks.score import compare, score
 from ..tasks.screen import Estimate, screen, with_scoring
 from ..tasks.select import Series, select
+from ..tasks.strata import aggregate_strata, stratify
 from ..tasks.validate import validate
 from ..tasks.workers import Workers
 
@@ -52,11 +54,10 @@ def run(
         drafts, scores, accounts, diagnostics, notices = [], [], {}, {}, defaultdict(list)
         for edition in editions:
             selected = select(context, edition, validated)
-            estimates = _estimate(context, selected, delivery)
+            estimates, diagnosis = _compile(context, selected, delivery)
             scores.append(score(context, selected, estimates))
             drafts.append(draft(context, selected, estimates))
             accounts[edition.name] = account(context, selected, validated, estimates)
-            diagnosis = diagnose(context, selected, estimates) if edition.method.tables else Diagnosis({}, [])
             diagnostics[edition.name] = diagnosis.tables
             for notice in selected.notices + accounts[edition.name].counts.notices() + diagnosis.warnings:
                 notices[notice].append(edition.name)
@@ -75,6 +76,17 @@ def run(
         )
         report(context, result, paired_tests, accounts, diagnostics, delivery.projection)
     return result
+
+
+def _compile(context: Run, series: Series, delivery: Delivery) -> tuple[list[Estimate], Diagnosis]:
+    stratified = stratify(context, series) if series.method.strata else None
+    parts = stratified.strata if stratified else {WHOLE_MARKET: series}
+    by_stratum = {name: _estimate(context, part, delivery) for name, part in parts.items()}
+    diagnosis = diagnose(context, series, by_stratum) if series.method.tables else Diagnosis({}, [])
+    if not stratified:
+        return by_stratum[WHOLE_MARKET], diagnosis
+    estimates, diagnosis.tables["contributions"] = aggregate_strata(context, series, stratified, by_stratum)
+    return estimates, diagnosis
 
 
 def _estimate(context: Run, series: Series, delivery: Delivery) -> list[Estimate]:

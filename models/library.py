@@ -2,15 +2,14 @@
 
 import datetime as dt
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .calibrations import first_period, plan_spans
+from .calibrations import Span, first_period, plan_spans
 from .errors import InputError, did_you_mean
-from .formula import column_uses
 from .imputation import impute, imputed_links
 from .index_table import index_table
 from .links import join_links
@@ -21,6 +20,8 @@ from .repeat.pairs import with_pairs
 from .sales_table import TRAIT, in_order, with_row_ids
 from .sample import COST, Sample
 from .screening import final_fates
+from .strata.aggregation import Calibration, aggregate
+from .strata.split import Split
 
 _TEXT_ROLES = ("property_id", "area", "barrier")
 _POSITIVE_ROLES = ("floor_area", "appraisal", COST)
@@ -42,18 +43,11 @@ def price_index(
     The result's `attrs["left_out"]` counts the sales that were not used, by reason.
     """
     method = make_method(settings)
-    if method.needs_stock:
-        raise InputError('basket = "stock" needs a project, whose settings name the stock file.')
     table = as_sales_table(sales, columns or {}, method)
-    samples, fates = zip(*screen_calibrations(table, method, history_until), strict=True)
-    fits = [(sample, fit_periods(sample, method)) for sample in samples]
-    links = join_links([estimate_links(sample, method, fitted) for sample, fitted in fits])
-    result = index_table(samples[0].calendar, links)
-    if method.tables:
-        for warning in method.warnings(join_tables([method.diagnostics(*fit) for fit in fits])):
-            warnings.warn(warning, stacklevel=2)
-
-    fates = final_fates(list(fates), *method.idle_sales(samples[-1]))
+    links, fates, tables = _estimate(table, method, history_until)
+    for warning in method.warnings(tables):
+        warnings.warn(warning, stacklevel=2)
+    result = index_table(Calendar(method.frequency), links)
     left_out = fates.loc[fates["fate"] != "used", "reason"].value_counts().to_dict()
     left_out["before the first period"] = len(table) - len(fates)
     result.attrs["left_out"] = {reason: count for reason, count in left_out.items() if count}
@@ -69,25 +63,60 @@ def diagnostics(
 ) -> Tables:
     """By name, the tables that a run writes to output/diagnostics. The arguments are those of `price_index`."""
     method = make_method(settings)
-    calibrations = screen_calibrations(as_sales_table(sales, columns or {}, method), method, history_until)
-    return join_tables([method.diagnostics(sample, fit_periods(sample, method)) for sample, _ in calibrations])
+    return _estimate(as_sales_table(sales, columns or {}, method), method, history_until)[2]
+
+
+def _estimate(
+    table: pd.DataFrame, method: Method, history_until: dt.date | str | None
+) -> tuple[pd.DataFrame, pd.DataFrame, Tables]:
+    """The links, each sale's fate, and the diagnostics."""
+    if method.needs_stock or method.stratum_weights:
+        raise InputError('basket = "stock" and stratum_weights read files, so they need a project.')
+    links, fates, tables, names, calibrations, samples = [], [], [], [], [], []
+    for span, sales in _calibrations(table, method, history_until):
+        split = Split.of(sales, span, method) if method.strata else None
+        parts = {name: sales.loc[split.sales["stratum"] == name] for name in split.estimated} if split else {"": sales}
+        samples, own_fates = zip(*(_screened(part, method, span) for part in parts.values()), strict=True)
+        fits = [(sample, fit_periods(sample, method)) for sample in samples]
+        own_links = [estimate_links(sample, method, fitted) for sample, fitted in fits]
+        tables += [method.diagnostics(*fit) for fit in fits]
+        fates.append(split.fates(list(own_fates)) if split else own_fates[0])
+        if split:
+            calibrations.append(
+                Calibration(span, dict(zip(parts, own_links, strict=True)), split.expenditure(fates[-1]))
+            )
+            names += parts
+        else:
+            links += own_links
+    idle, reasons = zip(*map(method.idle_sales, samples), strict=True)
+    final, joined = final_fates(fates, np.concatenate(idle), reasons[0]), join_tables(tables, names)
+    if not method.strata:
+        return join_links(links), final, joined
+    aggregated, contributions = aggregate(Calendar(method.frequency), calibrations, None, method.min_sales)
+    return aggregated, final, joined | {"contributions": contributions}
 
 
 def screen_calibrations(
     table: pd.DataFrame, method: Method, history_until: dt.date | str | None = None
 ) -> list[tuple[Sample, pd.DataFrame]]:
+    return [_screened(sales, method, span) for span, sales in _calibrations(table, method, history_until)]
+
+
+def _calibrations(
+    table: pd.DataFrame, method: Method, history_until: dt.date | str | None
+) -> Iterator[tuple[Span, pd.DataFrame]]:
     calendar = Calendar(method.frequency)
     periods = calendar.period_of(to_days(table["date"]))
     last = int(periods.max())
     history_end = last if history_until is None else min(last, calendar.last_ended_by(int(to_days(history_until))))
     first = first_period(periods, history_end, method.min_sales)
-    spans = plan_spans(calendar, first, max(first, history_end), last, method.memory_years)
-    screened = (
-        method.screen.apply(table.loc[(periods >= span.first) & (periods <= span.last)], span) for span in spans
-    )
-    return [
-        (with_pairs(sample, rules) if (rules := method.pair_rules) else sample, fates) for sample, fates in screened
-    ]
+    for span in plan_spans(calendar, first, max(first, history_end), last, method.memory_years):
+        yield span, table.iloc[slice(*np.searchsorted(periods, [span.first, span.last + 1]))]
+
+
+def _screened(sales: pd.DataFrame, method: Method, span: Span) -> tuple[Sample, pd.DataFrame]:
+    sample, fates = method.screen.apply(sales, span)
+    return with_pairs(sample, rules) if (rules := method.pair_rules) else sample, fates
 
 
 def fit_periods(sample: Sample, method: Method) -> Fitted:
@@ -113,7 +142,7 @@ def as_sales_table(sales: pd.DataFrame, columns: Mapping[str, str], method: Meth
         raise InputError(f"columns: there is no role '{role}'. {did_you_mean(role, _ROLES)}")
     always = ("date", "price", *([COST] if COST in method.measures else []))
     sources = {role: role for role in _ROLES if role in sales or role in always} | dict(columns)
-    sources |= {TRAIT + name: name for name in column_uses(method.characteristics or "").all}
+    sources |= {TRAIT + name: name for name in method.columns}
     for name in set(sources.values()) - set(sales.columns):
         raise InputError(f"The sales have no column '{name}'. {did_you_mean(name, map(str, sales.columns))}")
     if missing := method.missing_roles(set(sources)):

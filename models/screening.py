@@ -37,7 +37,7 @@ class Screen:
 
     def apply(self, sales: pd.DataFrame, span: Span) -> tuple[Sample, pd.DataFrame]:
         """The sample, and each sale's fate: used, outlier or filtered. `sales` are in order and in the span."""
-        reason = self._unusable(sales)
+        reason = self.unusable(sales)
         encoder = self.learn(sales, span)
         new_level = encoder.new_levels(sales)
         waiting = (reason == "") & (new_level != "")
@@ -63,7 +63,7 @@ class Screen:
     def learn(self, sales: pd.DataFrame, span: Span) -> "Encoder":
         calendar = Calendar(self.frequency)
         is_training = to_days(sales["date"]) <= calendar.end(span.trained_through)
-        training = sales.loc[is_training & (self._unusable(sales) == "")]
+        training = sales.loc[is_training & (self.unusable(sales) == "")]
         if training.empty:
             raise InputError(
                 f"No usable sale up to {calendar.label(span.trained_through)} to learn from. "
@@ -72,7 +72,7 @@ class Screen:
         areas = tuple(sorted(training["area"].dropna().unique())) if "area" in sales else ()
         return Encoder(self, span, Design.learn(*self.formula_and_houses(training)), areas)
 
-    def _unusable(self, sales: pd.DataFrame) -> np.ndarray:
+    def unusable(self, sales: pd.DataFrame) -> np.ndarray:
         reason = np.full(len(sales), "", dtype=object)
         if "property_id" in sales:
             repeats = sales.duplicated(["property_id", "date", "price"]) & sales["property_id"].notna()

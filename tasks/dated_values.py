@@ -31,7 +31,7 @@ def values_by_period(path: Path, setting: str, calendar: Calendar, periods: rang
     given = pd.Series(values.to_numpy(), own_periods)
     if given.index.has_duplicates:
         raise InputError(f"{setting}: {path}, row {cells.index[given.index.duplicated()][0]} repeats a period.")
-    days = np.arange(calendar.start(periods[0]), calendar.end(periods[-1]) + 1)
+    days = np.arange(int(calendar.start(periods[0])), int(calendar.end(periods[-1])) + 1)
     daily = given.reindex(own_calendar.period_of(days))
     return daily.groupby(calendar.period_of(days)).mean(skipna=False)
 

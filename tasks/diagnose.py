@@ -17,7 +17,7 @@ class Diagnosis:
 
 
 @stage("diagnose")
-def diagnose(run: Run, series: Series, estimates: list[Estimate]) -> Diagnosis:
+def diagnose(run: Run, series: Series, by_stratum: dict[str, list[Estimate]]) -> Diagnosis:
     names = series.method.tables
 
     def tables(estimate: Estimate) -> Tables:
@@ -29,5 +29,7 @@ def diagnose(run: Run, series: Series, estimates: list[Estimate]) -> Diagnosis:
         parts = run.store.cached_parts(Stage("diagnose", 1, names), inputs, compute)
         return {name: part.read() for name, part in zip(names, parts, strict=True)}
 
-    joined = join_tables([tables(estimate) for estimate in estimates if not estimate.withheld])
+    published = [(name, each) for name, estimates in by_stratum.items() for each in estimates if not each.withheld]
+    strata = [name for name, _ in published] if series.method.strata else None
+    joined = join_tables([tables(estimate) for _, estimate in published], strata)
     return Diagnosis(joined, series.method.warnings(joined))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..models.errors import InputError, did_you_mean
-from ..models.explanation import explain_change, index_parts
+from ..models.explanation import INDEX_CHANGE, explain_change, index_parts
 from ..models.methods import ImputationMethod
 from ..models.periods import to_date, to_day
 from .context import Run
@@ -85,8 +85,10 @@ def explain_period(run: Run, series: Series, estimate: Estimate, period: int, ar
     if label(period - 1) not in values:
         raise InputError(f"--period: area '{area}' has changes only after {values.index[0]}.")
     change = float(np.log(values[label(period)] / values[label(period - 1)]))
-    pricer, parts = None, None
+    name, pricer, parts = f"{series.name}, {area}, {label(period)}", None, None
+    if method.strata:
+        return pd.Series({INDEX_CHANGE: change}, name=name)
     if isinstance(method, ImputationMethod):
         pricer = load_pricer(estimate, sample)
         parts = index_parts(sample, pricer, method.comparison, method.formula, estimate.load_stock(), period, area)
-    return explain_change(sample, period, area, change, pricer, parts).rename(f"{series.name}, {area}, {label(period)}")
+    return explain_change(sample, period, area, change, pricer, parts).rename(name)

@@ -61,7 +61,7 @@ def return_tables(
 
 
 def models_errors(method: Method) -> bool:
-    return isinstance(method, HwangQuigley)
+    return isinstance(method, HwangQuigley) and not method.strata
 
 
 def diffusion_tables(estimate: Estimate) -> Tables:

@@ -40,6 +40,7 @@ class Estimate:
     changes: Artifact | None = None
     predictions: Artifact | None = None
     links: Artifact | None = None
+    strata: tuple["Estimate", ...] = ()  # if it stands for several, whose fates, predictions and links it joins
 
     @property
     def sample_key(self) -> tuple[Artifact, float]:
@@ -62,7 +63,8 @@ def screen(run: Run, series: Series, projection: str | None) -> list[Estimate]:
     crs = run.project.settings.sales.crs
     method = series.method if crs == PLANAR else series.method.in_metres(partial(to_metres, crs, projection))
     costs = _construction_costs(run, series) if COST in method.measures else None
-    return [Estimate(method, span, *_screened(run, series, span, costs)) for span in series.spans]
+    screened = {span: _screened(run, series, span, costs) for span in series.spans}
+    return [Estimate(method, span, sample, fates) for span, (sample, fates) in screened.items()]
 
 
 def with_scoring(run: Run, series: Series, estimates: list[Estimate]) -> list[Estimate]:

@@ -9,7 +9,6 @@ from ..models import journal
 from ..models.calibrations import Span, first_period, plan_spans
 from ..models.cutoff import Cutoff
 from ..models.errors import InputError, did_you_mean
-from ..models.formula import column_uses
 from ..models.links import WHOLE_MARKET
 from ..models.methods import Method, make_method
 from ..models.periods import Calendar, to_date, to_day, to_days
@@ -37,10 +36,11 @@ class Series:
     spans: list[Span]
     final_through: int | None
     notices: list[str]
+    stratum: str | None = None
 
     @property
     def name(self) -> str:
-        return self.edition.name
+        return f"{self.edition.name} ({self.stratum})" if self.stratum else self.edition.name
 
     @property
     def method(self) -> Method:
@@ -59,7 +59,7 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
     record, method, cutoff = edition.record, edition.method, validated.cutoff
     calendar, lag_days, notices = Calendar(method.frequency), run.project.settings.release.lag_days, []
     roles = record.roles if record else run.project.roles
-    content = [*roles, *(TRAIT + name for name in sorted(column_uses(method.characteristics or "").all))]
+    content = [*roles, *(TRAIT + name for name in method.columns)]
     delivered = validated.rows.loc[~validated.is_quarantined(content), ["file", "row", *content]]
     delivered = in_order(with_row_ids(delivered, content))
 

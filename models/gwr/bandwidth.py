@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .local import SLIGHT_PULL, LocalRegression, Scores
-from .neighbours import Kernel, Sites
+from .neighbours import Kernel, Sites, distance_to_neighbour
 
 _STEP = 2**0.5
 _PATIENCE = 2  # steps past the best before the search ends
@@ -32,7 +32,7 @@ def search(score: Callable[[float], float], sales: Sites, kernel: Kernel, fewest
     bandwidth, widest = float(min(fewest, len(sales))), float(len(sales))
     if not kernel.adaptive:
         probes = sales.places[:: len(sales) // 500 + 1]
-        bandwidth = max(float(np.median(KDTree(sales.places).query(probes, k=[int(bandwidth)])[0])), 10.0)
+        bandwidth = max(float(np.median(distance_to_neighbour(KDTree(sales.places), probes, int(bandwidth)))), 10.0)
         widest = max(2 * float(np.hypot(*np.ptp(sales.places, axis=0))), bandwidth)
     bandwidths, scores = [], []
     while not scores or (bandwidths[-1] < widest and len(scores) - 1 - np.argmin(scores) < _PATIENCE):

@@ -76,7 +76,7 @@ class Neighbours:
         from .compiled import squared_distances
 
         for rows in compact_groups(targets, _BLOCK_PLACES)[::every]:
-            near = self._near(targets.places[rows], targets.sides[rows[0]], kernel)
+            near = self._near(targets.places[rows], float(targets.sides[rows[0]]), kernel)
             yield Block(rows, near, squared_distances(targets.places[rows], self.sales.places[near]))
 
     def around(self, centre: Sites, kernel: Kernel) -> tuple[np.ndarray, np.ndarray]:
@@ -93,8 +93,12 @@ class Neighbours:
         spread, radius = np.hypot(*(places - centre).T).max(), kernel.bandwidth
         if kernel.adaptive:
             # By the triangle inequality, no target's last neighbour is farther than this.
-            radius = spread + np.max(tree.query(centre, k=[min(int(kernel.bandwidth), len(members))])[0])
+            radius = spread + distance_to_neighbour(tree, centre, min(int(kernel.bandwidth), len(members))).max()
         return members[tree.query_ball_point(centre, spread + kernel.reach * (1.001 * radius + 1), return_sorted=True)]
+
+
+def distance_to_neighbour(tree: KDTree, places: np.ndarray, number: int) -> np.ndarray:
+    return np.asarray(tree.query(places, k=[number])[0])  # pyright: ignore[reportArgumentType]
 
 
 def compact_groups(sites: Sites, size: int) -> list[np.ndarray]:

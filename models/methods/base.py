@@ -3,11 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Protocol, Self, runtime_checkable
+from typing import Annotated, Any, ClassVar, Literal, Protocol, Self, runtime_checkable
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from ..formula import column_uses
 from ..imputation import Basket, Comparison
@@ -57,7 +57,13 @@ def fit_windows(
     return {period: fitter.fit(sample.between(*ends), period, calibration) for period, ends in windows.items()}
 
 
-def join_tables(calibrations: list[Tables]) -> Tables:
+def join_tables(calibrations: list[Tables], strata: list[str] | None = None) -> Tables:
+    """With `strata`, each calibration's rows are marked with its own."""
+    if strata:
+        calibrations = [
+            {name: table.assign(stratum=stratum) for name, table in tables.items()}
+            for tables, stratum in zip(calibrations, strata, strict=True)
+        ]
     by_name = {name: [tables[name] for tables in calibrations] for name in calibrations[0]}
     return {
         name: pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
@@ -82,6 +88,8 @@ class Method(BaseModel, ABC):
     frequency: Frequency = "quarter"
     characteristics: str | None = None
     by_area: bool = False
+    strata: Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)] = ()
+    stratum_weights: str | None = None
     min_sales: int = Field(default=20, ge=1)
     remove_outliers: bool = True
     cooks_limit: float = Field(default=4.0, ge=0)
@@ -92,6 +100,19 @@ class Method(BaseModel, ABC):
     def _is_formula(cls, characteristics: str | None) -> str | None:
         column_uses(characteristics or "")
         return characteristics
+
+    @model_validator(mode="after")
+    def _can_be_stratified(self) -> Self:
+        if self.strata and (self.by_area or self.needs_stock or getattr(self, "places", None)):
+            raise ValueError("strata take the place of areas: set by_area = false, and use no places or stock basket.")
+        if len(set(self.strata)) < len(self.strata) or (self.stratum_weights and not self.strata):
+            raise ValueError("strata must name each of its columns once, and stratum_weights needs it.")
+        return self
+
+    @property
+    def columns(self) -> list[str]:
+        """Those that it reads beyond the roles."""
+        return sorted(column_uses(self.characteristics or "").all | set(self.strata))
 
     @property
     def screen(self) -> Screen:
@@ -192,7 +213,9 @@ class ImputationMethod(Method):
     @property
     def model_settings(self) -> dict[str, object]:
         """The settings that shape the model, as against the index formed from it."""
-        return self.model_dump(exclude={"formula", "imputation", "chained", "basket", "by_area", "min_sales"})
+        return self.model_dump(
+            exclude={"formula", "imputation", "chained", "basket", "by_area", "min_sales", "stratum_weights"}
+        )
 
     def tune(self, training: Sample, fitted: Fitted) -> Arrays:
         """The filter's parameters."""

@@ -17,7 +17,12 @@ _Counts = Annotated[
     tuple[Annotated[int, Field(ge=1, le=20)], ...],
     BeforeValidator(lambda value: [value] if isinstance(value, int) else value),
 ]
-_PRIORS: dict[str, tuple[Prior, ...]] = {"route": ("route",), "graph": ("graph",), "best": ("route", "graph")}
+_PRIORS: dict[str, tuple[Prior, ...]] = {
+    "route": ("route",),
+    "graph": ("graph",),
+    "best": ("route", "graph"),
+    "none": ("independent",),
+}
 
 
 class DynamicFactor(RepeatSalesMethod):
@@ -39,7 +44,7 @@ class DynamicFactor(RepeatSalesMethod):
     @property
     def fitter(self) -> FactorFitter:
         priors, factors = (
-            _PRIORS[self.spatial_prior] if self.spatial else ("independent",),
+            _PRIORS[self.spatial_prior if self.spatial else "none"],
             tuple(sorted(set(self.factors))),
         )
         return FactorFitter(

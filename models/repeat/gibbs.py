@@ -43,7 +43,7 @@ def sample_chain(model: FactorModel, draws: int, seed: tuple[int, ...]) -> Array
         chain.draw_variances()
         chain.rescale()
         if step >= warm_up:
-            kept.append((chain.trends, chain.loadings, np.sqrt([chain.noise, chain.common, chain.scale**2])))
+            kept.append((chain.trends, chain.loadings, np.array([chain.noise**0.5, chain.common**0.5, chain.scale])))
     return dict(zip(("trends", "loadings", "spreads"), map(np.array, zip(*kept, strict=True)), strict=True))
 
 
@@ -59,7 +59,7 @@ class _Chain:
             for values in (np.ones(len(cell_of)), model.gain)
         )
         self.counts_by_cell, self.gains_by_cell = sparse.csr_array(self.counts.T), sparse.csr_array(self.gains.T)
-        in_period = sparse.eye_array(periods, format="csr")
+        in_period = sparse.csr_array(sparse.eye_array(periods))
         self.signs = sparse.csr_array((in_period[self.sold] - in_period[self.bought]).T)
         self.touches, self.squares = abs(self.signs), model.gain @ model.gain
         steps = np.diff(np.eye(periods), axis=0)[:, 1:]
@@ -96,7 +96,7 @@ class _Chain:
         white = solve_triangular(root, evidence, lower=True, check_finite=False) + self.random.standard_normal(
             len(root)
         )
-        drawn = solve_triangular(root, white, lower=True, trans="T", check_finite=False)
+        drawn = solve_triangular(root, white, lower=True, trans=1, check_finite=False)
         self.trends = np.vstack([np.zeros(size), drawn.reshape(size, -1).T])
 
     def draw_loadings(self) -> None:

@@ -49,6 +49,7 @@ def robust_levels(pairs: Pairs) -> Estimate:
     plain = fit = weighted_levels(pairs)
     if len(pairs) < len(joined) or not len(pairs):
         return plain
+    residuals, limit = pairs.gain, np.inf
     for _ in range(100):
         residuals, previous = pairs.gain - pairs.changes(fit.levels), fit
         limit = max(_HUBER * np.median(np.abs(residuals)) / 0.6744897501960817, 1e-6)

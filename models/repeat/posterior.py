@@ -21,7 +21,7 @@ def index_draws(chains: list[Arrays], shares: np.ndarray) -> Iterator[np.ndarray
 
 def convergence(draws: np.ndarray) -> tuple[float, float]:
     """The worst rank-normalised R-hat and bulk effective sample size among the last axis' quantities."""
-    from arviz_stats.base import array_stats
+    from arviz_stats.base import array_stats  # pyright: ignore[reportPrivateImportUsage]
 
     axes = {"chain_axis": 0, "draw_axis": 1}
     return float(np.max(array_stats.rhat(draws, **axes))), float(np.min(array_stats.ess(draws, **axes)))  # pyright: ignore
@@ -39,7 +39,7 @@ def summarise(chains: list[Arrays], shares: np.ndarray) -> Arrays:
 
 def leave_one_out(model: FactorModel, chains: list[Arrays]) -> Arrays:
     """PSIS-LOO by pair (Vehtari, Gelman and Gabry), with its Pareto k. Of very many pairs, an even sample."""
-    from arviz_stats.base import array_stats
+    from arviz_stats.base import array_stats  # pyright: ignore[reportPrivateImportUsage]
 
     every = max(len(chains) * len(chains[0]["spreads"]) // _LOO_DRAWS, 1)
     trends, loadings, spreads = (

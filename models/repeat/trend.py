@@ -39,7 +39,7 @@ class TrendModel:
         moments = _Moments.of(pairs)
 
         def cost(log_ratios: np.ndarray) -> float:
-            return self._posterior(moments, usual * np.exp(log_ratios))[2] + log_ratios @ log_ratios / 2
+            return self._posterior(moments, usual * np.exp(log_ratios))[2] + float(log_ratios @ log_ratios) / 2
 
         return usual * np.exp(minimize(cost, np.zeros(3), method="L-BFGS-B", bounds=[(-4, 4)] * 3).x)
 

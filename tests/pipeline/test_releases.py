@@ -18,6 +18,7 @@ EVERY_METHOD = {name: {"method": name, "frequency": "quarter"} | quick(name) for
     "weekly": {"method": "ols", "frequency": "week", "characteristics": TRAITS},
     "direct": {"method": "gam", "chained": False, "formula": "fisher", "imputation": "single", "basis_size": 12},
     "areas": {"frequency": "quarter", "by_area": True, "basket": "period"},
+    "strata": {"method": "time-dummy", "strata": "type"},
     "yearly": {"method": "time-dummy", "frequency": "year", "by_area": True},
 }
 MONTHLY = {"monthly": {"method": "ss-area", "frequency": "month", "characteristics": TRAITS}}

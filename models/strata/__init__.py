@@ -1,0 +1,1 @@
+"""A series that is estimated in strata and aggregated up their hierarchy."""

@@ -1,0 +1,76 @@
+"""Which stratum a sale is in, and which strata a calibration can estimate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..calibrations import Span
+from ..errors import InputError
+from ..links import WHOLE_MARKET
+from ..methods import Method
+from ..periods import Calendar, to_days
+from ..sales_table import TRAIT
+
+SEPARATOR = " > "
+MAX_STRATA = 2000
+
+
+def stratum_names(levels: pd.DataFrame) -> pd.Series:
+    """From a column for each level of the hierarchy; missing where one of them is."""
+    names = None
+    for column, values in levels.items():
+        text = (
+            values.astype("str").str.removesuffix(".0") if pd.api.types.is_float_dtype(values) else values.astype("str")
+        )
+        if text.str.contains(SEPARATOR, regex=False).any() or (names is None and (text == WHOLE_MARKET).any()):
+            raise InputError(
+                f"strata: a value of '{str(column).removeprefix(TRAIT)}' is '{WHOLE_MARKET}' or holds '{SEPARATOR}', "
+                "which the names of strata use. Rename it."
+            )
+        names = text if names is None else names + SEPARATOR + text
+    assert names is not None
+    if (count := names.nunique()) > MAX_STRATA:
+        raise InputError(f"strata: the columns make {count:,} strata, and the limit is {MAX_STRATA:,}.")
+    return names
+
+
+def strata_of(sales: pd.DataFrame, method: Method) -> pd.Series:
+    return stratum_names(sales.loc[:, [TRAIT + name for name in method.strata]])
+
+
+def lineage(name: str) -> list[str]:
+    """The stratum and those above it, ending with the whole market."""
+    parts = name.split(SEPARATOR)
+    return [*(SEPARATOR.join(parts[:depth]) for depth in range(len(parts), 0, -1)), WHOLE_MARKET]
+
+
+@dataclass(frozen=True)
+class Split:
+    """One calibration's sales."""
+
+    sales: pd.DataFrame  # row_id, stratum, period, price
+    span: Span
+    estimated: list[str]  # the strata with enough sales to learn from
+
+    @classmethod
+    def of(cls, sales: pd.DataFrame, span: Span, method: Method) -> "Split":
+        periods, names = Calendar(method.frequency).period_of(to_days(sales["date"])), strata_of(sales, method)
+        counts = names[(periods <= span.trained_through) & (method.screen.unusable(sales) == "")].value_counts()
+        estimated = sorted(map(str, counts.index[counts >= method.min_sales]))
+        if not estimated:
+            raise InputError(f"strata: none has min_sales = {method.min_sales} usable sales to learn from.")
+        return cls(sales[["row_id", "price"]].assign(stratum=names, period=periods), span, estimated)
+
+    def fates(self, estimated: list[pd.DataFrame]) -> pd.DataFrame:
+        """The estimated strata's, and those of the other sales."""
+        others = self.sales.loc[~self.sales["stratum"].isin(self.estimated)]
+        reason = np.where(others["stratum"].isna(), "in no stratum", "its stratum has too few sales to learn from")
+        rest = others[["row_id"]].assign(fate="filtered", reason=reason, cooks_distance=np.nan, imputed=False)
+        return pd.concat([*estimated, rest] if len(rest) else estimated, ignore_index=True)
+
+    def expenditure(self, fates: pd.DataFrame) -> pd.DataFrame:
+        """Training periods × strata, without outliers: a mistyped price would weigh as ten houses."""
+        is_kept = ~self.sales["row_id"].isin(fates.loc[fates["fate"] == "outlier", "row_id"])
+        sales = self.sales.loc[is_kept & (self.sales["period"] <= self.span.trained_through)]
+        return sales.groupby(["period", "stratum"])["price"].sum().unstack(fill_value=0.0)
