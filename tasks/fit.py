@@ -84,9 +84,19 @@ def _fitter(run: Run, estimate: Estimate, sample: Sample) -> Calibrator | None:
 
 def _run_all(run: Run, function: Callable[..., Any], calls: list[tuple[Any, ...]]) -> Iterator[Any]:
     """Each call starts with a fitter and a sample. A fitter that sends its own work to the workers stays here."""
-    if calls and isinstance(calls[0][0], ParallelFitter):
+    if not calls or isinstance(calls[0][0], ParallelFitter):
         return starmap(function, calls)
-    return run.workers.map(function, calls, sales=sum(len(call[1]) for call in calls))
+    return run.workers.map(function, calls, sales=_distinct_sales([call[1] for call in calls]))
+
+
+def _distinct_sales(samples: list[Sample]) -> int:
+    """Of samples whose periods may overlap."""
+    by_period = {
+        period: len(sample.period[sample.rows(period, period)])
+        for sample in samples
+        for period in sample.periods_with_sales
+    }
+    return sum(by_period.values())
 
 
 def _fit(run: Run, series: Series, estimate: Estimate, stored: Artifact) -> pd.DataFrame:
