@@ -8,8 +8,10 @@ from .checks import Check
 
 UNREADABLE = "unreadable:"  # such a column holds the text of the cells that could not be parsed
 RAGGED = UNREADABLE + "row"
+LIMITED = "limited:"  # the numbers that a filter sets limits to
 REPEATED_ID = "repeated_id"
 DATE_ROLES = ("date", "registered", "completed")
+ID_ROLES = ("sale_id", "property_id")
 
 _EASTINGS = (-3e6, 4e6)  # metres; farther from the projection's meridian, a place is on another continent
 
@@ -49,6 +51,8 @@ def _readable(column: str, reason: str) -> Check:
 def _why_unreadable(column: str, date_format: str | None, crs: str) -> str:
     if column in DATE_ROLES:
         return f"is not a date like {date_format or '2016-12-31'} (see sales.date_format)"
+    if column in ID_ROLES:
+        return "has lost digits in a spreadsheet; export it as text"
     if column in ("x", "y") and crs != PLANAR:
         return f"is not a place in {crs} (see sales.crs; x is east, y is north)"
-    return "is not a number"
+    return "is not a number in the column's usual form and unit"

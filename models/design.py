@@ -1,5 +1,6 @@
 """Turns characteristics into regressors, with everything learnt from one calibration's sales."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from .errors import InputError
 from .formula import EXTRA_TRANSFORMS, ColumnUses, alias, column_uses, note_term, parse, unaliased
 
-MAX_LEVELS = 1000
+MAX_LEVELS, MAX_REGRESSORS = 1000, 5000
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Design:
             medians[name] = float(known.median())
             if name in uses.splined:
                 limits[name] = (float(known.min()), float(known.max()))
+        _check_size(characteristics, levels)
         design = cls(levels, medians, limits)
         try:
             with np.errstate(all="ignore"):
@@ -112,6 +114,17 @@ class Design:
             matrix[np.ix_(unknown[read].to_numpy(dtype=bool).any(axis=1), columns)] = np.nan
         matrix[~np.isfinite(matrix)] = np.nan
         return np.ascontiguousarray(matrix[:, [name != "Intercept" for name in self.spec.column_names]])
+
+
+def _check_size(characteristics: str, levels: dict[str, list[str]]) -> None:
+    """Before the matrix is built: two crossed categories can fill the memory."""
+    terms = [note_term(term, ColumnUses()).all for term in parse(characteristics)]
+    size = sum(math.prod(len(levels[name]) for name in names if name in levels) for names in terms)
+    if size > MAX_REGRESSORS:
+        raise InputError(
+            f"The characteristics '{characteristics}' make {size:,} regressors, and the limit is "
+            f"{MAX_REGRESSORS:,}. Cross fewer categories."
+        )
 
 
 def _levels(name: str, known: pd.Series, is_also_numeric: bool) -> list[str]:

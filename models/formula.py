@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from keyword import iskeyword
 from typing import Any
-from unicodedata import is_normalized
+from unicodedata import is_normalized, normalize
 
 import numpy as np
 
@@ -18,6 +18,8 @@ _SPLINES = ("bs", "cr")
 TRANSFORMS = ("C", "I", "exp", "poly", "center", "scale", *_LOGARITHMS, *_SPLINES, *EXTRA_TRANSFORMS)
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow)
 _LARGEST_CONSTANT_ARGUMENT = 100
+MAX_LENGTH, MAX_TERMS = 5_000, 1_000
+_QUOTING = "Put a name with spaces or signs in backticks: log(`floor m²`)."
 
 
 @dataclass
@@ -44,14 +46,48 @@ def unaliased(text: str) -> str:
 def parse(characteristics: str) -> Any:
     from formulaic import Formula, SimpleFormula
 
+    text = re.sub(r"`([^`]+)`", lambda name: alias(name[1]), normalize("NFC", characteristics)).strip() or "1"
+    if len(characteristics) > MAX_LENGTH or _most_terms(text) > MAX_TERMS:
+        raise InputError(
+            f"The characteristics pass the limit of {MAX_LENGTH:,} characters or {MAX_TERMS:,} terms. Use fewer."
+        )
     try:
-        formula = Formula.from_spec(re.sub(r"`([^`]+)`", lambda name: alias(name[1]), characteristics).strip() or "1")
+        formula = Formula.from_spec(text)
     except Exception as error:
-        cause = str(error).splitlines()[0]
-        raise InputError(f"The characteristics '{characteristics}' are no formula: {cause}") from error
+        cause = unaliased(str(error).partition("\n")[0])
+        raise InputError(f"The characteristics '{characteristics}' are no formula: {cause} {_QUOTING}") from error
     if not isinstance(formula, SimpleFormula):
         raise InputError(f"Give only the right-hand side in '{characteristics}', without '~' or '|'.")
     return formula
+
+
+def _most_terms(text: str) -> float:
+    """A bound on what the formula expands to, found without expanding it: a*b*c doubles with each factor."""
+    text = re.sub(r"\{[^{}]*\}", "x", text.replace("**", "^"))
+    tokens = iter(re.findall(r"[\w.]+\s*\(|[\w.]+|\S", text))
+
+    def group() -> float:
+        total, product, last, operator = 0.0, 0.0, 0.0, "+"
+        while (token := next(tokens, ")")) != ")":
+            if token in "+-*:/^%":
+                operator = token
+                continue
+            inner = group() if token.endswith("(") else 1.0
+            size = inner if token == "(" else 1.0
+            if operator in "+-":
+                total, product = total + product, size
+            elif operator == "^":
+                power = int(token) if token.isdecimal() else 1
+                product *= max(last, 1.0) ** min(max(power - 1, 0), 20)
+            else:
+                product = product * size + (product + size if operator == "*" else product * (operator != ":"))
+            product, last = min(product, 1e9), min(size, 1e9)
+        return total + product
+
+    try:
+        return group()
+    except RecursionError:
+        return np.inf
 
 
 @cache
@@ -81,7 +117,7 @@ class _Expression:
         try:
             tree = ast.parse(self.code, mode="eval")
         except SyntaxError as error:
-            raise InputError(f"'{self.text}' in the characteristics cannot be read.") from error
+            raise InputError(f"'{self.text}' in the characteristics cannot be read. {_QUOTING}") from error
         match tree.body:
             case ast.Call(func=ast.Name("C"), args=[ast.Name(name)], keywords=[]):
                 self._note(name, self.uses.categorical)
@@ -106,6 +142,8 @@ class _Expression:
             case ast.BinOp(left, operator, right) if isinstance(operator, _OPERATORS):
                 if isinstance(operator, ast.Pow):
                     self._require_small_number(right)
+                    if not any(isinstance(each, ast.Name) for each in ast.walk(left)):
+                        self._require_small_number(left)
                 self._visit(left, splined)
                 self._visit(right, splined)
             case ast.Compare(left, [ast.Lt() | ast.LtE() | ast.Gt() | ast.GtE() | ast.Eq()], [right]):

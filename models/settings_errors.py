@@ -1,7 +1,8 @@
 """Checks settings against a pydantic model, with errors in the user's terms."""
 
 from collections.abc import Mapping
-from typing import Any, TypeVar, get_args
+from itertools import islice
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -16,10 +17,13 @@ def validated(model: type[Model], settings: Mapping[str, Any], prefix: str = "")
     except ValidationError as error:
         # A misspelt key also shows as a missing one; the misspelling is the cause.
         problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        names = []
-        for part in problem["loc"]:
+        names, parts = [], iter(problem["loc"])
+        for part in parts:
             names.append(str(part))
             inner = model.model_fields[part].annotation if part in model.model_fields else None
+            if get_origin(inner) is dict:  # sections under names of the user's choice
+                names += map(str, islice(parts, 1))
+                inner = get_args(inner)[1]
             inner = next(iter(get_args(inner)), inner)  # an optional section
             if not (isinstance(inner, type) and issubclass(inner, BaseModel)):
                 break

@@ -58,14 +58,16 @@ class ReleaseRecord(BaseModel):
 
 
 class Ledger:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, through: int | None = None) -> None:
+        """With `through`, the ledger as it stood after that release; only to be read."""
         self.folder = folder
+        self.cutoffs: list[dt.date] = []
         self.latest: ReleaseRecord | None = None
         self.releases = 0
         self._latest_sha256 = ""
         self._final: list[pd.DataFrame] = []
         self._provisional: dict[str, pd.DataFrame] = {}
-        for release in sorted((folder / "releases").glob("[0-9]*")):
+        for release in sorted((folder / "releases").glob("[0-9]*"))[:through]:
             self._load(release)
 
     def record(self, series: str) -> SeriesRecord | None:
@@ -115,6 +117,7 @@ class Ledger:
         is_final = values["status"] == "final"
         self._final.append(values.loc[is_final])
         self._provisional |= {name: values.loc[~is_final & (values["series"] == name)] for name in record.released}
+        self.cutoffs.append(record.cutoff)
         self.latest, self.releases, self._latest_sha256 = record, self.releases + 1, sha256(content)
 
     def _read_table(self, path: Path, digest: str) -> pd.DataFrame:

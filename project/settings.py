@@ -5,51 +5,19 @@ import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import Field
 
 from ..models.errors import InputError
 from ..models.formula import ColumnUses, column_uses
 from ..models.methods import Method, make_method
 from ..models.sample import COST
 from ..models.settings_errors import validated
+from .sales_settings import Sales, Section
 
 FORMAT = 1
 PLANAR = "planar"
-
-OneOrMore = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-
-class Columns(Section):
-    date: str
-    price: str
-    sale_id: str | None = None
-    property_id: OneOrMore = ()
-    x: str | None = None
-    y: str | None = None
-    floor_area: str | None = None
-    lot_area: str | None = None
-    area: str | None = None
-    registered: str | None = None
-    completed: str | None = None
-    appraisal: str | None = None
-    barrier: str | None = None
-
-    def by_role(self) -> dict[str, tuple[str, ...]]:
-        return {role: (name,) if isinstance(name, str) else name for role, name in self if name}
-
-
-class Sales(Section):
-    path: OneOrMore = Field(min_length=1)
-    crs: str = "EPSG:4326"
-    date_format: str | None = None
-    max_bad_share: float = Field(default=0.05, ge=0, le=1)
-    columns: Columns
 
 
 class Release(Section):
@@ -116,7 +84,7 @@ def load_project(path: Path) -> Project:
     try:
         document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except FileNotFoundError:
-        raise InputError(f"There is no {path}. `rppi demo` writes an example project.") from None
+        raise InputError(f"There is no {path}. `rppi init SALES` writes one, and `rppi demo` an example.") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path} is not valid TOML in UTF-8: {error}") from None
     try:

@@ -75,15 +75,16 @@ def account(run: Run, series: Series, validated: Validated, estimates: list[Esti
     revised = journal.after_closing(series.versions, calendar, series.spans[0], series.lag_days)
     is_used = rows["fate"] == "used"
     counts = RowCounts(
-        read=len(validated.rows),
+        read=len(validated.rows) + len(validated.set_aside),
         used=int(is_used.sum()),
         quarantined=len(validated.rows) - len(delivered),
         outliers=int((rows["fate"] == "outlier").sum()),
-        filtered=int((rows["fate"] == "filtered").sum()),
+        filtered=int((rows["fate"] == "filtered").sum()) + len(validated.set_aside),
         imputed=int(rows.loc[is_used, "imputed"].sum()),
         unusable={str(reason): int(count) for reason, count in unusable.items()},
         after_closing={str(kind): int(count) for kind, count in revised["kind"].value_counts().items()},
     )
-    excluded = rows.loc[~is_used, ["file", "row", "fate", "reason", "cooks_distance"]].sort_values(["file", "row"])
+    excluded = rows.loc[~is_used, ["file", "row", "fate", "reason", "cooks_distance"]]
+    excluded = pd.concat([excluded, validated.set_aside.assign(fate="filtered")]).sort_values(["file", "row"])
     revised = revised.merge(delivered[["row_id", "file", "row"]].astype({"row": "Int64"}), on="row_id", how="left")
     return Account(counts, excluded, revised.reindex(columns=["kind", "file", "row", "sale_id", "date", "price"]))

@@ -15,15 +15,16 @@ from ..models.sample import Sample
 from ..project.files import sha256
 from ..project.model_tables import sample_to_table
 from ..project.store import Artifact, Stage
+from .column_reader import ColumnReader
 from .context import Run, stage
 from .outputs import write_csv
 from .polygons import polygon_hashes
 from .screen import Estimate
 from .select import Series
-from .typed_table import read_bytes, typed_table
+from .typed_table import read_bytes, typed_table, wanted_columns
 from .validate import run_suite
 
-HOUSES, STOCK = Stage("houses", 1), Stage("stock", 2)
+HOUSES, STOCK = Stage("houses", 2), Stage("stock", 2)
 
 
 def read_houses(run: Run, series: Series, path: Path, setting: str, projection: str | None) -> Artifact:
@@ -36,7 +37,8 @@ def read_houses(run: Run, series: Series, path: Path, setting: str, projection: 
     traits = ColumnUses(all=set(sold.columns), numeric=numeric, categorical=set(sold.columns) - numeric)
 
     def compute() -> pd.DataFrame:
-        houses = typed_table(project, {str(path.resolve()): content}, roles, traits, projection)
+        reader = ColumnReader.of_houses(project, path.resolve(), content, wanted_columns(project, roles, traits))
+        houses = typed_table(project, reader, roles, traits, projection)
         # The checks and the encoder expect a sale.
         houses = houses.assign(date=pd.Timestamp(to_date(0)), price=1.0)
         faults = run_suite(project, houses, sales_checks(project, list(houses.columns)))[0].drop_duplicates("position")
@@ -62,8 +64,7 @@ def encode_houses(series: Series, span: Span, houses: pd.DataFrame) -> tuple[Sam
     return sample, pd.Series(imputed, usable.index)
 
 
-@stage("stock")
-def add_stock(run: Run, series: Series, estimates: list[Estimate], projection: str | None) -> list[Estimate]:
+def checked_stock(run: Run, series: Series, projection: str | None) -> Artifact:
     project = run.project
     assert project.settings.stock
     stock = read_houses(run, series, project.folder / project.settings.stock.path, "stock.path", projection)
@@ -74,6 +75,12 @@ def add_stock(run: Run, series: Series, estimates: list[Estimate], projection: s
         raise GateError(f"{len(bad):,} of {len(faults):,} rows of the stock are bad. They are listed in {listing}.")
     if len(bad):
         series.notices.append(f"Rows of the stock that are left out: {len(bad):,} (see {listing.name}).")
+    return stock
+
+
+@stage("stock")
+def add_stock(run: Run, series: Series, estimates: list[Estimate], projection: str | None) -> list[Estimate]:
+    stock = checked_stock(run, series, projection)
 
     def encoded(estimate: Estimate) -> Artifact:
         def compute() -> pd.DataFrame:

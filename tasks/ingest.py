@@ -1,17 +1,28 @@
 """Ingest: the delivered files as one typed table. Nothing is dropped here."""
 
 import glob
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import pandas as pd
 
 from ..models.errors import InputError
 from ..project.files import sha256
+from ..project.sales_settings import Sales
 from ..project.settings import Project
 from ..project.store import Artifact, Stage
+from .cells.date_forms import PRECISIONS
+from .column_reader import ColumnReader
 from .context import Run, stage
+from .conventions import Conventions
 from .polygons import polygon_hashes
-from .typed_table import read_bytes, typed_table
+from .readers.unpacking import natural_order
+from .row_rules import apply_rules
+from .typed_table import read_bytes, typed_table, wanted_columns
 
-INGEST = Stage("ingest", 1)
+INGEST = Stage("ingest", 2)
+_ROW_SETTINGS = ("filters", "deeds", "deleted", "missing")
 
 
 @dataclass(frozen=True)
@@ -19,38 +30,76 @@ class Delivery:
     rows: Artifact
     inputs: dict[str, str]  # file → sha256
     projection: str | None
+    reading: dict[str, str]  # code page, date orders and decimal marks, for the next delivery to be held against
+    notices: list[str]
 
 
 @stage("ingest")
 def ingest(run: Run) -> Delivery:
     project, sales, traits = run.project, run.project.settings.sales, run.project.traits
     # Each file is read once, so that what is hashed is what is parsed.
-    contents = {name: read_bytes(project.folder / name, "sales.path") for name in _file_names(project)}
+    names = file_names(project.folder, sales.path, "sales.path")
+    contents = {name: read_bytes(project.folder / name, "sales.path") for name in names}
     inputs = {name: sha256(content) for name, content in contents.items()} | polygon_hashes(project)
     kinds = [sorted(names) for names in (traits.all, traits.numeric, traits.categorical)]
-    key = [inputs, sales.crs, sales.date_format, sales.columns, kinds, project.settings.polygons()]
+    key = [inputs, sales.model_dump(exclude={"max_bad_share"}), kinds, project.settings.polygons()]
 
     def typed(projection: str | None) -> Artifact:
-        return run.store.cached(
-            INGEST, [key, projection], lambda: typed_table(project, contents, project.roles, traits, projection)
-        )
+        return run.store.cached(INGEST, [key, projection], lambda: read_sales(project, contents, projection))
 
-    rows = typed(None)
-    published = run.ledger.latest.projection if run.ledger.latest else None
-    if published and published != rows.notes()["projection"]:
-        rows = typed(published)
+    rows, release = typed(None), run.ledger.latest
+    if release and release.projection and release.projection != rows.notes()["projection"]:
+        rows = typed(release.projection)
+    notes, released = rows.notes(), release.settings if release else {}
+    _check_frequencies(project, notes["precision"])
+    conventions = Conventions(**notes["conventions"])
+    conventions.compare(released.get("reading", {}))
+    notices = conventions.notices + (_changed_rules(sales, released["sales"]) if released else [])
     for section in ("stock", "construction_costs"):
         if file := getattr(project.settings, section):
             inputs = inputs | {file.path: sha256(read_bytes(project.folder / file.path, f"{section}.path"))}
-    return Delivery(rows, inputs, rows.notes()["projection"])
+    return Delivery(rows, inputs, notes["projection"], released.get("reading", {}) | conventions.used, notices)
 
 
-def _file_names(project: Project) -> list[str]:
+def read_sales(project: Project, contents: dict[str, bytes], projection: str | None = None) -> pd.DataFrame:
+    wanted = project.settings.sales.rule_columns() | wanted_columns(project, project.roles, project.traits)
+    reader = ColumnReader.of_sales(project, contents, wanted)
+    table = typed_table(project, reader, project.roles, project.traits, projection)
+    apply_rules(table, reader)
+    table.attrs["conventions"] = asdict(reader.conventions)
+    return table
+
+
+def file_names(folder: Path, patterns: Iterable[str], setting: str) -> list[str]:
+    """In the order of delivery: that of the list, and by name within a glob."""
     names = []
-    for pattern in project.settings.sales.path:
-        is_literal = (project.folder / pattern).exists()
-        found = [pattern] if is_literal else glob.glob(pattern, root_dir=project.folder, recursive=True)  # noqa: PTH207
+    for pattern in patterns:
+        found = [pattern]
+        if not (folder / pattern).exists():
+            found = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
+            # Excel keeps a file ~$name beside an open workbook.
+            found = [name for name in found if (folder / name).is_file() and not Path(name).name.startswith("~$")]
         if not found:
-            raise InputError(f"sales.path: no file matches {project.folder / pattern}.")
-        names += sorted(found)
-    return list({(project.folder / name).resolve(): name for name in names}.values())
+            raise InputError(f"{setting}: no file matches {folder / pattern}.")
+        names += sorted(found, key=natural_order)
+    return list({(folder / name).resolve(): name for name in names}.values())
+
+
+def _check_frequencies(project: Project, precision: int) -> None:
+    period = next(name for name, months in PRECISIONS.items() if months == precision)
+    column = ", ".join(project.settings.sales.columns.date)
+    for name, method in project.series.items():
+        if PRECISIONS[method.frequency] < precision:
+            raise InputError(
+                f"series.{name}.frequency is {method.frequency}, but '{column}' tells only the {period} of a sale. "
+                f'Set frequency = "{period}".'
+            )
+
+
+def _changed_rules(sales: Sales, released: dict[str, object]) -> list[str]:
+    before = Sales.model_validate({name: value for name, value in released.items() if name in Sales.model_fields})
+    return [
+        f"sales.{name} has changed since the last release. Final values stand; --new-edition restates them."
+        for name in _ROW_SETTINGS
+        if getattr(before, name) != getattr(sales, name)
+    ]

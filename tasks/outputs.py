@@ -19,6 +19,11 @@ def csv_text(table: pd.DataFrame) -> str:
     guarded = {}
     for name, cells in table.items():
         if pd.api.types.is_string_dtype(cells.dtype):
-            text = cells.astype("str")
-            guarded[name] = text.mask(text.str.match(_FORMULA) & ~text.str.fullmatch(_PLAIN_NUMBER), "'" + text)
-    return table.assign(**guarded).to_csv(index=False, lineterminator="\n", date_format="%Y-%m-%d")
+            guarded[name] = _guarded(cells)
+    header = list(_guarded(table.columns.to_series()))
+    return table.assign(**guarded).to_csv(index=False, header=header, lineterminator="\n", date_format="%Y-%m-%d")
+
+
+def _guarded(cells: pd.Series) -> pd.Series:
+    text = cells.astype("str")
+    return text.mask(text.str.match(_FORMULA) & ~text.str.fullmatch(_PLAIN_NUMBER), "'" + text)

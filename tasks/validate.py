@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..expectations.checks import Check, failing_rows
-from ..expectations.sales import REPEATED_ID, UNREADABLE, sales_checks
+from ..expectations.sales import LIMITED, REPEATED_ID, UNREADABLE, sales_checks
 from ..models.cutoff import Cutoff, find_cutoff
-from ..models.errors import GateError
+from ..models.errors import GateError, InputError
 from ..models.journal import known_days
 from ..models.periods import to_date, to_days
 from ..models.sales_table import TRAIT, hash_rows
@@ -18,13 +18,15 @@ from ..project.store import Stage
 from .context import Run, stage
 from .ingest import Delivery
 from .outputs import write_csv
+from .row_rules import SET_ASIDE
 
-VALIDATE = Stage("validate", 1, ("quarantine", "expectations"))
+VALIDATE = Stage("validate", 2, ("quarantine", "expectations"))
 
 
 @dataclass(frozen=True)
 class Validated:
-    rows: pd.DataFrame  # all that were read
+    rows: pd.DataFrame  # all that were read and not set aside
+    set_aside: pd.DataFrame  # file, row and reason of those superseded, deleted, filtered or merged
     quarantine: pd.DataFrame  # a row for each bad cell; `position` is its place in `rows`
     cutoff: Cutoff
     notices: list[str]
@@ -40,6 +42,7 @@ class Validated:
 def validate(run: Run, delivery: Delivery, as_of: dt.date | None) -> Validated:
     project, rows = run.project, delivery.rows.read()
     rows.attrs = {}
+    rows, set_aside = _parted(rows)
     checks = sales_checks(project, list(rows.columns))
     parts = run.store.cached_parts(VALIDATE, [delivery.rows, checks], lambda: run_suite(project, rows, checks))
     quarantine = parts[0].read()
@@ -48,14 +51,28 @@ def validate(run: Run, delivery: Delivery, as_of: dt.date | None) -> Validated:
     _gate(project, listed, len(rows))
     dated = rows.loc[rows["date"].notna() & (rows["price"] > 0), "date"]
     cutoff = find_cutoff(to_days(dated), as_of, project.settings.release.lag_days, dt.date.today())
-    notices = []
+    notices = [*delivery.notices, *([f"Rows set aside: {_summary(set_aside)}."] if len(set_aside) else [])]
     if cutoff.closing < cutoff.day:
         notices.append(f"The sales stop on {to_date(cutoff.last_day)}, so the periods after it stay open.")
     if as_of is None and (stray := int((to_days(dated) > cutoff.day).sum())):
         notices.append(f"The sales stop on {to_date(cutoff.day)}. Stray dates after it, left unseen: {stray:,}.")
     if project.settings.areas and (outside := int((rows["area"].isna() & rows["x"].notna()).sum())):
         notices.append(f"Sales in no polygon, which count for the whole market only: {outside:,}.")
-    return Validated(rows.loc[:, ~rows.columns.str.startswith(UNREADABLE)], quarantine, cutoff, notices)
+    rows = rows.loc[:, ~rows.columns.str.startswith((UNREADABLE, LIMITED))]
+    return Validated(rows, set_aside, quarantine, cutoff, notices)
+
+
+def _parted(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    is_kept = rows[SET_ASIDE] == ""
+    set_aside = rows.loc[~is_kept, ["file", "row", SET_ASIDE]].rename(columns={SET_ASIDE: "reason"})
+    if not is_kept.any():
+        raise InputError(f"No row is left: {_summary(set_aside)}. Check sales.filters.")
+    return rows.loc[is_kept].drop(columns=SET_ASIDE).reset_index(drop=True), set_aside
+
+
+def _summary(set_aside: pd.DataFrame) -> str:
+    kinds = set_aside["reason"].str.replace(r" \((by|into) .*\)$", "", regex=True).value_counts().sort_index()
+    return "; ".join(f"{count:,} × {kind}" for kind, count in kinds.sort_values(ascending=False, kind="stable").items())
 
 
 def run_suite(project: Project, rows: pd.DataFrame, checks: list[Check]) -> list[pd.DataFrame]:
@@ -67,7 +84,7 @@ def run_suite(project: Project, rows: pd.DataFrame, checks: list[Check]) -> list
         failed = rows.iloc[positions]
         shown = check.arguments.get("column", "")
         table = failed[["file", "row"]].assign(
-            column=", ".join(by_role.get(check.column, [check.column.removeprefix(TRAIT)])),
+            column=", ".join(by_role.get(check.column, [check.column.removeprefix(TRAIT).removeprefix(LIMITED)])),
             value=failed[shown if shown.startswith(UNREADABLE) else check.column].astype("str"),
             reason=check.reason,
             position=positions,
@@ -107,4 +124,5 @@ def _gate(project: Project, quarantine: pd.DataFrame, read: int) -> None:
         for _, cause in causes.nlargest(3, "rows").iterrows()
     ]
     summary = f"{bad:,} of {read:,} rows are bad ({bad / read:.1%}), and sales.max_bad_share allows {limit:.1%}."
-    raise GateError("\n".join([summary, *lines, f"All are listed in {project.output / 'quarantine.csv'}."]))
+    mend = f"All are listed in {project.output / 'quarantine.csv'}. Mend them, or see sales.filters and sales.missing."
+    raise GateError("\n".join([summary, *lines, mend]))

@@ -109,7 +109,7 @@ def test_the_outgoing_suite_catches_a_broken_table(tmp_path):
     ("content", "message"),
     [
         (b'a,b\n1,2\n"3,4\n5,6\n', "line 3"),
-        (b"a,b\n\xe9,2\n", "UTF-8"),
+        ("a,b\né,1\n".encode() + b"\xe9,2\n", "line 3 is not text in UTF-8"),
         (b"a,a,b\n1,2,3\n", "2 columns called 'a'"),
         (b"", "no header"),
         (b"PAR1 and no more", "damaged Parquet"),

@@ -1,0 +1,106 @@
+"""One written date: its day, and how much time it stands for."""
+
+import datetime as dt
+import re
+from functools import cache
+
+from .text import folded
+
+DAY_FIRST, MONTH_FIRST, YEAR_FIRST, MONTHS, QUARTERS = "day first", "month first", "year first", "months", "quarters"
+DAY, MONTH, QUARTER, YEAR = 0, 1, 3, 12  # precisions, in months
+PRECISIONS = {"week": DAY, "month": MONTH, "quarter": QUARTER, "year": YEAR}  # that each frequency needs
+Dated = tuple[dt.date, int]  # the first day, and the precision
+
+YEARS = (1800, 2200)
+_FIRST_SERIAL = 25569  # 1970. Smaller numbers are more likely day counts from 1960 or 1970, as in SAS and R.
+_MONTH_NAMES = [
+    names.split()
+    for names in (
+        "january janvier januar janner januari enero gennaio janeiro styczen stycznia ianuarie",
+        "february fevrier februar februari febrero febbraio fevereiro luty lutego februarie",
+        "march mars marz maerz mrz maart mrt marzo marco marts marzec marca martie",
+        "april avril abril aprile kwiecien kwietnia aprilie",
+        "may mai mei mayo maggio maio maj maja",
+        "june juin juni junio giugno junho czerwiec czerwca iunie",
+        "july juillet juli julio luglio julho lipiec lipca iulie",
+        "august aout augustus augusti agosto sierpien sierpnia",
+        "september septembre septiembre settembre setembro wrzesien wrzesnia septembrie",
+        "october octobre oktober octubre ottobre outubro pazdziernik pazdziernika octombrie",
+        "november novembre noviembre novembro noiembrie",
+        "december decembre dezember desember diciembre dicembre dezembro grudzien grudnia decembrie",
+    )
+]
+_QUARTER_WORDS = {"q", "k", "t", "kv", "qtr", "quarter", "quartal", "kwartaal", "kvartal", "trim", "trimestre"}
+_FILLER = re.compile(r"de|of|st|nd|rd|th|er|e|r|o|mm?|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?|[年月日]")
+
+
+def read_date(text: str, order: str, digits: int) -> Dated | None:
+    """`order` settles what the text leaves open. A bare number is a date if it has the column's usual `digits`."""
+    parts = [part for part in re.findall(r"[0-9]+|[^\W\d]+", folded(text)) if not _FILLER.fullmatch(part)]
+    numbers = [part for part in parts if part.isdecimal()]
+    words = [part for part in parts if not part.isdecimal()]
+    if len(text) > 40 or not text[:1].isalnum() or len(words) > 1:
+        return None
+    if words:
+        return _worded(words[0], numbers, word_first=parts[0] == words[0])
+    if text.isdecimal():
+        return _bare(text, order, digits)
+    match numbers:
+        case [year, month, day] if len(year) == 4 or (order == YEAR_FIRST and len(year) == len(day) == 2):
+            return _dated(year, month, day)
+        case [day, month, year] if order == DAY_FIRST or (len(year) == 4 and int(day) == int(month)):
+            return _dated(year, month, day)
+        case [month, day, year] if order == MONTH_FIRST:
+            return _dated(year, month, day)
+        # 2016.1 is January, the first quarter, or October stored as a number.
+        case [year, part] | [part, year] if len(year) == 4 and text != f"{year}.{part[0]}":
+            return _quarter(year, part) if order == QUARTERS else _dated(year, part, "1", MONTH)
+    return None
+
+
+def _bare(text: str, order: str, digits: int) -> Dated | None:
+    if len(text) in (12, 14) and int(text[8:10]) < 24:
+        return _dated(text[:4], text[4:6], text[6:8])
+    if len(text) in (7, 8):
+        text = text.zfill(8)  # a spreadsheet drops the zero of 01022016
+        day, month = (text[:2], text[2:4]) if order == DAY_FIRST else (text[2:4], text[:2])
+        is_ordered = order in (DAY_FIRST, MONTH_FIRST)
+        return _dated(text[:4], text[4:6], text[6:]) or (_dated(text[4:], month, day) if is_ordered else None)
+    if len(text) == digits == 6:
+        return _dated(text[:4], text[4:], "1", MONTH)
+    if len(text) == digits == 5 and _FIRST_SERIAL <= int(text) < 80_000:
+        return dt.date(1899, 12, 30) + dt.timedelta(days=int(text)), DAY
+    return _dated(text, "1", "1", YEAR) if len(text) == digits == 4 else None
+
+
+def _worded(word: str, numbers: list[str], word_first: bool) -> Dated | None:
+    month = str(_month_called(word))
+    match numbers:
+        case [year, part] | [part, year] if word in _QUARTER_WORDS and len(year) == 4:
+            return _quarter(year, part)
+        case [year] if len(year) == 4 or word_first:
+            return _dated(year, month, "1", MONTH)
+        case [year, day] if len(year) == 4:
+            return _dated(year, month, day)
+        case [day, year]:
+            return _dated(year, month, day)
+    return None
+
+
+def _quarter(year: str, quarter: str) -> Dated | None:
+    return _dated(year, str(3 * int(quarter) - 2), "1", QUARTER)
+
+
+def _dated(year: str, month: str, day: str, precision: int = DAY) -> Dated | None:
+    number = int(year) + ((2000 if int(year) < 69 else 1900) if len(year) == 2 else 0)
+    try:
+        return (dt.date(number, int(month), int(day)), precision) if YEARS[0] <= number <= YEARS[1] else None
+    except (ValueError, OverflowError):
+        return None
+
+
+@cache
+def _month_called(word: str) -> int:
+    """0 unless the word begins the name of just one month."""
+    months = [month for month, names in enumerate(_MONTH_NAMES, 1) if any(name.startswith(word) for name in names)]
+    return months[0] if len(months) == 1 and len(word) >= 3 else 0

@@ -1,0 +1,110 @@
+"""Numbers as people write them: with units, thousands separators and either decimal mark."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .text import Evidence, as_text
+
+MARKS = (".", ",")
+_PLAIN = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
+_EITHER = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
+_SYNONYMS = {
+    "€": r"€|eur|euros?",
+    "$": r"(?:us|au?|ca?|nz|hk|s|r)?\$|usd|aud|cad|nzd|hkd|sgd|brl|mxn",
+    "£": r"£|gbp",
+    "¥": r"¥|円|元|jpy|cny",
+    "kr": r"kr\.?|sek|nok|dkk|isk",
+    "zł": r"zł|zl|pln",
+    "kč": r"kč|kc|czk",
+    "chf": r"chf|s?fr\.?",
+    "m²": r"m²|m2|m\^2|㎡|sq\.? ?m\.?|qm|mq|kvm|м²|м2",
+    "ft²": r"ft²|ft2|sq\.? ?ft\.?|sf",
+}
+_UNIT = "|".join([*_SYNONYMS.values(), r"[₹₩₺₽₴₪฿]|huf|ft|ron|lei|bgn|лв\.?|try|tl|rub|руб\.?|inr|zar|krw|ils|km|ha|°"])
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋−–’", "0123456789.,-+--'")
+
+
+def as_numbers(text: pd.Series, mark: str | None = None) -> pd.Series:
+    """With the decimal `mark`, units and thousands separators are read too; without, only plain numbers."""
+    if mark is not None:
+        text = _bare(text)
+        separators = f"[{_other(mark)} ']"
+        text = text.where(text.str.fullmatch(_pattern(mark))).str.replace(separators, "", regex=True)
+        text = text.str.replace(",", ".")
+    # Arrow, unlike pandas, rounds every decimal to the nearest float.
+    digits: Any = pa.array(text.where(text.str.fullmatch(_PLAIN)), pa.large_string())
+    numbers = pc.cast(digits, pa.float64()).to_numpy(zero_copy_only=False)
+    return pd.Series(np.where(np.isfinite(numbers), numbers, np.nan), index=text.index)
+
+
+def cell_numbers(cells: pd.Series, mark: str) -> pd.Series:
+    """The mark applies to text only, not to what a workbook or a Parquet file stores as a number."""
+    text, is_typed = as_text(cells), _is_typed(cells)
+    numbers = as_numbers(text.mask(is_typed), mark)
+    return numbers.mask(is_typed, as_numbers(text)) if is_typed.any() else numbers
+
+
+def decimal_evidence(cells: pd.Series, has_thousands: bool = True) -> Evidence:
+    text = as_text(cells).mask(_is_typed(cells))
+    text = text.loc[text.str.contains("[.,．，]")]
+    bare = _bare(text)
+    only = {mark: bare.str.fullmatch(_pattern(mark)) & ~bare.str.fullmatch(_pattern(_other(mark))) for mark in MARKS}
+    is_either = bare.str.fullmatch(_EITHER)
+    if not has_thousands:
+        only = {mark: only[mark] | (is_either & bare.str.contains(mark, regex=False)) for mark in MARKS}
+        is_either = is_either & False
+    mark = max(MARKS, key=lambda mark: only[mark].sum())
+    support, against = only[mark].sum(), only[_other(mark)].sum()
+    # One mistyped 12.5 must not settle a thousand cells like 250.000; 1,250,000 is no slip.
+    is_grouped = (only[mark] & bare.str.contains(_other(mark), regex=False)).any()
+    if is_either.any() and not (support > 10 * against and (is_grouped or 20 * support >= is_either.sum())):
+        return Evidence.of(MARKS, text.loc[is_either])
+    return Evidence.of((mark,), text.loc[only[mark]]) if support else Evidence()
+
+
+def has_odd_unit(text: pd.Series) -> pd.Series:
+    """The cells whose currency or unit is not the column's usual one."""
+    marked = text.loc[text.str.contains(r"[^-+0-9., ]")].str.lower()
+    units = marked.str.replace(r"[-+(]?[0-9][-0-9.,' )]*(e[-+]?[0-9]+)?$|^[-+(]?[0-9][-0-9.,' )]*", "", regex=True)
+    units = units.str.strip(" -(").loc[lambda units: units.str.fullmatch(_UNIT)]
+    for unit, spellings in _SYNONYMS.items():
+        units = units.mask(units.str.fullmatch(spellings), unit)
+    return (units != min(units.mode(), default="")).reindex(text.index, fill_value=False)
+
+
+def _is_typed(cells: pd.Series) -> np.ndarray:
+    if cells.dtype == object:
+        return np.array([not isinstance(cell, str | bytes) for cell in cells], dtype=bool)
+    return np.full(len(cells), pd.api.types.is_numeric_dtype(cells))
+
+
+def _other(mark: str) -> str:
+    return "," if mark == "." else "."
+
+
+def _pattern(mark: str) -> str:
+    groups = [rf"[1-9][0-9]{{0,2}}(?:[{separator}][0-9]{{3}})+" for separator in (_other(mark), " ", "'")]
+    lakhs = [r"[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"] if mark == "." else []
+    whole = "|".join(["[0-9]+", *groups, *lakhs])
+    return rf"[+-]?(?:(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?"
+
+
+def _bare(text: pd.Series) -> pd.Series:
+    """Without the unit, and with the sign in front."""
+    is_dressed = text.str.contains(r"[^-0-9.,]|-$")
+    if not is_dressed.any():
+        return text
+    bare = text.loc[is_dressed].str.translate(_FULL_WIDTH)
+    for pattern, replacement in (
+        (rf"(?i)^([-(]?)(?:{_UNIT}) ?", r"\1"),
+        (rf"(?i) ?(?:{_UNIT})(\)?)$", r"\1"),
+        (r"[.,:]--?$", ""),  # 250.000,- is a round amount
+        (r"^\((.+)\)$", r"-\1"),
+        (r"^(.*[0-9])-$", r"-\1"),
+    ):
+        bare = bare.str.replace(pattern, replacement, regex=True)
+    return text.mask(is_dressed, bare)

@@ -1,0 +1,59 @@
+"""Cells as text, and what a column's cells say about how to read them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import pandas as pd
+
+_MISSING = [
+    *("", "NA", "N/A", "n/a", "N.A.", "n.a.", "#N/A", "NULL", "Null", "null", "\\N", "NaN", "nan", "NaT"),
+    *("-", "--", "–", "—"),
+]
+_PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "ı": "i", "đ": "d"})
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The readings that fit a column. None: all give the same result. Several: the column is ambiguous."""
+
+    fits: tuple[str, ...] = ()
+    row: int = 0  # of a cell that shows it
+    example: str = ""
+
+    @classmethod
+    def of(cls, fits: tuple[str, ...], cells: pd.Series) -> "Evidence":
+        return cls(fits, int(cells.index.to_numpy()[0]), str(cells.iloc[0]))
+
+
+def as_text(cells: pd.Series) -> pd.Series:
+    if pd.api.types.is_float_dtype(cells):
+        # Parquet writers turn whole numbers into floats when some are missing.
+        return cells.astype("str").str.removesuffix(".0")
+    text = cells.astype("str")
+    if (is_unusual := text.str.contains(r"[^ -~]")).any():
+        tidy = text.loc[is_unusual].str.replace("[\u00a0\u202f\u2009]", " ", regex=True)
+        text = text.mask(is_unusual, tidy.str.replace("[\x00\u200b\ufeff]", "", regex=True).str.normalize("NFC"))
+    text = text.str.strip()
+    return text.mask(text.isin(_MISSING))
+
+
+def folded(text: str) -> str:
+    """The words of a name, without case, accents or punctuation."""
+    letters = unicodedata.normalize("NFKD", text).casefold().translate(_PLAIN_LETTERS)
+    return " ".join(re.findall(r"[^\W_]+", "".join(each for each in letters if not unicodedata.combining(each))))
+
+
+def name_key(name: str) -> str:
+    """The same for all spellings of a column's name."""
+    return folded(name).replace(" ", "") or name
+
+
+def is_among(text: pd.Series, values: Iterable[str]) -> pd.Series:
+    """Case and idle zeros don't matter, and "" stands for an empty cell."""
+    return _comparable(text).isin(_comparable(as_text(pd.Series(list(values), dtype="str"))))
+
+
+def _comparable(text: pd.Series) -> pd.Series:
+    return text.fillna("").str.lower().str.replace(r"^(-?)0*([0-9]+)(?:[.,]00?)?$", r"\1\2", regex=True)

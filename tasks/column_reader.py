@@ -1,0 +1,116 @@
+"""Columns of several files as one: as text, numbers or dates. Each file is judged on its own cells."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self, TypeVar
+
+import pandas as pd
+
+from ..models.errors import InputError
+from ..project.sales_settings import Sales
+from ..project.settings import Project
+from .cells.date_forms import DAY
+from .cells.dates import dates_and_precision, half_converted, order_evidence, order_of
+from .cells.numbers import MARKS, cell_numbers, decimal_evidence, has_odd_unit
+from .cells.text import as_text, is_among, name_key
+from .conventions import Conventions
+from .readers import Layout, Table, read_tables
+
+Setting = TypeVar("Setting")
+
+
+@dataclass
+class ColumnReader:
+    tables: dict[str, Table]  # in the order of delivery
+    sales: Sales
+    holds_sales: bool = True
+    conventions: Conventions = field(default_factory=Conventions)
+    _numbers: dict[str, pd.Series] = field(default_factory=dict)
+
+    @classmethod
+    def of_sales(cls, project: Project, contents: Mapping[str, bytes], wanted: Mapping[str, str]) -> Self:
+        sales = project.settings.sales
+        layout = Layout(sales.encoding, sales.header, sales.sheet, sales.crs)
+        reader = cls(tables_of(project.folder, contents, wanted, layout), sales)
+        guesses = {file: table.code_page for file, table in reader.tables.items() if table.code_page}
+        reader.conventions.code_page(guesses, sales.encoding)
+        return reader
+
+    @classmethod
+    def of_houses(cls, project: Project, path: Path, content: bytes, wanted: Mapping[str, str]) -> Self:
+        """A list of houses comes from elsewhere, so the settings settle only what its cells leave open."""
+        sales = project.settings.sales
+        tables = tables_of(project.folder, {str(path): content}, wanted, Layout(sales.encoding, crs=sales.crs))
+        return cls(tables, sales, holds_sales=False)
+
+    def text(self, *names: str) -> pd.Series:
+        """Several columns are joined by hyphens, and are empty if any is."""
+        return pd.concat([self._text(table, names) for table in self.tables.values()], ignore_index=True)
+
+    def looks_numeric(self, name: str) -> bool:
+        cells = [self._cells(table, name) for table in self.tables.values()]
+        numbers = sum(max(cell_numbers(each, mark).count() for mark in MARKS) for each in cells)
+        return 2 * numbers >= self.text(name).count()
+
+    def numbers(self, name: str, has_thousands: bool = True) -> pd.Series:
+        if name not in self._numbers:
+            cells = {file: self._cells(table, name) for file, table in self.tables.items()}
+            found = {file: decimal_evidence(each, has_thousands) for file, each in cells.items()}
+            stated = _setting_for(name, self.sales.decimal) or self.sales.decimal.get("")
+            if not self.holds_sales and all(len(evidence.fits) < 2 for evidence in found.values()):
+                stated = None
+            marks = self.conventions.decimal_marks(name, found, stated)
+            parts = [cell_numbers(each, marks.get(file, ".")) for file, each in cells.items()]
+            self._numbers[name] = pd.concat(parts, ignore_index=True).mask(has_odd_unit(self.text(name)))
+        return self._numbers[name]
+
+    def dates(self, *names: str) -> tuple[pd.Series, pd.Series]:
+        """The dates, and how many months each stands for."""
+        date_format, column = self.sales.date_format, ", ".join(names)
+        texts = {file: self._text(table, names) for file, table in self.tables.items()}
+        for file, text in texts.items():
+            for row, cell in half_converted(text).items():
+                raise InputError(
+                    f"{file}, row {row}: a spreadsheet seems to have swapped day and month in '{cell}', and in all "
+                    f"other dates of '{column}' up to the 12th. Export the file again from its source."
+                )
+        found = {file: order_evidence(text) for file, text in texts.items()}
+        orders = self.conventions.date_orders(column, found, order_of(date_format))
+        parts = [dates_and_precision(text, date_format, orders.get(file)) for file, text in texts.items()]
+        table = pd.concat(
+            [pd.DataFrame({"date": dates, "months": months}) for dates, months in parts], ignore_index=True
+        )
+        return table["date"], table["months"].where(table["date"].notna(), DAY)
+
+    def _text(self, table: Table, names: Sequence[str]) -> pd.Series:
+        text, *others = (as_text(self._cells(table, name)) for name in names)
+        for other in others:
+            text = text.str.removesuffix(".0") + "-" + other.str.removesuffix(".0")
+        return text
+
+    def _cells(self, table: Table, name: str) -> pd.Series:
+        cells = table.cells.loc[:, name]
+        if placeholders := _setting_for(name, self.sales.missing):
+            cells = cells.astype(object) if pd.api.types.is_integer_dtype(cells) else cells
+            return cells.mask(is_among(as_text(cells), placeholders))
+        return cells
+
+
+def tables_of(
+    folder: Path, contents: Mapping[str, bytes], wanted: Mapping[str, str] | None, layout: Layout
+) -> dict[str, Table]:
+    tables = {
+        name + table.part: table
+        for name, content in contents.items()
+        for table in read_tables(folder / name, content, wanted, layout)
+        if len(table.cells)
+    }
+    if not tables:
+        raise InputError(f"There are no rows in {', '.join(contents)}.")
+    return tables
+
+
+def _setting_for(column: str, by_column: Mapping[str, Setting]) -> Setting | None:
+    alike = (value for name, value in by_column.items() if name_key(name) == name_key(column))
+    return by_column.get(column, next(alike, None))

@@ -1,0 +1,105 @@
+"""What a file leaves unsaid: its code page, its order of day and month, and its decimal marks.
+
+A setting decides, or else the cells do. Where they cannot, or where deliveries disagree, nothing is guessed.
+"""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from ..models.errors import InputError
+from .cells.dates import format_for
+from .cells.text import Evidence
+
+_MARK_NAMES = {".": "with a decimal point", ",": "with a decimal comma"}
+_ENCODING, _ORDER, _MARK = "encoding", "date order of ", "decimal mark of "
+
+
+@dataclass
+class Conventions:
+    used: dict[str, str] = field(default_factory=dict)  # topic → reading; the release records it
+    inferred: list[str] = field(default_factory=list)  # the topics that no setting decided
+    notices: list[str] = field(default_factory=list)
+
+    def code_page(self, guesses: Mapping[str, tuple[str, str]], stated: str | None) -> None:
+        """`guesses` holds each file's code page, and a word as it reads."""
+        if stated:
+            self.used[_ENCODING] = stated
+        pages = {page: file for file, (page, _) in guesses.items()}
+        if len(pages) > 1:
+            (one, file), (other, other_file) = list(pages.items())[:2]
+            raise InputError(f"{file} looks like {one}, and {other_file} like {other}. {_mend(_ENCODING, one)}")
+        for page, file in pages.items():
+            self._note(_ENCODING, page, stated)
+            self.notices.append(
+                f"{file} is not Unicode, and is read as {page}: '{guesses[file][1]}'. {_mend(_ENCODING, page)}"
+            )
+
+    def date_orders(self, column: str, found: Mapping[str, Evidence], stated: str | None) -> dict[str, str]:
+        def setting(order: str, example: str) -> str:
+            return f'date_format = "{format_for(order, example)}"'
+
+        orders = self._settle(_ORDER + column, column, found, stated, setting)
+        files = {order: file for file, order in orders.items()}
+        if len(files) > 1:
+            readings = " but ".join(f"{order} in {file}" for order, file in files.items())
+            raise InputError(f"'{column}' is {readings}. Write the dates alike in all files, or as 2016-12-31.")
+        return orders
+
+    def decimal_marks(self, column: str, found: Mapping[str, Evidence], stated: str | None) -> dict[str, str]:
+        def setting(mark: str, _: str) -> str:
+            return f'decimal = {{ {json.dumps(column, ensure_ascii=False)} = "{mark}" }}'
+
+        marks = self._settle(_MARK + column, column, found, stated, setting)
+        if len(files := {mark: file for file, mark in marks.items()}) > 1:
+            self.notices.append(f"'{column}' has a decimal point in {files['.']}, and a decimal comma in {files[',']}.")
+        return marks
+
+    def compare(self, released: Mapping[str, str]) -> None:
+        """Holds what was inferred against how the last release read its files."""
+        for topic in self.inferred:
+            before, now = released.get(topic, self.used[topic]), self.used[topic]
+            change = f"The {topic} was '{before}' in the last release, and now seems to be '{now}'."
+            if before != now and not topic.startswith(_MARK):
+                raise InputError(f"{change} Check the delivery. {_mend(topic, now)}")
+            if before != now:
+                self.notices.append(change)
+
+    def _settle(
+        self,
+        topic: str,
+        column: str,
+        found: Mapping[str, Evidence],
+        stated: str | None,
+        setting: Callable[[str, str], str],
+    ) -> dict[str, str]:
+        """The reading of each file in which it matters."""
+        shown = {evidence.fits[0] for evidence in found.values() if len(evidence.fits) == 1}
+        readings = {}
+        for file, evidence in found.items():
+            fits, cell = evidence.fits, f"{file}, row {evidence.row}: '{evidence.example}' in '{column}'"
+            ways = " or ".join(_MARK_NAMES.get(each, each) for each in fits)
+            settings = ", or ".join(setting(each, evidence.example) for each in fits)
+            if not fits:
+                continue
+            if stated and stated not in fits:
+                raise InputError(f"{cell} is written {ways}, against the settings. Mend the file, or set {settings}.")
+            if stated or len(fits) == 1:
+                readings[file] = stated or fits[0]
+            elif len(shown) == 1 and shown < set(fits):
+                readings[file] = min(shown)
+                self.notices.append(f"{cell} could be {ways}, and is read as in the other files. Set {settings}.")
+            else:
+                raise InputError(f"{cell} could be {ways}, and no other cell tells. Under [sales], add {settings}.")
+            self._note(topic, readings[file], stated)
+        return readings
+
+    def _note(self, topic: str, reading: str, stated: str | None) -> None:
+        self.used[topic] = reading
+        if not stated and topic not in self.inferred:
+            self.inferred.append(topic)
+
+
+def _mend(topic: str, reading: str) -> str:
+    setting = f'encoding = "{reading}"' if topic == _ENCODING else f'date_format = "{format_for(reading, "1/1/2000")}"'
+    return f"If that is right, add {setting} under [sales]."

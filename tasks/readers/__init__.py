@@ -1,0 +1,45 @@
+"""Reads the wanted columns of a file of any supported kind, which its content tells, not its name."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from .delimited import read_delimited
+from .parquet import read_parquet
+from .table import Layout, NoSuchColumns, Table
+from .unpacking import is_workbook, unpacked
+from .workbook import read_workbook
+
+__all__ = ["Layout", "Table", "read_cells", "read_tables"]
+
+
+def read_tables(path: Path, content: bytes, wanted: Mapping[str, str] | None, layout: Layout) -> list[Table]:
+    """A table for each sheet or member. `wanted` maps columns to the settings that name them; None is all."""
+    tables, unrelated = [], []
+    members = unpacked(path, content)
+    for member, data in members.items():
+        try:
+            found = _read(path / member, data, wanted, layout)
+        except NoSuchColumns as error:
+            unrelated.append(error)  # such as an archive's readme
+            continue
+        tables += [replace(table, part=f"/{member}{table.part}") if len(members) > 1 else table for table in found]
+    if not tables:
+        raise unrelated[0]
+    return tables
+
+
+def read_cells(path: Path, content: bytes, wanted: Mapping[str, str]) -> tuple[pd.DataFrame, pd.Series]:
+    """The cells, indexed by source row, and the text of the rows that don't fit the header."""
+    tables = read_tables(path, content, wanted, Layout())
+    return pd.concat(table.cells for table in tables), pd.concat(table.ragged for table in tables)
+
+
+def _read(path: Path, content: bytes, wanted: Mapping[str, str] | None, layout: Layout) -> list[Table]:
+    if content.startswith(b"PAR1"):
+        return [read_parquet(path, content, wanted, layout)]
+    if is_workbook(content):
+        return read_workbook(path, content, wanted, layout)
+    return [read_delimited(path, content, wanted, layout)]

@@ -1,0 +1,101 @@
+"""Opens gzip and zip, within a limit on what they unpack to."""
+
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath
+
+from ...models.errors import InputError
+
+MAX_UNPACKED = 8_000_000_000
+MAX_RATIO, _ANY_RATIO_BELOW = 200, 100_000_000  # sales pack to about a tenth
+_TABLE_SUFFIXES = ("", ".csv", ".tsv", ".tab", ".txt", ".dat", ".psv", ".xlsx", ".parquet", ".geoparquet")
+_DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_UNSUPPORTED = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
+    b"%PDF": "a PDF file",
+    b"SQLite format": "a database",
+    b"BZh9": "packed with bzip2",
+    b"\xfd7zXZ": "packed with xz",
+    b"7z\xbc\xaf": "packed with 7-Zip",
+    b"Rar!\x1a": "packed with RAR",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard",
+}
+
+
+def unpacked(path: Path, content: bytes) -> dict[str, bytes]:
+    """The members of a zip archive by name, or the file itself under ''."""
+    if content.startswith(b"\x1f\x8b"):
+        content = _gunzipped(path, content)
+    for magic, kind in _UNSUPPORTED.items():
+        if content.startswith(magic):
+            raise InputError(f"{path} is {kind}. Save it as CSV, xlsx or Parquet; gzip and zip are fine.")
+    if not content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return {"": content}
+    try:
+        archive = _archive(path, content)
+        if is_workbook(content):
+            return {"": content}
+        members = {
+            name: archive.read(name) for name in sorted(filter(_is_table, archive.namelist()), key=natural_order)
+        }
+    except InputError:
+        raise
+    except RuntimeError as error:
+        raise InputError(f"{path} cannot be unpacked ({error}). Unpack it first.") from None
+    except _DAMAGE as error:
+        raise InputError(f"{path} is a damaged zip or xlsx file ({error}). Fetch it again.") from None
+    if not members or "mimetype" in members:
+        raise InputError(f"{path} holds no CSV, xlsx or Parquet file. Save the table as one of these.")
+    for name in members:
+        if is_workbook(members[name]):
+            _archive(path / name, members[name])
+    return members
+
+
+def is_workbook(content: bytes) -> bool:
+    try:
+        return content.startswith(b"PK") and "[Content_Types].xml" in zipfile.ZipFile(io.BytesIO(content)).namelist()
+    except zipfile.BadZipFile:
+        return False
+
+
+def natural_order(name: str) -> list[str | int]:
+    """part-2 comes before part-10."""
+    return [int(part) if place % 2 else part for place, part in enumerate(re.split(r"([0-9]+)", name))]
+
+
+def check_unpacked(path: Path, packed: int, size: int) -> None:
+    limit = min(MAX_UNPACKED, max(_ANY_RATIO_BELOW, MAX_RATIO * packed))
+    if size > limit:
+        raise InputError(
+            f"{path} unpacks to more than {limit / 1e6:,.0f} MB, the limit for a file of its size. "
+            "If it is sound, unpack or split it."
+        )
+
+
+def _archive(path: Path, content: bytes) -> zipfile.ZipFile:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    check_unpacked(path, len(content), sum(member.file_size for member in archive.infolist()))
+    return archive
+
+
+def _is_table(name: str) -> bool:
+    is_hidden = name.endswith("/") or any(part.startswith((".", "__MACOSX")) for part in name.split("/"))
+    return not is_hidden and PurePosixPath(name).suffix.lower() in _TABLE_SUFFIXES
+
+
+def _gunzipped(path: Path, content: bytes) -> bytes:
+    result = io.BytesIO()
+    with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
+        while True:
+            try:
+                chunk = stream.read(1 << 24)
+            except _DAMAGE as error:
+                raise InputError(f"{path} is a damaged gzip file ({error}). Fetch it again.") from None
+            if not result.write(chunk):
+                return result.getvalue()
+            check_unpacked(path, len(content), result.tell())
