@@ -8,7 +8,16 @@ from typing import Annotated, Any
 
 import typer
 
-from .printing import console, errors, print_explanation, print_result, print_values, progress_bar
+from .printing import (
+    console,
+    errors,
+    print_explanation,
+    print_export,
+    print_proposal,
+    print_result,
+    print_values,
+    progress_bar,
+)
 
 app = typer.Typer(
     help="Turns house sales into price indexes that never change once published.",
@@ -25,6 +34,28 @@ OneSeries = Annotated[str | None, typer.Option(metavar="NAME", help="A published
 
 def _date_option(text: str) -> Any:
     return typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help=text)
+
+
+@app.command()
+def init(
+    sales: Annotated[list[str], typer.Argument(help="Files of sales, or a glob in quotes.")],
+    folder: Annotated[Path, typer.Option("--dir", metavar="DIR", help="Where to write rppi.toml.")] = Path(),
+) -> None:
+    """Look at the sales and write an rppi.toml for them."""
+    with _plain_errors():
+        from .. import flows
+
+        proposal = flows.init(sales, folder)
+        print_proposal(proposal.settings, proposal.guesses, proposal.doubts)
+
+
+@app.command()
+def check(settings: SettingsFile = Path("rppi.toml")) -> None:
+    """Validate the settings and the sales, without fitting or publishing."""
+    with _plain_errors():
+        from .. import flows
+
+        console.print("\n".join([*flows.check(settings), "The settings and the sales are fit to run."]))
 
 
 @app.command()
@@ -81,6 +112,45 @@ def explain(
         from .. import flows
 
         print_explanation(flows.explain(settings, series=series, period=period, area=area))
+
+
+@app.command()
+def export(
+    settings: SettingsFile = Path("rppi.toml"),
+    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to the screen.")] = None,
+    layout: Annotated[str | None, typer.Option("--format", metavar="F", help="long, wide, xlsx or sdmx.")] = None,
+    series: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Export only this series.")] = None,
+    base: Annotated[str | None, typer.Option(metavar="P", help="The year or period that is 100.")] = None,
+    changes: Annotated[bool, typer.Option("--changes", help="Add changes on the period and the year.")] = False,
+    min_sales: Annotated[int, typer.Option(metavar="N", min=0, help="Suppress values with fewer sales.")] = 0,
+    seasonal: Annotated[bool, typer.Option("--seasonal", help="Add revisable seasonally adjusted values.")] = False,
+    release: Annotated[str | None, typer.Option(metavar="N|DATE", help="An earlier release, as it stood.")] = None,
+    dataflow: Annotated[str | None, typer.Option(metavar="ID", help="For SDMX: AGENCY:ID(VERSION).")] = None,
+) -> None:
+    """Write published indexes as a table for readers or other systems."""
+    with _plain_errors():
+        from .. import flows
+
+        table = flows.export(
+            settings,
+            output,
+            format=layout,
+            series=series,
+            base=base,
+            changes=changes,
+            min_sales=min_sales,
+            seasonal=seasonal,
+            release=_release_called(release) if release else None,
+            dataflow=dataflow,
+        )
+        print_export(table, output)
+
+
+def _release_called(text: str) -> int | dt.date:
+    try:
+        return int(text) if text.isdecimal() else dt.date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter("give a number, or a date such as 2016-12-31", param_hint="--release") from None
 
 
 def _run(

@@ -1,5 +1,7 @@
 """What the terminal shows."""
 
+import shlex
+import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -75,6 +77,24 @@ def print_values(values: "pd.DataFrame", output: Path | None) -> None:
     else:
         print(csv_text(values), end="")
     errors.print(f"Valued {values['value'].count():,} of {len(values):,} houses.")
+
+
+def print_proposal(settings: Path, guesses: list[str], doubts: list[str]) -> None:
+    for title, lines, style in (("Guessed:", guesses, None), ("Could not tell:", doubts, "yellow")):
+        if lines:
+            console.print("\n  ".join([title, *lines]), style=style)
+    console.print(f"Wrote {settings}. Read it through, then: rppi run {shlex.quote(str(settings))}")
+
+
+def print_export(table: "pd.DataFrame", output: Path | None) -> None:
+    from ..tasks.outputs import csv_text
+
+    if output:
+        errors.print(f"Wrote {output}.")
+    else:
+        sys.stdout.buffer.write(csv_text(table).encode())  # UTF-8 in any locale, like the file
+        sys.stdout.buffer.flush()
+    errors.print("\n".join(table.attrs["notes"]))
 
 
 def print_explanation(parts: "pd.Series") -> None:

@@ -29,6 +29,7 @@ class Table:
     cells: pd.DataFrame  # indexed by the row, or the line, in the file
     ragged: pd.Series  # the text of the rows that don't fit the header
     part: str = ""  # "/name" of a sheet or a member, if the file has several
+    sheet: str = ""
     has_header: bool = True
     code_page: tuple[str, str] | None = None  # if it was guessed: its name, and a word as it reads
 

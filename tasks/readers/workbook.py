@@ -67,7 +67,7 @@ def _table(path: Path, sheet: Any, wanted: Mapping[str, str] | None, layout: Lay
     }
     cells = pd.DataFrame(list(picked.values()), np.array(list(picked), dtype=int), list(columns), dtype=object)
     check_cell_lengths(path, cells)
-    return Table(cells, pd.Series(dtype="str"), has_header=header.is_in_file)
+    return Table(cells, pd.Series(dtype="str"), sheet=sheet.title, has_header=header.is_in_file)
 
 
 def _rows(path: Path, sheet: Any) -> Iterator[tuple[int, list[Any]]]:

@@ -1,0 +1,1 @@
+"""Export: the ledger's values as tables to publish."""

@@ -1,0 +1,126 @@
+"""The values of one release, rebased, adjusted and suppressed as asked."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...models.errors import InputError, did_you_mean
+from ...models.index_table import in_reading_order
+from ...models.presentation import (
+    MIN_SEASONAL_YEARS,
+    base_level,
+    base_periods,
+    by_period,
+    percent_change,
+    seasonally_adjusted,
+)
+from ...project.ledger import Ledger
+
+KEY = ["series", "area", "component"]
+ADJUSTED, SUPPRESSED = "seasonally_adjusted_revisable", "suppressed"
+ON_PERIOD, ON_YEAR = "percent_on_period", "percent_on_year"
+_LEVELS = ["value", "lower", "upper"]
+
+
+@dataclass(frozen=True)
+class Options:
+    base: str | None = None
+    changes: bool = False
+    min_sales: int = 0
+    seasonal: bool = False
+
+
+def ledger_at(folder: Path, release: int | dt.date | None) -> Ledger:
+    """A date stands for the last release whose cut-off was no later."""
+    ledger = Ledger(folder)
+    if not ledger.releases:
+        raise InputError(f"{folder.parent} has no release yet. Start with `rppi run`.")
+    if release is None:
+        return ledger
+    fitting = [
+        number
+        for number, cutoff in enumerate(ledger.cutoffs, start=1)
+        if (cutoff <= release if isinstance(release, dt.date) else number == release)
+    ]
+    if not fitting:
+        raise InputError(
+            f"--release {release}: the releases run from 1, with cut-off {ledger.cutoffs[0]}, "
+            f"to {ledger.releases}, with cut-off {ledger.cutoffs[-1]}."
+        )
+    return Ledger(folder, through=fitting[-1])
+
+
+def publishable(ledger: Ledger, names: Sequence[str], options: Options) -> tuple[pd.DataFrame, list[str]]:
+    """Each series in its latest edition, and the notes that belong under the table."""
+    values = ledger.values()
+    assert values is not None and ledger.latest
+    present = list(dict.fromkeys([*ledger.latest.settings["series"], *values["series"]]))
+    present = [name for name in present if (values["series"] == name).any()]
+    for name in names:
+        if name not in present:
+            raise InputError(f"--series: release {ledger.releases} has no '{name}'. {did_you_mean(name, present)}")
+    tables, concerned = [], defaultdict(list)
+    for name in dict.fromkeys(names or present):
+        rows = values.loc[values["series"] == name]
+        rows = in_reading_order(rows.loc[rows["edition"] == rows["edition"].max()])
+        indexes = [_presented(index, options) for _, index in rows.groupby(KEY, sort=False)]
+        tables.append(pd.concat([table for table, _ in indexes], ignore_index=True))
+        if all(_NO_BASE in remarks for _, remarks in indexes):
+            raise InputError(
+                f"--base {options.base}: '{name}' has values from {rows['period'].min()} to {rows['period'].max()}, "
+                "and needs all of the base. Choose another base, or other series with --series."
+            )
+        for remark in dict.fromkeys(remark for _, remarks in indexes for remark in remarks):
+            concerned[remark].append(name)
+    notes = [f"Release {ledger.releases}, cut-off {ledger.latest.cutoff}.", *_notes(options)]
+    notes += [f"{', '.join(series)}: {remark}" for remark, series in concerned.items()]
+    return pd.concat(tables, ignore_index=True), notes
+
+
+_NO_BASE = "An index that does not cover the base is left empty."
+
+
+def _presented(rows: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, list[str]]:
+    """One area's index."""
+    calendar, rows = by_period(rows)
+    remarks, added = [], {}
+    is_hidden = rows["sales"] < options.min_sales
+    if options.seasonal:
+        added[ADJUSTED] = seasonally_adjusted(rows["value"], calendar)
+        if added[ADJUSTED].isna().all():
+            remarks.append(f"Seasonal adjustment needs {MIN_SEASONAL_YEARS} years of weeks, months or quarters.")
+    if options.changes:
+        shown = rows["value"].mask(is_hidden)  # a change would give a suppressed value away
+        added |= {ON_PERIOD: percent_change(shown, 1), ON_YEAR: percent_change(shown, calendar.per_year)}
+    if options.base:
+        periods = base_periods(options.base, calendar)
+        level = base_level(rows["value"], periods)
+        rows[_LEVELS] = rows[_LEVELS] / level * 100
+        if options.seasonal:
+            added[ADJUSTED] = added[ADJUSTED] / base_level(added[ADJUSTED], periods) * 100
+        if np.isnan(level):
+            remarks.append(_NO_BASE)
+        elif (rows["status"].reindex(periods) != "final").any():
+            remarks.append("The base is provisional, so all rebased values may still move.")
+        if len(periods) > 1 and is_hidden.reindex(periods, fill_value=False).sum() == 1:
+            remarks.append("A value that is suppressed within the base can be worked out from the others in it.")
+    for place, (name, column) in enumerate(added.items(), start=list(rows.columns).index("upper") + 1):
+        rows.insert(place, name, column)
+    rows = rows.astype({"sales": "Int64"})
+    rows.loc[is_hidden, [*rows.select_dtypes("float").columns, "sales"]] = np.nan
+    rows.loc[is_hidden, "flag"] = SUPPRESSED
+    return rows, remarks
+
+
+def _notes(options: Options) -> list[str]:
+    notes = [f"{options.base} = 100." if options.base else "Each index is 100 in its first period."]
+    if options.min_sales:
+        notes.append(f"Values that rest on fewer than {options.min_sales:,} sales are suppressed.")
+    if options.seasonal:
+        notes.append("Seasonally adjusted values (STL) are revisable: all of them may change with each release.")
+    return notes

@@ -1,0 +1,1 @@
+"""Proposes a project's settings from a look at its sales."""

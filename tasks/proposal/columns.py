@@ -1,0 +1,97 @@
+"""What a column holds, as far as its cells show."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from ..cells.dates import dates_and_precision, order_evidence
+from ..cells.numbers import MARKS, cell_numbers, decimal_evidence
+from ..cells.text import Evidence, as_text, name_key
+from ..readers import Table
+from .vocabulary import says
+
+MOSTLY = 0.9
+_TRIAL_CELLS = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str
+    cells: pd.Series
+
+    def says(self, *kinds: str) -> bool:
+        return says(self.name, *kinds)
+
+    @cached_property
+    def text(self) -> pd.Series:
+        return as_text(self.cells)
+
+    @cached_property
+    def levels(self) -> int:
+        return self.text.nunique()
+
+    @cached_property
+    def filled(self) -> float:
+        return float(self.text.notna().mean())
+
+    @cached_property
+    def decimals(self) -> Evidence:
+        return decimal_evidence(self.cells)
+
+    @cached_property
+    def mark(self) -> str:
+        """Where 1.234 could be either, a price or an area is not given to three decimals, and the rest may be."""
+        if len(self.decimals.fits) < 2:
+            return next(iter(self.decimals.fits), ".")
+        written = "," if "," in self.decimals.example else "."
+        is_large = self.says("price", "appraisal", "size", "floor area", "land") or (
+            self.text.str.contains(r"[.,][0-9]{2}0\b").mean() > 0.5
+        )
+        return next(mark for mark in MARKS if (mark != written) == is_large)
+
+    @cached_property
+    def numbers(self) -> pd.Series:
+        return cell_numbers(self.cells, self.mark)
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        return self.numbers.count() > MOSTLY * self.text.count()
+
+    @cached_property
+    def orders(self) -> Evidence:
+        return order_evidence(self.text)
+
+    @cached_property
+    def dated(self) -> tuple[pd.Series, int]:
+        """Dates and their precision. Of several orders, the one that fills its span of months best."""
+
+        def density(reading: tuple[pd.Series, int]) -> tuple[float, int]:
+            months = (12 * reading[0].dt.year + reading[0].dt.month).dropna()
+            return months.nunique() / (months.max() - months.min() + 1) if len(months) else 0, months.nunique()
+
+        return max(map(self.dated_as, self.orders.fits or [None]), key=density)
+
+    def dated_as(self, order: str | None) -> tuple[pd.Series, int]:
+        return dates_and_precision(self.text, None, order)
+
+    @cached_property
+    def is_date(self) -> bool:
+        known = self.text.dropna()
+        trial = Column(self.name, known.iloc[:: len(known) // _TRIAL_CELLS + 1])
+        is_bare = self.is_numeric and not self.numbers.median() > 18_000_000  # like a price or a postcode
+        is_named = self.says("date", "year", "registered")
+        return (is_named or not is_bare) and trial.dated[0].count() > MOSTLY * len(trial.cells)
+
+
+def columns_of(tables: Mapping[str, Table]) -> list[Column]:
+    """Those that all files have and that hold something."""
+    first, *others = (table.cells for table in tables.values())
+    cells = pd.concat([first, *(_renamed_like(each, first) for each in others)], join="inner", ignore_index=True)
+    return [column for name in cells.columns if (column := Column(name, cells[name])).filled]
+
+
+def _renamed_like(cells: pd.DataFrame, model: pd.DataFrame) -> pd.DataFrame:
+    names = {name_key(name): name for name in model.columns}
+    return cells.rename(columns=lambda name: name if name in model else names.get(name_key(name), name))

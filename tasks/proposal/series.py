@@ -1,0 +1,60 @@
+"""The series that the columns allow, at a frequency that the volume supports."""
+
+import numpy as np
+import pandas as pd
+
+from ...models.periods import Calendar, Frequency, to_days
+from ..cells.date_forms import PRECISIONS
+from .draft import Draft
+
+_ENOUGH_SALES: dict[Frequency, int] = {"week": 100, "month": 40, "quarter": 25, "year": 0}
+_ENOUGH_PAIRS: dict[Frequency, int] = {"month": 100, "quarter": 30, "year": 20}
+_MIN_PERIODS, _MIN_SALES = 4, 20
+
+
+def propose_series(draft: Draft, sales: pd.DataFrame, precision: int, formula: str, roles: set[str]) -> None:
+    """`sales` has the date, and the property if that is known, of the rows that pass the filters."""
+    counts = {name: _counts(sales["date"], name) for name in _ENOUGH_SALES if PRECISIONS[name] >= precision}
+    frequency = next(name for name, sold in counts.items() if _is_enough(sold, _ENOUGH_SALES[name]))
+    if len(counts[frequency]) < _MIN_PERIODS:  # a short file: better thin periods than hardly any
+        finer = [name for name, sold in counts.items() if len(sold) >= _MIN_PERIODS and _is_enough(sold, _MIN_SALES)]
+        frequency = finer[-1] if finer else frequency
+    volume = f"about {np.median(counts[frequency]):,.0f} sales a {frequency}"
+    has_model = bool(formula or roles & {"x", "area"})
+    if has_model:
+        draft.set("series.main", "method", "dynamic-surface")
+        draft.set("series.main", "frequency", frequency, volume)
+        draft.set("series.main", "characteristics", formula or "1", "what describes a house" if formula else "none")
+        if "area" in roles:
+            draft.set("series.main", "by_area", True)
+    if not formula:
+        draft.doubts.append("What describes a house. Without characteristics, the index moves with the mix of sales.")
+    if repeat_frequency := _repeat_frequency(sales, precision):
+        draft.set("series.repeat-sales", "method", "bmn", "enough properties were sold twice")
+        draft.set("series.repeat-sales", "frequency", repeat_frequency)
+    draft.set("series.median", "method", "median", "a yardstick that ignores what was sold")
+    draft.set("series.median", "frequency", frequency, "" if has_model else volume)
+
+
+def _repeat_frequency(sales: pd.DataFrame, precision: int) -> Frequency | None:
+    if "property" not in sales:
+        return None
+    held = sales.sort_values("date").groupby("property")["date"].diff().dt.days
+    pairs = int((held >= 365).sum())
+    for name, enough in _ENOUGH_PAIRS.items():
+        periods = len(_counts(sales["date"], name))
+        is_long = periods >= 3 * Calendar(name).per_year
+        if PRECISIONS[name] >= precision and is_long and pairs >= enough * periods:
+            return name
+    return None
+
+
+def _counts(dates: pd.Series, frequency: Frequency) -> np.ndarray:
+    """Sales by period, without stray dates at either end."""
+    periods = Calendar(frequency).period_of(to_days(dates))
+    low, high = np.quantile(periods, [0.005, 0.995], method="nearest")
+    return np.bincount(periods[(periods >= low) & (periods <= high)] - low)
+
+
+def _is_enough(counts: np.ndarray, sales: int) -> bool:
+    return bool(np.median(counts) >= sales and np.mean(counts < sales / 5) <= 0.15)

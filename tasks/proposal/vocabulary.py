@@ -1,0 +1,99 @@
+"""What columns and their values are called in Europe's main languages.
+
+Names are matched without case or accents. A pattern matches whole words; `~` stands for more letters of a compound.
+"""
+
+import re
+
+from ..cells.text import folded
+
+_PATTERNS = {
+    # Roles
+    "date": "~date|date~|~datum~|~dato|fecha|data|dt|dag|day|sold|period~|periodo|okres|~paiva~|pvm|quarter|month|дата",
+    "sale": "sales?|sold|deed|trans~|~trans|closing|contract~|mutation|vente|~kauf~|~vertrag~|~koop~|~venta|~vendita"
+    "|~venda|rogito|atto|escritura|~salg~|kop~|forsaljning~|sprzedaz~|prodej~|kauppa~|paid|akte|acte",
+    "registered": "regist~|record~|enregistr~|eintrag~|inschrijv~|inscri~|tinglys~|publication",
+    "not of sale": "buil[dt]~|constru~|bau~|bouw~|birth|updat~|export~|extract~|list~|creat~|modif~|renov~|previous"
+    "|last",
+    "year": "year|yr|annee|an|~jahr|~jaar|ano|anio|anno|rok|aa?r|vuosi|ev",
+    "month": "month|mo|mois|~monat|~maand|mes|mese|miesiac|mesic|manad|maned|kuukausi|honap",
+    "quarter": "quarter|qtr|trimestre|quartal|kwartaal|kvartal|kwartal",
+    "day": "day|jour|tag|dag|dia|giorno|dzien|den",
+    "price": "~price|price~|prix|valeur fonciere|~preis|~prijs|koopsom|precio|prezzo|preco|~pris|cena|pret|~hinta"
+    "|vetelar|~summa|~sum|kopeskilling|amount|consideration|montant|importe|importo|corrispettivo|цена|τιμη",
+    "money": "~price~|prix|~preis~|~prijs~|precio|prezzo|preco|~pris~|cen[ay]|~hinta|val(ue|eur|or|ore)|~wert|~waarde"
+    "|tax|taxes|duty|fee|~steuer|eur|usd|gbp|pps[fm]|psf|psm|cost|mortgage|loan|commission|rent",
+    "per unit": "per|par|pro|por|al|za|m2|sqm|sqft|qm|mq|kvm|unit~|quadratmeter~|log|ln",
+    "appraisal": "apprais~|assess~|valuation|woz~|~taxatie~|taxering~|verkehrswert|catastral|catastale|vurdering~",
+    "not paid": "ask~|list~|offer~|angebot~|vraag~|guide|estim~|previous|last|prior|tax|land|index",
+    "id": "id|(sale|trans|transaction|parcel|property|object|objekt|record)id|g?uu?id|no|nr|num~|~nummer|key|ref~"
+    "|identifi~|code|codigo|codice|kod",
+    "property": "pin[a-z]?|apn|bbl|uprn|parcel~|perceel~|propert(y|ies)|dwelling|house|home|object~|objekt~|bag"
+    "|cadastr~|kadast~|catast~|flurstuck~|fastighet~|matrik~|ejendom~|bien|immobile|inmueble|imovel|finca|woning~"
+    "|local",
+    "address": "~address|~adress?e?|adres|anschrift|direccion|indirizzo|morada|endereco|osoite",
+    "street": "street|~strasse|straat~|voie|rue|calle|via|rua|ulica|gata|vej",
+    "house number": "paon|house (no|number)|hausn~|huisn~|no voie|numero|civico|husn~",
+    "block": "block|section|sectie|flur|foglio|poligono",
+    "plot": "p?lot|lotto|(no|numero) (de )?plan|particella|parcela",
+    "flat": "saon|(apartment|apt|unit|flat)( no| number)?|1er lot|subalterno|toevoeging|huisletter",
+    "share": "[0-9]+ ?(er|eme|e) lot|lots",  # of a building in co-ownership
+    "postcode": "post ?code|postal code|code postal|zip ?(code)?|plz|postleitzahl|codigo postal|cap|postn~"
+    "|kod pocztowy|psc",
+    "municipality": "borough|town|city|municip~|comm?une|~kommune?|gemeinde|gemeente|stadt|ort|~plaats|ciudad|citta"
+    "|concelho|miasto|gmina|obec|kunta|suburb|county|regi(on|one|ao|o)|provinc~|departement|kreis|landkreis|canton"
+    "|kanton",
+    "district": "area|neighbou?rhood|district|ward|zone|zona|locality|quartier|arrondissement|stadtteil|~bezirk"
+    "|ortsteil|wijk~|buurt~|barrio|distrito|quartiere|freguesia|bairro|dzielnica|stadsdel|bydel|omrade|kerulet",
+    "dealing": "method|seller~|buyer~|agen(t|cy)|broker|notar~|vendeur|acheteur|~kaufer|makelaar|status|source",
+    # Characteristics
+    "floor area": "floor ?(area|space|size)|living|liv area"
+    "|(building|gross|built|internal|usable) (area|square feet|size)|tot sf|gla|bati|habitable|wohnfl~|woonopp~"
+    "|gebruiksopp~|construida|util|bo(area|yta)|boligareal|bruksareal|uzytkowa|asuinala|alapterulet",
+    "size": "area|size|sq ?ft|sqm|sf|square (feet|met~)|m2|surface|~flae?che|~oppervlak~|superficie|mq|powierzchnia"
+    "|plocha|areal|pinta ala|suprafata|площадь",
+    "land": "lot|lotsize|land|landsize|plot|site|terrain|grundstue?ck~|perceel~|kavel~|parcela|solar|terreno|lotto"
+    "|dzialki|tomt~|grund~|pozem~|tontti~",
+    "bedrooms": "bed~|chambres?|schlafzimmer|slaapkamers|dormitorios|habitaciones|camere|quartos|sovrum",
+    "rooms": "rooms|pieces|zimmer~|~kamers|vani|locali|stanze|divisoes|pokoi|pokoje|rum|rom|vaerelser|huone~|szoba~",
+    "bathrooms": "bath~|bains?|bade?zimmer|bader|badkamers|banos|bagni|banho|lazienk~",
+    "year built": "built|construction|construccion|costruzione|construcao|baujahr|bouwjaar|budowy|bygg~|rakennusvuosi",
+    "age": "age|alter|leeftijd|antiguedad|eta|idade|wiek",
+    "quality": "grade|quality|qualit~|kwaliteit|calidad",
+    "condition": "condition|etat|zustand|onderhoud|estado|stato",
+    "parking": "cars?|parking|garages?|garaje|stellplat~",
+    "storey": "floors?|stor(e?y|ies|eys)|etage|geschoss|verdieping|planta|piano|pietro",
+    "water": "waterfront|wfnt",
+    "view": "view|vue|aussicht",
+    "distance": "dist|distan~|entfernung|afstand",
+    "type": "~type|~typ|tipo~|rodzaj|~art|soort~|categor~|kategorie|class|description|use|nature|tenure|new|neuf"
+    "|neubau",
+    # Values
+    "not market": "(not|non|no)( full)? (market|arms?)~|nonmarket|related|family sale|gift|foreclos~|distress~",
+    "market": "arms? ?(s )?length|(full|open) market|market sale|valid~|qualified",
+    "yes": "y|yes|true|1|oui|o|ja|j|si|sim|tak|ano",
+    "no": "n|no|false|0|non|nein|nee|nej|nao|nie|ne",
+    "no sale": "exchange|gift|inherit~|foreclos~|repossess~|echange|donation|expropriation|adjudication|~tausch"
+    "|schenk~|erb~|zwangs~|ruil|permuta|donaci~|donazione|herencia|darowizna",
+    "dwelling": "dwellings?|houses?|homes?|flats?|apartments?|condos?|coops?|residential|~detached|terraced?|bungalow"
+    "|townhouse|villa|maison|appartement~|~haus|~wohnung|~woning|~huis|piso|casa|vivienda|appartamento|apartamento"
+    "|abitazione|moradia|mieszkanie|dom|byt|~hus|lagenhet|lejlighed|leilighet",
+    "business": "commerc~|comerci~|industri~|offices?|stores?|shops?|retail|warehouses?|factor(y|ies)|hotels?|rentals"
+    "|bureau~|gewerb~|buro~|kantoor~|winkel~|oficina|negozio|ufficio",
+    "annex": "vacant|land|parking|garages?|storage|dependance|terrain|~grundstuck|stellplatz|bouwgrond|solar|garaje"
+    "|trastero|terreno|box|cantina",
+}
+_COMPILED = {kind: re.compile(rf"\b(?:{text.replace('~', '[a-z]*')})\b") for kind, text in _PATTERNS.items()}
+
+
+def words_of(name: str) -> str:
+    """SalePrice, sale_price and Bedroom2 come apart."""
+    return folded(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[a-z]{3})(?=[0-9])", " ", name))
+
+
+def says(name: str, *kinds: str) -> bool:
+    return any(_COMPILED[kind].search(words_of(name)) for kind in kinds)
+
+
+def is_just(name: str, kind: str) -> bool:
+    return bool(_COMPILED[kind].fullmatch(words_of(name)))
