@@ -119,7 +119,7 @@ class Design:
 def _check_size(characteristics: str, levels: dict[str, list[str]]) -> None:
     """Before the matrix is built: two crossed categories can fill the memory."""
     terms = [note_term(term, ColumnUses()).all for term in parse(characteristics)]
-    size = sum(math.prod(len(levels[name]) for name in names if name in levels) for names in terms)
+    size = sum(math.prod(len(levels[name]) for name in names if name in levels) for names in terms if names)
     if size > MAX_REGRESSORS:
         raise InputError(
             f"The characteristics '{characteristics}' make {size:,} regressors, and the limit is "

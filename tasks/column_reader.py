@@ -11,7 +11,7 @@ from ..models.errors import InputError
 from ..project.sales_settings import Sales
 from ..project.settings import Project
 from .cells.date_forms import DAY
-from .cells.dates import dates_and_precision, half_converted, order_evidence, order_of
+from .cells.dates import check_one_order, dates_and_precision, order_evidence, order_of
 from .cells.numbers import MARKS, cell_numbers, decimal_evidence, has_odd_unit
 from .cells.text import as_text, is_among, name_key
 from .conventions import Conventions
@@ -35,6 +35,10 @@ class ColumnReader:
         reader = cls(tables_of(project.folder, contents, wanted, layout), sales)
         guesses = {file: table.code_page for file, table in reader.tables.items() if table.code_page}
         reader.conventions.code_page(guesses, sales.encoding)
+        if skipped := [name for table in reader.tables.values() for name in table.skipped]:
+            reader.conventions.notices.append(
+                f"Not read, for lack of the columns: {', '.join(dict.fromkeys(skipped))}."
+            )
         return reader
 
     @classmethod
@@ -70,11 +74,7 @@ class ColumnReader:
         date_format, column = self.sales.date_format, ", ".join(names)
         texts = {file: self._text(table, names) for file, table in self.tables.items()}
         for file, text in texts.items():
-            for row, cell in half_converted(text).items():
-                raise InputError(
-                    f"{file}, row {row}: a spreadsheet seems to have swapped day and month in '{cell}', and in all "
-                    f"other dates of '{column}' up to the 12th. Export the file again from its source."
-                )
+            check_one_order(file, column, text)
         found = {file: order_evidence(text) for file, text in texts.items()}
         orders = self.conventions.date_orders(column, found, order_of(date_format))
         parts = [dates_and_precision(text, date_format, orders.get(file)) for file, text in texts.items()]

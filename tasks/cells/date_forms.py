@@ -52,8 +52,9 @@ def read_date(text: str, order: str, digits: int) -> Dated | None:
             return _dated(year, month, day)
         case [month, day, year] if order == MONTH_FIRST:
             return _dated(year, month, day)
+    match sorted(numbers, key=len):
         # 2016.1 is January, the first quarter, or October stored as a number.
-        case [year, part] | [part, year] if len(year) == 4 and text != f"{year}.{part[0]}":
+        case [part, year] if len(year) == 4 and text != f"{year}.{part[0]}":
             return _quarter(year, part) if order == QUARTERS else _dated(year, part, "1", MONTH)
     return None
 
@@ -76,8 +77,9 @@ def _bare(text: str, order: str, digits: int) -> Dated | None:
 def _worded(word: str, numbers: list[str], word_first: bool) -> Dated | None:
     month = str(_month_called(word))
     match numbers:
-        case [year, part] | [part, year] if word in _QUARTER_WORDS and len(year) == 4:
-            return _quarter(year, part)
+        case [_, _] if word in _QUARTER_WORDS:
+            part, year = sorted(numbers, key=len)
+            return _quarter(year, part) if len(part) == 1 else None
         case [year] if len(year) == 4 or word_first:
             return _dated(year, month, "1", MONTH)
         case [year, day] if len(year) == 4:

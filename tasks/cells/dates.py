@@ -1,6 +1,7 @@
 """A column of dates: which order its cells allow, and their days."""
 
 import re
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -22,8 +23,9 @@ from .date_forms import (
 from .text import Evidence
 
 # The day counts as written, whatever the time zone.
-_TIME = r"(?i)(?:,? +|T)[0-9]{1,2}[:h][0-9]{2}.*$|T[0-9]{2,6}(?:[.,][0-9]+)?(?:Z|[+-][0-9:]+)?$|Z$| [0-9]{6}$"
+_TIME = r"(?i)(?:,? +|T)[0-9]{1,2}[:h][0-9]{2}.*$|([0-9]{2})(?:T[0-9]{2,6}(?:[.,][0-9]+)?(?:Z|[+-][0-9:]+)?|Z)$"
 _TYPED = r"[0-9]{4}-[0-9]{2}-[0-9]{2}|[0-9]{5}"
+_SEVERAL, _SLIPS = 5, 0.005  # fewer cells, or a smaller share, are typing errors
 _MIN_DECISIVE = 0.05  # three dates in five fit one order only; far fewer may be slips
 
 
@@ -63,15 +65,23 @@ def order_evidence(text: pd.Series) -> Evidence:
     return Evidence.of(fits, text.loc[telling if len(telling) else fitting.index])
 
 
-def half_converted(text: pd.Series) -> pd.Series:
-    """Dates that a spreadsheet of another country took in, swapping day and month, while it left the rest as text."""
+def check_one_order(file: str, column: str, text: pd.Series) -> None:
+    """Where a column mixes the orders, the dates that fit both cannot be trusted, whatever the settings say."""
     days = _without_time(text).dropna()
-    is_typed = days.str.fullmatch(_TYPED)
-    parts = days.loc[~is_typed].str.extract(r"^([0-9]{1,2})[-/.]([0-9]{1,2})[-/.][0-9]{2,4}$").dropna().astype(int)
-    if len(parts) < 5 or is_typed.sum() < 5 or (parts.max(axis=1) <= 12).any():
-        return text.iloc[:0]
-    typed = _read(days.loc[is_typed], "")["date"]
-    return text.iloc[:0] if (typed.dt.day > 12).any() else text.loc[typed.index]
+    written = days.loc[days.str.fullmatch(r"[0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{2,4}")]
+    if len(written) < _SEVERAL:
+        return
+    fits = {order: _read(written, order)["date"].notna() for order in (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)}
+    only = [written.index[fits[one] & ~fits[other]] for one, other in permutations((DAY_FIRST, MONTH_FIRST))]
+    if min(map(len, only)) >= max(_SEVERAL, _SLIPS * len(written)) and not fits[YEAR_FIRST].mean() > 0.9:
+        day, month = (f"'{text.loc[rows[0]]}' in row {rows[0]}" for rows in only)
+        raise InputError(f"{file}: '{column}' has the day first, as {day}, and the month, as {month}. Write all alike.")
+    typed = _read(days.loc[days.str.fullmatch(_TYPED)], "")["date"].dropna()
+    if len(typed) >= _SEVERAL and (typed.dt.day <= 12).all() and not (fits[DAY_FIRST] & fits[MONTH_FIRST]).any():
+        raise InputError(
+            f"{file}, row {typed.index[0]}: a spreadsheet seems to have swapped day and month in all dates of "
+            f"'{column}' up to the 12th, and left the others as text. Export the file again from its source."
+        )
 
 
 def order_of(date_format: str | None) -> str | None:
@@ -99,9 +109,8 @@ def format_for(order: str, example: str) -> str:
 
 
 def _without_time(text: pd.Series) -> pd.Series:
-    return text.str.replace(_TIME, "", regex=True).str.replace(
-        r"^([0-9]{5})[.,][0-9]+$|^([0-9]+)\.0$", r"\1\2", regex=True
-    )
+    days = text.str.replace(_TIME, r"\1", regex=True)
+    return days.str.replace(r"^([0-9]{5})[.,][0-9]+$|^([0-9]+)\.0$|^([0-9]{8}) [0-9]{6}$", r"\1\2\3", regex=True)
 
 
 def _read(days: pd.Series, order: str, date_format: str | None = None) -> pd.DataFrame:

@@ -24,7 +24,7 @@ _SYNONYMS = {
     "m²": r"m²|m2|m\^2|㎡|sq\.? ?m\.?|qm|mq|kvm|м²|м2",
     "ft²": r"ft²|ft2|sq\.? ?ft\.?|sf",
 }
-_UNIT = "|".join([*_SYNONYMS.values(), r"[₹₩₺₽₴₪฿]|huf|ft|ron|lei|bgn|лв\.?|try|tl|rub|руб\.?|inr|zar|krw|ils|km|ha|°"])
+_UNIT = "|".join([*_SYNONYMS.values(), r"[₹₩₺₽₴₪฿]|huf|ft|ron|lei|bgn|лв\.?|try|tl|rub|руб\.?|inr|zar|krw|ils|°"])
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋−–’", "0123456789.,-+--'")
 
 

@@ -46,8 +46,8 @@ def folded(text: str) -> str:
 
 
 def name_key(name: str) -> str:
-    """The same for all spellings of a column's name."""
-    return folded(name).replace(" ", "") or name
+    """The same for all spellings of a column's name, but not for prices in two currencies."""
+    return folded(name).replace(" ", "") + "".join(re.findall("[€£$¥%]", name)) or name
 
 
 def is_among(text: pd.Series, values: Iterable[str]) -> pd.Series:

@@ -51,7 +51,7 @@ def _price_filter(draft: Draft, price: Column) -> pd.Series:
     if nominal := (prices < floor).sum():
         rule["min"] = int(floor) if floor >= 1 else float(floor)
         causes.append(f"nominal prices: {nominal:,}")
-    if (empty := price.text.isna()).mean() > 0.01:
+    if (empty := price.text.isna()).sum() > max(3, 0.01 * len(prices)):
         rule["drop"] = [""]
         causes.append(f"rows without a price: {empty.sum():,}")
     if rule:

@@ -14,7 +14,7 @@ def find_sale_id(columns: list[Column], sales: pd.DataFrame) -> Column | None:
 
     def is_unique(column: Column, share: float) -> bool:
         repeats = sales[["file"]].assign(id=column.text).duplicated()
-        return column.filled > 0.99 and 1 - repeats.mean() >= share and not _counts_rows(column)
+        return column.filled > 0.99 and 1 - repeats.mean() >= share
 
     def is_code(column: Column) -> bool:
         is_even = column.text.str.len().nunique() == 1 and not column.text.str.contains(" ").any()
@@ -23,7 +23,7 @@ def find_sale_id(columns: list[Column], sales: pd.DataFrame) -> Column | None:
     ids = [each for each in columns if each.says("id") and not each.says("property", "postcode", "house number")]
     return first(
         [each for each in ids if each.says("sale") and is_unique(each, 0.99)]
-        + [each for each in ids if is_unique(each, 1)]
+        + [each for each in ids if is_unique(each, 1) and not _counts_rows(each)]
         + [each for each in columns if not each.says("property", "address") and is_unique(each, 1) and is_code(each)]
     )
 

@@ -36,8 +36,8 @@ def _alike(draft: Draft, tables: dict[str, Table], contents: Mapping[str, bytes]
     model = max(tables.values(), key=lambda table: table.cells.size).cells.columns
     alike = {name: table for name, table in tables.items() if name in contents or table.cells.columns.equals(model)}
     sheets = [table.sheet for table in alike.values() if table.sheet]
-    if len(set(sheets)) > 1 and any(table.part for table in alike.values()):
-        draft.set("sales", "sheet", list(dict.fromkeys(sheets)), "these sheets have the same columns")
+    if any(table.sheet and table.part.endswith(table.sheet) for table in alike.values()):
+        draft.set("sales", "sheet", list(dict.fromkeys(sheets)), "the largest table, and any like it")
     return alike
 
 
@@ -157,6 +157,7 @@ class _Proposer:
 
     def _report_gaps(self, unused: list[Column], derived: list[Column]) -> None:
         uses = {
+            "floor_area": "floor_area, which explains most of a price",
             "x": "x and y, for prices that vary smoothly with place",
             "area": "area, for an index of each district",
             "property_id": "property_id, for repeat sales and scores",

@@ -17,18 +17,20 @@ __all__ = ["Layout", "Table", "read_cells", "read_tables"]
 
 def read_tables(path: Path, content: bytes, wanted: Mapping[str, str] | None, layout: Layout) -> list[Table]:
     """A table for each sheet or member. `wanted` maps columns to the settings that name them; None is all."""
-    tables, unrelated = [], []
+    tables, unrelated = [], {}
     members = unpacked(path, content)
     for member, data in members.items():
         try:
             found = _read(path / member, data, wanted, layout)
         except NoSuchColumns as error:
-            unrelated.append(error)  # such as an archive's readme
+            unrelated[member] = error  # such as an archive's readme
             continue
         tables += [replace(table, part=f"/{member}{table.part}") if len(members) > 1 else table for table in found]
     if not tables:
-        raise unrelated[0]
-    return tables
+        raise unrelated[max(unrelated, key=lambda member: len(members[member]))]
+    return [
+        replace(table, skipped=(*table.skipped, *(f"{path.name}/{name}" for name in unrelated))) for table in tables
+    ]
 
 
 def read_cells(path: Path, content: bytes, wanted: Mapping[str, str]) -> tuple[pd.DataFrame, pd.Series]:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ...models.errors import InputError
 from .encodings import encoding_of
-from .header import HEAD_ROWS, Header, filled, find_header, matches, positions, usual_width
+from .header import HEAD_ROWS, Header, filled, find_header, matches, positions, usual_width, wrong_header
 from .table import MAX_CELL_LENGTH, Layout, Table, cell_too_long, check_width
 
 _DELIMITERS = "\t|;,"  # on a tie the first wins: commas also stand in numbers and addresses
@@ -64,6 +64,8 @@ def _records(path: Path, lines: io.TextIOWrapper, delimiter: str, strict: bool) 
     reader, line = csv.reader(lines, delimiter=delimiter, strict=strict, skipinitialspace=True), 1
     try:
         for cells in reader:
+            if reader.line_num > line and _holds_rows(cells, delimiter, reader.line_num - line):
+                raise csv.Error(f"a cell runs on to line {reader.line_num}")
             if "".join(cells).strip(" \t\r\n\x00\x1a\u00a0"):
                 yield line, cells
             line = reader.line_num + 1
@@ -71,6 +73,11 @@ def _records(path: Path, lines: io.TextIOWrapper, delimiter: str, strict: bool) 
         if "field limit" in str(error):
             raise cell_too_long(path, line) from None
         raise InputError(f"{path}, line {line}: {error}. Look for a quote that is not closed.") from None
+
+
+def _holds_rows(cells: list[str], delimiter: str, line_ends: int) -> bool:
+    """Two stray quotes in one column turn all the rows between them into one cell."""
+    return len(cells) > 3 and any(cell.count(delimiter) == line_ends * (len(cells) - 1) for cell in cells)
 
 
 def _fit(records: Iterator[Record], wanted: Mapping[str, str] | None, layout: Layout) -> tuple[int, ...]:
@@ -88,7 +95,7 @@ def _widths(path: Path, header: Header, usual: int) -> set[int]:
     """The header's width, and the usual one if only empty cells at the end make the difference."""
     width = len(header.names)
     if not header.is_in_file and usual not in (0, width, width + 1):
-        raise InputError(f"sales.header names {width} columns, and {path} has {usual}. Name them all, in order.")
+        raise wrong_header(path, header, usual)
     return {width, usual} if not filled(header.names[usual:]) else {width}
 
 

@@ -64,13 +64,17 @@ def positions(path: Path, names: Sequence[str], wanted: Mapping[str, str] | None
         for likeness in (str.strip, lambda text: text.strip().casefold(), name_key):
             found = found or [place for place, title in enumerate(names) if likeness(title) == likeness(name)]
         if not found:
-            kind = InputError if matches(names, wanted) else NoSuchColumns
+            kind = InputError if 2 * matches(names, wanted) >= len(wanted) else NoSuchColumns
             hint = did_you_mean(name, [title[:60] for title in names if title])
             raise kind(f"{path} has no column '{name}', which {setting} names. {hint}")
         if len(found) > 1:
             raise InputError(f"{path} has {len(found)} columns called '{name}'. Rename all but one.")
         result[name] = found[0]
     return result
+
+
+def wrong_header(path: Path, header: Header, width: int) -> NoSuchColumns:
+    return NoSuchColumns(f"sales.header names {len(header.names)} columns, and {path} has {width}. Name all, in order.")
 
 
 def usual_width(rows: Rows) -> int:

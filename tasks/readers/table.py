@@ -30,6 +30,7 @@ class Table:
     ragged: pd.Series  # the text of the rows that don't fit the header
     part: str = ""  # "/name" of a sheet or a member, if the file has several
     sheet: str = ""
+    skipped: tuple[str, ...] = ()  # the sheets or members beside it that are about something else
     has_header: bool = True
     code_page: tuple[str, str] | None = None  # if it was guessed: its name, and a word as it reads
 

@@ -27,7 +27,7 @@ _UNSUPPORTED = {
 
 
 def unpacked(path: Path, content: bytes) -> dict[str, bytes]:
-    """The members of a zip archive by name, or the file itself under ''."""
+    """The members of a zip archive by name, or the file itself under ''. A member of another kind is empty."""
     if content.startswith(b"\x1f\x8b"):
         content = _gunzipped(path, content)
     for magic, kind in _UNSUPPORTED.items():
@@ -39,16 +39,15 @@ def unpacked(path: Path, content: bytes) -> dict[str, bytes]:
         archive = _archive(path, content)
         if is_workbook(content):
             return {"": content}
-        members = {
-            name: archive.read(name) for name in sorted(filter(_is_table, archive.namelist()), key=natural_order)
-        }
+        names = sorted(filter(_is_visible, archive.namelist()), key=natural_order)
+        members = {name: archive.read(name) if _is_table(name) else b"" for name in names}
     except InputError:
         raise
     except RuntimeError as error:
         raise InputError(f"{path} cannot be unpacked ({error}). Unpack it first.") from None
     except _DAMAGE as error:
         raise InputError(f"{path} is a damaged zip or xlsx file ({error}). Fetch it again.") from None
-    if not members or "mimetype" in members:
+    if not any(members.values()) or "mimetype" in members:
         raise InputError(f"{path} holds no CSV, xlsx or Parquet file. Save the table as one of these.")
     for name in members:
         if is_workbook(members[name]):
@@ -83,9 +82,12 @@ def _archive(path: Path, content: bytes) -> zipfile.ZipFile:
     return archive
 
 
+def _is_visible(name: str) -> bool:
+    return not name.endswith("/") and not re.search(r"(^|/)(\.[^./]|__MACOSX)", name)
+
+
 def _is_table(name: str) -> bool:
-    is_hidden = name.endswith("/") or any(part.startswith((".", "__MACOSX")) for part in name.split("/"))
-    return not is_hidden and PurePosixPath(name).suffix.lower() in _TABLE_SUFFIXES
+    return PurePosixPath(name).suffix.lower() in _TABLE_SUFFIXES
 
 
 def _gunzipped(path: Path, content: bytes) -> bytes:

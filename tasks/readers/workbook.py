@@ -1,6 +1,7 @@
 """Excel workbooks."""
 
 import io
+import json
 import re
 import warnings
 from collections.abc import Iterator, Mapping
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.errors import InputError, did_you_mean
-from .header import HEAD_ROWS, find_header, positions
+from .header import HEAD_ROWS, find_header, positions, wrong_header
 from .table import Layout, NoSuchColumns, Table, check_cell_lengths, check_width
 
 _LAST_ROW = 1 << 20
@@ -34,23 +35,26 @@ def read_workbook(path: Path, content: bytes, wanted: Mapping[str, str] | None, 
 
 
 def _tables(path: Path, sheets: dict[str, Any], wanted: Mapping[str, str] | None, layout: Layout) -> list[Table]:
-    for name in layout.sheets:
+    named = layout.sheets if len(sheets) > 1 else ()  # a lone sheet is often called after its month
+    for name in named:
         if name not in sheets:
             raise InputError(f"sales.sheet: {path} has no sheet '{name}'. {did_you_mean(name, sheets)}")
-    tables, faults = {}, []
-    for name in layout.sheets or sheets:
+    tables, faults = {}, {}
+    for name in named or sheets:
         try:
             tables[name] = _table(path / name if len(sheets) > 1 else path, sheets[name], wanted, layout)
         except InputError as error:
-            if layout.sheets:
+            if named:
                 raise InputError(str(error)) from None
-            faults.append(error)
+            faults[name] = error
     if not tables:
-        raise min(faults, key=lambda error: isinstance(error, NoSuchColumns))
-    if wanted is not None and len(tables) > 1 and not layout.sheets:
-        names = ", ".join(f'"{name}"' for name in tables)
-        raise InputError(f"{path} has several sheets that fit. Name those to read under [sales]: sheet = [{names}].")
-    return [replace(table, part=f"/{name}" if len(tables) > 1 else "") for name, table in tables.items()]
+        raise min(faults.values(), key=lambda error: isinstance(error, NoSuchColumns))
+    fitting = [name for name in sheets if not isinstance(faults.get(name), NoSuchColumns)]
+    if wanted is not None and len(fitting) > 1 and not named:
+        names = json.dumps(fitting, ensure_ascii=False)
+        raise InputError(f"{path} has several sheets that fit. Name those to read under [sales]: sheet = {names}.")
+    skipped = tuple(f"{path.name}/{name}" for name in faults if next(_rows(path, sheets[name]), None))
+    return [replace(each, part=f"/{name}" if len(tables) > 1 else "", skipped=skipped) for name, each in tables.items()]
 
 
 def _table(path: Path, sheet: Any, wanted: Mapping[str, str] | None, layout: Layout) -> Table:
@@ -59,6 +63,8 @@ def _table(path: Path, sheet: Any, wanted: Mapping[str, str] | None, layout: Lay
     texts = [["" if value is None else str(value) for value in values] for _, values in head]
     width = max(map(len, texts), default=0)
     header = find_header(path, [row + [""] * (width - len(row)) for row in texts], wanted, layout.header)
+    if not header.is_in_file and width > len(header.names):
+        raise wrong_header(path, header, width)
     columns, title = positions(path, header.names, wanted), head[header.start - 1][1] if header.is_in_file else None
     picked = {
         row: [values[place] if place < len(values) else None for place in columns.values()]
