@@ -27,7 +27,7 @@ def base_periods(base: str, calendar: Calendar) -> range:
     if get_args(Frequency).index(own.frequency) < get_args(Frequency).index(calendar.frequency):
         return range(0)
     start, end = own.start(period), own.end(period)
-    near = np.arange(calendar.period_of(start), calendar.period_of(end) + 1)
+    near = np.arange(int(calendar.period_of(start)), int(calendar.period_of(end)) + 1)
     middle = (calendar.start(near) + calendar.end(near)) // 2
     inside = near[(middle >= start) & (middle <= end)]
     return range(inside[0], inside[-1] + 1)

@@ -12,7 +12,7 @@ from ..project.sales_settings import Sales
 from ..project.settings import Project
 from .cells.date_forms import DAY
 from .cells.dates import check_one_order, dates_and_precision, order_evidence, order_of
-from .cells.numbers import MARKS, cell_numbers, decimal_evidence, has_odd_unit
+from .cells.numbers import MARKS, as_numbers, cell_numbers, decimal_evidence, has_odd_unit
 from .cells.text import as_text, is_among, name_key
 from .conventions import Conventions
 from .readers import Layout, Table, read_tables
@@ -26,6 +26,7 @@ class ColumnReader:
     sales: Sales
     holds_sales: bool = True
     conventions: Conventions = field(default_factory=Conventions)
+    _texts: dict[tuple[str, ...], pd.Series] = field(default_factory=dict)
     _numbers: dict[str, pd.Series] = field(default_factory=dict)
 
     @classmethod
@@ -49,10 +50,15 @@ class ColumnReader:
         return cls(tables, sales, holds_sales=False)
 
     def text(self, *names: str) -> pd.Series:
-        """Several columns are joined by hyphens, and are empty if any is."""
-        return pd.concat([self._text(table, names) for table in self.tables.values()], ignore_index=True)
+        if names not in self._texts:
+            self._texts[names] = pd.concat(
+                [self._text(each, names) for each in self.tables.values()], ignore_index=True
+            )
+        return self._texts[names]
 
     def looks_numeric(self, name: str) -> bool:
+        if 2 * as_numbers(self.text(name)).count() >= self.text(name).count():
+            return True
         cells = [self._cells(table, name) for table in self.tables.values()]
         numbers = sum(max(cell_numbers(each, mark).count() for mark in MARKS) for each in cells)
         return 2 * numbers >= self.text(name).count()
@@ -84,10 +90,7 @@ class ColumnReader:
         return table["date"], table["months"].where(table["date"].notna(), DAY)
 
     def _text(self, table: Table, names: Sequence[str]) -> pd.Series:
-        text, *others = (as_text(self._cells(table, name)) for name in names)
-        for other in others:
-            text = text.str.removesuffix(".0") + "-" + other.str.removesuffix(".0")
-        return text
+        return hyphenated([as_text(self._cells(table, name)) for name in names])
 
     def _cells(self, table: Table, name: str) -> pd.Series:
         cells = table.cells.loc[:, name]
@@ -109,6 +112,14 @@ def tables_of(
     if not tables:
         raise InputError(f"There are no rows in {', '.join(contents)}.")
     return tables
+
+
+def hyphenated(parts: list[pd.Series]) -> pd.Series:
+    """The parts of a date as one text, which is empty if any of them is."""
+    text, *others = parts
+    for other in others:
+        text = text.str.removesuffix(".0") + "-" + other.str.removesuffix(".0")
+    return text
 
 
 def _setting_for(column: str, by_column: Mapping[str, Setting]) -> Setting | None:

@@ -16,7 +16,7 @@ EAST = r"\b(lon|lng|long|longt?itud\w*|east\w*|l(a|ae)ngengrad|lengtegraad|dlugo
 _SWAP = "x is east and y is north: exchange x and y under [sales.columns], or the columns in the file."
 
 
-def check_axes(file: str, crs: str, places: np.ndarray, names: tuple[str, str]) -> None:
+def check_axes(file: str, crs: str, places: np.ndarray, names: tuple[str, ...]) -> None:
     """Refuses coordinates that are swapped, or are not of the kind that the coordinate system has."""
     places = places[np.isfinite(places).all(axis=1) & places.any(axis=1)]
     if not len(places):

@@ -20,7 +20,7 @@ from .date_forms import (
     YEARS,
     read_date,
 )
-from .text import Evidence
+from .text import Evidence, once_each
 
 # The day counts as written, whatever the time zone.
 _TIME = r"(?i)(?:,? +|T)[0-9]{1,2}[:h][0-9]{2}.*$|([0-9]{2})(?:T[0-9]{2,6}(?:[.,][0-9]+)?(?:Z|[+-][0-9:]+)?|Z)$"
@@ -49,7 +49,9 @@ def order_evidence(text: pd.Series) -> Evidence:
     days = _without_time(text)
     if days.str.fullmatch("[0-9]{4}[-/ ][1-4]|[1-4][-/ ][0-9]{4}").sum() > 0.9 * days.count():
         return Evidence.of((MONTHS, QUARTERS), text.dropna())
-    is_open = _read(days, "")["date"].isna()
+    is_open = _read(days, "")["date"].isna() & days.notna()
+    if not is_open.any():
+        return Evidence()
     readings = {order: _read(days.loc[is_open], order)["date"] for order in (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)}
     fitting = pd.DataFrame(readings).dropna(how="all")
     if fitting.empty:
@@ -108,6 +110,7 @@ def format_for(order: str, example: str) -> str:
     return separator.join(fields[order])
 
 
+@once_each
 def _without_time(text: pd.Series) -> pd.Series:
     days = text.str.replace(_TIME, r"\1", regex=True)
     return days.str.replace(r"^([0-9]{5})[.,][0-9]+$|^([0-9]+)\.0$|^([0-9]{8}) [0-9]{6}$", r"\1\2\3", regex=True)

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .text import Evidence, as_text
+from .text import Evidence, as_text, once_each
 
 MARKS = (".", ",")
 _PLAIN = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
@@ -28,15 +28,16 @@ _UNIT = "|".join([*_SYNONYMS.values(), r"[₹₩₺₽₴₪฿]|huf|ft|ron|lei|
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋−–’", "0123456789.,-+--'")
 
 
+@once_each
 def as_numbers(text: pd.Series, mark: str | None = None) -> pd.Series:
     """With the decimal `mark`, units and thousands separators are read too; without, only plain numbers."""
-    if mark is not None:
+    is_plain = text.str.fullmatch(_PLAIN)
+    if mark == "," or (mark and is_plain.sum() < text.count()):
         text = _bare(text)
-        separators = f"[{_other(mark)} ']"
-        text = text.where(text.str.fullmatch(_pattern(mark))).str.replace(separators, "", regex=True)
-        text = text.str.replace(",", ".")
+        text = text.where(text.str.fullmatch(_pattern(mark))).str.replace(f"[{_other(mark)} ']", "", regex=True)
+        text, is_plain = text.str.replace(",", "."), text.notna()
     # Arrow, unlike pandas, rounds every decimal to the nearest float.
-    digits: Any = pa.array(text.where(text.str.fullmatch(_PLAIN)), pa.large_string())
+    digits: Any = pa.array(text.where(is_plain), pa.large_string())
     numbers = pc.cast(digits, pa.float64()).to_numpy(zero_copy_only=False)
     return pd.Series(np.where(np.isfinite(numbers), numbers, np.nan), index=text.index)
 
@@ -44,23 +45,22 @@ def as_numbers(text: pd.Series, mark: str | None = None) -> pd.Series:
 def cell_numbers(cells: pd.Series, mark: str) -> pd.Series:
     """The mark applies to text only, not to what a workbook or a Parquet file stores as a number."""
     text, is_typed = as_text(cells), _is_typed(cells)
-    numbers = as_numbers(text.mask(is_typed), mark)
-    return numbers.mask(is_typed, as_numbers(text)) if is_typed.any() else numbers
+    if is_typed.all():
+        return as_numbers(text)
+    return as_numbers(text, mark).mask(is_typed, as_numbers(text)) if is_typed.any() else as_numbers(text, mark)
 
 
 def decimal_evidence(cells: pd.Series, has_thousands: bool = True) -> Evidence:
-    text = as_text(cells).mask(_is_typed(cells))
+    text = as_text(cells.loc[~_is_typed(cells)])
     text = text.loc[text.str.contains("[.,．，]")]
-    bare = _bare(text)
-    only = {mark: bare.str.fullmatch(_pattern(mark)) & ~bare.str.fullmatch(_pattern(_other(mark))) for mark in MARKS}
-    is_either = bare.str.fullmatch(_EITHER)
-    if not has_thousands:
-        only = {mark: only[mark] | (is_either & bare.str.contains(mark, regex=False)) for mark in MARKS}
-        is_either = is_either & False
+    if text.empty:
+        return Evidence()
+    only = _marks_shown(text, has_thousands)
+    is_either = only["either"]
     mark = max(MARKS, key=lambda mark: only[mark].sum())
     support, against = only[mark].sum(), only[_other(mark)].sum()
     # One mistyped 12.5 must not settle a thousand cells like 250.000; 1,250,000 is no slip.
-    is_grouped = (only[mark] & bare.str.contains(_other(mark), regex=False)).any()
+    is_grouped = (only[mark] & text.str.contains(_other(mark), regex=False)).any()
     if is_either.any() and not (support > 10 * against and (is_grouped or 20 * support >= is_either.sum())):
         return Evidence.of(MARKS, text.loc[is_either])
     return Evidence.of((mark,), text.loc[only[mark]]) if support else Evidence()
@@ -68,12 +68,31 @@ def decimal_evidence(cells: pd.Series, has_thousands: bool = True) -> Evidence:
 
 def has_odd_unit(text: pd.Series) -> pd.Series:
     """The cells whose currency or unit is not the column's usual one."""
-    marked = text.loc[text.str.contains(r"[^-+0-9., ]")].str.lower()
-    units = marked.str.replace(r"[-+(]?[0-9][-0-9.,' )]*(e[-+]?[0-9]+)?$|^[-+(]?[0-9][-0-9.,' )]*", "", regex=True)
-    units = units.str.strip(" -(").loc[lambda units: units.str.fullmatch(_UNIT)]
+    marked = text.loc[text.str.contains(r"[^-+0-9., ]")]
+    units = _units(marked).dropna() if len(marked) else marked
+    return (units != min(units.mode(), default="")).reindex(text.index, fill_value=False)
+
+
+@once_each
+def _marks_shown(text: pd.Series, has_thousands: bool) -> pd.DataFrame:
+    """For each mark, the cells that can be read only with it; and those that can be read with `either`."""
+    bare = _bare(text)
+    fits = {mark: bare.str.fullmatch(_pattern(mark)) for mark in MARKS}
+    is_either = bare.str.fullmatch(_EITHER)
+    only = {mark: fits[mark] & ~fits[_other(mark)] for mark in MARKS}
+    if not has_thousands:
+        only = {mark: only[mark] | (is_either & bare.str.contains(mark, regex=False)) for mark in MARKS}
+    return pd.DataFrame(only | {"either": is_either & has_thousands})
+
+
+@once_each
+def _units(text: pd.Series) -> pd.Series:
+    number = r"[-+(]?[0-9][-0-9.,' )]*"
+    units = text.str.lower().str.replace(f"{number}$|^{number}", "", regex=True).str.strip(" -(")
+    units = units.where(units.str.fullmatch(_UNIT))
     for unit, spellings in _SYNONYMS.items():
         units = units.mask(units.str.fullmatch(spellings), unit)
-    return (units != min(units.mode(), default="")).reindex(text.index, fill_value=False)
+    return units
 
 
 def _is_typed(cells: pd.Series) -> np.ndarray:
@@ -98,7 +117,9 @@ def _bare(text: pd.Series) -> pd.Series:
     is_dressed = text.str.contains(r"[^-0-9.,]|-$")
     if not is_dressed.any():
         return text
-    bare = text.loc[is_dressed].str.translate(_FULL_WIDTH)
+    bare = text.loc[is_dressed]
+    if bare.str.contains(f"[{''.join(map(chr, _FULL_WIDTH))}]").any():
+        bare = bare.str.translate(_FULL_WIDTH)
     for pattern, replacement in (
         (rf"(?i)^([-(]?)(?:{_UNIT}) ?", r"\1"),
         (rf"(?i) ?(?:{_UNIT})(\)?)$", r"\1"),

@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import wraps
+from typing import Concatenate, ParamSpec, TypeVar
 
 import pandas as pd
 
@@ -11,7 +13,10 @@ _MISSING = [
     *("", "NA", "N/A", "n/a", "N.A.", "n.a.", "#N/A", "NULL", "Null", "null", "\\N", "NaN", "nan", "NaT"),
     *("-", "--", "–", "—"),
 ]
+_FEW = 1000
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "ı": "i", "đ": "d"})
+Options = ParamSpec("Options")
+Cells = TypeVar("Cells", pd.Series, pd.DataFrame)
 
 
 @dataclass(frozen=True)
@@ -27,11 +32,30 @@ class Evidence:
         return cls(fits, int(cells.index.to_numpy()[0]), str(cells.iloc[0]))
 
 
+def once_each(
+    convert: Callable[Concatenate[pd.Series, Options], Cells],
+) -> Callable[Concatenate[pd.Series, Options], Cells]:
+    """Converts each distinct text once. Most columns have few."""
+
+    @wraps(convert)
+    def converted(text: pd.Series, *arguments: Options.args, **options: Options.kwargs) -> Cells:
+        if len(text) < _FEW:
+            return convert(text, *arguments, **options)
+        codes, distinct = pd.factorize(text, use_na_sentinel=False)
+        return convert(pd.Series(distinct, dtype="str"), *arguments, **options).take(codes).set_axis(text.index)
+
+    return converted
+
+
 def as_text(cells: pd.Series) -> pd.Series:
     if pd.api.types.is_float_dtype(cells):
         # Parquet writers turn whole numbers into floats when some are missing.
         return cells.astype("str").str.removesuffix(".0")
-    text = cells.astype("str")
+    return _tidied(cells.astype("str"))
+
+
+@once_each
+def _tidied(text: pd.Series) -> pd.Series:
     if (is_unusual := text.str.contains(r"[^ -~]")).any():
         tidy = text.loc[is_unusual].str.replace("[\u00a0\u202f\u2009]", " ", regex=True)
         text = text.mask(is_unusual, tidy.str.replace("[\x00\u200b\ufeff]", "", regex=True).str.normalize("NFC"))
@@ -55,5 +79,6 @@ def is_among(text: pd.Series, values: Iterable[str]) -> pd.Series:
     return _comparable(text).isin(_comparable(as_text(pd.Series(list(values), dtype="str"))))
 
 
+@once_each
 def _comparable(text: pd.Series) -> pd.Series:
     return text.fillna("").str.lower().str.replace(r"^(-?)0*([0-9]+)(?:[.,]00?)?$", r"\1\2", regex=True)

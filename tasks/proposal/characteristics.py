@@ -14,6 +14,7 @@ _MEASURES = (
 )
 _NOT_TRAITS = ("id", "money", "appraisal", "postcode", "municipality", "address", "street", "date", "dealing")
 _MAX_LEVELS, _MAX_CATEGORIES, _MIN_PER_LEVEL = 12, 4, 15
+_TRIAL_ROWS = 2000
 _MIN_KNOWN, _MIN_EXPLAINED = 0.3, 0.01
 
 
@@ -38,7 +39,7 @@ def propose_terms(
             if kind == "year built" and (column.numbers == 0).any():
                 draft.set("sales.missing", column.name, 0, "a year of 0 is unknown")
 
-    log_price, chosen = np.log(sales["price"]), []
+    log_price, chosen = sales["price"].apply(np.log), []
     candidates = [each for each in candidates if not (each.is_numeric and each.says(*_MEASURES))]
     categories = {each: _explained(each, log_price) for each in candidates if each not in terms}
     for column, share in sorted(categories.items(), key=lambda item: (not item[0].says("type"), -item[1])):
@@ -54,23 +55,28 @@ def propose_terms(
 
 def is_derived(column: Column, price: Column, others: list[Column]) -> bool:
     """Whether the column ranks the rows as the price does, alone or over another column."""
-    rows = price.numbers.index[(price.numbers > 0) & (column.numbers > 0)][:5000]
-    own, prices = column.numbers.loc[rows], price.numbers.loc[rows]
+    rows = np.flatnonzero((price.numbers > 0) & (column.numbers > 0))
+    rows = rows[:: len(rows) // _TRIAL_ROWS + 1]
+    own, prices = column.numbers.iloc[rows], price.numbers.iloc[rows]
     if _agree(own, prices):
         return True
     # Price, size and price per size each follow from the other two. The quotient is the one that is not a size.
     divisors = [each for each in others if each is not column and each.is_numeric and each.levels > 2]
     is_size = column.says("floor area", "land", "rooms", "bedrooms") and not column.says("money")
     return any(
-        _agree(own, prices / each.numbers.loc[rows]) and not (is_size and each.levels > column.levels)
+        _agree(own, prices / each.numbers.iloc[rows]) and not (is_size and each.levels > column.levels)
         for each in divisors
         if each.levels <= column.levels or not column.says("size")
     )
 
 
 def _agree(one: pd.Series, other: pd.Series) -> bool:
-    both = pd.concat([one, other.where(np.isfinite(other))], axis=1).dropna().rank()
-    return len(both) > 10 and both.nunique().min() > 1 and abs(np.corrcoef(both.to_numpy().T)[0, 1]) > 0.99
+    both = np.array([one, other])
+    both = both[:, np.isfinite(both).all(axis=0)]
+    both = both[:, :: both.shape[1] // _TRIAL_ROWS + 1]
+    if both.shape[1] <= 10 or not np.ptp(both, axis=1).all():
+        return False
+    return abs(np.corrcoef(pd.DataFrame(both.T).rank().to_numpy().T)[0, 1]) > 0.99
 
 
 def _varies(column: Column, rows: pd.Index) -> bool:
@@ -92,7 +98,9 @@ def _follows(column: Column, amounts: list[pd.Series], sales: pd.DataFrame) -> b
 
 def _repeats(column: Column, chosen: list[Column]) -> bool:
     own = column.numbers.loc[column.numbers > 0]
-    return any(_agree(own, each.numbers) or own.eq(each.numbers.loc[own.index]).mean() > 0.8 for each in chosen)
+    return any(
+        _agree(column.numbers, each.numbers) or own.eq(each.numbers.loc[own.index]).mean() > 0.8 for each in chosen
+    )
 
 
 def _explained(column: Column, log_price: pd.Series) -> float:

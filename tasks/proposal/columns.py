@@ -57,7 +57,13 @@ class Column:
 
     @cached_property
     def is_numeric(self) -> bool:
-        return self.numbers.count() > MOSTLY * self.text.count()
+        return self._trial.numbers.count() > MOSTLY * len(self._trial.cells)
+
+    @cached_property
+    def _trial(self) -> "Column":
+        """Enough cells to tell what kind they are."""
+        known = self.cells.loc[self.text.notna()]
+        return Column(self.name, known.iloc[:: len(known) // _TRIAL_CELLS + 1])
 
     @cached_property
     def orders(self) -> Evidence:
@@ -78,9 +84,10 @@ class Column:
 
     @cached_property
     def is_date(self) -> bool:
-        known = self.text.dropna()
-        trial = Column(self.name, known.iloc[:: len(known) // _TRIAL_CELLS + 1])
-        is_bare = self.is_numeric and not self.numbers.median() > 18_000_000  # like a price or a postcode
+        trial = self._trial
+        if not trial.text.str.contains("[0-9]{2}").mean() > MOSTLY:
+            return False
+        is_bare = self.is_numeric and not trial.numbers.median() > 18_000_000  # like a price or a postcode
         is_named = self.says("date", "year", "registered")
         return (is_named or not is_bare) and trial.dated[0].count() > MOSTLY * len(trial.cells)
 

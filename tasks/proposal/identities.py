@@ -40,6 +40,7 @@ def find_property_id(columns: list[Column], sales: pd.DataFrame) -> list[Column]
         return parts[-1].filled > 0 and days.median() <= 4 and all(each.filled > 0.5 for each in parts[:1])
 
     ids = [each for each in columns if each.filled > MOSTLY and not each.says("sale", "money", "type", "postcode")]
+    ids = [each for each in ids if not is_size(each)]
     named = [each for each in ids if each.says("property") and (each.says("id") or is_just(each.name, "property"))]
     repeated = [each for each in ids if is_just(each.name, "id") and each.levels < each.text.count()]
     town, postcode, flat = called("municipality"), called("postcode"), called("flat")

@@ -8,7 +8,7 @@ import pandas as pd
 from ...project.settings import PLANAR
 from ..cells.date_forms import QUARTERS
 from ..cells.dates import apparent_precision, format_for
-from ..column_reader import tables_of
+from ..column_reader import hyphenated, tables_of
 from ..readers import Layout, Table
 from ..typed_table import joined
 from .characteristics import is_derived, propose_terms
@@ -119,7 +119,7 @@ class _Proposer:
         self.draft.set("series.median", "method", "median")
 
     def _dates(self, parts: list[Column]) -> tuple[pd.Series, int]:
-        text = parts[0].text.str.cat([each.text for each in parts[1:]], sep="-") if parts[1:] else parts[0].text
+        text = hyphenated([each.text for each in parts])
         date = Column(", ".join(each.name for each in parts), text)
         orders = date.orders.fits
         if QUARTERS in orders and len(parts) == 2:

@@ -14,8 +14,10 @@ _MIN_PERIODS, _MIN_SALES = 4, 20
 
 def propose_series(draft: Draft, sales: pd.DataFrame, precision: int, formula: str, roles: set[str]) -> None:
     """`sales` has the date, and the property if that is known, of the rows that pass the filters."""
-    counts = {name: _counts(sales["date"], name) for name in _ENOUGH_SALES if PRECISIONS[name] >= precision}
-    frequency = next(name for name, sold in counts.items() if _is_enough(sold, _ENOUGH_SALES[name]))
+    counts: dict[Frequency, np.ndarray] = {
+        name: _counts(sales["date"], name) for name in _ENOUGH_SALES if PRECISIONS[name] >= precision
+    }
+    frequency = next(name for name, few in _ENOUGH_SALES.items() if name in counts and _is_enough(counts[name], few))
     if len(counts[frequency]) < _MIN_PERIODS:  # a short file: better thin periods than hardly any
         finer = [name for name, sold in counts.items() if len(sold) >= _MIN_PERIODS and _is_enough(sold, _MIN_SALES)]
         frequency = finer[-1] if finer else frequency

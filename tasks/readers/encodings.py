@@ -1,6 +1,7 @@
 """Which encoding a text file has. Unicode marks itself; a code page is named or guessed."""
 
 import codecs
+import io
 import re
 from pathlib import Path
 
@@ -16,7 +17,7 @@ _MARKS = {
 _CODE_PAGES = [*(f"cp125{digit}" for digit in range(8)), "iso8859-2", "cp850", "cp932", "gb18030", "cp949", "big5"]
 _WESTERN_ALPHABETS = ("àâæçéèêëîïôœùûüÿäöß", "áàéèíïóòúüñç", "áàâãçéêíóôõúü", "àèéìíòóù", "åäöæøéüšž", "áéíóúýþæöð")
 _SIGNS = "€£²°ºª§«»‘’“”–—…´·×½©®\u00a0"
-_NOT_ASCII = re.compile(rb"[\x80-\xff][\x40-\xff]*")
+_WORD_BYTES = bytes(byte if byte >= 0x40 and byte != ord("|") else ord(" ") for byte in range(256))
 
 
 def encoding_of(path: Path, content: bytes, stated: str | None) -> tuple[str, str | None]:
@@ -40,11 +41,11 @@ def encoding_of(path: Path, content: bytes, stated: str | None) -> tuple[str, st
 
 def _foreign_words(content: bytes) -> list[bytes]:
     """Distinct and sorted, so that the order of the rows cannot sway a guess."""
-    words = set()
-    for match in _NOT_ASCII.finditer(content):
-        before = re.split(rb"[^A-Za-z]", content[max(match.start() - 12, 0) : match.start()])[-1]
-        words.add(before + match[0].partition(b"|")[0])
-    return sorted(words)
+    words: set[bytes] = set()
+    stream = io.BytesIO(content)
+    while lines := stream.readlines(1 << 24):
+        words.update(b" ".join(line for line in lines if not line.isascii()).translate(_WORD_BYTES).split())
+    return sorted(word for word in words if not word.isascii())
 
 
 def _guess(words: list[bytes]) -> str:

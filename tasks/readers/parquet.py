@@ -67,8 +67,9 @@ def _centres(path: Path, content: bytes, column: str, crs: str) -> tuple[np.ndar
     import geopandas
     import shapely
 
+    file: Any = io.BytesIO(content)
     try:
-        shapes: Any = geopandas.read_parquet(io.BytesIO(content), columns=[column]).geometry
+        shapes: Any = geopandas.read_parquet(file, columns=[column]).geometry
         centres = geopandas.GeoSeries(shapely.centroid(shapes.to_numpy()), crs=shapes.crs)
         if shapes.crs and crs != PLANAR:
             centres = centres.to_crs(crs)
