@@ -12,7 +12,7 @@ from ..project.sales_settings import Sales
 from ..project.settings import Project
 from .cells.date_forms import DAY
 from .cells.dates import check_one_order, dates_and_precision, order_evidence, order_of
-from .cells.numbers import MARKS, as_numbers, cell_numbers, decimal_evidence, has_odd_unit
+from .cells.numbers import MARKS, as_numbers, cell_numbers, decimal_evidence, usual_unit
 from .cells.text import as_text, is_among, name_key
 from .conventions import Conventions
 from .readers import Layout, Table, read_tables
@@ -72,7 +72,9 @@ class ColumnReader:
                 stated = None
             marks = self.conventions.decimal_marks(name, found, stated)
             parts = [cell_numbers(each, marks.get(file, ".")) for file, each in cells.items()]
-            self._numbers[name] = pd.concat(parts, ignore_index=True).mask(has_odd_unit(self.text(name)))
+            unit, is_odd = usual_unit(self.text(name))
+            self.conventions.unit(name, unit)
+            self._numbers[name] = pd.concat(parts, ignore_index=True).mask(is_odd)
         return self._numbers[name]
 
     def dates(self, *names: str) -> tuple[pd.Series, pd.Series]:

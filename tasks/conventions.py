@@ -12,7 +12,7 @@ from .cells.dates import format_for
 from .cells.text import Evidence
 
 _MARK_NAMES = {".": "with a decimal point", ",": "with a decimal comma"}
-_ENCODING, _ORDER, _MARK = "encoding", "date order of ", "decimal mark of "
+_ENCODING, _ORDER, _MARK, _UNIT = "encoding", "date order of ", "decimal mark of ", "unit of "
 
 
 @dataclass
@@ -55,12 +55,16 @@ class Conventions:
             self.notices.append(f"'{column}' has a decimal point in {files['.']}, and a decimal comma in {files[',']}.")
         return marks
 
+    def unit(self, column: str, unit: str) -> None:
+        if unit:
+            self._note(_UNIT + column, unit, None)
+
     def compare(self, released: Mapping[str, str]) -> None:
         """Holds what was inferred against how the last release read its files."""
         for topic in self.inferred:
             before, now = released.get(topic, self.used[topic]), self.used[topic]
             change = f"The {topic} was '{before}' in the last release, and now seems to be '{now}'."
-            if before != now and not topic.startswith(_MARK):
+            if before != now and not topic.startswith((_MARK, _UNIT)):
                 raise InputError(f"{change} Check the delivery. {_mend(topic, now)}")
             if before != now:
                 self.notices.append(change)

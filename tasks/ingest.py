@@ -77,12 +77,17 @@ def file_names(folder: Path, patterns: Iterable[str], setting: str) -> list[str]
         found = [pattern]
         if not (folder / pattern).exists():
             found = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
-            # Excel keeps a file ~$name beside an open workbook.
-            found = [name for name in found if (folder / name).is_file() and not Path(name).name.startswith("~$")]
+            found = [name for name in found if _is_delivered(folder.resolve(), (folder / name).resolve())]
         if not found:
             raise InputError(f"{setting}: no file matches {folder / pattern}.")
         names += sorted(found, key=natural_order)
     return list({(folder / name).resolve(): name for name in names}.values())
+
+
+def _is_delivered(folder: Path, path: Path) -> bool:
+    """A wide glob also finds the project's own files, and the ~$name that Excel keeps beside an open workbook."""
+    is_own = path.suffix == ".toml" or any(folder / own in path.parents for own in ("cache", "ledger", "output"))
+    return path.is_file() and not is_own and not path.name.startswith("~$")
 
 
 def _check_frequencies(project: Project, precision: int) -> None:

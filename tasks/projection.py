@@ -30,7 +30,7 @@ def check_axes(file: str, crs: str, places: np.ndarray, names: tuple[str, ...]) 
     # Only degrees go by their names: some national grids call the northing x.
     x, y = (re.sub(r"\b[xy]\b", "", folded(name)) for name in names)
     is_misnamed = is_in_degrees(crs) and re.search(NORTH, x) and re.search(EAST, y)
-    if is_misnamed or (not _is_in_use(crs, centre) and _is_in_use(crs, centre[::-1])):
+    if (is_misnamed or not _is_in_use(crs, centre)) and _is_in_use(crs, centre[::-1]):
         raise InputError(f"{pair} look swapped. {_SWAP}")
 
 

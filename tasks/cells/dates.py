@@ -63,6 +63,9 @@ def order_evidence(text: pd.Series) -> Evidence:
         return bool(lead.sum() > 3 * lag.sum() and lead.mean() >= _MIN_DECISIVE)
 
     fits = tuple(order for order in readings if not is_beaten(order))
+    # In 31/01/21, the days are the field that runs through a whole month.
+    spread = {order: fitting[order].dt.day.nunique() for order in fits}
+    fits = tuple(order for order in fits if spread[order] > 20 or max(spread.values()) < 29)
     telling = fitting.index[fitting.count(axis=1) == 1] if len(fits) == 1 else fitting.index
     return Evidence.of(fits, text.loc[telling if len(telling) else fitting.index])
 

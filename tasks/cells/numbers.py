@@ -66,11 +66,12 @@ def decimal_evidence(cells: pd.Series, has_thousands: bool = True) -> Evidence:
     return Evidence.of((mark,), text.loc[only[mark]]) if support else Evidence()
 
 
-def has_odd_unit(text: pd.Series) -> pd.Series:
-    """The cells whose currency or unit is not the column's usual one."""
+def usual_unit(text: pd.Series) -> tuple[str, pd.Series]:
+    """The column's currency or unit, or '', and the cells that have another."""
     marked = text.loc[text.str.contains(r"[^-+0-9., ]")]
     units = _units(marked).dropna() if len(marked) else marked
-    return (units != min(units.mode(), default="")).reindex(text.index, fill_value=False)
+    usual = str(min(units.mode(), default=""))
+    return usual, (units != usual).reindex(text.index, fill_value=False)
 
 
 @once_each

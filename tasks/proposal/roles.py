@@ -43,11 +43,11 @@ def find_registered(columns: list[Column], sold: pd.Series) -> Column | None:
 
 
 def find_price(columns: list[Column]) -> Column | None:
-    amounts = [each for each in columns if each.is_numeric and each.levels > 5 and _typical(each) > 0]
+    amounts = [each for each in columns if each.is_numeric and _typical(each) > 0]
     named = [each for each in amounts if each.says("price") and not each.says("appraisal")]
     named.sort(key=lambda each: (each.says("per unit"), each.says("not paid"), not each.says("sale"), -_typical(each)))
     # Agreed prices are round, unlike ids, coordinates and taxes.
-    rounded = [each for each in amounts if _typical(each) >= 10_000 and _roundness(each) > 0.3]
+    rounded = [each for each in amounts if each.levels > 5 and _typical(each) >= 10_000 and _roundness(each) > 0.3]
     rounded = sorted((each for each in rounded if not each.says("appraisal", "not paid")), key=_roundness, reverse=True)
     return first([each for each in named if not each.says("per unit")] or rounded)
 

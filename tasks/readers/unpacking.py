@@ -17,6 +17,11 @@ _DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.Ba
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     b"%PDF": "a PDF file",
+    b'[{"': "a JSON file",
+    b'{"': "a JSON file",
+    b"<?xml": "an XML file",
+    b"<!DOCTYPE": "a web page",
+    b"<html": "a web page",
     b"SQLite format": "a database",
     b"BZh9": "packed with bzip2",
     b"\xfd7zXZ": "packed with xz",
@@ -87,7 +92,8 @@ def _is_visible(name: str) -> bool:
 
 
 def _is_table(name: str) -> bool:
-    return PurePosixPath(name).suffix.lower() in _TABLE_SUFFIXES
+    path = PurePosixPath(name.lower())
+    return path.suffix in _TABLE_SUFFIXES and not re.match(r"read.?me|licen[cs]e|lisez|lies.?mich|leeme", path.name)
 
 
 def _gunzipped(path: Path, content: bytes) -> bytes:

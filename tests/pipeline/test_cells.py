@@ -7,7 +7,7 @@ import pytest
 from rppi.models import InputError
 from rppi.tasks.cells import as_dates, as_numbers, as_text
 from rppi.tasks.cells.dates import check_one_order, dates_and_precision, order_evidence
-from rppi.tasks.cells.numbers import cell_numbers, decimal_evidence, has_odd_unit
+from rppi.tasks.cells.numbers import cell_numbers, decimal_evidence, usual_unit
 
 
 def text(*cells):
@@ -17,7 +17,7 @@ def text(*cells):
 def numbers(*cells):
     column = text(*cells)
     [mark] = decimal_evidence(column).fits or ["."]
-    return cell_numbers(column, mark).mask(has_odd_unit(column)).tolist()
+    return cell_numbers(column, mark).mask(usual_unit(column)[1]).tolist()
 
 
 def dates(*cells, date_format=None):
@@ -111,6 +111,12 @@ def test_serials_names_and_periods(cells, first_day, months):
 )
 def test_ambiguous_dates(cells, fits):
     assert order_evidence(text(*cells)).fits == fits
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%y", "%y-%m-%d"])
+def test_a_month_of_days_tells_them_from_years_of_two_digits(form):
+    days = pd.date_range("2016-01-01", "2016-03-31")
+    assert dates(*days.strftime(form)) == days.astype("str").tolist()
 
 
 def test_a_format_settles_dates_and_others_stay_unread():

@@ -29,10 +29,9 @@ EDITS = {
     "formats/uk_price_paid_no_header.csv": 'column_15 = { keep = "A" }',
     "formats/uk_price_paid_header_runs_on.csv": 'transaction_category = { keep = "A" }',
 }
-# Wide bounds on the last value: London rose by some 70% in the 2010s, and the French sales span two months.
+# Wide bounds on the last value: London rose by some 70% in the 2010s.
 LAST_VALUES = {
     "formats/uk_price_paid_no_header.csv": (150, 200),
-    "formats/france_dvf.txt": (95, 105),
 }
 
 

@@ -88,6 +88,11 @@ def test_a_file_reads_alike_however_it_was_saved(tmp_path, way):
     assert_is_sales(read(tmp_path, {"in": SAVED[way]}, **LINES))
 
 
+def test_a_month_of_registration_counts_from_its_last_day(tmp_path):
+    rows = read(tmp_path, {"in": "date,price,known\n2016-02-20,5,2016-02\n2016-02-20,5,"}, "", 'registered = "known"')
+    assert rows["registered"].astype("str").fillna("").tolist() == ["2016-02-29", ""]
+
+
 def test_settings_give_names_sheets_and_parts_of_dates(tmp_path):
     names = 'header = ["id", "date", "price", "Fläche m²", "town"]'
     assert_is_sales(read(tmp_path, {"in": f"A title\n{BODY}"}, names, **LINES))

@@ -6,6 +6,7 @@ from support import assert_same_numbers, market
 
 from rppi.flows import check, run
 from rppi.models import InputError
+from rppi.tasks.conventions import Conventions
 
 SALES = market(years=1, keying_errors=0).sales[["sale_id", "date", "price", "type"]]
 BY_ID = ('deleted = { status = "D" }', 'sale_id = "sale_id"')
@@ -90,9 +91,8 @@ def test_filters_and_deeds_give_each_row_its_reason_in_any_order(tmp_path):
         np.testing.assert_array_equal(kept(again, "price", "lot_area"), kept(rows, "price", "lot_area"))
 
 
-def test_a_run_accounts_for_every_row_and_matches_the_clean_file(tmp_path):
-    (tmp_path / "clean").mkdir()
-    expected = run.fn(project_with(tmp_path / "clean", {"in": SALES[10:]}, columns=BY_ID[1])).indexes
+def test_a_run_accounts_for_every_row_and_matches_the_clean_file(tmp_path, tmp_path_factory):
+    expected = run.fn(project_with(tmp_path_factory.mktemp("clean"), {"in": SALES[10:]}, columns=BY_ID[1])).indexes
     first = SALES[:1500].assign(status="A", price=SALES["price"].mask(SALES.index.isin(range(20, 25)), 7e6))
     odd = SALES[-3:].assign(sale_id=list("abc"), price=["0", "1", "much"])
     second = pd.concat([SALES[:10].assign(status="D", price=None), SALES[20:25], SALES[1400:], odd])
@@ -101,6 +101,7 @@ def test_a_run_accounts_for_every_row_and_matches_the_clean_file(tmp_path):
     settings = project_with(tmp_path, files, *BY_ID, "[sales.filters]\nprice = { min = 1000 }")
     assert f"= {len(SALES) - 10:,} sales + 1 quarantined (see quarantine.csv) + 127 set aside." in check(settings)[0]
     assert not (tmp_path / "ledger").exists()
+    settings.write_text(settings.read_text().replace('"in*"', '"**/*"'))  # not the project's own files
 
     result = run.fn(settings)
     assert_same_numbers(result.indexes, expected)
@@ -121,6 +122,18 @@ def test_a_delivery_is_held_against_how_the_last_release_read(tmp_path):
     with pytest.raises(InputError, match=r"was 'day first' in the last release.*date_format = \"%m/%d/%Y\""):
         check(delivery("%m/%d/%Y"))
     assert run.fn(delivery("%m/%d/%Y", 'date_format = "%m/%d/%Y"')).release is None
+
+
+def test_a_new_decimal_mark_or_currency_is_reported(tmp_path):
+    before, now = (
+        Conventions(**read(tmp_path, {"in": f"date;price\n2016-01-01;{price}"}).attrs["conventions"])
+        for price in ("7,5 kr", "€1.5")
+    )
+    now.compare(before.used)
+    assert now.notices == [
+        "The decimal mark of price was ',' in the last release, and now seems to be '.'.",
+        "The unit of price was 'kr' in the last release, and now seems to be '€'.",
+    ]
 
 
 @pytest.mark.parametrize(
