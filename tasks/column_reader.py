@@ -56,6 +56,11 @@ class ColumnReader:
             )
         return self._texts[names]
 
+    def labels(self, name: str) -> pd.Series:
+        """The text of an id or a category."""
+        self.conventions.spellings(name, self.text(name))
+        return self.text(name)
+
     def looks_numeric(self, name: str) -> bool:
         if 2 * as_numbers(self.text(name)).count() >= self.text(name).count():
             return True

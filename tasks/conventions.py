@@ -7,9 +7,12 @@ import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+import pandas as pd
+
 from ..models.errors import InputError
 from .cells.dates import format_for
-from .cells.text import Evidence
+from .cells.numbers import as_numbers
+from .cells.text import Evidence, alike_spellings
 
 _MARK_NAMES = {".": "with a decimal point", ",": "with a decimal comma"}
 _ENCODING, _ORDER, _MARK, _UNIT = "encoding", "date order of ", "decimal mark of ", "unit of "
@@ -47,8 +50,9 @@ class Conventions:
         return orders
 
     def decimal_marks(self, column: str, found: Mapping[str, Evidence], stated: str | None) -> dict[str, str]:
-        def setting(mark: str, _: str) -> str:
-            return f'decimal = {{ {json.dumps(column, ensure_ascii=False)} = "{mark}" }}'
+        def setting(mark: str, example: str) -> str:
+            number = as_numbers(pd.Series([example], dtype="str"), mark).iloc[0]
+            return f'decimal = {{ {json.dumps(column, ensure_ascii=False)} = "{mark}" }} to read {number:.15g}'
 
         marks = self._settle(_MARK + column, column, found, stated, setting)
         if len(files := {mark: file for file, mark in marks.items()}) > 1:
@@ -58,6 +62,14 @@ class Conventions:
     def unit(self, column: str, unit: str) -> None:
         if unit:
             self._note(_UNIT + column, unit, None)
+
+    def spellings(self, column: str, text: pd.Series) -> None:
+        """Merging them would be a guess: some codes do differ only in case or zeros."""
+        if alike := alike_spellings(text):
+            notice = (
+                f"'{column}' has values that look alike and count as different, such as '{alike[0]}' and '{alike[1]}'."
+            )
+            self.notices = list(dict.fromkeys([*self.notices, notice]))
 
     def compare(self, released: Mapping[str, str]) -> None:
         """Holds what was inferred against how the last release read its files."""
@@ -92,9 +104,13 @@ class Conventions:
                 readings[file] = stated or fits[0]
             elif len(shown) == 1 and shown < set(fits):
                 readings[file] = min(shown)
-                self.notices.append(f"{cell} could be {ways}, and is read as in the other files. Set {settings}.")
+                self.notices.append(
+                    f"{cell} could be written {ways}, and is read as in the other files. Set {settings}."
+                )
             else:
-                raise InputError(f"{cell} could be {ways}, and no other cell tells. Under [sales], add {settings}.")
+                raise InputError(
+                    f"{cell} could be written {ways}, and no other cell tells. Under [sales], add {settings}."
+                )
             self._note(topic, readings[file], stated)
         return readings
 

@@ -44,7 +44,7 @@ def typed_table(
     table = pd.concat(sources, ignore_index=True)
     for role, names in by_role.items():
         if role in _TEXT_ROLES:
-            ids = joined([reader.text(name) for name in names])
+            ids = joined([reader.labels(name) for name in names])
             if role in ID_ROLES:
                 add_column(table, role, ids, ids.mask(ids.str.contains(_ROUNDED_ID)))
             else:
@@ -61,7 +61,7 @@ def typed_table(
         if name in traits.numeric or (name not in traits.categorical and reader.looks_numeric(name)):
             add_column(table, TRAIT + name, reader.text(name), reader.numbers(name))
         else:
-            table[TRAIT + name] = reader.text(name)
+            table[TRAIT + name] = reader.labels(name)
     if "x" in table:
         axes = (*by_role["x"], *by_role["y"])
         for file, places in table.groupby("file")[["x", "y"]]:

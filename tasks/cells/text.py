@@ -79,6 +79,14 @@ def is_among(text: pd.Series, values: Iterable[str]) -> pd.Series:
     return _comparable(text).isin(_comparable(as_text(pd.Series(list(values), dtype="str"))))
 
 
+def alike_spellings(text: pd.Series) -> list[str]:
+    """The first values that differ only in case, idle zeros, the width of their letters or a final stop."""
+    distinct = text.dropna().drop_duplicates()
+    keys = _comparable(distinct.str.normalize("NFKC").str.rstrip("."))
+    shared = keys.loc[keys.duplicated()]
+    return sorted(distinct.loc[keys == shared.min()]) if len(shared) else []
+
+
 @once_each
 def _comparable(text: pd.Series) -> pd.Series:
     return text.fillna("").str.lower().str.replace(r"^(-?)0*([0-9]+)(?:[.,]00?)?$", r"\1\2", regex=True)

@@ -17,10 +17,11 @@ def propose_series(draft: Draft, sales: pd.DataFrame, precision: int, formula: s
     counts: dict[Frequency, np.ndarray] = {
         name: _counts(sales["date"], name) for name in _ENOUGH_SALES if PRECISIONS[name] >= precision
     }
-    frequency = next(name for name, few in _ENOUGH_SALES.items() if name in counts and _is_enough(counts[name], few))
+    frequency: Frequency = next(name for name, sold in counts.items() if _is_enough(sold, _ENOUGH_SALES[name]))
     if len(counts[frequency]) < _MIN_PERIODS:  # a short file: better thin periods than hardly any
-        finer = [name for name, sold in counts.items() if len(sold) >= _MIN_PERIODS and _is_enough(sold, _MIN_SALES)]
-        frequency = finer[-1] if finer else frequency
+        for name, sold in counts.items():
+            if len(sold) >= _MIN_PERIODS and _is_enough(sold, _MIN_SALES):
+                frequency = name
     volume = f"about {np.median(counts[frequency]):,.0f} sales a {frequency}"
     has_model = bool(formula or roles & {"x", "area"})
     if has_model:

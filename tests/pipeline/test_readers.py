@@ -93,6 +93,13 @@ def test_a_month_of_registration_counts_from_its_last_day(tmp_path):
     assert rows["registered"].astype("str").fillna("").tolist() == ["2016-02-29", ""]
 
 
+@pytest.mark.parametrize("towns", [("NICE", "nice"), ("007", "7"), ("4400", "4400.0"), ("Nice", "Nice.")])
+def test_values_that_look_alike_are_kept_apart_aloud(tmp_path, towns):
+    rows = read(tmp_path, {"in": SALES.assign(town=[*towns, "Sion", "Sion"])}, **LINES)
+    [notice] = rows.attrs["conventions"]["notices"]
+    assert rows["area"].nunique() == 3 and notice.endswith(f"such as '{towns[0]}' and '{towns[1]}'.")
+
+
 def test_settings_give_names_sheets_and_parts_of_dates(tmp_path):
     names = 'header = ["id", "date", "price", "Fläche m²", "town"]'
     assert_is_sales(read(tmp_path, {"in": f"A title\n{BODY}"}, names, **LINES))
@@ -146,7 +153,11 @@ AB = 'x = "a"\ny = "b"'
             (),
             r"row 2: '01/02/2016' in 'date' .* add date_format = \"%d/%m/%Y\", or",
         ),
-        ({"in": "date,price\n2016-01-01,1.234"}, (), r"row 2: '1.234' .* add decimal = \{ \"price\" = \".\" \}, or"),
+        (
+            {"in": "date,price\n2016-01-01,1.234"},
+            (),
+            r"row 2: '1.234' .* add decimal = \{ \"price\" = \".\" \} to read 1.234, or .* 1234",
+        ),
         ({"in": "date,price\n2/13/2016,5"}, ('date_format = "%d/%m/%Y"',), "month first, against the settings"),
         ({"in": "date,price\n2016-01-01,5.5"}, ('decimal = ","',), "decimal point, against the settings"),
         ({"in1": "date,price\n2/13/2016,5", "in2": "date,price\n13/2/2016,5"}, (), "month first in in1 but day first"),
@@ -182,7 +193,7 @@ def test_a_setting_or_the_other_files_settle_what_is_ambiguous(tmp_path):
     assert rows.loc[0, ["date", "price"]].tolist() == [pd.Timestamp("2016-01-02"), 1234]
     rows = read(tmp_path, {"in2": "date,price\n13/02/2016,1.234.000", "in3": "date,price\n14/02/2016,5"})
     assert rows.loc[0, ["date", "price"]].tolist() == [pd.Timestamp("2016-02-01"), 1234]
-    assert [each.endswith(('%Y".', "}.")) for each in rows.attrs["conventions"]["notices"]] == [True, True]
+    assert [each.endswith(('%Y".', "to read 1234.")) for each in rows.attrs["conventions"]["notices"]] == [True, True]
 
 
 def test_a_cell_or_member_that_cannot_be_used_is_not_passed_over(tmp_path):
