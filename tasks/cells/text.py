@@ -1,0 +1,92 @@
+"""Cells as text, and what a column's cells say about how to read them."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import wraps
+from typing import Concatenate, ParamSpec, TypeVar
+
+import pandas as pd
+
+_MISSING = [
+    *("", "NA", "N/A", "n/a", "N.A.", "n.a.", "#N/A", "NULL", "Null", "null", "\\N", "NaN", "nan", "NaT"),
+    *("-", "--", "–", "—"),
+]
+_FEW = 1000
+_PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "ı": "i", "đ": "d"})
+Options = ParamSpec("Options")
+Cells = TypeVar("Cells", pd.Series, pd.DataFrame)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The readings that fit a column. None: all give the same result. Several: the column is ambiguous."""
+
+    fits: tuple[str, ...] = ()
+    row: int = 0  # of a cell that shows it
+    example: str = ""
+
+    @classmethod
+    def of(cls, fits: tuple[str, ...], cells: pd.Series) -> "Evidence":
+        return cls(fits, int(cells.index.to_numpy()[0]), str(cells.iloc[0]))
+
+
+def once_each(
+    convert: Callable[Concatenate[pd.Series, Options], Cells],
+) -> Callable[Concatenate[pd.Series, Options], Cells]:
+    """Converts each distinct text once. Most columns have few."""
+
+    @wraps(convert)
+    def converted(text: pd.Series, *arguments: Options.args, **options: Options.kwargs) -> Cells:
+        if len(text) < _FEW:
+            return convert(text, *arguments, **options)
+        codes, distinct = pd.factorize(text, use_na_sentinel=False)
+        return convert(pd.Series(distinct, dtype="str"), *arguments, **options).take(codes).set_axis(text.index)
+
+    return converted
+
+
+def as_text(cells: pd.Series) -> pd.Series:
+    if pd.api.types.is_float_dtype(cells):
+        # Parquet writers turn whole numbers into floats when some are missing.
+        return cells.astype("str").str.removesuffix(".0")
+    return _tidied(cells.astype("str"))
+
+
+@once_each
+def _tidied(text: pd.Series) -> pd.Series:
+    if (is_unusual := text.str.contains(r"[^ -~]")).any():
+        tidy = text.loc[is_unusual].str.replace("[\u00a0\u202f\u2009]", " ", regex=True)
+        text = text.mask(is_unusual, tidy.str.replace("[\x00\u200b\ufeff]", "", regex=True).str.normalize("NFC"))
+    text = text.str.strip()
+    return text.mask(text.isin(_MISSING))
+
+
+def folded(text: str) -> str:
+    """The words of a name, without case, accents or punctuation."""
+    letters = unicodedata.normalize("NFKD", text).casefold().translate(_PLAIN_LETTERS)
+    return " ".join(re.findall(r"[^\W_]+", "".join(each for each in letters if not unicodedata.combining(each))))
+
+
+def name_key(name: str) -> str:
+    """The same for all spellings of a column's name, but not for prices in two currencies."""
+    return folded(name).replace(" ", "") + "".join(re.findall("[€£$¥%]", name)) or name
+
+
+def is_among(text: pd.Series, values: Iterable[str]) -> pd.Series:
+    """Case and idle zeros don't matter, and "" stands for an empty cell."""
+    return _comparable(text).isin(_comparable(as_text(pd.Series(list(values), dtype="str"))))
+
+
+def alike_spellings(text: pd.Series) -> list[str]:
+    """The first values that differ only in case, idle zeros, the width of their letters or a final stop."""
+    distinct = text.dropna().drop_duplicates()
+    keys = _comparable(distinct.str.normalize("NFKC").str.rstrip("."))
+    shared = keys.loc[keys.duplicated()]
+    return sorted(distinct.loc[keys == shared.min()]) if len(shared) else []
+
+
+@once_each
+def _comparable(text: pd.Series) -> pd.Series:
+    return text.fillna("").str.lower().str.replace(r"^(-?)0*([0-9]+)(?:[.,]00?)?$", r"\1\2", regex=True)
