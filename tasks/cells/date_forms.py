@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from functools import cache
+from functools import cache, lru_cache
 
 from .text import folded
 
@@ -34,6 +34,7 @@ _QUARTER_WORDS = {"q", "k", "t", "kv", "qtr", "quarter", "quartal", "kwartaal", 
 _FILLER = re.compile(r"de|of|st|nd|rd|th|er|e|r|o|mm?|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?|[年月日]")
 
 
+@lru_cache(maxsize=100_000)  # a column is read in each order, and again in the one that fits
 def read_date(text: str, order: str, digits: int) -> Dated | None:
     """`order` settles what the text leaves open. A bare number is a date if it has the column's usual `digits`."""
     parts = [part for part in re.findall(r"[0-9]+|[^\W\d]+", folded(text)) if not _FILLER.fullmatch(part)]

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import wraps
+from functools import lru_cache, wraps
 from typing import Concatenate, ParamSpec, TypeVar
 
 import pandas as pd
@@ -13,6 +13,7 @@ _MISSING = [
     *("", "NA", "N/A", "n/a", "N.A.", "n.a.", "#N/A", "NULL", "Null", "null", "\\N", "NaN", "nan", "NaT"),
     *("-", "--", "–", "—"),
 ]
+_WORD = re.compile(r"[^\W_]+")
 _FEW = 1000
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "ı": "i", "đ": "d"})
 Options = ParamSpec("Options")
@@ -60,15 +61,19 @@ def _tidied(text: pd.Series) -> pd.Series:
         tidy = text.loc[is_unusual].str.replace("[\u00a0\u202f\u2009]", " ", regex=True)
         text = text.mask(is_unusual, tidy.str.replace("[\x00\u200b\ufeff]", "", regex=True).str.normalize("NFC"))
     text = text.str.strip()
-    return text.mask(text.isin(_MISSING))
+    is_missing = text.isin(_MISSING)
+    return text.mask(is_missing) if is_missing.any() else text
 
 
 def folded(text: str) -> str:
     """The words of a name, without case, accents or punctuation."""
-    letters = unicodedata.normalize("NFKD", text).casefold().translate(_PLAIN_LETTERS)
-    return " ".join(re.findall(r"[^\W_]+", "".join(each for each in letters if not unicodedata.combining(each))))
+    if not text.isascii():
+        letters = unicodedata.normalize("NFKD", text).casefold().translate(_PLAIN_LETTERS)
+        text = "".join(each for each in letters if not unicodedata.combining(each))
+    return " ".join(_WORD.findall(text.lower()))
 
 
+@lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
     """The same for all spellings of a column's name, but not for prices in two currencies."""
     return folded(name).replace(" ", "") + "".join(re.findall("[€£$¥%]", name)) or name

@@ -87,7 +87,7 @@ def _fit(records: Iterator[Record], wanted: Mapping[str, str] | None, layout: La
         rows.extend(cells[:10_000] for _, cells in islice(records, HEAD_ROWS))
     width = usual_width(rows)
     even = [row for row in rows if len(row) == width > 1]
-    names = max((matches(row, wanted or ()) for row in rows), default=0)
+    names = max((matches(row, wanted or ()) for row in rows if len(row) > 1), default=0)
     return names, width == len(layout.header), len(even)
 
 

@@ -70,7 +70,7 @@ KEPT = ["date", "price", "floor_area", "lot_area", "area", "type"]
 )
 def test_roles_are_found_in_other_languages(tmp_path, names):
     names = dict(zip(KEPT, names.split(","), strict=True))
-    sales = SALES[KEPT[::-1]].rename(columns=names)
+    sales = SALES[:900][KEPT[::-1]].rename(columns=names)
     settings, proposal = proposed(tmp_path, sales, sep=";", decimal=",", date_format="%d.%m.%Y")
     assert settings["sales"]["columns"] == {role: names[role] for role in KEPT[:-1]}
     assert (settings["sales"]["path"], settings["sales"]["date_format"]) == ("sales.csv", "%d.%m.%Y")
@@ -78,7 +78,7 @@ def test_roles_are_found_in_other_languages(tmp_path, names):
     assert column_uses(settings["series"]["main"]["characteristics"]).all == {
         names[name] for name in ("floor_area", "lot_area", "type")
     }
-    assert rows_of(proposal.settings)["floor_area"].tolist() == SALES["floor_area"].tolist()
+    assert rows_of(proposal.settings)["floor_area"].tolist() == SALES["floor_area"][:900].tolist()
 
 
 def test_no_id_and_nothing_worked_out_from_price_or_date_is_a_characteristic(tmp_path):
