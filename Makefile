@@ -8,7 +8,7 @@ demo: $(READY)
 	$(BIN)/rppi demo demo
 
 test: $(READY)
-	$(BIN)/pytest -n 2 -q
+	$(BIN)/pytest -n 2 --dist loadgroup -q
 
 lint: $(READY)
 	$(BIN)/ruff check .

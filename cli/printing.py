@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..flows import RunResult
+    from ..flows.upkeep import Verified
 
 # No markup: names and paths are the user's text.
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -105,3 +106,30 @@ def print_explanation(parts: "pd.Series") -> None:
         is_total = part in TOTALS
         label = f"= {part}" if is_total else f"    {part}"
         console.print(f"{label:<36}{100 * change:+8.3f}", style="bold" if is_total else None)
+
+
+def print_returns(tables: "dict[str, pd.DataFrame]", is_real: bool, folder: Path) -> None:
+    returns = tables["returns"]["real_return"]
+    kind = "Real" if is_real else "Nominal"
+    console.print(
+        f"{kind} returns in {len(returns):,} periods: mean {returns.mean():+.2%}, spread {returns.std():.2%}."
+    )
+    for row in tables["forecastability"].to_dict("records"):
+        tests = f"F {row['f']:.2f} (p {row['p_value']:.3f}), Durbin-Watson {row['durbin_watson']:.2f}"
+        console.print(f"  On {row['lags']} earlier: {tests}")
+    if "investors" not in tables:
+        console.print("The impulse response and the investors need a published hwang-quigley series with enough pairs.")
+    console.print(f"Tables and charts: {folder / 'returns' / 'returns.html'}")
+
+
+def print_verified(verified: "Verified") -> None:
+    console.print(f"The ledger is whole. Releases: {verified.releases:,}.")
+    console.print(
+        f"Cached artifacts: {verified.artifacts:,}, of which {len(verified.damaged_artifacts):,} are damaged."
+    )
+    for name in verified.damaged_artifacts:
+        console.print(f"  {name} will be computed again when a run needs it.", style="yellow")
+    for name, gap in verified.gaps.items():
+        console.print(f"{name}: recomputed, and the same {f'within {gap:.0e}' if gap else 'to the last bit'}.")
+    for notice in verified.notices:
+        console.print(notice, style="yellow")

@@ -2,9 +2,12 @@
 
 # The tasks come first: they switch off Prefect's analytics before it is imported.
 from ..tasks.report.summary import RunResult
+from .investment import returns
 from .preparation import check, init
 from .queries import explain, value
 from .release import run
+from .replay import backfill
 from .tables import export
+from .upkeep import prune, verify
 
-__all__ = ["RunResult", "check", "explain", "export", "init", "run", "value"]
+__all__ = ["RunResult", "backfill", "check", "explain", "export", "init", "prune", "returns", "run", "value", "verify"]

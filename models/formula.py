@@ -9,10 +9,18 @@ from typing import Any
 from unicodedata import is_normalized, normalize
 
 import numpy as np
+import pandas as pd
 
 from .errors import InputError, did_you_mean
 
-EXTRA_TRANSFORMS = {"sqrt": np.sqrt, "log1p": np.log1p, "abs": np.abs}
+
+def cut(values: Any, *edges: float) -> pd.Categorical:
+    """Classes that each start at an edge."""
+    names = [f"under {edges[0]:g}", *(f"from {edge:g}" for edge in edges)]
+    return pd.Categorical.from_codes(np.searchsorted(edges, values, side="right"), pd.Index(names, dtype=object))
+
+
+EXTRA_TRANSFORMS = {"cut": cut, "sqrt": np.sqrt, "log1p": np.log1p, "abs": np.abs}
 _LOGARITHMS = ("log", "log2", "log10")
 _SPLINES = ("bs", "cr")
 TRANSFORMS = ("C", "I", "exp", "poly", "center", "scale", *_LOGARITHMS, *_SPLINES, *EXTRA_TRANSFORMS)
@@ -121,6 +129,10 @@ class _Expression:
         match tree.body:
             case ast.Call(func=ast.Name("C"), args=[ast.Name(name)], keywords=[]):
                 self._note(name, self.uses.categorical)
+            case ast.Call(func=ast.Name("cut"), args=[argument, *edges], keywords=[]) if _rise(edges):
+                self._visit(argument, splined=False)
+            case ast.Call(func=ast.Name("cut")):
+                raise InputError(f"In '{self.text}', give a column and then rising numbers, as in cut(age, 10, 30).")
             case body:
                 self._visit(body, splined=False)
 
@@ -149,7 +161,7 @@ class _Expression:
             case ast.Compare(left, [ast.Lt() | ast.LtE() | ast.Gt() | ast.GtE() | ast.Eq()], [right]):
                 self._visit(left, splined)
                 self._visit(right, splined)
-            case ast.Call(ast.Name(name), [argument, *options], keywords) if name != "C":
+            case ast.Call(ast.Name(name), [argument, *options], keywords) if name not in ("C", "cut"):
                 if name not in TRANSFORMS:
                     raise InputError(f"'{name}' is no transform. {did_you_mean(name, TRANSFORMS)}")
                 if name in _LOGARITHMS and isinstance(argument, ast.Name):
@@ -171,3 +183,11 @@ class _Expression:
                 raise InputError(
                     f"In '{self.text}', powers and options must be numbers up to {_LARGEST_CONSTANT_ARGUMENT}."
                 )
+
+
+def _rise(edges: list[ast.expr]) -> bool:
+    try:
+        numbers = [float(ast.literal_eval(edge)) for edge in edges]
+    except (ValueError, TypeError):
+        return False
+    return 0 < len(numbers) <= _LARGEST_CONSTANT_ARGUMENT and numbers == sorted(set(numbers))

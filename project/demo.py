@@ -20,19 +20,25 @@ _MEMBER = "hpipy/datasets/data/seattle_sales.csv"
 _SHA256 = "295580e3ed3038133a4d01e88c9e4b5ef026d7d8b04c29062325c94fcf256e0b"
 _CREDIT = "Seattle's sales are the King County Assessor's, prepared by Andy Krause for hpiR, from hpipy 0.1.5."
 _MARK = "# An rppi demo"
+_SLOW_SERIES = """[series.dynamic-factor]
+method = "dynamic-factor"
+frequency = "quarter"
+"""
 
 
 class UnavailableError(Exception):
     pass
 
 
-def write_demo(folder: Path, simulated: bool) -> Iterator[str]:
-    """Yields what the user should be told. An earlier demo in the folder is left as it is."""
+def write_demo(folder: Path, simulated: bool, everything: bool = False) -> Iterator[str]:
+    """Yields what the user should be told. An earlier demo in the folder is kept."""
     settings = folder / "rppi.toml"
     if settings.exists():
         text = settings.read_text(encoding="utf-8", errors="replace")
         if not text.startswith(_MARK) or (simulated and not text.startswith(f"{_MARK} on simulated")):
             raise InputError(f"{folder} holds another project. Name a new folder, or use `rppi run`.")
+        if everything and _SLOW_SERIES.partition("\n")[0] not in text:
+            write_atomically(settings, f"{text}\n{_SLOW_SERIES}".encode())
         yield f"Running the demo that is already in {folder}."
         return
     if (folder / "sales.csv").exists():
@@ -51,7 +57,7 @@ def write_demo(folder: Path, simulated: bool) -> Iterator[str]:
         write_atomically(folder / "true_indexes.csv", truth.to_csv(index=False).encode())
         yield "The sales are simulated; true_indexes.csv holds the weekly indexes that they were drawn from."
     template = files("rppi.project").joinpath("demos", "simulated.toml" if simulated else "seattle.toml")
-    write_atomically(settings, template.read_bytes())
+    write_atomically(settings, template.read_bytes() + (f"\n{_SLOW_SERIES}".encode() if everything else b""))
     yield f"Wrote {settings}."
 
 

@@ -1,6 +1,7 @@
 """The ledger: an append-only record of the releases, apart from the cache.
 
     releases/000001/release.json    what the release saw and used, and where each series stands
+    releases/000001/release.sha256  its hash, until the next release vouches for it too
     releases/000001/values.parquet  the values that it made final, and its provisional ones
     sales/<sha256>.parquet          changes to the sales that a series has seen
 
@@ -50,6 +51,9 @@ class ReleaseRecord(BaseModel):
     projection: str | None
     inputs: dict[str, str]
     settings: dict[str, Any]
+    reading: dict[str, str] = {}  # code page, date orders and decimal marks
+    overrides: list[dict[str, str]] = []  # the gates' findings, and why it was published all the same
+    platform: str = ""
     libraries: dict[str, str]
     released: list[str]  # the series in values.parquet
     series: dict[str, SeriesRecord]
@@ -63,8 +67,10 @@ class Ledger:
         self.folder = folder
         self.cutoffs: list[dt.date] = []
         self.latest: ReleaseRecord | None = None
+        self.latest_values = pd.DataFrame()
         self.releases = 0
         self._latest_sha256 = ""
+        self._journals: set[str] = set()
         self._final: list[pd.DataFrame] = []
         self._provisional: dict[str, pd.DataFrame] = {}
         for release in sorted((folder / "releases").glob("[0-9]*"))[:through]:
@@ -80,6 +86,11 @@ class Ledger:
     def sales(self, digest: str) -> pd.DataFrame:
         return self._read_table(self.folder / "sales" / f"{digest}.parquet", digest)
 
+    def check_sales(self) -> None:
+        """Opening the ledger has checked all else."""
+        for digest in sorted(self._journals):
+            self._read_bytes(self.folder / "sales" / f"{digest}.parquet", digest)
+
     def append(self, record: ReleaseRecord, values: pd.DataFrame, sales: list[bytes]) -> None:
         for content in sales:
             write_atomically(self.folder / "sales" / f"{sha256(content)}.parquet", content)
@@ -89,7 +100,8 @@ class Ledger:
         staging = temporary_beside(release)
         try:
             write_atomically(staging / "values.parquet", content)
-            write_atomically(staging / "release.json", record.model_dump_json(indent=1).encode())
+            write_atomically(staging / "release.json", manifest := record.model_dump_json(indent=1).encode())
+            write_atomically(staging / "release.sha256", sha256(manifest).encode())
             staging.rename(release)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
@@ -111,22 +123,30 @@ class Ledger:
             raise _damaged(path, "cannot be read") from None
         if record is None:
             raise InputError(f"{path} has format {version}, and this rppi reads {FORMAT}. Upgrade rppi.")
+        # Releases from before this file was kept have none.
+        if (seal := release / "release.sha256").exists() and seal.read_bytes() != sha256(content).encode():
+            raise _damaged(path, "has changed since it was released")
         if record.previous_sha256 != self._latest_sha256:
             raise _damaged(path, "does not follow from the release before it")
         values = self._read_table(release / "values.parquet", record.values_sha256)
         is_final = values["status"] == "final"
         self._final.append(values.loc[is_final])
         self._provisional |= {name: values.loc[~is_final & (values["series"] == name)] for name in record.released}
+        self._journals |= {digest for series in record.series.values() for digest in series.journal}
+        self.latest_values = values
         self.cutoffs.append(record.cutoff)
         self.latest, self.releases, self._latest_sha256 = record, self.releases + 1, sha256(content)
 
     def _read_table(self, path: Path, digest: str) -> pd.DataFrame:
+        return pd.read_parquet(io.BytesIO(self._read_bytes(path, digest)))
+
+    def _read_bytes(self, path: Path, digest: str) -> bytes:
         if not path.exists():
             raise _damaged(path, "is missing")
         content = path.read_bytes()
         if sha256(content) != digest:
             raise _damaged(path, "has changed since it was released")
-        return pd.read_parquet(io.BytesIO(content))
+        return content
 
 
 @contextmanager
@@ -139,7 +159,10 @@ def open_for_release(folder: Path) -> Iterator[Ledger]:
     except Timeout:
         raise InputError(f"Another run is working on {folder.parent}. Start this one when it has ended.") from None
     try:
-        yield Ledger(folder)
+        ledger = Ledger(folder)
+        for unfinished in (folder / "releases").glob(".*.tmp"):  # of a run that was killed
+            shutil.rmtree(unfinished, ignore_errors=True)
+        yield ledger
     finally:
         lock.release()
 

@@ -27,6 +27,26 @@ class Release(Section):
 
 class Scoring(Section):
     withheld_share: float = Field(default=0.2, ge=0, le=0.5)
+    min_holding_days: int = Field(default=0, ge=0)
+    max_annual_gain: float | None = Field(default=None, gt=0)
+
+
+class Gates(Section):
+    min_volume_share: float = Field(default=0.3, ge=0, le=1)
+    max_withdrawn_share: float = Field(default=0.2, ge=0, le=1)
+    max_shift: float = Field(default=1.75, gt=1)
+    max_jump: float = Field(default=0.25, gt=0)
+
+
+class Schedule(Section):
+    name: str | None = None
+    weekly: str = "0 6 * * 1"
+    quarterly: str = "0 7 20 1,4,7,10 *"
+    time_zone: str = "UTC"
+
+
+class Cache(Section):
+    url: str | None = Field(default=None, pattern=r"^\w+(::\w+)*://.")
 
 
 class Polygons(Section):
@@ -48,11 +68,21 @@ class Settings(Section):
     construction_costs: File | None = None
     release: Release = Release()
     scoring: Scoring = Scoring()
+    gates: Gates = Gates()
+    schedule: Schedule = Schedule()
+    cache: Cache = Cache()
     series: dict[str, dict[str, Any]] = Field(min_length=1)
 
     def polygons(self) -> dict[str, Polygons]:
         """The roles that come from polygons. Each has a section of the same name, with an s."""
         return {role: file for role, file in (("area", self.areas), ("barrier", self.barriers)) if file}
+
+    def side_files(self) -> dict[str, str]:
+        """The inputs other than sales, by the setting that names them."""
+        sections = ("areas", "barriers", "stock", "construction_costs")
+        files = {f"{name}.path": file.path for name in sections if (file := getattr(self, name))}
+        weights = {f"series.{name}.stratum_weights": each.get("stratum_weights") for name, each in self.series.items()}
+        return files | {setting: name for setting, name in weights.items() if name}
 
 
 @dataclass(frozen=True)
@@ -60,10 +90,11 @@ class Project:
     folder: Path
     settings: Settings
     series: dict[str, Method]
+    scratch: Path | None = None  # takes the output of a run that must leave no trace
 
     @property
     def output(self) -> Path:
-        return self.folder / "output"
+        return self.scratch or self.folder / "output"
 
     @property
     def roles(self) -> list[str]:
@@ -71,11 +102,14 @@ class Project:
 
     @property
     def traits(self) -> ColumnUses:
-        """The columns that any series uses as characteristics."""
+        """The columns that any series uses as characteristics or strata."""
         uses = ColumnUses()
         for method in self.series.values():
             for kind, names in vars(column_uses(method.characteristics or "")).items():
                 getattr(uses, kind).update(names)
+        strata = {name for method in self.series.values() for name in method.strata} - uses.all
+        uses.all |= strata
+        uses.categorical |= strata
         return uses
 
 
@@ -88,12 +122,12 @@ def load_project(path: Path) -> Project:
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path} is not valid TOML in UTF-8: {error}") from None
     try:
-        return _checked(path.resolve().parent, document)
+        return project_from(path.resolve().parent, document)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _checked(folder: Path, document: dict[str, Any]) -> Project:
+def project_from(folder: Path, document: dict[str, Any]) -> Project:
     if document.get("format", FORMAT) != FORMAT:
         raise InputError(f"format {document['format']} is not {FORMAT}, which this rppi reads. Upgrade rppi.")
     settings = validated(Settings, document)

@@ -1,18 +1,20 @@
 """The cache: Parquet artifacts, keyed by what their stage read."""
 
+import fnmatch
 import hashlib
+import io
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from .files import parquet_bytes, sha256, write_atomically
+from .files import parquet_bytes, sha256
+from .shelves import Shelf
 
 _DIGEST_LENGTH = 32
 
@@ -28,21 +30,22 @@ class Stage:
 class Artifact:
     """A file named after its content, so that damage shows."""
 
-    path: Path
+    shelf: Shelf
+    name: str
 
     @property
     def digest(self) -> str:
-        return self.path.name.split(".")[-2]
+        return self.name.split(".")[-2]
 
     def is_whole(self) -> bool:
-        return sha256(self.path.read_bytes()).startswith(self.digest)
+        return sha256(self.shelf.read(self.name)).startswith(self.digest)
 
     def read(self, columns: list[str] | None = None) -> pd.DataFrame:
-        return pd.read_parquet(self.path, columns=columns)
+        return pd.read_parquet(io.BytesIO(self.shelf.read(self.name)), columns=columns)
 
     def notes(self) -> dict[str, Any]:
-        """The table's `attrs`, without reading its rows."""
-        return json.loads(pq.read_schema(self.path).metadata.get(b"PANDAS_ATTRS", "{}"))
+        """The table's `attrs`, without decoding its rows."""
+        return json.loads(pq.read_schema(io.BytesIO(self.shelf.read(self.name))).metadata.get(b"PANDAS_ATTRS", "{}"))
 
 
 def fingerprint(*inputs: Any) -> str:
@@ -61,8 +64,9 @@ def fingerprint(*inputs: Any) -> str:
 
 
 class Store:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, shelf: Shelf) -> None:
+        self.shelf, self.owner = shelf, ""
+        self.used: dict[str, set[str]] = defaultdict(set)  # the folders that this run reached, by series
         self.computed: Counter[str] = Counter()
         self.reused: Counter[str] = Counter()
 
@@ -96,14 +100,18 @@ class Store:
     def add_to_pool(self, stage: Stage, inputs: Sequence[Any], table: pd.DataFrame) -> None:
         self._write(self._folder(stage, inputs), stage.parts[0], table)
 
-    def _folder(self, stage: Stage, inputs: Sequence[Any]) -> Path:
-        return self.folder / stage.name / fingerprint(stage.version, inputs)
+    def _folder(self, stage: Stage, inputs: Sequence[Any]) -> str:
+        return f"{stage.name}/{fingerprint(stage.version, inputs)}"
 
-    def _whole(self, folder: Path, part: str) -> list[Artifact]:
-        return [found for found in map(Artifact, sorted(folder.glob(f"{part}.*.parquet"))) if found.is_whole()]
+    def _whole(self, folder: str, part: str) -> list[Artifact]:
+        names = sorted(fnmatch.filter(self.shelf.sizes(folder), f"{folder}/{part}.*.parquet"))
+        if found := [artifact for name in names if (artifact := Artifact(self.shelf, name)).is_whole()]:
+            self.used[self.owner].add(folder)
+        return found
 
-    def _write(self, folder: Path, part: str, table: pd.DataFrame) -> Artifact:
+    def _write(self, folder: str, part: str, table: pd.DataFrame) -> Artifact:
         content = parquet_bytes(table)
-        artifact = Artifact(folder / f"{part}.{sha256(content)[:_DIGEST_LENGTH]}.parquet")
-        write_atomically(artifact.path, content)
+        artifact = Artifact(self.shelf, f"{folder}/{part}.{sha256(content)[:_DIGEST_LENGTH]}.parquet")
+        self.shelf.write(artifact.name, content)
+        self.used[self.owner].add(folder)
         return artifact

@@ -57,8 +57,9 @@ class Account:
 def account(run: Run, series: Series, validated: Validated, estimates: list[Estimate]) -> Account:
     calendar, delivered = series.calendar, series.delivered
     published = estimates[: len(series.spans)]
-    idle, why_idle = series.method.idle_sales(published[-1].load()[0])
-    fates = final_fates([each.fates.read() for each in published], idle, why_idle)
+    parts = published[-1].strata or published[-1:]
+    idle, (why_idle, *_) = zip(*(series.method.idle_sales(part.load()[0]) for part in parts), strict=True)
+    fates = final_fates([each.fates.read() for each in published], np.concatenate(idle), why_idle)
     rows = delivered[["file", "row", "row_id"]].merge(fates, on="row_id", how="left")
     unusable = rows.loc[(rows["fate"] == "filtered") & (rows["reason"] != why_idle), "reason"].value_counts()
     days = to_days(delivered["date"])

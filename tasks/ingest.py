@@ -20,6 +20,7 @@ from .polygons import polygon_hashes
 from .readers.unpacking import natural_order
 from .row_rules import apply_rules
 from .typed_table import read_bytes, typed_table, wanted_columns
+from .watch import Stamps, check_unchanged, stamps_of
 
 INGEST = Stage("ingest", 2)
 _ROW_SETTINGS = ("filters", "deeds", "deleted", "missing")
@@ -32,6 +33,7 @@ class Delivery:
     projection: str | None
     reading: dict[str, str]  # code page, date orders and decimal marks, for the next delivery to be held against
     notices: list[str]
+    stamps: Stamps  # of the files, from before they were read
 
 
 @stage("ingest")
@@ -39,7 +41,9 @@ def ingest(run: Run) -> Delivery:
     project, sales, traits = run.project, run.project.settings.sales, run.project.traits
     # Each file is read once, so that what is hashed is what is parsed.
     names = file_names(project.folder, sales.path, "sales.path")
+    stamps = stamps_of(project, names + [*project.settings.side_files().values()])
     contents = {name: read_bytes(project.folder / name, "sales.path") for name in names}
+    check_unchanged(project, stamps)
     inputs = {name: sha256(content) for name, content in contents.items()} | polygon_hashes(project)
     kinds = [sorted(names) for names in (traits.all, traits.numeric, traits.categorical)]
     key = [inputs, sales.model_dump(exclude={"max_bad_share"}), kinds, project.settings.polygons()]
@@ -51,14 +55,14 @@ def ingest(run: Run) -> Delivery:
     if release and release.projection and release.projection != rows.notes()["projection"]:
         rows = typed(release.projection)
     notes, released = rows.notes(), release.settings if release else {}
+    read_before = release.reading if release else {}
     _check_frequencies(project, notes["precision"])
     conventions = Conventions(**notes["conventions"])
-    conventions.compare(released.get("reading", {}))
+    conventions.compare(read_before)
     notices = conventions.notices + (_changed_rules(sales, released["sales"]) if released else [])
-    for section in ("stock", "construction_costs"):
-        if file := getattr(project.settings, section):
-            inputs = inputs | {file.path: sha256(read_bytes(project.folder / file.path, f"{section}.path"))}
-    return Delivery(rows, inputs, notes["projection"], released.get("reading", {}) | conventions.used, notices)
+    files = project.settings.side_files()
+    inputs = inputs | {name: sha256(read_bytes(project.folder / name, setting)) for setting, name in files.items()}
+    return Delivery(rows, inputs, notes["projection"], read_before | conventions.used, notices, stamps)
 
 
 def read_sales(project: Project, contents: dict[str, bytes], projection: str | None = None) -> pd.DataFrame:

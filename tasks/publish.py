@@ -1,5 +1,6 @@
 """Publish: chains the new links onto the final values, checks the table, and appends one release."""
 
+import platform
 from dataclasses import dataclass
 from importlib.metadata import version
 
@@ -21,10 +22,22 @@ from .ingest import Delivery
 from .screen import Estimate
 from .select import Series, history_date
 from .validate import Validated
+from .watch import check_unchanged
 
 CHECK_INDEXES = Stage("check-indexes", 1)
 _TABLE_COLUMNS = ["series", "edition", *COLUMNS, "status", "released"]
-_LIBRARIES = ("rppi", "numpy", "scipy", "pandas", "pyarrow", "formulaic", "pygam", "pyproj", "great-expectations")
+_LIBRARIES = (
+    "rppi",
+    "numpy",
+    "scipy",
+    "pandas",
+    "pyarrow",
+    "formulaic",
+    "pygam",
+    "numba",
+    "pyproj",
+    "great-expectations",
+)
 
 
 @dataclass(frozen=True)
@@ -75,20 +88,26 @@ def draft(run: Run, series: Series, estimates: list[Estimate]) -> Draft:
     return Draft(series.name, values, record, entry, not is_same or record != edition.record)
 
 
-@stage("publish")
-def publish(run: Run, delivery: Delivery, validated: Validated, drafts: list[Draft]) -> pd.DataFrame:
+@stage("publish", retried=False)
+def publish(
+    run: Run, delivery: Delivery, validated: Validated, drafts: list[Draft], overrides: list[dict]
+) -> pd.DataFrame:
     """The whole index table. The ledger gains a release only if something is new."""
     ledger, news = run.ledger, [each for each in drafts if each.is_news]
     if news:
         values = pd.concat([each.values for each in news], ignore_index=True)
         _check(run, values)
+        check_unchanged(run.project, delivery.stamps)
         standing = ledger.latest.series if ledger.latest else {}
         record = ReleaseRecord(
             cutoff=to_date(validated.cutoff.day),
             history_until=history_date(run, validated.cutoff),
             projection=delivery.projection,
             inputs=delivery.inputs,
-            settings=run.project.settings.model_dump(mode="json"),
+            settings=run.project.settings.model_dump(mode="json", exclude={"cache"}),
+            reading=delivery.reading,
+            overrides=overrides,
+            platform=f"Python {platform.python_version()} on {platform.system()} {platform.machine()}",
             libraries={library: version(library) for library in _LIBRARIES},
             released=[each.name for each in news],
             series=standing | {each.name: each.record for each in news if each.record},

@@ -31,7 +31,8 @@ class Scored:
 
 @stage("score")
 def score(run: Run, series: Series, estimates: list[Estimate]) -> Scored:
-    rules = PairRules()
+    scoring = run.project.settings.scoring
+    rules = PairRules(scoring.min_holding_days, scoring.max_annual_gain)
     inputs = [
         [(each.sample_key, each.fates, each.links, each.predictions) for each in estimates],
         series.method.screen,

@@ -126,3 +126,11 @@ def _gate(project: Project, quarantine: pd.DataFrame, read: int) -> None:
     summary = f"{bad:,} of {read:,} rows are bad ({bad / read:.1%}), and sales.max_bad_share allows {limit:.1%}."
     mend = f"All are listed in {project.output / 'quarantine.csv'}. Mend them, or see sales.filters and sales.missing."
     raise GateError("\n".join([summary, *lines, mend]))
+
+
+def quarantine_summary(project: Project) -> pd.DataFrame:
+    """Of the latest delivery, also if it was stopped: how many rows each fault cost."""
+    path = project.output / "quarantine.csv"
+    if not path.exists():
+        return pd.DataFrame()
+    return pd.read_csv(path, dtype="str").groupby(["column", "reason"]).size().reset_index(name="rows")

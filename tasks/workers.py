@@ -2,8 +2,10 @@
 
 import logging
 import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, suppress
 from typing import Any, TypeVar
 
 from ..models.errors import InputError
@@ -12,7 +14,8 @@ from ..models.threads import call_on_one_thread
 Result = TypeVar("Result")
 
 _MOST_LOCAL_WORKERS = 8
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _WORKER_SECONDS = 10, 120
+_CALLS_AHEAD, _ATTEMPTS = 4, 4
 _WORTH_A_CLUSTER = 10_000  # sales
 
 
@@ -29,11 +32,35 @@ class Workers(ExitStack):
             return
         if calls and self.client is None:
             self.client = self._connect()
-        # Scattered, the arguments travel as data and stay out of the task graph.
-        scattered = [self.client.scatter([arguments], hash=False)[0] for arguments in calls]
-        futures = [self.client.submit(call_on_one_thread, function, sent, pure=False) for sent in scattered]
-        for future in futures:
-            yield future.result()
+        # A few calls ahead keep the workers busy, without a second copy of all the sales in their memory.
+        ahead = _CALLS_AHEAD * max(sum(self.client.nthreads().values()), 1) if calls else 0
+        sent = deque(self._submit(function, arguments) for arguments in calls[:ahead])
+        for number, arguments in enumerate(calls):
+            result = self._result(sent.popleft(), function, arguments)
+            sent.extend(self._submit(function, later) for later in calls[number + ahead : number + ahead + 1])
+            yield result
+
+    def _submit(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        """None if the worker that should have taken the arguments has gone."""
+        try:
+            # Scattered, they travel as data and stay out of the task graph.
+            [scattered] = self.client.scatter([arguments], hash=False, direct=False, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise TimeoutError(f"The Dask cluster has had no worker for {_WORKER_SECONDS} s.") from None
+        except OSError:
+            return None
+        return self.client.submit(call_on_one_thread, function, scattered, pure=False)
+
+    def _result(self, future: Any, function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
+        """Scattered data die with their worker, so a call that is lost is sent again."""
+        from distributed import KilledWorker
+
+        for _ in range(_ATTEMPTS):
+            with suppress(CancelledError, KilledWorker):
+                if future is not None:
+                    return future.result()
+            future = self._submit(function, arguments)
+        raise OSError(f"A Dask worker was lost {_ATTEMPTS} times on one batch of fits. It may be short of memory.")
 
     def _connect(self) -> Any:
         from dask.system import CPU_COUNT

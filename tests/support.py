@@ -17,6 +17,7 @@ from rppi.models.repeat.pairs import Pairs
 REPOSITORY = Path(__file__).parents[1]
 TRAITS = "log(floor_area) + log(lot_area) + grade + C(type) + age"
 SEATTLE_TRAITS = "log(tot_sf) + log(lot_sf) + bldg_grade + C(use_type) + wfnt + age + beds + baths"
+SCORED = {"scoring": {}}
 ROLES = ("sale_id", "property_id", "date", "price", "x", "y", "floor_area", "lot_area", "area")
 
 
@@ -69,7 +70,7 @@ def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
 
 
-def write_project(folder, sales, series, roles=ROLES, release=None, file="sales.csv", **sales_settings):
+def write_project(folder, sales, series, roles=ROLES, release=None, file="sales.csv", sections=None, **sales_settings):
     """Writes or rewrites a project, and returns its settings file."""
     folder.mkdir(exist_ok=True)
     if sales is not None:
@@ -78,6 +79,9 @@ def write_project(folder, sales, series, roles=ROLES, release=None, file="sales.
         "sales": {"path": file, "crs": "planar"} | sales_settings,
         "sales.columns": roles if isinstance(roles, dict) else {role: role for role in roles},
         "release": release or {},
+        # The second fit doubles a run's time, so only tests of the scores ask for it.
+        "scoring": {"withheld_share": 0},
+        **(sections or {}),
     } | {f"series.{name}": settings for name, settings in series.items()}
     lines = []
     for title, settings in sections.items():

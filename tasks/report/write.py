@@ -1,5 +1,7 @@
 """Writes output/."""
 
+import json
+
 import pandas as pd
 
 from ...models.methods.base import Tables
@@ -16,7 +18,7 @@ from .tables import write_tables
 def report(
     run: Run,
     result: RunResult,
-    paired_tests: pd.DataFrame,
+    comparisons: Tables,
     accounts: dict[str, Account],
     diagnostics: dict[str, Tables],
     projection: str | None,
@@ -26,7 +28,11 @@ def report(
     write_atomically(folder / "indexes.parquet", parquet_bytes(result.indexes.assign(**dated)))
     write_csv(folder / "indexes.csv", result.indexes)
     write_csv(folder / "quality.csv", result.quality)
-    write_csv(folder / "paired_tests.csv", paired_tests)
+    for name, table in comparisons.items():
+        write_csv(folder / f"{name}.csv", table)
+    if release := run.ledger.latest:
+        manifest = {"release": run.ledger.releases} | release.model_dump(mode="json")
+        write_atomically(folder / "manifest.json", json.dumps(manifest, indent=1).encode())
     write_csv(folder / "excluded.csv", _by_series({name: each.excluded for name, each in accounts.items()}))
     write_csv(folder / "late_sales.csv", _by_series({name: each.late for name, each in accounts.items()}))
     for name, tables in diagnostics.items():

@@ -47,3 +47,14 @@ def test_a_missing_characteristic_is_imputed_from_the_others():
 def test_library_errors_name_the_cause(settings, message):
     with pytest.raises(InputError, match=message):
         price_index(market().sales, **settings)
+
+
+def test_cut_makes_classes_that_start_at_each_edge():
+    houses = pd.DataFrame({"age": [0, 9.9, 10, 29, 30, 500, np.nan]})
+    design = Design.learn("cut(age, 10, 30)", houses)
+    regressors, imputed = design.encode(houses)
+    assert [name.partition("[")[2] for name in design.names] == ["T.from 10]", "T.from 30]"]
+    np.testing.assert_allclose((regressors + design.centre)[:6], [[0, 0]] * 2 + [[1, 0]] * 2 + [[0, 1]] * 2, atol=1e-12)
+    assert imputed.tolist() == [False] * 6 + [True]
+    with pytest.raises(InputError, match="rising numbers"):
+        Design.learn("cut(age, 30, 10)", houses)

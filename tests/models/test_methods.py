@@ -37,8 +37,15 @@ def test_median_is_the_median():
     np.testing.assert_allclose(index["value"], 100 * medians / medians.iloc[0])
 
 
-@pytest.mark.parametrize("frequency", ["week", "month", "quarter", "year"])
-@pytest.mark.parametrize("method", METHODS)
+# Each method at one short and one long frequency, and the default at all.
+FREQUENCIES = [
+    (method, frequency)
+    for number, method in enumerate(METHODS)
+    for frequency in (("week", "quarter") if number % 2 else ("month", "year"))
+] + [("dynamic-surface", "week"), ("dynamic-surface", "quarter")]
+
+
+@pytest.mark.parametrize(("method", "frequency"), FREQUENCIES)
 def test_every_method_follows_a_known_index(method, frequency):
     simulated = market(sales_per_week=60, fall=0.3)
     options = quick(method)

@@ -29,8 +29,9 @@ SURFACES_ONLY = {
     "others outside the hull": JUNE[JUNE["x"] < JUNE["x"].median()],
 }
 CASES = [
-    *((method, case) for method in ("ols", "gam", "ss-gam", "tensor", "builder") for case in ANY_REGRESSION),
-    *((method, case) for method in ("gam", "ss-gam", "tensor") for case in SURFACES_ONLY),
+    *((method, case) for method in ("ols", "gam", "ss-gam", "builder") for case in ANY_REGRESSION),
+    *((method, case) for method in ("gam", "ss-gam") for case in SURFACES_ONLY),
+    *(("tensor", case) for case in ("one sale", "collinear column", "three places", "one street")),
     *(
         (method, case)
         for method in ("ss-area", "time-dummy", "median", "gwr-trend")

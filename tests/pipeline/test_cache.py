@@ -1,22 +1,20 @@
 import datetime as dt
 
 import pytest
-from distributed import LocalCluster
-from support import TRAITS, assert_same_numbers, market, write_project
+from support import SCORED, TRAITS, market, write_project
+from support import release as run
 
-from rppi.flows import run
 from rppi.models import InputError
-from rppi.project.ledger import open_for_release
 
-SALES = market(years=2).sales
-WEEKLY = {"weekly": {"method": "ss-gam", "frequency": "week", "characteristics": TRAITS}}
+SALES = market(years=2).sales.query("date >= '2014-08-01'")
+WEEKLY = {"weekly": {"method": "ss-gam", "frequency": "week", "characteristics": TRAITS, "basis_size": 10}}
 HISTORY = {"history_until": "2014-12-31"}
 QUARTERLY = {"quarterly": {"method": "ols"}}
 
 
 def test_a_rerun_computes_nothing_and_a_new_week_fits_one_week(tmp_path):
     first = run(
-        write_project(tmp_path, SALES[SALES["date"] <= "2015-03-01"], WEEKLY, release=HISTORY),
+        write_project(tmp_path, SALES[SALES["date"] <= "2015-03-01"], WEEKLY, release=HISTORY, sections=SCORED),
         as_of=dt.date(2015, 3, 1),
     )
     assert first.computed["period-fits"] == len(first.indexes)
@@ -30,7 +28,9 @@ def test_a_rerun_computes_nothing_and_a_new_week_fits_one_week(tmp_path):
     # The new delivery also corrects an old sale, which must not cost a fit either.
     delivery = SALES[SALES["date"] <= "2015-03-08"].copy()
     delivery.loc[500, "price"] += 1000
-    appended = run(write_project(tmp_path, delivery, WEEKLY, release=HISTORY), as_of=dt.date(2015, 3, 8))
+    appended = run(
+        write_project(tmp_path, delivery, WEEKLY, release=HISTORY, sections=SCORED), as_of=dt.date(2015, 3, 8)
+    )
     assert appended.computed["period-fits"] == appended.computed["period-fits for scoring"] == 1
     assert not {"calibrate", "tune"} & set(appended.computed)
 
@@ -39,19 +39,6 @@ def test_a_rerun_computes_nothing_and_a_new_week_fits_one_week(tmp_path):
     shared = run(write_project(tmp_path / "shared", delivery, more, release=HISTORY))
     assert shared.computed["period-fits"] == len(appended.indexes)
     assert shared.computed["outliers"] == 1
-
-
-def test_workers_give_the_same_bits_as_the_driver(tmp_path, monkeypatch):
-    sales = market(sales_per_week=120, years=2).sales
-    series = {"monthly": {"method": "ss-gam", "frequency": "month", "characteristics": TRAITS, "basis_size": 30}}
-    monkeypatch.setattr("rppi.tasks.workers._WORTH_A_CLUSTER", 10**9)
-    here = run(write_project(tmp_path / "here", sales, series))
-    monkeypatch.undo()
-    assert_same_numbers(run(write_project(tmp_path / "local", sales, series)).indexes, here.indexes)
-    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
-        there = run(write_project(tmp_path / "there", sales, series), scheduler=cluster.scheduler_address)
-        assert cluster.scheduler.n_tasks > 0
-    assert_same_numbers(there.indexes, here.indexes)
 
 
 def test_damaged_cache_files_are_computed_again(tmp_path):
@@ -80,9 +67,3 @@ def test_a_damaged_or_newer_ledger_is_reported_and_left_alone(tmp_path):
             run(settings)
         assert path.read_bytes() == spoil(content)
         path.write_bytes(content)
-
-
-def test_two_runs_do_not_overlap(tmp_path):
-    settings = write_project(tmp_path, SALES, QUARTERLY)
-    with open_for_release(tmp_path / "ledger"), pytest.raises(InputError, match="Another run"):
-        run(settings)

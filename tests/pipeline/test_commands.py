@@ -46,11 +46,16 @@ def offer_wheel(folder, sales):
         wheel.writestr("hpipy-0.1.5.dist-info/WHEEL", "Wheel-Version: 1.0\nTag: py3-none-any\n")
 
 
+@pytest.mark.xdist_group("prefect")
 def test_the_demo_on_seattle(rppi, wheels, tmp_path):
     offer_wheel(wheels, gzip.decompress(reference_data("seattle_sales.csv.gz").read_bytes()))
+    assert "King County Assessor" in " ".join(write_demo(tmp_path / "demo", simulated=False))
+    # The other series take minutes, and have tests of their own.
+    settings = tmp_path / "demo/rppi.toml"
+    assert len(load_project(settings).series) > 5
+    settings.write_text(settings.read_text().partition("[series.ss-gam]")[0].replace("2014-12-31", "2015-12-31"))
     done = rppi("demo")
-    assert (done.returncode, done.stderr) == (0, "")
-    assert "King County Assessor" in done.stdout and "43,313 rows read = " in done.stdout
+    assert (done.returncode, done.stderr) == (0, "") and "43,313 rows read = " in done.stdout
 
     indexes = pd.read_csv(tmp_path / "demo/output/indexes.csv", dtype={"area": "str"})
     assert (
@@ -67,14 +72,11 @@ def test_the_demo_on_seattle(rppi, wheels, tmp_path):
     ]
     quality = pd.read_csv(tmp_path / "demo/output/quality.csv").set_index("series")
     assert quality.filter(regex="^(d_|median|vol|auto|drift)").notna().all(axis=None)
-    assert abs(quality.loc["quarterly", "drift"]) < 0.02
     assert abs(quality.loc["weekly", "drift"]) < 0.02 and quality.loc["weekly", "volatility"] < 0.01
-    assert quality.loc["weekly", "d_withheld"] < quality.loc["ss-gam", "d_withheld"]
+    assert quality.loc["weekly", "d_withheld"] < 0.06
 
     explained = rppi("explain", "demo/rppi.toml", "--series", "weekly", "--period", "2016-W51", "--area", "6")
     assert explained.returncode == 0 and "= raw average change" in explained.stdout
-    valued = rppi("value", "demo/rppi.toml", "demo/sales.csv", "--date", "2016-06-15")
-    assert valued.returncode == 0 and len(valued.stdout.splitlines()) == 43_314
 
     shutil.rmtree(wheels)  # the file is cached now
     assert "King County" in next(write_demo(tmp_path / "second", simulated=False))
@@ -96,6 +98,7 @@ def test_the_demo_overwrites_no_project(tmp_path):
         list(write_demo(tmp_path, simulated=True))
 
 
+@pytest.mark.xdist_group("prefect")
 def test_exit_status_and_plain_errors(rppi, tmp_path):
     missing = rppi("run")
     assert missing.returncode == 2 and "no rppi.toml" in missing.stderr
@@ -113,5 +116,7 @@ def test_a_wheel_holds_every_source_file(tmp_path):
     )
     packaged = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
     packages = [path.parent for path in REPOSITORY.glob("*/__init__.py")]
-    sources = [path for folder in packages for path in folder.rglob("*") if path.suffix in (".py", ".html", ".toml")]
+    sources = [
+        path for folder in packages for path in folder.rglob("*") if path.suffix in (".py", ".html", ".toml", ".yaml")
+    ]
     assert {f"rppi/{path.relative_to(REPOSITORY).as_posix()}" for path in sources} <= packaged

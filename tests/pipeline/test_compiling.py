@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import market, release, write_project
+from support import SCORED, market, release, write_project
 
 from rppi.flows import explain, value
 from rppi.models import InputError, price_index
@@ -17,7 +17,7 @@ def test_a_stratified_project_gives_the_library_s_numbers_and_accounts_for_every
         "hedonic": {"method": "ols", "strata": ["region", "type"], "characteristics": "log(floor_area)"},
         "resales": {"method": "bmn", "strata": "region", "min_holding_days": 0},
     }
-    settings = write_project(tmp_path, SALES, series, release=HISTORY)
+    settings = write_project(tmp_path, SALES, series, release=HISTORY, sections=SCORED)
     result = release(settings)
     for name, options in series.items():
         expected, found = price_index(SALES, **options, **HISTORY), result.indexes.query("series == @name")

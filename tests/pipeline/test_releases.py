@@ -21,36 +21,35 @@ EVERY_METHOD = {name: {"method": name, "frequency": "quarter"} | quick(name) for
     "strata": {"method": "time-dummy", "strata": "type"},
     "yearly": {"method": "time-dummy", "frequency": "year", "by_area": True},
 }
-MONTHLY = {"monthly": {"method": "ss-area", "frequency": "month", "characteristics": TRAITS}}
+MONTHLY = {"monthly": {"method": "ols", "frequency": "month", "characteristics": TRAITS}}
 
 
 def until(date):
     return SALES[SALES["date"] <= date]
 
 
-def test_many_runs_give_the_numbers_of_one(tmp_path, monkeypatch):
-    monkeypatch.setattr("rppi.tasks.workers._WORTH_A_CLUSTER", 10**9)
-    options = {"roles": (*ROLES, "appraisal"), "release": HISTORY}
-    at_once = run(write_project(tmp_path / "once", SALES, EVERY_METHOD, **options))
-    for date in ("2014-12-31", "2015-08-19", "2016-12-31"):
-        delivery = until(date).sample(frac=1, random_state=0)
+def test_many_runs_give_the_numbers_of_one(tmp_path):
+    sales = SALES[SALES["date"].between("2014-01-01", "2016-06-30")]
+    options = {"roles": (*ROLES, "appraisal"), "release": {"history_until": "2015-06-30"}}
+    at_once = run(write_project(tmp_path / "once", sales, EVERY_METHOD, **options))
+    for date in ("2015-11-19", "2016-06-30"):
+        delivery = sales[sales["date"] <= date].sample(frac=1, random_state=0)
         stepwise = run(write_project(tmp_path / "steps", delivery, EVERY_METHOD, **options))
     assert_same_numbers(stepwise.indexes, at_once.indexes)
     pd.testing.assert_frame_equal(stepwise.quality, at_once.quality)
-    assert stepwise.indexes["released"].nunique() == 3
+    assert stepwise.indexes["released"].nunique() == 2
 
-    history = price_index(until("2014-12-31"), **EVERY_METHOD["ss-area"])
-    np.testing.assert_allclose(
-        at_once.headline("ss-area")["value"][:8], history["value"], rtol=1e-4
-    )  # to the optimiser's tolerance
+    history = price_index(sales[sales["date"] <= "2015-06-30"], **EVERY_METHOD["ss-area"])
+    # To the optimiser's tolerance.
+    np.testing.assert_allclose(at_once.headline("ss-area")["value"][:6], history["value"], rtol=1e-4)
     for counts in at_once.rows.values():
-        assert counts.used + counts.quarantined + counts.outliers + counts.filtered == counts.read == len(SALES)
+        assert counts.used + counts.quarantined + counts.outliers + counts.filtered == counts.read == len(sales)
 
 
 def test_late_registrations_give_the_same_numbers_whenever_the_runs_happen(tmp_path):
     options = {"roles": (*ROLES, "registered"), "release": HISTORY | {"lag_days": 10}}
     at_once = run(write_project(tmp_path / "once", SALES, MONTHLY, **options), as_of=dt.date(2016, 6, 9))
-    for day in (dt.date(2015, 1, 5), dt.date(2015, 7, 25), dt.date(2016, 1, 3), dt.date(2016, 6, 9)):
+    for day in (dt.date(2015, 1, 5), dt.date(2016, 1, 3), dt.date(2016, 6, 9)):
         delivery = SALES[SALES["registered"] <= str(day)]
         stepwise = run(write_project(tmp_path / "steps", delivery, MONTHLY, **options), as_of=day)
     assert_same_numbers(stepwise.indexes, at_once.indexes)

@@ -1,0 +1,30 @@
+"""What the commands share: arguments, and errors without a traceback."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .printing import errors
+
+SettingsFile = Annotated[Path, typer.Argument(help="The project's settings file.")]
+OneSeries = Annotated[str | None, typer.Option(metavar="NAME", help="A published series; by default the first.")]
+OneArea = Annotated[str, typer.Option(metavar="ID", help="An area or stratum of the series.")]
+
+
+def date_option(text: str, *flags: str) -> Any:
+    return typer.Option(*flags, formats=["%Y-%m-%d"], metavar="DATE", help=text)
+
+
+@contextmanager
+def plain_errors(outcome: str = "") -> Iterator[None]:
+    from ..models.errors import GateError, InputError
+
+    try:
+        yield
+    except (InputError, GateError, OSError) as error:
+        is_fault = isinstance(error, OSError)  # which may have struck after the release
+        errors.print("\n".join([f"Error: {error}", *getattr(error, "__notes__", [])]) + ("" if is_fault else outcome))
+        raise typer.Exit(1 if is_fault else 3 if isinstance(error, GateError) else 2) from None

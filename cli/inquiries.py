@@ -1,0 +1,96 @@
+"""Commands that read what has been published."""
+
+import datetime as dt
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .arguments import OneArea, OneSeries, SettingsFile, date_option, plain_errors
+from .printing import (
+    print_explanation,
+    print_export,
+    print_returns,
+    print_values,
+)
+
+
+def export(
+    settings: SettingsFile = Path("rppi.toml"),
+    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to the screen.")] = None,
+    layout: Annotated[str | None, typer.Option("--format", metavar="F", help="long, wide, xlsx or sdmx.")] = None,
+    series: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Export only this series.")] = None,
+    base: Annotated[str | None, typer.Option(metavar="P", help="The year or period that is 100.")] = None,
+    changes: Annotated[bool, typer.Option("--changes", help="Add changes on the period and the year.")] = False,
+    min_sales: Annotated[int, typer.Option(metavar="N", min=0, help="Suppress values with fewer sales.")] = 0,
+    seasonal: Annotated[bool, typer.Option("--seasonal", help="Add revisable seasonally adjusted values.")] = False,
+    release: Annotated[str | None, typer.Option(metavar="N|DATE", help="An earlier release, as it stood.")] = None,
+    dataflow: Annotated[str | None, typer.Option(metavar="ID", help="For SDMX: AGENCY:ID(VERSION).")] = None,
+) -> None:
+    """Write published indexes as a table for readers or other systems."""
+    with plain_errors():
+        from .. import flows
+
+        table = flows.export(
+            settings,
+            output,
+            format=layout,
+            series=series,
+            base=base,
+            changes=changes,
+            min_sales=min_sales,
+            seasonal=seasonal,
+            release=_release_called(release) if release else None,
+            dataflow=dataflow,
+        )
+        print_export(table, output)
+
+
+def value(
+    settings: SettingsFile,
+    houses: Annotated[Path, typer.Argument(help="CSV or Parquet, with the columns that describe a sold house.")],
+    date: Annotated[dt.datetime | None, date_option("Value on this day, not in the latest period.")] = None,
+    series: OneSeries = None,
+    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the CSV here, not to the screen.")] = None,
+) -> None:
+    """Price a list of houses, with 95% intervals."""
+    with plain_errors():
+        from .. import flows
+
+        print_values(flows.value(settings, houses, date=date and date.date(), series=series), output)
+
+
+def explain(
+    settings: SettingsFile = Path("rppi.toml"),
+    series: OneSeries = None,
+    period: Annotated[str | None, typer.Option(metavar="P", help="Such as 2016-W51; by default the latest.")] = None,
+    area: OneArea = "all",
+) -> None:
+    """Split a period's change into trend, characteristic prices, location and sales mix."""
+    with plain_errors():
+        from .. import flows
+
+        print_explanation(flows.explain(settings, series=series, period=period, area=area))
+
+
+def returns(
+    settings: SettingsFile = Path("rppi.toml"),
+    series: OneSeries = None,
+    area: OneArea = "all",
+    cpi: Annotated[Path | None, typer.Option(metavar="FILE", help="Consumer prices: period, value.")] = None,
+    rents: Annotated[Path | None, typer.Option(metavar="FILE", help="An index of rents: period, value.")] = None,
+    rental_yield: Annotated[float | None, typer.Option(metavar="SHARE", help="Yearly, at the start: 0.04.")] = None,
+) -> None:
+    """Compute returns on housing, test whether they can be forecast, and simulate investors."""
+    with plain_errors():
+        from .. import flows
+
+        tables = flows.returns(settings, series=series, area=area, cpi=cpi, rents=rents, rental_yield=rental_yield)
+        print_returns(tables, is_real=bool(cpi), folder=(settings if settings.is_dir() else settings.parent) / "output")
+
+
+def _release_called(text: str) -> int | dt.date:
+    try:
+        return int(text) if text.isdecimal() else dt.date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter("give a number, or a date such as 2016-12-31", param_hint="--release") from None

@@ -1,0 +1,131 @@
+"""Commands that set a project up, make its releases and keep it in order."""
+
+import datetime as dt
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .arguments import SettingsFile, date_option, plain_errors
+from .printing import (
+    console,
+    print_proposal,
+    print_result,
+    print_verified,
+    progress_bar,
+)
+
+_UNPUBLISHED = "\nNothing was published."
+SomeSeries = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Run only this series.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fit on this Dask cluster.")]
+Override = Annotated[str | None, typer.Option(metavar="REASON", help="Publish although a gate holds the release.")]
+
+
+def init(
+    sales: Annotated[list[str], typer.Argument(help="Files of sales, or a glob in quotes.")],
+    folder: Annotated[Path, typer.Option("--dir", metavar="DIR", help="Where to write rppi.toml.")] = Path(),
+) -> None:
+    """Look at the sales and write an rppi.toml for them."""
+    with plain_errors():
+        from .. import flows
+
+        proposal = flows.init(sales, folder)
+        print_proposal(proposal.settings, proposal.guesses, proposal.doubts)
+
+
+def check(settings: SettingsFile = Path("rppi.toml")) -> None:
+    """Validate the settings and the sales, without fitting or publishing."""
+    with plain_errors():
+        from .. import flows
+
+        console.print("\n".join([*flows.check(settings), "The settings and the sales are fit to run."]))
+
+
+def run(
+    settings: SettingsFile = Path("rppi.toml"),
+    as_of: Annotated[dt.datetime | None, date_option("See only sales dated and registered by then.")] = None,
+    series: SomeSeries = None,
+    scheduler: Scheduler = None,
+    new_edition: Annotated[bool, typer.Option("--new-edition", help="Restate series as new editions.")] = False,
+    override_gates: Override = None,
+) -> None:
+    """Estimate the project's series and publish what has become final."""
+    options = {"series": series, "scheduler": scheduler, "new_edition": new_edition, "override_gates": override_gates}
+    with plain_errors(_UNPUBLISHED):
+        _release("run", settings, as_of=as_of and as_of.date(), **options)
+
+
+def backfill(
+    from_date: Annotated[dt.datetime, date_option("The first day on which a release may be made.", "--from")],
+    to_date: Annotated[dt.datetime, date_option("The last.", "--to")],
+    settings: SettingsFile = Path("rppi.toml"),
+    series: SomeSeries = None,
+    scheduler: Scheduler = None,
+    override_gates: Override = None,
+) -> None:
+    """Make the releases that were missed between two dates, each from the sales known by then."""
+    options = {"series": series, "scheduler": scheduler, "override_gates": override_gates}
+    with plain_errors("\nReleases before this one stand, and the same command goes on from them."):
+        _release("backfill", settings, from_date=from_date.date(), to_date=to_date.date(), **options)
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(help="Where to write the project.")] = Path("demo"),
+    simulated: Annotated[bool, typer.Option("--simulated", help="Use simulated sales, not Seattle's.")] = False,
+    everything: Annotated[bool, typer.Option("--all", help="Add the series that take longest.")] = False,
+) -> None:
+    """Write an example project on Seattle's sales, and run it."""
+    with plain_errors():
+        from ..project.demo import write_demo
+
+        for message in write_demo(folder, simulated, everything):
+            console.print(message)
+        _release("run", folder / "rppi.toml")
+
+
+def serve(
+    settings: SettingsFile = Path("rppi.toml"),
+    port: Annotated[int, typer.Option(min=0, max=65535, help="Of the Prefect server; 0 for any free one.")] = 4200,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run the project on its schedules, and offer backfills in the Prefect UI."""
+    with plain_errors():
+        from ..deployments import serving
+
+        serving.serve(settings, port, scheduler, console.print)
+
+
+def verify(
+    settings: SettingsFile = Path("rppi.toml"),
+    recompute: Annotated[bool, typer.Option("--recompute", help="Compute the latest release again.")] = False,
+    release: Annotated[int | None, typer.Option(metavar="N", help="Compute this release again.")] = None,
+) -> None:
+    """Check the hashes of the ledger and the cache."""
+    with plain_errors():
+        from .. import flows
+
+        print_verified(flows.verify(settings, recompute=recompute, release=release))
+
+
+def prune(
+    settings: SettingsFile = Path("rppi.toml"),
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would be removed.")] = False,
+) -> None:
+    """Remove the cached artifacts that the latest runs did not use."""
+    with plain_errors():
+        from .. import flows
+
+        pruned = flows.prune(settings, dry_run=dry_run)
+        sizes = f"{pruned.freed_bytes / 1e6:,.1f} MB; {pruned.kept_bytes / 1e6:,.1f} MB are in use"
+        console.print(f"{'Would remove' if dry_run else 'Removed'} {pruned.files:,} files, {sizes}.")
+
+
+def _release(flow: str, settings: Path, **options: Any) -> None:
+    from ..project.settings import load_project
+
+    load_project(settings)  # a slip in the settings shouldn't wait for Prefect to start
+    with progress_bar("start Prefect"):
+        from .. import flows
+
+        result = getattr(flows, flow)(settings.resolve(), **options)
+    print_result(result)

@@ -1,0 +1,3 @@
+"""A project on a schedule, and in the Prefect UI."""
+
+from .. import flows as _flows  # noqa: F401  (switches off Prefect's analytics before it is imported)

@@ -1,0 +1,78 @@
+"""A Prefect server of the project's own, on loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import httpx
+
+from ..models.errors import InputError
+
+_HOST = "127.0.0.1"
+_START_SECONDS, _STOP_SECONDS = 180, 20
+
+
+@contextmanager
+def local_server(folder: Path, port: int) -> Iterator[str]:
+    """Gives its API's address. Its database and log stay in `folder`, so the runs' history outlasts it."""
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name == "posix")
+        try:
+            probe.bind((_HOST, port))
+        except OSError:
+            raise InputError(f"Port {port} is in use. Choose another with --port, or set PREFECT_API_URL.") from None
+        port = probe.getsockname()[1]
+    api, log = f"http://{_HOST}:{port}/api", folder / "server.log"
+    folder.mkdir(exist_ok=True)
+    settings = {
+        "PREFECT_HOME": str(folder),
+        "PREFECT_SERVER_UI_API_URL": api,
+        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "ui"),
+        # Or any page in the user's browser could start a run.
+        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": f"http://{_HOST}:{port},http://localhost:{port}",
+    }
+    command = [
+        "-m",
+        "uvicorn",
+        "--factory",
+        "prefect.server.api.server:create_app",
+        "--host",
+        _HOST,
+        "--port",
+        str(port),
+    ]
+    with log.open("ab") as output:
+        # In a session of its own it outlives Ctrl-C long enough for the schedules to be paused.
+        server = subprocess.Popen(
+            [sys.executable, *command, "--log-level", "warning"],
+            env=os.environ | settings,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+    try:
+        deadline = time.monotonic() + _START_SECONDS
+        while not answers(api):
+            if server.poll() is not None or time.monotonic() > deadline:
+                raise OSError(f"The Prefect server did not start. See {log}.")
+            time.sleep(0.3)
+        yield api
+    finally:
+        server.terminate()
+        try:
+            server.wait(_STOP_SECONDS)
+        except subprocess.TimeoutExpired:
+            server.kill()
+
+
+def answers(api: str) -> bool:
+    try:
+        return httpx.get(f"{api}/health", timeout=5, trust_env=False).is_success
+    except httpx.HTTPError:
+        return False

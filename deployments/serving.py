@@ -1,0 +1,72 @@
+"""`rppi serve`: four deployments, run by this process."""
+
+import os
+import signal
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any, cast
+
+import prefect
+from prefect.client.orchestration import get_client
+from prefect.deployments.runner import RunnerDeployment
+from prefect.schedules import Cron
+from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, temporary_settings
+from prefect.types.entrypoint import EntrypointType
+
+from ..models.errors import InputError
+from ..project.settings import Project, load_project
+from . import entries
+from .server import local_server
+
+_POLL_SECONDS = 3
+
+
+def serve(settings: Path, port: int, scheduler: str | None, say: Callable[[str], None]) -> None:
+    """Until Ctrl-C or SIGTERM."""
+    project = load_project(settings)
+    deployments = _deployments(project, settings)
+    # The runs are processes of their own, and inherit these.
+    os.environ[entries.PROJECT_VARIABLE] = str(settings.resolve())
+    os.environ |= {entries.SCHEDULER_VARIABLE: scheduler} if scheduler else {}
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        api, address = PREFECT_API_URL.value(), PREFECT_UI_URL.value()
+        if not api:
+            api = stack.enter_context(local_server(project.folder / ".prefect", port))
+            address = api.removesuffix("/api")
+            stack.enter_context(temporary_settings({PREFECT_API_URL: api}))
+        elif fault := get_client(sync_client=True).api_healthcheck():
+            raise InputError(f"No Prefect server answers at PREFECT_API_URL, {api} ({fault}).")
+        for deployment in deployments:
+            timing = [
+                f"{each.schedule.cron} ({each.schedule.timezone})" for each in cast(Any, deployment.schedules or [])
+            ]
+            say(f"{deployment.flow_name}: {', '.join(timing) or 'on request'}")
+        say(f"The Prefect UI is at {address}. Stop with Ctrl-C.")
+        # One at a time, since a second run would find the ledger locked.
+        prefect.serve(*deployments, limit=1, print_starting_message=False, query_seconds=_POLL_SECONDS)
+    say("Stopped.")
+
+
+def _deployments(project: Project, settings: Path) -> list[RunnerDeployment]:
+    schedule, deployments = project.settings.schedule, []
+    for name in ("weekly", "quarterly", "backfill", "data_quality"):
+        is_production = name in entries.FREQUENCIES
+        series = entries.due_series(settings, name) if name in ("weekly", "quarterly") else list(project.series)
+        cron = getattr(schedule, name) if is_production and series else ""
+        try:
+            deployment = getattr(entries, name).to_deployment(
+                schedule.name or project.folder.name,
+                schedules=[Cron(cron, timezone=schedule.time_zone)] if cron else [],
+                tags=["rppi"],
+                entrypoint_type=EntrypointType.MODULE_PATH,
+            )
+        except ValueError as error:
+            raise InputError(f"schedule: {error}") from None
+        # The form offers the project's series. Prefect has no public way to narrow a deployment's schema.
+        form = deployment._parameter_openapi_schema.properties
+        if "series" in form and series:
+            form["series"]["items"] = {"type": "string", "enum": series}
+        deployments.append(deployment)
+    return deployments

@@ -1,0 +1,39 @@
+"""From one series' sales to its links."""
+
+from ..models.links import WHOLE_MARKET
+from ..models.methods import ImputationMethod
+from ..tasks.chain import chain
+from ..tasks.context import Run
+from ..tasks.diagnose import Diagnosis, diagnose
+from ..tasks.filter import filter_states
+from ..tasks.fit import fit
+from ..tasks.houses import add_stock
+from ..tasks.impute import impute
+from ..tasks.pairs import pair
+from ..tasks.screen import Estimate, screen, with_scoring
+from ..tasks.select import Series
+from ..tasks.strata import aggregate_strata, stratify
+
+
+def estimate(context: Run, series: Series, projection: str | None, reported: bool) -> tuple[list[Estimate], Diagnosis]:
+    """Only a series that is `reported` gets diagnostics, and the second fit that scoring needs."""
+    stratified = stratify(context, series) if series.method.strata else None
+    parts = stratified.strata if stratified else {WHOLE_MARKET: series}
+    by_stratum = {name: _estimate_one(context, part, projection, reported) for name, part in parts.items()}
+    diagnosis = diagnose(context, series, by_stratum) if reported and series.method.tables else Diagnosis({}, [])
+    if not stratified:
+        return by_stratum[WHOLE_MARKET], diagnosis
+    estimates, diagnosis.tables["contributions"] = aggregate_strata(context, series, stratified, by_stratum)
+    return estimates, diagnosis
+
+
+def _estimate_one(context: Run, series: Series, projection: str | None, scored: bool) -> list[Estimate]:
+    estimates = screen(context, series, projection)
+    if series.method.pair_rules:
+        estimates = pair(context, series, estimates)
+    if series.method.needs_stock:
+        estimates = add_stock(context, series, estimates, projection)
+    estimates = fit(context, series, with_scoring(context, series, estimates) if scored else estimates)
+    if isinstance(series.method, ImputationMethod):
+        estimates = impute(context, series, filter_states(context, series, estimates))
+    return chain(context, series, estimates)

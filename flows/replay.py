@@ -1,0 +1,58 @@
+"""Backfill: the releases of past dates, one after another."""
+
+import datetime as dt
+from functools import partial
+from pathlib import Path
+
+from prefect import flow
+
+from ..models.errors import InputError
+from ..models.periods import to_date as day_to_date
+from ..tasks.context import as_subflow
+from ..tasks.editions import choose_editions
+from ..tasks.ingest import ingest
+from ..tasks.missed import missed_releases
+from ..tasks.progress import announce
+from ..tasks.report.summary import RunResult
+from ..tasks.validate import validate
+from .release import Release, locked
+
+
+@flow(name="rppi-backfill", persist_result=False)
+def backfill(
+    settings: str | Path = "rppi.toml",
+    *,
+    from_date: dt.date,
+    to_date: dt.date,
+    series: list[str] | None = None,
+    scheduler: str | None = None,
+    override_gates: str | None = None,
+) -> RunResult:
+    """Makes the release of each day in the range on which a period closes, unless that period is final already.
+
+    The result is that of the last one.
+    """
+    if to_date < from_date:
+        raise InputError(f"The backfill ends on {to_date}, before it starts on {from_date}.")
+    with locked(settings, scheduler) as context:
+
+        def editions(names: list[str]) -> list:
+            return choose_editions(context.project, context.ledger, names, new_edition=False)
+
+        chosen, delivery = editions(series or []), ingest(context)
+        covered = day_to_date(validate(context, delivery, to_date).cutoff.closing)
+        missed = missed_releases(context, chosen, from_date, covered)
+        if not missed and not all(edition.record for edition in chosen):
+            raise InputError(
+                f"Between {from_date} and {covered}, as far as the sales reach, no period closes after the history. "
+                "Check the dates and release.history_until."
+            )
+        days = list(missed) or [min(edition.record.closing for edition in chosen if edition.record)]
+
+        def release(day: dt.date) -> Release:
+            return Release(context, delivery, validate(context, delivery, day), override_gates)
+
+        for done, day in enumerate(days[:-1]):
+            announce(f"release {day}", done, len(days))
+            as_subflow(f"release {day}", partial(release(day).without_report, editions(missed[day])))
+        return release(days[-1]).with_report(editions(series or []))

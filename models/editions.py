@@ -1,0 +1,28 @@
+"""A new edition of a series beside the one before it."""
+
+import numpy as np
+import pandas as pd
+
+_KEY = ["series", "area", "component", "period"]
+COLUMNS = [*_KEY, "edition", "value", "old_value", "level_gap", "change_gap"]
+
+
+def compare_editions(indexes: pd.DataFrame) -> pd.DataFrame:
+    """For the periods that both have. Gaps are in per cent, with both rebased to the first of those periods."""
+    old = indexes.loc[:, [*_KEY, "edition", "value"]].rename(columns={"value": "old_value"})
+    both = indexes.merge(old.assign(edition=old["edition"] + 1), on=[*_KEY, "edition"])
+    index = [both[name] for name in ("series", "edition", "area", "component")]
+    gap = pd.Series(np.log(both["value"] / both["old_value"]))
+    level_gap, change_gap = gap - gap.groupby(index).transform("first"), gap.groupby(index).diff()
+    return both.assign(level_gap=100 * np.expm1(level_gap), change_gap=100 * np.expm1(change_gap)).loc[:, COLUMNS]
+
+
+def describe_restatement(comparison: pd.DataFrame, series: str, edition: int) -> str:
+    rows = comparison.query("series == @series and edition == @edition and area == 'all' and component == 'property'")
+    if rows.empty:
+        return f"Edition {edition} has no period in common with edition {edition - 1}."
+    widest = rows.iloc[int(rows["level_gap"].abs().to_numpy().argmax())]
+    return (
+        f"Edition {edition} differs from edition {edition - 1} by {rows['level_gap'].iloc[-1]:+.1f}% in "
+        f"{rows['period'].iloc[-1]}, and most in {widest['period']}, by {widest['level_gap']:+.1f}% (see editions.csv)."
+    )

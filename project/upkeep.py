@@ -1,0 +1,58 @@
+"""Which cached artifacts the latest runs used, so that the rest can go; and which are damaged."""
+
+import json
+import re
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass
+
+from .store import Artifact, Store
+
+SHARED = ""  # the owner of what belongs to no one series
+_USED = "used.json"
+# Nothing else is ever removed, in case the cache shares its place with other files.
+_OURS = re.compile(r"([\w-]+/[0-9a-f]{32})/(?:[\w-]+\.[0-9a-f]{32}\.parquet|(\.[0-9a-f]{32}\.tmp))")
+
+
+@dataclass(frozen=True)
+class Pruned:
+    files: int
+    freed_bytes: int
+    kept_bytes: int
+
+
+def record_use(store: Store) -> None:
+    """A stage that this run never reached keeps its earlier entries: the next new period will want those fits."""
+    before = _recorded(store)
+    used = dict(before)
+    for owner, folders in store.used.items():
+        reached = {folder.partition("/")[0] for folder in folders}
+        used[owner] = sorted(folders | {old for old in before.get(owner, []) if old.partition("/")[0] not in reached})
+    if used != before:
+        store.shelf.write(_USED, json.dumps(used).encode())
+
+
+def prune(store: Store, series: Collection[str], dry_run: bool) -> Pruned:
+    used = {folder for owner, folders in _recorded(store).items() if owner in (SHARED, *series) for folder in folders}
+    unused, kept = {}, 0
+    for name, size in store.shelf.sizes().items():
+        if match := _OURS.fullmatch(name):
+            if match[1] in used and not match[2]:
+                kept += size
+            else:
+                unused[name] = size
+    for name in () if dry_run else unused:
+        store.shelf.remove(name)
+    return Pruned(len(unused), sum(unused.values()), kept)
+
+
+def damaged_artifacts(store: Store) -> tuple[int, list[str]]:
+    """How many there are in all, and those that fail their hash."""
+    names = [name for name in store.shelf.sizes() if (match := _OURS.fullmatch(name)) and not match[2]]
+    return len(names), sorted(name for name in names if not Artifact(store.shelf, name).is_whole())
+
+
+def _recorded(store: Store) -> dict[str, list[str]]:
+    with suppress(FileNotFoundError, ValueError):
+        return dict(json.loads(store.shelf.read(_USED)))
+    return {}

@@ -1,0 +1,79 @@
+"""Gates: hold a release when the new periods look nothing like the published ones."""
+
+from dataclasses import asdict
+
+import pandas as pd
+
+from ..models import gates, journal
+from ..models.errors import GateError
+from ..models.formula import column_uses
+from ..models.links import WHOLE_MARKET
+from ..models.periods import to_day, to_days
+from ..models.sales_table import TRAIT
+from .chain import read_links
+from .context import Run, stage
+from .outputs import write_csv
+from .screen import Estimate
+from .select import Series
+
+Findings = dict[str, list[gates.Finding]]  # by series
+_SHOWN = 4
+
+
+@stage("gates")
+def input_findings(run: Run, series: Series) -> list[gates.Finding]:
+    limits, calendar, record = run.project.settings.gates, series.calendar, series.edition.record
+    is_current, judged = series.versions["known_until"].to_numpy() == journal.NEVER, _new_periods(series)
+    periods, findings = calendar.period_of(to_days(series.versions["date"]))[is_current], []
+    sizes = [TRAIT + name for name in sorted(column_uses(series.method.characteristics or "").positive)]
+    for column in (
+        name for name in ("price", "floor_area", "lot_area", "appraisal", *sizes) if name in series.versions
+    ):
+        values = series.versions[column].to_numpy()[is_current]
+        findings += gates.shifts(calendar, column.removeprefix(TRAIT), periods, values, judged, limits.max_shift)
+    if record:
+        arrived, withdrawn = ((series.changes["change"] == change).sum() for change in (1, -1))
+        findings += gates.withdrawals(
+            int(is_current.sum() - arrived + withdrawn), int(withdrawn), limits.max_withdrawn_share
+        )
+        # Each period as it stood when it closed, or sales that are still to come would count as lost.
+        in_time = series.versions["known_from"].to_numpy()[is_current] <= calendar.end(periods) + series.lag_days
+        counts = (
+            pd.Series(periods[in_time]).value_counts().reindex(range(series.spans[0].first, judged.stop), fill_value=0)
+        )
+        closing = range(judged.start, (series.final_through or judged.start - 1) + 1)
+        findings += gates.volume_collapses(calendar, counts, closing, limits.min_volume_share)
+    return findings
+
+
+def index_findings(run: Run, series: Series, estimates: list[Estimate]) -> list[gates.Finding]:
+    if not series.edition.record:
+        return []
+    links = read_links(estimates[: len(series.spans)])
+    links = links.loc[(links["area"] == WHOLE_MARKET) & (links["component"] == "property")]
+    return gates.jumps(series.calendar, links, _new_periods(series), run.project.settings.gates.max_jump)
+
+
+def findings_table(findings: Findings) -> pd.DataFrame:
+    rows = [{"series": name} | asdict(finding) for name, found in findings.items() for finding in found]
+    return pd.DataFrame(rows, columns=["series", "gate", "period", "text"])
+
+
+def hold(run: Run, findings: Findings, override: str | None) -> None:
+    """Lists the findings, and stops the run unless there are none or they are overridden."""
+    table, listing = findings_table(findings), run.project.output / "gates.csv"
+    write_csv(listing, table)
+    if table.empty or (override or "").strip():
+        return
+    firsts = table.drop_duplicates("gate").head(_SHOWN).to_dict("records")
+    lines = [
+        f"  {row['series']}: {row['period']} {row['text']} (gates.{row['gate']})".replace(":  ", ": ") for row in firsts
+    ]
+    mend = f'All {len(table):,} findings are in {listing}. If the sales are right, run with --override-gates "REASON".'
+    raise GateError("\n".join(["The release is held.", *lines, mend]))
+
+
+def _new_periods(series: Series) -> range:
+    record = series.edition.record
+    last_final = int(series.calendar.period_of(to_day(record.final_end))) if record else series.spans[0].first
+    return range(last_final + 1, series.spans[-1].last + 1)
