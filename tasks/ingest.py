@@ -41,7 +41,7 @@ def ingest(run: Run) -> Delivery:
     project, sales, traits = run.project, run.project.settings.sales, run.project.traits
     # Each file is read once, so that what is hashed is what is parsed.
     names = file_names(project.folder, sales.path, "sales.path")
-    stamps = stamps_of(project, names + [*project.settings.side_files().values()])
+    stamps = stamps_of(project, [*names, *project.settings.side_files().values()])
     contents = {name: read_bytes(project.folder / name, "sales.path") for name in names}
     check_unchanged(project, stamps)
     inputs = {name: sha256(content) for name, content in contents.items()} | polygon_hashes(project)

@@ -35,6 +35,11 @@ def propose_series(draft: Draft, sales: pd.DataFrame, precision: int, formula: s
     if repeat_frequency := _repeat_frequency(sales, precision):
         draft.set("series.repeat-sales", "method", "bmn", "enough properties were sold twice")
         draft.set("series.repeat-sales", "frequency", repeat_frequency)
+    if "appraisal" in roles:
+        draft.set("series.spar", "method", "spar", "if all appraisals refer to one date")
+        draft.set("series.spar", "frequency", frequency)
+    if {"floor_area", "lot_area", "x"} <= roles:
+        draft.guesses.append('The columns also allow land and structure indexes: a series with method = "builder".')
     draft.set("series.median", "method", "median", "a yardstick that ignores what was sold")
     draft.set("series.median", "frequency", frequency, "" if has_model else volume)
 

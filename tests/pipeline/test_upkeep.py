@@ -9,6 +9,7 @@ from support import REPOSITORY, ROLES, assert_same_numbers, finals, market, rele
 
 from rppi.flows import backfill, prune, verify
 from rppi.models import InputError
+from rppi.models.index_numbers import _EARLIER_WEIGHT
 from rppi.project.ledger import Ledger
 
 SALES = market(sales_per_week=25, years=2).sales
@@ -40,7 +41,7 @@ def test_a_backfill_resumes_and_gives_each_day_s_release_which_can_be_recomputed
     (tmp_path / "sales.csv").unlink()
     assert verify(settings, release=2).gaps == {"monthly": 0}
     assert verify(settings, recompute=True).gaps == {"monthly": 0, "quarterly": 0}
-    monkeypatch.setattr("rppi.models.outliers._WINDOW_SALES", 10)  # as if a later version worked otherwise
+    monkeypatch.setitem(_EARLIER_WEIGHT, "tornqvist", 0.6)  # as if a later version worked otherwise
     with pytest.raises(InputError, match="Release 1 comes out otherwise now: 'monthly'"):
         verify(settings, release=1)
 
