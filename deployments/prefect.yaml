@@ -20,19 +20,23 @@ definitions:
 deployments:
   - name: weekly
     entrypoint: rppi.deployments.entries.weekly
+    tags: [rppi]
     work_pool: *pool
     schedules:
       - cron: 0 6 * * 1
         timezone: UTC
   - name: quarterly
     entrypoint: rppi.deployments.entries.quarterly
+    tags: [rppi]
     work_pool: *pool
     schedules:
       - cron: 0 7 20 1,4,7,10 *
         timezone: UTC
   - name: backfill
     entrypoint: rppi.deployments.entries.backfill
+    tags: [rppi]
     work_pool: *pool
   - name: data-quality
     entrypoint: rppi.deployments.entries.data_quality
+    tags: [rppi]
     work_pool: *pool

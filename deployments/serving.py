@@ -29,7 +29,8 @@ def serve(settings: Path, port: int, scheduler: str | None, say: Callable[[str],
     # The runs are processes of their own, and inherit these.
     os.environ[entries.PROJECT_VARIABLE] = str(settings.resolve())
     os.environ |= {entries.SCHEDULER_VARIABLE: scheduler} if scheduler else {}
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         api, address = PREFECT_API_URL.value(), PREFECT_UI_URL.value()
         if not api:

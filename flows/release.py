@@ -11,6 +11,7 @@ import pandas as pd
 from prefect import flow
 
 from ..models.editions import compare_editions, describe_restatement
+from ..models.gates import Finding
 from ..models.methods.base import Tables
 from ..models.periods import to_date
 from ..models.threads import one_thread
@@ -122,7 +123,9 @@ class Release:
         for notice in overridden + series.notices + self.accounts[name].counts.notices() + diagnosis.warnings:
             self.notices[notice].append(name)
 
-    def _judge(self, name: str, findings: list) -> None:
+    def _judge(self, name: str, findings: list[Finding]) -> None:
+        # A period that is still provisional would otherwise need its override at every run.
+        findings = [each for each in findings if (name, each.gate, each.period) not in self.context.ledger.overridden]
         self.findings.setdefault(name, []).extend(findings)
         if findings:
             show_tables({"gates": findings_table(self.findings)})

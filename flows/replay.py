@@ -9,7 +9,7 @@ from prefect import flow
 from ..models.errors import InputError
 from ..models.periods import to_date as day_to_date
 from ..tasks.context import as_subflow
-from ..tasks.editions import choose_editions
+from ..tasks.editions import Edition, choose_editions
 from ..tasks.ingest import ingest
 from ..tasks.missed import missed_releases
 from ..tasks.progress import announce
@@ -36,7 +36,7 @@ def backfill(
         raise InputError(f"The backfill ends on {to_date}, before it starts on {from_date}.")
     with locked(settings, scheduler) as context:
 
-        def editions(names: list[str]) -> list:
+        def editions(names: list[str]) -> list[Edition]:
             return choose_editions(context.project, context.ledger, names, new_edition=False)
 
         chosen, delivery = editions(series or []), ingest(context)

@@ -67,6 +67,7 @@ class Ledger:
         self.folder = folder
         self.cutoffs: list[dt.date] = []
         self.latest: ReleaseRecord | None = None
+        self.overridden: set[tuple[str, str, str]] = set()  # series, gate and period
         self.latest_values = pd.DataFrame()
         self.releases = 0
         self._latest_sha256 = ""
@@ -133,6 +134,9 @@ class Ledger:
         self._final.append(values.loc[is_final])
         self._provisional |= {name: values.loc[~is_final & (values["series"] == name)] for name in record.released}
         self._journals |= {digest for series in record.series.values() for digest in series.journal}
+        self.overridden |= {
+            (each["series"], each["gate"], each["period"]) for each in record.overrides if each["period"]
+        }
         self.latest_values = values
         self.cutoffs.append(record.cutoff)
         self.latest, self.releases, self._latest_sha256 = record, self.releases + 1, sha256(content)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import pandas as pd
+
 from ..models.methods.base import Tables, join_tables
 from ..project.store import Stage
 from .context import Run, stage
@@ -21,7 +23,7 @@ def diagnose(run: Run, series: Series, by_stratum: dict[str, list[Estimate]]) ->
     names = series.method.tables
 
     def tables(estimate: Estimate) -> Tables:
-        def compute() -> list:
+        def compute() -> list[pd.DataFrame]:
             found = estimate.method.diagnostics(estimate.load()[0], load_fits(estimate))
             return [found[name] for name in names]
 

@@ -73,4 +73,4 @@ class Split:
         """Training periods × strata, without outliers: a mistyped price would weigh as ten houses."""
         is_kept = ~self.sales["row_id"].isin(fates.loc[fates["fate"] == "outlier", "row_id"])
         sales = self.sales.loc[is_kept & (self.sales["period"] <= self.span.trained_through)]
-        return sales.groupby(["period", "stratum"])["price"].sum().unstack(fill_value=0.0)
+        return sales.groupby(["period", "stratum"])["price"].sum().unstack(fill_value=0)

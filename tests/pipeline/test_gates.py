@@ -20,7 +20,7 @@ def test_a_broken_delivery_is_held_until_it_is_overridden(tmp_path):
         "min_volume_share": SALES[~SALES["date"].between("2015-08-04", "2015-08-31")],
         "max_withdrawn_share": SALES[SALES["date"] > "2014-07-01"],
         "max_shift": SALES.assign(floor_area=SALES["floor_area"] * np.where(IS_NEW, 10.76, 1)),
-        "max_jump": SALES.assign(price=SALES["price"] * np.where(SALES["date"] > "2015-08-31", 1.45, 1)),
+        "max_jump": SALES.assign(price=SALES["price"] * np.where(SALES["date"] > "2015-11-30", 1.45, 1))[:-20],
     }
     for gate, delivery in deliveries.items():
         with pytest.raises(GateError, match=rf"(?s)held.*main: .*gates\.{gate}.*--override-gates"):
@@ -30,8 +30,9 @@ def test_a_broken_delivery_is_held_until_it_is_overridden(tmp_path):
 
     overridden = release(tmp_path / "rppi.toml", override_gates="a tax change")
     [override] = json.loads((tmp_path / "output/manifest.json").read_text())["overrides"]
-    assert (override["gate"], override["period"], override["reason"]) == ("max_jump", "2015-09", "a tax change")
+    assert (override["gate"], override["period"], override["reason"]) == ("max_jump", "2015-12", "a tax change")
     assert overridden.release == 2 and "main: Gates are overridden: a tax change (see gates.csv)." in overridden.notices
+    assert overridden.indexes["status"].iloc[-1] == "provisional" and release(tmp_path / "rppi.toml").release is None
 
 
 def test_every_week_of_seattle_passes_christmas_included():

@@ -1,0 +1,122 @@
+"""`rppi serve` with its own server, and a backfill from the UI in a real browser."""
+
+import datetime as dt
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+from pkgutil import resolve_name
+
+import httpx
+import pytest
+import yaml
+from support import REPOSITORY, market, write_project
+
+from rppi.deployments import entries
+from rppi.deployments.server import answers
+from rppi.models import GateError
+from rppi.project.ledger import Ledger
+
+SALES = market(sales_per_week=25, years=2).sales
+SERIES = {"monthly": {"method": "ols", "frequency": "month"}, "quarterly": {"method": "median"}}
+HISTORY = {"history_until": "2014-12-31"}
+
+
+def eventually(found):
+    deadline = time.monotonic() + 120
+    while not (result := found()):
+        assert time.monotonic() < deadline
+        time.sleep(0.5)
+    return result
+
+
+def submit_backfill(page, address, deployment):
+    page.goto(f"{address}/v2/deployments/deployment/{deployment}/run")
+    for name, date in {"from_date": "2014-12-01", "to_date": "2015-02-15"}.items():
+        page.get_by_role("button", name=name).click()
+        page.get_by_placeholder("yyyy-MM-dd").fill(date)
+        page.keyboard.press("Enter")
+        page.keyboard.press("Escape")
+        page.get_by_placeholder("yyyy-MM-dd").wait_for(state="hidden")
+    page.get_by_role("button", name="Select series").click()
+    page.get_by_role("option", name="monthly").click()
+    page.keyboard.press("Escape")
+    if picture := os.environ.get("RPPI_SCREENSHOT"):
+        page.screenshot(path=picture, animations="disabled")
+    with page.expect_response("**/create_flow_run") as created:
+        page.get_by_role("button", name="Submit").click()
+    return created.value.json()
+
+
+@pytest.mark.xdist_group("serving")
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
+def test_a_backfill_from_the_ui(tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    schedule = {"schedule": {"name": "town", "weekly": "30 5 29 2 *", "quarterly": "", "time_zone": "Europe/Vienna"}}
+    write_project(tmp_path, SALES, SERIES, release=HISTORY, sections=schedule)
+    command = [Path(sys.executable).with_name("rppi"), "serve", "--port", "0"]
+    serving = subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True, start_new_session=True)
+    try:
+        address = next(found[0] for line in serving.stdout if (found := re.search(r"http://127\.0\.0\.1:\d+", line)))
+
+        def listed(kind):
+            return httpx.post(f"{address}/api/{kind}/filter", timeout=60, trust_env=False).json()
+
+        eventually(lambda: len(listed("deployments")) == 4)
+        deployments = {each["entrypoint"].rpartition(".")[2]: each for each in listed("deployments")}
+        [weekly] = deployments["weekly"]["schedules"]
+        assert (weekly["schedule"]["cron"], weekly["schedule"]["timezone"]) == ("30 5 29 2 *", "Europe/Vienna")
+        url = f"{address}/api/deployments/{deployments['weekly']['id']}/create_flow_run"
+        assert httpx.post(url, json={"parameters": {"series": ["../other"]}}, trust_env=False).status_code == 409
+
+        with sync_playwright() as playwright:
+            flags = ["--disable-background-networking", "--disable-quic"]
+            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+            page = browser.new_page(viewport={"width": 1100, "height": 900})
+            page.set_default_timeout(90_000)
+            page.route(lambda url: not url.startswith(address), lambda route: route.abort())
+            run = submit_backfill(page, address, deployments["backfill"]["id"])
+            page.goto("about:blank")  # an open page polls, and slows the run
+            eventually(lambda: any(each["id"] == run["id"] and each["end_time"] for each in listed("flow_runs")))
+            page.goto(f"{address}/v2/runs/flow-run/{run['id']}")
+            page.get_by_text("Completed").first.wait_for()
+
+        ledger = Ledger(tmp_path / "ledger")
+        assert ledger.cutoffs == [dt.date(2014, 12, 31), dt.date(2015, 1, 31)] and list(ledger.latest.series) == [
+            "monthly"
+        ]
+        artifacts = {each["key"]: each["data"] for each in listed("artifacts")}
+        assert '"period": "2015-01"' in artifacts["latest-values"] and {"quality", "cache"} <= set(artifacts)
+        eventually(lambda: {"ingest", "fit monthly", "publish"} <= {each["name"] for each in listed("task_runs")})
+    finally:
+        os.killpg(serving.pid, signal.SIGINT)
+        output = serving.communicate(timeout=90)[0]
+    assert serving.returncode == 0 and output.endswith("Stopped.\n") and not answers(f"{address}/api")
+
+
+def test_each_schedule_runs_its_own_series_and_the_quality_run_publishes_nothing(tmp_path, monkeypatch):
+    from prefect.exceptions import ParameterTypeError
+
+    monkeypatch.setenv(entries.PROJECT_VARIABLE, str(write_project(tmp_path, SALES[:1500], SERIES)))
+    for parameters in ({"series": ["../other"]}, {"as_of": "log(price)"}):
+        with pytest.raises(ParameterTypeError):
+            entries.quarterly.validate_parameters(parameters)
+    entries.quarterly.fn()
+    assert Ledger(tmp_path / "ledger").latest.released == ["quarterly"]
+    write_project(tmp_path, SALES.assign(price=SALES["price"].mask(SALES.index >= 1500, SALES["price"] * 100)), SERIES)
+    with pytest.raises(GateError, match="max_shift"):
+        entries.data_quality.fn()
+    assert Ledger(tmp_path / "ledger").releases == 1
+
+
+def test_the_work_pool_file_names_the_four_flows():
+    deployments = yaml.safe_load((REPOSITORY / "deployments/prefect.yaml").read_text())["deployments"]
+    assert [resolve_name(each["entrypoint"]).name for each in deployments] == [
+        f"rppi-{each['name']}" for each in deployments
+    ]
+    assert len(deployments) == 4
