@@ -5,18 +5,23 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..project.ledger import Ledger
+from ..project.settings import load_project
 from ..tasks.artifacts import show_table, show_tables
+from ..tasks.context import Run
 from ..tasks.editions import choose_editions
 from ..tasks.gates import findings_table, hold, input_findings
 from ..tasks.ingest import ingest
 from ..tasks.select import select
 from ..tasks.validate import quarantine_summary, validate
-from .release import locked
+from ..tasks.workers import Workers
 
 
 def data_quality(settings: str | Path, as_of: dt.date | None) -> None:
-    """Fails where a release would be held, after showing why."""
-    with locked(settings) as context:
+    """Fails where a release would be held, after showing why. It takes no lock, so it never keeps a release out."""
+    project = load_project(Path(settings))
+    with Workers() as workers:
+        context = Run(project, Ledger(project.folder / "ledger"), workers)
         delivery = ingest(context)
         try:
             validated = validate(context, delivery, as_of)

@@ -124,8 +124,6 @@ class Release:
             self.notices[notice].append(name)
 
     def _judge(self, name: str, findings: list[Finding]) -> None:
-        # A period that is still provisional would otherwise need its override at every run.
-        findings = [each for each in findings if (name, each.gate, each.period) not in self.context.ledger.overridden]
         self.findings.setdefault(name, []).extend(findings)
         if findings:
             show_tables({"gates": findings_table(self.findings)})

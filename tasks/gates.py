@@ -43,7 +43,7 @@ def input_findings(run: Run, series: Series) -> list[gates.Finding]:
         )
         closing = range(judged.start, (series.final_through or judged.start - 1) + 1)
         findings += gates.volume_collapses(calendar, counts, closing, limits.min_volume_share)
-    return findings
+    return _not_overridden(run, series, findings)
 
 
 def index_findings(run: Run, series: Series, estimates: list[Estimate]) -> list[gates.Finding]:
@@ -51,7 +51,8 @@ def index_findings(run: Run, series: Series, estimates: list[Estimate]) -> list[
         return []
     links = read_links(estimates[: len(series.spans)])
     links = links.loc[(links["area"] == WHOLE_MARKET) & (links["component"] == "property")]
-    return gates.jumps(series.calendar, links, _new_periods(series), run.project.settings.gates.max_jump)
+    findings = gates.jumps(series.calendar, links, _new_periods(series), run.project.settings.gates.max_jump)
+    return _not_overridden(run, series, findings)
 
 
 def findings_table(findings: Findings) -> pd.DataFrame:
@@ -71,6 +72,11 @@ def hold(run: Run, findings: Findings, override: str | None) -> None:
     ]
     mend = f'All {len(table):,} findings are in {listing}. If the sales are right, run with --override-gates "REASON".'
     raise GateError("\n".join(["The release is held.", *lines, mend]))
+
+
+def _not_overridden(run: Run, series: Series, findings: list[gates.Finding]) -> list[gates.Finding]:
+    """A period that is still provisional would otherwise need its override at every run."""
+    return [each for each in findings if (series.name, each.gate, each.period) not in run.ledger.overridden]
 
 
 def _new_periods(series: Series) -> range:
