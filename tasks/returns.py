@@ -21,11 +21,6 @@ from .queries import published_values
 from .screen import Estimate
 from .select import Series
 
-_BELIEFS = {
-    "full": "mean reversion and diffusion",
-    "rho = 0": "mean reversion",
-    "lambda = 1 and rho = 0": "random walk",
-}
 _HOLDING_YEARS = 2
 
 
@@ -73,7 +68,12 @@ def diffusion_tables(estimate: Estimate) -> Tables:
     fitted = {name: ErrorProcess(*row[:-1]) for name, row in zip(MODELS, learnt["models"], strict=True)}
     truth, per_year = fitted["full"], estimate.load()[0].calendar.per_year
     town = Town.of(method.fitter.neighbourhood, truth.spread)
-    beliefs = {label: fitted[name] for name, label in _BELIEFS.items()}
+    # As in the paper, the third investor takes every price at face value.
+    beliefs = {
+        "mean reversion and diffusion": truth,
+        "mean reversion": fitted["rho = 0"],
+        "random walk": ErrorProcess(1.0, 0.0, 1.0, 0.0),
+    }
     investors, distribution = simulate_investors(truth, beliefs, town, _HOLDING_YEARS * per_year)
     investors.insert(1, "lambda", investors["belief"].map({name: each.persistence for name, each in beliefs.items()}))
     investors.insert(2, "rho", investors["belief"].map({name: each.spread for name, each in beliefs.items()}))

@@ -1,7 +1,10 @@
+import gc
 import os
 import tempfile
 
 import pytest
+
+gc.set_threshold(100_000)  # as the command does
 
 # Each test process gets a temporary Prefect server and database of its own.
 _home = tempfile.TemporaryDirectory(prefix="prefect-", ignore_cleanup_errors=True)

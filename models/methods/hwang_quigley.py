@@ -18,6 +18,7 @@ from .base import Fitted, Tables
 from .repeat_sales import RepeatSalesMethod
 
 _LEARNT_PAIRS, _SPARE_PAIRS = 15_000, 20
+_NOTABLE_CONSTANT = 0.03
 _INDEPENDENT = ErrorProcess(0.0, 0.0, 0.0, 1.0)
 
 
@@ -89,8 +90,16 @@ class HwangQuigley(RepeatSalesMethod):
         return super().diagnostics(sample, fitted) | tables
 
     def warnings(self, tables: Tables) -> list[str]:
-        too_few = ["There are too few pairs to learn λ and ρ, so both are taken as zero."]
-        return super().warnings(tables) + (too_few if tables["parameters"].empty else [])
+        warnings, parameters = super().warnings(tables), tables["parameters"]
+        if parameters.empty:
+            return [*warnings, "There are too few pairs to learn λ and ρ, so both are taken as zero."]
+        constant = parameters.loc[parameters["parameter"] == "constant"].iloc[-1]
+        if abs(constant["estimate"]) > max(_NOTABLE_CONSTANT, 3 * constant["standard_error"]):
+            warnings.append(
+                f"The constant keeps {constant['estimate']:+.0%} of each resale's gain out of the index, so its growth "
+                "differs from that of other repeat-sales methods (see the setting constant)."
+            )
+        return warnings
 
     def _parameters(self, learnt: Arrays, days: float) -> pd.DataFrame:
         persistence, spread, lasting, passing = learnt["process"]

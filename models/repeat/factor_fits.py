@@ -59,7 +59,7 @@ class FactorFitter(RefittingFitter):
         )
         learnt = super().calibrate(training) | {
             "centres": centres,
-            "shares": np.bincount(training.area) / len(training),
+            "shares": np.bincount(training.area, minlength=areas) / len(training),
         }
         if len(self.candidates) == 1 or not len(pairs):
             return learnt | {"choice": np.array(0)}

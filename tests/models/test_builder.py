@@ -9,7 +9,7 @@ from rppi.models import InputError, diagnostics, price_index
 
 STRUCTURE = "grade + I(age > 20) + I(age > 50) + C(type)"
 BUILDER = {"method": "builder", "characteristics": STRUCTURE, "frequency": "year"}
-SALES = market().sales
+SALES = market(sales_per_week=20).sales
 
 
 def by_component(index):
@@ -19,7 +19,7 @@ def by_component(index):
 @pytest.mark.parametrize(("land", "term"), [("constant", "ratio"), ("area", "ratio:C(area)")])
 def test_the_two_least_squares_models_equal_statsmodels(land, term):
     settings = BUILDER | {"land": land, "remove_outliers": False}
-    sales = SALES[~market().keying_error].eval("ratio = lot_area / floor_area")
+    sales = SALES[~market(sales_per_week=20).keying_error].eval("ratio = lot_area / floor_area")
     tables, index = diagnostics(sales, **settings), by_component(price_index(sales, **settings))
     years = [rows for _, rows in sales[sales["ratio"] <= 10].groupby(sales["date"].dt.year)]
     fits = [smf.ols(f"I(price / floor_area) ~ {term} + {STRUCTURE}", rows).fit() for rows in years]
@@ -61,7 +61,7 @@ def test_land_and_structure_links_add_up_to_the_property_link(land, chained):
 def test_six_years_of_land_and_structure_growth_are_recovered():
     simulated = market(sales_per_week=120, years=7, areas=25, seed=0)
     sales = simulated.sales[simulated.sales["date"].dt.year.isin([2014, 2020])]
-    found = by_component(price_index(sales, lot_knots=[200, 400, 700], **BUILDER))
+    found = by_component(price_index(sales, lot_knots=[200, 400, 700], bandwidth=45, **BUILDER))
     np.testing.assert_allclose(found.iloc[-1], by_component(simulated.true_index("year")).iloc[-1], rtol=0.05)
 
 
@@ -84,6 +84,7 @@ def test_lot_splines_barriers_and_costs_recover_an_exact_model(costs):
     assert slopes[1] / slopes[0] == pytest.approx(0.3, abs=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The land")
 def test_construction_costs_fix_the_structure_index_whatever_the_prices_say():
     sales = SALES.assign(construction_cost=1.5 ** (SALES["date"].dt.year - 2016))
     found = by_component(price_index(sales, construction_costs=True, land="area", **BUILDER))

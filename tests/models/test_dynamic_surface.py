@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import TRAITS, errors_against_truth, market, reference_data, rms, sample_of
+from support import TRAITS, errors_against_truth, market, quick, reference_data, rms, sample_of
 
 from rppi.models import price_index
 from rppi.models.library import fit_periods
@@ -85,12 +85,12 @@ def test_every_method_tells_areas_apart_and_flags_those_without_sales(method):
     sales = SMALL.sales.copy()
     sales.loc[(sales["area"] == "A01") & (sales["date"] >= "2015-07-01"), "price"] *= 1.3
     sales = sales[(sales["area"] != "A02") | ~sales["date"].between("2015-04-01", "2015-06-30")]
-    options = {"min_holding_days": 0} if method == "bmn" else {"basis_size": 30} if "gam" in method else {}
-    index = price_index(sales, method=method, characteristics=TRAITS, by_area=True, **options).set_index(
-        ["area", "period"]
-    )
+    options = quick(method) | ({"trend_bandwidth": 500} if method == "gwr-trend" else {})
+    index = price_index(sales, method=method, by_area=True, **options)
+    index = index[index["component"] == "property"].set_index(["area", "period"])
     assert len(index) == 7 * 12 and np.isfinite(index["value"]).all()
-    assert index.loc[("A02", "2015-Q2"), ["sales", "flag"]].tolist() == [0, "imputed"]
+    if method not in ("gwr-trend", "repeat-lwr"):  # these count the sales nearby, whatever their area
+        assert index.loc[("A02", "2015-Q2"), ["sales", "flag"]].tolist() == [0, "imputed"]
     years = np.log(index["value"]).groupby(lambda key: (key[0], key[1][:4])).mean()
     growth = {area: years[(area, "2016")] - years[(area, "2014")] for area in ("A01", "all")}
     assert growth["A01"] - growth["all"] > 0.1

@@ -67,6 +67,7 @@ def test_a_spoilt_period_is_finite_and_flagged(method, case):
     assert abs(links["link"][-2:].sum() - unspoilt_links(method)["link"][-2:].sum()) < 0.15
 
 
+@pytest.mark.filterwarnings("ignore:There are too few pairs")
 @pytest.mark.parametrize("method", METHODS)
 def test_empty_weeks_and_week_53(method):
     sales = market().sales

@@ -11,7 +11,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from support import REPOSITORY, market, reference_data, write_project
+from typer.testing import CliRunner
 
+from rppi.cli.commands import app
 from rppi.models import InputError
 from rppi.project.demo import write_demo
 from rppi.project.settings import load_project
@@ -75,9 +77,6 @@ def test_the_demo_on_seattle(rppi, wheels, tmp_path):
     assert abs(quality.loc["weekly", "drift"]) < 0.02 and quality.loc["weekly", "volatility"] < 0.01
     assert quality.loc["weekly", "d_withheld"] < 0.06
 
-    explained = rppi("explain", "demo/rppi.toml", "--series", "weekly", "--period", "2016-W51", "--area", "6")
-    assert explained.returncode == 0 and "= raw average change" in explained.stdout
-
     shutil.rmtree(wheels)  # the file is cached now
     assert "King County" in next(write_demo(tmp_path / "second", simulated=False))
 
@@ -106,6 +105,22 @@ def test_exit_status_and_plain_errors(rppi, tmp_path):
     gated = rppi("run")
     assert gated.returncode == 3 and "max_bad_share" in gated.stderr
     assert len(gated.stderr.splitlines()) < 8 and "Traceback" not in gated.stderr
+
+
+def test_the_commands_that_read_a_published_project(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(REPOSITORY / "tests/stored/format-1", tmp_path / "project"))
+    expected = {
+        "explain --period 2015-Q3": "= raw average change",
+        "value rppi.toml sales.csv --date 2015-06-15": "row,period,value",
+        "returns --rental-yield 0.04": "Nominal returns in 7 periods",
+        "verify --recompute": "main: recomputed, and the same",
+        "prune --dry-run": "Would remove",
+    }
+    for arguments, text in expected.items():
+        done = CliRunner().invoke(app, arguments)
+        assert done.exit_code == 0 and text in done.output
+    refused = CliRunner().invoke(app, "verify --release 9")
+    assert refused.exit_code == 2 and "releases 1 to 2" in refused.output
 
 
 def test_a_wheel_holds_every_source_file(tmp_path):

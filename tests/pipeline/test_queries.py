@@ -40,7 +40,6 @@ def project(tmp_path_factory):
 
 def test_a_weekly_update_resumes_from_the_stored_state(tmp_path, monkeypatch):
     settings = write_project(tmp_path, SOLD, {"weekly": WEEKLY}, release=HISTORY)
-    settings.write_text(f"{settings.read_text()}\n[scoring]\nwithheld_share = 0")
     run(settings, as_of=JUNE)
     steps, advance = [], TrendFilter.advance
     monkeypatch.setattr(TrendFilter, "advance", lambda *arguments: steps.append(1) or advance(*arguments))

@@ -75,7 +75,7 @@ def test_prune_keeps_what_the_next_run_needs_and_verify_finds_damage(tmp_path):
 def test_a_project_stored_in_format_1_opens_and_goes_on(tmp_path):
     """Never write this fixture again: a later format gets one beside it."""
     folder = shutil.copytree(REPOSITORY / "tests/stored/format-1", tmp_path / "project")
-    stored = pd.read_csv(folder / "final_values.csv", float_precision="round_trip")
+    stored = pd.read_csv(folder / "final_values.csv", converters={"value": float})
     assert verify(folder).releases == 2
     indexes = release(folder).indexes
     kept = stored.merge(indexes, on=["series", "edition", "area", "component", "period"], suffixes=("", "_now"))
