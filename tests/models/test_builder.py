@@ -103,10 +103,11 @@ def test_negative_land_prices_are_counted_and_flagged():
 
 
 def test_an_area_without_sales_keeps_its_usual_standing():
-    dearest = SALES.eval("price / floor_area").groupby(SALES["area"]).mean().idxmax()
+    sales = market().sales
+    dearest = sales.eval("price / floor_area").groupby(sales["area"]).mean().idxmax()
     settings = BUILDER | {"land": "area", "by_area": True, "history_until": "2015-12-31"}
-    full = price_index(SALES, **settings).query("area == @dearest and component == 'land'")
-    absent = price_index(SALES[(SALES["area"] != dearest) | (SALES["date"] < "2016")], **settings).loc[full.index]
+    full = price_index(sales, **settings).query("area == @dearest and component == 'land'")
+    absent = price_index(sales[(sales["area"] != dearest) | (sales["date"] < "2016")], **settings).loc[full.index]
     assert absent["flag"].iloc[-1] == "imputed"
     assert absent["value"].iloc[-1] == pytest.approx(full["value"].iloc[-1], rel=0.12)
 

@@ -10,7 +10,7 @@ PLACES = {"west": (1350, 2000), "east": (2650, 2000)}
 
 def town(width):
     """Over six years, prices east of the middle gain 0.3 in logs on those west of it."""
-    sales = market(sales_per_week=25, years=6, width_km=4, local_trends=0).sales
+    sales = market(years=6, width_km=4, local_trends=0).sales
     eastness = np.tanh((sales["x"] - 2000) / width)
     years = (sales["date"] - sales["date"].min()).dt.days / 365.25
     return sales.assign(price=sales["price"] * np.exp(0.025 * years * eastness), bank=eastness > 0)
