@@ -89,6 +89,9 @@ def test_the_demo_says_when_it_falls_back_to_simulated_sales(wheels, tmp_path, s
     assert cause in messages[0] and "simulated" in messages[0]
     columns = load_project(tmp_path / "demo").settings.sales.columns.by_role()
     assert {name for names in columns.values() for name in names} <= set(pd.read_csv(tmp_path / "demo/sales.csv"))
+    for everything in (False, True, True):
+        list(write_demo(tmp_path / "demo", simulated=False, everything=everything))
+        assert ("dynamic-factor" in load_project(tmp_path / "demo").series) == everything
 
 
 def test_the_demo_overwrites_no_project(tmp_path):

@@ -121,7 +121,13 @@ def test_changed_settings_need_a_new_edition(tmp_path):
     settings = write_project(tmp_path, None, series | {"monthly": MONTHLY["monthly"] | {"formula": "fisher"}})
     with pytest.raises(InputError, match=r"series\.monthly\.formula has changed from tornqvist to fisher"):
         run(settings)
-    both = run(settings, new_edition=True).indexes
+    restated = run(settings, new_edition=True)
+    both, compared = restated.indexes, pd.read_csv(tmp_path / "output/editions.csv")
+    old, new = (rows["value"].to_numpy() for _, rows in finals(both).query("series == 'monthly'").groupby("edition"))
+    np.testing.assert_allclose(compared["level_gap"][: len(old)], 100 * (new / old - 1), atol=1e-9)
+    assert (
+        f"monthly: Edition 2 differs from edition 1 by {new[-1] / old[-1] - 1:+.1%} in 2016-12" in restated.notices[-1]
+    )
     assert both.groupby("series")["edition"].max().to_dict() == {"monthly": 2, "other": 1}
     pd.testing.assert_frame_equal(finals(both[both["edition"] == 1]), finals(first))
     assert run(settings).release is None
