@@ -48,7 +48,9 @@ class Design:
                 )
         except Exception as error:
             raise InputError(f"The characteristics '{characteristics}' fail: {error}") from error
-        return replace(design, spec=matrix.model_spec)._standardised(houses)
+        design = replace(design, spec=matrix.model_spec)
+        del matrix
+        return design._standardised(houses)
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -22,7 +22,9 @@ def known_days(sales: pd.DataFrame) -> np.ndarray:
 
 def replay(changes: pd.DataFrame) -> pd.DataFrame:
     """One row for each version of a sale, current from day `known_from` until before `known_until`."""
-    ended = changes.groupby("row_id")["effective"].shift(-1, fill_value=NEVER)
+    ended = np.full(len(changes), NEVER)
+    recurs = changes["row_id"].isin(changes.loc[changes["change"] < 0, "row_id"]).to_numpy()
+    ended[recurs] = changes.loc[recurs].groupby("row_id")["effective"].shift(-1, fill_value=NEVER)
     versions = changes.assign(known_until=ended).loc[changes["change"] > 0]
     known_from = np.maximum(versions["effective"].to_numpy(), known_days(versions))
     return in_order(versions.assign(known_from=known_from).drop(columns=["change", "effective"]))
@@ -30,9 +32,11 @@ def replay(changes: pd.DataFrame) -> pd.DataFrame:
 
 def differences(versions: pd.DataFrame, delivered: pd.DataFrame, effective: int) -> pd.DataFrame:
     """The changes that make the current versions equal to the delivered sales."""
-    current = versions.loc[versions["known_until"] == NEVER, list(delivered.columns)]
-    withdrawn = current.loc[~current["row_id"].isin(delivered["row_id"])].assign(change=-1)
-    arrived = delivered.loc[~delivered["row_id"].isin(current["row_id"])].assign(change=1)
+    is_current = versions["known_until"] == NEVER
+    is_gone = is_current & ~versions["row_id"].isin(delivered["row_id"])
+    withdrawn = versions.loc[is_gone, list(delivered.columns)].assign(change=-1)
+    is_new = ~delivered["row_id"].isin(versions.loc[is_current, "row_id"])
+    arrived = in_order(delivered.loc[is_new]).assign(change=1)
     return pd.concat([withdrawn, arrived], ignore_index=True).assign(effective=effective)
 
 

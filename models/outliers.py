@@ -1,12 +1,17 @@
 """Outliers by Cook's distance, one period at a time."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .regression import column_basis, dummies
-from .sample import Sample
+from .sample import Arrays, Sample
 
 _WINDOW_SALES = 1000  # in fewer, a gross error inflates the variance enough to hide itself
 _SIZES = ("floor_area", "lot_area", "appraisal")  # a method that reads these has them outside its characteristics
+
+# Gives the result of the function for a period and its window of sales, perhaps from a cache.
+Recall = Callable[[int, Sample, Callable[[int, Sample], Arrays]], Arrays]
 
 
 def cooks_distances(regressors: np.ndarray, response: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -21,19 +26,26 @@ def cooks_distances(regressors: np.ndarray, response: np.ndarray) -> tuple[np.nd
     return studentised**2 * leverage / slack / rank, studentised
 
 
-def find_outliers(sample: Sample, cooks_limit: float, residual_limit: float) -> tuple[np.ndarray, np.ndarray]:
+def find_outliers(
+    sample: Sample, cooks_limit: float, residual_limit: float, recall: Recall | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Which sales are outliers, and every sale's Cook's distance.
 
     An outlier's distance exceeds `cooks_limit` / sales, and its studentised residual `residual_limit`:
     influence alone would remove unusual houses at fair prices.
     """
-    is_outlier, distances = np.zeros(len(sample), dtype=bool), np.zeros(len(sample))
-    for period in sample.periods_with_sales:
-        window = sample.between(*sample.window(period, 1, _WINDOW_SALES))
+
+    def judge(period: int, window: Sample) -> Arrays:
         distance, residual = cooks_distances(_regressors(window), window.log_price)
         suspect = (distance > cooks_limit / len(window)) & (np.abs(residual) > residual_limit)
-        own, rows = window.rows(period, period), sample.rows(period, period)
-        is_outlier[rows], distances[rows] = suspect[own], distance[own]
+        own = window.rows(period, period)
+        return {"is_outlier": suspect[own], "distance": distance[own]}
+
+    is_outlier, distances = np.zeros(len(sample), dtype=bool), np.zeros(len(sample))
+    for period in sample.periods_with_sales:
+        window, rows = sample.between(*sample.window(period, 1, _WINDOW_SALES)), sample.rows(period, period)
+        verdict = recall(period, window, judge) if recall else judge(period, window)
+        is_outlier[rows], distances[rows] = verdict["is_outlier"], verdict["distance"]
     return is_outlier, distances
 
 

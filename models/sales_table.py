@@ -26,4 +26,5 @@ def with_row_ids(sales: pd.DataFrame, content: list[str]) -> pd.DataFrame:
 
 def in_order(sales: pd.DataFrame) -> pd.DataFrame:
     """By date and id, so that the order of the input is lost."""
-    return sales.sort_values(["date", "row_id"], ignore_index=True)
+    order = np.lexsort((sales["row_id"].to_numpy(), sales["date"].to_numpy()))
+    return sales.take(order).reset_index(drop=True)

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.special import stdtr
 
 from .repeat.least_squares import weighted_levels
@@ -78,15 +77,17 @@ def movement_scores(log_index: np.ndarray) -> dict[str, float]:
 
 def pooled_time_dummy(sample: Sample) -> pd.Series:
     """Log levels by period, up to a constant, given characteristics and area: a yardstick that cannot drift."""
-    rows, ones = np.arange(len(sample)), np.ones(len(sample))
-    in_period, in_area = (
-        sparse.csr_array((ones, (rows, np.unique(codes, return_inverse=True)[1])))
-        for codes in (sample.period, sample.area)
+    period_of, area_of = (np.unique(codes, return_inverse=True)[1] for codes in (sample.period, sample.area))
+    periods, areas = period_of.max() + 1, area_of.max() + 1
+    data = np.column_stack([sample.traits, sample.log_price])
+    by_period, by_area = (
+        np.column_stack([np.bincount(codes, column) for column in data.T]) for codes in (period_of, area_of)
     )
-    data = sparse.hstack([in_period, sparse.csr_array(np.column_stack([sample.traits, sample.log_price]))], "csr")
+    counts = np.bincount(area_of * periods + period_of, minlength=areas * periods).reshape(areas, periods)
+    products = np.block([[np.diag(counts.sum(axis=0)), by_period], [by_period.T, data.T @ data]])
     # Taking out the areas' means stands in for their dummies, however many there are.
-    totals = in_area.T @ data
-    products = (data.T @ data - totals.T @ sparse.diags_array(1 / in_area.sum(axis=0)) @ totals).toarray()
+    totals = np.column_stack([counts, by_area])
+    products -= totals.T @ (totals / counts.sum(axis=1)[:, None])
     solution = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1], rcond=1e-11)[0]
     return pd.Series(solution[: len(sample.periods_with_sales)], sample.periods_with_sales)
 

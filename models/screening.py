@@ -8,7 +8,7 @@ import pandas as pd
 from .calibrations import Span
 from .design import Design
 from .errors import InputError
-from .outliers import find_outliers
+from .outliers import Recall, find_outliers
 from .periods import Calendar, Frequency, to_days
 from .sales_table import hash_rows, traits_of
 from .sample import Sample
@@ -35,10 +35,10 @@ class Screen:
         defaults = {"floor_area": "log(floor_area)", "lot_area": "log1p(lot_area)"}
         return " + ".join(term for role, term in defaults.items() if role in sales), sales
 
-    def apply(self, sales: pd.DataFrame, span: Span) -> tuple[Sample, pd.DataFrame]:
+    def apply(self, sales: pd.DataFrame, span: Span, recall: Recall | None = None) -> tuple[Sample, pd.DataFrame]:
         """The sample, and each sale's fate: used, outlier or filtered. `sales` are in order and in the span."""
         reason = self.unusable(sales)
-        encoder = self.learn(sales, span)
+        encoder = self._learn(sales, span, reason == "")
         new_level = encoder.new_levels(sales)
         waiting = (reason == "") & (new_level != "")
         reason[waiting] = [f"new level of {name}: {_WAITING}" for name in new_level[waiting]]
@@ -50,33 +50,41 @@ class Screen:
         incomplete = distinct[np.bincount(period_of, waiting) > MATERIAL_SHARE * np.bincount(period_of)]
         sample = replace(sample, incomplete_periods=tuple(incomplete.tolist()))
 
-        fate = np.where(reason == "", "used", "filtered").astype(object)
+        fate = np.array(["filtered", "used"], dtype=object)[(reason == "").astype(int)]
         distance, imputed = np.full(len(sales), np.nan), np.zeros(len(sales), dtype=bool)
         imputed[usable] = was_imputed
         if self.outlier_limits:
-            is_outlier, distance[usable] = find_outliers(sample, *self.outlier_limits)
+            is_outlier, distance[usable] = find_outliers(sample, *self.outlier_limits, recall)
             fate[usable[is_outlier]], reason[usable[is_outlier]] = "outlier", "Cook's distance"
             sample = sample.take(~is_outlier)
         fates = {"row_id": sales["row_id"].to_numpy(), "fate": fate, "reason": reason}
         return sample, pd.DataFrame(fates | {"cooks_distance": distance, "imputed": imputed})
 
     def learn(self, sales: pd.DataFrame, span: Span) -> "Encoder":
+        return self._learn(sales, span, self.unusable(sales) == "")
+
+    def _learn(self, sales: pd.DataFrame, span: Span, is_usable: np.ndarray) -> "Encoder":
         calendar = Calendar(self.frequency)
         is_training = to_days(sales["date"]) <= calendar.end(span.trained_through)
-        training = sales.loc[is_training & (self.unusable(sales) == "")]
-        if training.empty:
+        is_training &= is_usable
+        if not is_training.any():
             raise InputError(
                 f"No usable sale up to {calendar.label(span.trained_through)} to learn from. "
                 f"This method needs {', '.join(('date', 'price', *self.needs))} for each sale."
             )
-        areas = tuple(sorted(training["area"].dropna().unique())) if "area" in sales else ()
-        return Encoder(self, span, Design.learn(*self.formula_and_houses(training)), areas)
+        areas = tuple(sorted(sales.loc[is_training, "area"].dropna().unique())) if "area" in sales else ()
+        formula, houses = self.formula_and_houses(sales)
+        return Encoder(self, span, Design.learn(formula, houses.loc[is_training]), areas)
 
     def unusable(self, sales: pd.DataFrame) -> np.ndarray:
         reason = np.full(len(sales), "", dtype=object)
         if "property_id" in sales:
-            repeats = sales.duplicated(["property_id", "date", "price"]) & sales["property_id"].notna()
-            reason[repeats.to_numpy()] = "repeats another row's property, date and price"
+            # Few sales share a date and a price, and numbers compare much faster than ids.
+            alike = np.flatnonzero(sales.duplicated(["date", "price"], keep=False))
+            keys = sales.loc[:, ["property_id", "date", "price"]].iloc[alike]
+            reason[alike[(keys.duplicated() & keys["property_id"].notna()).to_numpy()]] = (
+                "repeats another row's property, date and price"
+            )
         if self.max_lot_ratio:
             reason[(sales["lot_area"] <= 0).to_numpy()] = "no lot"
             is_too_large = (sales["lot_area"] > self.max_lot_ratio * sales["floor_area"]).to_numpy()

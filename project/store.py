@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from .files import parquet_bytes, sha256
@@ -41,11 +42,18 @@ class Artifact:
         return sha256(self.shelf.read(self.name)).startswith(self.digest)
 
     def read(self, columns: list[str] | None = None) -> pd.DataFrame:
-        return pd.read_parquet(io.BytesIO(self.shelf.read(self.name)), columns=columns)
+        table = pd.read_parquet(io.BytesIO(self.shelf.read(self.name)), columns=columns, use_threads=False)
+        release_memory()
+        return table
 
     def notes(self) -> dict[str, Any]:
         """The table's `attrs`, without decoding its rows."""
         return json.loads(pq.read_schema(io.BytesIO(self.shelf.read(self.name))).metadata.get(b"PANDAS_ATTRS", "{}"))
+
+
+def release_memory() -> None:
+    """Arrow keeps what it has freed, where NumPy cannot use it."""
+    pa.default_memory_pool().release_unused()
 
 
 def fingerprint(*inputs: Any) -> str:
@@ -54,7 +62,7 @@ def fingerprint(*inputs: Any) -> str:
     for item in inputs:
         if isinstance(item, np.ndarray):
             digest.update(f"{item.dtype}{item.shape}".encode())
-            digest.update(item.tobytes())
+            digest.update(np.ascontiguousarray(item).reshape(-1).view(np.uint8).data)
         elif isinstance(item, list | tuple):
             digest.update(fingerprint(*item).encode())
         else:
@@ -72,6 +80,9 @@ class Store:
 
     def cached(self, stage: Stage, inputs: Sequence[Any], compute: Callable[[], pd.DataFrame]) -> Artifact:
         return self.cached_parts(stage, inputs, lambda: [compute()])[0]
+
+    def table(self, stage: Stage, inputs: Sequence[Any], compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+        return self.cached(stage, inputs, compute).read()
 
     def cached_parts(
         self, stage: Stage, inputs: Sequence[Any], compute: Callable[[], Iterable[pd.DataFrame]]
@@ -113,5 +124,6 @@ class Store:
         content = parquet_bytes(table)
         artifact = Artifact(self.shelf, f"{folder}/{part}.{sha256(content)[:_DIGEST_LENGTH]}.parquet")
         self.shelf.write(artifact.name, content)
+        release_memory()
         self.used[self.owner].add(folder)
         return artifact

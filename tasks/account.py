@@ -9,7 +9,7 @@ from ..models import journal
 from ..models.periods import to_days
 from ..models.screening import final_fates
 from .context import Run, stage
-from .screen import Estimate
+from .screen import Estimate, load_sample
 from .select import Series
 from .validate import Validated
 
@@ -59,6 +59,7 @@ def account(run: Run, series: Series, validated: Validated, estimates: list[Esti
     published = estimates[: len(series.spans)]
     parts = published[-1].strata or published[-1:]
     idle, (why_idle, *_) = zip(*(series.method.idle_sales(part.load()[0]) for part in parts), strict=True)
+    load_sample.cache_clear()  # this was the series' last use of it
     fates = final_fates([each.fates.read() for each in published], np.concatenate(idle), why_idle)
     rows = delivered[["file", "row", "row_id"]].merge(fates, on="row_id", how="left")
     unusable = rows.loc[(rows["fate"] == "filtered") & (rows["reason"] != why_idle), "reason"].value_counts()
@@ -70,7 +71,9 @@ def account(run: Run, series: Series, validated: Validated, estimates: list[Esti
         "not in the last release, which stands": ~delivered["row_id"].isin(series.versions["row_id"]).to_numpy(),
     }
     late = "came after its period closed; counts in later calibrations that reach back to it"
-    rows["reason"] = rows["reason"].fillna(pd.Series(np.select(list(unseen.values()), list(unseen), late)))
+    unjudged = np.flatnonzero(rows["reason"].isna())
+    reasons = np.select([is_so[unjudged] for is_so in unseen.values()], list(unseen), late)
+    rows["reason"] = rows["reason"].fillna(pd.Series(reasons, unjudged, dtype="str"))
     rows["fate"] = rows["fate"].fillna("filtered")
 
     revised = journal.after_closing(series.versions, calendar, series.spans[0], series.lag_days)

@@ -15,7 +15,8 @@ from .cells.dates import check_one_order, dates_and_precision, order_evidence, o
 from .cells.numbers import MARKS, as_numbers, cell_numbers, decimal_evidence, usual_unit
 from .cells.text import as_text, is_among, name_key
 from .conventions import Conventions
-from .readers import Layout, Table, read_tables
+from .readers import Content, Layout, Table, read_tables
+from .readers.table import Recall
 
 Setting = TypeVar("Setting")
 
@@ -30,9 +31,11 @@ class ColumnReader:
     _numbers: dict[str, pd.Series] = field(default_factory=dict)
 
     @classmethod
-    def of_sales(cls, project: Project, contents: Mapping[str, bytes], wanted: Mapping[str, str]) -> Self:
+    def of_sales(
+        cls, project: Project, contents: Mapping[str, Content], wanted: Mapping[str, str], recall: Recall
+    ) -> Self:
         sales = project.settings.sales
-        layout = Layout(sales.encoding, sales.header, sales.sheet, sales.crs)
+        layout = Layout(sales.encoding, sales.header, sales.sheet, sales.crs, recall)
         reader = cls(tables_of(project.folder, contents, wanted, layout), sales)
         guesses = {file: table.code_page for file, table in reader.tables.items() if table.code_page}
         reader.conventions.code_page(guesses, sales.encoding)
@@ -51,9 +54,10 @@ class ColumnReader:
 
     def text(self, *names: str) -> pd.Series:
         if names not in self._texts:
-            self._texts[names] = pd.concat(
-                [self._text(each, names) for each in self.tables.values()], ignore_index=True
-            )
+            # Only the latest is kept: all of them would be a second copy of the cells.
+            self._texts = {
+                names: pd.concat([self._text(each, names) for each in self.tables.values()], ignore_index=True)
+            }
         return self._texts[names]
 
     def labels(self, name: str) -> pd.Series:
@@ -108,7 +112,7 @@ class ColumnReader:
 
 
 def tables_of(
-    folder: Path, contents: Mapping[str, bytes], wanted: Mapping[str, str] | None, layout: Layout
+    folder: Path, contents: Mapping[str, Content], wanted: Mapping[str, str] | None, layout: Layout
 ) -> dict[str, Table]:
     tables = {
         name + table.part: table

@@ -10,7 +10,8 @@ from ..models.sample import Arrays, Sample
 from ..project.model_tables import arrays_to_table, table_to_arrays
 from ..project.store import Artifact, Stage, fingerprint
 from .context import Run, stage
-from .fit import content_of, load_fits, training_content
+from .fit import load_fits, training_content
+from .period_pool import content_of
 from .screen import Estimate
 from .select import Series
 

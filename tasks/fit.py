@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import starmap
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,11 @@ import pandas as pd
 from ..models.errors import GateError, InputError
 from ..models.methods import Fitted
 from ..models.methods.base import Calibrator, ParallelFitter, calibrate, fit_windows
-from ..models.sample import PER_SALE, Arrays, Sample
+from ..models.sample import Arrays, Sample
 from ..project.model_tables import arrays_to_table, models_to_table, table_to_arrays, table_to_models
 from ..project.store import Artifact, Stage, fingerprint
 from .context import Run, stage
+from .period_pool import content_of
 from .progress import announce
 from .screen import Estimate
 from .select import Series
@@ -26,6 +27,13 @@ SCORING_FITS = "period-fits for scoring"
 _CALIBRATION = "calibration"
 _BATCH_SALES = 5000  # read by one batch: enough to outweigh the cost of sending it
 _MOST_BATCHES = 64
+
+
+@runtime_checkable
+class _Subsampler(Protocol):
+    """A calibrator that reads only some of its sales, so that the others need not travel to a worker."""
+
+    def subsample(self, training: Sample) -> Sample: ...
 
 
 @stage("fit")
@@ -56,10 +64,6 @@ def load_fits(estimate: Estimate) -> Fitted:
     return Fitted(models.pop(_CALIBRATION, {}), {int(period): arrays for period, arrays in models.items()})
 
 
-def content_of(sample: Sample) -> str:
-    return fingerprint([getattr(sample, name) for name in PER_SALE if name != "row_id"])
-
-
 def training_content(sample: Sample) -> str:
     training = sample.training()
     return fingerprint(content_of(training), training.row_id, training.span, training.area_names, training.calendar)
@@ -71,7 +75,8 @@ def _calibrate(run: Run, estimates: list[Estimate]) -> list[Artifact]:
         training = estimate.load()[0].training()
         keys.append(key := fingerprint(training_content(training), estimate.method.fitter))
         if not run.store.find(CALIBRATE, [key]):
-            calls[key] = (_fitter(run, estimate, training), training)
+            fitter = _fitter(run, estimate, training)
+            calls[key] = (fitter, fitter.subsample(training) if isinstance(fitter, _Subsampler) else training)
     for key, learnt in zip(calls, _run_all(run, calibrate, list(calls.values())), strict=True):
         run.store.save(CALIBRATE, [key], [arrays_to_table(learnt)])
     return [run.store.find(CALIBRATE, [key])[0] for key in keys]
@@ -108,7 +113,9 @@ def _fit(run: Run, series: Series, estimate: Estimate, stored: Artifact) -> pd.D
         known |= table_to_models(artifact.read())
 
     windows = estimate.method.windows(sample)
-    contents = {period: content_of(sample.at(period)) for period in range(sample.span.first, sample.span.last + 1)}
+    contents = {
+        period: content_of(sample.at(period)) for period in range(sample.span.first, sample.span.last + 1) if windows
+    }
     keys = {
         period: fingerprint(
             period,

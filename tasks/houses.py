@@ -41,7 +41,8 @@ def read_houses(run: Run, series: Series, path: Path, setting: str, projection: 
         houses = typed_table(project, reader, roles, traits, projection)
         # The checks and the encoder expect a sale.
         houses = houses.assign(date=pd.Timestamp(to_date(0)), price=1.0)
-        faults = run_suite(project, houses, sales_checks(project, list(houses.columns)))[0].drop_duplicates("position")
+        faults = run_suite(project, houses, sales_checks(project, list(houses.columns)), run.store)[0]
+        faults = faults.drop_duplicates("position")
         fault = pd.Series((faults["column"] + " " + faults["reason"]).to_numpy(), faults["position"].to_numpy(), "str")
         houses["fault"] = fault.reindex(houses.index, fill_value="")
         for role in method.screen.needs:

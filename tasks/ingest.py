@@ -1,8 +1,9 @@
 """Ingest: the delivered files as one typed table. Nothing is dropped here."""
 
 import glob
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -17,12 +18,15 @@ from .column_reader import ColumnReader
 from .context import Run, stage
 from .conventions import Conventions
 from .polygons import polygon_hashes
+from .readers import Content
+from .readers.source import hashed_file
+from .readers.table import Recall, parse_anew
 from .readers.unpacking import natural_order
 from .row_rules import apply_rules
 from .typed_table import read_bytes, typed_table, wanted_columns
 from .watch import Stamps, check_unchanged, stamps_of
 
-INGEST = Stage("ingest", 2)
+INGEST, PARTITION = Stage("ingest", 2), Stage("partition", 1)
 _ROW_SETTINGS = ("filters", "deeds", "deleted", "missing")
 
 
@@ -39,17 +43,24 @@ class Delivery:
 @stage("ingest")
 def ingest(run: Run) -> Delivery:
     project, sales, traits = run.project, run.project.settings.sales, run.project.traits
-    # Each file is read once, so that what is hashed is what is parsed.
     names = file_names(project.folder, sales.path, "sales.path")
     stamps = stamps_of(project, [*names, *project.settings.side_files().values()])
-    contents = {name: read_bytes(project.folder / name, "sales.path") for name in names}
+    hashed = {name: hashed_file(project.folder / name, "sales.path") for name in names}
+    contents = {name: source for name, (source, _) in hashed.items()}
     check_unchanged(project, stamps)
-    inputs = {name: sha256(content) for name, content in contents.items()} | polygon_hashes(project)
+    inputs = {name: digest for name, (_, digest) in hashed.items()} | polygon_hashes(project)
     kinds = [sorted(names) for names in (traits.all, traits.numeric, traits.categorical)]
     key = [inputs, sales.model_dump(exclude={"max_bad_share"}), kinds, project.settings.polygons()]
 
     def typed(projection: str | None) -> Artifact:
-        return run.store.cached(INGEST, [key, projection], lambda: read_sales(project, contents, projection))
+        recall = partial(run.store.table, PARTITION)
+        try:
+            return run.store.cached(
+                INGEST, [key, projection], lambda: read_sales(project, contents, projection, recall)
+            )
+        except InputError:
+            check_unchanged(project, stamps)  # a file that is being written looks damaged
+            raise
 
     rows, release = typed(None), run.ledger.latest
     if release and release.projection and release.projection != rows.notes()["projection"]:
@@ -65,9 +76,11 @@ def ingest(run: Run) -> Delivery:
     return Delivery(rows, inputs, notes["projection"], read_before | conventions.used, notices, stamps)
 
 
-def read_sales(project: Project, contents: dict[str, bytes], projection: str | None = None) -> pd.DataFrame:
+def read_sales(
+    project: Project, contents: Mapping[str, Content], projection: str | None = None, recall: Recall = parse_anew
+) -> pd.DataFrame:
     wanted = project.settings.sales.rule_columns() | wanted_columns(project, project.roles, project.traits)
-    reader = ColumnReader.of_sales(project, contents, wanted)
+    reader = ColumnReader.of_sales(project, contents, wanted, recall)
     table = typed_table(project, reader, project.roles, project.traits, projection)
     apply_rules(table, reader)
     table.attrs["conventions"] = asdict(reader.conventions)

@@ -14,10 +14,10 @@ from ..models.screening import final_fates
 from ..project.store import Artifact, Stage
 from .chain import read_links
 from .context import Run, stage
-from .screen import Estimate
+from .screen import Estimate, load_sample
 from .select import Series
 
-SCORE, COMPARE = Stage("score", 3, ("movement", "resales")), Stage("compare", 1, ("quality", "tests"))
+SCORE, COMPARE = Stage("score", 4, ("movement", "resales")), Stage("compare", 1, ("quality", "tests"))
 _SAMPLES = ("withheld", "in_sample")
 _PAIR = ["property_id", "bought", "sold"]
 
@@ -71,11 +71,14 @@ def _score(series: Series, estimates: list[Estimate], rules: PairRules) -> list[
 
 
 def _all_used_sales(series: Series, estimates: list[Estimate]) -> Sample:
-    fates = final_fates([each.fates.read() for each in estimates if not each.withheld])
-    used = series.versions.loc[series.versions["row_id"].isin(fates.loc[fates["fate"] == "used", "row_id"])]
+    load_sample.cache_clear()  # to make room for the sample of all calibrations
+    fates = final_fates([each.fates.read(["row_id", "fate"]) for each in estimates if not each.withheld])
+    ids = series.versions["row_id"]
+    is_used = ids.isin(fates.loc[fates["fate"] == "used", "row_id"]) & ~ids.duplicated()
+    used = series.versions.drop(columns=["sale_id", "copy", "known_from", "known_until"], errors="ignore").loc[is_used]
     first, last = series.spans[0].first, series.spans[-1].last
     rules = replace(series.method.screen, outlier_limits=None)
-    return rules.apply(used.drop_duplicates("row_id"), Span(first, last, first, last))[0]
+    return rules.apply(used, Span(first, last, first, last))[0]
 
 
 def _log_index(estimates: list[Estimate]) -> pd.Series:

@@ -1,7 +1,8 @@
 """Outliers: each calibration's sample, and the fate of each sale that it saw."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 
 import pandas as pd
 
@@ -9,17 +10,25 @@ from ..models.calibrations import Span
 from ..models.errors import InputError
 from ..models.methods import Method
 from ..models.periods import to_days
-from ..models.sample import COST, Sample
+from ..models.sample import COST, Arrays, Sample
 from ..models.scores import is_withheld
 from ..project.model_tables import sample_to_table, table_to_sample
 from ..project.settings import PLANAR
-from ..project.store import Artifact, Stage
+from ..project.store import Artifact, Stage, fingerprint
 from .context import Run, stage
 from .dated_values import values_by_period
+from .period_pool import content_of, period_pool
 from .projection import to_metres
 from .select import Series
 
 OUTLIERS = Stage("outliers", 2, ("sample", "fates"))
+PERIOD_OUTLIERS = Stage("period-outliers", 1)
+
+
+@lru_cache(maxsize=1)
+def load_sample(artifact: Artifact) -> Sample:
+    """Stage after stage reads the same sample."""
+    return table_to_sample(artifact.read())
 
 
 @dataclass(frozen=True)
@@ -48,7 +57,7 @@ class Estimate:
 
     def load(self) -> tuple[Sample, Sample]:
         """The sales to fit on, and those to score on."""
-        sample = table_to_sample(self.sample.read())
+        sample = load_sample(self.sample)
         if not self.withheld:
             return sample, sample
         left_out = is_withheld(sample.property_id, self.withheld)
@@ -81,10 +90,15 @@ def _screened(run: Run, series: Series, span: Span, costs: pd.Series | None) -> 
         sales = sales.assign(**{COST: costs.loc[series.calendar.period_of(to_days(sales["date"]))].to_numpy()})
 
     def compute() -> list[pd.DataFrame]:
-        try:
-            sample, fates = rules.apply(sales, span)
-        except InputError as error:
-            raise InputError(f"series.{series.name}: {error}") from None
+        with period_pool(run.store, PERIOD_OUTLIERS, [rules, span.first, span.trained_through]) as pooled:
+
+            def recall(period: int, window: Sample, judge: Callable[[int, Sample], Arrays]) -> Arrays:
+                return pooled(fingerprint(period, content_of(window)), partial(judge, period, window))
+
+            try:
+                sample, fates = rules.apply(sales, span, recall)
+            except InputError as error:
+                raise InputError(f"series.{series.name}: {error}") from None
         return [sample_to_table(sample), fates]
 
     # A row's id is a hash of its content.

@@ -3,6 +3,7 @@
 import datetime as dt
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from ..models import journal
@@ -14,6 +15,7 @@ from ..models.methods import Method, make_method
 from ..models.periods import Calendar, to_date, to_day, to_days
 from ..models.sales_table import TRAIT, in_order, with_row_ids
 from ..project.ledger import SeriesRecord
+from ..project.store import release_memory
 from .context import Run, stage
 from .editions import Edition
 from .validate import Validated
@@ -30,7 +32,7 @@ class Series:
     history_until: dt.date
     lag_days: int
     cutoff: Cutoff
-    delivered: pd.DataFrame  # the rows outside quarantine, with their ids
+    delivered: pd.DataFrame  # the rows outside quarantine: their place in the files, dates and ids
     changes: pd.DataFrame  # what this run adds to the journal
     versions: pd.DataFrame  # the journal, replayed
     spans: list[Span]
@@ -51,7 +53,9 @@ class Series:
         return Calendar(self.method.frequency)
 
     def view(self, span: Span) -> pd.DataFrame:
-        return self.versions.loc[journal.visible(self.versions, self.calendar, span, self.lag_days)]
+        rows = np.flatnonzero(journal.visible(self.versions, self.calendar, span, self.lag_days))
+        is_one_run = len(rows) and rows[-1] - rows[0] + 1 == len(rows)  # which needs no copy
+        return self.versions.iloc[rows[0] : rows[-1] + 1] if is_one_run else self.versions.iloc[rows]
 
 
 @stage("select")
@@ -61,7 +65,7 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
     roles = record.roles if record else run.project.roles
     content = [*roles, *(TRAIT + name for name in method.columns)]
     delivered = validated.rows.loc[~validated.is_quarantined(content), ["file", "row", *content]]
-    delivered = in_order(with_row_ids(delivered, content))
+    delivered = with_row_ids(delivered, content)
 
     if method.by_area and (delivered["area"] == WHOLE_MARKET).any():
         raise InputError(f"An area is called '{WHOLE_MARKET}', which stands for the whole market. Rename it.")
@@ -76,15 +80,20 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
     last = int(calendar.period_of(max(cutoff.last_day, to_day(record.final_end) if record else journal.ALWAYS)))
     is_seen = (journal.known_days(delivered) <= cutoff.day) & (to_days(delivered["date"]) <= calendar.end(last))
     seen = delivered.loc[is_seen, [*content, "copy", "row_id"]]
+    delivered = in_order(delivered.filter(["file", "row", "date", "registered", "row_id"]))
 
-    changes = entries = seen.assign(change=1, effective=journal.ALWAYS)
+    # Each of these tables is as large as the delivery, so none is kept longer than it is needed.
     if record:
-        stored = _stored_changes(run, record)
-        _check_kinds(edition, stored, seen)
+        entries = _stored_changes(run, record)
+        _check_kinds(edition, entries, seen)
         effective = to_day(record.final_end) + lag_days + 1
-        changes = stored.iloc[:0] if is_behind else journal.differences(journal.replay(stored), seen, effective)
-        entries = pd.concat([stored, changes], ignore_index=True)
+        changes = entries.iloc[:0] if is_behind else journal.differences(journal.replay(entries), seen, effective)
+        del seen
+        entries = pd.concat([entries, changes], ignore_index=True)
+    else:
+        changes = entries = in_order(seen).assign(change=1, effective=journal.ALWAYS)
     versions = journal.replay(entries)
+    release_memory()
 
     history_until = record.history_until if record else history_date(run, cutoff)
     series = Series(edition, roles, history_until, lag_days, cutoff, delivered, changes, versions, [], None, notices)
@@ -153,7 +162,7 @@ def _history(series: Series, last: int) -> tuple[int, int]:
     calendar = series.calendar
     history_end = calendar.last_ended_by(to_day(series.history_until) - series.lag_days)
     sales = series.view(Span(journal.ALWAYS, min(history_end, last), journal.ALWAYS, last))
-    sales = sales.dropna(subset=list(series.method.needs))
+    sales = sales.loc[:, ["date", *series.method.needs]].dropna()
     if sales.empty:
         needs = ", ".join(("date", "price", *series.method.needs))
         raise InputError(f"'{series.name}' has no sale with {needs} by {to_date(series.cutoff.day)}.")

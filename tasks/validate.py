@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,13 +15,15 @@ from ..models.journal import known_days
 from ..models.periods import to_date, to_days
 from ..models.sales_table import TRAIT, hash_rows
 from ..project.settings import Project
-from ..project.store import Stage
+from ..project.store import Stage, Store, release_memory
 from .context import Run, stage
 from .ingest import Delivery
 from .outputs import write_csv
 from .row_rules import SET_ASIDE
 
 VALIDATE = Stage("validate", 2, ("quarantine", "expectations"))
+CHECK_PARTITION = Stage("check-partition", 1)
+PARTITION_ROWS = 250_000
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,9 @@ def validate(run: Run, delivery: Delivery, as_of: dt.date | None) -> Validated:
     rows.attrs = {}
     rows, set_aside = _parted(rows)
     checks = sales_checks(project, list(rows.columns))
-    parts = run.store.cached_parts(VALIDATE, [delivery.rows, checks], lambda: run_suite(project, rows, checks))
+    parts = run.store.cached_parts(
+        VALIDATE, [delivery.rows, checks], lambda: run_suite(project, rows, checks, run.store)
+    )
     quarantine = parts[0].read()
     listed = quarantine.drop_duplicates(["position", "column"])  # a column may be a role and a characteristic
     write_csv(project.output / "quarantine.csv", listed.drop(columns=["position", "field"]))
@@ -59,6 +64,7 @@ def validate(run: Run, delivery: Delivery, as_of: dt.date | None) -> Validated:
     if project.settings.areas and (outside := int((rows["area"].isna() & rows["x"].notna()).sum())):
         notices.append(f"Sales in no polygon, which count for the whole market only: {outside:,}.")
     rows = rows.loc[:, ~rows.columns.str.startswith((UNREADABLE, LIMITED))]
+    release_memory()
     return Validated(rows, set_aside, quarantine, cutoff, notices)
 
 
@@ -75,10 +81,10 @@ def _summary(set_aside: pd.DataFrame) -> str:
     return "; ".join(f"{count:,} × {kind}" for kind, count in kinds.sort_values(ascending=False, kind="stable").items())
 
 
-def run_suite(project: Project, rows: pd.DataFrame, checks: list[Check]) -> list[pd.DataFrame]:
+def run_suite(project: Project, rows: pd.DataFrame, checks: list[Check], store: Store) -> list[pd.DataFrame]:
     if "sale_id" in rows:
         rows = rows.assign(**{REPEATED_ID: _repeats_id(rows, project.roles)})
-    failures = failing_rows("sales", checks, rows)
+    failures = _failures(store, checks, rows)
     by_role, tables = project.settings.sales.columns.by_role(), []
     for check, positions in zip(checks, failures, strict=True):
         failed = rows.iloc[positions]
@@ -101,6 +107,24 @@ def run_suite(project: Project, rows: pd.DataFrame, checks: list[Check]) -> list
         quarantine.sort_values("position", kind="stable"),
         pd.DataFrame(results, columns=["field", "expectation", "reason", "failed"]),
     ]
+
+
+def _failures(store: Store, checks: list[Check], rows: pd.DataFrame) -> list[np.ndarray]:
+    """Each check judges a row by itself, so a partition that is unchanged needs no second look."""
+
+    def failed(part: pd.DataFrame) -> pd.DataFrame:
+        found = failing_rows("sales", checks, part)
+        numbers = np.repeat(np.arange(len(checks)), [len(each) for each in found])
+        return pd.DataFrame({"check": numbers, "position": np.concatenate(found)})
+
+    read = {value for check in checks for name, value in check.arguments.items() if name.startswith("column")}
+    tables = []
+    for start in range(0, len(rows), PARTITION_ROWS):
+        part = rows.iloc[start : start + PARTITION_ROWS].loc[:, sorted(read)]
+        table = store.table(CHECK_PARTITION, [hash_rows(part), checks], partial(failed, part))
+        tables.append(table.assign(position=table["position"] + start))
+    table = pd.concat(tables)
+    return [table.loc[table["check"] == number, "position"].to_numpy() for number in range(len(checks))]
 
 
 def _repeats_id(rows: pd.DataFrame, roles: list[str]) -> np.ndarray:

@@ -26,8 +26,11 @@ _SMALLEST_NOISE = 1e-3
 
 @dataclass(frozen=True)
 class StaticMapFitter:
+    def subsample(self, training: Sample) -> Sample:
+        return training.take(np.sort(np.argsort(training.row_id)[:_MOST_SALES]))
+
     def calibrate(self, training: Sample) -> Arrays:
-        sales = training.take(np.sort(np.argsort(training.row_id)[:_MOST_SALES]))
+        sales = self.subsample(training)
         places = sales.places[~np.isnan(sales.places[:, 0])]
         knots = np.empty((0, 2))
         if len(places) >= _FEWEST_LOCATED:

@@ -8,17 +8,18 @@ import pandas as pd
 
 from .delimited import read_delimited
 from .parquet import read_parquet
+from .source import Content, Source
 from .table import Layout, NoSuchColumns, Table
 from .unpacking import is_workbook, unpacked
 from .workbook import read_workbook
 
-__all__ = ["Layout", "Table", "read_cells", "read_tables"]
+__all__ = ["Content", "Layout", "Table", "read_cells", "read_tables"]
 
 
-def read_tables(path: Path, content: bytes, wanted: Mapping[str, str] | None, layout: Layout) -> list[Table]:
+def read_tables(path: Path, content: Content, wanted: Mapping[str, str] | None, layout: Layout) -> list[Table]:
     """A table for each sheet or member. `wanted` maps columns to the settings that name them; None is all."""
     tables, unrelated = [], {}
-    members = unpacked(path, content)
+    members = unpacked(path, Source.of(content))
     for member, data in members.items():
         try:
             found = _read(path / member, data, wanted, layout)
@@ -27,7 +28,7 @@ def read_tables(path: Path, content: bytes, wanted: Mapping[str, str] | None, la
             continue
         tables += [replace(table, part=f"/{member}{table.part}") if len(members) > 1 else table for table in found]
     if not tables:
-        raise unrelated[max(unrelated, key=lambda member: len(members[member]))]
+        raise unrelated[max(unrelated, key=lambda member: members[member].size)]
     return [
         replace(table, skipped=(*table.skipped, *(f"{path.name}/{name}" for name in unrelated))) for table in tables
     ]
@@ -39,9 +40,10 @@ def read_cells(path: Path, content: bytes, wanted: Mapping[str, str]) -> tuple[p
     return pd.concat(table.cells for table in tables), pd.concat(table.ragged for table in tables)
 
 
-def _read(path: Path, content: bytes, wanted: Mapping[str, str] | None, layout: Layout) -> list[Table]:
-    if content.startswith(b"PAR1"):
-        return [read_parquet(path, content, wanted, layout)]
-    if is_workbook(content):
+def _read(path: Path, source: Source, wanted: Mapping[str, str] | None, layout: Layout) -> list[Table]:
+    start = source.read(4)
+    if start == b"PAR1":
+        return [read_parquet(path, source, wanted, layout)]
+    if start.startswith(b"PK\x03") and is_workbook(content := source.read()):
         return read_workbook(path, content, wanted, layout)
-    return [read_delimited(path, content, wanted, layout)]
+    return [read_delimited(path, source, wanted, layout)]

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from ...models.errors import InputError
+from .source import BLOCK, Source
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -20,32 +21,33 @@ _SIGNS = "€£²°ºª§«»‘’“”–—…´·×½©®\u00a0"
 _WORD_BYTES = bytes(byte if byte >= 0x40 and byte != ord("|") else ord(" ") for byte in range(256))
 
 
-def encoding_of(path: Path, content: bytes, stated: str | None) -> tuple[str, str | None]:
+def encoding_of(path: Path, source: Source, stated: str | None) -> tuple[str, str | None]:
     """The encoding and, if it is a guess, a word as it reads."""
+    start = source.read(2000)
     for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return _checked(path, content, encoding, "Save it again in UTF-8."), None
-    start = content[:2000]
+        if start.startswith(mark):
+            return _checked(path, source, encoding, "Save it again in UTF-8."), None
     for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if high_bytes.count(0) > max(len(high_bytes) / 4, 0.9 * start.count(0)):
-            return _checked(path, content, encoding, "Save it again in UTF-8."), None
-    if _fault(content, "utf-8") is None:
+            return _checked(path, source, encoding, "Save it again in UTF-8."), None
+    if _fault(source, "utf-8") is None:
         return "utf-8", None
-    words = _foreign_words(content)
-    if 2 * sum(_fault(word, "utf-8") is None for word in words) >= len(words):
-        _checked(path, content, "utf-8", "The rest is, so type that line again, or save each part in UTF-8.")
+    words = _foreign_words(source)
+    if 2 * sum(word.decode("utf-8", "ignore").encode() == word for word in words) >= len(words):
+        _checked(path, source, "utf-8", "The rest is, so type that line again, or save each part in UTF-8.")
     encoding = stated or _guess(words)
-    _checked(path, content, encoding, 'Name its code page, such as encoding = "cp1250" under [sales].')
+    _checked(path, source, encoding, 'Name its code page, such as encoding = "cp1250" under [sales].')
     return encoding, None if stated else max(words, key=len).decode(encoding, "replace")[:30]
 
 
-def _foreign_words(content: bytes) -> list[bytes]:
+def _foreign_words(source: Source) -> list[bytes]:
     """Distinct and sorted, so that the order of the rows cannot sway a guess."""
     words: set[bytes] = set()
-    stream = io.BytesIO(content)
-    while lines := stream.readlines(1 << 24):
-        words.update(b" ".join(line for line in lines if not line.isascii()).translate(_WORD_BYTES).split())
-    return sorted(word for word in words if not word.isascii())
+    with source.open() as stream:
+        while lines := stream.readlines(BLOCK):
+            found = b" ".join(line for line in lines if not line.isascii()).translate(_WORD_BYTES).split()
+            words.update(word for word in found if not word.isascii())
+    return sorted(words)
 
 
 def _guess(words: list[bytes]) -> str:
@@ -60,16 +62,30 @@ def _guess(words: list[bytes]) -> str:
     return codecs.lookup(chardet.detect(sample, include_encodings=_CODE_PAGES)["encoding"] or "cp1252").name
 
 
-def _checked(path: Path, content: bytes, encoding: str, mend: str) -> str:
-    if (position := _fault(content, encoding)) is not None:
-        line = len((content[:position].decode(encoding, "replace") + " ").splitlines())
+def _checked(path: Path, source: Source, encoding: str, mend: str) -> str:
+    if (position := _fault(source, encoding)) is not None:
+        line = _line_at(source, encoding, position)
         raise InputError(f"{path}, line {line} is not text in {encoding.removesuffix('-sig').upper()}. {mend}")
     return encoding
 
 
-def _fault(content: bytes, encoding: str) -> int | None:
+def _fault(source: Source, encoding: str) -> int | None:
+    """The position of the first byte that is not text."""
+    decoder, read = codecs.getincrementaldecoder(encoding)(), 0
     try:
-        content.decode(encoding)
+        for block in source.blocks():
+            read += len(block)
+            decoder.decode(block)
+        decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:
-        return error.start
+        return read - len(error.object) + error.start
     return None
+
+
+def _line_at(source: Source, encoding: str, position: int) -> int:
+    decoder, line = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), True), 1
+    for block in source.blocks():
+        line += decoder.decode(block[:position], final=position <= len(block)).count("\n")
+        if (position := position - len(block)) <= 0:
+            break
+    return line

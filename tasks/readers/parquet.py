@@ -1,6 +1,5 @@
 """Parquet and GeoParquet. A geometry column is offered as two, `<name>.x` and `<name>.y`."""
 
-import io
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,20 +13,22 @@ import pyarrow.parquet as pq
 from ...models.errors import InputError
 from ...project.settings import PLANAR
 from .header import positions
+from .source import Source
 from .table import MAX_ROWS, Layout, Table, check_cell_lengths, check_width
 from .unpacking import check_unpacked
 
 
-def read_parquet(path: Path, content: bytes, wanted: Mapping[str, str] | None, layout: Layout) -> Table:
+def read_parquet(path: Path, content: Source, wanted: Mapping[str, str] | None, layout: Layout) -> Table:
     try:
-        file = pq.ParquetFile(io.BytesIO(content))
-        _check_size(path, file.metadata, len(content))
+        file = pq.ParquetFile(content.open(), pre_buffer=False)
+        _check_size(path, file.metadata, content.size)
         schema = file.schema_arrow
         shapes = _geometry_columns(path, schema)
         plain = [field.name for field in schema if field.name not in shapes and not pa.types.is_nested(field.type)]
         names = [*plain, *(f"{shape}.{axis}" for shape in shapes for axis in "xy")]
         sources = {name: names[place] for name, place in positions(path, names, wanted).items()}
-        stored = file.read([name for name in plain if name in sources.values()])
+        # Only the wanted columns are fetched, a row group at a time.
+        stored = file.read([name for name in plain if name in sources.values()], use_threads=False)
         cells = stored.to_pandas(ignore_metadata=True, integer_object_nulls=True)
         for shape in shapes:
             if {f"{shape}.x", f"{shape}.y"} & set(sources.values()):
@@ -42,7 +43,8 @@ def read_parquet(path: Path, content: bytes, wanted: Mapping[str, str] | None, l
 
 def _check_size(path: Path, metadata: Any, packed: int) -> None:
     check_width(path, metadata.num_columns)
-    check_unpacked(path, packed, sum(metadata.row_group(n).total_byte_size for n in range(metadata.num_row_groups)))
+    size = sum(metadata.row_group(number).total_byte_size for number in range(metadata.num_row_groups))
+    check_unpacked(path, packed, size, is_streamed=True)
     if metadata.num_rows > MAX_ROWS:
         raise InputError(f"{path} has {metadata.num_rows:,} rows, and the limit is {MAX_ROWS:,}. Leave some out.")
 
@@ -62,12 +64,12 @@ def _geometry_columns(path: Path, schema: Any) -> list[str]:
         raise InputError(f"{path} has damaged GeoParquet metadata. Write it again.") from None
 
 
-def _centres(path: Path, content: bytes, column: str, crs: str) -> tuple[np.ndarray, np.ndarray]:
+def _centres(path: Path, content: Source, column: str, crs: str) -> tuple[np.ndarray, np.ndarray]:
     """Each point, or the centre of each parcel, in the project's coordinate system."""
     import geopandas
     import shapely
 
-    file: Any = io.BytesIO(content)
+    file: Any = content.open()
     try:
         shapes: Any = geopandas.read_parquet(file, columns=[column]).geometry
         centres = geopandas.GeoSeries(shapely.centroid(shapes.to_numpy()), crs=shapes.crs)

@@ -1,7 +1,9 @@
 """What a reader is told, what it gives, and how much it takes."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -10,6 +12,13 @@ from ...models.errors import InputError
 MAX_COLUMNS = 5_000
 MAX_ROWS = 200_000_000
 MAX_CELL_LENGTH = 1_000_000
+
+# Gives the partition with this key, from a cache or by calling the function.
+Recall = Callable[[Sequence[Any], Callable[[], pd.DataFrame]], pd.DataFrame]
+
+
+def parse_anew(key: Sequence[Any], parse: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    return parse()
 
 
 class NoSuchColumns(InputError):
@@ -22,6 +31,7 @@ class Layout:
     header: tuple[str, ...] = ()  # names for a file without them
     sheets: tuple[str, ...] = ()
     crs: str = "EPSG:4326"  # in which to give a geometry
+    recall: Recall = parse_anew
 
 
 @dataclass(frozen=True)

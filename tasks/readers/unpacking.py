@@ -7,10 +7,12 @@ import re
 import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
+from typing import BinaryIO, cast
 
 from ...models.errors import InputError
+from .source import Source
 
-MAX_UNPACKED = 8_000_000_000
+MAX_UNPACKED = 8_000_000_000  # of what is unpacked in memory
 MAX_RATIO, _ANY_RATIO_BELOW = 200, 100_000_000  # sales pack to about a tenth
 _TABLE_SUFFIXES = ("", ".csv", ".tsv", ".tab", ".txt", ".dat", ".psv", ".xlsx", ".parquet", ".geoparquet")
 _DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
@@ -31,15 +33,25 @@ _UNSUPPORTED = {
 }
 
 
-def unpacked(path: Path, content: bytes) -> dict[str, bytes]:
+def unpacked(path: Path, source: Source) -> dict[str, Source]:
     """The members of a zip archive by name, or the file itself under ''. A member of another kind is empty."""
-    if content.startswith(b"\x1f\x8b"):
-        content = _gunzipped(path, content)
+    packed = source.size
+    if source.read(2) == b"\x1f\x8b":
+        source = _gunzipped(path, source)
+    start = source.read(100)
     for magic, kind in _UNSUPPORTED.items():
-        if content.startswith(magic):
+        if start.startswith(magic):
             raise InputError(f"{path} is {kind}. Save it as CSV, xlsx or Parquet; gzip and zip are fine.")
-    if not content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return {"": content}
+    is_archive = start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+    if not is_archive and (source.size == packed or not start.startswith(b"PAR1")):
+        return {"": source}
+    # These are read out of order, which a gzip stream does not allow.
+    check_unpacked(path, packed, source.size)
+    members = _members(path, source.read()) if is_archive else {"": source.read()}
+    return {name: Source.of(content) for name, content in members.items()}
+
+
+def _members(path: Path, content: bytes) -> dict[str, bytes]:
     try:
         archive = _archive(path, content)
         if is_workbook(content):
@@ -72,8 +84,9 @@ def natural_order(name: str) -> list[str | int]:
     return [int(part) if place % 2 else part for place, part in enumerate(re.split(r"([0-9]+)", name))]
 
 
-def check_unpacked(path: Path, packed: int, size: int) -> None:
-    limit = min(MAX_UNPACKED, max(_ANY_RATIO_BELOW, MAX_RATIO * packed))
+def check_unpacked(path: Path, packed: int, size: int, is_streamed: bool = False) -> None:
+    limit = max(_ANY_RATIO_BELOW, MAX_RATIO * packed)
+    limit = limit if is_streamed else min(limit, MAX_UNPACKED)
     if size > limit:
         raise InputError(
             f"{path} unpacks to more than {limit / 1e6:,.0f} MB, the limit for a file of its size. "
@@ -96,14 +109,19 @@ def _is_table(name: str) -> bool:
     return path.suffix in _TABLE_SUFFIXES and not re.match(r"read.?me|licen[cs]e|lisez|lies.?mich|leeme", path.name)
 
 
-def _gunzipped(path: Path, content: bytes) -> bytes:
-    result = io.BytesIO()
-    with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
-        while True:
-            try:
-                chunk = stream.read(1 << 24)
-            except _DAMAGE as error:
-                raise InputError(f"{path} is a damaged gzip file ({error}). Fetch it again.") from None
-            if not result.write(chunk):
-                return result.getvalue()
-            check_unpacked(path, len(content), result.tell())
+def _gunzipped(path: Path, source: Source) -> Source:
+    """Unpacks it once without keeping anything, to find its size and any damage."""
+
+    def opened() -> BinaryIO:
+        return cast(BinaryIO, gzip.GzipFile(fileobj=source.open()))
+
+    size = 0
+    try:
+        for block in Source(opened, size).blocks():
+            size += len(block)
+            check_unpacked(path, source.size, size, is_streamed=True)
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"{path} is a damaged gzip file ({error}). Fetch it again.") from None
+    return Source(opened, size)
