@@ -54,13 +54,7 @@ def ingest(run: Run) -> Delivery:
 
     def typed(projection: str | None) -> Artifact:
         recall = partial(run.store.table, PARTITION)
-        try:
-            return run.store.cached(
-                INGEST, [key, projection], lambda: read_sales(project, contents, projection, recall)
-            )
-        except InputError:
-            check_unchanged(project, stamps)  # a file that is being written looks damaged
-            raise
+        return run.store.cached(INGEST, [key, projection], lambda: read_sales(project, contents, projection, recall))
 
     rows, release = typed(None), run.ledger.latest
     if release and release.projection and release.projection != rows.notes()["projection"]:

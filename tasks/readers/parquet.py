@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 
 from ...models.errors import InputError
 from ...project.settings import PLANAR
+from ..faults import InputChanged
 from .header import positions
 from .source import Source
 from .table import MAX_ROWS, Layout, Table, check_cell_lengths, check_width
@@ -33,6 +34,8 @@ def read_parquet(path: Path, content: Source, wanted: Mapping[str, str] | None, 
         for shape in shapes:
             if {f"{shape}.x", f"{shape}.y"} & set(sources.values()):
                 cells[f"{shape}.x"], cells[f"{shape}.y"] = _centres(path, content, shape, layout.crs)
+    except InputChanged:
+        raise
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path} is a damaged Parquet file ({error}). Fetch it again.") from None
     cells = pd.DataFrame({name: _plain(cells[source]) for name, source in sources.items()}, index=cells.index)
@@ -75,6 +78,8 @@ def _centres(path: Path, content: Source, column: str, crs: str) -> tuple[np.nda
         centres = geopandas.GeoSeries(shapely.centroid(shapes.to_numpy()), crs=shapes.crs)
         if shapes.crs and crs != PLANAR:
             centres = centres.to_crs(crs)
+    except InputChanged:
+        raise
     except Exception as error:
         raise InputError(f"{path}: '{column}' cannot be read as places in {crs} ({error}). See sales.crs.") from None
     centres = centres.mask(centres.is_empty).to_numpy()

@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import BinaryIO, cast
 
 from ...models.errors import InputError
+from ..faults import InputChanged
 from .source import Source
 
 MAX_UNPACKED = 8_000_000_000  # of what is unpacked in memory
@@ -120,7 +121,7 @@ def _gunzipped(path: Path, source: Source) -> Source:
         for block in Source(opened, size).blocks():
             size += len(block)
             check_unpacked(path, source.size, size, is_streamed=True)
-    except InputError:
+    except (InputError, InputChanged):
         raise
     except _DAMAGE as error:
         raise InputError(f"{path} is a damaged gzip file ({error}). Fetch it again.") from None

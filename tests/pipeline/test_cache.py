@@ -19,7 +19,7 @@ def test_a_rerun_computes_nothing_and_a_new_week_fits_one_week(tmp_path):
     )
     assert first.computed["period-fits"] == len(first.indexes)
     stored = {path: path.stat().st_mtime_ns for path in tmp_path.glob("[cl]*/**/*.*") if path.name != ".lock"}
-    assert {path.suffix for path in stored} == {".parquet", ".json"}
+    assert {path.suffix for path in stored} == {".parquet", ".json", ".sha256"}
 
     again = run(tmp_path / "rppi.toml", as_of=dt.date(2015, 3, 1))
     assert again.computed == {} and again.release is None
