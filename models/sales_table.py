@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 TRAIT = "trait:"  # keeps a characteristic called "area" apart from the role
+_HASHED_AT_ONCE = 100_000  # rows: their text becomes Python objects on the way
 
 
 def traits_of(sales: pd.DataFrame) -> pd.DataFrame:
@@ -13,7 +14,11 @@ def traits_of(sales: pd.DataFrame) -> pd.DataFrame:
 
 
 def hash_rows(table: pd.DataFrame | pd.Series) -> np.ndarray:
-    return np.asarray(pd.util.hash_pandas_object(table, index=False), dtype=np.uint64)  # pyright: ignore
+    hashes = np.empty(len(table), dtype=np.uint64)
+    for start in range(0, len(table), _HASHED_AT_ONCE):
+        rows = slice(start, start + _HASHED_AT_ONCE)
+        hashes[rows] = pd.util.hash_pandas_object(table.iloc[rows], index=False)  # pyright: ignore
+    return hashes
 
 
 def with_row_ids(sales: pd.DataFrame, content: list[str]) -> pd.DataFrame:

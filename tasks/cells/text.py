@@ -5,9 +5,11 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache, wraps
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 _MISSING = [
     *("", "NA", "N/A", "n/a", "N.A.", "n.a.", "#N/A", "NULL", "Null", "null", "\\N", "NaN", "nan", "NaT"),
@@ -55,12 +57,21 @@ def as_text(cells: pd.Series) -> pd.Series:
     return _tidied(cells.astype("str"))
 
 
+def _is_plain_ascii(text: pd.Series) -> bool:
+    """Much faster than a regular expression, and true of most columns."""
+    cells: Any = pa.array(text.dropna(), pa.large_string())
+    return pc.call_function("ascii_is_printable", [cells]).to_numpy(zero_copy_only=False).all()
+
+
 @once_each
+def _normalised(text: pd.Series) -> pd.Series:
+    is_unusual = text.str.contains(r"[^ -~]")
+    tidy = text.loc[is_unusual].str.replace("[\u00a0\u202f\u2009]", " ", regex=True)
+    return text.mask(is_unusual, tidy.str.replace("[\x00\u200b\ufeff]", "", regex=True).str.normalize("NFC"))
+
+
 def _tidied(text: pd.Series) -> pd.Series:
-    if (is_unusual := text.str.contains(r"[^ -~]")).any():
-        tidy = text.loc[is_unusual].str.replace("[\u00a0\u202f\u2009]", " ", regex=True)
-        text = text.mask(is_unusual, tidy.str.replace("[\x00\u200b\ufeff]", "", regex=True).str.normalize("NFC"))
-    text = text.str.strip()
+    text = (text if _is_plain_ascii(text) else _normalised(text)).str.strip()
     is_missing = text.isin(_MISSING)
     return text.mask(is_missing) if is_missing.any() else text
 
@@ -87,11 +98,13 @@ def is_among(text: pd.Series, values: Iterable[str]) -> pd.Series:
 def alike_spellings(text: pd.Series) -> list[str]:
     """The first values that differ only in case, idle zeros, the width of their letters or a final stop."""
     distinct = text.dropna().drop_duplicates()
-    keys = _comparable(distinct.str.normalize("NFKC").str.rstrip("."))
+    keys = _simplified((distinct if _is_plain_ascii(distinct) else distinct.str.normalize("NFKC")).str.rstrip("."))
     shared = keys.loc[keys.duplicated()]
     return sorted(distinct.loc[keys == shared.min()]) if len(shared) else []
 
 
-@once_each
-def _comparable(text: pd.Series) -> pd.Series:
+def _simplified(text: pd.Series) -> pd.Series:
     return text.fillna("").str.lower().str.replace(r"^(-?)0*([0-9]+)(?:[.,]00?)?$", r"\1\2", regex=True)
+
+
+_comparable = once_each(_simplified)
