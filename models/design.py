@@ -11,6 +11,7 @@ from .errors import InputError
 from .formula import EXTRA_TRANSFORMS, ColumnUses, alias, column_uses, note_term, parse, unaliased
 
 MAX_LEVELS, MAX_REGRESSORS = 1000, 5000
+ROWS_AT_ONCE = 200_000  # encoding holds several copies of them
 
 
 @dataclass(frozen=True)
@@ -86,8 +87,9 @@ class Design:
         centre, deviation = np.nanmean(raw, axis=0), np.nanstd(raw, axis=0)
         is_dummy = (np.isin(raw, (0, 1)) | np.isnan(raw)).all(axis=0)
         spread = np.where(is_dummy | (deviation < 1e-10 * (1 + np.abs(centre))), 1.0, deviation)
-        standard = (raw - centre) / spread
-        complete = standard[~np.isnan(standard).any(axis=1)]
+        standard = np.divide(np.subtract(raw, centre, out=raw), spread, out=raw)
+        is_complete = ~np.isnan(standard).any(axis=1)
+        complete = standard if is_complete.all() else standard[is_complete]
         if len(complete) < 10 * raw.shape[1]:
             complete = np.nan_to_num(standard)
         covariance = complete.T @ complete / max(len(complete), 1)
@@ -104,8 +106,12 @@ class Design:
         return pd.DataFrame(columns, index=pd.RangeIndex(len(houses)))
 
     def _raw(self, houses: pd.DataFrame) -> np.ndarray:
-        if not self.names or houses.empty:
-            return np.empty((len(houses), len(self.names)))
+        raw = np.empty((len(houses), len(self.names)))
+        for start in range(0, len(houses) if self.names else 0, ROWS_AT_ONCE):
+            raw[start : start + ROWS_AT_ONCE] = self._raw_rows(houses.iloc[start : start + ROWS_AT_ONCE])
+        return raw
+
+    def _raw_rows(self, houses: pd.DataFrame) -> np.ndarray:
         with np.errstate(all="ignore"):
             matrix = np.array(self.spec.get_model_matrix(self._filled(houses), context=EXTRA_TRANSFORMS), float)
         unknown = houses.loc[:, [*self.levels, *self.medians]].isna()
@@ -115,7 +121,7 @@ class Design:
             read = sorted(note_term(term, ColumnUses()).all)
             matrix[np.ix_(unknown[read].to_numpy(dtype=bool).any(axis=1), columns)] = np.nan
         matrix[~np.isfinite(matrix)] = np.nan
-        return np.ascontiguousarray(matrix[:, [name != "Intercept" for name in self.spec.column_names]])
+        return matrix[:, [name != "Intercept" for name in self.spec.column_names]]
 
 
 def _check_size(characteristics: str, levels: dict[str, list[str]]) -> None:

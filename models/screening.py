@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from .calibrations import Span
-from .design import Design
+from .design import ROWS_AT_ONCE, Design
 from .errors import InputError
 from .outliers import Recall, find_outliers
 from .periods import Calendar, Frequency, to_days
 from .sales_table import hash_rows, traits_of
-from .sample import Sample
+from .sample import PER_SALE, Sample
 
 MATERIAL_SHARE = 0.25  # a period is thin when more of its houses than this cannot be priced on their own merits
 _WAITING = "waits for the next calibration"
@@ -43,7 +43,7 @@ class Screen:
         waiting = (reason == "") & (new_level != "")
         reason[waiting] = [f"new level of {name}: {_WAITING}" for name in new_level[waiting]]
         usable = np.flatnonzero(reason == "")
-        sample, was_imputed = encoder.encode(sales.iloc[usable])
+        sample, was_imputed = encoder.encode_rows(sales, usable)
 
         periods = sample.calendar.period_of(to_days(sales["date"]))
         distinct, period_of = np.unique(periods, return_inverse=True)
@@ -59,6 +59,11 @@ class Screen:
             sample = sample.take(~is_outlier)
         fates = {"row_id": sales["row_id"].to_numpy(), "fate": fate, "reason": reason}
         return sample, pd.DataFrame(fates | {"cooks_distance": distance, "imputed": imputed})
+
+    def sample_of(self, sales: pd.DataFrame, among: np.ndarray, span: Span) -> Sample:
+        """The marked sales, outliers and all, under a calibration that trains on all of them."""
+        is_usable = among & (self.unusable(sales, among) == "")
+        return self._learn(sales, span, is_usable).encode_rows(sales, np.flatnonzero(is_usable))[0]
 
     def learn(self, sales: pd.DataFrame, span: Span) -> "Encoder":
         return self._learn(sales, span, self.unusable(sales) == "")
@@ -76,11 +81,11 @@ class Screen:
         formula, houses = self.formula_and_houses(sales)
         return Encoder(self, span, Design.learn(formula, houses.loc[is_training]), areas)
 
-    def unusable(self, sales: pd.DataFrame) -> np.ndarray:
+    def unusable(self, sales: pd.DataFrame, among: np.ndarray | bool = True) -> np.ndarray:
         reason = np.full(len(sales), "", dtype=object)
         if "property_id" in sales:
             # Few sales share a date and a price, and numbers compare much faster than ids.
-            alike = np.flatnonzero(sales.duplicated(["date", "price"], keep=False))
+            alike = np.flatnonzero(sales.duplicated(["date", "price"], keep=False).to_numpy() & among)
             keys = sales.loc[:, ["property_id", "date", "price"]].iloc[alike]
             reason[alike[(keys.duplicated() & keys["property_id"].notna()).to_numpy()]] = (
                 "repeats another row's property, date and price"
@@ -154,6 +159,21 @@ class Encoder:
             measures=_as_numbers(houses.reindex(columns=list(self.screen.measures))),
         )
         return sample, imputed
+
+    def encode_rows(self, houses: pd.DataFrame, rows: np.ndarray) -> tuple[Sample, np.ndarray]:
+        """As `encode`, without a copy of all these rows."""
+        first = self.encode(houses.iloc[rows[:ROWS_AT_ONCE]])
+        if len(rows) <= ROWS_AT_ONCE:
+            return first
+        arrays = {name: getattr(first[0], name) for name in PER_SALE}
+        arrays = {name: np.empty((len(rows), *array.shape[1:]), array.dtype) for name, array in arrays.items()}
+        imputed = np.empty(len(rows), dtype=bool)
+        for start in range(0, len(rows), ROWS_AT_ONCE):
+            chunk = slice(start, start + ROWS_AT_ONCE)
+            part, imputed[chunk] = self.encode(houses.iloc[rows[chunk]]) if start else first
+            for name, array in arrays.items():
+                array[chunk] = getattr(part, name)
+        return replace(first[0], **arrays), imputed
 
     def _area_codes(self, houses: pd.DataFrame) -> np.ndarray:
         if not self.area_names:

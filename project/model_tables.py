@@ -69,5 +69,6 @@ def table_to_sample(table: pd.DataFrame) -> Sample:
         incomplete_periods=tuple(notes["incomplete_periods"]),
         traits=np.ascontiguousarray(table[traits].to_numpy(dtype=float)),
         places=np.ascontiguousarray(table[["x", "y"]].to_numpy()),
-        **{name: table[name].to_numpy() for name in _VECTORS},
+        # A view would keep the whole table alive.
+        **{name: table[name].to_numpy(copy=True) for name in _VECTORS},
     )

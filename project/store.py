@@ -52,8 +52,9 @@ class Artifact:
 
 
 def release_memory() -> None:
-    """Arrow keeps what it has freed, where NumPy cannot use it."""
+    """Arrow's allocator and the system's each keep what they have freed, where the other cannot use it."""
     pa.default_memory_pool().release_unused()
+    pa.system_memory_pool().release_unused()
 
 
 def fingerprint(*inputs: Any) -> str:

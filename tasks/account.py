@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..models import journal
+from ..models.methods import Method
 from ..models.periods import to_days
 from ..models.screening import final_fates
+from ..project.store import release_memory
 from .context import Run, stage
 from .screen import Estimate, load_sample
 from .select import Series
@@ -57,38 +59,46 @@ class Account:
 def account(run: Run, series: Series, validated: Validated, estimates: list[Estimate]) -> Account:
     calendar, delivered = series.calendar, series.delivered
     published = estimates[: len(series.spans)]
-    parts = published[-1].strata or published[-1:]
-    idle, (why_idle, *_) = zip(*(series.method.idle_sales(part.load()[0]) for part in parts), strict=True)
-    load_sample.cache_clear()  # this was the series' last use of it
-    fates = final_fates([each.fates.read() for each in published], np.concatenate(idle), why_idle)
-    rows = delivered[["file", "row", "row_id"]].merge(fates, on="row_id", how="left")
+    idle, why_idle = _idle_sales(series.method, published[-1])
+    fates = final_fates([each.fates.read() for each in published], idle, why_idle)
+    was_used = fates["fate"] == "used"
+    is_used = delivered["row_id"].isin(fates.loc[was_used, "row_id"])
+    imputed = delivered["row_id"].isin(fates.loc[was_used & fates["imputed"], "row_id"])
+    unused = delivered.loc[~is_used]
+    rows = unused[["file", "row", "row_id"]].merge(fates.loc[~was_used], on="row_id", how="left")
     unusable = rows.loc[(rows["fate"] == "filtered") & (rows["reason"] != why_idle), "reason"].value_counts()
-    days = to_days(delivered["date"])
+    days = to_days(unused["date"])
     unseen = {
-        "after the cut-off": (journal.known_days(delivered) > series.cutoff.day)
+        "after the cut-off": (journal.known_days(unused) > series.cutoff.day)
         | (days > calendar.end(series.spans[-1].last)),
         "before the first period": days < calendar.start(series.spans[0].first),
-        "not in the last release, which stands": ~delivered["row_id"].isin(series.versions["row_id"]).to_numpy(),
+        "not in the last release, which stands": ~unused["row_id"].isin(series.versions["row_id"]).to_numpy(),
     }
     late = "came after its period closed; counts in later calibrations that reach back to it"
-    unjudged = np.flatnonzero(rows["reason"].isna())
-    reasons = np.select([is_so[unjudged] for is_so in unseen.values()], list(unseen), late)
-    rows["reason"] = rows["reason"].fillna(pd.Series(reasons, unjudged, dtype="str"))
+    rows["reason"] = rows["reason"].fillna(pd.Series(np.select(list(unseen.values()), list(unseen), late)))
     rows["fate"] = rows["fate"].fillna("filtered")
 
     revised = journal.after_closing(series.versions, calendar, series.spans[0], series.lag_days)
-    is_used = rows["fate"] == "used"
     counts = RowCounts(
         read=len(validated.rows) + len(validated.set_aside),
         used=int(is_used.sum()),
         quarantined=len(validated.rows) - len(delivered),
         outliers=int((rows["fate"] == "outlier").sum()),
         filtered=int((rows["fate"] == "filtered").sum()) + len(validated.set_aside),
-        imputed=int(rows.loc[is_used, "imputed"].sum()),
+        imputed=int(imputed.sum()),
         unusable={str(reason): int(count) for reason, count in unusable.items()},
         after_closing={str(kind): int(count) for kind, count in revised["kind"].value_counts().items()},
     )
-    excluded = rows.loc[~is_used, ["file", "row", "fate", "reason", "cooks_distance"]]
+    excluded = rows.loc[:, ["file", "row", "fate", "reason", "cooks_distance"]]
     excluded = pd.concat([excluded, validated.set_aside.assign(fate="filtered")]).sort_values(["file", "row"])
     revised = revised.merge(delivered[["row_id", "file", "row"]].astype({"row": "Int64"}), on="row_id", how="left")
     return Account(counts, excluded, revised.reindex(columns=["kind", "file", "row", "sale_id", "date", "price"]))
+
+
+def _idle_sales(method: Method, estimate: Estimate) -> tuple[np.ndarray | None, str]:
+    if type(method).idle_sales is Method.idle_sales:  # it has none, so the sample need not be read
+        return None, ""
+    idle, (why, *_) = zip(*(method.idle_sales(part.load()[0]) for part in estimate.strata or [estimate]), strict=True)
+    load_sample.cache_clear()
+    release_memory()
+    return np.concatenate(idle), why

@@ -11,7 +11,7 @@ from ..models.links import WHOLE_MARKET
 from ..models.repeat.pairs import PairRules
 from ..models.sample import Sample
 from ..models.screening import final_fates
-from ..project.store import Artifact, Stage
+from ..project.store import Artifact, Stage, release_memory
 from .chain import read_links
 from .context import Run, stage
 from .screen import Estimate, load_sample
@@ -60,6 +60,7 @@ def _score(series: Series, estimates: list[Estimate], rules: PairRules) -> list[
     log_index = _log_index(published)
     movement = scores.movement_scores(log_index.to_numpy())
     movement["drift"] = scores.drift(log_index, scores.pooled_time_dummy(sample), series.calendar.per_year)
+    sample = replace(sample, traits=np.empty((len(sample), 0)))  # resales need none, and are copied below
 
     resales = [_resale_errors(published, sample, sample, rules).assign(sample="in_sample")]
     if for_scoring:
@@ -72,13 +73,15 @@ def _score(series: Series, estimates: list[Estimate], rules: PairRules) -> list[
 
 def _all_used_sales(series: Series, estimates: list[Estimate]) -> Sample:
     load_sample.cache_clear()  # to make room for the sample of all calibrations
+    ids, first, last = series.versions["row_id"], series.spans[0].first, series.spans[-1].last
+    is_used = (ids.isin(_used_ids(estimates)) & ~ids.duplicated()).to_numpy()
+    release_memory()
+    return series.method.screen.sample_of(series.versions, is_used, Span(first, last, first, last))
+
+
+def _used_ids(estimates: list[Estimate]) -> pd.Series:
     fates = final_fates([each.fates.read(["row_id", "fate"]) for each in estimates if not each.withheld])
-    ids = series.versions["row_id"]
-    is_used = ids.isin(fates.loc[fates["fate"] == "used", "row_id"]) & ~ids.duplicated()
-    used = series.versions.drop(columns=["sale_id", "copy", "known_from", "known_until"], errors="ignore").loc[is_used]
-    first, last = series.spans[0].first, series.spans[-1].last
-    rules = replace(series.method.screen, outlier_limits=None)
-    return rules.apply(used, Span(first, last, first, last))[0]
+    return fates.loc[fates["fate"] == "used", "row_id"]
 
 
 def _log_index(estimates: list[Estimate]) -> pd.Series:

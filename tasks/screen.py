@@ -14,7 +14,7 @@ from ..models.sample import COST, Arrays, Sample
 from ..models.scores import is_withheld
 from ..project.model_tables import sample_to_table, table_to_sample
 from ..project.settings import PLANAR
-from ..project.store import Artifact, Stage, fingerprint
+from ..project.store import Artifact, Stage, fingerprint, release_memory
 from .context import Run, stage
 from .dated_values import values_by_period
 from .period_pool import content_of, period_pool
@@ -28,7 +28,9 @@ PERIOD_OUTLIERS = Stage("period-outliers", 1)
 @lru_cache(maxsize=1)
 def load_sample(artifact: Artifact) -> Sample:
     """Stage after stage reads the same sample."""
-    return table_to_sample(artifact.read())
+    sample = table_to_sample(artifact.read())
+    release_memory()
+    return sample
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ def test_a_rerun_computes_nothing_and_a_new_week_fits_one_week(tmp_path):
 
     # The new delivery also corrects an old sale, which must not cost a fit either.
     delivery = SALES[SALES["date"] <= "2015-03-08"].copy()
-    delivery.loc[500, "price"] += 1000
+    delivery.loc[delivery.index[500], "price"] += 1000
     appended = run(
         write_project(tmp_path, delivery, WEEKLY, release=HISTORY, sections=SCORED), as_of=dt.date(2015, 3, 8)
     )
