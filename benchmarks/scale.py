@@ -151,6 +151,6 @@ if __name__ == "__main__":
         if options.benchmark == "sizes":
             by_size(folder, options.sales or list(SIZES))
         elif options.benchmark == "workers":
-            by_workers(folder, (options.sales or SIZES)[0])
+            by_workers(folder, (options.sales or [215_000])[0])
         else:
             wide_file(folder, (options.sales or SIZES[1:])[0])
