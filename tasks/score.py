@@ -11,13 +11,13 @@ from ..models.links import WHOLE_MARKET
 from ..models.repeat.pairs import PairRules
 from ..models.sample import Sample
 from ..models.screening import final_fates
-from ..project.store import Artifact, Stage
+from ..project.store import Artifact, Stage, release_memory
 from .chain import read_links
 from .context import Run, stage
-from .screen import Estimate
+from .screen import Estimate, load_sample
 from .select import Series
 
-SCORE, COMPARE = Stage("score", 3, ("movement", "resales")), Stage("compare", 1, ("quality", "tests"))
+SCORE, COMPARE = Stage("score", 4, ("movement", "resales")), Stage("compare", 1, ("quality", "tests"))
 _SAMPLES = ("withheld", "in_sample")
 _PAIR = ["property_id", "bought", "sold"]
 
@@ -60,6 +60,7 @@ def _score(series: Series, estimates: list[Estimate], rules: PairRules) -> list[
     log_index = _log_index(published)
     movement = scores.movement_scores(log_index.to_numpy())
     movement["drift"] = scores.drift(log_index, scores.pooled_time_dummy(sample), series.calendar.per_year)
+    sample = replace(sample, traits=np.empty((len(sample), 0)))  # resales need none, and are copied below
 
     resales = [_resale_errors(published, sample, sample, rules).assign(sample="in_sample")]
     if for_scoring:
@@ -71,11 +72,16 @@ def _score(series: Series, estimates: list[Estimate], rules: PairRules) -> list[
 
 
 def _all_used_sales(series: Series, estimates: list[Estimate]) -> Sample:
-    fates = final_fates([each.fates.read() for each in estimates if not each.withheld])
-    used = series.versions.loc[series.versions["row_id"].isin(fates.loc[fates["fate"] == "used", "row_id"])]
-    first, last = series.spans[0].first, series.spans[-1].last
-    rules = replace(series.method.screen, outlier_limits=None)
-    return rules.apply(used.drop_duplicates("row_id"), Span(first, last, first, last))[0]
+    load_sample.cache_clear()  # to make room for the sample of all calibrations
+    ids, first, last = series.versions["row_id"], series.spans[0].first, series.spans[-1].last
+    is_used = (ids.isin(_used_ids(estimates)) & ~ids.duplicated()).to_numpy()
+    release_memory()
+    return series.method.screen.sample_of(series.versions, is_used, Span(first, last, first, last))
+
+
+def _used_ids(estimates: list[Estimate]) -> pd.Series:
+    fates = final_fates([each.fates.read(["row_id", "fate"]) for each in estimates if not each.withheld])
+    return fates.loc[fates["fate"] == "used", "row_id"]
 
 
 def _log_index(estimates: list[Estimate]) -> pd.Series:
