@@ -63,7 +63,7 @@ def print_result(result: "RunResult") -> None:
         console.print(notice, style="yellow")
 
     fits = result.computed.get("period-fits", 0)
-    stages = sum(count for stage, count in result.computed.items() if not stage.startswith("period-fits"))
+    stages = sum(count for stage, count in result.computed.items() if not stage.startswith("period-"))
     console.print(f"Periods fitted: {fits:,}. Artifacts computed: {stages:,}.")
     news = f"Release {result.release}" if result.release else "Nothing new to release"
     console.print(f"{news}; cut-off {result.cutoff}. Report: {result.output / 'report.html'}")

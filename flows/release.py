@@ -10,9 +10,9 @@ from pathlib import Path
 import pandas as pd
 from prefect import flow
 
+from ..models.diagnostic_tables import Tables
 from ..models.editions import compare_editions, describe_restatement
 from ..models.gates import Finding
-from ..models.methods.base import Tables
 from ..models.periods import to_date
 from ..models.threads import one_thread
 from ..project.ledger import open_for_release

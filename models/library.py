@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from .calibrations import Span, first_period, plan_spans
+from .diagnostic_tables import Tables, join_tables
 from .errors import InputError, did_you_mean
 from .imputation import impute, imputed_links
 from .index_table import index_table
 from .links import join_links
 from .methods import Fitted, Fitter, ImputationMethod, LinkMethod, Method, make_method
-from .methods.base import Tables, fit_windows, join_tables
+from .methods.fitting import fit_windows
 from .periods import Calendar, to_days
 from .repeat.pairs import with_pairs
 from .sales_table import TRAIT, in_order, with_row_ids

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..models.methods.base import Tables, join_tables
+from ..models.diagnostic_tables import Tables, join_tables
 from ..project.store import Stage
 from .context import Run, stage
 from .fit import load_fits

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..models.errors import GateError, InputError
 from ..models.methods import Fitted
-from ..models.methods.base import Calibrator, ParallelFitter, calibrate, fit_windows
+from ..models.methods.fitting import Calibrator, ParallelFitter, calibrate, fit_windows
 from ..models.sample import Arrays, Sample
 from ..project.model_tables import arrays_to_table, models_to_table, table_to_arrays, table_to_models
 from ..project.store import Artifact, Stage, fingerprint

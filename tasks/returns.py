@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..models.diagnostic_tables import Tables
 from ..models.errors import InputError
 from ..models.investors import Town, simulate_investors
 from ..models.methods import Method
-from ..models.methods.base import Tables
 from ..models.methods.hwang_quigley import HwangQuigley
 from ..models.periods import to_days
 from ..models.repeat.diffusion import ErrorProcess

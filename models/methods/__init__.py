@@ -5,12 +5,13 @@ from typing import Any
 
 from ..errors import InputError, did_you_mean
 from ..settings_errors import validated
-from .base import Fitted, Fitter, ImputationMethod, LinkMethod, Method
+from .base import ImputationMethod, LinkMethod, Method
 from .bmn import Bmn
 from .builder import Builder
 from .case_shiller import CaseShiller
 from .dynamic_factor import DynamicFactor
 from .dynamic_surface import DynamicSurface
+from .fitting import Fitted, Fitter
 from .gam import Gam
 from .gwr_trend import GwrTrend
 from .hwang_quigley import HwangQuigley

@@ -1,14 +1,14 @@
 """What a method is: its settings, and the protocol of its family."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal, Protocol, Self, runtime_checkable
+from collections.abc import Callable
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
+from ..diagnostic_tables import Tables
 from ..formula import column_uses
 from ..imputation import Basket, Comparison
 from ..index_numbers import Formula
@@ -17,64 +17,7 @@ from ..pricer import Pricer
 from ..repeat.pairs import PairRules
 from ..sample import Arrays, Sample
 from ..screening import Screen
-
-Tables = dict[str, pd.DataFrame]
-
-
-class Calibrator(Protocol):
-    """What a method learns from the training sales before any period. A frozen dataclass of its settings."""
-
-    def calibrate(self, training: Sample) -> Arrays: ...
-
-
-@runtime_checkable
-class Fitter(Calibrator, Protocol):
-    """A calibrator that goes on to fit period by period, on workers."""
-
-    def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
-        """The periods to fit, each with the first and last period that its fit reads."""
-        ...
-
-    def fit(self, window: Sample, period: int, calibration: Arrays) -> Arrays: ...
-
-
-@runtime_checkable
-class ParallelFitter(Protocol):
-    """A fitter whose single fit has parts that can run side by side, such as a sampler's chains."""
-
-    def using(self, run_all: Callable[..., Iterable[Any]]) -> Fitter:
-        """The same fitter, with `run_all(function, calls)` in place of `itertools.starmap`."""
-        ...
-
-
-def calibrate(fitter: Calibrator, training: Sample) -> Arrays:
-    return fitter.calibrate(training)
-
-
-def fit_windows(
-    fitter: Fitter, sample: Sample, windows: dict[int, tuple[int, int]], calibration: Arrays
-) -> dict[int, Arrays]:
-    return {period: fitter.fit(sample.between(*ends), period, calibration) for period, ends in windows.items()}
-
-
-def join_tables(calibrations: list[Tables], strata: list[str] | None = None) -> Tables:
-    """With `strata`, each calibration's rows are marked with its own."""
-    if strata:
-        calibrations = [
-            {name: table.assign(stratum=stratum) for name, table in tables.items()}
-            for tables, stratum in zip(calibrations, strata, strict=True)
-        ]
-    by_name = {name: [tables[name] for tables in calibrations] for name in calibrations[0]}
-    return {
-        name: pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
-        for name, tables in by_name.items()
-    }
-
-
-@dataclass(frozen=True)
-class Fitted:
-    calibration: Arrays
-    periods: dict[int, Arrays]
+from .fitting import Calibrator, Fitted, Fitter
 
 
 class Method(BaseModel, ABC):

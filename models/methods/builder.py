@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from ..diagnostic_tables import Tables
 from ..index_numbers import Formula
 from ..land.fits import BuilderFitter
 from ..land.model import Land
@@ -12,7 +13,7 @@ from ..land.pricer import BuilderPricer
 from ..land.tables import TABLES, builder_tables
 from ..sample import COST, Arrays, Sample
 from ..screening import Screen
-from .base import Fitted, Tables
+from .fitting import Fitted
 from .kernel_settings import KernelSettings
 from .ols import PeriodByPeriod
 

@@ -5,11 +5,12 @@ from typing import Literal
 
 import pandas as pd
 
+from ..diagnostic_tables import Tables
 from ..repeat.fitter import PairFitter
 from ..repeat.least_squares import Estimate, case_shiller_levels, holding_variances, weighted_levels
 from ..repeat.pairs import Pairs
 from ..sample import Arrays, Sample
-from .base import Fitted, Tables
+from .fitting import Fitted
 from .repeat_sales import RepeatSalesMethod
 
 

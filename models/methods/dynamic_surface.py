@@ -8,7 +8,8 @@ from ..dynamic.surface import Step, Surface
 from ..imputation import Basket
 from ..pricer import Pricer
 from ..sample import Arrays, Sample
-from .base import Fitted, ImputationMethod
+from .base import ImputationMethod
+from .fitting import Fitted
 
 _BY_PERIOD = ("level", "deviations", "errors")
 

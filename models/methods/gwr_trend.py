@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
+from ..diagnostic_tables import Tables
 from ..gwr.backfitting import Stopping
 from ..links import WHOLE_MARKET
 from ..local_trends import LocalTrendFitter
 from ..sample import Sample
-from .base import Fitted, Tables
+from .fitting import Fitted
 from .kernel_settings import KernelSettings
 from .spliced import SplicedMethod
 

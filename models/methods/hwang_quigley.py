@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import Field
 from scipy.special import chdtrc
 
+from ..diagnostic_tables import Tables
 from ..repeat.diffusion import ErrorProcess, Neighbourhood
 from ..repeat.fitter import PairFitter
 from ..repeat.least_squares import Estimate, weighted_levels
@@ -14,7 +15,7 @@ from ..repeat.likelihood import PairLikelihood
 from ..repeat.mean_reversion import MODELS, maximise
 from ..repeat.pairs import Pairs
 from ..sample import Arrays, Sample
-from .base import Fitted, Tables
+from .fitting import Fitted
 from .repeat_sales import RepeatSalesMethod
 
 _LEARNT_PAIRS, _SPARE_PAIRS = 15_000, 20

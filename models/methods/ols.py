@@ -6,7 +6,8 @@ from ..period_fits import HedonicFitter, PeriodPricer
 from ..pricer import Pricer
 from ..sample import Arrays, Sample
 from ..screening import Screen
-from .base import Fitted, ImputationMethod
+from .base import ImputationMethod
+from .fitting import Fitted
 
 
 class PeriodByPeriod(ImputationMethod):

@@ -3,9 +3,10 @@
 import numpy as np
 from pydantic import Field
 
+from ..diagnostic_tables import Tables
 from ..repeat.pairs import FATES, PairRules, fates_by_period
 from ..sample import Sample
-from .base import Fitted, Tables
+from .fitting import Fitted
 from .spliced import SplicedMethod
 
 

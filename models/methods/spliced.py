@@ -6,7 +6,8 @@ import pandas as pd
 from ..links import WHOLE_MARKET, link_table
 from ..refitting import BY_PERIOD
 from ..sample import Sample
-from .base import Fitted, LinkMethod
+from .base import LinkMethod
+from .fitting import Fitted
 
 
 class SplicedMethod(LinkMethod):

@@ -7,7 +7,8 @@ from ..pricer import Pricer
 from ..regression import within_regression
 from ..sample import Arrays, Sample
 from ..state_space import Moments, estimate_variances, run_filter
-from .base import Fitted, ImputationMethod
+from .base import ImputationMethod
+from .fitting import Fitted
 
 _FIRST_GUESS = np.array([0.04, 1e-4, 1e-5, 1e-5])  # noise, trend, characteristic prices, area effects
 _MAX_AREAS = 500

@@ -6,7 +6,7 @@ from ..period_fits import PeriodPricer, location_values
 from ..pricer import Pricer
 from ..sample import Arrays, Sample
 from ..state_space import Moments, estimate_variances, run_filter
-from .base import Fitted
+from .fitting import Fitted
 from .gam import SplineMethod
 
 _RHO_GRID = (1.0, 0.99, 0.95, 0.9, 0.75, 0.5)

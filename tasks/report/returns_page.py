@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...models.diagnostic_tables import Tables
 from ...models.investors import ALWAYS
-from ...models.methods.base import Tables
 from ...project.files import write_atomically
 from .chart import draw_lines
 from .page import template

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...models.methods.base import Tables
+from ...models.diagnostic_tables import Tables
 from ...project.files import write_atomically
 from ..outputs import write_csv
 

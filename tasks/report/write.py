@@ -4,7 +4,7 @@ import json
 
 import pandas as pd
 
-from ...models.methods.base import Tables
+from ...models.diagnostic_tables import Tables
 from ...project.files import parquet_bytes, write_atomically
 from ..account import Account
 from ..context import Run, stage

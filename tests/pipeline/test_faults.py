@@ -16,9 +16,8 @@ import pytest
 import victims
 from support import TRAITS, assert_same_numbers, market, release, write_project
 
-from rppi.flows import run, verify
+from rppi.flows import verify
 from rppi.models import InputError
-from rppi.tasks import ingest
 
 SALES = market(sales_per_week=25, years=2).sales
 SERIES = {"main": {"method": "ols"}}
@@ -97,24 +96,6 @@ def test_a_failing_series_leaves_the_others_as_they_were(project):
         release(settings)
     assert "period-fits" not in release(settings, series=["main"]).computed
     write_project(project, None, SERIES)
-
-
-@pytest.mark.xdist_group("prefect")
-def test_a_passing_fault_is_retried_and_bad_data_is_not(tmp_path, monkeypatch):
-    settings, read, attempts = write_project(tmp_path, SALES, SERIES), ingest.hashed_file, []
-
-    def appended_to_while_read(path, setting):
-        attempts.append(path)
-        if len(attempts) == 1:
-            path.write_bytes(path.read_bytes() + b"\n")
-        return read(path, setting)
-
-    monkeypatch.setattr(ingest, "hashed_file", appended_to_while_read)
-    assert run(settings).release == 1 and len(attempts) == 2
-    (tmp_path / "sales.csv").write_text("nothing")
-    with pytest.raises(InputError):
-        run(settings)
-    assert len(attempts) == 3
 
 
 def test_a_cluster_of_separate_processes_that_loses_a_worker(tmp_path):

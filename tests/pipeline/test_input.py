@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from pyproj import Geod, Transformer
 from support import ROLES, TRAITS, assert_same_numbers, market, write_project
+from support import release as run
 
 from rppi.expectations.checks import failing_rows
 from rppi.expectations.indexes import index_checks
-from rppi.flows import run
 from rppi.models import GateError, InputError
 from rppi.project.settings import load_project
 from rppi.tasks.cells import as_dates, as_numbers, as_text
