@@ -3,6 +3,7 @@ from support import market, write_project
 
 from rppi.flows import run
 from rppi.models import InputError
+from rppi.tasks import ingest
 
 SALES, SERIES = market(sales_per_week=25, years=2).sales, {"main": {"method": "ols"}}
 
