@@ -16,6 +16,7 @@ from .printing import (
 )
 
 _UNPUBLISHED = "\nNothing was published."
+AsOf = Annotated[dt.datetime | None, date_option("See only sales dated and registered by then.")]
 SomeSeries = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Run only this series.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fit on this Dask cluster.")]
 Override = Annotated[str | None, typer.Option(metavar="REASON", help="Publish although a gate holds the release.")]
@@ -33,17 +34,17 @@ def init(
         print_proposal(proposal.settings, proposal.guesses, proposal.doubts)
 
 
-def check(settings: SettingsFile = Path("rppi.toml")) -> None:
-    """Validate the settings and the sales, without fitting or publishing."""
+def check(settings: SettingsFile = Path("rppi.toml"), as_of: AsOf = None) -> None:
+    """Check the settings and the sales, and write the data-quality report. Publishes nothing."""
     with plain_errors():
         from .. import flows
 
-        console.print("\n".join([*flows.check(settings), "The settings and the sales are fit to run."]))
+        console.print("\n".join(flows.check(settings, as_of=as_of and as_of.date())))
 
 
 def run(
     settings: SettingsFile = Path("rppi.toml"),
-    as_of: Annotated[dt.datetime | None, date_option("See only sales dated and registered by then.")] = None,
+    as_of: AsOf = None,
     series: SomeSeries = None,
     scheduler: Scheduler = None,
     new_edition: Annotated[bool, typer.Option("--new-edition", help="Restate series as new editions.")] = False,

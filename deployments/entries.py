@@ -12,7 +12,6 @@ from prefect import flow, get_run_logger
 from pydantic import Field
 
 from .. import flows
-from ..flows.quality import data_quality as check_delivery
 from ..models.errors import InputError
 from ..project.settings import load_project
 
@@ -64,12 +63,12 @@ def backfill(from_date: dt.date, to_date: dt.date, series: Names = [], override_
 
 @flow(name="rppi-data-quality", persist_result=False)
 def data_quality(as_of: dt.date | None = None) -> None:
-    """Checks the delivery, and publishes nothing. It fails where a release would be held for its input.
+    """Writes output/data_quality.html, and publishes nothing. It fails where the input would hold a release.
 
     Args:
         as_of: See only sales dated and registered by then. By default, as far as the sales reach.
     """
-    check_delivery(_settings(), as_of)
+    flows.check(_settings(), as_of=as_of)
 
 
 def due_series(settings: Path, schedule: Schedule) -> list[str]:

@@ -32,10 +32,16 @@ class Check:
         return cls("ExpectColumnPairValuesAToBeGreaterThanB", column, reason, arguments)
 
 
+def great_expectations() -> Any:
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    import great_expectations
+
+    return great_expectations
+
+
 def failing_rows(name: str, checks: list[Check], table: pd.DataFrame) -> list[np.ndarray]:
     """For each check, the positions of the rows that fail it."""
-    os.environ["GX_ANALYTICS_ENABLED"] = "false"
-    import great_expectations as gx
+    gx = great_expectations()
     from great_expectations.data_context.types.base import ProgressBarsConfig
 
     context = gx.get_context(mode="ephemeral")

@@ -3,7 +3,8 @@
 # The tasks come first: they switch off Prefect's analytics before it is imported.
 from ..tasks.report.summary import RunResult
 from .investment import returns
-from .preparation import check, init
+from .preparation import init
+from .quality import check
 from .queries import explain, value
 from .release import run
 from .replay import backfill

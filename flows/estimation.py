@@ -12,7 +12,7 @@ from ..tasks.impute import impute
 from ..tasks.pairs import pair
 from ..tasks.screen import Estimate, screen, with_scoring
 from ..tasks.select import Series
-from ..tasks.strata import aggregate_strata, stratify
+from ..tasks.strata import aggregate_strata, join_strata, stratify
 
 
 def estimate(context: Run, series: Series, projection: str | None, reported: bool) -> tuple[list[Estimate], Diagnosis]:
@@ -20,19 +20,31 @@ def estimate(context: Run, series: Series, projection: str | None, reported: boo
     stratified = stratify(context, series) if series.method.strata else None
     parts = stratified.strata if stratified else {WHOLE_MARKET: series}
     by_stratum = {name: _estimate_one(context, part, projection, reported) for name, part in parts.items()}
-    diagnosis = diagnose(context, series, by_stratum) if reported and series.method.tables else Diagnosis({}, [])
+    diagnosis = diagnose(context, series, by_stratum) if reported and series.method.tables else Diagnosis()
     if not stratified:
         return by_stratum[WHOLE_MARKET], diagnosis
     estimates, diagnosis.tables["contributions"] = aggregate_strata(context, series, stratified, by_stratum)
     return estimates, diagnosis
 
 
-def _estimate_one(context: Run, series: Series, projection: str | None, scored: bool) -> list[Estimate]:
+def screen_only(context: Run, series: Series, projection: str | None) -> list[Estimate]:
+    """As far as it takes to know each sale's fate."""
+    if not series.method.strata:
+        return _prepared(context, series, projection)
+    stratified = stratify(context, series)
+    by_stratum = {name: _prepared(context, part, projection) for name, part in stratified.strata.items()}
+    return join_strata(context, stratified, by_stratum)
+
+
+def _prepared(context: Run, series: Series, projection: str | None) -> list[Estimate]:
     estimates = screen(context, series, projection)
     if series.method.pair_rules:
         estimates = pair(context, series, estimates)
-    if series.method.needs_stock:
-        estimates = add_stock(context, series, estimates, projection)
+    return add_stock(context, series, estimates, projection) if series.method.needs_stock else estimates
+
+
+def _estimate_one(context: Run, series: Series, projection: str | None, scored: bool) -> list[Estimate]:
+    estimates = _prepared(context, series, projection)
     estimates = fit(context, series, with_scoring(context, series, estimates) if scored else estimates)
     if isinstance(series.method, ImputationMethod):
         estimates = impute(context, series, filter_states(context, series, estimates))

@@ -1,4 +1,4 @@
-"""Before a run: propose settings, and check them against the sales. Neither needs a Prefect server."""
+"""Before the first run: propose settings."""
 
 import os
 from collections.abc import Sequence
@@ -7,16 +7,9 @@ from pathlib import Path
 
 from ..models.errors import InputError
 from ..project.files import write_atomically
-from ..project.ledger import Ledger
-from ..project.settings import load_project
-from ..tasks.check import check_series, delivery_summary
-from ..tasks.context import Run
-from ..tasks.editions import choose_editions
-from ..tasks.ingest import file_names, ingest
+from ..tasks.ingest import file_names
 from ..tasks.proposal.propose import propose
 from ..tasks.typed_table import read_bytes
-from ..tasks.validate import validate
-from ..tasks.workers import Workers
 
 
 @dataclass(frozen=True)
@@ -38,18 +31,6 @@ def init(sales: str | Path | Sequence[str | Path], folder: str | Path = ".") -> 
     draft = propose(Path(), [_seen_from(folder, pattern) for pattern in given], contents)
     write_atomically(settings, draft.text().encode())
     return Proposal(settings, draft.guesses, draft.doubts)
-
-
-def check(settings: str | Path = "rppi.toml") -> list[str]:
-    """Raises what a run would raise before it fits. Otherwise says what a run would see. Publishes nothing."""
-    project = load_project(Path(settings))
-    with Workers() as workers:
-        context = Run(project, Ledger(project.folder / "ledger"), workers)
-        editions = choose_editions(project, context.ledger, [], new_edition=False)
-        delivery = ingest(context)
-        validated = validate(context, delivery, None)
-        findings = [line for edition in editions for line in check_series(context, edition, delivery, validated)]
-    return [*delivery_summary(validated), *findings]
 
 
 def _seen_from(folder: Path, pattern: str) -> str:

@@ -1,37 +1,86 @@
-"""The state of a delivery, without fitting or publishing."""
+"""The state of a delivery. Nothing is published here."""
 
 import datetime as dt
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-import pandas as pd
-
-from ..project.ledger import Ledger
-from ..project.settings import load_project
-from ..tasks.artifacts import show_table, show_tables
+from ..models.errors import GateError, InputError
+from ..tasks.account import account
+from ..tasks.artifacts import show_inspection, show_volumes
+from ..tasks.check import delivery_summary, series_summary
 from ..tasks.context import Run
 from ..tasks.editions import choose_editions
-from ..tasks.gates import findings_table, hold, input_findings
+from ..tasks.gates import hold, input_findings, list_findings
 from ..tasks.ingest import ingest
-from ..tasks.select import select
-from ..tasks.validate import quarantine_summary, validate
-from ..tasks.workers import Workers
+from ..tasks.inspection import Inspection
+from ..tasks.late_sales import as_if_in_time, market_values
+from ..tasks.report.data_quality import PAGE, write_data_quality
+from ..tasks.screen import Estimate
+from ..tasks.select import Series, select
+from ..tasks.validate import Validated, admit, check_rows
+from .estimation import estimate, screen_only
+from .opening import unlocked
 
 
-def data_quality(settings: str | Path, as_of: dt.date | None) -> None:
-    """Fails where a release would be held, after showing why. It takes no lock, so it never keeps a release out."""
-    project = load_project(Path(settings))
-    with Workers() as workers:
-        context = Run(project, Ledger(project.folder / "ledger"), workers)
-        delivery = ingest(context)
-        try:
-            validated = validate(context, delivery, as_of)
-        finally:
-            show_tables({"quarantine": quarantine_summary(context.project)})
+def check(settings: str | Path = "rppi.toml", *, as_of: dt.date | None = None) -> list[str]:
+    """Writes output/data_quality.html. Raises what a run would raise before it fits, or says what it would see."""
+    inspection = Inspection()
+    with unlocked(settings) as context, reporting_a_stop(context, inspection, GateError, InputError):
         editions = choose_editions(context.project, context.ledger, [], new_edition=False)
-        findings = {edition.name: input_findings(context, select(context, edition, validated)) for edition in editions}
-        months = validated.rows["date"].dt.to_period("M").value_counts().sort_index().tail(24)
-        show_table(
-            "sales-by-month", "The latest 24.", pd.DataFrame({"month": months.index.astype("str"), "sales": months})
-        )
-        show_tables({"notices": pd.DataFrame({"notice": validated.notices}), "gates": findings_table(findings)})
-        hold(context, findings, override=None)
+        inspection.checked = checked = check_rows(context, ingest(context))
+        show_volumes(checked)
+        validated = admit(context.project, checked, as_of)
+        inspection.note(validated.notices)
+        lines = delivery_summary(validated)
+        for edition in editions:
+            series = select(context, edition, validated)
+            inspection.findings[series.name] = input_findings(context, series)
+            lines.append(series_summary(series))
+            try:
+                estimates = screen_only(context, series, checked.delivery.projection)
+            except InputError:
+                hold(context, inspection.findings, override=None)  # a finding is the likelier cause
+                raise
+            account_for(context, inspection, series, validated, estimates, with_late_effects=bool(edition.record))
+        list_findings(context, inspection.findings)
+        hold(context, inspection.findings, override=None)
+        write_data_quality(context, inspection)
+        show_inspection(inspection)
+        return [
+            *lines,
+            *inspection.notices,
+            f"The settings and the sales are fit to run. Report: {context.project.output / PAGE}",
+        ]
+
+
+@contextmanager
+def reporting_a_stop(context: Run, inspection: Inspection, *kinds: type[Exception]) -> Iterator[None]:
+    try:
+        yield
+    except kinds as error:
+        inspection.error = error
+        write_data_quality(context, inspection)
+        show_inspection(inspection)
+        if isinstance(error, GateError):
+            error.add_note(f"Report: {context.project.output / PAGE}")
+        raise
+
+
+def account_for(
+    context: Run,
+    inspection: Inspection,
+    series: Series,
+    validated: Validated,
+    estimates: list[Estimate],
+    with_late_effects: bool = True,
+) -> None:
+    inspection.accounts[series.name] = found = account(context, series, validated, estimates)
+    inspection.note([*series.notices, *found.counts.notices()], series.name)
+    if with_late_effects and len(found.late) and context.project.settings.report.late_effects:
+        in_time = as_if_in_time(series)
+        try:
+            estimates = estimate(context, in_time, validated.delivery.projection, reported=False)[0]
+            inspection.in_time[series.name] = market_values(in_time, estimates)
+        except (GateError, InputError):  # a side calculation holds no release
+            inspection.note(["What the late changes would have done could not be estimated."], series.name)

@@ -10,17 +10,14 @@ import pandas as pd
 from ..models.errors import InputError
 from ..models.links import WHOLE_MARKET
 from ..models.methods import ImputationMethod
-from ..models.threads import one_thread
-from ..project.ledger import Ledger
-from ..project.settings import load_project
 from ..tasks.context import Run
 from ..tasks.filter import filter_states
 from ..tasks.fit import fit
 from ..tasks.houses import add_stock
-from ..tasks.queries import explain_period, period_called, period_on, serving, value_houses
+from ..tasks.queries import explain_period, period_on, period_with_change, serving, value_houses
 from ..tasks.screen import Estimate, screen
 from ..tasks.select import Series, released_series
-from ..tasks.workers import Workers
+from .opening import unlocked
 
 
 def value(
@@ -48,7 +45,7 @@ def explain(
 ) -> pd.Series:
     """The parts of a period's log change, and of the gap between it and the raw average's."""
     with opened(settings, series) as (context, published):
-        number = period_called(published, period)
+        number = period_with_change(published, period)
         estimate = _filtered(context, serving(published, number))
         if published.method.needs_stock and (release := context.ledger.latest):
             [estimate] = add_stock(context, published, [estimate], release.projection)
@@ -57,10 +54,8 @@ def explain(
 
 @contextmanager
 def opened(settings: str | Path, series: str | None) -> Iterator[tuple[Run, Series]]:
-    project = load_project(Path(settings))
-    with Workers() as workers, one_thread():
-        context = Run(project, Ledger(project.folder / "ledger"), workers)
-        yield context, released_series(context, series or next(iter(project.series)))
+    with unlocked(settings) as context:
+        yield context, released_series(context, series or next(iter(context.project.series)))
 
 
 def _filtered(context: Run, series: Series) -> Estimate:

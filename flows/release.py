@@ -1,10 +1,6 @@
 """One release: from the delivered files to the ledger and the report."""
 
 import datetime as dt
-from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -12,26 +8,25 @@ from prefect import flow
 
 from ..models.diagnostic_tables import Tables
 from ..models.editions import compare_editions, describe_restatement
+from ..models.errors import GateError
 from ..models.gates import Finding
 from ..models.periods import to_date
-from ..models.threads import one_thread
-from ..project.ledger import open_for_release
-from ..project.settings import load_project
 from ..project.upkeep import record_use
-from ..tasks.account import Account, account
-from ..tasks.artifacts import show_result, show_tables
+from ..tasks.artifacts import show_inspection, show_result
 from ..tasks.context import Run
 from ..tasks.editions import Edition, choose_editions
-from ..tasks.gates import Findings, findings_table, hold, index_findings, input_findings
-from ..tasks.ingest import Delivery, ingest
+from ..tasks.gates import findings_table, hold, index_findings, input_findings, list_findings
+from ..tasks.ingest import ingest
+from ..tasks.inspection import Inspection
 from ..tasks.publish import Draft, draft, publish
 from ..tasks.report.summary import RunResult
 from ..tasks.report.write import report
 from ..tasks.score import Scored, compare, score
 from ..tasks.select import select
-from ..tasks.validate import Validated, validate
-from ..tasks.workers import Workers
+from ..tasks.validate import Checked, admit, check_rows
 from .estimation import estimate
+from .opening import locked
+from .quality import account_for, reporting_a_stop
 
 
 @flow(name="rppi-run", persist_result=False)
@@ -47,61 +42,51 @@ def run(
     """Runs the project's series, or the named ones, and publishes what has become final."""
     with locked(settings, scheduler) as context:
         editions = choose_editions(context.project, context.ledger, series or [], new_edition)
-        delivery = ingest(context)
-        return Release(context, delivery, validate(context, delivery, as_of), override_gates).with_report(editions)
+        return Release(context, check_rows(context, ingest(context)), as_of, override_gates).with_report(editions)
 
 
-@contextmanager
-def locked(settings: str | Path, scheduler: str | None = None) -> Iterator[Run]:
-    project = load_project(Path(settings))
-    with open_for_release(project.folder / "ledger") as ledger, Workers(scheduler) as workers, one_thread():
-        yield Run(project, ledger, workers)
-
-
-@dataclass
 class Release:
-    context: Run
-    delivery: Delivery
-    validated: Validated
-    override: str | None
-
-    drafts: list[Draft] = field(default_factory=list)
-    findings: Findings = field(default_factory=dict)
-    scores: list[Scored] = field(default_factory=list)
-    accounts: dict[str, Account] = field(default_factory=dict)
-    diagnostics: dict[str, Tables] = field(default_factory=dict)
-    notices: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # the series, by text
+    def __init__(self, context: Run, checked: Checked, as_of: dt.date | None, override: str | None) -> None:
+        self.context, self.override, self.inspection = context, override, Inspection(checked)
+        with reporting_a_stop(context, self.inspection, GateError):
+            self.validated = admit(context.project, checked, as_of)
+        self.inspection.note(self.validated.notices)
+        self.drafts: list[Draft] = []
+        self.scores: list[Scored] = []
+        self.diagnostics: dict[str, Tables] = {}
 
     def without_report(self, editions: list[Edition]) -> None:
-        for edition in editions:
-            self._prepare(edition, reported=False)
-        self._publish()
+        with reporting_a_stop(self.context, self.inspection, GateError):
+            for edition in editions:
+                self._prepare(edition, reported=False)
+            self._publish()
 
     def with_report(self, editions: list[Edition]) -> RunResult:
-        context, releases_before = self.context, self.context.ledger.releases
-        for edition in editions:
-            self._prepare(edition, reported=True)
-        quality, paired_tests = compare(context, self.scores)
-        indexes = self._publish()
+        context, inspection, releases_before = self.context, self.inspection, self.context.ledger.releases
+        with reporting_a_stop(context, inspection, GateError):
+            for edition in editions:
+                self._prepare(edition, reported=True)
+            quality, paired_tests = compare(context, self.scores)
+            indexes = self._publish()
         comparison = compare_editions(indexes)
         for edition in editions:
             if edition.number > 1 and not edition.record:
-                self.notices[describe_restatement(comparison, edition.name, edition.number)].append(edition.name)
+                inspection.note([describe_restatement(comparison, edition.name, edition.number)], edition.name)
         result = RunResult(
             indexes=indexes,
             quality=quality,
-            rows={name: each.counts for name, each in self.accounts.items()},
-            notices=[*self.validated.notices, *(f"{', '.join(names)}: {text}" for text, names in self.notices.items())],
+            rows={name: each.counts for name, each in inspection.accounts.items()},
+            notices=inspection.notices,
             cutoff=to_date(self.validated.cutoff.day),
             release=context.ledger.releases if context.ledger.releases > releases_before else None,
             computed=dict(+context.store.computed),
             reused=dict(+context.store.reused),
             output=context.project.output,
         )
-        tables = {"paired_tests": paired_tests, "editions": comparison}
-        report(context, result, tables, self.accounts, self.diagnostics, self.delivery.projection)
+        report(context, result, {"paired_tests": paired_tests, "editions": comparison}, inspection, self.diagnostics)
         record_use(context.store)
         show_result(result)
+        show_inspection(inspection)
         return result
 
     def _prepare(self, edition: Edition, reported: bool) -> None:
@@ -109,26 +94,23 @@ class Release:
         with context.working_on(name):
             series = select(context, edition, self.validated)
             self._judge(name, input_findings(context, series))
-            estimates, diagnosis = estimate(context, series, self.delivery.projection, reported)
+            estimates, diagnosis = estimate(context, series, self.validated.delivery.projection, reported)
             self._judge(name, index_findings(context, series, estimates))
             self.drafts.append(draft(context, series, estimates))
             if not reported:
                 return
             self.scores.append(score(context, series, estimates))
-            self.accounts[name], self.diagnostics[name] = (
-                account(context, series, self.validated, estimates),
-                diagnosis.tables,
-            )
-        overridden = [f"Gates are overridden: {self.override} (see gates.csv)."] if self.findings[name] else []
-        for notice in overridden + series.notices + self.accounts[name].counts.notices() + diagnosis.warnings:
-            self.notices[notice].append(name)
+            if self.inspection.findings[name]:
+                self.inspection.note([f"Gates are overridden: {self.override} (see gates.csv)."], name)
+            account_for(context, self.inspection, series, self.validated, estimates)
+        self.diagnostics[name] = diagnosis.tables
+        self.inspection.note(diagnosis.warnings, name)
 
     def _judge(self, name: str, findings: list[Finding]) -> None:
-        self.findings.setdefault(name, []).extend(findings)
-        if findings:
-            show_tables({"gates": findings_table(self.findings)})
-        hold(self.context, self.findings, self.override)
+        self.inspection.findings.setdefault(name, []).extend(findings)
+        hold(self.context, self.inspection.findings, self.override)
 
     def _publish(self) -> pd.DataFrame:
-        overrides = findings_table(self.findings).assign(reason=self.override).to_dict("records")
-        return publish(self.context, self.delivery, self.validated, self.drafts, overrides)
+        list_findings(self.context, self.inspection.findings)
+        overrides = findings_table(self.inspection.findings).assign(reason=self.override).to_dict("records")
+        return publish(self.context, self.validated, self.drafts, overrides)

@@ -14,8 +14,9 @@ from ..tasks.ingest import ingest
 from ..tasks.missed import missed_releases
 from ..tasks.progress import announce
 from ..tasks.report.summary import RunResult
-from ..tasks.validate import validate
-from .release import Release, locked
+from ..tasks.validate import check_rows
+from .opening import locked
+from .release import Release
 
 
 @flow(name="rppi-backfill", persist_result=False)
@@ -39,8 +40,8 @@ def backfill(
         def editions(names: list[str]) -> list[Edition]:
             return choose_editions(context.project, context.ledger, names, new_edition=False)
 
-        chosen, delivery = editions(series or []), ingest(context)
-        covered = day_to_date(validate(context, delivery, to_date).cutoff.closing)
+        chosen, checked = editions(series or []), check_rows(context, ingest(context))
+        covered = day_to_date(Release(context, checked, to_date, override_gates).validated.cutoff.closing)
         missed = missed_releases(context, chosen, from_date, covered)
         if not missed and not all(edition.record for edition in chosen):
             raise InputError(
@@ -50,7 +51,7 @@ def backfill(
         days = list(missed) or [min(edition.record.closing for edition in chosen if edition.record)]
 
         def release(day: dt.date) -> Release:
-            return Release(context, delivery, validate(context, delivery, day), override_gates)
+            return Release(context, checked, day, override_gates)
 
         for done, day in enumerate(days[:-1]):
             announce(f"release {day}", done, len(days))

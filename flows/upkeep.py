@@ -13,7 +13,7 @@ from ..tasks.reproduce import largest_gap, scratch_run
 from ..tasks.select import released_series
 from ..tasks.workers import Workers
 from .estimation import estimate
-from .release import locked
+from .opening import locked
 
 _SAME = 1e-9  # in logs; another kind of processor may round otherwise
 

@@ -1,8 +1,28 @@
 """A method's diagnostics: tables by name."""
 
+import numpy as np
 import pandas as pd
 
+from .sample import Sample
+
 Tables = dict[str, pd.DataFrame]
+COEFFICIENTS = {"coefficients": "What a unit of each characteristic adds to the log price, by period."}
+
+
+def parameter_table(sample: Sample, estimates: dict[str, float]) -> pd.DataFrame:
+    rows = [(sample.calendar.label(sample.span.trained_through), *each) for each in estimates.items()]
+    return pd.DataFrame(rows, columns=["calibration", "parameter", "estimate"]).astype({"estimate": float})
+
+
+def coefficient_table(sample: Sample, slopes: dict[int, np.ndarray]) -> pd.DataFrame:
+    """By period, for the characteristics as the formula gives them rather than standardised."""
+    spreads = np.array(sample.trait_scales).reshape(-1, 2)[:, 1]
+    rows = [
+        (sample.calendar.label(period), *term)
+        for period, standardised in slopes.items()
+        for term in zip(sample.trait_names, standardised / spreads, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["period", "term", "estimate"])
 
 
 def join_tables(calibrations: list[Tables], strata: list[str] | None = None) -> Tables:

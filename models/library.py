@@ -19,7 +19,7 @@ from .methods.fitting import fit_windows
 from .periods import Calendar, to_days
 from .repeat.pairs import with_pairs
 from .sales_table import TRAIT, in_order, with_row_ids
-from .sample import COST, Sample
+from .sample import COST, Arrays, Sample
 from .screening import final_fates
 from .strata.aggregation import Calibration, aggregate
 from .strata.split import Split
@@ -78,8 +78,8 @@ def _estimate(
         split = Split.of(sales, span, method) if method.strata else None
         parts = {name: sales.loc[split.sales["stratum"] == name] for name in split.estimated} if split else {"": sales}
         samples, own_fates = zip(*(_screened(part, method, span) for part in parts.values()), strict=True)
-        fits = [(sample, fit_periods(sample, method)) for sample in samples]
-        own_links = [estimate_links(sample, method, fitted) for sample, fitted in fits]
+        fits = [(sample, *_fit_and_filter(sample, method)) for sample in samples]
+        own_links = [_links(method, *fit) for fit in fits]
         tables += [method.diagnostics(*fit) for fit in fits]
         fates.append(split.fates(list(own_fates)) if split else own_fates[0])
         if split:
@@ -128,12 +128,21 @@ def fit_periods(sample: Sample, method: Method) -> Fitted:
     return Fitted(calibration, fit_windows(fitter, sample, method.windows(sample), calibration))
 
 
-def estimate_links(sample: Sample, method: Method, fitted: Fitted | None = None) -> pd.DataFrame:
-    fitted = fitted or fit_periods(sample, method)
+def estimate_links(sample: Sample, method: Method) -> pd.DataFrame:
+    return _links(method, sample, *_fit_and_filter(sample, method))
+
+
+def _fit_and_filter(sample: Sample, method: Method) -> tuple[Fitted, Arrays]:
+    fitted = fit_periods(sample, method)
+    if not isinstance(method, ImputationMethod):
+        return fitted, {}
+    return fitted, method.filter(sample, fitted, method.tune(sample.training(), fitted))
+
+
+def _links(method: Method, sample: Sample, fitted: Fitted, states: Arrays) -> pd.DataFrame:
     if isinstance(method, LinkMethod):
         return method.links(sample, fitted)
     assert isinstance(method, ImputationMethod)
-    states = method.filter(sample, fitted, method.tune(sample.training(), fitted))
     changes = impute(sample, method.pricer(sample, fitted, states), method.comparison)
     return imputed_links(sample, changes, method.formula, method.chained, method.min_sales)
 

@@ -37,6 +37,11 @@ def link_table(
     )
 
 
+def market_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """Of links or index values: those of whole properties in the whole market."""
+    return table.loc[(table["area"] == WHOLE_MARKET) & (table["component"] == "property")]
+
+
 def join_links(calibrations: list[pd.DataFrame]) -> pd.DataFrame:
     """All calibrations' links. An area that a later one no longer knows goes on with the market, flagged."""
     tables, areas = [], set()

@@ -1,13 +1,16 @@
 """The calendar. Days count from 1970-01-01, and periods are consecutive whole numbers."""
 
 import datetime as dt
+import re
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 Frequency = Literal["week", "month", "quarter", "year"]
+FREQUENCIES: tuple[Frequency, ...] = get_args(Frequency)
 
+_LABEL = re.compile(r"(\d{4})(?:-?Q([1-4])|-?W(\d\d?)|(?:-|-?M)(\d\d?))?", re.IGNORECASE)
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _MONDAY_OFFSET = 3  # day 0 was a Thursday
 
@@ -53,6 +56,9 @@ class Calendar:
     def end(self, periods: Any) -> np.ndarray:
         return self.start(np.asarray(periods) + 1) - 1
 
+    def middle(self, periods: Any) -> np.ndarray:
+        return (self.start(periods) + self.end(periods)) / 2
+
     def last_ended_by(self, day: int) -> int:
         return int(self.period_of(day + 1)) - 1
 
@@ -68,3 +74,20 @@ class Calendar:
                 return f"{start.year}-Q{(start.month + 2) // 3}"
             case "year":
                 return str(start.year)
+
+
+def period_called(label: str) -> tuple[Calendar, int]:
+    """The inverse of `label`; it also reads 2016q4 and 2016M12. Raises ValueError for anything else."""
+    if not (match := _LABEL.fullmatch(label.replace(" ", ""))):
+        raise ValueError(f"'{label}' is no period")
+    year, quarter, week, month = match.groups()
+    if week:
+        calendar, start = Calendar("week"), dt.date.fromisocalendar(int(year), int(week), 1)
+    else:
+        calendar = Calendar("quarter" if quarter else "month" if month else "year")
+        start = dt.date(int(year), 3 * int(quarter) - 2 if quarter else int(month or 1), 1)
+    return calendar, int(calendar.period_of(to_day(start)))
+
+
+def calendar_of(label: str) -> Calendar:
+    return period_called(label)[0]

@@ -1,34 +1,28 @@
 """Published index values as a table shows them: rebased, with changes, seasonally adjusted."""
 
-import datetime as dt
-import re
-from typing import get_args
-
 import numpy as np
 import pandas as pd
 
 from .errors import InputError
-from .periods import Calendar, Frequency, to_day, to_days
+from .periods import FREQUENCIES, Calendar, calendar_of, period_called, to_days
 
 MIN_SEASONAL_YEARS = 3
 _SEASONAL_SPAN = 13  # years; a housing market's seasons change slowly
 
 
-def calendar_of(label: str) -> Calendar:
-    frequency: Frequency = (
-        "week" if "W" in label else "quarter" if "Q" in label else "month" if "-" in label else "year"
-    )
-    return Calendar(frequency)
-
-
 def base_periods(base: str, calendar: Calendar) -> range:
     """The periods whose middle day lies in the base, as ISO weeks lie in years. None if the base is shorter."""
-    own, period = _period_called(base)
-    if get_args(Frequency).index(own.frequency) < get_args(Frequency).index(calendar.frequency):
+    try:
+        own, period = period_called(base)
+    except ValueError:
+        raise InputError(
+            f"--base: '{base}' is no period. Give one such as 2015, 2015-Q1, 2015-03 or 2015-W09."
+        ) from None
+    if FREQUENCIES.index(own.frequency) < FREQUENCIES.index(calendar.frequency):
         return range(0)
     start, end = own.start(period), own.end(period)
     near = np.arange(int(calendar.period_of(start)), int(calendar.period_of(end)) + 1)
-    middle = (calendar.start(near) + calendar.end(near)) // 2
+    middle = calendar.middle(near) // 1
     inside = near[(middle >= start) & (middle <= end)]
     return range(inside[0], inside[-1] + 1)
 
@@ -57,13 +51,3 @@ def seasonally_adjusted(values: pd.Series, calendar: Calendar) -> pd.Series:
     logs = np.log(values.to_numpy())
     seasonal = STL(logs, period=calendar.per_year, seasonal=_SEASONAL_SPAN, seasonal_deg=0, robust=True).fit().seasonal
     return values / np.exp(seasonal)
-
-
-def _period_called(label: str) -> tuple[Calendar, int]:
-    calendar = calendar_of(label)
-    if re.fullmatch(r"[12][0-9]{3}(-.+)?", label):
-        first = int(calendar.period_of(to_day(dt.date(int(label[:4]), 1, 1))))
-        for period in range(first, first + calendar.per_year + 2):
-            if calendar.label(period) == label:
-                return calendar, period
-    raise InputError(f"--base: '{label}' is no period. Give one such as 2015, 2015-Q1, 2015-03 or 2015-W09.")

@@ -45,6 +45,13 @@ class Schedule(Section):
     time_zone: str = "UTC"
 
 
+class Report(Section):
+    title: str = "House price index"
+    source: str = ""
+    sale_rows: bool = False
+    late_effects: bool = True
+
+
 class Cache(Section):
     url: str | None = Field(default=None, pattern=r"^\w+(::\w+)*://.")
 
@@ -70,6 +77,7 @@ class Settings(Section):
     scoring: Scoring = Scoring()
     gates: Gates = Gates()
     schedule: Schedule = Schedule()
+    report: Report = Report()
     cache: Cache = Cache()
     series: dict[str, dict[str, Any]] = Field(min_length=1)
 

@@ -13,7 +13,7 @@ from ..project.store import release_memory
 from .context import Run, stage
 from .screen import Estimate, load_sample
 from .select import Series
-from .validate import Validated
+from .validate import Validated, count_reasons
 
 _NOTABLE_SHARE = 0.01
 
@@ -53,6 +53,8 @@ class Account:
     counts: RowCounts
     excluded: pd.DataFrame
     late: pd.DataFrame
+    outlier_days: np.ndarray
+    filtered: dict[str, int]  # of the valid sales, by reason
 
 
 @stage("account")
@@ -92,7 +94,9 @@ def account(run: Run, series: Series, validated: Validated, estimates: list[Esti
     excluded = rows.loc[:, ["file", "row", "fate", "reason", "cooks_distance"]]
     excluded = pd.concat([excluded, validated.set_aside.assign(fate="filtered")]).sort_values(["file", "row"])
     revised = revised.merge(delivered[["row_id", "file", "row"]].astype({"row": "Int64"}), on="row_id", how="left")
-    return Account(counts, excluded, revised.reindex(columns=["kind", "file", "row", "sale_id", "date", "price"]))
+    revised = revised.reindex(columns=["kind", "file", "row", "sale_id", "date", "price"])
+    is_outlier = (rows["fate"] == "outlier").to_numpy()
+    return Account(counts, excluded, revised, days[is_outlier], count_reasons(rows.loc[~is_outlier]).to_dict())
 
 
 def _idle_sales(method: Method, estimate: Estimate) -> tuple[np.ndarray | None, str]:

@@ -1,14 +1,9 @@
-"""What a run would see, found without fitting."""
+"""What a run would see, in a few lines."""
 
 import numpy as np
 
-from ..models.errors import InputError
 from ..models.periods import to_date, to_days
-from .context import Run
-from .editions import Edition
-from .houses import checked_stock
-from .ingest import Delivery
-from .select import select
+from .select import Series
 from .validate import Validated
 
 
@@ -23,25 +18,15 @@ def delivery_summary(validated: Validated) -> list[str]:
         f" + {aside:,} set aside.",
         f"Dates run from {first} to {last}, and the cut-off is {to_date(validated.cutoff.day)}.",
         f"Prices run from {prices[0]:,.10g} to {prices[2]:,.10g}, with a median of {prices[1]:,.10g}.",
-        *validated.notices,
     ]
 
 
-def check_series(run: Run, edition: Edition, delivery: Delivery, validated: Validated) -> list[str]:
-    series = select(run, edition, validated)
-    try:
-        for span in series.spans:
-            series.method.screen.learn(series.view(span), span)
-    except InputError as error:
-        raise InputError(f"series.{series.name}: {error}") from None
-    if series.method.needs_stock:
-        checked_stock(run, series, delivery.projection)
+def series_summary(series: Series) -> str:
     calendar, first, last = series.calendar, series.spans[0].first, series.spans[-1].last
     periods = calendar.period_of(to_days(series.delivered["date"]))
     counts = np.bincount(periods[(periods >= first) & (periods <= last)] - first, minlength=last - first + 1)
     thin = (counts < series.method.min_sales).sum()
-    summary = (
-        f"{series.method.method}, {calendar.label(first)} to {calendar.label(last)}, about {np.median(counts):,.0f} "
-        f"sales a {calendar.frequency}; {thin:,} of {len(counts):,} periods are thin."
+    return (
+        f"{series.name}: {series.method.method}, {calendar.label(first)} to {calendar.label(last)}, about "
+        f"{np.median(counts):,.0f} sales a {calendar.frequency}; {thin:,} of {len(counts):,} periods are thin."
     )
-    return [f"{series.name}: {line}" for line in (summary, *series.notices)]

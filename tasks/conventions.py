@@ -4,6 +4,7 @@ A setting decides, or else the cells do. Where they cannot, or where deliveries 
 """
 
 import json
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
@@ -16,6 +17,11 @@ from .cells.text import Evidence, alike_spellings
 
 _MARK_NAMES = {".": "with a decimal point", ",": "with a decimal comma"}
 _ENCODING, _ORDER, _MARK, _UNIT = "encoding", "date order of ", "decimal mark of ", "unit of "
+
+
+def without_cells(notice: str) -> str:
+    """For pages and the UI. A notice puts what it takes from a single sale in curly quotes."""
+    return re.sub("“.*”", "“…”", notice, flags=re.DOTALL)
 
 
 @dataclass
@@ -35,7 +41,7 @@ class Conventions:
         for page, file in pages.items():
             self._note(_ENCODING, page, stated)
             self.notices.append(
-                f"{file} is not Unicode, and is read as {page}: '{guesses[file][1]}'. {_mend(_ENCODING, page)}"
+                f"{file} is not Unicode, and is read as {page}: “{guesses[file][1]}”. {_mend(_ENCODING, page)}"
             )
 
     def date_orders(self, column: str, found: Mapping[str, Evidence], stated: str | None) -> dict[str, str]:
@@ -105,7 +111,8 @@ class Conventions:
             elif len(shown) == 1 and shown < set(fits):
                 readings[file] = min(shown)
                 self.notices.append(
-                    f"{cell} could be written {ways}, and is read as in the other files. Set {settings}."
+                    f"{file}, row {evidence.row}: “{evidence.example}” in '{column}' could be written {ways}, "
+                    f"and is read as in the other files. Set {settings}."
                 )
             else:
                 raise InputError(

@@ -1,19 +1,17 @@
 """A file with a value for each period, such as construction costs, consumer prices or rents."""
 
-import datetime as dt
-import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..models.errors import InputError
-from ..models.periods import Calendar, Frequency, to_day, to_days
+from ..models.periods import Calendar, Frequency, period_called, to_days
 from .cells import as_dates, as_numbers, as_text
 from .readers import read_cells
 from .typed_table import read_bytes
 
-_LABEL = re.compile(r"(\d{4})(?:-?Q([1-4])|-?W(\d\d?)|(?:-|-?M)(\d\d?))?", re.IGNORECASE)
 _LONGEST_DAYS: dict[Frequency, int] = {"week": 7, "month": 31, "quarter": 92, "year": 366}
 
 
@@ -43,25 +41,11 @@ def _periods(labels: pd.Series, source: str) -> tuple[Calendar, np.ndarray]:
         gap = np.diff(np.unique(to_days(dates))).min(initial=366)
         calendar = Calendar(next(frequency for frequency, days in _LONGEST_DAYS.items() if gap <= days))
         return calendar, calendar.period_of(to_days(dates))
-    parsed = {row: _start_of(label) for row, label in labels.items()}
-    first = next(iter(parsed.values()))
-    for row, found in parsed.items():
-        if not found or not first or found[0] != first[0]:
-            raise InputError(f"{source}, row {row}: write all periods alike, as 2016, 2016-Q4, 2016-12 or 2016-W52.")
-    assert first
-    calendar = Calendar(first[0])
-    return calendar, calendar.period_of([to_day(found[1]) for found in parsed.values() if found])
-
-
-def _start_of(label: str) -> tuple[Frequency, dt.date] | None:
-    if not (match := _LABEL.fullmatch(label.replace(" ", ""))):
-        return None
-    year, quarter, week, month = match.groups()
-    try:
-        if week:
-            return "week", dt.date.fromisocalendar(int(year), int(week), 1)
-        if quarter:
-            return "quarter", dt.date(int(year), 3 * int(quarter) - 2, 1)
-        return "month" if month else "year", dt.date(int(year), int(month or 1), 1)
-    except ValueError:
-        return None
+    parsed = []
+    for row, label in labels.items():
+        with suppress(ValueError):
+            parsed.append(period_called(label))
+            if parsed[-1][0] == parsed[0][0]:
+                continue
+        raise InputError(f"{source}, row {row}: write all periods alike, as 2016, 2016-Q4, 2016-12 or 2016-W52.")
+    return parsed[0][0], np.array([period for _, period in parsed])

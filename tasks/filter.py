@@ -15,7 +15,7 @@ from .period_pool import content_of
 from .screen import Estimate
 from .select import Series
 
-TUNE, FILTER, CHECKPOINT = Stage("tune", 1), Stage("filter", 2), Stage("checkpoint", 1)
+TUNE, FILTER, CHECKPOINT = Stage("tune", 1), Stage("filter", 3), Stage("checkpoint", 1)
 
 
 @stage("filter")
@@ -39,6 +39,10 @@ def filter_states(run: Run, series: Series, estimates: list[Estimate]) -> list[E
         return replace(estimate, states=run.store.cached(FILTER, inputs, compute))
 
     return [filtered(estimate) for estimate in estimates]
+
+
+def load_states(estimate: Estimate) -> Arrays:
+    return table_to_arrays(estimate.states.read()) if estimate.states else {}
 
 
 def _resumed(

@@ -7,7 +7,7 @@ import pandas as pd
 from ..models import gates, journal
 from ..models.errors import GateError
 from ..models.formula import column_uses
-from ..models.links import WHOLE_MARKET
+from ..models.links import market_rows
 from ..models.periods import to_day, to_days
 from ..models.sales_table import TRAIT
 from .chain import read_links
@@ -49,8 +49,7 @@ def input_findings(run: Run, series: Series) -> list[gates.Finding]:
 def index_findings(run: Run, series: Series, estimates: list[Estimate]) -> list[gates.Finding]:
     if not series.edition.record:
         return []
-    links = read_links(estimates[: len(series.spans)])
-    links = links.loc[(links["area"] == WHOLE_MARKET) & (links["component"] == "property")]
+    links = market_rows(read_links(estimates[: len(series.spans)]))
     findings = gates.jumps(series.calendar, links, _new_periods(series), run.project.settings.gates.max_jump)
     return _not_overridden(run, series, findings)
 
@@ -60,17 +59,23 @@ def findings_table(findings: Findings) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["series", "gate", "period", "text"])
 
 
+def list_findings(run: Run, findings: Findings) -> None:
+    write_csv(run.project.output / "gates.csv", findings_table(findings))
+
+
 def hold(run: Run, findings: Findings, override: str | None) -> None:
-    """Lists the findings, and stops the run unless there are none or they are overridden."""
-    table, listing = findings_table(findings), run.project.output / "gates.csv"
-    write_csv(listing, table)
-    if table.empty or (override or "").strip():
+    """Stops the run, unless there are no findings or they are overridden."""
+    if not any(findings.values()) or (override or "").strip():
         return
+    list_findings(run, findings)
+    table, listing = findings_table(findings), run.project.output / "gates.csv"
     firsts = table.drop_duplicates("gate").head(_SHOWN).to_dict("records")
     lines = [
         f"  {row['series']}: {row['period']} {row['text']} (gates.{row['gate']})".replace(":  ", ": ") for row in firsts
     ]
-    mend = f'All {len(table):,} findings are in {listing}. If the sales are right, run with --override-gates "REASON".'
+    mend = (
+        f'All {len(table):,} findings are in {listing}. If the sales are right, release with --override-gates "REASON".'
+    )
     raise GateError("\n".join(["The release is held.", *lines, mend]))
 
 

@@ -21,8 +21,8 @@ from .outputs import write_csv
 from .polygons import polygon_hashes
 from .screen import Estimate
 from .select import Series
+from .suite import run_suite
 from .typed_table import read_bytes, typed_table, wanted_columns
-from .validate import run_suite
 
 HOUSES, STOCK = Stage("houses", 2), Stage("stock", 2)
 

@@ -10,10 +10,9 @@ from ..models import imputation
 from ..models.methods import ImputationMethod
 from ..models.pricer import Pricer
 from ..models.sample import Arrays, Sample
-from ..project.model_tables import table_to_arrays
 from ..project.store import Stage, fingerprint
 from .context import Run, stage
-from .filter import FILTER, TUNE
+from .filter import FILTER, TUNE, load_states
 from .fit import load_fits, training_content
 from .period_pool import content_of, period_pool
 from .screen import Estimate, load_sample
@@ -29,8 +28,8 @@ def impute(run: Run, series: Series, estimates: list[Estimate]) -> list[Estimate
 
 
 def load_pricer(estimate: Estimate, sample: Sample) -> Pricer:
-    assert isinstance(estimate.method, ImputationMethod) and estimate.states
-    return estimate.method.pricer(sample, load_fits(estimate), table_to_arrays(estimate.states.read()))
+    assert isinstance(estimate.method, ImputationMethod)
+    return estimate.method.pricer(sample, load_fits(estimate), load_states(estimate))
 
 
 def _values(run: Run, estimate: Estimate, scored: Sample, pricer: Pricer) -> np.ndarray:

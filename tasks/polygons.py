@@ -32,7 +32,7 @@ def areas_of(project: Project, places: np.ndarray, projection: str | None, role:
     import dask_geopandas
     import geopandas
 
-    polygons, located = _read(project, role, projection), np.flatnonzero(~np.isnan(places.sum(axis=1)))
+    polygons, located = read_polygons(project, role, projection), np.flatnonzero(~np.isnan(places.sum(axis=1)))
     if not len(located):
         return pd.Series(index=range(len(places)), dtype="str")
     geometry = geopandas.points_from_xy(places[located, 0], places[located, 1], crs=projection)
@@ -43,7 +43,7 @@ def areas_of(project: Project, places: np.ndarray, projection: str | None, role:
     return first.reindex(range(len(places))).astype("str")
 
 
-def _read(project: Project, role: str, projection: str | None) -> Any:
+def read_polygons(project: Project, role: str, projection: str | None) -> Any:
     import geopandas
 
     areas = project.settings.polygons()[role]

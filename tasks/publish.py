@@ -18,7 +18,6 @@ from ..project.ledger import ReleaseRecord, SeriesRecord
 from ..project.store import Stage
 from .chain import read_links
 from .context import Run, stage
-from .ingest import Delivery
 from .screen import Estimate
 from .select import Series, history_date
 from .validate import Validated
@@ -89,11 +88,9 @@ def draft(run: Run, series: Series, estimates: list[Estimate]) -> Draft:
 
 
 @stage("publish", retried=False)
-def publish(
-    run: Run, delivery: Delivery, validated: Validated, drafts: list[Draft], overrides: list[dict]
-) -> pd.DataFrame:
+def publish(run: Run, validated: Validated, drafts: list[Draft], overrides: list[dict]) -> pd.DataFrame:
     """The whole index table. The ledger gains a release only if something is new."""
-    ledger, news = run.ledger, [each for each in drafts if each.is_news]
+    ledger, delivery, news = run.ledger, validated.delivery, [each for each in drafts if each.is_news]
     if news:
         values = pd.concat([each.values for each in news], ignore_index=True)
         _check(run, values)
@@ -104,7 +101,7 @@ def publish(
             history_until=history_date(run, validated.cutoff),
             projection=delivery.projection,
             inputs=delivery.inputs,
-            settings=run.project.settings.model_dump(mode="json", exclude={"cache"}),
+            settings=run.project.settings.model_dump(mode="json", exclude={"cache", "report"}),
             reading=delivery.reading,
             overrides=overrides,
             platform=f"Python {platform.python_version()} on {platform.system()} {platform.machine()}",

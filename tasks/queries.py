@@ -28,7 +28,7 @@ def period_on(series: Series, date: dt.date | None) -> int:
     return period
 
 
-def period_called(series: Series, label: str | None) -> int:
+def period_with_change(series: Series, label: str | None) -> int:
     """Any period but the first, which has no change."""
     first, last = series.spans[0].first, series.spans[-1].last
     periods = {series.calendar.label(period): period for period in range(first + 1, last + 1)}

@@ -43,50 +43,57 @@ def aggregate_strata(
     run: Run, series: Series, stratified: Stratified, by_stratum: dict[str, list[Estimate]]
 ) -> tuple[list[Estimate], pd.DataFrame]:
     """Estimates that stand for the whole series, and the strata's contributions."""
-    supplied, joined, contributions = _supplied_weights(run, series), [], []
-
-    def join(parts: list[Artifact]) -> Artifact:
-        return run.store.cached(JOIN, parts, lambda: pd.concat([part.read() for part in parts], ignore_index=True))
-
+    supplied, splits, joined, contributions = _supplied_weights(run, series), stratified.splits, [], []
     for withheld in sorted({each.withheld for estimates in by_stratum.values() for each in estimates}):
-        members = [
-            {
-                name: each
-                for name, estimates in by_stratum.items()
-                for each in estimates
-                if (each.span, each.withheld) == (span, withheld)
-            }
-            for span in series.spans
-        ]
+        members = [_members(by_stratum, split, withheld) for split in splits]
         if not all(members):
             continue
+        wholes = [_joined(run, split, strata) for split, strata in zip(splits, members, strict=True)]
         inputs = [
             [
+                whole.fates,
                 split.sales["row_id"].to_numpy(),
                 split.span,
-                [(name, each.fates, each.links) for name, each in strata.items()],
+                [(name, each.links) for name, each in strata.items()],
             ]
-            for split, strata in zip(stratified.splits, members, strict=True)
+            for whole, split, strata in zip(wholes, splits, members, strict=True)
         ]
-        compute = partial(_aggregate, series, stratified.splits, members, supplied)
         links, shares = run.store.cached_parts(
-            AGGREGATE, [inputs, series.method, None if supplied is None else supplied.to_csv()], compute
+            AGGREGATE,
+            [inputs, series.method, None if supplied is None else supplied.to_csv()],
+            partial(_aggregate, series, splits, members, supplied),
         )
         contributions.append(shares)
-        for split, strata, key in zip(stratified.splits, members, inputs, strict=True):
+        for whole, split in zip(wholes, splits, strict=True):
             served = run.store.cached(JOIN, [links, split.span], partial(_served, links, split))
-            fates = run.store.cached(JOIN, ["fates", key], partial(_fates, split, strata))
-            predictions = [each.predictions for each in strata.values() if each.predictions]
-            parts = tuple(strata.values())
-            whole = replace(
-                parts[0],
-                fates=fates,
-                links=served,
-                predictions=join(predictions) if predictions else None,
-                strata=parts,
-            )
-            joined.append(whole)
+            joined.append(replace(whole, links=served))
     return joined, contributions[0].read()
+
+
+def join_strata(run: Run, stratified: Stratified, by_stratum: dict[str, list[Estimate]]) -> list[Estimate]:
+    """Estimates that stand for the whole series, before any is fitted."""
+    return [_joined(run, split, _members(by_stratum, split, withheld=0)) for split in stratified.splits]
+
+
+def _members(by_stratum: dict[str, list[Estimate]], split: Split, withheld: float) -> dict[str, Estimate]:
+    return {
+        name: each
+        for name, estimates in by_stratum.items()
+        for each in estimates
+        if (each.span, each.withheld) == (split.span, withheld)
+    }
+
+
+def _joined(run: Run, split: Split, strata: dict[str, Estimate]) -> Estimate:
+    key = ["fates", split.sales["row_id"].to_numpy(), [(name, each.fates) for name, each in strata.items()]]
+    parts = tuple(strata.values())
+    whole = replace(parts[0], fates=run.store.cached(JOIN, key, partial(_fates, split, strata)), strata=parts)
+    if not (predictions := [each.predictions for each in parts if each.predictions]):
+        return whole
+    joined = run.store.cached(
+        JOIN, predictions, lambda: pd.concat([each.read() for each in predictions], ignore_index=True)
+    )
+    return replace(whole, predictions=joined)
 
 
 def _aggregate(

@@ -181,4 +181,4 @@ class Surface:
 
 
 def _mid_year(sample: Sample, period: int) -> float:
-    return float(sample.calendar.start(period) + sample.calendar.end(period)) / 2 / 365.2425
+    return float(sample.calendar.middle(period)) / 365.2425

@@ -3,13 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from ..gwr.neighbours import Sites
+from ..grid import Grid
 from ..sample import Arrays, Sample
 from .model import LandModel
 from .pricer import BuilderPricer
 
-TABLES = ("periods", "coefficients", "bandwidths", "lot_slopes", "land_prices")
-_MOST_CELLS = 3000
+TABLES = {
+    "periods": "Value shares, the spread of land prices, negative values and the fit, by period.",
+    "coefficients": "The price of a structure per unit of floor area, by characteristic.",
+    "bandwidths": "The cross-validation error of each bandwidth that was tried; the calibration's lowest is chosen.",
+    "lot_slopes": "What a further unit of lot is worth, from each size on.",
+    "land_prices": "The price of a unit of lot, on a grid.",
+}
 _SUMMARY = {"min": np.min, "median": np.median, "mean": np.mean, "max": np.max, "sd": np.std}
 
 
@@ -59,26 +64,9 @@ def _coefficients(sample: Sample, fit: Arrays) -> list[tuple[str, float, float]]
 
 
 def _surface(pricer: BuilderPricer, model: LandModel, periods: list[int]) -> pd.DataFrame:
-    """At the centre of each square cell that holds a training sale, whose side and area the cell takes."""
-    training = pricer.sample.training()
-    located = training.take(~np.isnan(training.places[:, 0]))
-    size = 25.0
-    while True:
-        cells, first = np.unique((located.places // size) @ [1, 1j], return_index=True)
-        if len(cells) <= _MOST_CELLS:
-            break
-        size *= 2
-    houses, centres = located.take(first), (np.column_stack([cells.real, cells.imag]) + 0.5) * size
-    targets = Sites(centres, model.sites(houses).sides)
-    prices = [pricer.land_prices(period, targets) * model.area_factors(houses.area) for period in periods]
-    return pd.DataFrame(
-        {
-            "period": pd.Series([training.calendar.label(period) for period in periods], dtype="str").repeat(
-                len(cells)
-            ),
-            "x": np.tile(centres[:, 0], len(periods)),
-            "y": np.tile(centres[:, 1], len(periods)),
-            "cell_size": size,
-            "land_price": np.ravel(prices),
-        }
-    )
+    grid, houses = Grid.with_houses(pricer.sample.training())
+    if not len(houses) or not periods:
+        return pd.DataFrame()
+    sites, factors, label = model.sites(houses), model.area_factors(houses.area), houses.calendar.label
+    tables = [grid.table(period=label(each), land_price=pricer.land_prices(each, sites) * factors) for each in periods]
+    return pd.concat(tables, ignore_index=True)

@@ -23,7 +23,7 @@ from .fitting import Calibrator, Fitted, Fitter
 class Method(BaseModel, ABC):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
     needs: ClassVar[tuple[str, ...]] = ()  # roles without which a sale cannot be used
-    tables: ClassVar[tuple[str, ...]] = ()  # the names of its diagnostics
+    tables: ClassVar[dict[str, str]] = {}  # its diagnostics, each with a sentence for the report
     shares_calibration: ClassVar[bool] = False  # with the fit for scoring, since it holds only a few parameters
     adjustable: ClassVar[tuple[str, ...]] = ()  # settings that move no value, and may change once it is published
 
@@ -109,7 +109,7 @@ class Method(BaseModel, ABC):
         """Scores need no areas, unless the calibration is that of the published series."""
         return self if self.shares_calibration else self.model_copy(update={"by_area": False})
 
-    def diagnostics(self, sample: Sample, fitted: Fitted) -> Tables:
+    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
         """Its `tables`, for one calibration."""
         return {}
 

@@ -59,8 +59,8 @@ class Builder(PeriodByPeriod, KernelSettings):
     def pricer(self, sample: Sample, fitted: Fitted, states: Arrays) -> BuilderPricer:
         return BuilderPricer(self.fitter.model(fitted.calibration), sample, fitted.periods)
 
-    def diagnostics(self, sample: Sample, fitted: Fitted) -> Tables:
-        return builder_tables(self.pricer(sample, fitted, {}), fitted.calibration)
+    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
+        return builder_tables(self.pricer(sample, fitted, states), fitted.calibration)
 
     def warnings(self, tables: Tables) -> list[str]:
         totals = tables["periods"][["sales", "negative_land", "negative_structure"]].sum()

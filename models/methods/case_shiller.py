@@ -29,7 +29,7 @@ class CaseShillerFitter(PairFitter):
 
 
 class CaseShiller(RepeatSalesMethod):
-    tables = ("pairs", "variances")
+    tables = RepeatSalesMethod.tables | {"variances": "A pair's variance: a fixed part, and one for each period held."}
 
     average: Literal["geometric", "arithmetic"] = "geometric"
 
@@ -37,7 +37,7 @@ class CaseShiller(RepeatSalesMethod):
     def fitter(self) -> CaseShillerFitter:
         return CaseShillerFitter(self.by_area, self.average == "arithmetic")
 
-    def diagnostics(self, sample: Sample, fitted: Fitted) -> Tables:
+    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
         row = (sample.calendar.label(sample.span.trained_through), *fitted.calibration["variances"])
         variances = pd.DataFrame([row], columns=["calibration", "fixed", "per_period_held"])
-        return super().diagnostics(sample, fitted) | {"variances": variances}
+        return super().diagnostics(sample, fitted, states) | {"variances": variances}

@@ -29,7 +29,14 @@ _PRIORS: dict[str, tuple[Prior, ...]] = {
 class DynamicFactor(RepeatSalesMethod):
     needs = ("property_id", "area")
     shares_calibration = True
-    tables = ("pairs", "convergence", "candidates", "factor_range", "trends", "loadings", "spreads")
+    tables = RepeatSalesMethod.tables | {
+        "convergence": "The sampler's R-hat, which should be near 1, and its effective sample size.",
+        "candidates": "The priors and numbers of factors that were compared; a lower LOO-IC is better.",
+        "factor_range": "How far an area's index depends on the number of factors.",
+        "trends": "The common trend and the latent factors, in logs.",
+        "loadings": "How much each area follows each factor.",
+        "spreads": "Standard deviations of a pair's noise, the common trend's steps and the loadings.",
+    }
     adjustable = ("max_draws",)
 
     by_area: bool = True
@@ -55,10 +62,10 @@ class DynamicFactor(RepeatSalesMethod):
     def missing_roles(self, roles: set[str]) -> list[str]:
         return sorted({*super().missing_roles(roles), *({"x", "y"} - roles if self.spatial else ())})
 
-    def diagnostics(self, sample: Sample, fitted: Fitted) -> Tables:
+    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
         label, names = sample.calendar.label, [WHOLE_MARKET, *sample.area_names]
         fits = {period: fit for period, fit in sorted(fitted.periods.items()) if "rhat" in fit}
-        tables = dict.fromkeys(self.tables[1:], pd.DataFrame())
+        tables = dict.fromkeys(self.tables, pd.DataFrame())
         if fits:
             tables["convergence"] = pd.concat(
                 pd.DataFrame(
@@ -80,7 +87,7 @@ class DynamicFactor(RepeatSalesMethod):
         for table in tables.values():
             if len(table):
                 table.insert(0, "calibration", label(sample.span.trained_through))
-        return super().diagnostics(sample, fitted) | tables
+        return tables | super().diagnostics(sample, fitted, states)
 
     def _factors(self, sample: Sample, learnt: Arrays, fit: Arrays) -> Tables:
         factors = [f"factor_{number + 1}" for number in range(fit["loadings"].shape[1])]

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.special import stdtrit
 
+from ..diagnostic_tables import COEFFICIENTS, Tables, coefficient_table, parameter_table
+from ..dynamic.deviations import PRIOR
 from ..dynamic.static_map import StaticMapFitter, is_uncharted, location_values
 from ..dynamic.surface import Step, Surface
 from ..imputation import Basket
@@ -16,6 +18,10 @@ _BY_PERIOD = ("level", "deviations", "errors")
 
 class DynamicSurface(ImputationMethod):
     resumes = True
+    tables = {
+        "parameters": "A sale's noise in logs and the weight of its tails, the maps' knots, and how far the prices of "
+        "characteristics, places and areas wander in a year.",
+    } | COEFFICIENTS
 
     basket: Basket = "last-year"
 
@@ -46,6 +52,17 @@ class DynamicSurface(ImputationMethod):
         return _SurfacePricer(
             Surface(fitted.calibration, _unprefixed("tuned", states), sample.calendar), sample, states
         )
+
+    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
+        static, tuned = fitted.calibration, _unprefixed("tuned", states)
+        learnt = {"noise_scale": static["scale"], "noise_freedom": static["freedom"]}
+        learnt |= {"static_knots": len(static["knots"]), "moving_knots": len(tuned["knots"])}
+        moved = states["deviations"][:, : len(static["slopes"])]
+        slopes = {period: static["slopes"] + moved[period - sample.span.first] for period in sample.span.served}
+        return {
+            "parameters": parameter_table(sample, learnt | dict(zip(PRIOR, tuned["parameters"], strict=True))),
+            "coefficients": coefficient_table(sample, slopes),
+        }
 
 
 class _SurfacePricer(Pricer):

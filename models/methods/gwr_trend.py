@@ -1,7 +1,7 @@
 """Bárcena et al., "Housing price indexes for small areas": GWR backfitted against a smooth trend."""
 
 from collections.abc import Callable
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from ..diagnostic_tables import Tables
 from ..gwr.backfitting import Stopping
 from ..links import WHOLE_MARKET
 from ..local_trends import LocalTrendFitter
-from ..sample import Sample
+from ..sample import Arrays, Sample
 from .fitting import Fitted
 from .kernel_settings import KernelSettings
 from .spliced import SplicedMethod
@@ -20,7 +20,10 @@ from .spliced import SplicedMethod
 class GwrTrend(SplicedMethod, KernelSettings):
     needs = ("x", "y")
     shares_calibration = True
-    tables = ("convergence", "bandwidths")
+    tables: ClassVar[dict[str, str]] = {
+        "convergence": "Whether backfitting settled, for each fit and place.",
+        "bandwidths": "The cross-validation error of each bandwidth that was tried; the lowest is chosen.",
+    }
 
     trend_bandwidth: float | None = Field(default=None, ge=2)
     degrees_of_freedom_per_year: float = Field(default=2.0, gt=0)
@@ -54,7 +57,7 @@ class GwrTrend(SplicedMethod, KernelSettings):
     def group_names(self, sample: Sample) -> list[str]:
         return [*super().group_names(sample), *self.places]
 
-    def diagnostics(self, sample: Sample, fitted: Fitted) -> Tables:
+    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
         names, learnt = self.group_names(sample), fitted.calibration
         rows = [
             (sample.calendar.label(period), area, int(iterations), bool(converged))

@@ -58,7 +58,11 @@ class MeanReversionFitter(PairFitter):
 
 class HwangQuigley(RepeatSalesMethod):
     shares_calibration = True
-    tables = ("pairs", "parameters", "models", "likelihood_surface")
+    tables = RepeatSalesMethod.tables | {
+        "parameters": "How much of a pricing error lasts a period (lambda), and how much reaches the neighbours (rho).",
+        "models": "Simpler models against the full one; a p-value below 0.05 rejects the simpler.",
+        "likelihood_surface": "The likelihood on a grid of lambda and rho.",
+    }
 
     neighbour_metres: float = Field(default=Neighbourhood.radius, gt=0, le=10_000)
     least_metres: float = Field(default=Neighbourhood.least_distance, gt=0)
@@ -78,8 +82,8 @@ class HwangQuigley(RepeatSalesMethod):
             self.by_area, neighbourhood, self.block_pairs, self.constant, self.restricted_likelihood
         )
 
-    def diagnostics(self, sample: Sample, fitted: Fitted) -> Tables:
-        learnt, tables = fitted.calibration, dict.fromkeys(self.tables[1:], pd.DataFrame())
+    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
+        learnt, tables = fitted.calibration, dict.fromkeys(self.tables, pd.DataFrame())
         if "models" in learnt:
             tables = {
                 "parameters": self._parameters(learnt, days=365.25 * sample.calendar.years),
@@ -88,7 +92,7 @@ class HwangQuigley(RepeatSalesMethod):
             }
             for table in tables.values():
                 table.insert(0, "calibration", sample.calendar.label(sample.span.trained_through))
-        return super().diagnostics(sample, fitted) | tables
+        return tables | super().diagnostics(sample, fitted, states)
 
     def warnings(self, tables: Tables) -> list[str]:
         warnings, parameters = super().warnings(tables), tables["parameters"]

@@ -2,6 +2,9 @@
 
 from dataclasses import replace
 
+import pandas as pd
+
+from ..diagnostic_tables import COEFFICIENTS, Tables, coefficient_table
 from ..period_fits import HedonicFitter, PeriodPricer
 from ..pricer import Pricer
 from ..sample import Arrays, Sample
@@ -12,6 +15,8 @@ from .fitting import Fitted
 
 class PeriodByPeriod(ImputationMethod):
     """A method whose periods do not depend on each other."""
+
+    tables = {"periods": "How far the log prices lie from their own period's fit."} | COEFFICIENTS
 
     @property
     def fit_settings(self) -> tuple[object, ...]:
@@ -25,6 +30,16 @@ class PeriodByPeriod(ImputationMethod):
 
     def pricer(self, sample: Sample, fitted: Fitted, states: Arrays) -> Pricer:
         return PeriodPricer(sample, fitted.periods)
+
+    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
+        fits = {period: fit for period, fit in sorted(fitted.periods.items()) if period in sample.span.served}
+        rows = [
+            (sample.calendar.label(each), len(sample.at(each)), fit["variance"] ** 0.5) for each, fit in fits.items()
+        ]
+        return {
+            "periods": pd.DataFrame(rows, columns=["period", "sales", "rmse"]),
+            "coefficients": coefficient_table(sample, {period: fit["slopes"] for period, fit in fits.items()}),
+        }
 
 
 class Ols(PeriodByPeriod):

@@ -1,18 +1,22 @@
 """What the repeat-sales methods share: the rules for pairs, and the account of those left out."""
 
+from typing import ClassVar
+
 import numpy as np
 from pydantic import Field
 
 from ..diagnostic_tables import Tables
 from ..repeat.pairs import FATES, PairRules, fates_by_period
-from ..sample import Sample
+from ..sample import Arrays, Sample
 from .fitting import Fitted
 from .spliced import SplicedMethod
 
 
 class RepeatSalesMethod(SplicedMethod):
     needs = ("property_id",)
-    tables = ("pairs",)
+    tables: ClassVar[dict[str, str]] = {
+        "pairs": "Pairs of sales by the period of resale: those used, and why the others are not."
+    }
 
     # Quick resales are often renovations. They weigh most in the newest period, and a splice would add up their gains.
     min_holding_days: int = Field(default=365, ge=0)
@@ -32,7 +36,7 @@ class RepeatSalesMethod(SplicedMethod):
         idle[np.concatenate(self.pair_rules.rows(sample))] = False
         return sample.row_id[idle], "in no pair that is used"
 
-    def diagnostics(self, sample: Sample, fitted: Fitted) -> Tables:
+    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
         return {"pairs": fates_by_period(sample)}
 
     def warnings(self, tables: Tables) -> list[str]:

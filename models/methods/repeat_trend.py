@@ -34,7 +34,7 @@ class RepeatTrendFitter(PairFitter):
 
 
 class RepeatTrend(RepeatSalesMethod):
-    tables = ("pairs", "spreads")
+    tables = RepeatSalesMethod.tables | {"spreads": "Standard deviations of a pair's noise and of the trend's steps."}
 
     trend: Literal["random-walk", "local-linear"] = "local-linear"
 
@@ -42,7 +42,7 @@ class RepeatTrend(RepeatSalesMethod):
     def fitter(self) -> RepeatTrendFitter:
         return RepeatTrendFitter(self.by_area, self.trend == "local-linear")
 
-    def diagnostics(self, sample: Sample, fitted: Fitted) -> Tables:
+    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
         noise, level, growth = fitted.calibration["spreads"].T
         spreads = {
             "calibration": sample.calendar.label(sample.span.trained_through),
@@ -51,4 +51,4 @@ class RepeatTrend(RepeatSalesMethod):
             "level_per_year": level,
             "growth_per_year": growth if self.fitter.has_slope else np.nan,
         }
-        return super().diagnostics(sample, fitted) | {"spreads": pd.DataFrame(spreads)}
+        return super().diagnostics(sample, fitted, states) | {"spreads": pd.DataFrame(spreads)}

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..diagnostic_tables import COEFFICIENTS, Tables, coefficient_table, parameter_table
 from ..errors import InputError
 from ..pricer import Pricer
 from ..regression import within_regression
@@ -10,7 +11,8 @@ from ..state_space import Moments, estimate_variances, run_filter
 from .base import ImputationMethod
 from .fitting import Fitted
 
-_FIRST_GUESS = np.array([0.04, 1e-4, 1e-5, 1e-5])  # noise, trend, characteristic prices, area effects
+_VARIANCES = ("noise", "trend", "characteristic_prices", "area_effects")
+_FIRST_GUESS = np.array([0.04, 1e-4, 1e-5, 1e-5])
 _MAX_AREAS = 500
 
 
@@ -18,6 +20,7 @@ class StateSpaceArea(ImputationMethod):
     """The state is the trend, the characteristic prices, and an effect for each area."""
 
     needs = ("area",)
+    tables = {"parameters": "The variances of a sale's noise and of each period's steps in the state."} | COEFFICIENTS
 
     @property
     def fitter(self) -> None:
@@ -35,10 +38,19 @@ class StateSpaceArea(ImputationMethod):
     def filter(self, sample: Sample, fitted: Fitted, tuned: Arrays) -> Arrays:
         start, variances = tuned["start"], tuned["variances"]
         shocks = variances[None, _groups(sample)]
-        return {"states": run_filter(_moments(sample), start, np.ones(len(start)), variances[:1], shocks)[0][:, 0]}
+        states = run_filter(_moments(sample), start, np.ones(len(start)), variances[:1], shocks)[0]
+        return tuned | {"states": states[:, 0]}
 
     def pricer(self, sample: Sample, fitted: Fitted, states: Arrays) -> Pricer:
         return _AreaPricer(sample.span.first, states["states"])
+
+    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
+        prices = states["states"][:, 1 : 1 + len(sample.trait_names)]
+        slopes = {period: prices[period - sample.span.first] for period in sample.span.served}
+        return {
+            "parameters": parameter_table(sample, dict(zip(_VARIANCES, states["variances"], strict=True))),
+            "coefficients": coefficient_table(sample, slopes),
+        }
 
 
 class _AreaPricer(Pricer):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..diagnostic_tables import COEFFICIENTS, Tables, coefficient_table, parameter_table
 from ..period_fits import PeriodPricer, location_values
 from ..pricer import Pricer
 from ..sample import Arrays, Sample
@@ -10,11 +11,14 @@ from .fitting import Fitted
 from .gam import SplineMethod
 
 _RHO_GRID = (1.0, 0.99, 0.95, 0.9, 0.75, 0.5)
-_FIRST_GUESS = np.array([0.01, 1e-4, 1e-5, 1e-3])  # noise, trend, characteristic prices, spline weight
+_VARIANCES = ("noise", "trend", "characteristic_prices", "spline_weight")
+_FIRST_GUESS = np.array([0.01, 1e-4, 1e-5, 1e-3])
 
 
 class StateSpaceGam(SplineMethod):
     """The state is the trend, the characteristic prices, and the weight of the spline."""
+
+    tables = {"parameters": "The variances of a sale's noise and of each period's steps in the state."} | COEFFICIENTS
 
     goldberger: bool = False
 
@@ -35,10 +39,18 @@ class StateSpaceGam(SplineMethod):
         states = run_filter(moments, start, transition, variances[:1], variances[None, _groups(start)])[0]
         # Eq. 9 with a diagonal V: Goldberger's term is this share of the sale's own residual.
         share = self.goldberger * moments.fit_variance / (moments.fit_variance + variances[0])
-        return {"states": states[:, 0], "residual_share": share}
+        return tuned | {"states": states[:, 0], "residual_share": share}
 
     def pricer(self, sample: Sample, fitted: Fitted, states: Arrays) -> Pricer:
         return _FilteredPricer(PeriodPricer(sample, fitted.periods), states)
+
+    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
+        variances = dict(zip(_VARIANCES, states["variances"], strict=True))
+        slopes = {period: states["states"][period - sample.span.first, 1:-1] for period in sample.span.served}
+        return {
+            "parameters": parameter_table(sample, variances | {"spline_persistence": float(states["rho"])}),
+            "coefficients": coefficient_table(sample, slopes),
+        }
 
 
 class _FilteredPricer(Pricer):

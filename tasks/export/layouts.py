@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...models.errors import InputError
 from ...models.links import WHOLE_MARKET
-from ...models.presentation import calendar_of
+from ...models.periods import calendar_of
 from .table import ADJUSTED, KEY, ON_PERIOD, ON_YEAR, SUPPRESSED
 
 # The columns that hold a figure of their own, with their seasonal adjustment and unit in SDMX.

@@ -1,43 +1,50 @@
-"""report.html: one file, with no script and no sale in it."""
+"""Fills the templates in pages/. Each page is one file that fetches nothing."""
 
+from functools import cache
 from importlib.resources import files
+from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
-from jinja2 import Environment, FunctionLoader, StrictUndefined, Template
+from jinja2 import Environment, FunctionLoader, StrictUndefined
 
-from .chart import draw
-from .summary import RunResult, percent
-
-
-def render(result: RunResult) -> str:
-    headlines = {name: result.headline(name) for name in result.rows}
-    lead = next(iter(headlines))
-    shared = _limits(pd.concat(headlines.values()))
-    latest = result.latest()
-    return template("report.html").render(
-        result=result,
-        lead=latest.loc[latest["series"] == lead].iloc[0].to_dict(),
-        base=headlines[lead]["period"].iloc[0],
-        lead_chart=draw(headlines[lead], _limits(headlines[lead]), 900, 340),
-        charts={name: draw(rows, shared, 440, 210) for name, rows in headlines.items()},
-        latest=latest.to_dict("records"),
-        quality=result.quality.to_dict("records"),
-    )
+from ...project.files import write_atomically
 
 
-def template(name: str) -> Template:
-    loader = FunctionLoader(lambda name: files("rppi.tasks.report").joinpath(name).read_text(encoding="utf-8"))
+def write_page(path: Path, template: str, **context: Any) -> None:
+    write_atomically(path, _environment().get_template(template).render(context).encode())
+
+
+def figure(value: float, style: str) -> str:
+    if pd.isna(value):
+        return "–"
+    text = format(value, style)
+    return text.replace("-", "−") if text.strip("+-0.%") else text.lstrip("+-")
+
+
+def long_date(day: Any) -> str:
+    return f"{day.day} {day:%B %Y}"
+
+
+def _cell(value: object) -> str:
+    """Of a table whose columns are not known beforehand."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%d}"
+    if isinstance(value, int | float | np.number):
+        number = float(value)
+        return figure(number, ",.0f" if abs(number) >= 1000 else ".4g")
+    return value if isinstance(value, str) else "–"
+
+
+@cache
+def _environment() -> Environment:
+    loader = FunctionLoader(lambda name: files("rppi.tasks.report").joinpath("pages", name).read_text(encoding="utf-8"))
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"percent": percent, "figure": _figure}
-    return environment.get_template(name)
-
-
-def _limits(rows: pd.DataFrame) -> tuple[float, float]:
-    values = rows[["value", "lower", "upper"]].stack().dropna().to_numpy()
-    return float(values.min()), float(values.max())
-
-
-def _figure(value: float, style: str) -> str:
-    return "–" if pd.isna(value) else format(value, style)
+    environment.filters |= {"figure": figure, "long_date": long_date, "cell": _cell}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment

@@ -3,39 +3,40 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from ...models.diagnostic_tables import Tables
 from ...models.investors import ALWAYS
-from ...project.files import write_atomically
-from .chart import draw_lines
-from .page import template
+from ...models.periods import period_called
+from .charts import line
+from .page import write_page
 from .tables import write_tables
 
 
 def write_returns(folder: Path, tables: Tables, about: dict[str, Any]) -> None:
     write_tables(folder, tables, projection=None)
     returns = tables["returns"]
-    steps = np.arange(len(returns))
-    labelled = {float(step): returns["period"].iloc[step] for step in steps[:: len(steps) // 7 + 1]}
-    charts = {"returns": draw_lines({"": (steps, 100 * returns["real_return"].to_numpy())}, 900, 280, labelled)}
+    middles = [calendar.middle(period) for calendar, period in map(period_called, returns["period"])]
+    charts = {"returns": [line("Return", middles, 100 * returns["real_return"], returns["period"])]}
     if "investors" in tables:
         response = tables["impulse_response"].query("0 < metres <= 360").groupby("periods_after")
-        lines = {_after(int(str(after))): _xy(rows, "metres", "response", 1) for after, rows in response}
-        charts["impulse"] = draw_lines(lines, 900, 260)
+        charts["impulse"] = [
+            line(_after(int(str(after))), rows["metres"], 100 * rows["response"]) for after, rows in response
+        ]
         distribution = tables["investor_returns"].query("-0.95 < `return` < 0.95")
         for threshold in distribution["threshold"].dropna().unique():
             shown = distribution.loc[(distribution["threshold"] == threshold) | (distribution["belief"] == ALWAYS)]
-            lines = {str(name): _xy(rows, "return", "share", 100) for name, rows in shown.groupby("belief", sort=False)}
-            charts[f"{threshold:.0%}"] = draw_lines(lines, 300, 220)
+            beliefs = shown.groupby("belief", sort=False)
+            charts[f"{threshold:.0%}"] = [
+                line(str(name), 100 * rows["return"], 100 * rows["share"]) for name, rows in beliefs
+            ]
     rows = {name: table.to_dict("records") for name, table in tables.items()}
-    page = template("returns.html").render(about=about, charts=charts, rows=rows, mean=returns["real_return"].mean())
-    write_atomically(folder / "returns.html", page.encode())
-
-
-def _xy(rows: pd.DataFrame, across: str, up: str, scale: float) -> tuple[np.ndarray, np.ndarray]:
-    return scale * rows[across].to_numpy(), 100 * rows[up].to_numpy()
+    write_page(
+        folder / "returns.html",
+        "returns.html",
+        about=about,
+        charts=charts,
+        rows=rows,
+        mean=returns["real_return"].mean(),
+    )
 
 
 def _after(periods: int) -> str:

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...models.links import WHOLE_MARKET
+from ...models.links import market_rows
+from ...models.periods import calendar_of
 from ..account import RowCounts
 
 
@@ -24,19 +25,23 @@ class RunResult:
 
     def headline(self, series: str) -> pd.DataFrame:
         """The whole market's property index, in the series' latest edition."""
-        rows = self.indexes.loc[self.indexes["series"] == series]
-        is_headline = (rows["area"] == WHOLE_MARKET) & (rows["component"] == "property")
-        return rows.loc[is_headline & (rows["edition"] == rows["edition"].max())]
+        return market_rows(latest_edition(self.indexes, series))
 
     def latest(self) -> pd.DataFrame:
-        """Each series' last final value and its provisional ones, with changes on the period and the year."""
-        tables = []
-        for name in self.rows:
-            rows = self.headline(name)
-            per_year = round(365.25 / ((rows["end"] - rows["start"]).dt.days.mean() + 1))
-            rows = rows.assign(on_period=rows["value"].pct_change(), on_year=rows["value"].pct_change(per_year))
-            tables.append(rows.groupby("status").tail(1))
+        """Each series' last final value and its last provisional one, with changes on the period and the year."""
+        tables = [with_changes(self.headline(name)).groupby("status").tail(1) for name in self.rows]
         return pd.concat(tables, ignore_index=True)
+
+
+def latest_edition(indexes: pd.DataFrame, series: str) -> pd.DataFrame:
+    rows = indexes.loc[indexes["series"] == series]
+    return rows.loc[rows["edition"] == rows["edition"].max()]
+
+
+def with_changes(rows: pd.DataFrame) -> pd.DataFrame:
+    """Of one edition's indexes, each in the order of its periods."""
+    values, per_year = rows.groupby(["area", "component"])["value"], calendar_of(rows["period"].iloc[0]).per_year
+    return rows.assign(on_period=values.pct_change(), on_year=values.pct_change(per_year))
 
 
 def percent(change: float) -> str:

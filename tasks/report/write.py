@@ -6,29 +6,25 @@ import pandas as pd
 
 from ...models.diagnostic_tables import Tables
 from ...project.files import parquet_bytes, write_atomically
-from ..account import Account
 from ..context import Run, stage
+from ..inspection import Inspection
 from ..outputs import write_csv
-from .page import render
+from .bulletin import write_bulletin
+from .data_quality import write_data_quality
+from .geography import geography_of
 from .summary import RunResult
 from .tables import write_tables
 
 
 @stage("report")
 def report(
-    run: Run,
-    result: RunResult,
-    comparisons: Tables,
-    accounts: dict[str, Account],
-    diagnostics: dict[str, Tables],
-    projection: str | None,
+    run: Run, result: RunResult, comparisons: Tables, inspection: Inspection, diagnostics: dict[str, Tables]
 ) -> None:
-    folder = run.project.output
+    folder, accounts, checked = run.project.output, inspection.accounts, inspection.checked
+    assert checked
     dated = {name: result.indexes[name].dt.date for name in ("start", "end", "released")}
     write_atomically(folder / "indexes.parquet", parquet_bytes(result.indexes.assign(**dated)))
-    write_csv(folder / "indexes.csv", result.indexes)
-    write_csv(folder / "quality.csv", result.quality)
-    for name, table in comparisons.items():
+    for name, table in {"indexes": result.indexes, "quality": result.quality, **comparisons}.items():
         write_csv(folder / f"{name}.csv", table)
     if release := run.ledger.latest:
         manifest = {"release": run.ledger.releases} | release.model_dump(mode="json")
@@ -36,8 +32,8 @@ def report(
     write_csv(folder / "excluded.csv", _by_series({name: each.excluded for name, each in accounts.items()}))
     write_csv(folder / "late_sales.csv", _by_series({name: each.late for name, each in accounts.items()}))
     for name, tables in diagnostics.items():
-        write_tables(folder / "diagnostics" / name, tables, projection)
-    write_atomically(folder / "report.html", render(result).encode())
+        write_tables(folder / "diagnostics" / name, tables, checked.delivery.projection)
+    write_bulletin(run, result, write_data_quality(run, inspection), diagnostics, geography_of(run.project, checked))
 
 
 def _by_series(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:

@@ -135,6 +135,9 @@ def test_a_wheel_holds_every_source_file(tmp_path):
     packaged = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
     packages = [path.parent for path in REPOSITORY.glob("*/__init__.py")]
     sources = [
-        path for folder in packages for path in folder.rglob("*") if path.suffix in (".py", ".html", ".toml", ".yaml")
+        path
+        for folder in packages
+        for path in folder.rglob("*")
+        if path.suffix in (".py", ".html", ".js", ".css", ".toml", ".yaml")
     ]
     assert {f"rppi/{path.relative_to(REPOSITORY).as_posix()}" for path in sources} <= packaged

@@ -9,7 +9,7 @@ from support import SCORED, TRAITS, market, write_project
 from support import release as run
 
 from rppi.models import InputError, design, screening
-from rppi.tasks import validate
+from rppi.tasks import suite
 from rppi.tasks.faults import InputChanged
 from rppi.tasks.readers import delimited, source
 
@@ -53,7 +53,7 @@ def test_a_file_that_differs_from_its_hash_is_not_read(tmp_path):
 
 def test_an_update_works_on_the_new_period_and_equals_a_run_without_cache(tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "PARTITION_LENGTH", 20_000)
-    monkeypatch.setattr(validate, "PARTITION_ROWS", 900)
+    monkeypatch.setattr(suite, "PARTITION_ROWS", 900)
     for module in (design, screening):
         monkeypatch.setattr(module, "ROWS_AT_ONCE", 400)
     sales = market(years=2).sales.query("date >= '2015-01-01'").copy()

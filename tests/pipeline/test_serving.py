@@ -3,7 +3,6 @@
 import datetime as dt
 import os
 import re
-import shutil
 import signal
 import subprocess
 import sys
@@ -14,6 +13,7 @@ from pkgutil import resolve_name
 import httpx
 import pytest
 import yaml
+from browser import chromium
 from support import REPOSITORY, market, write_project
 
 from rppi.deployments import entries
@@ -53,10 +53,7 @@ def submit_backfill(page, address, deployment):
 
 
 @pytest.mark.xdist_group("serving")
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 def test_a_backfill_from_the_ui(tmp_path):
-    from playwright.sync_api import sync_playwright
-
     schedule = {"schedule": {"name": "town", "weekly": "30 5 29 2 *", "quarterly": "", "time_zone": "Europe/Vienna"}}
     write_project(tmp_path, SALES, SERIES, release=HISTORY, sections=schedule)
     command = [Path(sys.executable).with_name("rppi"), "serve", "--port", "0"]
@@ -74,9 +71,7 @@ def test_a_backfill_from_the_ui(tmp_path):
         url = f"{address}/api/deployments/{deployments['weekly']['id']}/create_flow_run"
         assert httpx.post(url, json={"parameters": {"series": ["../other"]}}, trust_env=False).status_code == 409
 
-        with sync_playwright() as playwright:
-            flags = ["--disable-background-networking", "--disable-quic"]
-            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        with chromium() as browser:
             page = browser.new_page(viewport={"width": 1100, "height": 900})
             page.set_default_timeout(90_000)
             page.route(lambda url: not url.startswith(address), lambda route: route.abort())
@@ -112,6 +107,7 @@ def test_each_schedule_runs_its_own_series_and_the_quality_run_publishes_nothing
     with pytest.raises(GateError, match="max_shift"):
         entries.data_quality.fn()
     assert Ledger(tmp_path / "ledger").releases == 1
+    assert "max_shift" in (tmp_path / "output/data_quality.html").read_text()
 
 
 def test_the_work_pool_file_names_the_four_flows():

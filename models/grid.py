@@ -1,0 +1,54 @@
+"""Square cells for maps. None stands for a single sale."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .sample import Sample
+
+FEWEST_SALES = 3
+_MOST_CELLS, _MOST_PLACES = 4000, 300_000
+_SIZES = [step * 10.0**power for power in range(5) for step in (50, 75, 100, 150, 200, 250, 300, 400)]  # metres
+_COVERAGE = 0.95
+
+
+@dataclass(frozen=True)
+class Grid:
+    size: float
+    centres: np.ndarray  # cells × 2
+    typical: np.ndarray  # for each cell, the row of a sale in the area that has most of the cell's sales
+
+    @classmethod
+    def of(cls, places: np.ndarray, areas: np.ndarray) -> "Grid":
+        """The finest grid whose cells with enough sales hold nearly all of them. Places may be NaN."""
+        rows = np.flatnonzero(~np.isnan(places.sum(axis=1)))
+        rows = rows[:: len(rows) // _MOST_PLACES + 1]
+        for size in _SIZES if len(rows) else ():
+            steps = places[rows] // size
+            steps -= steps.min(axis=0)
+            cell_of = pd.factorize(steps[:, 0] * (steps[:, 1].max() + 1) + steps[:, 1], sort=True)[0]
+            is_shown = (counts := np.bincount(cell_of)) >= FEWEST_SALES
+            if is_shown.sum() <= _MOST_CELLS and counts[is_shown].sum() >= _COVERAGE * len(rows):
+                return cls._of_cells(size, places, areas, rows[is_shown[cell_of]], cell_of[is_shown[cell_of]])
+        return cls(_SIZES[0], np.empty((0, 2)), rows[:0])
+
+    @classmethod
+    def _of_cells(
+        cls, size: float, places: np.ndarray, areas: np.ndarray, rows: np.ndarray, cells: np.ndarray
+    ) -> "Grid":
+        sales = pd.DataFrame({"cell": cells, "area": areas[rows], "row": rows})
+        shares = sales.groupby(["cell", "area"], as_index=False).agg(count=("row", "size"), row=("row", "first"))
+        typical = shares.loc[shares.groupby("cell")["count"].idxmax(), "row"].to_numpy()
+        return cls(size, (places[typical] // size + 0.5) * size, typical)
+
+    @classmethod
+    def with_houses(cls, sales: Sample) -> tuple["Grid", Sample]:
+        """Also each cell's typical house, moved to its centre."""
+        grid = cls.of(sales.places, sales.area)
+        houses = sales.take(grid.typical)
+        houses.places[:] = grid.centres
+        return grid, houses
+
+    def table(self, **values: object) -> pd.DataFrame:
+        return pd.DataFrame({"x": self.centres[:, 0], "y": self.centres[:, 1], "cell_size": self.size, **values})

@@ -1,0 +1,114 @@
+"""report.html: the latest figures first, then what stands behind them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ...expectations.indexes import index_checks
+from ...models.diagnostic_tables import Tables
+from ...models.links import market_rows
+from ...models.methods import Method
+from ...models.periods import calendar_of
+from ..context import Run
+from .charts import Json, line, middle_days, series_data
+from .geography import Geography
+from .maps import area_growth, land_maps, location_map
+from .page import figure, long_date, write_page
+from .summary import RunResult, latest_edition, with_changes
+
+_NOTABLE_DRIFT, _NOTABLE_LATE_EFFECT = 0.1, 0.005
+_FLAGS = {"thin": "rests on few sales", "imputed": "has no sales behind it, and is imputed"}
+_SHOWN_ROWS = 12
+
+
+def write_bulletin(
+    run: Run, result: RunResult, quality: Json, diagnostics: dict[str, Tables], geography: Geography | None
+) -> None:
+    """It has every published series of the project; scores, diagnostics and grids only of those that ran."""
+    names = [name for name in run.project.series if (result.indexes["series"] == name).any()]
+    editions = {name: latest_edition(result.indexes, name) for name in names}
+    markets = {name: with_changes(market_rows(rows)) for name, rows in editions.items()}
+    lead = markets[next(iter(result.rows))]
+    write_page(
+        run.project.output / "report.html",
+        "report.html",
+        settings=run.project.settings.report,
+        result=result,
+        methods=run.project.series,
+        lead=_described(lead.iloc[-1]),
+        last_final=[_described(row) for _, row in lead.loc[lead["status"] == "final"].tail(1).iterrows()],
+        bases={name: rows["period"].iloc[0] for name, rows in markets.items()},
+        latest=[rows.iloc[-1].to_dict() for rows in markets.values()],
+        attention=[*_concerns(result, lead.iloc[-1], quality), *quality["notices"]],
+        data=[series_data(name, rows) | {"perYear": _per_year(rows)} for name, rows in editions.items()],
+        growth=list(filter(None, (area_growth(name, rows) for name, rows in editions.items()))),
+        geography=geography,
+        surfaces=[location_map(*each, geography) for each in _tables_with(diagnostics, "location") if geography],
+        land_maps=[
+            each
+            for grids in _tables_with(diagnostics, "land_price")
+            if geography
+            for each in land_maps(*grids, geography)
+        ],
+        land=[_land(name, editions[name], table) for name, table in _tables_with(diagnostics, "land_share")],
+        quality=quality,
+        scores=result.quality.sort_values("d_withheld", kind="stable").to_dict("records"),
+        diagnostics={name: list(_listed(run.project.series[name], tables)) for name, tables in diagnostics.items()},
+        release=run.ledger.latest,
+        releases=run.ledger.releases,
+        index_checks=len(index_checks()),
+    )
+
+
+def _per_year(rows: pd.DataFrame) -> int:
+    return calendar_of(rows["period"].iloc[0]).per_year
+
+
+def _described(row: pd.Series) -> Json:
+    frequency, start = calendar_of(row["period"]).frequency, row["start"]
+    when = {
+        "week": f"the week ending {long_date(row['end'])}",
+        "month": f"{start:%B %Y}",
+        "quarter": f"the {('first', 'second', 'third', 'fourth')[start.quarter - 1]} quarter of {start.year}",
+        "year": str(start.year),
+    }
+    return row.to_dict() | {"frequency": frequency, "when": when[frequency]}
+
+
+def _concerns(result: RunResult, lead: pd.Series, quality: Json) -> Iterator[str]:
+    if lead["flag"]:
+        yield f"The latest value {_FLAGS[lead['flag']]}."
+    if bad := quality["delivery"]["quarantined"]:
+        yield f"Rows in quarantine: {bad:,} of {quality['delivery']['read']:,}."
+    for late in quality["late"]:
+        if late["effect"] and abs((largest := late["effect"]["largest"])["gap"]) > _NOTABLE_LATE_EFFECT:
+            gap = figure(largest["gap"], "+.1%")
+            yield f"{late['series']}: late changes would have moved {largest['period']} by {gap}."
+    for row in result.quality.loc[result.quality["drift"].abs() > _NOTABLE_DRIFT].to_dict("records"):
+        gap = f"{abs(np.expm1(row['drift'])):.0%} {'above' if row['drift'] > 0 else 'below'}"
+        yield f"{row['series']}: has drifted {gap} a pooled time-dummy index since its first year."
+
+
+def _tables_with(diagnostics: dict[str, Tables], column: str) -> list[tuple[str, pd.DataFrame]]:
+    """A stratified series has such a table for each stratum, and none for the whole."""
+    return [
+        (name, table)
+        for name, tables in diagnostics.items()
+        for table in tables.values()
+        if column in table and "stratum" not in table and len(table)
+    ]
+
+
+def _land(name: str, rows: pd.DataFrame, periods: pd.DataFrame) -> Json:
+    shares = market_rows(rows).merge(periods[["period", "land_share", "structure_share"]])
+    middles = middle_days(shares["start"], shares["end"])
+    lines = [line(part, middles, 100 * shares[f"{part}_share"], shares["period"]) for part in ("land", "structure")]
+    return {"series": name, "shares": lines, "latest": periods.iloc[-1].to_dict()}
+
+
+def _listed(method: Method, tables: Tables) -> Iterator[Json]:
+    meanings = method.tables | {"contributions": "Each stratum's weight, and its part of the market's change."}
+    for name, table in tables.items():
+        if len(table) and "cell_size" not in table:
+            yield {"name": name, "meaning": meanings[name], "rows": len(table), "table": table.tail(_SHOWN_ROWS)}

@@ -1,0 +1,107 @@
+"""The report's part on the delivery, which is also a page of its own, and the Data Docs that it links to."""
+
+import os
+
+import numpy as np
+import pandas as pd
+
+from ...expectations.data_docs import data_docs
+from ...models.errors import GateError
+from ...models.links import market_rows
+from ...project.store import Stage
+from ..account import Account
+from ..context import Run
+from ..conventions import without_cells
+from ..gates import findings_table
+from ..inspection import Inspection
+from ..validate import Checked, count_reasons
+from .charts import Json, line, middle_days
+from .coverage import Coverage, coverage_of
+from .page import write_page
+from .summary import latest_edition
+
+DATA_DOCS = Stage("data-docs", 1)
+PAGE = "data_quality.html"
+_LISTED_ROWS = 100
+
+
+def write_data_quality(run: Run, inspection: Inspection) -> Json:
+    """Also returns what the part shows."""
+    settings, checked, error = run.project.settings.report, inspection.checked, inspection.error
+    # Other errors may quote a cell.
+    why = str(error) if isinstance(error, GateError) or settings.sale_rows else "The run's own message names the cause."
+    part = {
+        "stopped": error and why.replace(f"{run.project.output}{os.sep}", ""),
+        "notices": [each if settings.sale_rows else without_cells(each) for each in inspection.notices],
+        "files": list(checked.delivery.inputs) if checked else [],
+        "findings": findings_table(inspection.findings).to_dict("records"),
+        "delivery": checked and _delivery(run, checked, inspection.accounts),
+        "late": [_late(run, name, inspection) for name, each in inspection.accounts.items() if len(each.late)],
+        "sale_rows": _sale_rows(checked, inspection.accounts) if checked and settings.sale_rows else {},
+    }
+    if checked:
+        _write_data_docs(run, checked)
+    write_page(run.project.output / PAGE, PAGE, settings=settings, quality=part)
+    return part
+
+
+def _delivery(run: Run, checked: Checked, accounts: dict[str, Account]) -> Json:
+    coverage, bad = coverage_of(run.project, checked), checked.quarantine["position"].nunique()
+    return {
+        "read": len(checked.rows) + len(checked.set_aside),
+        "checked": len(checked.rows),
+        "set_aside": count_reasons(checked.set_aside).to_dict(),
+        "quarantined": bad,
+        "expectations": checked.results.to_dict("records"),
+        "series": {name: {"counts": each.counts, "filtered": each.filtered} for name, each in accounts.items()},
+        "over_time": coverage and _over_time(coverage, accounts),
+    }
+
+
+def _over_time(coverage: Coverage, accounts: dict[str, Account]) -> Json:
+    volumes = [coverage.line("Rows", coverage.rows)]
+    if coverage.quarantined.any():
+        volumes.append(coverage.line("Quarantined", coverage.quarantined))
+    gaps = {name: count for name, count in coverage.missing_totals.items() if count}
+    return {
+        "frequency": coverage.calendar.frequency,
+        "volumes": volumes,
+        "missing": [
+            (name, count, coverage.line(name, coverage.share(coverage.missing[name]))) for name, count in gaps.items()
+        ],
+        "complete": [name for name in coverage.missing if name not in gaps],
+        "outliers": {
+            name: coverage.line("Outliers", coverage.counts(each.outlier_days)) for name, each in accounts.items()
+        },
+    }
+
+
+def _late(run: Run, name: str, inspection: Inspection) -> Json:
+    found: Json = {"series": name, "counts": inspection.accounts[name].counts.after_closing, "effect": None}
+    if name not in inspection.in_time or (values := run.ledger.values()) is None:
+        return found
+    published = market_rows(latest_edition(values, name)).query("status == 'final'").sort_values("start")
+    rows = published.assign(in_time=published["period"].map(inspection.in_time[name])).dropna(subset="in_time")
+    if rows.empty:
+        return found
+    rows["gap"] = rows["in_time"] / rows["value"] - 1
+    gaps = line("Gap", middle_days(rows["start"], rows["end"]), 100 * rows["gap"], rows["period"])
+    largest = rows.iloc[np.abs(rows["gap"].to_numpy()).argmax()]
+    return found | {"effect": {"latest": rows.iloc[-1].to_dict(), "largest": largest.to_dict(), "line": gaps}}
+
+
+def _sale_rows(checked: Checked, accounts: dict[str, Account]) -> dict[str, pd.DataFrame]:
+    tables = {"Quarantined cells": checked.bad_cells.drop(columns=["position", "field"])}
+    sales = checked.rows.filter(["file", "row", "sale_id", "property_id", "date", "price"])
+    for name, each in accounts.items():
+        worst = each.excluded.loc[each.excluded["fate"] == "outlier"].nlargest(_LISTED_ROWS, "cooks_distance")
+        tables[f"Outliers of {name}"] = worst[["file", "row", "cooks_distance"]].merge(sales)
+        tables[f"Late changes to {name}"] = each.late
+    return {title: table.head(_LISTED_ROWS) for title, table in tables.items() if len(table)}
+
+
+def _write_data_docs(run: Run, checked: Checked) -> None:
+    """Cached, since a run with nothing new need not import Great Expectations."""
+    inputs = checked.checks, checked.results["column"].tolist(), checked.results["failed"].tolist(), len(checked.rows)
+    body = run.store.table(DATA_DOCS, inputs, lambda: pd.DataFrame({"html": [data_docs("sales", *inputs)]}))
+    write_page(run.project.output / "data_docs" / "index.html", "data_docs.html", body=body["html"].iloc[0])

@@ -1,0 +1,86 @@
+"""The ground that the maps share: its extent, and the areas' outlines as SVG paths."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...models.grid import Grid
+from ...project.settings import Project
+from ..polygons import read_polygons
+from ..validate import Checked
+
+_SIDE, _MARGIN = 1000, 12  # in the map's own units
+_MOST_SALES = 300_000
+
+
+@dataclass(frozen=True)
+class Outline:
+    path: str
+    label: tuple[float, float]  # a place inside it
+
+
+@dataclass(frozen=True)
+class Geography:
+    corner: np.ndarray  # the north-west one, in metres
+    zoom: float  # units to a metre
+    width: int
+    height: int
+    outlines: dict[str, Outline]
+    are_polygons: bool  # else the areas are drawn from where their sales lie
+
+    def on_map(self, places: np.ndarray) -> np.ndarray:
+        return (places - self.corner) * [self.zoom, -self.zoom] + _MARGIN
+
+    @property
+    def scale_bar(self) -> tuple[float, str]:
+        fifth = _SIDE / 5 / self.zoom
+        metres = max(
+            step * 10 ** np.floor(np.log10(fifth))
+            for step in (1, 2, 5)
+            if step * 10 ** np.floor(np.log10(fifth)) <= fifth
+        )
+        return round(metres * self.zoom, 1), f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"
+
+
+def geography_of(project: Project, checked: Checked) -> Geography | None:
+    """None without coordinates."""
+    if "x" not in checked.rows:
+        return None
+    import shapely
+
+    good = np.flatnonzero(~checked.is_quarantined([]))
+    sales = checked.rows.filter(["x", "y", "area"]).iloc[good[:: len(good) // _MOST_SALES + 1]]
+    codes, names = pd.factorize(sales["area"], sort=True) if "area" in sales else (np.full(len(sales), -1), [])
+    grid = Grid.of(sales[["x", "y"]].to_numpy(dtype=float), codes)
+    if not len(grid.centres):
+        return None
+    cells = shapely.box(*(grid.centres - grid.size / 2).T, *(grid.centres + grid.size / 2).T)
+    if project.settings.areas:
+        polygons = read_polygons(project, "area", checked.delivery.projection)
+        shapes = polygons.loc[polygons["id"].isin(names)].dissolve("id").geometry.to_dict()
+    else:
+        owners = codes[grid.typical]
+        shapes = {names[code]: shapely.union_all(cells[owners == code]) for code in np.unique(owners[owners >= 0])}
+    west, south, east, north = shapely.total_bounds([*cells, *shapes.values()])
+    zoom = _SIDE / max(east - west, north - south)
+    width, height = (round(side * zoom + 2 * _MARGIN) for side in (east - west, north - south))
+    found = Geography(np.array([west, north]), zoom, width, height, {}, bool(project.settings.areas))
+    found.outlines.update(
+        {str(name): _outline(shapely.transform(shape, found.on_map)) for name, shape in shapes.items()}
+    )
+    return found
+
+
+def _outline(shape: Any) -> Outline:
+    import shapely
+
+    parts = shapely.get_parts(shapely.get_parts(shape.simplify(0.4)))
+    rings = (shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(parts))
+    path = "".join("M" + " ".join(f"{x:.1f} {y:.1f}" for x, y in ring) + "z" for ring in rings)
+    largest = parts[shapely.area(parts).argmax()]
+    x, y = shapely.get_coordinates(
+        largest.centroid if largest.contains(largest.centroid) else largest.point_on_surface()
+    )[0]
+    return Outline(path, (round(x), round(y)))

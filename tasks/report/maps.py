@@ -1,0 +1,90 @@
+"""The maps of the report: growth by area, and values on a grid."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...models.links import WHOLE_MARKET
+from ...models.periods import calendar_of
+from .charts import Json
+from .colours import Scale
+from .geography import Geography
+from .summary import with_changes
+
+_MOST_LAND_MAPS, _RANKED_AREAS = 8, 6
+
+
+@dataclass(frozen=True)
+class GridMap:
+    series: str
+    period: str
+    scale: Scale
+    transform: str  # from columns and rows of cells to the map
+    paths: list[str]  # by class: lines one cell wide
+    cell_size: float
+
+    @property
+    def title(self) -> str:
+        return f"{self.series}, {self.period}"
+
+
+def area_growth(name: str, rows: pd.DataFrame) -> Json | None:
+    """The latest values of a series' areas, and the colours of their growth. None if it has no areas."""
+    rows = with_changes(rows.loc[rows["component"] == "property"])
+    if (rows["area"] == WHOLE_MARKET).all():
+        return None
+    areas, first, last = rows.groupby("area", sort=False), rows["period"].iloc[0], rows["period"].max()
+    table = areas.tail(1).set_index("area")
+    table["since_start"] = (table["value"] / 100 - 1).where(areas["period"].first() == first)
+    table["yearly_sales"] = areas.tail(calendar_of(first).per_year).groupby("area")["sales"].sum()
+    market, table = table.loc[WHOLE_MARKET], table.drop(index=WHOLE_MARKET)
+    titles = {"on_year": f"in the year to {last}", "since_start": f"since {first}"}
+    measures = [column for column in titles if table[column].notna().any()]
+    table = table.sort_values(measures[:1], ascending=False, kind="stable")
+    maps = []
+    for column in measures:
+        growth = table[column].dropna()
+        scale = Scale.of(growth.to_numpy(), "+.0%")
+        colours = [scale.colours[each] for each in scale.classes(growth.to_numpy())]
+        maps.append(
+            {"title": titles[column], "scale": scale, "areas": list(zip(growth.index, growth, colours, strict=True))}
+        )
+    records = table.reset_index().to_dict("records")
+    return {"series": name, "last": last, "market": market.to_dict(), "rows": records, "maps": maps}
+
+
+def location_map(name: str, grid: pd.DataFrame, geography: Geography) -> Json:
+    premium = np.expm1(grid["location"].to_numpy())
+    periods = " to ".join(dict.fromkeys(grid[["first", "last"]].iloc[0]))
+    areas = grid.assign(premium=premium).groupby("area")["premium"].median()
+    count = min(_RANKED_AREAS, len(areas) // 2)
+    return {
+        "grid": _grid_map(name, periods, grid, premium, Scale.of(premium, "+.0%"), geography),
+        "dearest": areas.nlargest(count).to_dict(),
+        "cheapest": areas.nsmallest(count).to_dict(),
+    }
+
+
+def land_maps(name: str, grids: pd.DataFrame, geography: Geography) -> Iterator[GridMap]:
+    """Of the last period in each of the latest years, newest first and on one scale."""
+    periods = grids["period"].drop_duplicates()
+    shown = periods.groupby(periods.str[:4]).max().tolist()[::-1][:_MOST_LAND_MAPS]
+    scale = Scale.of(grids.loc[grids["period"].isin(shown), "land_price"].to_numpy(), ",.0f")
+    for period in shown:
+        grid = grids.loc[grids["period"] == period]
+        yield _grid_map(name, period, grid, grid["land_price"].to_numpy(), scale, geography)
+
+
+def _grid_map(
+    name: str, period: str, grid: pd.DataFrame, values: np.ndarray, scale: Scale, geography: Geography
+) -> GridMap:
+    size = float(grid["cell_size"].iloc[0])
+    side, centres = size * geography.zoom, geography.on_map(grid[["x", "y"]].to_numpy())
+    corner = centres.min(axis=0)
+    steps, classes = np.rint((centres - corner) / side).astype(int), scale.classes(values)
+    paths = ["".join(f"M{x} {y}h1" for x, y in steps[classes == each]) for each in range(len(scale.colours))]
+    return GridMap(
+        name, period, scale, f"translate({corner[0] - side / 2:.2f} {corner[1]:.2f}) scale({side:.4f})", paths, size
+    )
