@@ -22,7 +22,7 @@ def data_docs(name: str, checks: list[Check], columns: list[str], failed: list[i
         is_single = "column" in check.arguments
         expectation = getattr(gx.expectations, check.expectation)(
             **check.arguments | ({"column": _as_text(column)} if is_single else {}),
-            description=_as_text(f"{check.expectation}: fails where {column} {check.reason}"),
+            description=_as_text(f"Fails where {column} {check.reason}."),
         )
         counts = {"element_count": rows, "unexpected_count": count, "unexpected_percent": 100 * count / rows}
         results.append(gx.core.ExpectationValidationResult(not count, expectation.configuration, counts))

@@ -60,7 +60,7 @@ def shifts(
         strange = ((own > factor * high) | (own < low / factor)).sum()
         if _exceeds(beyond, len(own), 0.5) or _exceeds(strange, len(own), _STRANGE_SHARE):
             text = (
-                f"has a median {name} of {np.median(own):,.6g} against {median:,.6g} in the year before, and "
+                f"has a median {name} of {np.median(own):,.10g} against {median:,.10g} in the year before, and "
                 f"{strange / len(own):.0%} far outside that year's range. Has a unit or the currency changed?"
             )
             findings.append(Finding("max_shift", calendar.label(period), text))

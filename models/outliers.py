@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .regression import column_basis, dummies
+from .regression import dummies, quick_basis
 from .sample import Arrays, Sample
 
 _WINDOW_SALES = 1000  # in fewer, a gross error inflates the variance enough to hide itself
@@ -16,7 +16,7 @@ Recall = Callable[[int, Sample, Callable[[int, Sample], Arrays]], Arrays]
 
 def cooks_distances(regressors: np.ndarray, response: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Cook's distances and studentised residuals; both zero for a sale that is fitted exactly."""
-    basis = column_basis(regressors)
+    basis = quick_basis(regressors)
     count, rank = basis.shape
     leverage = (basis**2).sum(axis=1)
     residuals = response - basis @ (basis.T @ response)

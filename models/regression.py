@@ -25,6 +25,13 @@ def column_basis(matrix: np.ndarray) -> np.ndarray:
     return left[:, singular**2 > _RANK_TOLERANCE * singular[0] ** 2]
 
 
+def quick_basis(matrix: np.ndarray) -> np.ndarray:
+    """As `column_basis`, from the cross-products: several times as fast, for columns of about one size."""
+    strengths, directions = np.linalg.eigh(matrix.T @ matrix)
+    identified = strengths > _RANK_TOLERANCE * strengths[-1]
+    return matrix @ (directions[:, identified] / np.sqrt(strengths[identified]))
+
+
 def within_regression(
     regressors: np.ndarray, response: np.ndarray, groups: np.ndarray, borrowed: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -40,29 +40,14 @@ def run_filter(
     Several parameter sets run side by side: `noise` has one variance for each, `shocks` a diagonal of Q.
     `transition` is the diagonal of D. The state starts at `start` with unit variances.
     """
-    sets, size = shocks.shape
-    identity = np.eye(size)
-    state, covariance = np.tile(start, (sets, 1)), np.tile(identity, (sets, 1, 1))
-    decay, shock_matrices = np.outer(transition, transition), shocks[:, :, None] * identity
-    states, terms = np.empty((len(moments.count), sets, size)), np.zeros((len(moments.count), sets))
-    weights = np.ones((sets, size + 1))
-    for period, count in enumerate(moments.count):
-        if period:
-            state, covariance = state * transition, covariance * decay + shock_matrices  # eq. 6, 7
-        if count:
-            variance = noise + moments.fit_variance[period]
-            weights[:, :size] = -state  # the innovation is [X¹ y] @ weights
-            score = weights @ moments.gain_by_data[period].T / variance[:, None]
-            squares = ((weights @ moments.data_by_data[period]) * weights).sum(axis=1) / variance
-            shrinkage = identity + covariance @ moments.gain_by_gain[period] / variance[:, None, None]
-            covariance = np.linalg.solve(shrinkage, covariance)
-            covariance = (covariance + covariance.transpose(0, 2, 1)) / 2
-            step = (covariance @ score[:, :, None])[:, :, 0]
-            state = state + step  # eq. 5
-            log_determinant = count * np.log(2 * np.pi * variance) + np.linalg.slogdet(shrinkage)[1]
-            terms[period] = -(log_determinant + squares - (score * step).sum(axis=1)) / 2
-        states[period] = state
-    return states, terms
+    from .state_space_loop import filtered
+
+    runs = [
+        filtered(*vars(moments).values(), start, transition, *each)
+        for each in zip(noise, np.ascontiguousarray(shocks), strict=True)
+    ]
+    states, terms = zip(*runs, strict=True)
+    return np.stack(states, axis=1), np.stack(terms, axis=1)
 
 
 def estimate_variances(

@@ -15,7 +15,7 @@ from .period_pool import content_of
 from .screen import Estimate
 from .select import Series
 
-TUNE, FILTER, CHECKPOINT = Stage("tune", 1), Stage("filter", 3), Stage("checkpoint", 1)
+TUNE, FILTER, CHECKPOINT = Stage("tune", 2), Stage("filter", 3), Stage("checkpoint", 1)
 
 
 @stage("filter")

@@ -21,7 +21,7 @@ from .progress import announce
 from .screen import Estimate
 from .select import Series
 
-CALIBRATE, PERIOD_FITS, FIT = Stage("calibrate", 2), Stage("period-fits", 2), Stage("fit", 1)
+CALIBRATE, PERIOD_FITS, FIT = Stage("calibrate", 3), Stage("period-fits", 3), Stage("fit", 1)
 SCORING_FITS = "period-fits for scoring"
 
 _CALIBRATION = "calibration"

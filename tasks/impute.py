@@ -18,7 +18,7 @@ from .period_pool import content_of, period_pool
 from .screen import Estimate, load_sample
 from .select import Series
 
-IMPUTE = Stage("impute", 2, ("changes", "predictions"))
+IMPUTE = Stage("impute", 3, ("changes", "predictions"))
 PERIOD_VALUES = Stage("period-values", 1)
 
 

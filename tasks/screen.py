@@ -21,8 +21,8 @@ from .period_pool import content_of, period_pool
 from .projection import to_metres
 from .select import Series
 
-OUTLIERS = Stage("outliers", 2, ("sample", "fates"))
-PERIOD_OUTLIERS = Stage("period-outliers", 1)
+OUTLIERS = Stage("outliers", 3, ("sample", "fates"))
+PERIOD_OUTLIERS = Stage("period-outliers", 2)
 
 
 @lru_cache(maxsize=1)

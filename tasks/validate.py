@@ -64,7 +64,8 @@ def check_rows(run: Run, delivery: Delivery) -> Checked:
         VALIDATE, [delivery.rows, checks], lambda: run_suite(project, rows, checks, run.store)
     )
     rows = rows.loc[:, ~rows.columns.str.startswith((UNREADABLE, LIMITED))]
-    checked = Checked(delivery, rows, set_aside, quarantine.read(), checks, results.read())
+    distinct = results.read().drop_duplicates()  # a column may be a role and a characteristic
+    checked = Checked(delivery, rows, set_aside, quarantine.read(), [checks[at] for at in distinct.index], distinct)
     write_csv(project.output / "quarantine.csv", checked.bad_cells.drop(columns=["position", "field"]))
     release_memory()
     return checked

@@ -17,6 +17,15 @@ _MOST_LOCAL_WORKERS = 8
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 120
 _CALLS_AHEAD, _ATTEMPTS = 4, 4
 _WORTH_A_CLUSTER = 10_000  # sales
+_LOCAL_SETTINGS = {
+    # At Dask's 64 kB, every large temporary array is fetched from the system and faulted in afresh.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+    # These only feed the dashboard, which is off.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+}
 
 
 class Workers(ExitStack):
@@ -63,6 +72,7 @@ class Workers(ExitStack):
         raise OSError(f"A Dask worker was lost {_ATTEMPTS} times on one batch of fits. It may be short of memory.")
 
     def _connect(self) -> Any:
+        import dask.config
         from dask.system import CPU_COUNT
         from distributed import Client, LocalCluster
 
@@ -71,6 +81,7 @@ class Workers(ExitStack):
                 return self.enter_context(Client(self.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False))
             except (OSError, ValueError) as error:
                 raise InputError(f"No Dask scheduler answers at {self.scheduler}. Check --scheduler.") from error
+        self.enter_context(dask.config.set(_LOCAL_SETTINGS))
         cluster = LocalCluster(
             n_workers=int(os.environ.get("RPPI_WORKERS") or min(CPU_COUNT, _MOST_LOCAL_WORKERS)),
             threads_per_worker=1,

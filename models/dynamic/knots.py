@@ -20,7 +20,7 @@ def place_knots(places: np.ndarray, count: int) -> np.ndarray:
     chosen = chosen - origin
     seeds, gaps = [chosen[0]], np.full(len(chosen), np.inf)
     for _ in range(count - 1):  # k-means++; SciPy's takes quadratic time in the knots
-        gaps = np.minimum(gaps, ((chosen - seeds[-1]) ** 2).sum(axis=1))
+        gaps = np.minimum(gaps, cdist([seeds[-1]], chosen, "sqeuclidean")[0])
         seeds.append(chosen[np.searchsorted(gaps.cumsum(), random.random() * gaps.sum())])
     with warnings.catch_warnings(action="ignore"):  # a knot that loses its places just stays where it is
         return kmeans2(chosen, np.array(seeds), iter=6, minit="matrix")[0] + origin

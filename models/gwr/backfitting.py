@@ -30,8 +30,7 @@ class Stopping:
 class Backfitting:
     def __init__(self, gwr: LocalRegression, log_price: np.ndarray, position: np.ndarray, spline: TimeSpline) -> None:
         self.position, self.spline = position, spline
-        responses = sparse.hstack([sparse.csr_array(spline.basis)[position], sparse.csr_array(log_price[:, None])])
-        smoothed, self.leverage = gwr.smooth(sparse.csr_array(responses))
+        smoothed, self.leverage = gwr.smooth(np.column_stack([spline.basis[position], log_price]))
         smoothed[:, -1] = log_price - smoothed[:, -1]
         # Times (coefficients, 1), these give line 4's residuals: log price less the GWR fit of the detrended prices.
         self.residual_terms = smoothed

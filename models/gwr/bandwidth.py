@@ -13,7 +13,7 @@ from .neighbours import Kernel, Sites, distance_to_neighbour
 _STEP = 2**0.5
 _PATIENCE = 2  # steps past the best before the search ends
 _JUDGED_SALES = 8000
-_FIRST_REACH, _EVERY_COUNT_UP_TO = 256, 256
+_FIRST_REACH, _EVERY_COUNT_UP_TO = 256, 100
 
 
 @dataclass(frozen=True)
@@ -60,13 +60,14 @@ def plain_curve(
 
     if not kernel.adaptive or kernel.shape == "gaussian":
         return search(score, sales, kernel, fewest)
-    reach = max(_FIRST_REACH, 4 * fewest)
+    reach, curve = max(_FIRST_REACH, 4 * fewest), Curve(np.empty(0, dtype=np.int64), np.empty(0))
     while True:
         counts = _counts(min(fewest, len(sales)), min(reach, len(sales)))
-        curve = Curve(counts, getattr(scores_by_count(model, response, counts, every), criterion))
+        scores = getattr(scores_by_count(model, response, counts, every), criterion)
+        curve = Curve(np.append(curve.bandwidths, counts), np.append(curve.scores, scores))
         if curve.best < reach / _STEP or reach >= len(sales):
             return curve
-        reach *= 3
+        fewest, reach = reach + 1, 2 * reach
 
 
 def scores_by_count(model: LocalRegression, response: np.ndarray, counts: np.ndarray, every: int = 1) -> Scores:

@@ -72,12 +72,12 @@ class LocalRegression:
             found[block.rows] = self._solve(block.near, weights, weights @ moments[block.near] + overall)
         return found @ self.whitening.T
 
-    def smooth(self, responses: Any) -> tuple[np.ndarray, np.ndarray]:
-        """S @ responses, which are columns and may be sparse, and the diagonal of S."""
+    def smooth(self, responses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """S @ responses, which are columns, and the diagonal of S."""
         fitted, leverage = np.empty(responses.shape), np.empty(len(self.sales))
-        overall = (responses.T @ self.white).T * self.pull / len(self.sales)
+        overall = self.white.T @ responses * self.pull / len(self.sales)
         for part in self._hat():
-            fitted[part.rows] = (responses[part.near].T @ part.local.T).T + part.solved @ overall
+            fitted[part.rows] = part.local @ responses[part.near] + part.solved @ overall
             leverage[part.rows] = part.leverage
         return fitted, leverage
 
@@ -119,6 +119,8 @@ class LocalRegression:
 
     def _solve(self, rows: np.ndarray, weights: np.ndarray, right_sides: np.ndarray) -> np.ndarray:
         near, size = np.ascontiguousarray(self.white[rows].T), self.white.shape[1]
+        if size == 1:
+            return right_sides / (weights @ near.T**2 + self.pull)
         systems = np.empty((len(weights), size, size))
         for row in range(size):
             systems[:, row, row:] = systems[:, row:, row] = weights @ (near[row:] * near[row]).T

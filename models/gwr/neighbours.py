@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -75,9 +76,10 @@ class Neighbours:
         """All targets, or those of `every` so many blocks."""
         from .compiled import squared_distances
 
-        for rows in compact_groups(targets, _BLOCK_PLACES)[::every]:
-            near = self._near(targets.places[rows], float(targets.sides[rows[0]]), kernel)
-            yield Block(rows, near, squared_distances(targets.places[rows], self.sales.places[near]))
+        groups = compact_groups(targets, _BLOCK_PLACES)[::every]
+        for side, alike in groupby(groups, key=lambda rows: float(targets.sides[rows[0]])):
+            for rows, near in self._near(targets.places, list(alike), side, kernel):
+                yield Block(rows, near, squared_distances(targets.places[rows], self.sales.places[near]))
 
     def around(self, centre: Sites, kernel: Kernel) -> tuple[np.ndarray, np.ndarray]:
         """The sales that weigh on one place, and their weights."""
@@ -85,16 +87,23 @@ class Neighbours:
         [weights] = block.weights(kernel)
         return block.near[weights > 0], weights[weights > 0]
 
-    def _near(self, places: np.ndarray, side: float, kernel: Kernel) -> np.ndarray:
+    def _near(
+        self, places: np.ndarray, groups: list[np.ndarray], side: float, kernel: Kernel
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Each group of places, with the sales that may weigh on it."""
         if side not in self.trees:
-            return np.empty(0, dtype=int)
-        tree, members = self.trees[side], self.members[side]
-        centre = (places.min(axis=0) + places.max(axis=0)) / 2
-        spread, radius = np.hypot(*(places - centre).T).max(), kernel.bandwidth
+            yield from ((rows, np.empty(0, dtype=int)) for rows in groups)
+            return
+        tree, members, sizes = self.trees[side], self.members[side], np.array([len(rows) for rows in groups])
+        places, starts = places[np.concatenate(groups)], sizes.cumsum() - sizes
+        centres = (np.minimum.reduceat(places, starts) + np.maximum.reduceat(places, starts)) / 2
+        spreads = np.maximum.reduceat(np.hypot(*(places - centres.repeat(sizes, axis=0)).T), starts)
+        radii = kernel.bandwidth
         if kernel.adaptive:
             # By the triangle inequality, no target's last neighbour is farther than this.
-            radius = spread + distance_to_neighbour(tree, centre, min(int(kernel.bandwidth), len(members))).max()
-        return members[tree.query_ball_point(centre, spread + kernel.reach * (1.001 * radius + 1), return_sorted=True)]
+            radii = spreads + distance_to_neighbour(tree, centres, min(int(kernel.bandwidth), len(members)))[:, 0]
+        for rows, centre, reach in zip(groups, centres, spreads + kernel.reach * (1.001 * radii + 1), strict=True):
+            yield rows, members[np.sort(np.fromiter(tree.query_ball_point(centre, reach), dtype=int))]
 
 
 def distance_to_neighbour(tree: KDTree, places: np.ndarray, number: int) -> np.ndarray:
@@ -109,6 +118,8 @@ def compact_groups(sites: Sites, size: int) -> list[np.ndarray]:
         if len(rows) <= size:
             groups.append(rows)
             continue
-        places = sites.places[rows]
-        pending += np.array_split(rows[np.argsort(places[:, np.ptp(places, axis=0).argmax()], kind="stable")], 2)
+        east, north = sites.places[rows, 0], sites.places[rows, 1]
+        along = east if east.max() - east.min() >= north.max() - north.min() else north
+        rows, half = rows[along.argsort(kind="stable")], (len(rows) + 1) // 2
+        pending += [rows[:half], rows[half:]]
     return groups

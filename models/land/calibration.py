@@ -40,7 +40,9 @@ def bandwidth_curve(model: LandModel, windows: list[Sample]) -> Curve:
             total += fit.scores.left_out_squares
         return total / sum(map(len, windows))
 
-    return search(score, model.sites(max(windows, key=len)), model.kernel, _FEWEST_NEIGHBOURS)
+    # A second search, with new lot slopes, need not start from the narrowest again.
+    fewest = max(_FEWEST_NEIGHBOURS, int(model.kernel.bandwidth / 2) if model.kernel.adaptive else 0)
+    return search(score, model.sites(max(windows, key=len)), model.kernel, fewest)
 
 
 def pooled_structure(model: LandModel, windows: list[Sample], levels: list[np.ndarray]) -> np.ndarray:
@@ -86,8 +88,8 @@ def _land_prices(model: LandModel, sales: Sample, smoother: LandSmoother) -> np.
     """At each sale, relative to the window's price level."""
     terms, prices = structure_terms(sales), floor_prices(sales)
     prices = prices / prices.mean()
-    rest = prices - terms @ fit_mixed(smoother, terms, prices).coefficients
-    return smoother.coefficients(model.sites(sales), rest)[:, 0]
+    fit = fit_mixed(smoother, terms, prices)
+    return (prices - fit.residuals - terms @ fit.coefficients) / np.maximum(model.ratio(sales), 1e-12)
 
 
 def _regress_last(joined: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from .summary import RunResult, latest_edition, with_changes
 
 _NOTABLE_DRIFT, _NOTABLE_LATE_EFFECT = 0.1, 0.005
 _FLAGS = {"thin": "rests on few sales", "imputed": "has no sales behind it, and is imputed"}
-_SHOWN_ROWS = 12
+_SHOWN_ROWS = 15
 
 
 def write_bulletin(
@@ -111,4 +111,7 @@ def _listed(method: Method, tables: Tables) -> Iterator[Json]:
     meanings = method.tables | {"contributions": "Each stratum's weight, and its part of the market's change."}
     for name, table in tables.items():
         if len(table) and "cell_size" not in table:
-            yield {"name": name, "meaning": meanings[name], "rows": len(table), "table": table.tail(_SHOWN_ROWS)}
+            # The rows of the latest calibrations or periods, where those fit whole.
+            shown, keys = table.tail(_SHOWN_ROWS), table.iloc[:, 0]
+            whole = shown.loc[~keys.isin(keys.iloc[:-_SHOWN_ROWS]).tail(_SHOWN_ROWS)]
+            yield {"name": name, "meaning": meanings[name], "rows": len(table), "table": whole if len(whole) else shown}

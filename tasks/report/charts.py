@@ -18,7 +18,7 @@ def numbers(values: Any, decimals: int) -> list[float | None]:
 
 def line(name: str, x: Any, y: Any, labels: Iterable[str] | None = None) -> Json:
     across = numbers(x, 2)
-    return {"name": name, "x": across, "y": numbers(y, 4), "labels": list(labels if labels is not None else across)}
+    return {"name": name, "x": across, "y": numbers(y, 6), "labels": list(labels if labels is not None else across)}
 
 
 def middle_days(starts: Any, ends: Any) -> np.ndarray:

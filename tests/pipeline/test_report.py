@@ -111,7 +111,7 @@ def test_any_of_500_areas_can_be_found_charted_and_compared(browser, result):
         page.select_option("#measure", "year")
         page.select_option("#series", "land")
         page.select_option("#component", "structure")
-        assert page.inner_text("#caption") == "land: Whole market, structure (change on the year)"
+        assert page.inner_text("#caption") == "land: Whole market, structure change on the year"
 
         page.fill("#areas input", "")
         page.click("#areas th:text('Sales in a year')")

@@ -52,7 +52,7 @@ function showChosen(whole) {
     ...line, y: isChange ? line.onYear : line.y, ...(isChange || number ? {lower: null, upper: null} : {}),
   }));
   const across = spanOf(lines, true), units = isChange ? "change on the year" : `${own.labels[0]} = 100`;
-  control("caption").textContent = `${own.name} (${units})`;
+  control("caption").replaceChildren(`${own.name} `, element("small", {class: "unbroken"}, units));
   drawChart(control("index-chart"), {lines, across, time: true, height: 340, zero: isChange, unit: isChange ? "%" : ""});
   const sales = {x: lines[0].x, labels: lines[0].labels, y: lines[0].sales};
   drawChart(control("sales-chart"), {lines: [sales], across, time: true, bars: true, height: 90, colour: "#8ba3ba"});
