@@ -1,5 +1,8 @@
 """The commands, in the order of the help."""
 
+from importlib.metadata import version
+from typing import Annotated
+
 import typer
 
 from .inquiries import explain, export, returns, value
@@ -11,5 +14,22 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"rppi {version('rppi')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 for command in (demo, init, check, run, backfill, serve, export, value, explain, returns, verify, prune):
     app.command()(command)

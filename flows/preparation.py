@@ -9,7 +9,7 @@ from ..models.errors import InputError
 from ..project.files import write_atomically
 from ..tasks.ingest import file_names
 from ..tasks.proposal.propose import propose
-from ..tasks.typed_table import read_bytes
+from ..tasks.readers.source import read_bytes
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from ..models.editions import compare_editions, describe_restatement
 from ..models.errors import GateError
 from ..models.gates import Finding
 from ..models.periods import to_date
+from ..models.settings_errors import as_list
 from ..project.upkeep import record_use
 from ..tasks.artifacts import show_inspection, show_result
 from ..tasks.context import Run
@@ -34,14 +35,14 @@ def run(
     settings: str | Path = "rppi.toml",
     *,
     as_of: dt.date | None = None,
-    series: list[str] | None = None,
+    series: str | list[str] | None = None,
     scheduler: str | None = None,
     new_edition: bool = False,
     override_gates: str | None = None,
 ) -> RunResult:
     """Runs the project's series, or the named ones, and publishes what has become final."""
     with locked(settings, scheduler) as context:
-        editions = choose_editions(context.project, context.ledger, series or [], new_edition)
+        editions = choose_editions(context.project, context.ledger, as_list(series or []), new_edition)
         return Release(context, check_rows(context, ingest(context)), as_of, override_gates).with_report(editions)
 
 

@@ -8,6 +8,7 @@ from prefect import flow
 
 from ..models.errors import InputError
 from ..models.periods import to_date as day_to_date
+from ..models.settings_errors import as_list
 from ..tasks.context import as_subflow
 from ..tasks.editions import Edition, choose_editions
 from ..tasks.ingest import ingest
@@ -25,7 +26,7 @@ def backfill(
     *,
     from_date: dt.date,
     to_date: dt.date,
-    series: list[str] | None = None,
+    series: str | list[str] | None = None,
     scheduler: str | None = None,
     override_gates: str | None = None,
 ) -> RunResult:
@@ -40,7 +41,7 @@ def backfill(
         def editions(names: list[str]) -> list[Edition]:
             return choose_editions(context.project, context.ledger, names, new_edition=False)
 
-        chosen, checked = editions(series or []), check_rows(context, ingest(context))
+        chosen, checked = editions(as_list(series or [])), check_rows(context, ingest(context))
         covered = day_to_date(Release(context, checked, to_date, override_gates).validated.cutoff.closing)
         missed = missed_releases(context, chosen, from_date, covered)
         if not missed and not all(edition.record for edition in chosen):
@@ -56,4 +57,4 @@ def backfill(
         for done, day in enumerate(days[:-1]):
             announce(f"release {day}", done, len(days))
             as_subflow(f"release {day}", partial(release(day).without_report, editions(missed[day])))
-        return release(days[-1]).with_report(editions(series or []))
+        return release(days[-1]).with_report(editions(as_list(series or [])))

@@ -1,16 +1,17 @@
 """Tables to publish, from the ledger alone."""
 
 import datetime as dt
-from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from ..models.errors import InputError, did_you_mean
+from ..models.settings_errors import as_list
 from ..project.files import write_atomically
+from ..project.ledger import ledger_at
 from ..project.settings import load_project
 from ..tasks.export.layouts import DEFAULT_DATAFLOW, measures_in, sdmx, wide
-from ..tasks.export.table import Options, ledger_at, publishable
+from ..tasks.export.table import Options, publishable
 from ..tasks.export.workbook import workbook_bytes
 from ..tasks.outputs import write_csv
 
@@ -22,7 +23,7 @@ def export(
     output: str | Path | None = None,
     *,
     format: str | None = None,
-    series: Sequence[str] | None = None,
+    series: str | list[str] | None = None,
     base: str | None = None,
     changes: bool = False,
     min_sales: int = 0,
@@ -36,7 +37,7 @@ def export(
     if output and (project.folder / "ledger") in output.resolve().parents:
         raise InputError(f"--output: {output} is in the ledger, which only releases may write to.")
     options = Options(base and base.upper(), changes, min_sales, seasonal)
-    table, notes = publishable(ledger_at(project.folder / "ledger", release), series or [], options)
+    table, notes = publishable(ledger_at(project.folder / "ledger", release), as_list(series or []), options)
     if format == "wide":
         table = wide(table, measures_in(table))
     elif format == "sdmx":

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..models.errors import InputError
 from ..models.threads import one_thread
 from ..project import upkeep
-from ..project.ledger import Ledger
+from ..project.ledger import ledger_at
 from ..project.settings import Project, load_project
 from ..tasks.context import Run
 from ..tasks.reproduce import largest_gap, scratch_run
@@ -30,13 +30,9 @@ class Verified:
 def verify(settings: str | Path = "rppi.toml", *, recompute: bool = False, release: int | None = None) -> Verified:
     """Raises InputError if the ledger is damaged, or if the release, by default the latest, comes out otherwise."""
     project = load_project(Path(settings))
-    ledger = Ledger(project.folder / "ledger")
-    if not ledger.latest:
-        raise InputError(f"{project.folder} has no release yet. Start with `rppi run`.")
-    if release is not None and not 1 <= release <= ledger.releases:
-        raise InputError(f"--release {release}: the ledger has releases 1 to {ledger.releases}.")
+    ledger = ledger_at(project.folder / "ledger", None)
     ledger.check_sales()
-    gaps, notices = _recompute(project, release or ledger.releases) if recompute or release else ({}, [])
+    gaps, notices = _recompute(project, release) if recompute or release is not None else ({}, [])
     return Verified(ledger.releases, *upkeep.damaged_artifacts(Run(project, ledger, Workers()).store), gaps, notices)
 
 
@@ -46,7 +42,7 @@ def prune(settings: str | Path = "rppi.toml", *, dry_run: bool = False) -> upkee
         return upkeep.prune(context.store, context.project.series, dry_run)
 
 
-def _recompute(project: Project, release: int) -> tuple[dict[str, float], list[str]]:
+def _recompute(project: Project, release: int | None) -> tuple[dict[str, float], list[str]]:
     with scratch_run(project, release) as (context, notices), one_thread():
         record, gaps = context.ledger.latest, {}
         assert record
@@ -57,5 +53,7 @@ def _recompute(project: Project, release: int) -> tuple[dict[str, float], list[s
             series = released_series(context, name)
             gaps[name] = largest_gap(context, series, estimate(context, series, record.projection, reported=False)[0])
     if differing := [f"'{name}' by up to {gap:.1e} in logs" for name, gap in gaps.items() if not gap <= _SAME]:
-        raise InputError(" ".join([f"Release {release} comes out otherwise now: {', '.join(differing)}.", *notices]))
+        raise InputError(
+            " ".join([f"Release {context.ledger.releases} comes out otherwise now: {', '.join(differing)}.", *notices])
+        )
     return gaps, notices

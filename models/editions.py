@@ -3,8 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from .links import market_rows
+
 _KEY = ["series", "area", "component", "period"]
 COLUMNS = [*_KEY, "edition", "value", "old_value", "level_gap", "change_gap"]
+
+
+def latest_edition(indexes: pd.DataFrame, series: str) -> pd.DataFrame:
+    rows = indexes.loc[indexes["series"] == series]
+    return rows.loc[rows["edition"] == rows["edition"].max()]
 
 
 def compare_editions(indexes: pd.DataFrame) -> pd.DataFrame:
@@ -18,7 +25,7 @@ def compare_editions(indexes: pd.DataFrame) -> pd.DataFrame:
 
 
 def describe_restatement(comparison: pd.DataFrame, series: str, edition: int) -> str:
-    rows = comparison.query("series == @series and edition == @edition and area == 'all' and component == 'property'")
+    rows = market_rows(comparison.query("series == @series and edition == @edition"))
     if rows.empty:
         return f"Edition {edition} has no period in common with edition {edition - 1}."
     widest = rows.iloc[int(rows["level_gap"].abs().to_numpy().argmax())]

@@ -2,13 +2,21 @@
 
 from collections.abc import Mapping
 from itertools import islice
-from typing import Any, TypeVar, get_args, get_origin
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, BeforeValidator, ValidationError
 
 from .errors import InputError, did_you_mean
 
 Model = TypeVar("Model", bound=BaseModel)
+
+
+def as_list(value: Any) -> Any:
+    """Wherever a list of names is wanted, one name will do."""
+    return [value] if isinstance(value, str) else value
+
+
+OneOrMore = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 
 
 def validated(model: type[Model], settings: Mapping[str, Any], prefix: str = "") -> Model:

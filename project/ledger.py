@@ -84,6 +84,10 @@ class Ledger:
         """Every final value of every edition, and each series' latest provisional ones."""
         return pd.concat([*self._final, *self._provisional.values()], ignore_index=True) if self._final else None
 
+    def values_of(self, series: str, edition: int) -> pd.DataFrame | None:
+        values = self.values()
+        return None if values is None else values.loc[(values["series"] == series) & (values["edition"] == edition)]
+
     def sales(self, digest: str) -> pd.DataFrame:
         return self._read_table(self.folder / "sales" / f"{digest}.parquet", digest)
 
@@ -151,6 +155,26 @@ class Ledger:
         if sha256(content) != digest:
             raise _damaged(path, "has changed since it was released")
         return content
+
+
+def ledger_at(folder: Path, release: int | dt.date | None) -> Ledger:
+    """A date stands for the last release whose cut-off was no later."""
+    ledger = Ledger(folder)
+    if not ledger.releases:
+        raise InputError(f"{folder.parent} has no release yet. Start with `rppi run`.")
+    if release is None:
+        return ledger
+    fitting = [
+        number
+        for number, cutoff in enumerate(ledger.cutoffs, start=1)
+        if (cutoff <= release if isinstance(release, dt.date) else number == release)
+    ]
+    if not fitting:
+        raise InputError(
+            f"--release {release}: the releases run from 1, with cut-off {ledger.cutoffs[0]}, "
+            f"to {ledger.releases}, with cut-off {ledger.cutoffs[-1]}."
+        )
+    return Ledger(folder, through=fitting[-1])
 
 
 @contextmanager

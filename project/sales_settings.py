@@ -5,6 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
+from ..models.settings_errors import OneOrMore
+
 
 def _as_cells(value: Any) -> list[str]:
     values = value if isinstance(value, list | tuple) else [value]
@@ -13,7 +15,6 @@ def _as_cells(value: Any) -> list[str]:
     return [str(each) for each in values]
 
 
-OneOrMore = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 Cells = Annotated[tuple[str, ...], BeforeValidator(_as_cells)]  # "" is an empty cell
 
 

@@ -20,8 +20,8 @@ _ENCODING, _ORDER, _MARK, _UNIT = "encoding", "date order of ", "decimal mark of
 
 
 def without_cells(notice: str) -> str:
-    """For pages and the UI. A notice puts what it takes from a single sale in curly quotes."""
-    return re.sub("“.*”", "“…”", notice, flags=re.DOTALL)
+    """For pages and the UI. A notice puts a cell in curly quotes, and its number after 'to read'."""
+    return re.sub(r" to read [-\d.e+]*\d", "", re.sub("“.*”", "“…”", notice, flags=re.DOTALL))
 
 
 @dataclass
@@ -73,7 +73,7 @@ class Conventions:
         """Merging them would be a guess: some codes do differ only in case or zeros."""
         if alike := alike_spellings(text):
             notice = (
-                f"'{column}' has values that look alike and count as different, such as '{alike[0]}' and '{alike[1]}'."
+                f"'{column}' has values that look alike and count as different, such as “{alike[0]}” and “{alike[1]}”."
             )
             self.notices = list(dict.fromkeys([*self.notices, notice]))
 

@@ -10,14 +10,13 @@ from ..models.errors import InputError
 from ..models.periods import Calendar, Frequency, period_called, to_days
 from .cells import as_dates, as_numbers, as_text
 from .readers import read_cells
-from .typed_table import read_bytes
 
 _LONGEST_DAYS: dict[Frequency, int] = {"week": 7, "month": 31, "quarter": 92, "year": 366}
 
 
 def values_by_period(path: Path, setting: str, calendar: Calendar, periods: range) -> pd.Series:
     """The file's mean over the days of each period; NaN unless it covers them all."""
-    cells, ragged = read_cells(path, read_bytes(path, setting), {"period": setting, "value": setting})
+    cells, ragged = read_cells(path, setting, ["period", "value"])
     labels, text = as_text(cells["period"]), as_text(cells["value"])
     values = as_numbers(text)
     is_bad = labels.isna() | (text.notna() & ~(values > 0)) | cells.index.isin(ragged.index)

@@ -19,10 +19,11 @@ from .column_reader import ColumnReader
 from .context import Run, stage
 from .outputs import write_csv
 from .polygons import polygon_hashes
+from .readers.source import read_bytes
 from .screen import Estimate
 from .select import Series
 from .suite import run_suite
-from .typed_table import read_bytes, typed_table, wanted_columns
+from .typed_table import typed_table, wanted_columns
 
 HOUSES, STOCK = Stage("houses", 2), Stage("stock", 2)
 

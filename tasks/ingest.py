@@ -19,11 +19,11 @@ from .context import Run, stage
 from .conventions import Conventions
 from .polygons import polygon_hashes
 from .readers import Content
-from .readers.source import hashed_file
+from .readers.source import hashed_file, read_bytes
 from .readers.table import Recall, parse_anew
 from .readers.unpacking import natural_order
 from .row_rules import apply_rules
-from .typed_table import read_bytes, typed_table, wanted_columns
+from .typed_table import typed_table, wanted_columns
 from .watch import Stamps, check_unchanged, stamps_of
 
 INGEST, PARTITION = Stage("ingest", 2), Stage("partition", 1)

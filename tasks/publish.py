@@ -52,10 +52,8 @@ class Draft:
 
 @stage("draft")
 def draft(run: Run, series: Series, estimates: list[Estimate]) -> Draft:
-    ledger, edition = run.ledger.values(), series.edition
-    final, standing = None, None
-    if ledger is not None:
-        own = ledger.loc[(ledger["series"] == series.name) & (ledger["edition"] == edition.number)]
+    edition, final, standing = series.edition, None, None
+    if (own := run.ledger.values_of(series.name, edition.number)) is not None:
         final, standing = own.loc[own["status"] == "final"], own.loc[own["status"] != "final"]
     values = index_table(series.calendar, read_links(estimates[: len(series.spans)]), final)
     final_end = None if series.final_through is None else to_date(series.calendar.end(series.final_through))

@@ -71,9 +71,8 @@ def value_houses(run: Run, series: Series, estimate: Estimate, period: int, path
 
 def published_values(run: Run, series: Series, area: str) -> pd.DataFrame:
     """The rows of an area's property index, in order."""
-    values = run.ledger.values()
+    values = run.ledger.values_of(series.name, series.edition.number)
     assert values is not None
-    values = values.loc[(values["series"] == series.name) & (values["edition"] == series.edition.number)]
     if area not in set(values["area"]):
         raise InputError(f"--area: '{series.name}' has no area '{area}'. {did_you_mean(area, values['area'].unique())}")
     return values.loc[(values["area"] == area) & (values["component"] == "property")].sort_values("start")

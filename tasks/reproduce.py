@@ -13,7 +13,7 @@ from ..expectations.indexes import KEY
 from ..models.errors import InputError
 from ..models.index_table import index_table
 from ..project.files import sha256
-from ..project.ledger import Ledger
+from ..project.ledger import ledger_at
 from ..project.settings import Project, project_from
 from ..project.shelves import LocalShelf
 from ..project.store import Store
@@ -25,9 +25,9 @@ from .workers import Workers
 
 
 @contextmanager
-def scratch_run(project: Project, release: int) -> Iterator[tuple[Run, list[str]]]:
+def scratch_run(project: Project, release: int | None) -> Iterator[tuple[Run, list[str]]]:
     """With the ledger as it stood, an empty cache, and no trace in the project. Also what has changed since."""
-    ledger = Ledger(project.folder / "ledger", through=release)
+    ledger = ledger_at(project.folder / "ledger", release)
     record = ledger.latest
     assert record
     then = project_from(project.folder, record.settings)
@@ -36,7 +36,7 @@ def scratch_run(project: Project, release: int) -> Iterator[tuple[Run, list[str]
     for name in set(then.settings.side_files().values()) - set(polygons):
         path = project.folder / name
         if not path.is_file() or sha256(path.read_bytes()) != record.inputs.get(name):
-            raise InputError(f"Release {release} read another {name} than today's. Put that one back to recompute it.")
+            raise InputError(f"Release {ledger.releases} read another {name} than today's. Put that one back first.")
     changed = [
         f"{name} was {old}, and is {version(name)}" for name, old in record.libraries.items() if old != version(name)
     ]
@@ -48,13 +48,11 @@ def scratch_run(project: Project, release: int) -> Iterator[tuple[Run, list[str]
 
 def largest_gap(run: Run, series: Series, estimates: list[Estimate]) -> float:
     """Between the release's values and intervals and today's, chained onto the same earlier final values."""
-    earlier, stored = Ledger(run.ledger.folder, through=run.ledger.releases - 1).values(), run.ledger.latest_values
-    own = f"series == @series.name and edition == {series.edition.number}"
-    final = None if earlier is None else earlier.query(f"{own} and status == 'final'")
-    found = index_table(series.calendar, read_links(estimates), final)
-    both = stored.query(own).merge(
-        found, on=[name for name in KEY if name in found], how="outer", suffixes=("", "_now")
-    )
+    own = run.ledger.values_of(series.name, series.edition.number)
+    assert own is not None
+    stored = run.ledger.latest_values.query("series == @series.name")
+    found = index_table(series.calendar, read_links(estimates), own.loc[~own["period"].isin(stored["period"])])
+    both = stored.merge(found, on=[name for name in KEY if name in found], how="outer", suffixes=("", "_now"))
     if not ((both["sales"] == both["sales_now"]) & (both["flag"] == both["flag_now"])).all():
         return np.inf
     then, now = (both[[name + suffix for name in ("value", "lower", "upper")]].to_numpy() for suffix in ("", "_now"))

@@ -14,7 +14,6 @@ from .context import Run, stage
 from .readers import read_cells
 from .screen import Estimate
 from .select import Series
-from .typed_table import read_bytes
 
 AGGREGATE, JOIN = Stage("aggregate", 1, ("links", "contributions")), Stage("join-strata", 1)
 
@@ -127,8 +126,7 @@ def _supplied_weights(run: Run, series: Series) -> pd.DataFrame | None:
     if not series.method.stratum_weights:
         return None
     path, setting = run.project.folder / series.method.stratum_weights, f"series.{series.name}.stratum_weights"
-    wanted = dict.fromkeys([*series.method.strata, "year", "weight"], setting)
-    cells, _ = read_cells(path, read_bytes(path, setting), wanted)
+    cells, _ = read_cells(path, setting, [*series.method.strata, "year", "weight"])
     text = pd.DataFrame({name: as_text(values) for name, values in cells.items()})
     table = pd.DataFrame(
         {

@@ -1,12 +1,10 @@
 """Files of sales or houses as one typed table, with coordinates in metres and areas joined on."""
 
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..expectations.sales import DATE_ROLES, ID_ROLES, RAGGED, UNREADABLE
-from ..models.errors import InputError
 from ..models.formula import ColumnUses
 from ..models.periods import to_days
 from ..models.sales_table import TRAIT
@@ -77,13 +75,6 @@ def typed_table(
 
 def add_column(table: pd.DataFrame, column: str, text: pd.Series, parsed: pd.Series) -> None:
     table[column], table[UNREADABLE + column] = parsed, text.where(parsed.isna())
-
-
-def read_bytes(path: Path, setting: str) -> bytes:
-    try:
-        return path.read_bytes()
-    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
-        raise InputError(f"{setting}: {path} cannot be read ({error.strerror}).") from None
 
 
 def joined(parts: list[pd.Series]) -> pd.Series:

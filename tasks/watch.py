@@ -16,4 +16,4 @@ def stamps_of(project: Project, names: list[str]) -> Stamps:
 def check_unchanged(project: Project, before: Stamps) -> None:
     for path, now in stamps_of(project, [str(path) for path in before]).items():
         if now != before[path]:
-            raise InputChanged(f"{path} changed during the run. Run again when the delivery is complete.")
+            raise InputChanged.at(path)

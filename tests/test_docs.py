@@ -1,23 +1,43 @@
+"""The manual's examples run, and it leaves nothing out."""
+
 import re
+import shlex
 
 import pytest
-from support import REPOSITORY
+from support import REPOSITORY, market
+from typer.main import get_command
+from typer.testing import CliRunner
 
+from rppi import flows, models
+from rppi.cli.commands import app
 from rppi.models.methods import METHODS
-from rppi.project.settings import load_project
+from rppi.project.settings import Settings, load_project
 
 PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
+MANUAL = {page.name: page.read_text() for page in PAGES}
 
 
 def examples(language):
-    return [block for page in PAGES for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]
+    return [block for text in MANUAL.values() for block in re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)]
 
 
-@pytest.mark.parametrize("code", examples("python"))
-def test_python_examples_give_an_index(code):
-    names = {}
-    exec(code, names)
-    assert names["index"]["value"].iloc[0] == 100
+@pytest.mark.xdist_group("prefect")
+def test_the_commands_and_python_examples_run_in_order(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sales = market(sales_per_week=12, years=2).sales.drop(columns=["registered", "appraisal"])
+    sales.to_csv("sales.csv", index=False)
+    sales.head().drop(columns=["date", "price"]).to_csv("houses.csv", index=False)
+    lines = [shlex.split(line, comments=True) for block in examples("sh") for line in block.splitlines()]
+    # `serve` never returns, and has a test of its own.
+    commands = [words[1:] for words in lines if words[:1] == ["rppi"] and words[1] != "serve"]
+    assert len(commands) > 8
+    for arguments in commands:
+        done = CliRunner().invoke(app, arguments)
+        assert done.exit_code == 0, (arguments, done.output, done.exception)
+    monkeypatch.setitem(METHODS, "trimmed-mean", None)  # so that the example's method goes again
+    for code in examples("python"):
+        exec(code, names := {"__name__": "__main__"})
+        assert names["index"]["value"].iloc[0] == 100
 
 
 @pytest.mark.parametrize("text", examples("toml"))
@@ -26,8 +46,20 @@ def test_settings_examples_load(text, tmp_path):
     assert load_project(tmp_path).series
 
 
-def test_every_method_and_setting_is_documented():
-    settings, methods = ((REPOSITORY / "docs" / page).read_text() for page in ("settings.md", "methods.md"))
+def test_every_method_setting_command_and_name_is_documented():
     for name, method in METHODS.items():
-        assert f"`{name}`" in methods
-        assert [field for field in method.model_fields if f"`{field}`" not in settings] == []
+        assert f"`{name}`" in MANUAL["choosing.md"]
+        assert [field for field in method.model_fields if f"`{field}`" not in MANUAL["settings.md"]] == []
+    assert [name for name in Settings.model_fields if f"`{name}" not in MANUAL["settings.md"]] == ["series"]
+    assert [name for name in get_command(app).commands if f"`rppi {name}" not in MANUAL["commands.md"]] == []
+    assert [name for name in (*models.__all__, *flows.__all__) if f"`{name}" not in MANUAL["python.md"]] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", MANUAL[page.name]):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles], (file, anchor)

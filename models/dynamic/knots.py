@@ -6,6 +6,8 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.spatial.distance import cdist
 
+from ..sample import Arrays, Sample
+
 _PLACES_PER_KNOT = 25  # enough for k-means to follow the density
 
 
@@ -29,6 +31,14 @@ def place_knots(places: np.ndarray, count: int) -> np.ndarray:
 def spacing(knots: np.ndarray) -> float:
     """The typical distance from a knot to the next."""
     return float(np.median(np.sort(cdist(knots, knots), axis=1)[:, 1])) if len(knots) > 1 else 1.0
+
+
+def kernel_basis(map_of: Arrays, houses: Sample, precision: type = np.float64) -> np.ndarray:
+    """Houses × knots. A house without coordinates is an average one of its area."""
+    basis = matern(cdist(houses.places, map_of["knots"]).astype(precision, copy=False), float(map_of["reach"]))
+    unlocated = np.isnan(houses.places[:, 0])
+    basis[unlocated] = map_of["area_basis"][houses.area[unlocated]]
+    return basis
 
 
 def matern(distances: np.ndarray, reach: float) -> np.ndarray:

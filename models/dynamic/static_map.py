@@ -13,7 +13,7 @@ from scipy.special import gammaln
 
 from ..regression import group_means
 from ..sample import Arrays, Sample
-from .knots import matern, place_knots, spacing
+from .knots import kernel_basis, matern, place_knots, spacing
 
 _MOST_SALES = 100_000
 _SALES_PER_KNOT, _MOST_KNOTS = 50, 600
@@ -22,6 +22,7 @@ _REACH = 3  # in knot spacings; the fit hardly changes between half and twice th
 _CHUNK = 500  # sales at a time: stays in the processor's cache
 _TAIL_FREEDOMS = (3, 4, 5, 6, 8, 11, 15, 25, 60)
 _SMALLEST_NOISE = 1e-3
+_PRECISION = np.float32  # ample for a correlation, and three times as fast
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def location_values(static: Arrays, houses: Sample) -> np.ndarray:
     values = np.append(static["area_effects"], 0)[houses.area]
     for start in range(0, len(houses) if len(static["knots"]) else 0, _CHUNK):
         rows = slice(start, start + _CHUNK)
-        values[rows] += _basis(static, houses.take(rows)) @ static["weights"]
+        values[rows] += kernel_basis(static, houses.take(rows), _PRECISION) @ static["weights"]
     return values
 
 
@@ -70,15 +71,6 @@ def area_means(values: np.ndarray, sales: Sample) -> np.ndarray:
     return means
 
 
-def _basis(static: Arrays, houses: Sample) -> np.ndarray:
-    """A house without coordinates is an average one of its area."""
-    # Single precision is ample for a correlation, and three times as fast.
-    basis = matern(cdist(houses.places, static["knots"]).astype(np.float32), float(static["reach"]))
-    unlocated = np.isnan(houses.places[:, 0])
-    basis[unlocated] = static["area_basis"][houses.area[unlocated]]
-    return basis
-
-
 def _fit(sales: Sample, knots: np.ndarray, reach: float) -> tuple[float, Arrays]:
     """Penalised least squares within periods: its residual degrees of freedom, and the map."""
     traits, areas = sales.traits.shape[1], len(sales.area_names)
@@ -86,7 +78,7 @@ def _fit(sales: Sample, knots: np.ndarray, reach: float) -> tuple[float, Arrays]
     if len(knots):
         located = sales.take(~np.isnan(sales.places[:, 0]))
         located = located.take(slice(None, None, 1 + len(located) // 20_000))
-        distances = cdist(located.places, knots).astype(np.float32)
+        distances = cdist(located.places, knots).astype(_PRECISION)
         static["area_basis"] = area_means(matern(distances, reach), located)
         static["charted_within"] = np.array(max(2 * float(np.quantile(distances.min(axis=1), 0.999)), reach))
 
@@ -97,7 +89,9 @@ def _fit(sales: Sample, knots: np.ndarray, reach: float) -> tuple[float, Arrays]
     for start in range(0, len(sales), _CHUNK):
         part, periods = sales.take(slice(start, start + _CHUNK)), period_of[start : start + _CHUNK]
         in_area = part.area[:, None] == np.arange(areas)
-        columns = np.column_stack([part.traits, in_area, _basis(static, part), part.log_price - level])
+        columns = np.column_stack(
+            [part.traits, in_area, kernel_basis(static, part, _PRECISION), part.log_price - level]
+        )
         products += columns.T @ columns
         distinct, starts = np.unique(periods, return_index=True)
         sums[distinct] += np.add.reduceat(columns, starts)

@@ -13,7 +13,7 @@ from ..periods import Calendar
 from ..regression import group_means
 from ..sample import Arrays, Sample
 from .deviations import DeviationFilter, Evidence, estimate_parameters
-from .knots import matern, place_knots, spacing
+from .knots import kernel_basis, matern, place_knots, spacing
 from .static_map import area_means, is_uncharted, location_values
 from .trend import TrendFilter
 
@@ -90,13 +90,8 @@ class Surface:
     def loadings(self, houses: Sample) -> np.ndarray:
         """What each deviation adds to each house."""
         at_knots = np.empty((len(houses), 0))
-        if len(knots := self.tuned["knots"]):
-            basis, unlocated = (
-                matern(cdist(houses.places, knots), float(self.tuned["reach"])),
-                np.isnan(houses.places[:, 0]),
-            )
-            basis[unlocated] = self.tuned["area_basis"][houses.area[unlocated]]
-            at_knots = basis @ self.tuned["interpolation"]
+        if len(self.tuned["knots"]):
+            at_knots = kernel_basis(self.tuned, houses) @ self.tuned["interpolation"]
         in_area = houses.area[:, None] == np.arange(int(self.tuned["moving_areas"]))
         return (
             np.column_stack([houses.traits, is_uncharted(self.static, houses), at_knots, in_area])

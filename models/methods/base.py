@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Annotated, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from ..diagnostic_tables import Tables
 from ..formula import column_uses
@@ -17,6 +17,7 @@ from ..pricer import Pricer
 from ..repeat.pairs import PairRules
 from ..sample import Arrays, Sample
 from ..screening import Screen
+from ..settings_errors import OneOrMore
 from .fitting import Calibrator, Fitted, Fitter
 
 
@@ -31,7 +32,7 @@ class Method(BaseModel, ABC):
     frequency: Frequency = "quarter"
     characteristics: str | None = None
     by_area: bool = False
-    strata: Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)] = ()
+    strata: OneOrMore = ()
     stratum_weights: str | None = None
     min_sales: int = Field(default=20, ge=1)
     remove_outliers: bool = True

@@ -24,6 +24,7 @@ _PERSISTENCES = (0.0, 0.3, 0.6, 0.8, 0.92, 1.0)
 _SPREADS = (0.0, 0.25, 0.5, 0.75)  # of the largest
 _CURVATURE = 100  # a low guess, which sets the length of the first step
 _BOUNDS = np.array([(0.0, 1.0), (-0.95, 0.95), (0.0, 1.0)])
+Point = tuple[float, ...]  # λ, ρ as a share of its largest, and the lasting share of the variance
 
 
 def maximise(likelihood: PairLikelihood, restricted: bool) -> Arrays:
@@ -39,42 +40,15 @@ def maximise(likelihood: PairLikelihood, restricted: bool) -> Arrays:
     def cost(*point: float) -> float:
         return -likelihood.regress(process(*point), restricted).log_likelihood
 
-    grid = []
-    for spread, persistence in product(_SPREADS if largest else (0.0,), _PERSISTENCES):
-        share = 0.0  # without persistence, the two variances act as one
-        if persistence:
-            search = minimize_scalar(
-                lambda share, at=(persistence, spread): cost(*at, share), bounds=(0, 1), options={"xatol": 0.15}
-            )
-            share = float(search.x)  # pyright: ignore
-        grid.append((persistence, spread, share))
-
-    found: list[tuple[float, ...]] = []
-    for fixed in reversed(MODELS.values()):  # the full model last, so that it starts no worse than any other
-        fixed = (fixed[0], fixed[1] if largest else 0.0, 0.0 if fixed[0] == 0 else None)
-        free = np.array([value is None for value in fixed])
-        allowed = [
-            point for point in grid + found if all(at in (None, value) for at, value in zip(fixed, point, strict=True))
-        ]
-        best = np.array(min(allowed, key=lambda point: cost(*point)))
-
-        def filled(values: np.ndarray, start: np.ndarray = best, free: np.ndarray = free) -> tuple[float, ...]:
-            point = start.copy()
-            point[free] = values
-            return tuple(point.tolist())
-
-        values = best[free]
-        if free.any():
-            start = cost(*best)
-            values = minimize(
-                lambda values, filled=filled, start=start: (cost(*filled(values)) - start) / _CURVATURE,
-                values,
-                method="L-BFGS-B",
-                bounds=_BOUNDS[free],
-                options={"ftol": 0.002 / _CURVATURE, "eps": 1e-6},
-            ).x
-        found.append(filled(values))
-
+    grid = [
+        _profiled(cost, persistence, spread)
+        for spread, persistence in product(_SPREADS if largest else (0.0,), _PERSISTENCES)
+    ]
+    found: list[Point] = []
+    for persistence, spread in reversed(MODELS.values()):  # the full model last, so that it starts no worse than any
+        found.append(
+            _refined(cost, (persistence, spread if largest else 0.0, 0.0 if persistence == 0 else None), grid + found)
+        )
     if not found[-1][2]:  # nothing lasts, so λ is of no account
         found[-1] = (0.0, *found[-1][1:])
     rows = []
@@ -91,6 +65,35 @@ def maximise(likelihood: PairLikelihood, restricted: bool) -> Arrays:
         "errors": errors[:2] * [1, largest],
         "surface": np.array([(point[0], point[1] * largest, -cost(*point)) for point in grid]),
     }
+
+
+def _profiled(cost: Callable[..., float], persistence: float, spread: float) -> Point:
+    if not persistence:  # then the two variances act as one
+        return persistence, spread, 0.0
+    search = minimize_scalar(lambda share: cost(persistence, spread, share), bounds=(0, 1), options={"xatol": 0.15})
+    return persistence, spread, float(search.x)  # pyright: ignore
+
+
+def _refined(cost: Callable[..., float], fixed: tuple[float | None, ...], starts: list[Point]) -> Point:
+    """The best point with the `fixed` values, searched from the best start that has them."""
+    allowed = [point for point in starts if all(at in (None, value) for at, value in zip(fixed, point, strict=True))]
+    start, free = min(allowed, key=lambda point: cost(*point)), np.array([value is None for value in fixed])
+
+    def filled(values: np.ndarray) -> Point:
+        point = np.array(start)
+        point[free] = values
+        return tuple(point.tolist())
+
+    if not free.any():
+        return start
+    search = minimize(
+        lambda values: (cost(*filled(values)) - cost(*start)) / _CURVATURE,
+        np.array(start)[free],
+        method="L-BFGS-B",
+        bounds=_BOUNDS[free],
+        options={"ftol": 0.002 / _CURVATURE, "eps": 1e-6},
+    )
+    return filled(search.x)
 
 
 def _standard_errors(cost: Callable[..., float], best: np.ndarray, has_neighbours: bool) -> np.ndarray:

@@ -1,14 +1,13 @@
 """The values of one release, rebased, adjusted and suppressed as asked."""
 
-import datetime as dt
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from ...models.editions import latest_edition
 from ...models.errors import InputError, did_you_mean
 from ...models.index_table import in_reading_order
 from ...models.presentation import (
@@ -35,26 +34,6 @@ class Options:
     seasonal: bool = False
 
 
-def ledger_at(folder: Path, release: int | dt.date | None) -> Ledger:
-    """A date stands for the last release whose cut-off was no later."""
-    ledger = Ledger(folder)
-    if not ledger.releases:
-        raise InputError(f"{folder.parent} has no release yet. Start with `rppi run`.")
-    if release is None:
-        return ledger
-    fitting = [
-        number
-        for number, cutoff in enumerate(ledger.cutoffs, start=1)
-        if (cutoff <= release if isinstance(release, dt.date) else number == release)
-    ]
-    if not fitting:
-        raise InputError(
-            f"--release {release}: the releases run from 1, with cut-off {ledger.cutoffs[0]}, "
-            f"to {ledger.releases}, with cut-off {ledger.cutoffs[-1]}."
-        )
-    return Ledger(folder, through=fitting[-1])
-
-
 def publishable(ledger: Ledger, names: Sequence[str], options: Options) -> tuple[pd.DataFrame, list[str]]:
     """Each series in its latest edition, and the notes that belong under the table."""
     values = ledger.values()
@@ -66,8 +45,7 @@ def publishable(ledger: Ledger, names: Sequence[str], options: Options) -> tuple
             raise InputError(f"--series: release {ledger.releases} has no '{name}'. {did_you_mean(name, present)}")
     tables, concerned = [], defaultdict(list)
     for name in dict.fromkeys(names or present):
-        rows = values.loc[values["series"] == name]
-        rows = in_reading_order(rows.loc[rows["edition"] == rows["edition"].max()])
+        rows = in_reading_order(latest_edition(values, name))
         indexes = [_presented(index, options) for _, index in rows.groupby(KEY, sort=False)]
         tables.append(pd.concat([table for table, _ in indexes], ignore_index=True))
         if all(_NO_BASE in remarks for _, remarks in indexes):

@@ -1,6 +1,6 @@
 """Reads the wanted columns of a file of any supported kind, which its content tells, not its name."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +8,7 @@ import pandas as pd
 
 from .delimited import read_delimited
 from .parquet import read_parquet
-from .source import Content, Source
+from .source import Content, Source, read_bytes
 from .table import Layout, NoSuchColumns, Table
 from .unpacking import is_workbook, unpacked
 from .workbook import read_workbook
@@ -34,9 +34,9 @@ def read_tables(path: Path, content: Content, wanted: Mapping[str, str] | None, 
     ]
 
 
-def read_cells(path: Path, content: bytes, wanted: Mapping[str, str]) -> tuple[pd.DataFrame, pd.Series]:
+def read_cells(path: Path, setting: str, columns: Iterable[str]) -> tuple[pd.DataFrame, pd.Series]:
     """The cells, indexed by source row, and the text of the rows that don't fit the header."""
-    tables = read_tables(path, content, wanted, Layout())
+    tables = read_tables(path, read_bytes(path, setting), dict.fromkeys(columns, setting), Layout())
     return pd.concat(table.cells for table in tables), pd.concat(table.ragged for table in tables)
 
 

@@ -38,15 +38,24 @@ Content = bytes | Source
 def hashed_file(path: Path, setting: str) -> tuple[Source, str]:
     """The file and its sha256. Reading the source gives the bytes that were hashed, or fails."""
     whole, digests, size = hashlib.sha256(), [], 0
+    with _opened(path, setting) as file:
+        while block := file.read(BLOCK):
+            whole.update(block)
+            digests.append(hashlib.sha256(block).digest())
+            size += len(block)
+    return Source(lambda: io.BufferedReader(_CheckedFile(path, digests, size)), size), whole.hexdigest()
+
+
+def read_bytes(path: Path, setting: str) -> bytes:
+    with _opened(path, setting) as file:
+        return file.read()
+
+
+def _opened(path: Path, setting: str) -> BinaryIO:
     try:
-        with path.open("rb") as file:
-            while block := file.read(BLOCK):
-                whole.update(block)
-                digests.append(hashlib.sha256(block).digest())
-                size += len(block)
+        return path.open("rb")
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"{setting}: {path} cannot be read ({error.strerror}).") from None
-    return Source(lambda: io.BufferedReader(_CheckedFile(path, digests, size)), size), whole.hexdigest()
 
 
 class _CheckedFile(io.RawIOBase):
@@ -75,7 +84,7 @@ class _CheckedFile(io.RawIOBase):
                 file.seek(number * BLOCK)
                 block = file.read(BLOCK)
             if hashlib.sha256(block).digest() != self.digests[number]:
-                raise InputChanged(f"{self.path} changed during the run. Run again when the delivery is complete.")
+                raise InputChanged.at(self.path)
             self.number, self.block = number, block
         part = self.block[start : start + len(buffer)]
         buffer[: len(part)] = part

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...expectations.indexes import index_checks
 from ...models.diagnostic_tables import Tables
+from ...models.editions import latest_edition
 from ...models.links import market_rows
 from ...models.methods import Method
 from ...models.periods import calendar_of
@@ -15,7 +16,7 @@ from .charts import Json, line, middle_days, series_data
 from .geography import Geography
 from .maps import area_growth, land_maps, location_map
 from .page import figure, long_date, write_page
-from .summary import RunResult, latest_edition, with_changes
+from .summary import RunResult, with_changes
 
 _NOTABLE_DRIFT, _NOTABLE_LATE_EFFECT = 0.1, 0.005
 _FLAGS = {"thin": "rests on few sales", "imputed": "has no sales behind it, and is imputed"}

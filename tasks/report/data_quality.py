@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...expectations.data_docs import data_docs
+from ...models.editions import latest_edition
 from ...models.errors import GateError
 from ...models.links import market_rows
 from ...project.store import Stage
@@ -18,7 +19,6 @@ from ..validate import Checked, count_reasons
 from .charts import Json, line, middle_days
 from .coverage import Coverage, coverage_of
 from .page import write_page
-from .summary import latest_edition
 
 DATA_DOCS = Stage("data-docs", 1)
 PAGE = "data_quality.html"

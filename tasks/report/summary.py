@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ...models.editions import latest_edition
 from ...models.links import market_rows
 from ...models.periods import calendar_of
 from ..account import RowCounts
@@ -31,11 +32,6 @@ class RunResult:
         """Each series' last final value and its last provisional one, with changes on the period and the year."""
         tables = [with_changes(self.headline(name)).groupby("status").tail(1) for name in self.rows]
         return pd.concat(tables, ignore_index=True)
-
-
-def latest_edition(indexes: pd.DataFrame, series: str) -> pd.DataFrame:
-    rows = indexes.loc[indexes["series"] == series]
-    return rows.loc[rows["edition"] == rows["edition"].max()]
 
 
 def with_changes(rows: pd.DataFrame) -> pd.DataFrame:

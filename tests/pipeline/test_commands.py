@@ -123,7 +123,7 @@ def test_the_commands_that_read_a_published_project(tmp_path, monkeypatch):
         done = CliRunner().invoke(app, arguments)
         assert done.exit_code == 0 and text in done.output
     refused = CliRunner().invoke(app, "verify --release 9")
-    assert refused.exit_code == 2 and "releases 1 to 2" in refused.output
+    assert refused.exit_code == 2 and "releases run from 1" in refused.output
 
 
 def test_a_wheel_holds_every_source_file(tmp_path):

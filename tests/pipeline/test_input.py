@@ -13,7 +13,7 @@ from rppi.models import GateError, InputError
 from rppi.project.settings import load_project
 from rppi.tasks.cells import as_dates, as_numbers, as_text
 from rppi.tasks.projection import local_projection, to_metres
-from rppi.tasks.readers import read_cells
+from rppi.tasks.readers import Layout, read_tables
 
 SALES = market(years=1, keying_errors=0).sales
 SERIES = {"hedonic": {"method": "ols", "characteristics": TRAITS}}
@@ -118,7 +118,7 @@ def test_the_outgoing_suite_catches_a_broken_table(tmp_path):
 )
 def test_unreadable_files_are_named(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
-        read_cells(tmp_path / "sales.csv", content, {"a": "a setting", "b": "a setting"})
+        read_tables(tmp_path / "sales.csv", content, {"a": "a setting", "b": "a setting"}, Layout())
 
 
 def test_cells_are_never_guessed():
