@@ -15,7 +15,7 @@ def data_docs(name: str, checks: list[Check], columns: list[str], failed: list[i
     The stock page around it is left out: it fetches scripts from other hosts, and tells one that it was opened.
     """
     gx = great_expectations()
-    from great_expectations.render.renderer import ValidationResultsPageRenderer
+    from great_expectations.render.renderer.page_renderer import ValidationResultsPageRenderer
 
     results = []
     for check, column, count in zip(checks, columns, failed, strict=True):
@@ -47,6 +47,6 @@ def _as_text(text: str) -> str:
 
 @cache
 def _template() -> Any:
-    from great_expectations.render.view import DefaultJinjaPageView
+    from great_expectations.render.view.view import DefaultJinjaPageView
 
     return DefaultJinjaPageView().env.from_string(_SECTIONS)

@@ -1,5 +1,7 @@
 """A method's diagnostics: tables by name."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,7 @@ Tables = dict[str, pd.DataFrame]
 COEFFICIENTS = {"coefficients": "What a unit of each characteristic adds to the log price, by period."}
 
 
-def parameter_table(sample: Sample, estimates: dict[str, float]) -> pd.DataFrame:
+def parameter_table(sample: Sample, estimates: dict[str, Any]) -> pd.DataFrame:
     rows = [(sample.calendar.label(sample.span.trained_through), *each) for each in estimates.items()]
     return pd.DataFrame(rows, columns=["calibration", "parameter", "estimate"]).astype({"estimate": float})
 

@@ -4,6 +4,7 @@
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
@@ -37,15 +38,14 @@ def run_filter(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Filtered states (periods × sets × state) and log-likelihood terms (periods × sets).
 
-    Several parameter sets run side by side: `noise` has one variance for each, `shocks` a diagonal of Q.
+    It runs for several parameter sets: `noise` has one variance for each, `shocks` a diagonal of Q.
     `transition` is the diagonal of D. The state starts at `start` with unit variances.
     """
     from .state_space_loop import filtered
 
-    runs = [
-        filtered(*vars(moments).values(), start, transition, *each)
-        for each in zip(noise, np.ascontiguousarray(shocks), strict=True)
-    ]
+    products = moments.gain_by_gain, moments.gain_by_data, moments.data_by_data
+    loop = partial(filtered, moments.count, moments.fit_variance, *products, start, transition)
+    runs = map(loop, noise, np.ascontiguousarray(shocks))
     states, terms = zip(*runs, strict=True)
     return np.stack(states, axis=1), np.stack(terms, axis=1)
 

@@ -96,7 +96,7 @@ def account(run: Run, series: Series, validated: Validated, estimates: list[Esti
     revised = revised.merge(delivered[["row_id", "file", "row"]].astype({"row": "Int64"}), on="row_id", how="left")
     revised = revised.reindex(columns=["kind", "file", "row", "sale_id", "date", "price"])
     is_outlier = (rows["fate"] == "outlier").to_numpy()
-    return Account(counts, excluded, revised, days[is_outlier], count_reasons(rows.loc[~is_outlier]).to_dict())
+    return Account(counts, excluded, revised, days[is_outlier], count_reasons(rows.loc[~is_outlier]))
 
 
 def _idle_sales(method: Method, estimate: Estimate) -> tuple[np.ndarray | None, str]:

@@ -1,6 +1,5 @@
 """Files of sales or houses as one typed table, with coordinates in metres and areas joined on."""
 
-
 import numpy as np
 import pandas as pd
 

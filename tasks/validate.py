@@ -95,10 +95,10 @@ def _parted(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     return rows.loc[is_kept].drop(columns=SET_ASIDE).reset_index(drop=True), set_aside
 
 
-def count_reasons(rows: pd.DataFrame) -> pd.Series:
+def count_reasons(rows: pd.DataFrame) -> dict[str, int]:
     """The commonest first, without the other row that a reason may point to."""
     kinds = rows["reason"].str.replace(r" \((by|into) .*\)$", "", regex=True).value_counts().sort_index()
-    return kinds.sort_values(ascending=False, kind="stable")
+    return {str(kind): int(count) for kind, count in kinds.sort_values(ascending=False, kind="stable").items()}
 
 
 def _summary(set_aside: pd.DataFrame) -> str:

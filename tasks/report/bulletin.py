@@ -74,7 +74,7 @@ def _described(row: pd.Series) -> Json:
         "quarter": f"the {('first', 'second', 'third', 'fourth')[start.quarter - 1]} quarter of {start.year}",
         "year": str(start.year),
     }
-    return row.to_dict() | {"frequency": frequency, "when": when[frequency]}
+    return dict(row, frequency=frequency, when=when[frequency])
 
 
 def _concerns(result: RunResult, lead: pd.Series, quality: Json) -> Iterator[str]:

@@ -31,7 +31,7 @@ def series_data(name: str, rows: pd.DataFrame) -> Json:
     columns = {column: rows[column].to_numpy() for column in ("value", "lower", "upper", "sales")}
     flags, places = (
         rows["flag"].str[:1].replace("", " ").to_numpy(),
-        pd.Index(periods["period"]).get_indexer(rows["period"]),
+        pd.Index(periods["period"]).get_indexer(pd.Index(rows["period"])),
     )
     indexes = []
     for (area, component), own in rows.groupby(["area", "component"], sort=False).indices.items():  # pyright: ignore

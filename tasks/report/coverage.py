@@ -51,7 +51,9 @@ def coverage_of(project: Project, checked: Checked) -> Coverage | None:
     shown = range(first, last + 1)
     periods = np.where(is_dated, calendar.period_of(np.where(is_dated, days, 0)), first - 1)
     gaps = {
-        column_name(project, field): rows[field].isna().to_numpy() for field in rows if field not in ("file", "row")
+        column_name(project, field): rows[field].isna().to_numpy()
+        for field in rows.columns
+        if field not in ("file", "row")
     }
     return Coverage(
         calendar,

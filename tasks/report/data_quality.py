@@ -50,7 +50,7 @@ def _delivery(run: Run, checked: Checked, accounts: dict[str, Account]) -> Json:
     return {
         "read": len(checked.rows) + len(checked.set_aside),
         "checked": len(checked.rows),
-        "set_aside": count_reasons(checked.set_aside).to_dict(),
+        "set_aside": count_reasons(checked.set_aside),
         "quarantined": bad,
         "expectations": checked.results.to_dict("records"),
         "series": {name: {"counts": each.counts, "filtered": each.filtered} for name, each in accounts.items()},
