@@ -1,5 +1,6 @@
 """Measures of an index's quality. The resale criteria are Hill, Rambaldi and Scholz's eq. 11 to 13."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from .repeat.least_squares import weighted_levels
 from .repeat.pairs import PairRules, Pairs, with_pairs
 from .sample import Sample
 
-_FEWEST_PAIRS = 10
+FEWEST_PAIRS = 10
 
 
 def is_withheld(property_id: np.ndarray, share: float) -> np.ndarray:
@@ -42,22 +43,23 @@ def resale_errors(
     )
 
 
+def error_scores(errors: np.ndarray) -> dict[str, float]:
+    if len(errors) < FEWEST_PAIRS:
+        return {"pairs": len(errors), "d": np.nan, "median_error": np.nan}
+    return {"pairs": len(errors), "d": float(np.mean(errors**2)), "median_error": float(np.median(np.abs(errors)))}
+
+
 def resale_scores(errors: pd.DataFrame) -> dict[str, float]:
-    error, adjusted = errors["error"].to_numpy(), errors["adjusted_error"].to_numpy()
-    if len(errors) < _FEWEST_PAIRS:
-        return {"pairs": len(errors), "d": np.nan, "d_adjusted": np.nan, "median_error": np.nan}
-    return {
-        "pairs": len(errors),
-        "d": float(np.mean(error**2)),
-        "d_adjusted": float(np.mean(adjusted**2)),
-        "median_error": float(np.median(np.abs(error))),
-    }
+    plain, adjusted = (error_scores(errors[name].to_numpy()) for name in ("error", "adjusted_error"))
+    return {"pairs": len(errors), "d": plain["d"], "d_adjusted": adjusted["d"], "median_error": plain["median_error"]}
 
 
-def paired_test(errors: np.ndarray, rival_errors: np.ndarray) -> float:
-    """Two-sided p-value of the paired t-test that two series have the same D on the same resales."""
-    differences = errors**2 - rival_errors**2
-    if len(differences) < _FEWEST_PAIRS:
+def paired_test(
+    errors: np.ndarray, rival_errors: np.ndarray, loss: Callable[[np.ndarray], np.ndarray] = np.square
+) -> float:
+    """Two-sided p-value of the paired t-test that two series have the same mean loss, or D, on the same resales."""
+    differences = loss(errors) - loss(rival_errors)
+    if len(differences) < FEWEST_PAIRS:
         return np.nan
     spread = differences.std(ddof=1) / np.sqrt(len(differences))
     return float(2 * stdtr(len(differences) - 1, -abs(differences.mean()) / spread)) if spread else 1.0
