@@ -1,0 +1,30 @@
+"""The series' errors on the same resales, and whether the best one's lead could be chance."""
+
+import numpy as np
+import pandas as pd
+
+from ..scores import FEWEST_PAIRS, error_scores, paired_test
+
+SIGNIFICANCE = 0.05
+SCORES = ["error", "p_value", "bias", "median_error", "d", "pairs"]
+
+
+def on_common_pairs(errors: pd.DataFrame) -> pd.DataFrame:
+    """Of pairs × series, those that all series reach. One that reaches hardly any doesn't take them from the others."""
+    common = errors.loc[:, errors.count() >= FEWEST_PAIRS].dropna()
+    return common if len(common) >= FEWEST_PAIRS else common.iloc[:, :0]
+
+
+def accuracy_scores(errors: pd.DataFrame) -> pd.DataFrame:
+    """A row for each series; `error` is the mean absolute one.
+
+    Rebuilt houses and mistyped prices dominate a mean square. In the difference of two absolute errors, no pair
+    can count for more than the gap between the two indexes.
+    """
+    by_series = errors.to_numpy().T
+    means, rows = [np.abs(own).mean() for own in by_series], []
+    for number, own in enumerate(by_series):
+        best = np.argmin(means)
+        p_value = np.nan if number == best else paired_test(own, by_series[best], loss=np.abs)
+        rows.append({"error": means[number], "p_value": p_value, "bias": own.mean()} | error_scores(own))
+    return pd.DataFrame(rows, index=errors.columns, columns=SCORES, dtype=float)
