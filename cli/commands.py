@@ -2,6 +2,7 @@
 
 import typer
 
+from .evaluation import evaluate
 from .inquiries import explain, export, returns, value
 from .releasing import backfill, check, demo, init, prune, run, serve, verify
 
@@ -11,5 +12,5 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (demo, init, check, run, backfill, serve, export, value, explain, returns, verify, prune):
+for command in (demo, init, check, evaluate, run, backfill, serve, export, value, explain, returns, verify, prune):
     app.command()(command)

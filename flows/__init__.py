@@ -2,6 +2,7 @@
 
 # The tasks come first: they switch off Prefect's analytics before it is imported.
 from ..tasks.report.summary import RunResult
+from .evaluation import evaluate
 from .investment import returns
 from .preparation import check, init
 from .queries import explain, value
@@ -10,4 +11,17 @@ from .replay import backfill
 from .tables import export
 from .upkeep import prune, verify
 
-__all__ = ["RunResult", "backfill", "check", "explain", "export", "init", "prune", "returns", "run", "value", "verify"]
+__all__ = [
+    "RunResult",
+    "backfill",
+    "check",
+    "evaluate",
+    "explain",
+    "export",
+    "init",
+    "prune",
+    "returns",
+    "run",
+    "value",
+    "verify",
+]

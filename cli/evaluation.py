@@ -1,0 +1,108 @@
+"""The command that ranks a project's series, and its table."""
+
+import datetime as dt
+import math
+import textwrap
+from collections import defaultdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+
+from .arguments import SettingsFile, date_option, plain_errors
+from .printing import console, progress_bar
+from .releasing import Scheduler
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WIDTH = 100
+_MEASURES = {  # heading: column and meaning
+    "k-fold": ("kfold_error", "mean absolute error in the price of {kfold_pairs:,} resales, each left out of its fit"),
+    "forward": (
+        "forward_error",
+        "the same for {forward_pairs:,} after {history_until:%Y-%m-%d}, by the index as it stood",
+    ),
+    "halves": ("half_error", "sampling error of the index, from the gap between two random halves of the sales"),
+    "volatility": ("volatility", "standard deviation of the change from one period to the next"),
+    "drift": ("drift", "growth from the first year to the last, less that of a pooled time dummy"),
+    "revision": ("revision", "mean absolute change in recent values, if all were estimated afresh later"),
+}
+
+
+def evaluate(
+    settings: SettingsFile = Path("rppi.toml"),
+    series: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Evaluate only this series.")] = None,
+    folds: Annotated[int, typer.Option(metavar="K", min=2, max=20, help="Each costs a fit of every series.")] = 5,
+    as_of: Annotated[dt.datetime | None, date_option("See only sales dated and registered by then.")] = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Rank the project's series by their accuracy on withheld resales, without publishing."""
+    with plain_errors():
+        from ..project.settings import load_project
+
+        load_project(settings)  # a slip in the settings shouldn't wait for Prefect to start
+        with progress_bar("start Prefect"):
+            from .. import flows
+
+            day = as_of.date() if as_of else None
+            table = flows.evaluate(settings.resolve(), series=series, as_of=day, scheduler=scheduler, folds=folds)
+        print_evaluation(table)
+
+
+def print_evaluation(evaluation: "pd.DataFrame") -> None:
+    rows, known = evaluation.to_dict("records"), evaluation.bfill().to_dict("records")[0]
+    labels = Column("rank", no_wrap=True), Column("series", overflow="fold"), Column("period", no_wrap=True)
+    figures = (Column(heading, justify="right", no_wrap=True) for heading in _MEASURES)
+    table = Table(*labels, *figures, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for row in rows:
+        cells = (_cell(row, column) for column, _ in _MEASURES.values())
+        table.add_row(str(row["rank"] or ""), row["series"], row["frequency"], *cells)
+    Console(width=_WIDTH, markup=False, highlight=False, emoji=False).print(table)  # no figure is cut short
+
+    for heading, (column, meaning) in _MEASURES.items():
+        if not math.isnan(known[column]):
+            _print_wrapped(f"{heading:<12}{meaning.format_map(known)}")
+    _print_wrapped(_ranking(rows))
+    series_by_note = defaultdict(list)
+    for row in rows:
+        series_by_note[row["note"]].append(row["series"])
+    notes = [f"{', '.join(names)}: {note}" for note, names in series_by_note.items() if note]
+    for notice in [*evaluation.attrs["notices"], *notes]:
+        _print_wrapped(notice, style="yellow")
+    console.print(f"Fits: {evaluation['fits'].sum():,}; cut-off {known['cutoff']:%Y-%m-%d}. Nothing was published.")
+    console.print(f"Table: {evaluation.attrs['output']}")
+
+
+def _cell(row: dict[Any, Any], column: str) -> str:
+    if math.isnan(row[column]):
+        return ""
+    mark = "~" if _is_within_chance(row, column) else ""
+    return f"{mark}{row[column]:{'+' if column == 'drift' else ''}.2%}"
+
+
+def _is_within_chance(row: dict[Any, Any], column: str) -> bool:
+    from ..models.evaluation.accuracy import SIGNIFICANCE
+
+    return column.endswith("_error") and row.get(column.replace("_error", "_p_value"), 0) >= SIGNIFICANCE
+
+
+def _ranking(rows: list[dict[Any, Any]]) -> str:
+    best, *others = rows
+    if not best["rank"]:
+        return "There is no ranking without accuracy: a flat index would win on halves, volatility and revision."
+    rule = "Ranked by k-fold error alone, since a flat index would win on halves, volatility and revision."
+    if not any(row["rank"] for row in others):
+        return rule
+    close = [row["series"] for row in others if _is_within_chance(row, "kfold_error")]
+    lead = f"is within chance of {', '.join(close)}" if close else "leads every other by more than chance"
+    mark = "~ marks a gap to the column's best that is within chance (paired test, 5%)."
+    return f"{rule}\n{mark}\n'{best['series']}' {lead}."
+
+
+def _print_wrapped(text: str, style: str | None = None) -> None:
+    for line in text.splitlines():
+        console.print(textwrap.fill(line, _WIDTH, subsequent_indent="  ", break_on_hyphens=False), style=style)

@@ -1,0 +1,97 @@
+"""Trials: a series as it would be on a part of the sales, or at an earlier cut-off. None knows the ledger."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..models.calibrations import Span
+from ..models.errors import InputError
+from ..models.evaluation.replay import replay_start, vintage_ends
+from ..models.evaluation.resales import Resales, log_levels
+from ..models.evaluation.splits import fold_of, half_of, is_copy
+from ..models.periods import to_days
+from ..project.ledger import Ledger
+from ..project.settings import Project
+from ..project.store import Artifact, Stage, Store
+from .chain import read_links
+from .context import Run
+from .screen import Estimate
+from .select import Series
+from .validate import Validated
+from .workers import Workers
+
+Trial = tuple[str, Series]  # what to call it, and the series with the sales and calibrations that it may use
+
+
+@contextmanager
+def unpublished_run(project: Project, scheduler: str | None) -> Iterator[Run]:
+    """As before the first release: no setting is bound, and no lock is needed."""
+    with Workers(scheduler) as workers:
+        # A scheduler that does not answer must fail here, and not pass for a series that cannot be fitted.
+        list(workers.map(int, [()], sales=0))
+        yield Run(project, Ledger(project.folder / "ledger", through=0), workers)
+
+
+def replaying(run: Run, validated: Validated) -> Run:
+    """With a history that ends early enough for later periods to be published one by one."""
+    settings, last_day = run.project.settings, validated.cutoff.last_day
+    days, release = to_days(validated.rows["date"].dropna()), settings.release
+    start = replay_start(days[days <= last_day], last_day, release.lag_days, release.history_until)
+    settings = settings.model_copy(update={"release": release.model_copy(update={"history_until": start})})
+    return Run(replace(run.project, settings=settings), run.ledger, run.workers)
+
+
+def half_trials(series: Series) -> Iterator[Trial]:
+    half = half_of(series.versions)
+    for number in range(2):
+        yield f"half {number + 1}", replace(series, versions=series.versions.loc[half == number])
+
+
+def fold_trials(series: Series, withheld: dict[int, Resales], folds: int) -> Iterator[Trial]:
+    """The earlier sale of a pair goes too: an index that followed its noise would seem to predict the resale."""
+    fold = fold_of(series.versions, folds)
+    for number, resales in withheld.items():
+        is_unseen = (fold == number) | is_copy(series.versions, pd.concat([resales.bought, resales.sold]))
+        yield f"fold {number + 1}", replace(series, versions=series.versions.loc[~is_unseen])
+
+
+def vintage_trials(series: Series) -> Iterator[Trial]:
+    """All history, up to each later cut-off. The series' own history is the vintage before these."""
+    first, history_end = series.spans[0].first, series.spans[0].trained_through
+    for end in vintage_ends(history_end, series.final_through or history_end)[1:]:
+        vintage = replace(series, spans=[Span(first, end, first, end)], final_through=end)
+        yield f"the sales up to {series.calendar.label(end)}", vintage
+
+
+def levels_of(estimates: list[Estimate]) -> pd.DataFrame:
+    """A flat line from no sales at all would agree perfectly with any other, so it is no index."""
+    links = read_links(estimates)
+    if not links["sales"].any():
+        raise InputError("The method can use none of these sales.")
+    if np.isinf(links["link"]).any():
+        raise InputError("The index is not finite.")
+    return log_levels(links)
+
+
+def with_own_pools(run: Run, trial: str) -> Run:
+    """A release reads all of a pool in the cache, so it should find none of a trial's periods there."""
+    apart = copy(run)
+    apart.store = _TrialStore(run.store, trial)
+    return apart
+
+
+class _TrialStore(Store):
+    def __init__(self, store: Store, trial: str) -> None:
+        super().__init__(store.shelf)
+        self.trial = trial
+
+    def pool(self, stage: Stage, inputs: Sequence[Any]) -> list[Artifact]:
+        return super().pool(stage, [self.trial, inputs])
+
+    def add_to_pool(self, stage: Stage, inputs: Sequence[Any], table: pd.DataFrame) -> None:
+        super().add_to_pool(stage, [self.trial, inputs], table)
