@@ -24,7 +24,7 @@ _MEASURES = {  # heading: column and meaning
     "k-fold": ("kfold_error", "mean absolute error in the price of {kfold_pairs:,} resales, each left out of its fit"),
     "forward": (
         "forward_error",
-        "the same for {forward_pairs:,} after {history_until:%Y-%m-%d}, by the index as it stood",
+        "the same for the latest {forward_pairs:,}, by the index as it stood before their period",
     ),
     "halves": ("half_error", "sampling error of the index, from the gap between two random halves of the sales"),
     "volatility": ("volatility", "standard deviation of the change from one period to the next"),

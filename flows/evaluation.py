@@ -12,7 +12,7 @@ from ..models.errors import GateError, InputError
 from ..models.evaluation.replay import VINTAGES
 from ..models.threads import one_thread
 from ..project.settings import load_project
-from ..tasks.assess import Assessment, Withheld, withhold
+from ..tasks.assess import Assessment
 from ..tasks.context import Run
 from ..tasks.editions import Edition, choose_editions
 from ..tasks.ingest import ingest
@@ -31,6 +31,7 @@ from ..tasks.trials import (
     with_own_pools,
 )
 from ..tasks.validate import Validated, validate
+from ..tasks.withhold import Withheld, withhold
 from .estimation import estimate
 
 _MOST_FOLDS = 20
@@ -84,7 +85,7 @@ class _Evaluation:
             found.failure = error
             found.add_failure("measures", "all sales", error)
             return found
-        if folds := self._levels(found, "accuracy", fold_trials(series, withheld.by_fold, withheld.folds)):
+        if folds := self._levels(found, "accuracy", fold_trials(series, withheld)):
             found.add_errors(series, withheld, folds)
         if halves := self._levels(found, "halves", half_trials(series)):
             found.add_halves(halves)

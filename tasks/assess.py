@@ -1,4 +1,4 @@
-"""Assess: the resales to predict, and what a series' trials say of it."""
+"""Assess: what a series' trials say of it."""
 
 from dataclasses import dataclass, field
 
@@ -7,28 +7,13 @@ import pandas as pd
 
 from ..models.errors import GateError, InputError
 from ..models.evaluation.resales import Resales, prediction_errors
-from ..models.evaluation.splits import fold_of
 from ..models.evaluation.stability import half_scores, revision_scores
-from ..models.journal import known_days
 from ..models.links import WHOLE_MARKET
-from ..models.repeat.pairs import PairRules
-from ..models.sales_table import TRAIT, in_order, with_row_ids
-from ..models.scores import FEWEST_PAIRS
 from ..models.strata.split import strata_of
-from .context import Run, stage
 from .editions import Edition
 from .score import Scored
 from .select import Series
-from .validate import Validated
-
-
-@dataclass(frozen=True)
-class Withheld:
-    """The resales, which are the same for every series."""
-
-    folds: int
-    by_fold: dict[int, Resales]  # only the folds that have any
-    why_none: str = ""
+from .withhold import Withheld
 
 
 @dataclass
@@ -71,23 +56,6 @@ class Assessment:
         self.measures |= scores
         if not scores:
             self.notes.append(why_none)
-
-
-@stage("withhold")
-def withhold(run: Run, validated: Validated, folds: int) -> Withheld:
-    project, scoring = run.project, run.project.settings.scoring
-    if "property_id" not in project.roles:
-        return Withheld(folds, {}, "it is measured on resales, which need property_id under [sales.columns]")
-    strata = {TRAIT + name for method in project.series.values() for name in method.strata}
-    columns = [*(role for role in project.roles if role in ("property_id", "date", "price", "x", "y", "area")), *strata]
-    sound = validated.rows.loc[~validated.is_quarantined([])]
-    seen = sound.loc[known_days(sound) <= validated.cutoff.day, columns]
-    seen = in_order(with_row_ids(seen.loc[seen["property_id"].duplicated(keep=False)], columns))
-    resales = Resales.among(seen, PairRules(scoring.min_holding_days, scoring.max_annual_gain))
-    if len(resales) < FEWEST_PAIRS:
-        return Withheld(folds, {}, f"it needs {FEWEST_PAIRS} resales, and the sales hold {len(resales)}")
-    fold = fold_of(resales.sold, folds)
-    return Withheld(folds, {number: resales.take(fold == number) for number in np.unique(fold).tolist()})
 
 
 def _groups(series: Series, resales: Resales) -> pd.Series | None:

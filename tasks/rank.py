@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from ..models.evaluation.accuracy import SCORES, accuracy_scores, on_common_pairs
+from ..models.evaluation.accuracy import SCORES, accuracy_scores, is_outgrown, on_common_pairs
 from ..models.periods import to_date
 from ..models.scores import FEWEST_PAIRS
-from .assess import Assessment, Withheld
+from .assess import Assessment
 from .context import Run, stage
 from .outputs import write_csv
 from .validate import Validated
+from .withhold import Withheld
 
 FILE = "evaluation.csv"
 COLUMNS = [
@@ -24,7 +25,7 @@ _COUNTS = ("rank", "kfold_pairs", "forward_pairs")
 
 @stage("rank")
 def rank(run: Run, assessments: list[Assessment], withheld: Withheld, validated: Validated) -> pd.DataFrame:
-    """Writes the table too. Its `attrs` hold the `notices` of the sales, and the `output` file."""
+    """Writes the table too. Its `attrs` hold the `notices`, and the `output` file."""
     accuracy = _accuracy(assessments)
     rows = []
     for each in assessments:
@@ -41,7 +42,7 @@ def rank(run: Run, assessments: list[Assessment], withheld: Withheld, validated:
     )
     table = table.astype(dict.fromkeys(_COUNTS, "Int64")).sort_values("rank", kind="stable", ignore_index=True)
     write_csv(run.project.output / FILE, table)
-    table.attrs = {"notices": validated.notices, "output": str(run.project.output / FILE)}
+    table.attrs = {"notices": [*validated.notices, *_doubts(table)], "output": str(run.project.output / FILE)}
     return table
 
 
@@ -69,3 +70,13 @@ def _why_no_accuracy(assessment: Assessment, row: dict, withheld: Withheld) -> l
     if np.isnan(row.get("forward_error", np.nan)):
         return [f"No forward accuracy: under {FEWEST_PAIRS} resales follow the history."]
     return []
+
+
+def _doubts(table: pd.DataFrame) -> list[str]:
+    best = table.iloc[0]
+    if pd.isna(best["rank"]) or not is_outgrown(best["kfold_bias"], best["kfold_d"], best["kfold_pairs"]):
+        return []
+    return [
+        f"The resales gained {-best['kfold_bias']:.1%} more than even the best series. If they were renovated, that "
+        "favours a series that rises too fast. Try a higher scoring.min_holding_days, such as 730."
+    ]

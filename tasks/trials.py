@@ -12,7 +12,7 @@ import pandas as pd
 from ..models.calibrations import Span
 from ..models.errors import InputError
 from ..models.evaluation.replay import replay_start, vintage_ends
-from ..models.evaluation.resales import Resales, log_levels
+from ..models.evaluation.resales import log_levels
 from ..models.evaluation.splits import fold_of, half_of, is_copy
 from ..models.periods import to_days
 from ..project.ledger import Ledger
@@ -23,6 +23,7 @@ from .context import Run
 from .screen import Estimate
 from .select import Series
 from .validate import Validated
+from .withhold import Withheld
 from .workers import Workers
 
 Trial = tuple[str, Series]  # what to call it, and the series with the sales and calibrations that it may use
@@ -52,11 +53,11 @@ def half_trials(series: Series) -> Iterator[Trial]:
         yield f"half {number + 1}", replace(series, versions=series.versions.loc[half == number])
 
 
-def fold_trials(series: Series, withheld: dict[int, Resales], folds: int) -> Iterator[Trial]:
+def fold_trials(series: Series, withheld: Withheld) -> Iterator[Trial]:
     """The earlier sale of a pair goes too: an index that followed its noise would seem to predict the resale."""
-    fold = fold_of(series.versions, folds)
-    for number, resales in withheld.items():
-        is_unseen = (fold == number) | is_copy(series.versions, pd.concat([resales.bought, resales.sold]))
+    fold, fold_of_resold = (fold_of(sales, withheld.folds) for sales in (series.versions, withheld.resold))
+    for number in withheld.by_fold:
+        is_unseen = (fold == number) | is_copy(series.versions, withheld.resold.loc[fold_of_resold == number])
         yield f"fold {number + 1}", replace(series, versions=series.versions.loc[~is_unseen])
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 from ..scores import FEWEST_PAIRS, error_scores, paired_test
 
 SIGNIFICANCE = 0.05
+_NOTABLE_BIAS = 0.03
 SCORES = ["error", "p_value", "bias", "median_error", "d", "pairs"]
 
 
@@ -28,3 +29,8 @@ def accuracy_scores(errors: pd.DataFrame) -> pd.DataFrame:
         p_value = np.nan if number == best else paired_test(own, by_series[best], loss=np.abs)
         rows.append({"error": means[number], "p_value": p_value, "bias": own.mean()} | error_scores(own))
     return pd.DataFrame(rows, index=errors.columns, columns=SCORES, dtype=float)
+
+
+def is_outgrown(bias: float, d: float, pairs: int) -> bool:
+    """Whether the resales gained clearly more than a series, as renovated houses do."""
+    return bool(-bias > max(_NOTABLE_BIAS, 3 * np.sqrt(d / pairs)))

@@ -24,9 +24,9 @@ class Resales:
 
     @classmethod
     def among(cls, sales: pd.DataFrame, rules: PairRules) -> "Resales":
-        """`sales` are in order."""
-        if "property_id" not in sales or sales["property_id"].isna().all():
-            return cls(sales.iloc[:0], sales.iloc[:0])
+        """`sales` are in order, and each has a property id."""
+        if sales.empty:
+            return cls(sales, sales)
         first, last = Calendar(_ANY_SALE.frequency).period_of(to_days(sales["date"].iloc[[0, -1]])).tolist()
         numbered = sales.loc[:, ["property_id", "date", "price"]].assign(row_id=np.arange(len(sales)))
         sample = _ANY_SALE.sample_of(numbered, np.ones(len(sales), dtype=bool), Span(first, last, first, last))

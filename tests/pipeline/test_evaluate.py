@@ -60,7 +60,7 @@ def test_the_series_nearest_the_truth_ranks_first(tmp_path, capsys):
     assert table["rank"].tolist() == [1, 2, 3] and table["kfold_p_value"].iloc[-1] < 0.001
     assert table["kfold_pairs"].nunique() == 1 and (table["note"] == "").all() and (table["fits"] == 8).all()
     assert table.loc["areas", "kfold_error"] < table.loc["areas", "kfold_market_error"]
-    assert not (tmp_path / "ledger").exists()
+    assert not (tmp_path / "ledger").exists() and not table.attrs["notices"]
     written = pd.read_csv(tmp_path / "output/evaluation.csv")
     assert list(written) == list(table) and np.allclose(written["kfold_error"], table["kfold_error"])
 
@@ -72,10 +72,13 @@ def test_the_series_nearest_the_truth_ranks_first(tmp_path, capsys):
 
 def test_a_median_is_scored_as_by_hand_and_sees_no_copy_of_a_withheld_sale(tmp_path):
     sales = small_market().sales
+    sales = sales.assign(price=sales["price"] * np.where(sales["property_id"].duplicated(), 1.25, 1))  # renovated
     pairs = resales_in(sales)
     copies = sales.loc[pairs.index].assign(**dict.fromkeys(("property_id", "sale_id"), "copy " + pairs["sale_id"]))
     sales = pd.concat([sales, copies]).reset_index(names="original")
-    [row] = evaluated(tmp_path, sales, {"median": MEDIAN}).to_dict("records")
+    table = evaluated(tmp_path, sales, {"median": MEDIAN})
+    [row], [notice] = table.to_dict("records"), table.attrs["notices"]
+    assert "scoring.min_holding_days" in notice
 
     def medians(sales):
         return np.log(sales.groupby(sales["date"].dt.to_period("Q"))["price"].median())
