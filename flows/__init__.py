@@ -4,7 +4,8 @@
 from ..tasks.report.summary import RunResult
 from .evaluation import evaluate
 from .investment import returns
-from .preparation import check, init
+from .preparation import init
+from .quality import check
 from .queries import explain, value
 from .release import run
 from .replay import backfill
