@@ -1,6 +1,5 @@
 """The command that ranks a project's series, and its table."""
 
-import datetime as dt
 import math
 import textwrap
 from collections import defaultdict
@@ -12,9 +11,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
-from .arguments import SettingsFile, date_option, plain_errors
+from .arguments import SettingsFile, plain_errors
 from .printing import console, progress_bar
-from .releasing import Scheduler
+from .releasing import AsOf, Scheduler
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +36,7 @@ def evaluate(
     settings: SettingsFile = Path("rppi.toml"),
     series: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Evaluate only this series.")] = None,
     folds: Annotated[int, typer.Option(metavar="K", min=2, max=20, help="Each costs a fit of every series.")] = 5,
-    as_of: Annotated[dt.datetime | None, date_option("See only sales dated and registered by then.")] = None,
+    as_of: AsOf = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Rank the project's series by their accuracy on withheld resales, without publishing."""

@@ -19,7 +19,8 @@ from ..tasks.ingest import ingest
 from ..tasks.progress import step
 from ..tasks.rank import rank
 from ..tasks.score import score
-from ..tasks.select import select
+from ..tasks.screen import Estimate
+from ..tasks.select import Series, select
 from ..tasks.trials import (
     Trial,
     fold_trials,
@@ -53,11 +54,10 @@ def evaluate(
         raise InputError(f"--folds {folds}: give a number from 2 to {_MOST_FOLDS}.")
     with unpublished_run(load_project(Path(settings)), scheduler) as context, one_thread():
         editions = choose_editions(context.project, context.ledger, series or [], new_edition=False)
-        delivery = ingest(context)
-        validated = validate(context, delivery, as_of)
+        validated = validate(context, ingest(context), as_of)
         context = replaying(context, validated)
         withheld = withhold(context, validated, folds)
-        evaluation = _Evaluation(context, editions, delivery.projection, validated, withheld)
+        evaluation = _Evaluation(context, editions, validated, withheld)
         assessments = [evaluation.assess(edition) for edition in editions]
         failures = [each.failure for each in assessments if each.failure]
         if len(failures) == len(assessments):
@@ -69,7 +69,6 @@ def evaluate(
 class _Evaluation:
     context: Run
     editions: list[Edition]
-    projection: str | None
     validated: Validated
     withheld: Withheld
 
@@ -78,7 +77,7 @@ class _Evaluation:
         try:
             with step("all sales", *self._next_fit(found)):
                 series = select(context, edition, self.validated)
-                estimates = estimate(context, series, self.projection, reported=False)[0]
+                estimates = self._estimate(context, series)
                 published = levels_of(estimates)
                 found.add_movement(score(context, series, estimates))
         except _UNFIT as error:
@@ -100,11 +99,14 @@ class _Evaluation:
             try:
                 with step(label, *self._next_fit(found)):
                     context = with_own_pools(self.context, label)
-                    levels.append(levels_of(estimate(context, series, self.projection, reported=False)[0]))
+                    levels.append(levels_of(self._estimate(context, series)))
             except _UNFIT as error:
                 found.add_failure(measure, label, error)
                 return None
         return levels
+
+    def _estimate(self, context: Run, series: Series) -> list[Estimate]:
+        return estimate(context, series, self.validated.delivery.projection, reported=False)[0]
 
     def _next_fit(self, found: Assessment) -> tuple[int, int]:
         """Counts it, and says how many of all series' fits come before it, and how many there are."""
