@@ -1,5 +1,6 @@
-"""What the commands share: arguments, and errors without a traceback."""
+"""What the commands share: arguments, starting a flow, and errors without a traceback."""
 
+import datetime as dt
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .printing import errors
+from .printing import errors, progress_bar
 
 SettingsFile = Annotated[Path, typer.Argument(help="The project's settings file.")]
 OneSeries = Annotated[str | None, typer.Option(metavar="NAME", help="A published series; by default the first.")]
@@ -16,6 +17,11 @@ OneArea = Annotated[str, typer.Option(metavar="ID", help="An area or stratum of 
 
 def date_option(text: str, *flags: str) -> Any:
     return typer.Option(*flags, formats=["%Y-%m-%d"], metavar="DATE", help=text)
+
+
+AsOf = Annotated[dt.datetime | None, date_option("See only sales dated and registered by then.")]
+SomeSeries = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this series; may be repeated.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fit on this Dask cluster.")]
 
 
 @contextmanager
@@ -28,3 +34,13 @@ def plain_errors(outcome: str = "") -> Iterator[None]:
         is_fault = isinstance(error, OSError)  # which may have struck after the release
         errors.print("\n".join([f"Error: {error}", *getattr(error, "__notes__", [])]) + ("" if is_fault else outcome))
         raise typer.Exit(1 if is_fault else 3 if isinstance(error, GateError) else 2) from None
+
+
+def run_flow(name: str, settings: Path, **options: Any) -> Any:
+    from ..project.settings import load_project
+
+    load_project(settings)  # a slip in the settings shouldn't wait for Prefect to start
+    with progress_bar("start Prefect"):
+        from .. import flows
+
+        return getattr(flows, name)(settings.resolve(), **options)

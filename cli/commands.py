@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from .evaluation import evaluate
 from .inquiries import explain, export, returns, value
 from .releasing import backfill, check, demo, init, prune, run, serve, verify
 
@@ -31,5 +32,5 @@ def _options(
     pass
 
 
-for command in (demo, init, check, run, backfill, serve, export, value, explain, returns, verify, prune):
+for command in (demo, init, check, evaluate, run, backfill, serve, export, value, explain, returns, verify, prune):
     app.command()(command)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .arguments import OneArea, OneSeries, SettingsFile, date_option, plain_errors
+from .arguments import OneArea, OneSeries, SettingsFile, SomeSeries, date_option, plain_errors
 from .printing import (
     print_explanation,
     print_export,
@@ -19,7 +19,7 @@ def export(
     settings: SettingsFile = Path("rppi.toml"),
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to the screen.")] = None,
     layout: Annotated[str | None, typer.Option("--format", metavar="F", help="long, wide, xlsx or sdmx.")] = None,
-    series: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Export only this series.")] = None,
+    series: SomeSeries = None,
     base: Annotated[str | None, typer.Option(metavar="P", help="The year or period that is 100.")] = None,
     changes: Annotated[bool, typer.Option("--changes", help="Add changes on the period and the year.")] = False,
     min_sales: Annotated[int, typer.Option(metavar="N", min=0, help="Suppress values with fewer sales.")] = 0,

@@ -43,6 +43,11 @@ def progress_bar(first_activity: str) -> Iterator[None]:
             listener.reset(token)
 
 
+def print_table(table: Table) -> None:
+    """At its full width, so that no figure is cut short."""
+    Console(width=200, markup=False, highlight=False, emoji=False).print(table)
+
+
 def print_result(result: "RunResult") -> None:
     from ..tasks.report.summary import percent
 
@@ -52,7 +57,7 @@ def print_result(result: "RunResult") -> None:
         changes = percent(row["on_period"]), percent(row["on_year"])
         status = ", ".join(filter(None, (row["status"], row["flag"])))
         table.add_row(row["series"], row["period"], f"{row['value']:.1f}", *changes, f"{row['sales']:,}", status)
-    console.print(table, width=None if console.is_terminal else 160)
+    print_table(table)
 
     series_by_sum = defaultdict(list)
     for name, counts in result.rows.items():

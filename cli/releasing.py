@@ -2,23 +2,19 @@
 
 import datetime as dt
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from .arguments import SettingsFile, date_option, plain_errors
+from .arguments import AsOf, Scheduler, SettingsFile, SomeSeries, date_option, plain_errors, run_flow
 from .printing import (
     console,
     print_proposal,
     print_result,
     print_verified,
-    progress_bar,
 )
 
 _UNPUBLISHED = "\nNothing was published."
-AsOf = Annotated[dt.datetime | None, date_option("See only sales dated and registered by then.")]
-SomeSeries = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Run only this series.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fit on this Dask cluster.")]
 Override = Annotated[str | None, typer.Option(metavar="REASON", help="Publish although a gate holds the release.")]
 
 
@@ -53,7 +49,7 @@ def run(
     """Estimate the project's series and publish what has become final."""
     options = {"series": series, "scheduler": scheduler, "new_edition": new_edition, "override_gates": override_gates}
     with plain_errors(_UNPUBLISHED):
-        _release("run", settings, as_of=as_of and as_of.date(), **options)
+        print_result(run_flow("run", settings, as_of=as_of and as_of.date(), **options))
 
 
 def backfill(
@@ -67,7 +63,7 @@ def backfill(
     """Make the releases that were missed between two dates, each from the sales known by then."""
     options = {"series": series, "scheduler": scheduler, "override_gates": override_gates}
     with plain_errors("\nReleases before this one stand, and the same command goes on from them."):
-        _release("backfill", settings, from_date=from_date.date(), to_date=to_date.date(), **options)
+        print_result(run_flow("backfill", settings, from_date=from_date.date(), to_date=to_date.date(), **options))
 
 
 def demo(
@@ -81,7 +77,7 @@ def demo(
 
         for message in write_demo(folder, simulated, everything):
             console.print(message)
-        _release("run", folder / "rppi.toml")
+        print_result(run_flow("run", folder / "rppi.toml"))
 
 
 def serve(
@@ -119,14 +115,3 @@ def prune(
         pruned = flows.prune(settings, dry_run=dry_run)
         sizes = f"{pruned.freed_bytes / 1e6:,.1f} MB; {pruned.kept_bytes / 1e6:,.1f} MB are in use"
         console.print(f"{'Would remove' if dry_run else 'Removed'} {pruned.files:,} files, {sizes}.")
-
-
-def _release(flow: str, settings: Path, **options: Any) -> None:
-    from ..project.settings import load_project
-
-    load_project(settings)  # a slip in the settings shouldn't wait for Prefect to start
-    with progress_bar("start Prefect"):
-        from .. import flows
-
-        result = getattr(flows, flow)(settings.resolve(), **options)
-    print_result(result)

@@ -2,6 +2,7 @@
 
 # The tasks come first: they switch off Prefect's analytics before it is imported.
 from ..tasks.report.summary import RunResult
+from .evaluation import evaluate
 from .investment import returns
 from .preparation import init
 from .quality import check
@@ -11,4 +12,17 @@ from .replay import backfill
 from .tables import export
 from .upkeep import prune, verify
 
-__all__ = ["RunResult", "backfill", "check", "explain", "export", "init", "prune", "returns", "run", "value", "verify"]
+__all__ = [
+    "RunResult",
+    "backfill",
+    "check",
+    "evaluate",
+    "explain",
+    "export",
+    "init",
+    "prune",
+    "returns",
+    "run",
+    "value",
+    "verify",
+]

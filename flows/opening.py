@@ -19,8 +19,8 @@ def locked(settings: str | Path, scheduler: str | None = None) -> Iterator[Run]:
 
 
 @contextmanager
-def unlocked(settings: str | Path, scheduler: str | None = None) -> Iterator[Run]:
-    """For a flow that only reads the ledger, and so need not keep a release out."""
+def unlocked(settings: str | Path, scheduler: str | None = None, releases: int | None = None) -> Iterator[Run]:
+    """For a flow that only reads the ledger, or its first `releases`, and so need not keep a release out."""
     project = load_project(Path(settings))
     with Workers(scheduler) as workers, one_thread():
-        yield Run(project, Ledger(project.folder / "ledger"), workers)
+        yield Run(project, Ledger(project.folder / "ledger", through=releases), workers)

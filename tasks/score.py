@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..models import scores
 from ..models.calibrations import Span
-from ..models.links import WHOLE_MARKET
+from ..models.links import market_rows
 from ..models.repeat.pairs import PairRules
 from ..models.sample import Sample
 from ..models.screening import final_fates
@@ -85,8 +85,7 @@ def _used_ids(estimates: list[Estimate]) -> pd.Series:
 
 
 def _log_index(estimates: list[Estimate]) -> pd.Series:
-    links = read_links(estimates)
-    links = links.loc[(links["area"] == WHOLE_MARKET) & (links["component"] == "property")]
+    links = market_rows(read_links(estimates))
     return pd.Series(links["link"].to_numpy().cumsum(), index=links["period"].to_numpy())
 
 

@@ -50,10 +50,6 @@ class Validated(Checked):
     notices: list[str]
 
 
-def validate(run: Run, delivery: Delivery, as_of: dt.date | None) -> Validated:
-    return admit(run.project, check_rows(run, delivery), as_of)
-
-
 @stage("validate")
 def check_rows(run: Run, delivery: Delivery) -> Checked:
     project, rows = run.project, delivery.rows.read()
