@@ -11,12 +11,11 @@ from rich import box
 from rich.table import Column, Table
 
 from .arguments import AsOf, Scheduler, SettingsFile, SomeSeries, plain_errors, run_flow
-from .printing import console, print_table
+from .printing import WIDTH, console, print_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_WIDTH = 100
 _MEASURES = {  # heading: column and meaning
     "k-fold": ("kfold_error", "mean absolute error in the price of {kfold_pairs:,} resales, each left out of its fit"),
     "forward": (
@@ -95,4 +94,4 @@ def _ranking(rows: list[dict[Any, Any]]) -> str:
 
 def _print_wrapped(text: str, style: str | None = None) -> None:
     for line in text.splitlines():
-        console.print(textwrap.fill(line, _WIDTH, subsequent_indent="  ", break_on_hyphens=False), style=style)
+        console.print(textwrap.fill(line, WIDTH, subsequent_indent="  ", break_on_hyphens=False), style=style)

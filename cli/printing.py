@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ..flows import RunResult
     from ..flows.upkeep import Verified
 
+WIDTH = 100
 # No markup: names and paths are the user's text.
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 errors = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
@@ -44,15 +45,23 @@ def progress_bar(first_activity: str) -> Iterator[None]:
 
 
 def print_table(table: Table) -> None:
-    """At its full width, so that no figure is cut short."""
-    Console(width=200, markup=False, highlight=False, emoji=False).print(table)
+    """Also in a narrow terminal or a pipe, no figure is cut short."""
+    Console(width=WIDTH, markup=False, highlight=False, emoji=False).print(table)
 
 
 def print_result(result: "RunResult") -> None:
     from ..tasks.report.summary import percent
 
-    figures = (Column(title, justify="right") for title in ("value", "on period", "on year", "sales"))
-    table = Table("series", "period", *figures, "status", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    figures = (Column(title, justify="right", no_wrap=True) for title in ("value", "on period", "on year", "sales"))
+    table = Table(
+        Column("series", overflow="fold"),
+        "period",
+        *figures,
+        "status",
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
+        collapse_padding=True,
+    )
     for row in result.latest().to_dict("records"):
         changes = percent(row["on_period"]), percent(row["on_year"])
         status = ", ".join(filter(None, (row["status"], row["flag"])))

@@ -27,7 +27,6 @@ from ..tasks.trials import (
     levels_of,
     replaying,
     vintage_trials,
-    with_own_pools,
 )
 from ..tasks.validate import Validated, admit, check_rows
 from ..tasks.withhold import Withheld, withhold
@@ -99,8 +98,7 @@ class _Evaluation:
         for label, series in trials:
             try:
                 with step(label, *self._next_fit(found)):
-                    context = with_own_pools(self.context, label)
-                    levels.append(levels_of(self._estimate(context, series)))
+                    levels.append(levels_of(self._estimate(self.context.aside(label), series)))
             except _UNFIT as error:
                 found.add_failure(measure, label, error)
                 return None

@@ -78,9 +78,10 @@ def account_for(
     inspection.accounts[series.name] = found = account(context, series, validated, estimates)
     inspection.note([*series.notices, *found.counts.notices()], series.name)
     if with_late_effects and len(found.late) and context.project.settings.report.late_effects:
-        in_time = as_if_in_time(series)
+        in_time, aside = as_if_in_time(series), context.aside("late sales")
         try:
-            estimates = estimate(context, in_time, validated.delivery.projection, reported=False)[0]
+            estimates = estimate(aside, in_time, validated.delivery.projection, reported=False)[0]
             inspection.in_time[series.name] = market_values(in_time, estimates)
         except (GateError, InputError):  # a side calculation holds no release
             inspection.note(["What the late changes would have done could not be estimated."], series.name)
+        context.store.computed["late sales"] += aside.store.computed.total()

@@ -74,10 +74,16 @@ def fingerprint(*inputs: Any) -> str:
 
 class Store:
     def __init__(self, shelf: Shelf) -> None:
-        self.shelf, self.owner = shelf, ""
+        self.shelf, self.owner, self.purpose = shelf, "", ""
         self.used: dict[str, set[str]] = defaultdict(set)  # the folders that this run reached, by series
         self.computed: Counter[str] = Counter()
         self.reused: Counter[str] = Counter()
+
+    def aside(self, purpose: str) -> "Store":
+        """With counts and pools of its own: a release reads all of a pool, and has no use for these periods."""
+        store = Store(self.shelf)
+        store.owner, store.used, store.purpose = self.owner, self.used, purpose
+        return store
 
     def cached(self, stage: Stage, inputs: Sequence[Any], compute: Callable[[], pd.DataFrame]) -> Artifact:
         return self.cached_parts(stage, inputs, lambda: [compute()])[0]
@@ -107,10 +113,11 @@ class Store:
 
     def pool(self, stage: Stage, inputs: Sequence[Any]) -> list[Artifact]:
         """Everything that has been added under these inputs."""
-        return self._whole(self._folder(stage, inputs), stage.parts[0])
+        folders = (self._folder(stage, [purpose, inputs]) for purpose in dict.fromkeys(["", self.purpose]))
+        return [artifact for folder in folders for artifact in self._whole(folder, stage.parts[0])]
 
     def add_to_pool(self, stage: Stage, inputs: Sequence[Any], table: pd.DataFrame) -> None:
-        self._write(self._folder(stage, inputs), stage.parts[0], table)
+        self._write(self._folder(stage, [self.purpose, inputs]), stage.parts[0], table)
 
     def _folder(self, stage: Stage, inputs: Sequence[Any]) -> str:
         return f"{stage.name}/{fingerprint(stage.version, inputs)}"

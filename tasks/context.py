@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import copy
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar, cast
 
@@ -32,6 +33,12 @@ class Run:
         self.project, self.ledger, self.workers = project, ledger, workers
         url = project.settings.cache.url
         self.store = Store(RemoteShelf(url) if url else LocalShelf(project.folder / "cache"))
+
+    def aside(self, purpose: str) -> "Run":
+        """For estimates that are not to be published."""
+        run = copy(self)
+        run.store = self.store.aside(purpose)
+        return run
 
     @contextmanager
     def working_on(self, series: str) -> Iterator[None]:

@@ -1,9 +1,7 @@
 """Trials: a series as it would be on a part of the sales, or at an earlier cut-off. None knows the ledger."""
 
-from collections.abc import Iterator, Sequence
-from copy import copy
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +12,6 @@ from ..models.evaluation.replay import replay_start, vintage_ends
 from ..models.evaluation.resales import log_levels
 from ..models.evaluation.splits import fold_of, half_of, is_copy
 from ..models.periods import to_days
-from ..project.store import Artifact, Stage, Store
 from .chain import read_links
 from .context import Run
 from .screen import Estimate
@@ -64,22 +61,3 @@ def levels_of(estimates: list[Estimate]) -> pd.DataFrame:
     if np.isinf(links["link"]).any():
         raise InputError("The index is not finite.")
     return log_levels(links)
-
-
-def with_own_pools(run: Run, trial: str) -> Run:
-    """A release reads all of a pool in the cache, so it should find none of a trial's periods there."""
-    apart = copy(run)
-    apart.store = _TrialStore(run.store, trial)
-    return apart
-
-
-class _TrialStore(Store):
-    def __init__(self, store: Store, trial: str) -> None:
-        super().__init__(store.shelf)
-        self.trial = trial
-
-    def pool(self, stage: Stage, inputs: Sequence[Any]) -> list[Artifact]:
-        return super().pool(stage, [self.trial, inputs])
-
-    def add_to_pool(self, stage: Stage, inputs: Sequence[Any], table: pd.DataFrame) -> None:
-        super().add_to_pool(stage, [self.trial, inputs], table)

@@ -11,6 +11,8 @@ from ..sample import Arrays, Sample
 from .fitting import Fitted
 from .spliced import SplicedMethod
 
+_FEWEST_PAIRS = 15  # a period
+
 
 class RepeatSalesMethod(SplicedMethod):
     needs = ("property_id",)
@@ -43,7 +45,13 @@ class RepeatSalesMethod(SplicedMethod):
         counts = tables["pairs"][list(FATES)].sum()
         if not counts.sum():
             return ["No property was sold twice, so there is no index. Check the property id."]
-        if counts["used"] >= counts.sum() / 2:
-            return []
-        causes = ", ".join(f"{count:,} {str(fate).replace('_', ' ')}" for fate, count in counts.items() if count)
-        return [f"Most pairs of sales are left out: {causes} (see pairs.csv)."]
+        warnings, usual = [], tables["pairs"]["used"].median()
+        if counts["used"] < counts.sum() / 2:
+            causes = ", ".join(f"{count:,} {str(fate).replace('_', ' ')}" for fate, count in counts.items() if count)
+            warnings.append(f"Most pairs of sales are left out: {causes} (see pairs.csv).")
+        if usual < _FEWEST_PAIRS and not getattr(self.fitter, "shrinks", False):
+            warnings.append(
+                f"A period usually has {usual:g} resales, so the index is mostly noise. "
+                "Use a longer frequency, or repeat-trend."
+            )
+        return warnings

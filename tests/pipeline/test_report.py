@@ -80,6 +80,7 @@ def test_the_bulletin_opens_with_the_latest_figures(browser, result, width):
         assert "noise_scale" in page.text_content("#index-quality") and "sales.csv" in page.inner_text("#provenance")
         page.emulate_media(media="print")
         assert page.locator("select:visible").count() == 0
+        page.emulate_media(media="screen")
 
 
 def test_any_of_500_areas_can_be_found_charted_and_compared(browser, result):

@@ -29,7 +29,7 @@ def test_returns_from_a_published_series(tmp_path):
     assert tables["forecastability"]["lags"].tolist() == [1, 2, 3, 4]
     investors = tables["investors"].groupby("belief")["mean_return"].max()
     assert investors["mean reversion and diffusion"] > 0.05 > abs(investors["always buys"])
-    assert (tmp_path / "output/returns/returns.html").read_text().count("<svg") == 5
+    assert (tmp_path / "output/returns/returns.html").read_text().count("data-chart=") == 5
 
     with pytest.raises(InputError, match="Add --rental-yield"):
         returns(settings, rents=tmp_path / "rents.csv")
