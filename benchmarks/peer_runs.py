@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -54,15 +55,18 @@ def run(entrant: Entrant, sales: Sales, frequency: str, results: Path) -> Run:
     """A result that is already in `results` is used again."""
     job = {"frequency": frequency, "settings": entrant.settings, "formula": sales.formula, "traits": sales.traits}
     text, table = json.dumps(job), sales.table.to_csv(index=False)
-    folder = results / hashlib.sha256((text + table).encode()).hexdigest()[:16]
+    folder = results.resolve() / hashlib.sha256((text + table).encode()).hexdigest()[:16]
     if not (folder / "result.json").exists():
         print(f"Running {entrant.side} {entrant.name} by {frequency}", file=sys.stderr)
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "job.json").write_text(text)
         (folder / "sales.csv").write_text(table)
         python = hpipy_python() if entrant.side == "hpipy" else sys.executable
-        script = Path(__file__).with_name(f"peer_{entrant.side}.py")
-        subprocess.run([python, script, folder], env=os.environ | ONE_THREAD, stdout=sys.stderr, check=True)
+        script = Path(__file__).resolve().with_name(f"peer_{entrant.side}.py")
+        with tempfile.TemporaryDirectory() as scratch:
+            inner = tempfile.mkdtemp(dir=scratch)  # hpipy's network saves its epochs in the parent of where it runs
+            command = [python, script, folder]
+            subprocess.run(command, cwd=inner, env=os.environ | ONE_THREAD, stdout=sys.stderr, check=True)
         (folder / "sales.csv").unlink()
     result = json.loads((folder / "result.json").read_text())
     levels = {name: np.log(pd.Series(values).rename(pd.Timestamp)) for name, values in result.pop("values").items()}
