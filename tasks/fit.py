@@ -26,7 +26,7 @@ SCORING_FITS = "period-fits for scoring"
 
 _CALIBRATION = "calibration"
 _BATCH_SALES = 5000  # read by one batch: enough to outweigh the cost of sending it
-_MOST_BATCHES = 64
+_MOST_LOCAL_BATCHES, _MOST_BATCHES = 16, 64  # each costs a message and a file
 
 
 @runtime_checkable
@@ -126,7 +126,7 @@ def _fit(run: Run, series: Series, estimate: Estimate, stored: Artifact) -> pd.D
         for period, (first, last) in windows.items()
     }
     missing = {period: window for period, window in windows.items() if keys[period] not in known}
-    batches = _batches(sample, missing)
+    batches = _batches(sample, missing, _MOST_BATCHES if run.workers.scheduler else _MOST_LOCAL_BATCHES)
     calls = [(fitter, _read_by(sample, batch), batch, calibration) for batch in batches]
     for done, fits in enumerate(_run_all(run, fit_windows, calls), start=1):
         table = models_to_table({keys[period]: arrays for period, arrays in fits.items()})
@@ -140,12 +140,12 @@ def _fit(run: Run, series: Series, estimate: Estimate, stored: Artifact) -> pd.D
     return models_to_table({_CALIBRATION: calibration} | {str(period): known[key] for period, key in keys.items()})
 
 
-def _batches(sample: Sample, windows: dict[int, tuple[int, int]]) -> list[dict[int, tuple[int, int]]]:
+def _batches(sample: Sample, windows: dict[int, tuple[int, int]], most: int) -> list[dict[int, tuple[int, int]]]:
     """Runs of consecutive periods, that read about equal numbers of sales."""
     if not windows:
         return []
     sales = sum(len(sample.between(*window)) for window in windows.values())
-    count = int(np.clip(sales // _BATCH_SALES + 1, 1, min(len(windows), _MOST_BATCHES)))
+    count = int(np.clip(sales // _BATCH_SALES + 1, 1, min(len(windows), most)))
     return [{int(period): windows[period] for period in part} for part in np.array_split(sorted(windows), count)]
 
 
