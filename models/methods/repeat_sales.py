@@ -11,7 +11,7 @@ from ..sample import Arrays, Sample
 from .fitting import Fitted
 from .spliced import SplicedMethod
 
-_FEWEST_PAIRS = 15  # a period
+_FEWEST_PAIRS = 10  # a period
 
 
 class RepeatSalesMethod(SplicedMethod):
@@ -51,7 +51,7 @@ class RepeatSalesMethod(SplicedMethod):
             warnings.append(f"Most pairs of sales are left out: {causes} (see pairs.csv).")
         if usual < _FEWEST_PAIRS and not getattr(self.fitter, "shrinks", False):
             warnings.append(
-                f"A period usually has {usual:g} resales, so the index is mostly noise. "
+                f"A period usually has {usual:g} resales, so the index is very noisy. "
                 "Use a longer frequency, or repeat-trend."
             )
         return warnings

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -157,3 +159,11 @@ def test_by_area_each_area_is_fitted_on_its_own_pairs():
     alone = price_index(sales[sales["area"] == "T001"], method="bmn", **PLAIN)
     np.testing.assert_allclose(together[["value", "lower", "sales"]], alone[["value", "lower", "sales"]])
     assert rms(errors_against_truth(together, truth)) < 0.05
+
+
+def test_a_thin_market_is_pointed_to_the_trend_model():
+    sales = resales(0, 100, 16)[0]
+    with pytest.warns(UserWarning, match="Use a longer frequency, or repeat-trend"):
+        price_index(sales, method="bmn", **PLAIN)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        price_index(sales, method="repeat-trend", **PLAIN)

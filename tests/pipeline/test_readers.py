@@ -97,7 +97,7 @@ def test_a_month_of_registration_counts_from_its_last_day(tmp_path):
 def test_values_that_look_alike_are_kept_apart_aloud(tmp_path, towns):
     rows = read(tmp_path, {"in": SALES.assign(town=[*towns, "Sion", "Sion"])}, **LINES)
     [notice] = rows.attrs["conventions"]["notices"]
-    assert rows["area"].nunique() == 3 and notice.endswith(f"such as '{towns[0]}' and '{towns[1]}'.")
+    assert rows["area"].nunique() == 3 and notice.endswith(f"such as “{towns[0]}” and “{towns[1]}”.")
 
 
 def test_settings_give_names_sheets_and_parts_of_dates(tmp_path):

@@ -181,3 +181,10 @@ def test_a_stopped_run_leaves_the_data_quality_page(browser, tmp_path, flow, fac
         assert cause in page.inner_text(".stopped") and os.fspath(tmp_path) not in page.content()
         assert page.locator("[aria-label=Rows] .bars").count() and "Valid sales" in page.inner_text(".funnel")
     assert (tmp_path / "output/data_docs/index.html").exists() and not (tmp_path / "output/report.html").exists()
+
+
+def test_a_notice_keeps_its_cells_off_the_page(tmp_path):
+    ids = SMALL["property_id"].mask(SMALL.index == 0, ADDRESS).mask(SMALL.index == 1, ADDRESS.upper())
+    lines = check(write_project(tmp_path, SMALL[:200].assign(area=ids), MEDIAN))
+    page = (tmp_path / "output/data_quality.html").read_text()
+    assert ADDRESS in " ".join(lines) and "look alike" in page and ADDRESS.lower() not in page.lower()
