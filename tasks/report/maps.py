@@ -36,9 +36,16 @@ def area_growth(name: str, rows: pd.DataFrame) -> Json | None:
     if (rows["area"] == WHOLE_MARKET).all():
         return None
     areas, first, last = rows.groupby("area", sort=False), rows["period"].iloc[0], rows["period"].max()
-    table = areas.tail(1).set_index("area")
-    table["since_start"] = (table["value"] / 100 - 1).where(areas["period"].first() == first)
-    table["yearly_sales"] = areas.tail(calendar_of(first).per_year).groupby("area")["sales"].sum()
+    table, per_year = areas.tail(1).set_index("area"), calendar_of(first).per_year
+
+    def sales_in(part: pd.DataFrame) -> pd.Series:
+        return part.groupby("area")["sales"].sum().reindex(table.index, fill_value=0)
+
+    table["yearly_sales"] = sales_in(areas.tail(per_year))
+    # Before an area's first sale its index is an extrapolation, and no base for a league table.
+    table["on_year"] = table["on_year"].where(sales_in(rows) > table["yearly_sales"])
+    was_there = (areas["period"].first() == first) & (sales_in(areas.head(per_year)) > 0)
+    table["since_start"] = (table["value"] / 100 - 1).where(was_there)
     market, table = table.loc[WHOLE_MARKET], table.drop(index=WHOLE_MARKET)
     titles = {"on_year": f"in the year to {last}", "since_start": f"since {first}"}
     measures = [column for column in titles if table[column].notna().any()]

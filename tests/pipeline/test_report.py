@@ -12,6 +12,7 @@ from support import ROLES, market, release, write_project
 
 from rppi.flows import check
 from rppi.models import GateError, price_index
+from rppi.tasks.report.maps import area_growth
 
 MARKUP = """</script><img src=x onerror=alert(1)>'"&$"""
 ADDRESS = "Hidden Lane"
@@ -188,3 +189,12 @@ def test_a_notice_keeps_its_cells_off_the_page(tmp_path):
     lines = check(write_project(tmp_path, SMALL[:200].assign(area=ids), MEDIAN))
     page = (tmp_path / "output/data_quality.html").read_text()
     assert ADDRESS in " ".join(lines) and "look alike" in page and ADDRESS.lower() not in page.lower()
+
+
+def test_growth_is_not_ranked_from_before_an_area_s_first_sale():
+    sales = SMALL[(SMALL["area"] != "A01") | (SMALL["date"] > "2015-03-01")]
+    index = price_index(sales, by_area=True).assign(status="final")
+    rows = {row["area"]: row for row in area_growth("main", index)["rows"]}
+    assert list(rows)[-1] == "A01" and np.isnan([rows["A01"]["on_year"], rows["A01"]["since_start"]]).all()
+    values = index.query("area == 'A02'")["value"].to_numpy()
+    assert rows["A02"]["on_year"] == pytest.approx(values[-1] / values[-5] - 1)
