@@ -11,7 +11,8 @@ import numpy as np
 from common import print_table
 
 from rppi.models.centres import area_centres
-from rppi.models.library import as_sales_table, screen_calibrations
+from rppi.models.frames import as_sales_table
+from rppi.models.in_memory import screen_calibrations
 from rppi.models.methods import make_method
 from rppi.models.repeat import gibbs
 from rppi.models.repeat.factor_fits import factor_model

@@ -12,7 +12,8 @@ from common import SEATTLE_TRAITS, SIMULATED_TRAITS, print_table, seattle
 from pyproj import Transformer
 
 from rppi.models import price_index, simulate_market
-from rppi.models.library import as_sales_table, fit_periods, screen_calibrations
+from rppi.models.frames import as_sales_table
+from rppi.models.in_memory import fit_periods, screen_calibrations
 from rppi.models.methods.dynamic_surface import DynamicSurface
 from rppi.models.threads import one_thread
 

@@ -10,7 +10,8 @@ import pandas as pd
 from common import print_table
 
 from rppi.models import diagnostics, price_index
-from rppi.models.library import as_sales_table, screen_calibrations
+from rppi.models.frames import as_sales_table
+from rppi.models.in_memory import screen_calibrations
 from rppi.models.methods import make_method
 from rppi.models.repeat.diffusion import ErrorProcess, Neighbourhood
 from rppi.models.repeat.likelihood import PairLikelihood

@@ -82,6 +82,6 @@ def account_for(
         try:
             estimates = estimate(aside, in_time, validated.delivery.projection, reported=False)[0]
             inspection.in_time[series.name] = market_values(in_time, estimates)
-        except (GateError, InputError):  # a side calculation holds no release
+        except (GateError, ValueError):  # also a singular matrix: a side calculation holds no release
             inspection.note(["What the late changes would have done could not be estimated."], series.name)
         context.store.computed["late sales"] += aside.store.computed.total()

@@ -7,8 +7,8 @@ import pandas as pd
 
 from .sample import Sample
 
-FEWEST_SALES = 3
-_MOST_CELLS, _MOST_PLACES = 4000, 300_000
+_FEWEST_SALES = 3
+_MOST_CELLS, MOST_PLACES = 4000, 300_000
 _SIZES = [step * 10.0**power for power in range(5) for step in (50, 75, 100, 150, 200, 250, 300, 400)]  # metres
 _COVERAGE = 0.95
 
@@ -23,12 +23,12 @@ class Grid:
     def of(cls, places: np.ndarray, areas: np.ndarray) -> "Grid":
         """The finest grid whose cells with enough sales hold nearly all of them. Places may be NaN."""
         rows = np.flatnonzero(~np.isnan(places.sum(axis=1)))
-        rows = rows[:: len(rows) // _MOST_PLACES + 1]
+        rows = rows[:: len(rows) // MOST_PLACES + 1]
         for size in _SIZES if len(rows) else ():
             steps = places[rows] // size
             steps -= steps.min(axis=0)
             cell_of = pd.factorize(steps[:, 0] * (steps[:, 1].max() + 1) + steps[:, 1], sort=True)[0]
-            is_shown = (counts := np.bincount(cell_of)) >= FEWEST_SALES
+            is_shown = (counts := np.bincount(cell_of)) >= _FEWEST_SALES
             if is_shown.sum() <= _MOST_CELLS and counts[is_shown].sum() >= _COVERAGE * len(rows):
                 return cls._of_cells(size, places, areas, rows[is_shown[cell_of]], cell_of[is_shown[cell_of]])
         return cls(_SIZES[0], np.empty((0, 2)), rows[:0])

@@ -10,7 +10,8 @@ import pytest
 from pyproj import Transformer
 
 from rppi.models import simulate_market
-from rppi.models.library import as_sales_table, screen_calibrations
+from rppi.models.frames import as_sales_table
+from rppi.models.in_memory import screen_calibrations
 from rppi.models.methods import make_method
 from rppi.models.repeat.pairs import Pairs
 

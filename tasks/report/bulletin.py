@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from ...expectations.indexes import index_checks
@@ -10,16 +9,14 @@ from ...models.diagnostic_tables import Tables
 from ...models.editions import latest_edition
 from ...models.links import market_rows
 from ...models.methods import Method
-from ...models.periods import calendar_of
 from ..context import Run
 from .charts import Json, line, middle_days, series_data
 from .geography import Geography
 from .maps import area_growth, land_maps, location_map
-from .page import figure, long_date, write_page
+from .opening import concerns, described
+from .page import write_page
 from .summary import RunResult, with_changes
 
-_NOTABLE_DRIFT, _NOTABLE_LATE_EFFECT = 0.1, 0.005
-_FLAGS = {"thin": "rests on few sales", "imputed": "has no sales behind it, and is imputed"}
 _SHOWN_ROWS = 15
 
 
@@ -31,27 +28,26 @@ def write_bulletin(
     editions = {name: latest_edition(result.indexes, name) for name in names}
     markets = {name: with_changes(market_rows(rows)) for name, rows in editions.items()}
     lead = markets[next(iter(result.rows))]
+    surfaces, lands = [], []
+    if geography:
+        surfaces = [location_map(*grid, geography) for grid in _tables_with(diagnostics, "location")]
+        lands = [each for grids in _tables_with(diagnostics, "land_price") for each in land_maps(*grids, geography)]
     write_page(
         run.project.output / "report.html",
         "report.html",
         settings=run.project.settings.report,
         result=result,
         methods=run.project.series,
-        lead=_described(lead.iloc[-1]),
-        last_final=[_described(row) for _, row in lead.loc[lead["status"] == "final"].tail(1).iterrows()],
+        lead=described(lead.iloc[-1]),
+        last_final=lead.loc[lead["status"] == "final"].tail(1).to_dict("records"),
         bases={name: rows["period"].iloc[0] for name, rows in markets.items()},
         latest=[rows.iloc[-1].to_dict() for rows in markets.values()],
-        attention=[*_concerns(result, lead.iloc[-1], quality), *quality["notices"]],
-        data=[series_data(name, rows) | {"perYear": _per_year(rows)} for name, rows in editions.items()],
+        attention=[*concerns(result, lead.iloc[-1], quality), *quality["notices"]],
+        data=[series_data(name, rows) for name, rows in editions.items()],
         growth=list(filter(None, (area_growth(name, rows) for name, rows in editions.items()))),
         geography=geography,
-        surfaces=[location_map(*each, geography) for each in _tables_with(diagnostics, "location") if geography],
-        land_maps=[
-            each
-            for grids in _tables_with(diagnostics, "land_price")
-            if geography
-            for each in land_maps(*grids, geography)
-        ],
+        surfaces=surfaces,
+        land_maps=lands,
         land=[_land(name, editions[name], table) for name, table in _tables_with(diagnostics, "land_share")],
         quality=quality,
         scores=result.quality.sort_values("d_withheld", kind="stable").to_dict("records"),
@@ -60,35 +56,6 @@ def write_bulletin(
         releases=run.ledger.releases,
         index_checks=len(index_checks()),
     )
-
-
-def _per_year(rows: pd.DataFrame) -> int:
-    return calendar_of(rows["period"].iloc[0]).per_year
-
-
-def _described(row: pd.Series) -> Json:
-    frequency, start = calendar_of(row["period"]).frequency, row["start"]
-    when = {
-        "week": f"the week ending {long_date(row['end'])}",
-        "month": f"{start:%B %Y}",
-        "quarter": f"the {('first', 'second', 'third', 'fourth')[start.quarter - 1]} quarter of {start.year}",
-        "year": str(start.year),
-    }
-    return dict(row, frequency=frequency, when=when[frequency])
-
-
-def _concerns(result: RunResult, lead: pd.Series, quality: Json) -> Iterator[str]:
-    if lead["flag"]:
-        yield f"The latest value {_FLAGS[lead['flag']]}."
-    if bad := quality["delivery"]["quarantined"]:
-        yield f"Rows in quarantine: {bad:,} of {quality['delivery']['read']:,}."
-    for late in quality["late"]:
-        if late["effect"] and abs((largest := late["effect"]["largest"])["gap"]) > _NOTABLE_LATE_EFFECT:
-            gap = figure(largest["gap"], "+.1%")
-            yield f"{late['series']}: late changes would have moved {largest['period']} by {gap}."
-    for row in result.quality.loc[result.quality["drift"].abs() > _NOTABLE_DRIFT].to_dict("records"):
-        gap = f"{abs(np.expm1(row['drift'])):.0%} {'above' if row['drift'] > 0 else 'below'}"
-        yield f"{row['series']}: has drifted {gap} a pooled time-dummy index since its first year."
 
 
 def _tables_with(diagnostics: dict[str, Tables], column: str) -> list[tuple[str, pd.DataFrame]]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...models.periods import to_days
+from ...models.periods import calendar_of, to_days
 
 Json = dict[str, Any]
 
@@ -45,5 +45,6 @@ def series_data(name: str, rows: pd.DataFrame) -> Json:
         "labels": periods["period"].tolist(),
         "x": numbers(middle_days(periods["start"], periods["end"]), 1),
         "finals": int((periods["status"] == "final").sum()),
+        "perYear": calendar_of(periods["period"].iloc[0]).per_year,
         "indexes": indexes,
     }

@@ -1,18 +1,17 @@
 """The ground that the maps share: its extent, and the areas' outlines as SVG paths."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...models.grid import Grid
+from ...models.grid import MOST_PLACES, Grid
 from ...project.settings import Project
 from ..polygons import read_polygons
 from ..validate import Checked
 
 _SIDE, _MARGIN = 1000, 12  # in the map's own units
-_MOST_SALES = 300_000
 
 
 @dataclass(frozen=True)
@@ -36,11 +35,8 @@ class Geography:
     @property
     def scale_bar(self) -> tuple[float, str]:
         fifth = _SIDE / 5 / self.zoom
-        metres = max(
-            step * 10 ** np.floor(np.log10(fifth))
-            for step in (1, 2, 5)
-            if step * 10 ** np.floor(np.log10(fifth)) <= fifth
-        )
+        lengths = 10 ** np.floor(np.log10(fifth)) * np.array([1, 2, 5])
+        metres = lengths[lengths <= fifth][-1]
         return round(metres * self.zoom, 1), f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"
 
 
@@ -51,7 +47,7 @@ def geography_of(project: Project, checked: Checked) -> Geography | None:
     import shapely
 
     good = np.flatnonzero(~checked.is_quarantined([]))
-    sales = checked.rows.filter(["x", "y", "area"]).iloc[good[:: len(good) // _MOST_SALES + 1]]
+    sales = checked.rows.filter(["x", "y", "area"]).iloc[good[:: len(good) // MOST_PLACES + 1]]
     codes, names = pd.factorize(sales["area"], sort=True) if "area" in sales else (np.full(len(sales), -1), [])
     grid = Grid.of(sales[["x", "y"]].to_numpy(dtype=float), codes)
     if not len(grid.centres):
@@ -66,11 +62,9 @@ def geography_of(project: Project, checked: Checked) -> Geography | None:
     west, south, east, north = shapely.total_bounds([*cells, *shapes.values()])
     zoom = _SIDE / max(east - west, north - south)
     width, height = (round(side * zoom + 2 * _MARGIN) for side in (east - west, north - south))
-    found = Geography(np.array([west, north]), zoom, width, height, {}, bool(project.settings.areas))
-    found.outlines.update(
-        {str(name): _outline(shapely.transform(shape, found.on_map)) for name, shape in shapes.items()}
-    )
-    return found
+    ground = Geography(np.array([west, north]), zoom, width, height, {}, bool(project.settings.areas))
+    outlines = {str(name): _outline(shapely.transform(shape, ground.on_map)) for name, shape in shapes.items()}
+    return replace(ground, outlines=outlines)
 
 
 def _outline(shape: Any) -> Outline:
@@ -80,7 +74,5 @@ def _outline(shape: Any) -> Outline:
     rings = (shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(parts))
     path = "".join("M" + " ".join(f"{x:.1f} {y:.1f}" for x, y in ring) + "z" for ring in rings)
     largest = parts[shapely.area(parts).argmax()]
-    x, y = shapely.get_coordinates(
-        largest.centroid if largest.contains(largest.centroid) else largest.point_on_surface()
-    )[0]
-    return Outline(path, (round(x), round(y)))
+    inside = largest.centroid if largest.contains(largest.centroid) else largest.point_on_surface()
+    return Outline(path, (round(inside.x), round(inside.y)))

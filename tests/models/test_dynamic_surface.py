@@ -6,7 +6,7 @@ import pytest
 from support import TRAITS, errors_against_truth, market, quick, reference_data, rms, sample_of
 
 from rppi.models import price_index
-from rppi.models.library import fit_periods
+from rppi.models.in_memory import fit_periods
 from rppi.models.methods import METHODS
 
 WEEKLY = {"frequency": "week", "characteristics": TRAITS, "by_area": True}

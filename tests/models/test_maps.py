@@ -4,7 +4,7 @@ import pytest
 from support import TRAITS, market, sample_of
 
 from rppi.models.grid import Grid
-from rppi.models.library import fit_periods
+from rppi.models.in_memory import fit_periods
 from rppi.models.location import location_surface
 from rppi.tasks.report.colours import Scale
 

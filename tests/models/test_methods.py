@@ -6,7 +6,7 @@ import pytest
 from support import TRAITS, errors_against_truth, market, quick, reference_data, rms, sample_of
 
 from rppi.models import price_index
-from rppi.models.library import estimate_links
+from rppi.models.in_memory import estimate_links
 from rppi.models.methods import METHODS
 
 

@@ -4,7 +4,7 @@ from scipy.stats import multivariate_normal
 from support import TRAITS, market, sample_of
 
 from rppi.models.imputation import fitted_log_prices
-from rppi.models.library import fit_periods
+from rppi.models.in_memory import fit_periods
 from rppi.models.period_fits import location_values
 from rppi.models.state_space import Moments, estimate_variances, run_filter
 

@@ -8,7 +8,8 @@ from support import TRAITS, market, quick, sample_of
 
 from rppi.models import price_index
 from rppi.models.calibrations import Span
-from rppi.models.library import as_sales_table, estimate_links, fit_periods
+from rppi.models.frames import as_sales_table
+from rppi.models.in_memory import estimate_links, fit_periods
 from rppi.models.methods import METHODS, make_method
 
 SALES = market(years=2, keying_errors=0).sales
