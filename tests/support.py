@@ -18,7 +18,7 @@ from rppi.models.repeat.pairs import Pairs
 REPOSITORY = Path(__file__).parents[1]
 TRAITS = "log(floor_area) + log(lot_area) + grade + C(type) + age"
 SEATTLE_TRAITS = "log(tot_sf) + log(lot_sf) + bldg_grade + C(use_type) + wfnt + age + beds + baths"
-SCORED = {"scoring": {}}
+SCORED = {"scoring": {}, "report": {}}
 ROLES = ("sale_id", "property_id", "date", "price", "x", "y", "floor_area", "lot_area", "area")
 
 
@@ -80,8 +80,9 @@ def write_project(folder, sales, series, roles=ROLES, release=None, file="sales.
         "sales": {"path": file, "crs": "planar"} | sales_settings,
         "sales.columns": roles if isinstance(roles, dict) else {role: role for role in roles},
         "release": release or {},
-        # The second fit doubles a run's time, so only tests of the scores ask for it.
+        # Each further fit doubles a run's time, so only the tests of these ask for them.
         "scoring": {"withheld_share": 0},
+        "report": {"late_effects": False},
         **(sections or {}),
     } | {f"series.{name}": settings for name, settings in series.items()}
     lines = []

@@ -55,7 +55,7 @@ def test_the_demo_on_seattle(rppi, wheels, tmp_path):
     # The other series take minutes, and have tests of their own.
     settings = tmp_path / "demo/rppi.toml"
     assert len(load_project(settings).series) > 5
-    settings.write_text(settings.read_text().partition("[series.ss-gam]")[0].replace("2014-12-31", "2015-12-31"))
+    settings.write_text(settings.read_text().partition("[series.ss-gam]")[0].replace("2014-12-31", "2016-12-25"))
     done = rppi("demo")
     assert (done.returncode, done.stderr) == (0, "") and "43,313 rows read = " in done.stdout
 

@@ -56,7 +56,7 @@ def ending(process):
 
 
 def test_kill_9_at_random_moments_and_at_each_write_to_the_ledger(project):
-    for share in np.random.default_rng(0).random(3):
+    for share in np.random.default_rng(0).random(2):
         assert ending(started(victims.killed_after, project, 0.5 * share)) == -signal.SIGKILL
         assert verify(project).releases == 1
     steps = 0

@@ -150,7 +150,7 @@ def test_late_sales_are_shown_with_what_they_would_have_changed(browser, tmp_pat
     is_late = SMALL["date"].between("2015-06-01", "2015-06-30") & (SMALL["price"] > SMALL["price"].quantile(0.8))
     until_july = SMALL["date"] <= "2015-07-10"
     first = release(write_project(tmp_path, SMALL[until_july & ~is_late], MEDIAN))
-    second = release(write_project(tmp_path, SMALL[until_july], MEDIAN))
+    second = release(write_project(tmp_path, SMALL[until_july], MEDIAN, sections={"report": {}}))
     published = first.indexes.set_index("period")["value"]["2015-06"]
     in_time = price_index(SMALL[until_july], history_until="2015-07-10", **MEDIAN["main"])["value"].iloc[-2]
     assert in_time > 1.02 * published
