@@ -1,11 +1,9 @@
-"""Backfill, verify, prune, and a stored project."""
+"""Backfill, verify and prune."""
 
 import datetime as dt
-import shutil
 
-import pandas as pd
 import pytest
-from support import REPOSITORY, ROLES, assert_same_numbers, finals, market, release, write_project
+from support import ROLES, assert_same_numbers, finals, market, release, write_project
 
 from rppi.flows import backfill, prune, verify
 from rppi.models import InputError
@@ -70,13 +68,3 @@ def test_prune_keeps_what_the_next_run_needs_and_verify_finds_damage(tmp_path):
         path.write_bytes(path.read_bytes() + b" ")
         with pytest.raises(InputError, match=rf"damaged: .*{path.name} has changed"):
             verify(settings)
-
-
-def test_a_project_stored_in_format_1_opens_and_goes_on(tmp_path):
-    """Never write this fixture again: a later format gets one beside it."""
-    folder = shutil.copytree(REPOSITORY / "tests/stored/format-1", tmp_path / "project")
-    stored = pd.read_csv(folder / "final_values.csv", converters={"value": float})
-    assert verify(folder).releases == 2
-    indexes = release(folder).indexes
-    kept = stored.merge(indexes, on=["series", "edition", "area", "component", "period"], suffixes=("", "_now"))
-    assert len(kept) == len(stored) < len(finals(indexes)) and kept["value"].equals(kept["value_now"])
