@@ -15,11 +15,11 @@ import pandas as pd
 from common import SIMULATED_TRAITS, print_table
 
 from rppi.models import Market, price_index, simulate_market
+from rppi.models.core.threads import one_thread
 from rppi.models.dynamic import static_map, trend
-from rppi.models.imputation import fitted_log_prices
+from rppi.models.indexes.imputation import fitted_log_prices
 from rppi.models.methods.dynamic_surface import DynamicSurface
 from rppi.models.repeat.pairs import PairRules
-from rppi.models.threads import one_thread
 
 SEEDS = range(100, 106)
 HISTORY_UNTIL, LAST_DAY = "2013-12-31", "2016-12-25"  # the fall comes after the history

@@ -10,16 +10,16 @@ import time
 import numpy as np
 from common import print_table
 
-from rppi.models.centres import area_centres
-from rppi.models.frames import as_sales_table
-from rppi.models.in_memory import screen_calibrations
+from rppi.models.api.frames import as_sales_table
+from rppi.models.api.in_memory import screen_calibrations
+from rppi.models.core.threads import one_thread
+from rppi.models.gwr.centres import area_centres
 from rppi.models.methods import make_method
 from rppi.models.repeat import gibbs
 from rppi.models.repeat.factor_fits import factor_model
 from rppi.models.repeat.pairs import Pairs
 from rppi.models.repeat.posterior import convergence, index_draws
 from rppi.models.simulation.resales import manhattan
-from rppi.models.threads import one_thread
 
 os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1"
 

@@ -11,10 +11,10 @@ import numpy as np
 from common import SEATTLE_TRAITS, SIMULATED_TRAITS, print_table, seattle
 
 from rppi.models import price_index, simulate_market
+from rppi.models.core.threads import one_thread
 from rppi.models.gwr.bandwidth import plain_curve
 from rppi.models.gwr.local import LocalRegression
 from rppi.models.gwr.neighbours import Kernel, Sites
-from rppi.models.threads import one_thread
 
 STRUCTURE = "grade + I(grade ** 2) + I(age > 20) + I(age > 40) + I(age > 70) + C(type)"
 

@@ -12,10 +12,10 @@ from common import SEATTLE_TRAITS, SIMULATED_TRAITS, print_table, seattle
 from pyproj import Transformer
 
 from rppi.models import price_index, simulate_market
-from rppi.models.frames import as_sales_table
-from rppi.models.in_memory import fit_periods, screen_calibrations
+from rppi.models.api.frames import as_sales_table
+from rppi.models.api.in_memory import fit_periods, screen_calibrations
+from rppi.models.core.threads import one_thread
 from rppi.models.methods.dynamic_surface import DynamicSurface
-from rppi.models.threads import one_thread
 
 KING_COUNTY_TRAITS = "log(sqft_living) + log(sqft_lot) + grade + condition + view + waterfront + bedrooms"
 

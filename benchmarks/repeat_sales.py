@@ -10,14 +10,14 @@ import pandas as pd
 from common import print_table
 
 from rppi.models import diagnostics, price_index
-from rppi.models.frames import as_sales_table
-from rppi.models.in_memory import screen_calibrations
+from rppi.models.api.frames import as_sales_table
+from rppi.models.api.in_memory import screen_calibrations
+from rppi.models.core.threads import one_thread
 from rppi.models.methods import make_method
 from rppi.models.repeat.diffusion import ErrorProcess, Neighbourhood
 from rppi.models.repeat.likelihood import PairLikelihood
 from rppi.models.repeat.pairs import Pairs
 from rppi.models.simulation.resales import manhattan, singapore
-from rppi.models.threads import one_thread
 
 CONDOS = {"method": "hwang-quigley", "frequency": "month", "min_holding_days": 0, "remove_outliers": False}
 

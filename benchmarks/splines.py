@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from common import print_table, seattle
 
-from rppi.models.tensor_product import fit_tensor_product
-from rppi.models.thin_plate import fit_thin_plate, thin_plate_at
-from rppi.models.threads import one_thread
+from rppi.models.core.threads import one_thread
+from rppi.models.hedonic.tensor_product import fit_tensor_product
+from rppi.models.hedonic.thin_plate import fit_thin_plate, thin_plate_at
 
 R_FITS = """
 suppressMessages(library(mgcv))

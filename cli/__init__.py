@@ -1,4 +1,7 @@
-"""The command line. Dask's workers import this module too, so it loads nothing heavy."""
+"""The command line: it reads the arguments, calls a flow and prints the result.
+
+It may import every other package. Dask's workers import this module too, so it loads nothing heavy.
+"""
 
 import gc
 import io

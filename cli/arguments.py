@@ -26,7 +26,7 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fit on t
 
 @contextmanager
 def plain_errors(outcome: str = "") -> Iterator[None]:
-    from ..models.errors import GateError, InputError
+    from ..models.core.errors import GateError, InputError
 
     try:
         yield

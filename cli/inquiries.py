@@ -7,12 +7,7 @@ from typing import Annotated
 import typer
 
 from .arguments import OneArea, OneSeries, SettingsFile, SomeSeries, date_option, plain_errors
-from .printing import (
-    print_explanation,
-    print_export,
-    print_returns,
-    print_values,
-)
+from .printing import print_explanation, print_export, print_returns, print_values
 
 
 def export(

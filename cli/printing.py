@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..flows import RunResult
-    from ..flows.upkeep import Verified
+    from ..flows.verify import Verified
 
 WIDTH = 100
 # No markup: names and paths are the user's text.
@@ -27,7 +27,7 @@ errors = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, std
 
 @contextmanager
 def progress_bar(first_activity: str) -> Iterator[None]:
-    from ..tasks.progress import listener
+    from ..tasks.runtime.progress import listener
 
     columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
     with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as progress:
@@ -84,7 +84,7 @@ def print_result(result: "RunResult") -> None:
 
 
 def print_values(values: "pd.DataFrame", output: Path | None) -> None:
-    from ..tasks.outputs import csv_text, write_csv
+    from ..tasks.runtime.outputs import csv_text, write_csv
 
     values = values.round({"value": 2, "lower": 2, "upper": 2})
     if output:
@@ -102,7 +102,7 @@ def print_proposal(settings: Path, guesses: list[str], doubts: list[str]) -> Non
 
 
 def print_export(table: "pd.DataFrame", output: Path | None) -> None:
-    from ..tasks.outputs import csv_text
+    from ..tasks.runtime.outputs import csv_text
 
     if output:
         errors.print(f"Wrote {output}.")
@@ -113,7 +113,7 @@ def print_export(table: "pd.DataFrame", output: Path | None) -> None:
 
 
 def print_explanation(parts: "pd.Series") -> None:
-    from ..models.explanation import TOTALS
+    from ..models.indexes.explanation import TOTALS
 
     console.print(f"{parts.name}: change on the period before, in log points (1 is about 1%)")
     for part, change in parts.items():

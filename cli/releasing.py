@@ -7,12 +7,7 @@ from typing import Annotated
 import typer
 
 from .arguments import AsOf, Scheduler, SettingsFile, SomeSeries, date_option, plain_errors, run_flow
-from .printing import (
-    console,
-    print_proposal,
-    print_result,
-    print_verified,
-)
+from .printing import console, print_proposal, print_result, print_verified
 
 _UNPUBLISHED = "\nNothing was published."
 Override = Annotated[str | None, typer.Option(metavar="REASON", help="Publish although a gate holds the release.")]

@@ -12,7 +12,7 @@ from prefect import flow, get_run_logger
 from pydantic import Field
 
 from .. import flows
-from ..models.errors import InputError
+from ..models.core.errors import InputError
 from ..project.settings import load_project
 
 PROJECT_VARIABLE, SCHEDULER_VARIABLE = "RPPI_PROJECT", "RPPI_SCHEDULER"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import httpx
 
-from ..models.errors import InputError
+from ..models.core.errors import InputError
 
 _HOST = "127.0.0.1"
 _START_SECONDS, _STOP_SECONDS = 180, 20

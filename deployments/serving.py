@@ -14,7 +14,7 @@ from prefect.schedules import Cron
 from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, temporary_settings
 from prefect.types.entrypoint import EntrypointType
 
-from ..models.errors import InputError
+from ..models.core.errors import InputError
 from ..project.settings import Project, load_project
 from . import entries
 from .server import local_server

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from ..models.sales_table import TRAIT
+from ..models.core.sales_table import TRAIT
 from ..project.settings import PLANAR, Project
 from .checks import Check
 

@@ -1,16 +1,19 @@
-"""Which stage follows which. The names exported here are the public ones."""
+"""One module for each command, which says which stage follows which. The names exported here are the public ones.
+
+It may import `tasks`, `expectations`, `project` and `models`.
+"""
 
 # The tasks come first: they switch off Prefect's analytics before it is imported.
 from ..tasks.report.summary import RunResult
-from .evaluation import evaluate
-from .investment import returns
-from .preparation import init
-from .quality import check
-from .queries import explain, value
-from .release import run
-from .replay import backfill
-from .tables import export
-from .upkeep import prune, verify
+from .backfill import backfill
+from .check import check
+from .evaluate import evaluate
+from .export import export
+from .init import init
+from .returns import returns
+from .run import run
+from .value import explain, value
+from .verify import prune, verify
 
 __all__ = [
     "RunResult",

@@ -1,7 +1,12 @@
-"""The statistics: frames and arrays in and out. The names exported here are the public ones."""
+"""The statistics: frames and arrays in and out, with no Prefect, Dask or files.
 
-from .errors import GateError, InputError
-from .library import diagnostics, price_index
+The names exported here are the public ones. Each subpackage imports only those that follow it:
+api, methods, evaluation and investment, the estimators (hedonic, dynamic, land, repeat, strata, then gwr),
+preparation, indexes, simulation, core.
+"""
+
+from .api.library import diagnostics, price_index
+from .core.errors import GateError, InputError
 from .simulation import Market, simulate_market
 
 __all__ = ["GateError", "InputError", "Market", "diagnostics", "price_index", "simulate_market"]

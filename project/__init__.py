@@ -1,1 +1,4 @@
-"""A user's project on disk: its settings, its cache and its ledger."""
+"""A user's project on disk: its settings, its cache and its ledger.
+
+It may import only `models`.
+"""

@@ -11,7 +11,7 @@ from shutil import which
 
 from platformdirs import user_cache_path
 
-from ..models.errors import InputError
+from ..models.core.errors import InputError
 from ..models.simulation import simulate_market
 from .files import sha256, write_atomically
 

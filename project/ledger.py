@@ -21,7 +21,7 @@ import pandas as pd
 from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
-from ..models.errors import InputError
+from ..models.core.errors import InputError
 from .files import parquet_bytes, sha256, sync_folder, temporary_beside, write_atomically
 
 FORMAT = 1

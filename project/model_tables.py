@@ -6,10 +6,10 @@ from dataclasses import astuple
 import numpy as np
 import pandas as pd
 
-from ..models.calibrations import Span
-from ..models.periods import Calendar
-from ..models.sales_table import TRAIT
-from ..models.sample import PER_SALE, Arrays, Sample
+from ..models.core.calibration_windows import Span
+from ..models.core.periods import Calendar
+from ..models.core.sales_table import TRAIT
+from ..models.core.sample import PER_SALE, Arrays, Sample
 
 _VECTORS = [name for name in PER_SALE if name not in ("traits", "places", "measures")]
 

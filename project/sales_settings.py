@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from ..models.settings_errors import OneOrMore
+from ..models.core.settings_errors import OneOrMore
 
 
 def _as_cells(value: Any) -> list[str]:

@@ -9,11 +9,11 @@ from typing import Any
 
 from pydantic import Field
 
-from ..models.errors import InputError
-from ..models.formula import ColumnUses, column_uses
+from ..models.core.errors import InputError
+from ..models.core.sample import COST
+from ..models.core.settings_errors import validated
 from ..models.methods import Method, make_method
-from ..models.sample import COST
-from ..models.settings_errors import validated
+from ..models.preparation.formula import ColumnUses, column_uses
 from .sales_settings import Sales, Section
 
 FORMAT = 1

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from .files import parquet_bytes, sha256
-from .shelves import Shelf
+from .storage import Shelf
 
 _DIGEST_LENGTH = 32
 

@@ -1,4 +1,8 @@
-"""The stages, as Prefect tasks: each loads, calls a model and stores."""
+"""The stages, as Prefect tasks. Each loads its inputs, calls a model and stores the result.
+
+A run passes through reading, intake, estimation, release and report, and each of these imports only those before
+it. Export, evaluation, queries and proposal stand beside report, and all may use runtime.
+"""
 
 import os
 

@@ -10,8 +10,8 @@ import pytest
 from pyproj import Transformer
 
 from rppi.models import simulate_market
-from rppi.models.frames import as_sales_table
-from rppi.models.in_memory import screen_calibrations
+from rppi.models.api.frames import as_sales_table
+from rppi.models.api.in_memory import screen_calibrations
 from rppi.models.methods import make_method
 from rppi.models.repeat.pairs import Pairs
 

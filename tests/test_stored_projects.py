@@ -34,7 +34,7 @@ def test_a_project_stored_in_format_1_opens_and_goes_on(tmp_path):
 def by_1_0_0():
     """What 1.0.0 published in the stored releases, and in one more run on the stored sales."""
     path = REPOSITORY / "tests/stored/release-1.0.0/values_by_1.0.0.csv.gz"
-    return pd.read_csv(path, float_precision="round_trip").fillna({"flag": ""})
+    return pd.read_csv(path, converters=dict.fromkeys(LEVELS, lambda text: float(text or "nan"))).fillna({"flag": ""})
 
 
 def test_every_method_published_by_1_0_0_goes_on_as_1_0_0_would_have(tmp_path, by_1_0_0):

@@ -8,8 +8,8 @@ import threading
 
 from support import release
 
-from rppi.tasks import publish
-from rppi.tasks.faults import InputChanged
+from rppi.tasks.release import publish
+from rppi.tasks.runtime.faults import InputChanged
 
 INPUT_CHANGED = 77
 

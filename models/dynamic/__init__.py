@@ -4,4 +4,6 @@
 
 The static map is learnt once a calibration. In each period the differences between its sales update the
 deviations (characteristic prices, a coarse surface, area effects), and their common level updates the trend.
+
+It may import `preparation`, `indexes` and `core`.
 """

@@ -12,7 +12,7 @@ from scipy import linalg
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from ..sample import Arrays
+from ..core.sample import Arrays
 from .knots import matern
 
 # Medians of the log-normal priors, which only matter where sales are few. Time is in years and prices in logs.

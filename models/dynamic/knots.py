@@ -6,7 +6,7 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.spatial.distance import cdist
 
-from ..sample import Arrays, Sample
+from ..core.sample import Arrays, Sample
 
 _PLACES_PER_KNOT = 25  # enough for k-means to follow the density
 

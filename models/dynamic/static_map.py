@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import gammaln
 
-from ..regression import group_means
-from ..sample import Arrays, Sample
+from ..core.regression import group_means
+from ..core.sample import Arrays, Sample
 from .knots import kernel_basis, matern, place_knots, spacing
 
 _MOST_SALES = 100_000

@@ -8,10 +8,10 @@ from operator import add
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..baskets import last_year
-from ..periods import Calendar
-from ..regression import group_means
-from ..sample import Arrays, Sample
+from ..core.periods import Calendar
+from ..core.regression import group_means
+from ..core.sample import Arrays, Sample
+from ..indexes.baskets import last_year
 from .deviations import DeviationFilter, Evidence, estimate_parameters
 from .knots import kernel_basis, matern, place_knots, spacing
 from .static_map import area_means, is_uncharted, location_values

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..sample import Arrays
+from ..core.sample import Arrays
 
 _LEVEL, _DRIFT, _SLOPE, _SURGE = range(4)
 _SEASON, _SIZE = slice(4, 8), 8

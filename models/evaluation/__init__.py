@@ -1,1 +1,4 @@
-"""Judging series against each other: which sales a trial leaves out, and what its indexes then show."""
+"""Measures of an index's quality, and the splits of the sales on which series are compared.
+
+It may import the estimators, for its benchmark indexes, and all below them.
+"""

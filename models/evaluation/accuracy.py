@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..scores import FEWEST_PAIRS, error_scores, paired_test
+from .scores import FEWEST_PAIRS, error_scores, paired_test
 
 SIGNIFICANCE = 0.05
 _NOTABLE_BIAS = 0.03

@@ -4,7 +4,7 @@ import datetime as dt
 
 import numpy as np
 
-from ..periods import Calendar, to_date, to_day
+from ..core.periods import Calendar, to_date, to_day
 
 VINTAGES = 4
 _FEWEST_DAYS, _MOST_DAYS = 182, 730  # each further year costs every trial a calibration

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..calibrations import Span
-from ..links import WHOLE_MARKET
-from ..periods import Calendar, to_days
+from ..core.calibration_windows import Span
+from ..core.periods import Calendar, to_days
+from ..indexes.links import WHOLE_MARKET
+from ..preparation.screening import Screen
 from ..repeat.pairs import PairRules
-from ..screening import Screen
 
 # No outlier is removed: that would be one series' verdict, and would read the prices that are to be predicted.
 _ANY_SALE = Screen("year", "", ("property_id",), None)

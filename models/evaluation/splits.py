@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..sales_table import hash_rows, with_row_ids
+from ..core.sales_table import hash_rows, with_row_ids
 
 _SEED = np.uint64(0x9E3779B97F4A7C15)
 _SALE = ["sale_id", "date", "price", "x", "y", "floor_area", "lot_area"]

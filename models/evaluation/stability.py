@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..links import WHOLE_MARKET
+from ..indexes.links import WHOLE_MARKET
 
 _FEWEST_PERIODS = 3
 

@@ -1,1 +1,4 @@
-"""The builder's model: a price is land plus structure."""
+"""The builder's model, in which a price is the value of the land plus that of the structure.
+
+It may import `gwr`, `preparation`, `indexes` and `core`.
+"""

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..core.sample import Sample
 from ..gwr.bandwidth import Curve, search
 from ..gwr.mixed import fit_mixed, partial_inverse
-from ..sample import Sample
 from .model import LandModel, LandSmoother, floor_prices, structure_terms
 
 _LEARNT_SALES, _MOST_WINDOWS = 12_000, 60

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.regression import column_basis
+from ..core.sample import COST, Arrays, Sample
 from ..gwr.mixed import fit_mixed
 from ..gwr.neighbours import Kernel
-from ..regression import column_basis
-from ..sample import COST, Arrays, Sample
 from . import calibration as learning
 from .model import Land, LandModel, floor_prices, structure_terms
 

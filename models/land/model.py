@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
+from ..core.sample import Sample
 from ..gwr.local import SLIGHT_PULL, LocalRegression
 from ..gwr.neighbours import Kernel, Sites
-from ..sample import Sample
 
 Land = Literal["constant", "area", "mgwr"]
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.sample import Arrays, Sample
 from ..gwr.neighbours import Sites
-from ..pricer import Pricer
-from ..sample import Arrays, Sample
+from ..indexes.pricer import Pricer
 from .model import LandModel, structure_terms
 
 COMPONENTS = ("land", "structure")

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..grid import Grid
-from ..sample import Arrays, Sample
+from ..core.grid import Grid
+from ..core.sample import Arrays, Sample
 from .model import LandModel
 from .pricer import BuilderPricer
 

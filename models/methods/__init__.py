@@ -1,10 +1,13 @@
-"""The registry of methods."""
+"""One module for each method, the protocols that they follow, and their registry.
+
+A method joins its settings to an estimator. It may import every package of `models` but `api`.
+"""
 
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import InputError, did_you_mean
-from ..settings_errors import validated
+from ..core.errors import InputError, did_you_mean
+from ..core.settings_errors import validated
 from .base import ImputationMethod, LinkMethod, Method
 from .bmn import Bmn
 from .builder import Builder

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from ..diagnostic_tables import Tables
-from ..formula import column_uses
-from ..imputation import Basket, Comparison
-from ..index_numbers import Formula
-from ..periods import Frequency
-from ..pricer import Pricer
+from ..core.diagnostic_tables import Tables
+from ..core.periods import Frequency
+from ..core.sample import Arrays, Sample
+from ..core.settings_errors import OneOrMore
+from ..indexes.imputation import Basket, Comparison
+from ..indexes.index_numbers import Formula
+from ..indexes.pricer import Pricer
+from ..preparation.formula import column_uses
+from ..preparation.screening import Screen
 from ..repeat.pairs import PairRules
-from ..sample import Arrays, Sample
-from ..screening import Screen
-from ..settings_errors import OneOrMore
 from .fitting import Calibrator, Fitted, Fitter
 
 

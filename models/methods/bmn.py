@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from ..core.sample import Arrays
 from ..repeat.fitter import PairFitter
 from ..repeat.least_squares import Estimate, robust_levels, weighted_levels
 from ..repeat.pairs import Pairs
-from ..sample import Arrays
 from .repeat_sales import RepeatSalesMethod
 
 

@@ -5,14 +5,14 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from ..diagnostic_tables import Tables
-from ..index_numbers import Formula
+from ..core.diagnostic_tables import Tables
+from ..core.sample import COST, Arrays, Sample
+from ..indexes.index_numbers import Formula
 from ..land.fits import BuilderFitter
 from ..land.model import Land
 from ..land.pricer import BuilderPricer
 from ..land.tables import TABLES, builder_tables
-from ..sample import COST, Arrays, Sample
-from ..screening import Screen
+from ..preparation.screening import Screen
 from .fitting import Fitted
 from .kernel_settings import KernelSettings
 from .ols import PeriodByPeriod

@@ -5,11 +5,11 @@ from typing import Literal
 
 import pandas as pd
 
-from ..diagnostic_tables import Tables
+from ..core.diagnostic_tables import Tables
+from ..core.sample import Arrays, Sample
 from ..repeat.fitter import PairFitter
 from ..repeat.least_squares import Estimate, case_shiller_levels, holding_variances, weighted_levels
 from ..repeat.pairs import Pairs
-from ..sample import Arrays, Sample
 from .fitting import Fitted
 from .repeat_sales import RepeatSalesMethod
 

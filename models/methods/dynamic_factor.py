@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from ..diagnostic_tables import Tables
-from ..links import WHOLE_MARKET
+from ..core.diagnostic_tables import Tables
+from ..core.sample import Arrays, Sample
+from ..indexes.links import WHOLE_MARKET
 from ..repeat.factor_fits import FactorFitter
 from ..repeat.routes import Prior
-from ..sample import Arrays, Sample
 from .fitting import Fitted
 from .repeat_sales import RepeatSalesMethod
 

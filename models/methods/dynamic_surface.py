@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from ..diagnostic_tables import COEFFICIENTS, Tables, coefficient_table, parameter_table
+from ..core.diagnostic_tables import COEFFICIENTS, Tables, coefficient_table, parameter_table
+from ..core.sample import Arrays, Sample
 from ..dynamic.deviations import PRIOR
 from ..dynamic.static_map import StaticMapFitter, is_uncharted, location_values
 from ..dynamic.surface import Step, Surface
-from ..imputation import Basket
-from ..pricer import Pricer
-from ..sample import Arrays, Sample
+from ..indexes.imputation import Basket
+from ..indexes.pricer import Pricer
 from .base import ImputationMethod
 from .fitting import Fitted
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
-from ..sample import Arrays, Sample
+from ..core.sample import Arrays, Sample
 
 
 class Calibrator(Protocol):

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from ..period_fits import HedonicFitter
+from ..hedonic.period_fits import HedonicFitter
 from .base import ImputationMethod
 from .ols import PeriodByPeriod
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
-from ..diagnostic_tables import Tables
+from ..core.diagnostic_tables import Tables
+from ..core.sample import Arrays, Sample
 from ..gwr.backfitting import Stopping
-from ..links import WHOLE_MARKET
-from ..local_trends import LocalTrendFitter
-from ..sample import Arrays, Sample
+from ..gwr.local_trends import LocalTrendFitter
+from ..indexes.links import WHOLE_MARKET
 from .fitting import Fitted
 from .kernel_settings import KernelSettings
 from .spliced import SplicedMethod

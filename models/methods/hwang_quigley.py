@@ -7,14 +7,14 @@ import pandas as pd
 from pydantic import Field
 from scipy.special import chdtrc
 
-from ..diagnostic_tables import Tables
+from ..core.diagnostic_tables import Tables
+from ..core.sample import Arrays, Sample
 from ..repeat.diffusion import ErrorProcess, Neighbourhood
 from ..repeat.fitter import PairFitter
 from ..repeat.least_squares import Estimate, weighted_levels
 from ..repeat.likelihood import PairLikelihood
 from ..repeat.mean_reversion import MODELS, maximise
 from ..repeat.pairs import Pairs
-from ..sample import Arrays, Sample
 from .fitting import Fitted
 from .repeat_sales import RepeatSalesMethod
 

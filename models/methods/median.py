@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..refitting import WindowFitter
-from ..sample import Sample
+from ..core.sample import Sample
+from ..indexes.refitting import WindowFitter
 from .spliced import SplicedMethod
 
 

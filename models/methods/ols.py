@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ..diagnostic_tables import COEFFICIENTS, Tables, coefficient_table
-from ..period_fits import HedonicFitter, PeriodPricer
-from ..pricer import Pricer
-from ..sample import Arrays, Sample
-from ..screening import Screen
+from ..core.diagnostic_tables import COEFFICIENTS, Tables, coefficient_table
+from ..core.sample import Arrays, Sample
+from ..hedonic.period_fits import HedonicFitter, PeriodPricer
+from ..indexes.pricer import Pricer
+from ..preparation.screening import Screen
 from .base import ImputationMethod
 from .fitting import Fitted
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from ..centres import area_centres
+from ..core.sample import Arrays, Sample
+from ..gwr.centres import area_centres
 from ..gwr.neighbours import Kernel, Neighbours, Sites
-from ..refitting import Refit
+from ..indexes.refitting import Refit
 from ..repeat.fitter import PairFitter
 from ..repeat.least_squares import Estimate, weighted_levels
 from ..repeat.pairs import Pairs
-from ..sample import Arrays, Sample
 from .repeat_sales import RepeatSalesMethod
 
 _LEAST_WEIGHT = 1e-9  # the last neighbour has next to none, and must not be all that joins a period

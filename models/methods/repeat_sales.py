@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from ..diagnostic_tables import Tables
+from ..core.diagnostic_tables import Tables
+from ..core.sample import Arrays, Sample
 from ..repeat.pairs import FATES, PairRules, fates_by_period
-from ..sample import Arrays, Sample
 from .fitting import Fitted
 from .spliced import SplicedMethod
 

@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..diagnostic_tables import Tables
+from ..core.diagnostic_tables import Tables
+from ..core.sample import Arrays, Sample
 from ..repeat.fitter import PairFitter, market_and_area_pairs
 from ..repeat.least_squares import Estimate
 from ..repeat.pairs import Pairs
 from ..repeat.trend import USUAL_SPREADS, TrendModel
-from ..sample import Arrays, Sample
 from .fitting import Fitted
 from .repeat_sales import RepeatSalesMethod
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..links import WHOLE_MARKET, link_table
-from ..refitting import BY_PERIOD
-from ..sample import Sample
+from ..core.sample import Sample
+from ..indexes.links import WHOLE_MARKET, link_table
+from ..indexes.refitting import BY_PERIOD
 from .base import LinkMethod
 from .fitting import Fitted
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..diagnostic_tables import COEFFICIENTS, Tables, coefficient_table, parameter_table
-from ..errors import InputError
-from ..pricer import Pricer
-from ..regression import within_regression
-from ..sample import Arrays, Sample
-from ..state_space import Moments, estimate_variances, run_filter
+from ..core.diagnostic_tables import COEFFICIENTS, Tables, coefficient_table, parameter_table
+from ..core.errors import InputError
+from ..core.regression import within_regression
+from ..core.sample import Arrays, Sample
+from ..hedonic.state_space import Moments, estimate_variances, run_filter
+from ..indexes.pricer import Pricer
 from .base import ImputationMethod
 from .fitting import Fitted
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..diagnostic_tables import COEFFICIENTS, Tables, coefficient_table, parameter_table
-from ..period_fits import PeriodPricer, location_values
-from ..pricer import Pricer
-from ..sample import Arrays, Sample
-from ..state_space import Moments, estimate_variances, run_filter
+from ..core.diagnostic_tables import COEFFICIENTS, Tables, coefficient_table, parameter_table
+from ..core.sample import Arrays, Sample
+from ..hedonic.period_fits import PeriodPricer, location_values
+from ..hedonic.state_space import Moments, estimate_variances, run_filter
+from ..indexes.pricer import Pricer
 from .fitting import Fitted
 from .gam import SplineMethod
 

@@ -3,10 +3,10 @@
 import numpy as np
 from pydantic import Field
 
-from ..periods import Calendar
-from ..refitting import WindowFitter
-from ..regression import within_regression
-from ..sample import Sample
+from ..core.periods import Calendar
+from ..core.regression import within_regression
+from ..core.sample import Sample
+from ..indexes.refitting import WindowFitter
 from .spliced import SplicedMethod
 
 

@@ -1,1 +1,4 @@
-"""Indexes from repeated sales of one property."""
+"""Indexes from repeated sales of one property.
+
+It may import `gwr`, `preparation`, `indexes` and `core`.
+"""

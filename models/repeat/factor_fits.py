@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..centres import area_centres
-from ..errors import GateError, InputError
-from ..refitting import Levels, Refit, RefittingFitter
-from ..sample import Arrays, Sample
+from ..core.errors import GateError, InputError
+from ..core.sample import Arrays, Sample
+from ..gwr.centres import area_centres
+from ..indexes.refitting import Levels, Refit, RefittingFitter
 from .fitter import market_and_area_pairs
 from .gibbs import FactorModel, sample_chain
 from .pairs import Pairs

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..refitting import Levels, Refit, RefittingFitter
-from ..sample import Arrays, Sample
+from ..core.sample import Arrays, Sample
+from ..indexes.refitting import Levels, Refit, RefittingFitter
 from .least_squares import Estimate
 from .pairs import Pairs
 

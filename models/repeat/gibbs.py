@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_solve_banded, cholesky, cholesky_banded, lapack, solve_triangular
 
-from ..sample import Arrays
+from ..core.sample import Arrays
 
 # Priors: the noise and the common trend's yearly spread count as one observation each, and the areas' yearly spread
 # around the common trend is log-normal.

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
-from ..sample import Arrays
+from ..core.sample import Arrays
 from .diffusion import ErrorProcess
 from .likelihood import PairLikelihood
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..sample import Sample
+from ..core.sample import Sample
 
 FATES = ("used", "same_period", "short_holding", "large_gain", "changed", "same_day_sales")
 _USED, _SAME_DAY = 0, len(FATES) - 1

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import logsumexp
 
-from ..sample import Arrays
+from ..core.sample import Arrays
 from .gibbs import FactorModel
 
 _JUDGED_PERIODS = 6

@@ -1,4 +1,7 @@
-"""A simulated housing market whose true indexes are known."""
+"""Simulated housing markets whose true indexes are known.
+
+It may import only `core`, so that no estimator can shape the truth that it is tested against.
+"""
 
 from .market import Market, simulate_market
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..periods import Calendar, Frequency, to_date, to_day
+from ..core.errors import InputError
+from ..core.periods import Calendar, Frequency, to_date, to_day
 from .city import draw_houses, wear
 from .prices import PricePaths
 

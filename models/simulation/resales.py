@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
-from ..periods import Calendar
+from ..core.periods import Calendar
 from .city import Field
 
 

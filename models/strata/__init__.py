@@ -1,1 +1,4 @@
-"""A series that is estimated in strata and aggregated up their hierarchy."""
+"""The split of a series into strata, and the aggregation of their indexes up the hierarchy.
+
+It may import `preparation`, `indexes` and `core`.
+"""

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..calibrations import Span
-from ..errors import InputError
-from ..links import WHOLE_MARKET
-from ..periods import Calendar, to_date
-from ..screening import MATERIAL_SHARE
+from ..core.calibration_windows import Span
+from ..core.errors import InputError
+from ..core.periods import Calendar, to_date
+from ..indexes.links import WHOLE_MARKET
+from ..preparation.screening import MATERIAL_SHARE
 from .split import lineage
 
 

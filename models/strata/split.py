@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..calibrations import Span
-from ..errors import InputError
-from ..links import WHOLE_MARKET
+from ..core.calibration_windows import Span
+from ..core.errors import InputError
+from ..core.periods import Calendar, to_days
+from ..core.sales_table import TRAIT
+from ..indexes.links import WHOLE_MARKET
 from ..methods import Method
-from ..periods import Calendar, to_days
-from ..sales_table import TRAIT
 
 SEPARATOR = " > "
 MAX_STRATA = 2000

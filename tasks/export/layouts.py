@@ -6,9 +6,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from ...models.errors import InputError
-from ...models.links import WHOLE_MARKET
-from ...models.periods import calendar_of
+from ...models.core.errors import InputError
+from ...models.core.periods import calendar_of
+from ...models.indexes.links import WHOLE_MARKET
 from .table import ADJUSTED, KEY, ON_PERIOD, ON_YEAR, SUPPRESSED
 
 # The columns that hold a figure of their own, with their seasonal adjustment and unit in SDMX.

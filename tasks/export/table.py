@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...models.editions import latest_edition
-from ...models.errors import InputError, did_you_mean
-from ...models.index_table import in_reading_order
-from ...models.presentation import (
+from ...models.core.errors import InputError, did_you_mean
+from ...models.indexes.editions import latest_edition
+from ...models.indexes.index_table import in_reading_order
+from ...models.indexes.presentation import (
     MIN_SEASONAL_YEARS,
     base_level,
     base_periods,

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...models.errors import InputError
+from ...models.core.errors import InputError
 
 _MAX_ROWS, _MAX_COLUMNS = 1_048_575, 16_384
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...models.formula import alias
+from ...models.preparation.formula import alias
 from .columns import Column
 from .draft import Draft
 

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import pandas as pd
 
-from ..cells.dates import dates_and_precision, order_evidence
-from ..cells.numbers import MARKS, cell_numbers, decimal_evidence
-from ..cells.text import Evidence, as_text, name_key
-from ..readers import Table
+from ..reading.cells.dates import dates_and_precision, order_evidence
+from ..reading.cells.numbers import MARKS, cell_numbers, decimal_evidence
+from ..reading.cells.text import Evidence, as_text, name_key
+from ..reading.readers import Table
 from .vocabulary import says
 
 MOSTLY = 0.9

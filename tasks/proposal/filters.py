@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from ..cells.text import is_among
+from ..reading.cells.text import is_among
 from .columns import Column
 from .draft import Draft
 from .vocabulary import is_just, says

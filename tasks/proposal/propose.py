@@ -6,11 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from ...project.settings import PLANAR
-from ..cells.date_forms import QUARTERS
-from ..cells.dates import apparent_precision, format_for
-from ..column_reader import hyphenated, tables_of
-from ..readers import Layout, Table
-from ..typed_table import joined
+from ..reading.cells.date_forms import QUARTERS
+from ..reading.cells.dates import apparent_precision, format_for
+from ..reading.column_reader import hyphenated, tables_of
+from ..reading.readers import Layout, Table
+from ..reading.typed_table import joined
 from .characteristics import is_derived, propose_terms
 from .columns import Column, columns_of
 from .draft import Draft

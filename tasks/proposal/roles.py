@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from ..cells.date_forms import YEAR
-from ..projection import EAST, NORTH
+from ..reading.cells.date_forms import YEAR
+from ..reading.projection import EAST, NORTH
 from .columns import MOSTLY, Column
 from .vocabulary import words_of
 

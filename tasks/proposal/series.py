@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ...models.periods import Calendar, Frequency, to_days
-from ..cells.date_forms import PRECISIONS
+from ...models.core.periods import Calendar, Frequency, to_days
+from ..reading.cells.date_forms import PRECISIONS
 from .draft import Draft
 
 _ENOUGH_SALES: dict[Frequency, int] = {"week": 100, "month": 40, "quarter": 25, "year": 0}

@@ -1,1 +1,4 @@
-"""Report: the files in output/, and what the run has to say."""
+"""What a run tells its reader: the files in output/, the pages, and the tables in the Prefect UI.
+
+Of `tasks` it may import `release` and all that `release` may.
+"""

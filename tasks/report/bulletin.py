@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ...expectations.indexes import index_checks
-from ...models.diagnostic_tables import Tables
-from ...models.editions import latest_edition
-from ...models.links import market_rows
+from ...models.core.diagnostic_tables import Tables
+from ...models.indexes.editions import latest_edition
+from ...models.indexes.links import market_rows
 from ...models.methods import Method
-from ..context import Run
+from ..runtime.context import Run
 from .charts import Json, line, middle_days, series_data
 from .geography import Geography
 from .maps import area_growth, land_maps, location_map

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...models.periods import calendar_of, to_days
+from ...models.core.periods import calendar_of, to_days
 
 Json = dict[str, Any]
 

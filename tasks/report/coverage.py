@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.cutoff import last_covered_day
-from ...models.periods import FREQUENCIES, Calendar, to_day, to_days
+from ...models.core.periods import FREQUENCIES, Calendar, to_day, to_days
+from ...models.preparation.cutoff import last_covered_day
 from ...project.settings import Project
-from ..suite import column_name
-from ..validate import Checked
+from ..intake.suite import column_name
+from ..intake.validate import Checked
 from .charts import Json, line
 
 _MOST_PERIODS = 420

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from ...expectations.data_docs import data_docs
-from ...models.editions import latest_edition
-from ...models.errors import GateError
-from ...models.links import market_rows
+from ...models.core.errors import GateError
+from ...models.indexes.editions import latest_edition
+from ...models.indexes.links import market_rows
 from ...project.store import Stage
-from ..account import Account
-from ..context import Run
-from ..conventions import without_cells
-from ..gates import findings_table
-from ..inspection import Inspection
-from ..validate import Checked, count_reasons
+from ..intake.validate import Checked, count_reasons
+from ..reading.conventions import without_cells
+from ..release.account import Account
+from ..release.gates import findings_table
+from ..release.inspection import Inspection
+from ..runtime.context import Run
 from .charts import Json, line, middle_days
 from .coverage import Coverage, coverage_of
 from .page import write_page

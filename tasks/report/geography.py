@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...models.grid import MOST_PLACES, Grid
+from ...models.core.grid import MOST_PLACES, Grid
 from ...project.settings import Project
-from ..polygons import read_polygons
-from ..validate import Checked
+from ..intake.validate import Checked
+from ..reading.polygons import read_polygons
 
 _SIDE, _MARGIN = 1000, 12  # in the map's own units
 

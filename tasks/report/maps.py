@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...models.links import WHOLE_MARKET
-from ...models.periods import calendar_of
+from ...models.core.periods import calendar_of
+from ...models.indexes.links import WHOLE_MARKET
 from .charts import Json
 from .colours import Scale
 from .geography import Geography

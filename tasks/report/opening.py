@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...models.periods import calendar_of
+from ...models.core.periods import calendar_of
 from .charts import Json
 from .page import figure, long_date
 from .summary import RunResult

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from ...models.diagnostic_tables import Tables
-from ...models.investors import ALWAYS
-from ...models.periods import period_called
+from ...models.core.diagnostic_tables import Tables
+from ...models.core.periods import period_called
+from ...models.investment.investors import ALWAYS
 from .charts import line
 from .page import write_page
 from .tables import write_tables

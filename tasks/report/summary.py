@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...models.editions import latest_edition
-from ...models.links import market_rows
-from ...models.periods import calendar_of
-from ..account import RowCounts
+from ...models.core.periods import calendar_of
+from ...models.indexes.editions import latest_edition
+from ...models.indexes.links import market_rows
+from ..release.account import RowCounts
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...models.diagnostic_tables import Tables
+from ...models.core.diagnostic_tables import Tables
 from ...project.files import write_atomically
-from ..outputs import write_csv
+from ..runtime.outputs import write_csv
 
 _SUFFIXES = (".csv", ".parquet")
 

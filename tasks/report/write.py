@@ -4,11 +4,11 @@ import json
 
 import pandas as pd
 
-from ...models.diagnostic_tables import Tables
+from ...models.core.diagnostic_tables import Tables
 from ...project.files import parquet_bytes, write_atomically
-from ..context import Run, stage
-from ..inspection import Inspection
-from ..outputs import write_csv
+from ..release.inspection import Inspection
+from ..runtime.context import Run, stage
+from ..runtime.outputs import write_csv
 from .bulletin import write_bulletin
 from .data_quality import write_data_quality
 from .geography import geography_of

@@ -1,0 +1,60 @@
+"""Backfill: the releases of past dates, one after another."""
+
+import datetime as dt
+from functools import partial
+from pathlib import Path
+
+from prefect import flow
+
+from ..models.core.errors import InputError
+from ..models.core.periods import to_date as day_to_date
+from ..models.core.settings_errors import as_list
+from ..tasks.estimation.editions import Edition, choose_editions
+from ..tasks.intake.ingest import ingest
+from ..tasks.intake.validate import check_rows
+from ..tasks.release.missed import missed_releases
+from ..tasks.report.summary import RunResult
+from ..tasks.runtime.context import as_subflow
+from ..tasks.runtime.progress import announce
+from .common.opening import locked
+from .run import Release
+
+
+@flow(name="rppi-backfill", persist_result=False)
+def backfill(
+    settings: str | Path = "rppi.toml",
+    *,
+    from_date: dt.date,
+    to_date: dt.date,
+    series: str | list[str] | None = None,
+    scheduler: str | None = None,
+    override_gates: str | None = None,
+) -> RunResult:
+    """Makes the release of each day in the range on which a period closes, unless that period is final already.
+
+    The result is that of the last one.
+    """
+    if to_date < from_date:
+        raise InputError(f"The backfill ends on {to_date}, before it starts on {from_date}.")
+    with locked(settings, scheduler) as context:
+
+        def editions(names: list[str]) -> list[Edition]:
+            return choose_editions(context.project, context.ledger, names, new_edition=False)
+
+        chosen, checked = editions(as_list(series or [])), check_rows(context, ingest(context))
+        covered = day_to_date(Release(context, checked, to_date, override_gates).validated.cutoff.closing)
+        missed = missed_releases(context, chosen, from_date, covered)
+        if not missed and not all(edition.record for edition in chosen):
+            raise InputError(
+                f"Between {from_date} and {covered}, as far as the sales reach, no period closes after the history. "
+                "Check the dates and release.history_until."
+            )
+        days = list(missed) or [min(edition.record.closing for edition in chosen if edition.record)]
+
+        def release(day: dt.date) -> Release:
+            return Release(context, checked, day, override_gates)
+
+        for done, day in enumerate(days[:-1]):
+            announce(f"release {day}", done, len(days))
+            as_subflow(f"release {day}", partial(release(day).without_report, editions(missed[day])))
+        return release(days[-1]).with_report(editions(as_list(series or [])))

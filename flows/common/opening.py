@@ -1,0 +1,26 @@
+"""Opens a project for a flow."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ...models.core.threads import one_thread
+from ...project.ledger import Ledger, open_for_release
+from ...project.settings import load_project
+from ...tasks.runtime.context import Run
+from ...tasks.runtime.workers import Workers
+
+
+@contextmanager
+def locked(settings: str | Path, scheduler: str | None = None) -> Iterator[Run]:
+    project = load_project(Path(settings))
+    with open_for_release(project.folder / "ledger") as ledger, Workers(scheduler) as workers, one_thread():
+        yield Run(project, ledger, workers)
+
+
+@contextmanager
+def unlocked(settings: str | Path, scheduler: str | None = None, releases: int | None = None) -> Iterator[Run]:
+    """For a flow that only reads the ledger, or its first `releases`, and so need not keep a release out."""
+    project = load_project(Path(settings))
+    with Workers(scheduler) as workers, one_thread():
+        yield Run(project, Ledger(project.folder / "ledger", through=releases), workers)

@@ -1,0 +1,107 @@
+"""Ranks a project's series by estimating each again on parts of the sales. Publishes nothing."""
+
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+from prefect import flow
+
+from ..models.core.errors import GateError, InputError
+from ..models.core.settings_errors import as_list
+from ..models.evaluation.replay import VINTAGES
+from ..tasks.estimation.editions import Edition, choose_editions
+from ..tasks.estimation.outliers import Estimate
+from ..tasks.estimation.select import Series, select
+from ..tasks.evaluation.assess import Assessment
+from ..tasks.evaluation.rank import rank
+from ..tasks.evaluation.trials import Trial, fold_trials, half_trials, levels_of, replaying, vintage_trials
+from ..tasks.evaluation.withhold import Withheld, withhold
+from ..tasks.intake.ingest import ingest
+from ..tasks.intake.validate import Validated, admit, check_rows
+from ..tasks.release.score import score
+from ..tasks.runtime.context import Run
+from ..tasks.runtime.progress import step
+from .common.estimation import estimate
+from .common.opening import unlocked
+
+_MOST_FOLDS = 20
+# Too few sales can also end in a singular matrix or an empty array. A fault of the machine is none of these.
+_UNFIT = (GateError, ValueError, ArithmeticError, LookupError)
+
+
+@flow(name="rppi-evaluate", persist_result=False)
+def evaluate(
+    settings: str | Path = "rppi.toml",
+    *,
+    series: str | list[str] | None = None,
+    as_of: dt.date | None = None,
+    scheduler: str | None = None,
+    folds: int = 5,
+) -> pd.DataFrame:
+    """A row for each of the project's series, or the named ones, the most accurate first; as output/evaluation.csv."""
+    if not 2 <= folds <= _MOST_FOLDS:
+        raise InputError(f"--folds {folds}: give a number from 2 to {_MOST_FOLDS}.")
+    with unlocked(settings, scheduler, releases=0) as context:  # so no setting is bound
+        # A scheduler that does not answer must fail here, and not pass for a series that cannot be fitted.
+        list(context.workers.map(int, [()], sales=0))
+        editions = choose_editions(context.project, context.ledger, as_list(series or []), new_edition=False)
+        validated = admit(context.project, check_rows(context, ingest(context)), as_of)
+        context = replaying(context, validated)
+        withheld = withhold(context, validated, folds)
+        evaluation = _Evaluation(context, editions, validated, withheld)
+        assessments = [evaluation.assess(edition) for edition in editions]
+        failures = [each.failure for each in assessments if each.failure]
+        if len(failures) == len(assessments):
+            raise failures[0]
+        return rank(context, assessments, withheld, validated)
+
+
+@dataclass(frozen=True)
+class _Evaluation:
+    context: Run
+    editions: list[Edition]
+    validated: Validated
+    withheld: Withheld
+
+    def assess(self, edition: Edition) -> Assessment:
+        context, withheld, found = self.context, self.withheld, Assessment(edition)
+        try:
+            with step("all sales", *self._next_fit(found)):
+                series = select(context, edition, self.validated)
+                estimates = self._estimate(context, series)
+                published = levels_of(estimates)
+                found.add_movement(score(context, series, estimates))
+        except _UNFIT as error:
+            found.failure = error
+            found.add_failure("measures", "all sales", error)
+            return found
+        if folds := self._levels(found, "accuracy", fold_trials(series, withheld)):
+            found.add_errors(series, withheld, folds)
+        if halves := self._levels(found, "halves", half_trials(series)):
+            found.add_halves(halves)
+        if (vintages := self._levels(found, "revisions", vintage_trials(series))) is not None:
+            found.add_revisions(series, published, vintages)
+        return found
+
+    def _levels(self, found: Assessment, measure: str, trials: Iterable[Trial]) -> list[pd.DataFrame] | None:
+        """None, and a note, as soon as one of the trials cannot be fitted."""
+        levels = []
+        for label, series in trials:
+            try:
+                with step(label, *self._next_fit(found)):
+                    levels.append(levels_of(self._estimate(self.context.aside(label), series)))
+            except _UNFIT as error:
+                found.add_failure(measure, label, error)
+                return None
+        return levels
+
+    def _estimate(self, context: Run, series: Series) -> list[Estimate]:
+        return estimate(context, series, self.validated.delivery.projection, reported=False)[0]
+
+    def _next_fit(self, found: Assessment) -> tuple[int, int]:
+        """Counts it, and says how many of all series' fits come before it, and how many there are."""
+        each = len(self.withheld.by_fold) + 2 + VINTAGES
+        found.fits += 1
+        return each * self.editions.index(found.edition) + found.fits - 1, each * len(self.editions)

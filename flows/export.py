@@ -1,0 +1,64 @@
+"""Tables to publish, from the ledger alone."""
+
+import datetime as dt
+from pathlib import Path
+
+import pandas as pd
+
+from ..models.core.errors import InputError, did_you_mean
+from ..models.core.settings_errors import as_list
+from ..project.files import write_atomically
+from ..project.ledger import ledger_at
+from ..project.settings import load_project
+from ..tasks.export.layouts import DEFAULT_DATAFLOW, measures_in, sdmx, wide
+from ..tasks.export.table import Options, publishable
+from ..tasks.export.workbook import workbook_bytes
+from ..tasks.runtime.outputs import write_csv
+
+_FORMATS = ("long", "wide", "xlsx", "sdmx")
+
+
+def export(
+    settings: str | Path = "rppi.toml",
+    output: str | Path | None = None,
+    *,
+    format: str | None = None,
+    series: str | list[str] | None = None,
+    base: str | None = None,
+    changes: bool = False,
+    min_sales: int = 0,
+    seasonal: bool = False,
+    release: int | dt.date | None = None,
+    dataflow: str | None = None,
+) -> pd.DataFrame:
+    """The table in the format's layout, written to `output` if that is given. `attrs["notes"]` belong under it."""
+    project, output = load_project(Path(settings)), Path(output) if output else None
+    format = _format_for(output, format)
+    if output and (project.folder / "ledger") in output.resolve().parents:
+        raise InputError(f"--output: {output} is in the ledger, which only releases may write to.")
+    options = Options(base and base.upper(), changes, min_sales, seasonal)
+    table, notes = publishable(ledger_at(project.folder / "ledger", release), as_list(series or []), options)
+    if format == "wide":
+        table = wide(table, measures_in(table))
+    elif format == "sdmx":
+        table = sdmx(table, options.base, dataflow or DEFAULT_DATAFLOW)
+    if output and format == "xlsx":
+        sheets = {name: wide(table, [name]) for name in measures_in(table)}
+        sheets |= {"long": table, "notes": pd.DataFrame({"notes": notes})}
+        write_atomically(output, workbook_bytes(sheets))
+    elif output:
+        write_csv(output, table)
+    table.attrs = {"notes": notes}
+    return table
+
+
+def _format_for(output: Path | None, format: str | None) -> str:
+    is_workbook = bool(output and output.suffix.lower() == ".xlsx")
+    format = format or ("xlsx" if is_workbook else "long")
+    if format not in _FORMATS:
+        raise InputError(f"--format: there is no format '{format}'. {did_you_mean(format, _FORMATS)}")
+    if (format == "xlsx") != is_workbook:
+        raise InputError("--format xlsx goes with an --output that ends in .xlsx. The other formats are CSV.")
+    if output and output.is_dir():
+        raise InputError(f"--output: {output} is a folder. Name a file in it.")
+    return format

@@ -1,0 +1,41 @@
+"""Before the first run: propose settings."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..models.core.errors import InputError
+from ..project.files import write_atomically
+from ..tasks.intake.ingest import file_names
+from ..tasks.proposal.propose import propose
+from ..tasks.reading.readers.source import read_bytes
+
+
+@dataclass(frozen=True)
+class Proposal:
+    settings: Path
+    guesses: list[str]
+    doubts: list[str]
+
+
+def init(sales: str | Path | Sequence[str | Path], folder: str | Path = ".") -> Proposal:
+    """Writes an rppi.toml for these files or globs, and says what it guessed and what it could not tell."""
+    folder, given = Path(folder), [str(each) for each in ([sales] if isinstance(sales, str | Path) else sales)]
+    settings = folder / "rppi.toml"
+    if settings.exists():
+        raise InputError(f"{settings} is there already. Remove it, or choose another folder with --dir.")
+    if folder.is_file():
+        raise InputError(f"--dir: {folder} is a file. Name a folder.")
+    contents = {name: read_bytes(Path(name), "SALES") for name in file_names(Path(), given, "SALES")}
+    draft = propose(Path(), [_seen_from(folder, pattern) for pattern in given], contents)
+    write_atomically(settings, draft.text().encode())
+    return Proposal(settings, draft.guesses, draft.doubts)
+
+
+def _seen_from(folder: Path, pattern: str) -> str:
+    """Relative, so that the project can be moved; but an absolute path outside it stays as it is."""
+    path, folder = Path(pattern).parent.resolve() / Path(pattern).name, folder.resolve()
+    if path.drive != folder.drive or (Path(pattern).is_absolute() and not path.is_relative_to(folder)):
+        return path.as_posix()
+    return Path(os.path.relpath(path, folder)).as_posix()

@@ -1,0 +1,46 @@
+"""Returns on housing, from a published series."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from ..models.indexes.links import WHOLE_MARKET
+from ..tasks.estimation.fit import fit
+from ..tasks.estimation.outliers import screen
+from ..tasks.estimation.pairs import pair
+from ..tasks.estimation.select import released_series
+from ..tasks.queries.returns import diffusion_tables, models_errors, return_tables
+from ..tasks.report.returns_page import write_returns
+from .value import opened
+
+
+def returns(
+    settings: str | Path = "rppi.toml",
+    *,
+    series: str | None = None,
+    area: str = WHOLE_MARKET,
+    cpi: str | Path | None = None,
+    rents: str | Path | None = None,
+    rental_yield: float | None = None,
+) -> dict[str, pd.DataFrame]:
+    """Writes output/returns/, and gives its tables by name."""
+    with opened(settings, series) as (context, published):
+        files = (Path(path) if path else None for path in (cpi, rents))
+        tables = return_tables(context, published, area, next(files), next(files), rental_yield)
+        release = context.ledger.latest
+        assert release
+        names = [published.name, *(name for name in context.project.series if name in release.series)]
+        sources = (
+            released_series(context, name)
+            for name in names
+            if name == published.name or models_errors(context.project.series[name])
+        )
+        source = next((each for each in sources if models_errors(each.method)), None)
+        if source:
+            source = replace(source, spans=source.spans[-1:])
+            [estimate] = fit(context, source, pair(context, source, screen(context, source, release.projection)))
+            tables |= diffusion_tables(estimate)
+        about = {"series": published.name, "area": area, "is_real": bool(cpi), "rental_yield": rental_yield}
+        write_returns(context.project.output / "returns", tables, about | {"source": source and source.name})
+        return tables

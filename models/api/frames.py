@@ -1,0 +1,45 @@
+"""An analyst's DataFrame as the table of sales that the statistics read."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import InputError, did_you_mean
+from ..core.sales_table import TRAIT, in_order, with_row_ids
+from ..core.sample import COST
+from ..methods import Method
+
+_TEXT_ROLES = ("property_id", "area", "barrier")
+_POSITIVE_ROLES = ("floor_area", "appraisal", COST)
+_ROLES = ("date", "price", "x", "y", "lot_area", "completed", *_TEXT_ROLES, *_POSITIVE_ROLES)
+
+
+def as_sales_table(sales: pd.DataFrame, columns: Mapping[str, str], method: Method) -> pd.DataFrame:
+    for role in columns.keys() - _ROLES:
+        raise InputError(f"columns: there is no role '{role}'. {did_you_mean(role, _ROLES)}")
+    always = ("date", "price", *([COST] if COST in method.measures else []))
+    sources = {role: role for role in _ROLES if role in sales or role in always} | dict(columns)
+    sources |= {TRAIT + name: name for name in method.columns}
+    for name in set(sources.values()) - set(sales.columns):
+        raise InputError(f"The sales have no column '{name}'. {did_you_mean(name, map(str, sales.columns))}")
+    if missing := method.missing_roles(set(sources)):
+        raise InputError(f"{method.method} needs a column for {' and '.join(missing)}; name it in `columns`.")
+    table = pd.DataFrame({target: sales[source] for target, source in sources.items()})
+    table["date"] = pd.to_datetime(table["date"], errors="coerce", format="ISO8601").dt.tz_localize(None)
+    price = np.asarray(pd.to_numeric(table["price"], errors="coerce"), dtype=float)
+    is_bad = table["date"].isna().to_numpy() | ~np.isfinite(price) | (price <= 0)
+    if is_bad.any() or table.empty:
+        where = f"row {table.index[is_bad][0]!r} has not" if is_bad.any() else "there are no sales"
+        raise InputError(f"Every sale needs a date and a positive price, but {where}.")
+    for role in set(method.measures) & set(_POSITIVE_ROLES):
+        values = pd.Series(pd.to_numeric(table[role], errors="coerce"))
+        is_bad = (~(values > 0) & (table[role].notna() | (role == COST))).to_numpy()
+        if is_bad.any():
+            raise InputError(
+                f"'{sources[role]}' must be a number above zero, but is not in row {table.index[is_bad][0]!r}."
+            )
+    if "completed" in method.measures and "completed" in table:
+        table["completed"] = pd.to_datetime(table["completed"], format="ISO8601").dt.tz_localize(None)
+    table = table.assign(price=price).astype({role: "str" for role in _TEXT_ROLES if role in table})
+    return in_order(with_row_ids(table, list(table.columns)))

@@ -1,0 +1,53 @@
+"""Any method on a DataFrame, in one go and in memory."""
+
+import datetime as dt
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from ..core.diagnostic_tables import Tables
+from ..core.periods import Calendar
+from ..indexes.index_table import index_table
+from ..methods import make_method
+from .frames import as_sales_table
+from .in_memory import estimate
+
+
+def price_index(
+    sales: pd.DataFrame,
+    columns: Mapping[str, str] | None = None,
+    *,
+    history_until: dt.date | str | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """The index table of one series.
+
+    `settings` are those of a series in rppi.toml. `columns` maps its roles, and construction_cost, to column
+    names where they differ; x and y are in metres. Periods after `history_until` are appended one by one, as a
+    scheduled run would have published them; by default all is history.
+    The result's `attrs["left_out"]` counts the sales that were not used, by reason.
+    """
+    method = make_method(settings)
+    table = as_sales_table(sales, columns or {}, method)
+    links, fates, tables = estimate(table, method, history_until)
+    for warning in method.warnings(tables):
+        warnings.warn(warning, stacklevel=2)
+    result = index_table(Calendar(method.frequency), links)
+    left_out = fates.loc[fates["fate"] != "used", "reason"].value_counts().to_dict()
+    left_out["before the first period"] = len(table) - len(fates)
+    result.attrs["left_out"] = {reason: count for reason, count in left_out.items() if count}
+    return result
+
+
+def diagnostics(
+    sales: pd.DataFrame,
+    columns: Mapping[str, str] | None = None,
+    *,
+    history_until: dt.date | str | None = None,
+    **settings: Any,
+) -> Tables:
+    """By name, the method's tables in output/diagnostics. The arguments are those of `price_index`."""
+    method = make_method(settings)
+    return estimate(as_sales_table(sales, columns or {}, method), method, history_until)[2]

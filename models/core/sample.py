@@ -1,0 +1,84 @@
+"""The sales of one calibration, as the arrays that every method reads."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .calibration_windows import Span
+from .periods import Calendar
+
+Arrays = dict[str, np.ndarray]  # a fitted model: plain arrays, so that it can be stored without pickling
+
+PER_SALE = ("row_id", "period", "day", "log_price", "traits", "places", "area", "property_id", "measures")
+COST = "construction_cost"  # a measure that belongs to the period of sale
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Sales in date order."""
+
+    calendar: Calendar
+    span: Span
+    trait_names: tuple[str, ...]
+    trait_scales: tuple[tuple[float, float], ...]  # the centre and spread that each trait was standardised by
+    area_names: tuple[str, ...]
+    measure_names: tuple[str, ...]
+    incomplete_periods: tuple[int, ...]  # where many sales wait for the next calibration
+    row_id: np.ndarray
+    period: np.ndarray
+    day: np.ndarray
+    log_price: np.ndarray
+    traits: np.ndarray  # sales × regressors
+    places: np.ndarray  # sales × 2, in metres; NaN where unknown
+    area: np.ndarray  # position in area_names; -1 where unknown
+    property_id: np.ndarray  # a hash; 0 where unknown
+    measures: np.ndarray  # sales × the roles that only this method reads; NaN where unknown
+
+    def __len__(self) -> int:
+        return len(self.period)
+
+    def measure(self, name: str) -> np.ndarray:
+        if name not in self.measure_names:
+            return np.full(len(self), np.nan)
+        return self.measures[:, self.measure_names.index(name)]
+
+    def take(self, rows: Any) -> "Sample":
+        return replace(self, **{name: getattr(self, name)[rows] for name in PER_SALE})
+
+    def rows(self, first: int, last: int) -> slice:
+        start, stop = np.searchsorted(self.period, [first, last + 1])
+        return slice(int(start), int(stop))
+
+    def between(self, first: int, last: int) -> "Sample":
+        return self.take(self.rows(first, last))
+
+    def at(self, period: int) -> "Sample":
+        return self.between(period, period)
+
+    def training(self) -> "Sample":
+        """What the calibration may learn from. It doesn't change as periods are appended."""
+        end = self.span.trained_through
+        return replace(self.between(self.span.first, end), span=replace(self.span, last=end))
+
+    @cached_property
+    def periods_with_sales(self) -> list[int]:
+        return np.unique(self.period).tolist()
+
+    def latest_with_sales(self, period: int) -> int:
+        """This period or the last before it that has sales; before any, the first that has."""
+        return int(self.period[max(self.rows(period, period).stop - 1, 0)])
+
+    def window(self, period: int, periods: int, min_sales: int) -> tuple[int, int]:
+        """The trailing `periods`, widened until they hold `min_sales`.
+
+        Where there is too little past it widens forward, but only within the training periods.
+        """
+        stop = self.rows(period, period).stop
+        first = min(period - periods + 1, int(self.period[max(stop - min_sales, 0)]))
+        last = period
+        if stop < min_sales:
+            enough = int(self.period[min(min_sales, len(self)) - 1])
+            last = max(period, min(enough, self.span.trained_through))
+        return max(first, self.span.first), last

@@ -1,0 +1,101 @@
+"""Measures of an index's quality. The resale criteria are Hill, Rambaldi and Scholz's eq. 11 to 13."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+
+from ..core.sample import Sample
+from ..repeat.least_squares import weighted_levels
+from ..repeat.pairs import PairRules, Pairs, with_pairs
+
+FEWEST_PAIRS = 10
+
+
+def is_withheld(property_id: np.ndarray, share: float) -> np.ndarray:
+    """Chosen by the id alone, so that a property's later resale does not change the past sample."""
+    return (property_id != 0) & (property_id % 10_000 < round(share * 10_000))
+
+
+def resale_errors(
+    scored: Sample, predicted: np.ndarray, log_index: np.ndarray, fitted_on: Sample, rules: PairRules
+) -> pd.DataFrame:
+    """For each resale in `scored`, the log of predicted over actual price relative: plain and adjusted.
+
+    The adjustment swaps the series' movement for that of a repeat-sales index of `fitted_on`.
+    """
+    span = fitted_on.span
+    pairs = Pairs.of(with_pairs(fitted_on, replace(rules, across_periods=True)), span.last)
+    gap = pd.Series(weighted_levels(pairs).levels - log_index).interpolate(limit_direction="both").to_numpy()
+    bought, sold = rules.rows(scored)
+    miss = predicted - scored.log_price
+    adjusted = miss + gap[scored.period - span.first]
+    return pd.DataFrame(
+        {
+            "property_id": scored.property_id[sold],
+            "bought": scored.day[bought],
+            "sold": scored.day[sold],
+            "error": miss[sold] - miss[bought],
+            "adjusted_error": adjusted[sold] - adjusted[bought],
+        }
+    )
+
+
+def error_scores(errors: np.ndarray) -> dict[str, float]:
+    if len(errors) < FEWEST_PAIRS:
+        return {"pairs": len(errors), "d": np.nan, "median_error": np.nan}
+    return {"pairs": len(errors), "d": float(np.mean(errors**2)), "median_error": float(np.median(np.abs(errors)))}
+
+
+def resale_scores(errors: pd.DataFrame) -> dict[str, float]:
+    plain, adjusted = (error_scores(errors[name].to_numpy()) for name in ("error", "adjusted_error"))
+    return {"pairs": len(errors), "d": plain["d"], "d_adjusted": adjusted["d"], "median_error": plain["median_error"]}
+
+
+def paired_test(
+    errors: np.ndarray, rival_errors: np.ndarray, loss: Callable[[np.ndarray], np.ndarray] = np.square
+) -> float:
+    """Two-sided p-value of the paired t-test that two series have the same mean loss, or D, on the same resales."""
+    differences = loss(errors) - loss(rival_errors)
+    if len(differences) < FEWEST_PAIRS:
+        return np.nan
+    spread = differences.std(ddof=1) / np.sqrt(len(differences))
+    return float(2 * stdtr(len(differences) - 1, -abs(differences.mean()) / spread)) if spread else 1.0
+
+
+def movement_scores(log_index: np.ndarray) -> dict[str, float]:
+    """Noise shows as volatility, and as changes that the next period takes back."""
+    changes = np.diff(log_index)
+    if len(changes) < 3 or not changes.std():
+        return {"volatility": 0.0 if len(changes) >= 3 else np.nan, "autocorrelation": np.nan}
+    centred = changes - changes.mean()
+    return {
+        "volatility": float(changes.std(ddof=1)),
+        "autocorrelation": float(centred[1:] @ centred[:-1] / (centred @ centred)),
+    }
+
+
+def pooled_time_dummy(sample: Sample) -> pd.Series:
+    """Log levels by period, up to a constant, given characteristics and area: a yardstick that cannot drift."""
+    period_of, area_of = (np.unique(codes, return_inverse=True)[1] for codes in (sample.period, sample.area))
+    periods, areas = period_of.max() + 1, area_of.max() + 1
+    data = np.column_stack([sample.traits, sample.log_price])
+    by_period, by_area = (
+        np.column_stack([np.bincount(codes, column) for column in data.T]) for codes in (period_of, area_of)
+    )
+    counts = np.bincount(area_of * periods + period_of, minlength=areas * periods).reshape(areas, periods)
+    products = np.block([[np.diag(counts.sum(axis=0)), by_period], [by_period.T, data.T @ data]])
+    # Taking out the areas' means stands in for their dummies, however many there are.
+    totals = np.column_stack([counts, by_area])
+    products -= totals.T @ (totals / counts.sum(axis=1)[:, None])
+    solution = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1], rcond=1e-11)[0]
+    return pd.Series(solution[: len(sample.periods_with_sales)], sample.periods_with_sales)
+
+
+def drift(log_index: pd.Series, yardstick: pd.Series, per_year: int) -> float:
+    """How much more the series grew than the yardstick, in logs, from its first year's mean to its last's."""
+    gap = (log_index - yardstick).dropna().to_numpy()
+    length = min(per_year, len(gap) // 2)
+    return float(gap[-length:].mean() - gap[:length].mean()) if length else np.nan

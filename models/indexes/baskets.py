@@ -1,0 +1,77 @@
+"""The houses that an index prices: a fixed set, or each period's sales."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..core.sample import Sample
+from .index_numbers import log_mean_prices
+from .pricer import Pricer
+
+# A sample of this size pins a basket's mix down far more closely than its prices are known.
+_MARKET_HOUSES, _AREA_HOUSES = 20_000, 500
+_FEWEST_AREA_HOUSES = 30
+
+
+def last_year(training: Sample) -> tuple[Sample, Sample]:
+    """The last year of training sales. An area with few of them reaches further back."""
+    is_recent = training.period > training.period[-1] - training.calendar.per_year
+    from_latest = _rank_within(training.area[::-1])[::-1]
+    return fixed_baskets(training.take(is_recent))[0], fixed_baskets(
+        training.take(is_recent | (from_latest < _FEWEST_AREA_HOUSES))
+    )[1]
+
+
+def fixed_baskets(houses: Sample) -> tuple[Sample, Sample]:
+    """One basket for the whole market, and one for its areas."""
+    shuffled = houses.take(np.argsort(houses.row_id))
+    is_kept = (shuffled.area >= 0) & (_rank_within(shuffled.area) < _AREA_HOUSES)
+    return shuffled.take(slice(_MARKET_HOUSES)), shuffled.take(is_kept)
+
+
+@dataclass(frozen=True)
+class PeriodBasket:
+    period: int
+    houses: Sample
+    group_of: np.ndarray
+    sold_in: np.ndarray  # by group: a group without sales keeps its last basket
+    own_means: np.ndarray
+    retransformation: float
+
+
+class PeriodBaskets:
+    """The sales of groups (the market, or its areas), period by period."""
+
+    def __init__(self, sales: Sample, group_of: np.ndarray, pricer: Pricer, single: bool) -> None:
+        self.sales, self.group_of, self.pricer, self.single = sales, group_of, pricer, single
+        # Sorted by group and then period, a group's latest sales are found by bisection.
+        self.offsets = np.arange(group_of.max() + 1) * (sales.span.last - sales.span.first + 1) - sales.span.first
+        keys = self.offsets[group_of] + sales.period
+        self.order = np.argsort(keys, kind="stable")
+        self.keys = keys[self.order]
+
+    def at(self, period: int) -> PeriodBasket:
+        latest = np.searchsorted(self.keys, self.offsets + period, side="right") - 1
+        chosen = self.keys[np.maximum(latest, np.searchsorted(self.keys, self.offsets + self.sales.span.first))]
+        starts, stops = np.searchsorted(self.keys, chosen), np.searchsorted(self.keys, chosen, side="right")
+        rows = np.concatenate([self.order[start:stop] for start, stop in zip(starts, stops, strict=True)])
+        houses, group_of = self.sales.take(rows), self.group_of[rows]
+
+        predicted = self.pricer.log_prices(period, houses)
+        residuals = np.where(houses.period == period, houses.log_price - predicted, 0.0)
+        own, retransformation = predicted + self.pricer.residual_share(period) * residuals, 0.0
+        if self.single:
+            own = predicted + residuals
+            # exp(mean log) lies below the mean price, and a chain would compound the gap.
+            retransformation = np.log(np.exp(own).sum() / np.exp(predicted).sum()) - residuals.mean()
+        means = log_mean_prices(own, group_of)
+        return PeriodBasket(period, houses, group_of, chosen - self.offsets, means, retransformation)
+
+    def means(self, basket: PeriodBasket, priced_like: PeriodBasket) -> np.ndarray:
+        means = log_mean_prices(self.pricer.log_prices(priced_like.period, basket.houses), basket.group_of)
+        return means + np.array([0, priced_like.retransformation])
+
+
+def _rank_within(groups: np.ndarray) -> np.ndarray:
+    return pd.Series(groups).groupby(groups).cumcount().to_numpy()

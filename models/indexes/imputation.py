@@ -1,0 +1,134 @@
+"""Prices each period's basket of houses in the periods that it is compared with, and forms the links."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ..core.sample import Sample
+from ..preparation.screening import MATERIAL_SHARE
+from .baskets import PeriodBaskets, fixed_baskets, last_year
+from .index_numbers import Formula, combine, is_geometric, log_mean_prices
+from .links import WHOLE_MARKET, link_table
+from .pricer import Pricer
+
+Basket = Literal["period", "last-year", "stock"]
+_COLUMNS = ("earlier_geometric", "earlier_arithmetic", "later_geometric", "later_arithmetic", "unsupported")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The settings of the imputation. Series that differ only in their formula share it."""
+
+    imputation: Literal["double", "single"]
+    chained: bool
+    by_area: bool
+    basket: Basket
+
+
+def impute(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample | None = None) -> pd.DataFrame:
+    """By area, component and period: the earlier and the later basket's log price change, geometric and arithmetic.
+
+    The change is on the period before if the index is chained, and on the first period if it is direct.
+    """
+    pricers = {"property": pricer} | pricer.components()
+    tables = [_changes(sample, each, comparison, stock).assign(component=name) for name, each in pricers.items()]
+    return pd.concat(tables, ignore_index=True)
+
+
+def fitted_log_prices(sales: Sample, pricer: Pricer, were_fitted: bool) -> np.ndarray:
+    """Each sale's value in its own period."""
+    fitted = np.empty(len(sales))
+    for period in sales.periods_with_sales:
+        houses = sales.at(period)
+        value = pricer.log_prices(period, houses)
+        share = pricer.residual_share(period) if were_fitted else 0.0
+        fitted[sales.rows(period, period)] = value + share * (houses.log_price - value)
+    return fitted
+
+
+def imputed_links(
+    sample: Sample, changes: pd.DataFrame, formula: Formula, chained: bool, min_sales: int
+) -> pd.DataFrame:
+    mean = "geometric" if is_geometric(formula) else "arithmetic"
+    tables = []
+    for _, rows in changes.groupby(["area", "component"], sort=False):
+        change = combine(formula, rows[f"earlier_{mean}"].to_numpy(), rows[f"later_{mean}"].to_numpy())
+        served = rows["period"].to_numpy() >= sample.span.serves_from
+        link = change if chained else np.diff(change, prepend=change[0])
+        sales, unsupported, error = (rows[name].to_numpy()[served] for name in ("sales", "unsupported", "error"))
+        is_thin = (sales < min_sales) | (unsupported > MATERIAL_SHARE)
+        table = link_table(sample, rows["area"].iloc[0], link[served], sales, is_thin, error)
+        tables.append(table.assign(component=rows["component"].iloc[0]))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _changes(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample | None) -> pd.DataFrame:
+    span = sample.span
+    periods = range(max(span.first, span.serves_from - 1), span.last + 1)
+    if comparison.basket == "period":
+        market = areas = sample.take(pricer.is_charted(sample))
+    elif comparison.basket == "stock":
+        assert stock is not None
+        market, areas = fixed_baskets(stock.take(pricer.is_charted(stock)))
+    else:
+        market, areas = last_year(sample.training())
+
+    # Groups are numbered 0 for the market, and then by area.
+    groupings = [(market, np.zeros(len(market), int)), (areas, np.where(areas.area < 0, -1, areas.area + 1))]
+    names, tables = np.array([WHOLE_MARKET, *sample.area_names]), []
+    sales = np.array([np.bincount(sample.at(period).area + 1, minlength=len(names)) for period in periods])
+    sales[:, 0] = sales.sum(axis=1)
+    errors = np.array([pricer.index_errors(period, len(names)) for period in periods])
+    for houses, group_of in groupings[: 1 + comparison.by_area]:
+        is_known = (houses.period <= span.trained_through) | (comparison.basket != "period")
+        groups = np.unique(group_of[is_known & (group_of >= 0)])
+        if not len(groups):
+            continue
+        member = np.isin(group_of, groups)
+        compare = _fixed_changes if comparison.basket != "period" else _period_changes
+        changes = compare(houses.take(member), np.searchsorted(groups, group_of[member]), pricer, comparison, periods)
+        table = pd.DataFrame(changes.reshape(-1, len(_COLUMNS)), columns=list(_COLUMNS))
+        keys = {"area": np.tile(names[groups], len(periods)), "period": np.repeat(periods, len(groups))}
+        tables.append(table.assign(**keys, sales=sales[:, groups].ravel(), error=errors[:, groups].ravel()))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _fixed_changes(
+    houses: Sample, group_of: np.ndarray, pricer: Pricer, comparison: Comparison, periods: range
+) -> np.ndarray:
+    """Periods × groups × columns."""
+
+    def means(period: int) -> np.ndarray:
+        return log_mean_prices(pricer.log_prices(period, houses), group_of)
+
+    earlier, rows = means(periods[0] if comparison.chained else houses.span.first), []
+    for period in periods:
+        later = means(period)
+        rows.append(np.column_stack([later - earlier, later - earlier, _unsupported(pricer, period, houses, group_of)]))
+        if comparison.chained:
+            earlier = later
+    return np.array(rows)
+
+
+def _period_changes(
+    sales: Sample, group_of: np.ndarray, pricer: Pricer, comparison: Comparison, periods: range
+) -> np.ndarray:
+    baskets = PeriodBaskets(sales, group_of, pricer, single=comparison.imputation == "single")
+    earlier, rows = baskets.at(periods[0] if comparison.chained else sales.span.first), []
+    for period in periods:
+        later = baskets.at(period)
+        # A basket that is carried forward has no new prices to set against the model's.
+        carried = (later.sold_in == earlier.sold_in)[:, None]
+        earlier_now = np.where(carried, later.own_means, baskets.means(earlier, priced_like=later))
+        later_then = np.where(carried, earlier.own_means, baskets.means(later, priced_like=earlier))
+        unsupported = _unsupported(pricer, period, earlier.houses, earlier.group_of)
+        rows.append(np.column_stack([earlier_now - earlier.own_means, later.own_means - later_then, unsupported]))
+        if comparison.chained:
+            earlier = later
+    return np.array(rows)
+
+
+def _unsupported(pricer: Pricer, period: int, houses: Sample, group_of: np.ndarray) -> np.ndarray:
+    return np.bincount(group_of, pricer.unsupported(period, houses)) / np.bincount(group_of)

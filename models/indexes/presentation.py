@@ -1,0 +1,53 @@
+"""Published index values as a table shows them: rebased, with changes, seasonally adjusted."""
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import InputError
+from ..core.periods import FREQUENCIES, Calendar, calendar_of, period_called, to_days
+
+MIN_SEASONAL_YEARS = 3
+_SEASONAL_SPAN = 13  # years; a housing market's seasons change slowly
+
+
+def base_periods(base: str, calendar: Calendar) -> range:
+    """The periods whose middle day lies in the base, as ISO weeks lie in years. None if the base is shorter."""
+    try:
+        own, period = period_called(base)
+    except ValueError:
+        raise InputError(
+            f"--base: '{base}' is no period. Give one such as 2015, 2015-Q1, 2015-03 or 2015-W09."
+        ) from None
+    if FREQUENCIES.index(own.frequency) < FREQUENCIES.index(calendar.frequency):
+        return range(0)
+    start, end = own.start(period), own.end(period)
+    near = np.arange(int(calendar.period_of(start)), int(calendar.period_of(end)) + 1)
+    middle = calendar.middle(near) // 1
+    inside = near[(middle >= start) & (middle <= end)]
+    return range(inside[0], inside[-1] + 1)
+
+
+def by_period(rows: pd.DataFrame) -> tuple[Calendar, pd.DataFrame]:
+    """One index's rows, under the numbers of their periods."""
+    calendar = calendar_of(rows["period"].iloc[0])
+    return calendar, rows.set_axis(calendar.period_of(to_days(rows["start"]))).sort_index()
+
+
+def base_level(values: pd.Series, periods: range) -> float:
+    """The mean over the base; NaN unless all of it is there."""
+    return float(values.reindex(periods).mean(skipna=False))
+
+
+def percent_change(values: pd.Series, lag: int) -> pd.Series:
+    return 100 * (values / values.reindex(values.index - lag).to_numpy() - 1)
+
+
+def seasonally_adjusted(values: pd.Series, calendar: Calendar) -> pd.Series:
+    """Robust STL on the logarithms. NaN for a yearly or short series."""
+    if calendar.per_year == 1 or len(values) < MIN_SEASONAL_YEARS * calendar.per_year:
+        return values * np.nan
+    from statsmodels.tsa.seasonal import STL
+
+    logs = np.log(values.to_numpy())
+    seasonal = STL(logs, period=calendar.per_year, seasonal=_SEASONAL_SPAN, seasonal_deg=0, robust=True).fit().seasonal
+    return values / np.exp(seasonal)

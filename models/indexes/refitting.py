@@ -1,0 +1,108 @@
+"""Fits that would revise their past: made once on the history, then again each period for the newest movement."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from ..core.sample import Arrays, Sample
+from .links import links_between
+
+BY_PERIOD = {"links": 0.0, "sales": 0.0, "errors": np.nan, "levels": np.nan, "doubtful": 0.0}
+
+
+@dataclass(frozen=True)
+class Levels:
+    """One group's index in one fit, by period."""
+
+    values: np.ndarray  # logs; NaN where there is none
+    sales: np.ndarray
+    errors: np.ndarray | None = None  # standard errors, against the first period that has a value
+    doubtful: bool = False
+
+
+@dataclass(frozen=True)
+class Refit:
+    groups: list[Levels]  # the market, then its areas
+    details: Arrays = field(default_factory=dict)  # for the diagnostics
+
+
+@dataclass(frozen=True)
+class RefittingFitter(ABC):
+    # A fit that shrinks its newest movement makes up for it by revising, which a plain splice would never pass on.
+    # So its link is the change, from one fit to the next, in where the newest period stands against the early ones.
+    shrinks: ClassVar[bool] = False
+
+    by_area: bool
+
+    @abstractmethod
+    def refit(self, sales: Sample, period: int, calibration: Arrays) -> Refit:
+        """Levels up to `period`. Within the history, they start at its first period."""
+
+    def calibrate(self, training: Sample) -> Arrays:
+        early = (training.span.trained_through - training.span.first) // 2 + 1
+        return {"areas": np.array(len(training.area_names) if self.by_area else 0), "early_periods": np.array(early)}
+
+    def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
+        span = sample.span
+        windows = {span.trained_through: (span.first, span.trained_through)} if span.is_history or self.shrinks else {}
+        appended = (period for period in sample.periods_with_sales if period > span.trained_through)
+        return windows | {period: (self._first_read(sample, period), period) for period in appended}
+
+    def fit(self, window: Sample, period: int, calibration: Arrays) -> Arrays:
+        """Groups × periods: of the whole history, or of one appended period."""
+        refit = self.refit(window, period, calibration)
+        kept, rows = slice(-1 if period > window.span.trained_through else 0, None), []
+        for group in refit.groups:
+            has_value = ~np.isnan(group.values)
+            errors = np.where(has_value, np.nan if group.errors is None else group.errors, np.nan)
+            levels = np.where(np.isnan(errors), np.nan, group.values - group.values[has_value.argmax()])
+            doubtful = np.full(len(levels), group.doubtful)
+            rows.append(
+                np.array([links_between(group.values), has_value * group.sales, errors, levels, doubtful])[:, kept]
+            )
+        fit = dict(zip(BY_PERIOD, np.stack(rows, axis=1), strict=True)) | refit.details
+        if self.shrinks:
+            early = int(calibration["early_periods"])
+            fit["standing"] = np.array([group.values[-1] - group.values[:early].mean() for group in refit.groups])
+        return fit
+
+    def _first_read(self, sample: Sample, period: int) -> int:
+        return sample.span.first
+
+
+@dataclass(frozen=True)
+class WindowFitter(RefittingFitter):
+    """Fits the market and each area apart, in a rolling window."""
+
+    window: int
+
+    @abstractmethod
+    def levels(self, sales: Sample, periods: range) -> np.ndarray: ...
+
+    def refit(self, sales: Sample, period: int, calibration: Arrays) -> Refit:
+        groups = []
+        for group in market_and_areas(sales, int(calibration["areas"])):
+            is_rolling = period > sales.span.trained_through and len(group)
+            periods = range(self._window_start(group, period) if is_rolling else sales.span.first, period + 1)
+            window = group.between(periods.start, period)
+            groups.append(Levels(self.levels(window, periods), sales_by_period(window.period, periods)))
+        return Refit(groups)
+
+    def _first_read(self, sample: Sample, period: int) -> int:
+        groups = market_and_areas(sample, len(sample.area_names) if self.by_area else 0)
+        return min(self._window_start(group, period) for group in groups if len(group.at(period)))
+
+    def _window_start(self, sales: Sample, period: int) -> int:
+        return max(sales.span.first, min(period - self.window + 1, sales.latest_with_sales(period - 1)))
+
+
+def market_and_areas(sales: Sample, areas: int) -> Iterator[Sample]:
+    yield sales
+    yield from (sales.take(sales.area == code) for code in range(areas))
+
+
+def sales_by_period(sold: np.ndarray, periods: range) -> np.ndarray:
+    return np.bincount(sold - periods.start, minlength=len(periods))

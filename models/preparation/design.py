@@ -1,0 +1,147 @@
+"""Turns characteristics into regressors, with everything learnt from one calibration's sales."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import InputError
+from .formula import EXTRA_TRANSFORMS, ColumnUses, alias, column_uses, note_term, parse, unaliased
+
+MAX_LEVELS, MAX_REGRESSORS = 1000, 5000
+ROWS_AT_ONCE = 200_000  # encoding holds several copies of them
+
+
+@dataclass(frozen=True)
+class Design:
+    """Regressors are centred and, unless they are dummies, scaled to unit spread. No intercept."""
+
+    levels: dict[str, list[str]]
+    medians: dict[str, float]
+    limits: dict[str, tuple[float, float]]  # splines are flat beyond the sales that they learnt from
+    spec: Any = None
+    centre: np.ndarray | float = 0.0
+    spread: np.ndarray | float = 1.0
+    covariance: Any = None
+
+    @classmethod
+    def learn(cls, characteristics: str, houses: pd.DataFrame) -> "Design":
+        uses = column_uses(characteristics)
+        levels, medians, limits = {}, {}, {}
+        for name in sorted(uses.all):
+            known = houses[name].dropna()
+            if known.empty:
+                raise InputError(f"The characteristic '{name}' is empty in all sales to learn from.")
+            if name in uses.categorical or not pd.api.types.is_numeric_dtype(known):
+                levels[name] = _levels(name, known, is_also_numeric=name in uses.numeric)
+                continue
+            medians[name] = float(known.median())
+            if name in uses.splined:
+                limits[name] = (float(known.min()), float(known.max()))
+        _check_size(characteristics, levels)
+        design = cls(levels, medians, limits)
+        try:
+            with np.errstate(all="ignore"):
+                matrix = parse(characteristics).get_model_matrix(
+                    design._filled(houses), context=EXTRA_TRANSFORMS, na_action="ignore", output="numpy"
+                )
+        except Exception as error:
+            raise InputError(f"The characteristics '{characteristics}' fail: {error}") from error
+        design = replace(design, spec=matrix.model_spec)
+        del matrix
+        return design._standardised(houses)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(unaliased(name) for name in self.spec.column_names if name != "Intercept")
+
+    def new_levels(self, houses: pd.DataFrame) -> np.ndarray:
+        """For each house, a characteristic whose level the calibration has not seen, or ''."""
+        found = np.full(len(houses), "", dtype=object)
+        for name, levels in self.levels.items():
+            values = houses[name]
+            found[(values.notna() & ~values.astype("str").isin(levels)).to_numpy()] = name
+        return found
+
+    def encode(self, houses: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """The regressors, and which houses had some of them imputed from the others."""
+        regressors = (self._raw(houses) - self.centre) / self.spread
+        missing = np.isnan(regressors)
+        imputed = missing.sum(axis=1) > 0
+        patterns, pattern_of = np.unique(missing[imputed], axis=0, return_inverse=True)
+        for number, absent in enumerate(patterns):
+            rows = np.flatnonzero(imputed)[pattern_of == number]
+            known = self.covariance[~absent]
+            slopes = np.linalg.pinv(known[:, ~absent], rcond=1e-8, hermitian=True) @ known[:, absent]
+            # einsum, unlike BLAS, gives a row the same bits however many rows come with it.
+            regressors[np.ix_(rows, absent)] = np.einsum("ij,jk->ik", regressors[rows][:, ~absent], slopes)
+        return regressors, imputed
+
+    def _standardised(self, houses: pd.DataFrame) -> "Design":
+        raw = self._raw(houses)
+        for name, column in zip(self.names, raw.T, strict=True):
+            if np.isnan(column).all():
+                raise InputError(f"The characteristic '{name}' is not a finite number for any sale.")
+        centre, deviation = np.nanmean(raw, axis=0), np.nanstd(raw, axis=0)
+        is_dummy = (np.isin(raw, (0, 1)) | np.isnan(raw)).all(axis=0)
+        spread = np.where(is_dummy | (deviation < 1e-10 * (1 + np.abs(centre))), 1.0, deviation)
+        standard = np.divide(np.subtract(raw, centre, out=raw), spread, out=raw)
+        is_complete = ~np.isnan(standard).any(axis=1)
+        complete = standard if is_complete.all() else standard[is_complete]
+        if len(complete) < 10 * raw.shape[1]:
+            complete = np.nan_to_num(standard)
+        covariance = complete.T @ complete / max(len(complete), 1)
+        return replace(self, centre=centre, spread=spread, covariance=covariance)
+
+    def _filled(self, houses: pd.DataFrame) -> pd.DataFrame:
+        columns: dict[str, Any] = {}
+        for name, levels in self.levels.items():
+            codes = pd.Index(levels).get_indexer(pd.Index(houses[name].astype("str")))
+            columns[alias(name)] = pd.Categorical.from_codes(np.maximum(codes, 0), pd.Index(levels, dtype=object))
+        for name, median in self.medians.items():
+            values = np.nan_to_num(houses[name].to_numpy(dtype=float), nan=median)
+            columns[alias(name)] = np.clip(values, *self.limits.get(name, (-np.inf, np.inf)))
+        return pd.DataFrame(columns, index=pd.RangeIndex(len(houses)))
+
+    def _raw(self, houses: pd.DataFrame) -> np.ndarray:
+        raw = np.empty((len(houses), len(self.names)))
+        for start in range(0, len(houses) if self.names else 0, ROWS_AT_ONCE):
+            raw[start : start + ROWS_AT_ONCE] = self._raw_rows(houses.iloc[start : start + ROWS_AT_ONCE])
+        return raw
+
+    def _raw_rows(self, houses: pd.DataFrame) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            matrix = np.array(self.spec.get_model_matrix(self._filled(houses), context=EXTRA_TRANSFORMS), float)
+        unknown = houses.loc[:, [*self.levels, *self.medians]].isna()
+        for name, levels in self.levels.items():
+            unknown[name] = ~houses[name].astype("str").isin(levels)
+        for term, columns in self.spec.term_indices.items():
+            read = sorted(note_term(term, ColumnUses()).all)
+            matrix[np.ix_(unknown[read].to_numpy(dtype=bool).any(axis=1), columns)] = np.nan
+        matrix[~np.isfinite(matrix)] = np.nan
+        return matrix[:, [name != "Intercept" for name in self.spec.column_names]]
+
+
+def _check_size(characteristics: str, levels: dict[str, list[str]]) -> None:
+    """Before the matrix is built: two crossed categories can fill the memory."""
+    terms = [note_term(term, ColumnUses()).all for term in parse(characteristics)]
+    size = sum(math.prod(len(levels[name]) for name in names if name in levels) for names in terms if names)
+    if size > MAX_REGRESSORS:
+        raise InputError(
+            f"The characteristics '{characteristics}' make {size:,} regressors, and the limit is "
+            f"{MAX_REGRESSORS:,}. Cross fewer categories."
+        )
+
+
+def _levels(name: str, known: pd.Series, is_also_numeric: bool) -> list[str]:
+    if is_also_numeric:
+        raise InputError(f"'{name}' is used both as a number and as a category. Use it in one way.")
+    levels = sorted(known.astype("str").unique())
+    if len(levels) > MAX_LEVELS:
+        raise InputError(
+            f"The characteristic '{name}' has {len(levels):,} levels, and the limit is {MAX_LEVELS:,}. "
+            "If it is an id, leave it out; if it is a number, check how it is written."
+        )
+    return levels

@@ -1,0 +1,193 @@
+"""Formulas of characteristics: formulaic's syntax, with a listed set of transforms."""
+
+import ast
+import re
+from dataclasses import dataclass, field
+from functools import cache
+from keyword import iskeyword
+from typing import Any
+from unicodedata import is_normalized, normalize
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import InputError, did_you_mean
+
+
+def cut(values: Any, *edges: float) -> pd.Categorical:
+    """Classes that each start at an edge."""
+    names = [f"under {edges[0]:g}", *(f"from {edge:g}" for edge in edges)]
+    return pd.Categorical.from_codes(np.searchsorted(edges, values, side="right"), pd.Index(names, dtype=object))
+
+
+EXTRA_TRANSFORMS = {"cut": cut, "sqrt": np.sqrt, "log1p": np.log1p, "abs": np.abs}
+_LOGARITHMS = ("log", "log2", "log10")
+_SPLINES = ("bs", "cr")
+TRANSFORMS = ("C", "I", "exp", "poly", "center", "scale", *_LOGARITHMS, *_SPLINES, *EXTRA_TRANSFORMS)
+_OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow)
+_LARGEST_CONSTANT_ARGUMENT = 100
+MAX_LENGTH, MAX_TERMS = 5_000, 1_000
+_QUOTING = "Put a name with spaces or signs in backticks: log(`floor m²`)."
+
+
+@dataclass
+class ColumnUses:
+    """The columns that a formula reads, by what it asks of them."""
+
+    all: set[str] = field(default_factory=set)
+    numeric: set[str] = field(default_factory=set)
+    categorical: set[str] = field(default_factory=set)
+    positive: set[str] = field(default_factory=set)
+    splined: set[str] = field(default_factory=set)
+
+
+def alias(column: str) -> str:
+    """A name that Python can parse; formulaic's own quoting fails on such names as `m²`."""
+    is_plain = column.isidentifier() and not iskeyword(column) and is_normalized("NFKC", column)
+    return column if is_plain else f"_quoted_{column.encode().hex()}_"
+
+
+def unaliased(text: str) -> str:
+    return re.sub(r"_quoted_([0-9a-f]+)_", lambda name: bytes.fromhex(name[1]).decode(), text)
+
+
+def parse(characteristics: str) -> Any:
+    from formulaic import Formula, SimpleFormula
+
+    text = re.sub(r"`([^`]+)`", lambda name: alias(name[1]), normalize("NFC", characteristics)).strip() or "1"
+    if len(characteristics) > MAX_LENGTH or _most_terms(text) > MAX_TERMS:
+        raise InputError(
+            f"The characteristics pass the limit of {MAX_LENGTH:,} characters or {MAX_TERMS:,} terms. Use fewer."
+        )
+    try:
+        formula = Formula.from_spec(text)
+    except Exception as error:
+        cause = unaliased(str(error).partition("\n")[0])
+        raise InputError(f"The characteristics '{characteristics}' are no formula: {cause} {_QUOTING}") from error
+    if not isinstance(formula, SimpleFormula):
+        raise InputError(f"Give only the right-hand side in '{characteristics}', without '~' or '|'.")
+    return formula
+
+
+def _most_terms(text: str) -> float:
+    """A bound on what the formula expands to, found without expanding it: a*b*c doubles with each factor."""
+    text = re.sub(r"\{[^{}]*\}", "x", text.replace("**", "^"))
+    tokens = iter(re.findall(r"[\w.]+\s*\(|[\w.]+|\S", text))
+
+    def group() -> float:
+        total, product, last, operator = 0.0, 0.0, 0.0, "+"
+        while (token := next(tokens, ")")) != ")":
+            if token in "+-*:/^%":
+                operator = token
+                continue
+            inner = group() if token.endswith("(") else 1.0
+            size = inner if token == "(" else 1.0
+            if operator in "+-":
+                total, product = total + product, size
+            elif operator == "^":
+                power = int(token) if token.isdecimal() else 1
+                product *= max(last, 1.0) ** min(max(power - 1, 0), 20)
+            else:
+                product = product * size + (product + size if operator == "*" else product * (operator != ":"))
+            product, last = min(product, 1e9), min(size, 1e9)
+        return total + product
+
+    try:
+        return group()
+    except RecursionError:
+        return np.inf
+
+
+@cache
+def column_uses(characteristics: str) -> ColumnUses:
+    uses = ColumnUses()
+    for term in parse(characteristics):
+        note_term(term, uses)
+    return uses
+
+
+def note_term(term: Any, uses: ColumnUses) -> ColumnUses:
+    for factor in term.factors:
+        if factor.eval_method.value == "lookup":
+            uses.all.add(unaliased(factor.expr))
+        elif factor.eval_method.value == "python":
+            _Expression(factor.expr, uses).check()
+    return uses
+
+
+class _Expression:
+    """Walks one factor, refusing all but arithmetic on columns and the listed transforms."""
+
+    def __init__(self, text: str, uses: ColumnUses) -> None:
+        self.code, self.text, self.uses = text, unaliased(text), uses
+
+    def check(self) -> None:
+        try:
+            tree = ast.parse(self.code, mode="eval")
+        except SyntaxError as error:
+            raise InputError(f"'{self.text}' in the characteristics cannot be read. {_QUOTING}") from error
+        match tree.body:
+            case ast.Call(func=ast.Name("C"), args=[ast.Name(name)], keywords=[]):
+                self._note(name, self.uses.categorical)
+            case ast.Call(func=ast.Name("cut"), args=[argument, *edges], keywords=[]) if _rise(edges):
+                self._visit(argument, splined=False)
+            case ast.Call(func=ast.Name("cut")):
+                raise InputError(f"In '{self.text}', give a column and then rising numbers, as in cut(age, 10, 30).")
+            case body:
+                self._visit(body, splined=False)
+
+    def _note(self, name: str, kind: set[str]) -> None:
+        column = unaliased(name)
+        self.uses.all.add(column)
+        kind.add(column)
+
+    def _visit(self, node: ast.expr, splined: bool) -> None:
+        match node:
+            case ast.Name(name):
+                self._note(name, self.uses.numeric)
+                if splined:
+                    self._note(name, self.uses.splined)
+            case ast.Constant(int() | float()):
+                pass
+            case ast.UnaryOp(ast.USub(), operand):
+                self._visit(operand, splined)
+            case ast.BinOp(left, operator, right) if isinstance(operator, _OPERATORS):
+                if isinstance(operator, ast.Pow):
+                    self._require_small_number(right)
+                    if not any(isinstance(each, ast.Name) for each in ast.walk(left)):
+                        self._require_small_number(left)
+                self._visit(left, splined)
+                self._visit(right, splined)
+            case ast.Compare(left, [ast.Lt() | ast.LtE() | ast.Gt() | ast.GtE() | ast.Eq()], [right]):
+                self._visit(left, splined)
+                self._visit(right, splined)
+            case ast.Call(ast.Name(name), [argument, *options], keywords) if name not in ("C", "cut"):
+                if name not in TRANSFORMS:
+                    raise InputError(f"'{name}' is no transform. {did_you_mean(name, TRANSFORMS)}")
+                if name in _LOGARITHMS and isinstance(argument, ast.Name):
+                    self._note(argument.id, self.uses.positive)
+                self._visit(argument, splined or name in _SPLINES)
+                for option in [*options, *(keyword.value for keyword in keywords)]:
+                    self._require_small_number(option)
+            case _:
+                raise InputError(
+                    f"'{self.text}' is not allowed in the characteristics. Use columns, arithmetic, "
+                    f"C(column) and the transforms {', '.join(TRANSFORMS[1:])}."
+                )
+
+    def _require_small_number(self, node: ast.expr) -> None:
+        match node.operand if isinstance(node, ast.UnaryOp) else node:
+            case ast.Constant(int(value) | float(value)) if value <= _LARGEST_CONSTANT_ARGUMENT:
+                pass
+            case _:
+                raise InputError(
+                    f"In '{self.text}', powers and options must be numbers up to {_LARGEST_CONSTANT_ARGUMENT}."
+                )
+
+
+def _rise(edges: list[ast.expr]) -> bool:
+    try:
+        numbers = [float(ast.literal_eval(edge)) for edge in edges]
+    except (ValueError, TypeError):
+        return False
+    return 0 < len(numbers) <= _LARGEST_CONSTANT_ARGUMENT and numbers == sorted(set(numbers))

@@ -1,0 +1,63 @@
+"""Every version of every sale that a series has seen, and when it was known.
+
+A journal is a list of changes. Each has the sale's columns, `change` (+1 arrived, -1 withdrawn) and
+`effective`, the first day on which no closed period had yet been published without it.
+"""
+
+import numpy as np
+import pandas as pd
+
+from ..core.calibration_windows import Span, knowledge_days
+from ..core.periods import Calendar, to_days
+from ..core.sales_table import in_order
+
+ALWAYS, NEVER = -(10**7), 10**7  # days
+
+
+def known_days(sales: pd.DataFrame) -> np.ndarray:
+    """The day on which each sale had happened and been registered."""
+    days = to_days(sales["date"])
+    return np.maximum(days, to_days(sales["registered"])) if "registered" in sales else days
+
+
+def replay(changes: pd.DataFrame) -> pd.DataFrame:
+    """One row for each version of a sale, current from day `known_from` until before `known_until`."""
+    ended = np.full(len(changes), NEVER)
+    recurs = changes["row_id"].isin(changes.loc[changes["change"] < 0, "row_id"]).to_numpy()
+    ended[recurs] = changes.loc[recurs].groupby("row_id")["effective"].shift(-1, fill_value=NEVER)
+    versions = changes.assign(known_until=ended).loc[changes["change"] > 0]
+    known_from = np.maximum(versions["effective"].to_numpy(), known_days(versions))
+    return in_order(versions.assign(known_from=known_from).drop(columns=["change", "effective"]))
+
+
+def differences(versions: pd.DataFrame, delivered: pd.DataFrame, effective: int) -> pd.DataFrame:
+    """The changes that make the current versions equal to the delivered sales."""
+    is_current = versions["known_until"] == NEVER
+    is_gone = is_current & ~versions["row_id"].isin(delivered["row_id"])
+    withdrawn = versions.loc[is_gone, list(delivered.columns)].assign(change=-1)
+    is_new = ~delivered["row_id"].isin(versions.loc[is_current, "row_id"])
+    arrived = in_order(delivered.loc[is_new]).assign(change=1)
+    return pd.concat([withdrawn, arrived], ignore_index=True).assign(effective=effective)
+
+
+def visible(versions: pd.DataFrame, calendar: Calendar, span: Span, lag_days: int) -> np.ndarray:
+    periods = calendar.period_of(to_days(versions["date"]))
+    day = knowledge_days(calendar, span, periods, lag_days)
+    is_current = (versions["known_from"].to_numpy() <= day) & (day < versions["known_until"].to_numpy())
+    return is_current & (periods >= span.first) & (periods <= span.last)
+
+
+def after_closing(versions: pd.DataFrame, calendar: Calendar, history: Span, lag_days: int) -> pd.DataFrame:
+    """The versions that came or went after their period closed, with `kind`: late, corrected or deleted."""
+    closed = knowledge_days(calendar, history, calendar.period_of(to_days(versions["date"])), lag_days)
+    is_current = versions["known_until"].to_numpy() == NEVER
+    in_time = versions["known_from"].to_numpy() <= closed
+    was_published = in_time & (closed < versions["known_until"].to_numpy())
+    arrived, gone = versions.loc[is_current & ~in_time], versions.loc[was_published & ~is_current]
+    # Without a sale id, a correction shows as a deletion and a late sale.
+    identity = "sale_id" if "sale_id" in versions else "row_id"
+    is_correction = arrived[identity].isin(gone[identity].dropna())
+    replaced = versions.loc[is_current & versions[identity].isin(gone[identity].dropna()), identity]
+    deleted = gone.loc[~gone[identity].isin(replaced)]
+    kinds = [arrived.assign(kind=np.where(is_correction, "corrected", "late")), deleted.assign(kind="deleted")]
+    return pd.concat(kinds, ignore_index=True)

@@ -1,0 +1,63 @@
+"""Outliers by Cook's distance, one period at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..core.regression import dummies, quick_basis
+from ..core.sample import Arrays, Sample
+
+_WINDOW_SALES = 1000  # in fewer, a gross error inflates the variance enough to hide itself
+_SIZES = ("floor_area", "lot_area", "appraisal")  # a method that reads these has them outside its characteristics
+
+# Gives the result of the function for a period and its window of sales, perhaps from a cache.
+Recall = Callable[[int, Sample, Callable[[int, Sample], Arrays]], Arrays]
+
+
+def cooks_distances(regressors: np.ndarray, response: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Cook's distances and studentised residuals; both zero for a sale that is fitted exactly."""
+    basis = quick_basis(regressors)
+    count, rank = basis.shape
+    leverage = (basis**2).sum(axis=1)
+    residuals = response - basis @ (basis.T @ response)
+    variance = residuals @ residuals / max(count - rank, 1)
+    slack = np.where((leverage < 1 - 1e-8) & (variance > 1e-20), 1 - leverage, np.inf)
+    studentised = residuals / np.sqrt(max(variance, 1e-20) * slack)
+    return studentised**2 * leverage / slack / rank, studentised
+
+
+def find_outliers(
+    sample: Sample, cooks_limit: float, residual_limit: float, recall: Recall | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which sales are outliers, and every sale's Cook's distance.
+
+    An outlier's distance exceeds `cooks_limit` / sales, and its studentised residual `residual_limit`:
+    influence alone would remove unusual houses at fair prices.
+    """
+
+    def judge(period: int, window: Sample) -> Arrays:
+        distance, residual = cooks_distances(_regressors(window), window.log_price)
+        suspect = (distance > cooks_limit / len(window)) & (np.abs(residual) > residual_limit)
+        own = window.rows(period, period)
+        return {"is_outlier": suspect[own], "distance": distance[own]}
+
+    is_outlier, distances = np.zeros(len(sample), dtype=bool), np.zeros(len(sample))
+    for period in sample.periods_with_sales:
+        window, rows = sample.between(*sample.window(period, 1, _WINDOW_SALES)), sample.rows(period, period)
+        verdict = recall(period, window, judge) if recall else judge(period, window)
+        is_outlier[rows], distances[rows] = verdict["is_outlier"], verdict["distance"]
+    return is_outlier, distances
+
+
+def _regressors(window: Sample) -> np.ndarray:
+    """Characteristics, a time trend, and a rough account of location."""
+    columns = [np.ones(len(window)), (window.day - window.day.mean()) / 365, window.traits]
+    columns += [np.log(window.measure(name)) for name in window.measure_names if name in _SIZES]
+    if len(np.unique(window.area)) <= len(window) / 10:
+        columns.append(dummies(window.area))
+    located = ~np.isnan(window.places[:, 0])
+    if located.sum() >= 100:
+        centred = np.nan_to_num(window.places - window.places[located].mean(axis=0))
+        scaled = centred / max(centred.std(), 1.0)
+        columns += [scaled, scaled**2, scaled.prod(axis=1), located]
+    return np.column_stack(columns)

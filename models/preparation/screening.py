@@ -1,0 +1,193 @@
+"""From a table of sales to one calibration's sample, with a reason for every sale that is left out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..core.calibration_windows import Span
+from ..core.errors import InputError
+from ..core.periods import Calendar, Frequency, to_days
+from ..core.sales_table import hash_rows, traits_of
+from ..core.sample import PER_SALE, Sample
+from .design import ROWS_AT_ONCE, Design
+from .outliers import Recall, find_outliers
+
+MATERIAL_SHARE = 0.25  # a period is thin when more of its houses than this cannot be priced on their own merits
+_WAITING = "waits for the next calibration"
+
+
+@dataclass(frozen=True)
+class Screen:
+    """The settings that decide a sample. Series that agree on them share it."""
+
+    frequency: Frequency
+    characteristics: str | None
+    needs: tuple[str, ...]
+    outlier_limits: tuple[float, float] | None
+    area_dummies: bool = False
+    measures: tuple[str, ...] = ()
+    max_lot_ratio: float | None = None
+
+    def formula_and_houses(self, sales: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+        if self.characteristics is not None:
+            return self.characteristics, traits_of(sales)
+        defaults = {"floor_area": "log(floor_area)", "lot_area": "log1p(lot_area)"}
+        return " + ".join(term for role, term in defaults.items() if role in sales), sales
+
+    def apply(self, sales: pd.DataFrame, span: Span, recall: Recall | None = None) -> tuple[Sample, pd.DataFrame]:
+        """The sample, and each sale's fate: used, outlier or filtered. `sales` are in order and in the span."""
+        reason = self.unusable(sales)
+        encoder = self._learn(sales, span, reason == "")
+        new_level = encoder.new_levels(sales)
+        waiting = (reason == "") & (new_level != "")
+        reason[waiting] = [f"new level of {name}: {_WAITING}" for name in new_level[waiting]]
+        usable = np.flatnonzero(reason == "")
+        sample, was_imputed = encoder.encode_rows(sales, usable)
+
+        periods = sample.calendar.period_of(to_days(sales["date"]))
+        distinct, period_of = np.unique(periods, return_inverse=True)
+        incomplete = distinct[np.bincount(period_of, waiting) > MATERIAL_SHARE * np.bincount(period_of)]
+        sample = replace(sample, incomplete_periods=tuple(incomplete.tolist()))
+
+        fate = np.array(["filtered", "used"], dtype=object)[(reason == "").astype(int)]
+        distance, imputed = np.full(len(sales), np.nan), np.zeros(len(sales), dtype=bool)
+        imputed[usable] = was_imputed
+        if self.outlier_limits:
+            is_outlier, distance[usable] = find_outliers(sample, *self.outlier_limits, recall)
+            fate[usable[is_outlier]], reason[usable[is_outlier]] = "outlier", "Cook's distance"
+            sample = sample.take(~is_outlier)
+        fates = {"row_id": sales["row_id"].to_numpy(), "fate": fate, "reason": reason}
+        return sample, pd.DataFrame(fates | {"cooks_distance": distance, "imputed": imputed})
+
+    def sample_of(self, sales: pd.DataFrame, among: np.ndarray, span: Span) -> Sample:
+        """The marked sales, outliers and all, under a calibration that trains on all of them."""
+        is_usable = among & (self.unusable(sales, among) == "")
+        return self._learn(sales, span, is_usable).encode_rows(sales, np.flatnonzero(is_usable))[0]
+
+    def learn(self, sales: pd.DataFrame, span: Span) -> "Encoder":
+        return self._learn(sales, span, self.unusable(sales) == "")
+
+    def _learn(self, sales: pd.DataFrame, span: Span, is_usable: np.ndarray) -> "Encoder":
+        calendar = Calendar(self.frequency)
+        is_training = to_days(sales["date"]) <= calendar.end(span.trained_through)
+        is_training &= is_usable
+        if not is_training.any():
+            raise InputError(
+                f"No usable sale up to {calendar.label(span.trained_through)} to learn from. "
+                f"This method needs {', '.join(('date', 'price', *self.needs))} for each sale."
+            )
+        areas = tuple(sorted(sales.loc[is_training, "area"].dropna().unique())) if "area" in sales else ()
+        formula, houses = self.formula_and_houses(sales)
+        return Encoder(self, span, Design.learn(formula, houses.loc[is_training]), areas)
+
+    def unusable(self, sales: pd.DataFrame, among: np.ndarray | bool = True) -> np.ndarray:
+        reason = np.full(len(sales), "", dtype=object)
+        if "property_id" in sales:
+            # Few sales share a date and a price, and numbers compare much faster than ids.
+            alike = np.flatnonzero(sales.duplicated(["date", "price"], keep=False).to_numpy() & among)
+            keys = sales.loc[:, ["property_id", "date", "price"]].iloc[alike]
+            reason[alike[(keys.duplicated() & keys["property_id"].notna()).to_numpy()]] = (
+                "repeats another row's property, date and price"
+            )
+        if self.max_lot_ratio:
+            reason[(sales["lot_area"] <= 0).to_numpy()] = "no lot"
+            is_too_large = (sales["lot_area"] > self.max_lot_ratio * sales["floor_area"]).to_numpy()
+            reason[is_too_large] = f"lot over {self.max_lot_ratio:g} times the floor area (max_lot_ratio)"
+        for role in self.needs:
+            reason[sales[role].isna().to_numpy()] = f"no {'coordinates' if role in ('x', 'y') else role}"
+        return reason
+
+
+def final_fates(calibrations: list[pd.DataFrame], idle: np.ndarray | None = None, why_idle: str = "") -> pd.DataFrame:
+    """Each sale's fate in the first calibration that used it or judged it an outlier, else in the last."""
+    fates = pd.concat(calibrations, ignore_index=True)
+    is_filtered = fates["fate"] == "filtered"
+    fates = pd.concat([fates.loc[~is_filtered], fates.loc[is_filtered].iloc[::-1]]).drop_duplicates("row_id")
+    if idle is not None:
+        fates.loc[fates["row_id"].isin(idle) & (fates["fate"] == "used"), ["fate", "reason"]] = "filtered", why_idle
+    return fates
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """Describes any house in the terms of one calibration."""
+
+    screen: Screen
+    span: Span
+    design: Design
+    area_names: tuple[str, ...]
+
+    def new_levels(self, houses: pd.DataFrame) -> np.ndarray:
+        found = self.design.new_levels(self.screen.formula_and_houses(houses)[1])
+        if "area" in self.screen.needs:
+            found[self._area_codes(houses) < 0] = "area"
+        return found
+
+    def encode(self, houses: pd.DataFrame) -> tuple[Sample, np.ndarray]:
+        """The houses as a sample, and which of them had a characteristic imputed."""
+        calendar, days = Calendar(self.screen.frequency), to_days(houses["date"])
+        traits, imputed = self.design.encode(self.screen.formula_and_houses(houses)[1])
+        area, trait_names = self._area_codes(houses), self.design.names
+        scales = tuple(map(tuple, np.column_stack([self.design.centre, self.design.spread]).tolist()))
+        if self.screen.area_dummies:
+            scales += ((0.0, 1.0),) * len(self.area_names[1:])
+            traits = np.column_stack([traits, area[:, None] == np.arange(1, len(self.area_names))])
+            trait_names += tuple(f"area {name}" for name in self.area_names[1:])
+        places = houses.reindex(columns=["x", "y"]).to_numpy(dtype=float, copy=True)
+        places[np.isnan(places).any(axis=1)] = np.nan
+        property_id = np.zeros(len(houses), dtype=np.uint64)
+        if "property_id" in houses:
+            known = houses["property_id"].notna().to_numpy()
+            property_id[known] = hash_rows(houses.loc[known, "property_id"])
+        sample = Sample(
+            calendar=calendar,
+            span=self.span,
+            trait_names=trait_names,
+            trait_scales=scales,
+            area_names=self.area_names,
+            measure_names=self.screen.measures,
+            incomplete_periods=(),
+            row_id=houses["row_id"].to_numpy(),
+            period=calendar.period_of(days),
+            day=days,
+            log_price=np.log(houses["price"].to_numpy(dtype=float)),
+            traits=traits,
+            places=np.ascontiguousarray(places),
+            area=area,
+            property_id=property_id,
+            measures=_as_numbers(houses.reindex(columns=list(self.screen.measures))),
+        )
+        return sample, imputed
+
+    def encode_rows(self, houses: pd.DataFrame, rows: np.ndarray) -> tuple[Sample, np.ndarray]:
+        """As `encode`, without a copy of all these rows."""
+        first = self.encode(houses.iloc[rows[:ROWS_AT_ONCE]])
+        if len(rows) <= ROWS_AT_ONCE:
+            return first
+        arrays = {name: getattr(first[0], name) for name in PER_SALE}
+        arrays = {name: np.empty((len(rows), *array.shape[1:]), array.dtype) for name, array in arrays.items()}
+        imputed = np.empty(len(rows), dtype=bool)
+        for start in range(0, len(rows), ROWS_AT_ONCE):
+            chunk = slice(start, start + ROWS_AT_ONCE)
+            part, imputed[chunk] = self.encode(houses.iloc[rows[chunk]]) if start else first
+            for name, array in arrays.items():
+                array[chunk] = getattr(part, name)
+        return replace(first[0], **arrays), imputed
+
+    def _area_codes(self, houses: pd.DataFrame) -> np.ndarray:
+        if not self.area_names:
+            return np.full(len(houses), -1)
+        return pd.Index(self.area_names).get_indexer(pd.Index(houses["area"]))
+
+
+def _as_numbers(measures: pd.DataFrame) -> np.ndarray:
+    """Dates as days, and text as a hash that a float holds exactly."""
+    numbers = np.empty(measures.shape)
+    for number, (_, values) in enumerate(measures.items()):
+        if pd.api.types.is_datetime64_dtype(values):
+            column = to_days(values)
+        else:
+            column = values.to_numpy(dtype=float) if pd.api.types.is_numeric_dtype(values) else hash_rows(values) >> 12
+        numbers[:, number] = np.where(values.isna(), np.nan, column)
+    return numbers

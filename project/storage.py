@@ -1,0 +1,86 @@
+"""Where the cache's files lie: in a folder, or at an fsspec URL. Names are relative, with slashes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, Protocol
+
+from ..models.core.errors import InputError
+from .files import write_atomically
+
+
+class Shelf(Protocol):
+    def read(self, name: str) -> bytes: ...
+
+    def write(self, name: str, content: bytes) -> None: ...
+
+    def sizes(self, folder: str = "") -> dict[str, int]:
+        """Of all files under a folder, which need not exist."""
+        ...
+
+    def remove(self, name: str) -> None: ...
+
+
+class LocalShelf:
+    def __init__(self, root: Path) -> None:
+        self.root = root
+
+    def read(self, name: str) -> bytes:
+        return (self.root / name).read_bytes()
+
+    def write(self, name: str, content: bytes) -> None:
+        write_atomically(self.root / name, content)
+
+    def sizes(self, folder: str = "") -> dict[str, int]:
+        files = (path for path in (self.root / folder).rglob("*") if path.is_file())
+        return {path.relative_to(self.root).as_posix(): path.stat().st_size for path in files}
+
+    def remove(self, name: str) -> None:
+        (self.root / name).unlink(missing_ok=True)
+        with suppress(OSError):  # the folder still holds something
+            (self.root / name).parent.rmdir()
+
+
+class RemoteShelf:
+    """A write need not be atomic here: a file that is cut short fails its hash."""
+
+    def __init__(self, url: str) -> None:
+        from fsspec.core import url_to_fs
+
+        try:
+            found: Any = url_to_fs(url, use_listings_cache=False, skip_instance_cache=True)
+        except (ImportError, ValueError) as error:
+            raise InputError(f"cache.url: {str(error).rstrip('.')}.") from None
+        self.files, self.root = found[0], found[1].rstrip("/")
+
+    def read(self, name: str) -> bytes:
+        with _as_io_fault():
+            return self.files.cat_file(f"{self.root}/{name}")
+
+    def write(self, name: str, content: bytes) -> None:
+        with _as_io_fault():
+            # An object store has no folders, and would take this as a request for a bucket.
+            if not self.files.async_impl:
+                self.files.makedirs(f"{self.root}/{name}".rpartition("/")[0], exist_ok=True)
+            self.files.pipe_file(f"{self.root}/{name}", content)
+
+    def sizes(self, folder: str = "") -> dict[str, int]:
+        with _as_io_fault():
+            found = self.files.find(f"{self.root}/{folder}".rstrip("/"), detail=True)
+        return {path.removeprefix(f"{self.root}/"): facts["size"] for path, facts in found.items()}
+
+    def remove(self, name: str) -> None:
+        with _as_io_fault():
+            self.files.rm_file(f"{self.root}/{name}")
+
+
+@contextmanager
+def _as_io_fault() -> Iterator[None]:
+    """Each store's client has errors of its own."""
+    try:
+        yield
+    except OSError as error:
+        error.add_note("This was at cache.url.")
+        raise
+    except Exception as error:
+        raise ConnectionError(f"cache.url cannot be reached: {error}") from error

@@ -1,0 +1,53 @@
+"""Whether a series goes on from its published values or starts an edition."""
+
+from dataclasses import dataclass
+
+from ...models.core.errors import InputError, did_you_mean
+from ...models.methods import Method, make_method
+from ...project.ledger import Ledger, SeriesRecord
+from ...project.settings import Project
+
+
+@dataclass(frozen=True)
+class Edition:
+    name: str
+    method: Method
+    number: int
+    record: SeriesRecord | None  # None until the edition has a final value
+
+
+def choose_editions(project: Project, ledger: Ledger, names: list[str], new_edition: bool) -> list[Edition]:
+    """`new_edition` restates the named series; if none is named, those that changed, or else all."""
+    for name in names:
+        if name not in project.series:
+            raise InputError(f"--series: there is no series '{name}'. {did_you_mean(name, project.series)}")
+    records = {name: ledger.record(name) for name in project.series if name in names or not names}
+    changes = {name: _change(project, name, record) for name, record in records.items() if record}
+    changed = [name for name, change in changes.items() if change]
+    if changed and not new_edition:
+        raise InputError(
+            f"The series '{changed[0]}' is published, and {changes[changed[0]]}. "
+            "Change it back, or restate the series with --new-edition."
+        )
+    editions = []
+    for name, record in records.items():
+        restated = new_edition and bool(names or not changed or name in changed)
+        number = record.edition + restated if record else 1
+        editions.append(Edition(name, project.series[name], number, None if restated else record))
+    return editions
+
+
+def _change(project: Project, name: str, record: SeriesRecord) -> str | None:
+    release = project.settings.release
+    # Through today's model, so that a setting added since then takes its default.
+    before, now = make_method(record.settings).model_dump(), project.series[name]
+    now = now.model_dump(exclude=set(now.adjustable))
+    pairs = [(f"series.{name}.{key}", before.get(key), value) for key, value in now.items()]
+    pairs += [
+        ("release.lag_days", record.lag_days, release.lag_days),
+        ("release.history_until", record.history_until, release.history_until or record.history_until),
+    ]
+    for setting, old, new in pairs:
+        if str(old).replace(" ", "") != str(new).replace(" ", ""):
+            return f"{setting} has changed from {old} to {new}"
+    return next((f"sales.columns.{role} is gone" for role in record.roles if role not in project.roles), None)

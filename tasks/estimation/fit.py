@@ -1,0 +1,154 @@
+"""Fit: each period's model, on Dask. A period is fitted again only if the sales that it reads change."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import starmap
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+import pandas as pd
+
+from ...models.core.errors import GateError, InputError
+from ...models.core.sample import Arrays, Sample
+from ...models.methods import Fitted
+from ...models.methods.fitting import Calibrator, ParallelFitter, calibrate, fit_windows
+from ...project.model_tables import arrays_to_table, models_to_table, table_to_arrays, table_to_models
+from ...project.store import Artifact, Stage, fingerprint
+from ..runtime.context import Run, stage
+from ..runtime.period_pool import content_of
+from ..runtime.progress import announce
+from .outliers import Estimate
+from .select import Series
+
+CALIBRATE, PERIOD_FITS, FIT = Stage("calibrate", 3), Stage("period-fits", 3), Stage("fit", 1)
+SCORING_FITS = "period-fits for scoring"
+
+_CALIBRATION = "calibration"
+_BATCH_SALES = 5000  # read by one batch: enough to outweigh the cost of sending it
+_MOST_LOCAL_BATCHES, _MOST_BATCHES = 16, 64  # each costs a message and a file
+
+
+@runtime_checkable
+class _Subsampler(Protocol):
+    """A calibrator that reads only some of its sales, so that the others need not travel to a worker."""
+
+    def subsample(self, training: Sample) -> Sample: ...
+
+
+@stage("fit")
+def fit(run: Run, series: Series, estimates: list[Estimate]) -> list[Estimate]:
+    if not series.method.fitter:
+        return estimates
+    # A calibration of a few parameters is shared with the scoring estimate; one that could overfit is not.
+    published = {estimate.span: estimate for estimate in estimates if not estimate.withheld}
+    teachers = [published[each.span] if each.method.shares_calibration else each for each in estimates]
+    keys = [
+        [PERIOD_FITS.version, CALIBRATE.version, each.sample_key, teacher.sample_key, each.method.fit_settings]
+        for each, teacher in zip(estimates, teachers, strict=True)
+    ]
+    found = [run.store.find(FIT, key) for key in keys]
+    run.store.reused[FIT.name] += sum(map(bool, found))
+    missing = [number for number, artifacts in enumerate(found) if not artifacts]
+    try:
+        calibrations = _calibrate(run, [teachers[number] for number in missing])
+        for number, calibration in zip(missing, calibrations, strict=True):
+            found[number] = run.store.save(FIT, keys[number], [_fit(run, series, estimates[number], calibration)])
+    except (InputError, GateError) as error:
+        raise type(error)(f"series.{series.name}: {error}") from None
+    return [replace(estimate, fits=fits) for estimate, [fits] in zip(estimates, found, strict=True)]
+
+
+def load_fits(estimate: Estimate) -> Fitted:
+    models = table_to_models(estimate.fits.read()) if estimate.fits else {}
+    return Fitted(models.pop(_CALIBRATION, {}), {int(period): arrays for period, arrays in models.items()})
+
+
+def training_content(sample: Sample) -> str:
+    training = sample.training()
+    return fingerprint(content_of(training), training.row_id, training.span, training.area_names, training.calendar)
+
+
+def _calibrate(run: Run, estimates: list[Estimate]) -> list[Artifact]:
+    keys, calls = [], {}
+    for estimate in estimates:
+        training = estimate.load()[0].training()
+        keys.append(key := fingerprint(training_content(training), estimate.method.fitter))
+        if not run.store.find(CALIBRATE, [key]):
+            fitter = _fitter(run, estimate, training)
+            calls[key] = (fitter, fitter.subsample(training) if isinstance(fitter, _Subsampler) else training)
+    for key, learnt in zip(calls, _run_all(run, calibrate, list(calls.values())), strict=True):
+        run.store.save(CALIBRATE, [key], [arrays_to_table(learnt)])
+    return [run.store.find(CALIBRATE, [key])[0] for key in keys]
+
+
+def _fitter(run: Run, estimate: Estimate, sample: Sample) -> Calibrator | None:
+    fitter = estimate.method.fitter
+    return fitter.using(partial(run.workers.map, sales=len(sample))) if isinstance(fitter, ParallelFitter) else fitter
+
+
+def _run_all(run: Run, function: Callable[..., Any], calls: list[tuple[Any, ...]]) -> Iterator[Any]:
+    """Each call starts with a fitter and a sample. A fitter that sends its own work to the workers stays here."""
+    if not calls or isinstance(calls[0][0], ParallelFitter):
+        return starmap(function, calls)
+    return run.workers.map(function, calls, sales=_distinct_sales([call[1] for call in calls]))
+
+
+def _distinct_sales(samples: list[Sample]) -> int:
+    """Of samples whose periods may overlap."""
+    by_period = {
+        period: len(sample.period[sample.rows(period, period)])
+        for sample in samples
+        for period in sample.periods_with_sales
+    }
+    return sum(by_period.values())
+
+
+def _fit(run: Run, series: Series, estimate: Estimate, stored: Artifact) -> pd.DataFrame:
+    sample = estimate.load()[0]
+    fitter = _fitter(run, estimate, sample)
+    calibration, pool = table_to_arrays(stored.read()), [fitter, stored, sample.calendar]
+    known: dict[str, Arrays] = {}
+    for artifact in run.store.pool(PERIOD_FITS, pool):
+        known |= table_to_models(artifact.read())
+
+    windows = estimate.method.windows(sample)
+    contents = {
+        period: content_of(sample.at(period)) for period in range(sample.span.first, sample.span.last + 1) if windows
+    }
+    keys = {
+        period: fingerprint(
+            period,
+            first,
+            period > sample.span.trained_through,
+            "".join(map(contents.__getitem__, range(first, last + 1))),
+        )
+        for period, (first, last) in windows.items()
+    }
+    missing = {period: window for period, window in windows.items() if keys[period] not in known}
+    batches = _batches(sample, missing, _MOST_BATCHES if run.workers.scheduler else _MOST_LOCAL_BATCHES)
+    calls = [(fitter, _read_by(sample, batch), batch, calibration) for batch in batches]
+    for done, fits in enumerate(_run_all(run, fit_windows, calls), start=1):
+        table = models_to_table({keys[period]: arrays for period, arrays in fits.items()})
+        run.store.add_to_pool(PERIOD_FITS, pool, table)
+        known |= table_to_models(table)
+        announce(f"fit {series.name}", done, len(calls))
+
+    counter = SCORING_FITS if estimate.withheld else PERIOD_FITS.name
+    run.store.computed[counter] += len(missing)
+    run.store.reused[counter] += len(windows) - len(missing)
+    return models_to_table({_CALIBRATION: calibration} | {str(period): known[key] for period, key in keys.items()})
+
+
+def _batches(sample: Sample, windows: dict[int, tuple[int, int]], most: int) -> list[dict[int, tuple[int, int]]]:
+    """Runs of consecutive periods, that read about equal numbers of sales."""
+    if not windows:
+        return []
+    sales = sum(len(sample.between(*window)) for window in windows.values())
+    count = int(np.clip(sales // _BATCH_SALES + 1, 1, min(len(windows), most)))
+    return [{int(period): windows[period] for period in part} for part in np.array_split(sorted(windows), count)]
+
+
+def _read_by(sample: Sample, windows: dict[int, tuple[int, int]]) -> Sample:
+    firsts, lasts = zip(*windows.values(), strict=True)
+    return sample.between(min(firsts), max(lasts))

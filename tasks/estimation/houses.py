@@ -1,0 +1,93 @@
+"""Lists of houses that are priced without being sold: the housing stock, or houses to value."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from ...expectations.sales import UNREADABLE, sales_checks
+from ...models.core.calibration_windows import Span
+from ...models.core.errors import GateError
+from ...models.core.periods import to_date
+from ...models.core.sales_table import traits_of, with_row_ids
+from ...models.core.sample import Sample
+from ...models.preparation.formula import ColumnUses
+from ...project.files import sha256
+from ...project.model_tables import sample_to_table
+from ...project.store import Artifact, Stage
+from ..intake.suite import run_suite
+from ..reading.column_reader import ColumnReader
+from ..reading.polygons import polygon_hashes
+from ..reading.readers.source import read_bytes
+from ..reading.typed_table import typed_table, wanted_columns
+from ..runtime.context import Run, stage
+from ..runtime.outputs import write_csv
+from .outliers import Estimate
+from .select import Series
+
+HOUSES, STOCK = Stage("houses", 2), Stage("stock", 2)
+
+
+def read_houses(run: Run, series: Series, path: Path, setting: str, projection: str | None) -> Artifact:
+    """The houses as the series describes its sales, each with its `fault`, or ''."""
+    project, content, method = run.project, read_bytes(path, setting), series.method
+    sizes = ("floor_area", "lot_area") if method.characteristics is None else ()
+    roles = [role for role in series.roles if role in ("x", "y", "area", *sizes, *method.measures)]
+    sold = traits_of(series.versions)
+    numeric = set(sold.select_dtypes("number").columns)
+    traits = ColumnUses(all=set(sold.columns), numeric=numeric, categorical=set(sold.columns) - numeric)
+
+    def compute() -> pd.DataFrame:
+        reader = ColumnReader.of_houses(project, path.resolve(), content, wanted_columns(project, roles, traits))
+        houses = typed_table(project, reader, roles, traits, projection)
+        # The checks and the encoder expect a sale.
+        houses = houses.assign(date=pd.Timestamp(to_date(0)), price=1.0)
+        faults = run_suite(project, houses, sales_checks(project, list(houses.columns)), run.store)[0]
+        faults = faults.drop_duplicates("position")
+        fault = pd.Series((faults["column"] + " " + faults["reason"]).to_numpy(), faults["position"].to_numpy(), "str")
+        houses["fault"] = fault.reindex(houses.index, fill_value="")
+        for role in method.screen.needs:
+            houses.loc[houses[role].isna() & (houses["fault"] == ""), "fault"] = f"{role} is empty"
+        houses = houses.loc[:, ~houses.columns.str.startswith(UNREADABLE) & (houses.columns != "file")]
+        return with_row_ids(houses, [name for name in houses.columns if name != "row"])
+
+    settings = [project.settings.sales, project.settings.polygons(), polygon_hashes(project), projection]
+    checks = sorted(project.traits.positive)
+    return run.store.cached(HOUSES, [sha256(content), settings, checks, roles, sorted(numeric), method.screen], compute)
+
+
+def encode_houses(series: Series, span: Span, houses: pd.DataFrame) -> tuple[Sample, pd.Series]:
+    """Those that the calibration can describe, and which had a characteristic imputed; indexed like `houses`."""
+    encoder = series.method.screen.learn(series.view(span), span)
+    usable = houses.loc[houses["fault"] == ""]
+    if "area" in series.method.screen.needs:
+        usable = usable.loc[usable["area"].isin(encoder.area_names)]
+    sample, imputed = encoder.encode(usable)
+    return sample, pd.Series(imputed, usable.index)
+
+
+def checked_stock(run: Run, series: Series, projection: str | None) -> Artifact:
+    project = run.project
+    assert project.settings.stock
+    stock = read_houses(run, series, project.folder / project.settings.stock.path, "stock.path", projection)
+    faults = stock.read(["row", "fault"])
+    bad, listing = faults.loc[faults["fault"] != ""], project.output / f"stock_quarantine_{series.name}.csv"
+    write_csv(listing, bad)
+    if len(bad) > project.settings.sales.max_bad_share * len(faults) or len(bad) == len(faults):
+        raise GateError(f"{len(bad):,} of {len(faults):,} rows of the stock are bad. They are listed in {listing}.")
+    if len(bad):
+        series.notices.append(f"Rows of the stock that are left out: {len(bad):,} (see {listing.name}).")
+    return stock
+
+
+@stage("stock")
+def add_stock(run: Run, series: Series, estimates: list[Estimate], projection: str | None) -> list[Estimate]:
+    stock = checked_stock(run, series, projection)
+
+    def encoded(estimate: Estimate) -> Artifact:
+        def compute() -> pd.DataFrame:
+            return sample_to_table(encode_houses(series, estimate.span, stock.read())[0])
+
+        return run.store.cached(STOCK, [stock, estimate.sample], compute)
+
+    return [replace(estimate, stock=encoded(estimate)) for estimate in estimates]

@@ -1,0 +1,129 @@
+"""Outliers: each calibration's sample, and the fate of each sale that it saw."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+
+import pandas as pd
+
+from ...models.core.calibration_windows import Span
+from ...models.core.errors import InputError
+from ...models.core.periods import to_days
+from ...models.core.sample import COST, Arrays, Sample
+from ...models.evaluation.scores import is_withheld
+from ...models.methods import Method
+from ...project.model_tables import sample_to_table, table_to_sample
+from ...project.settings import PLANAR
+from ...project.store import Artifact, Stage, fingerprint, release_memory
+from ..reading.dated_values import values_by_period
+from ..reading.projection import to_metres
+from ..runtime.context import Run, stage
+from ..runtime.period_pool import content_of, period_pool
+from .select import Series
+
+OUTLIERS = Stage("outliers", 3, ("sample", "fates"))
+PERIOD_OUTLIERS = Stage("period-outliers", 2)
+
+
+@lru_cache(maxsize=1)
+def load_sample(artifact: Artifact) -> Sample:
+    """Stage after stage reads the same sample."""
+    sample = table_to_sample(artifact.read())
+    release_memory()
+    return sample
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One calibration of a series on its way through the stages.
+
+    With a `withheld` share of the properties left out, it serves only to score the series.
+    """
+
+    method: Method
+    span: Span
+    sample: Artifact
+    fates: Artifact
+    withheld: float = 0.0
+    stock: Artifact | None = None
+    fits: Artifact | None = None
+    states: Artifact | None = None
+    changes: Artifact | None = None
+    predictions: Artifact | None = None
+    links: Artifact | None = None
+    strata: tuple["Estimate", ...] = ()  # if it stands for several, whose fates, predictions and links it joins
+
+    @property
+    def sample_key(self) -> tuple[Artifact, float]:
+        return self.sample, self.withheld
+
+    def load(self) -> tuple[Sample, Sample]:
+        """The sales to fit on, and those to score on."""
+        sample = load_sample(self.sample)
+        if not self.withheld:
+            return sample, sample
+        left_out = is_withheld(sample.property_id, self.withheld)
+        return sample.take(~left_out), sample.take(left_out)
+
+    def load_stock(self) -> Sample | None:
+        return table_to_sample(self.stock.read()) if self.stock else None
+
+
+@stage("outliers")
+def screen(run: Run, series: Series, projection: str | None) -> list[Estimate]:
+    crs = run.project.settings.sales.crs
+    method = series.method if crs == PLANAR else series.method.in_metres(partial(to_metres, crs, projection))
+    costs = _construction_costs(run, series) if COST in method.measures else None
+    screened = {span: _screened(run, series, span, costs) for span in series.spans}
+    return [Estimate(method, span, sample, fates) for span, (sample, fates) in screened.items()]
+
+
+def with_scoring(run: Run, series: Series, estimates: list[Estimate]) -> list[Estimate]:
+    """Adds a twin of each estimate that leaves out the withheld properties."""
+    share = run.project.settings.scoring.withheld_share
+    if "property_id" not in series.roles or not share or not all(_can_withhold(each, share) for each in estimates):
+        return estimates
+    return estimates + [replace(each, method=each.method.for_scoring(), withheld=share) for each in estimates]
+
+
+def _screened(run: Run, series: Series, span: Span, costs: pd.Series | None) -> list[Artifact]:
+    sales, rules = series.view(span), series.method.screen
+    if costs is not None:
+        sales = sales.assign(**{COST: costs.loc[series.calendar.period_of(to_days(sales["date"]))].to_numpy()})
+
+    def compute() -> list[pd.DataFrame]:
+        with period_pool(run.store, PERIOD_OUTLIERS, [rules, span.first, span.trained_through]) as pooled:
+
+            def recall(period: int, window: Sample, judge: Callable[[int, Sample], Arrays]) -> Arrays:
+                return pooled(fingerprint(period, content_of(window)), partial(judge, period, window))
+
+            try:
+                sample, fates = rules.apply(sales, span, recall)
+            except InputError as error:
+                raise InputError(f"series.{series.name}: {error}") from None
+        return [sample_to_table(sample), fates]
+
+    # A row's id is a hash of its content.
+    inputs = [sales["row_id"].to_numpy(), list(sales.columns), rules, span]
+    return run.store.cached_parts(OUTLIERS, inputs if costs is None else [inputs, sales[COST].to_numpy()], compute)
+
+
+def _construction_costs(run: Run, series: Series) -> pd.Series:
+    """By period. One that is still open makes do with the last known cost."""
+    assert run.project.settings.construction_costs
+    path = run.project.folder / run.project.settings.construction_costs.path
+    periods = range(series.spans[0].first, series.spans[-1].last + 1)
+    costs = values_by_period(path, "construction_costs.path", series.calendar, periods)
+    for period in periods:
+        if pd.isna(costs[period]) and period <= (series.final_through or periods.start):
+            raise InputError(
+                f"construction_costs.path: {path} does not cover {series.calendar.label(period)}, which "
+                f"'{series.name}' needs. Add it, or keep the period open with --as-of or release.lag_days."
+            )
+    return costs.ffill()
+
+
+def _can_withhold(estimate: Estimate, share: float) -> bool:
+    sales = estimate.sample.read(["period", "property_id"])
+    training = sales.loc[sales["period"] <= estimate.span.trained_through, "property_id"].to_numpy()
+    return not is_withheld(training, share).all()

@@ -1,0 +1,26 @@
+"""Pairs: each resale joined to the sale before it. Series with the same rules share them."""
+
+from dataclasses import replace
+
+from ...models.repeat.pairs import with_pairs
+from ...project.model_tables import sample_to_table
+from ...project.store import Stage
+from ..runtime.context import Run, stage
+from .outliers import Estimate
+from .select import Series
+
+PAIRS = Stage("pairs", 1)
+
+
+@stage("pairs")
+def pair(run: Run, series: Series, estimates: list[Estimate]) -> list[Estimate]:
+    rules = series.method.pair_rules
+    assert rules
+
+    def paired(each: Estimate) -> Estimate:
+        sample = run.store.cached(
+            PAIRS, [each.sample, rules], lambda: sample_to_table(with_pairs(each.load()[0], rules))
+        )
+        return replace(each, sample=sample)
+
+    return [paired(estimate) for estimate in estimates]

@@ -1,0 +1,170 @@
+"""Select: what a series has seen, and what each of its calibrations may see of it."""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ...models.core.calibration_windows import Span, first_period, plan_spans
+from ...models.core.errors import InputError, did_you_mean
+from ...models.core.periods import Calendar, to_date, to_day, to_days
+from ...models.core.sales_table import TRAIT, in_order, with_row_ids
+from ...models.indexes.links import WHOLE_MARKET
+from ...models.methods import Method, make_method
+from ...models.preparation import journal
+from ...models.preparation.cutoff import Cutoff
+from ...project.ledger import SeriesRecord
+from ...project.store import release_memory
+from ..intake.validate import Validated
+from ..runtime.context import Run, stage
+from .editions import Edition
+
+MAX_PERIODS = 10_000
+
+
+@dataclass(frozen=True)
+class Series:
+    """One edition of a series, as this run sees it."""
+
+    edition: Edition
+    roles: list[str]
+    history_until: dt.date
+    lag_days: int
+    cutoff: Cutoff
+    delivered: pd.DataFrame  # the rows outside quarantine: their place in the files, dates and ids
+    changes: pd.DataFrame  # what this run adds to the journal
+    versions: pd.DataFrame  # the journal, replayed
+    spans: list[Span]
+    final_through: int | None
+    notices: list[str]
+    stratum: str | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.edition.name} ({self.stratum})" if self.stratum else self.edition.name
+
+    @property
+    def method(self) -> Method:
+        return self.edition.method
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.method.frequency)
+
+    def view(self, span: Span) -> pd.DataFrame:
+        rows = np.flatnonzero(journal.visible(self.versions, self.calendar, span, self.lag_days))
+        is_one_run = len(rows) and rows[-1] - rows[0] + 1 == len(rows)  # which needs no copy
+        return self.versions.iloc[rows[0] : rows[-1] + 1] if is_one_run else self.versions.iloc[rows]
+
+
+@stage("select")
+def select(run: Run, edition: Edition, validated: Validated) -> Series:
+    record, method, cutoff = edition.record, edition.method, validated.cutoff
+    calendar, lag_days, notices = Calendar(method.frequency), run.project.settings.release.lag_days, []
+    roles = record.roles if record else run.project.roles
+    content = [*roles, *(TRAIT + name for name in method.columns)]
+    delivered = validated.rows.loc[~validated.is_quarantined(content), ["file", "row", *content]]
+    delivered = with_row_ids(delivered, content)
+
+    if method.by_area and (delivered["area"] == WHOLE_MARKET).any():
+        raise InputError(f"An area is called '{WHOLE_MARKET}', which stands for the whole market. Rename it.")
+
+    is_behind = bool(record and cutoff.last_day < to_day(record.last_day))
+    if record and is_behind:
+        notices.append(f"The last release saw sales up to {record.last_day}, later than this run, so it stands.")
+        cutoff = _released_cutoff(record)
+    elif record:
+        closed = to_day(record.closing)  # what has closed stays closed
+        cutoff = replace(cutoff, day=max(cutoff.day, closed), closing=max(cutoff.closing, closed))
+    last = int(calendar.period_of(max(cutoff.last_day, to_day(record.final_end) if record else journal.ALWAYS)))
+    is_seen = (journal.known_days(delivered) <= cutoff.day) & (to_days(delivered["date"]) <= calendar.end(last))
+    seen = delivered.loc[is_seen, [*content, "copy", "row_id"]]
+    delivered = in_order(delivered.filter(["file", "row", "date", "registered", "row_id"]))
+
+    # Each of these tables is as large as the delivery, so none is kept longer than it is needed.
+    if record:
+        entries = _stored_changes(run, record)
+        _check_kinds(edition, entries, seen)
+        effective = to_day(record.final_end) + lag_days + 1
+        changes = entries.iloc[:0] if is_behind else journal.differences(journal.replay(entries), seen, effective)
+        del seen
+        entries = pd.concat([entries, changes], ignore_index=True)
+    else:
+        changes = entries = in_order(seen).assign(change=1, effective=journal.ALWAYS)
+    versions = journal.replay(entries)
+    release_memory()
+
+    history_until = record.history_until if record else history_date(run, cutoff)
+    series = Series(edition, roles, history_until, lag_days, cutoff, delivered, changes, versions, [], None, notices)
+    return _scheduled(series, last)
+
+
+def released_series(run: Run, name: str) -> Series:
+    """The series as its last release saw it, from the ledger alone."""
+    record = run.ledger.record(name)
+    if record is None:
+        published = run.ledger.latest.series if run.ledger.latest else {}
+        hint = did_you_mean(name, published) if published else "Start with `rppi run`."
+        raise InputError(f"--series: no series '{name}' has a final value. {hint}")
+    edition = Edition(name, make_method(record.settings), record.edition, record)
+    stored, cutoff = _stored_changes(run, record), _released_cutoff(record)
+    versions, nothing = journal.replay(stored), stored.iloc[:0]
+    series = Series(
+        edition, record.roles, record.history_until, record.lag_days, cutoff, nothing, nothing, versions, [], None, []
+    )
+    return _scheduled(series, int(series.calendar.period_of(to_day(max(record.last_day, record.final_end)))))
+
+
+def history_date(run: Run, cutoff: Cutoff) -> dt.date:
+    remembered = run.ledger.latest.history_until if run.ledger.latest else to_date(cutoff.closing)
+    return run.project.settings.release.history_until or remembered
+
+
+def _released_cutoff(record: SeriesRecord) -> Cutoff:
+    return Cutoff(to_day(record.cutoff), to_day(record.closing), to_day(record.last_day))
+
+
+def _stored_changes(run: Run, record: SeriesRecord) -> pd.DataFrame:
+    stored = pd.concat(map(run.ledger.sales, record.journal), ignore_index=True)
+    return with_row_ids(stored, [name for name in stored.columns if name not in ("copy", "change", "effective")])
+
+
+def _check_kinds(edition: Edition, stored: pd.DataFrame, seen: pd.DataFrame) -> None:
+    for column in seen.columns:
+        if pd.api.types.is_numeric_dtype(stored[column]) != pd.api.types.is_numeric_dtype(seen[column]):
+            raise InputError(
+                f"'{column.removeprefix(TRAIT)}' has changed between numbers and text since '{edition.name}' "
+                "was published. Check the delivery, or restate the series with --new-edition."
+            )
+
+
+def _scheduled(series: Series, last: int) -> Series:
+    """Adds the calibrations, and the last period that this run may close."""
+    calendar, record = series.calendar, series.edition.record
+    if record:
+        first, history_end = (int(calendar.period_of(to_day(day))) for day in (record.first_start, record.history_end))
+    else:
+        first, history_end = _history(series, last)
+    if last - first >= MAX_PERIODS:
+        raise InputError(f"'{series.name}' would run over {MAX_PERIODS:,} periods. Check the earliest dates.")
+    final_through = min(last, calendar.last_ended_by(series.cutoff.closing - series.lag_days))
+    spans = plan_spans(calendar, first, min(history_end, last), last, series.method.memory_years)
+    if final_through >= history_end:
+        return replace(series, spans=spans, final_through=final_through)
+    complete = to_date(calendar.end(history_end) + series.lag_days)
+    notice = f"Nothing is final until the cut-off reaches {complete}, when the history is complete."
+    return replace(series, spans=spans, notices=[*series.notices, notice])
+
+
+def _history(series: Series, last: int) -> tuple[int, int]:
+    """The first and last period of the history: those that had closed by `history_until`."""
+    calendar = series.calendar
+    history_end = calendar.last_ended_by(to_day(series.history_until) - series.lag_days)
+    sales = series.view(Span(journal.ALWAYS, min(history_end, last), journal.ALWAYS, last))
+    sales = sales.loc[:, ["date", *series.method.needs]].dropna()
+    if sales.empty:
+        needs = ", ".join(("date", "price", *series.method.needs))
+        raise InputError(f"'{series.name}' has no sale with {needs} by {to_date(series.cutoff.day)}.")
+    first = first_period(calendar.period_of(to_days(sales["date"])), history_end, series.method.min_sales)
+    return first, max(first, history_end)

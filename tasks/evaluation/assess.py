@@ -1,0 +1,65 @@
+"""Assess: what a series' trials say of it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ...models.core.errors import GateError, InputError
+from ...models.evaluation.resales import Resales, prediction_errors
+from ...models.evaluation.stability import half_scores, revision_scores
+from ...models.indexes.links import WHOLE_MARKET
+from ...models.strata.split import strata_of
+from ..estimation.editions import Edition
+from ..estimation.select import Series
+from ..release.score import Scored
+from .withhold import Withheld
+
+
+@dataclass
+class Assessment:
+    """What is known of one series. Each measure that is missing has a note."""
+
+    edition: Edition
+    measures: dict[str, float] = field(default_factory=dict)
+    errors: pd.DataFrame | None = None  # by pair
+    notes: list[str] = field(default_factory=list)
+    fits: int = 0
+    failure: Exception | None = None  # if it cannot be fitted even on all sales
+
+    def add_failure(self, measure: str, trial: str, error: Exception) -> None:
+        cause = str(error) if isinstance(error, InputError | GateError) else f"{type(error).__name__}: {error}"
+        cause = " ".join(cause.removeprefix(f"series.{self.edition.name}").split()).strip(".: ")
+        self.notes.append(f"No {measure}: the fit for {trial} failed. {cause}.")
+
+    def add_movement(self, scored: Scored) -> None:
+        self.measures |= {str(name): float(value) for name, value in scored.movement.read().iloc[0].items()}
+        if np.isnan(self.measures["volatility"]):
+            self.notes.append("No volatility: the index has too few periods.")
+
+    def add_halves(self, halves: list[pd.DataFrame]) -> None:
+        self._add(half_scores(*halves), "No halves: the index has too few periods to compare them.")
+
+    def add_revisions(self, series: Series, published: pd.DataFrame, later: list[pd.DataFrame]) -> None:
+        history = published.loc[: series.spans[0].trained_through]
+        scores = revision_scores([levels[WHOLE_MARKET] for levels in (history, *later)], series.calendar.per_year)
+        self._add(scores, "No revisions: too few periods have closed.")
+
+    def add_errors(self, series: Series, withheld: Withheld, folds: list[pd.DataFrame]) -> None:
+        timing = series.calendar, series.spans[0], series.lag_days
+        self.errors = pd.concat(
+            prediction_errors(resales, _groups(series, resales), levels, *timing)
+            for resales, levels in zip(withheld.by_fold.values(), folds, strict=True)
+        )
+
+    def _add(self, scores: dict[str, float], why_none: str) -> None:
+        self.measures |= scores
+        if not scores:
+            self.notes.append(why_none)
+
+
+def _groups(series: Series, resales: Resales) -> pd.Series | None:
+    """Which of the series' indexes is each house's own."""
+    if series.method.strata:
+        return strata_of(resales.sold, series.method)
+    return resales.sold["area"] if series.method.by_area else None

@@ -1,0 +1,82 @@
+"""Rank: the series side by side, on the resales that all of them reach."""
+
+import numpy as np
+import pandas as pd
+
+from ...models.core.periods import to_date
+from ...models.evaluation.accuracy import SCORES, accuracy_scores, is_outgrown, on_common_pairs
+from ...models.evaluation.scores import FEWEST_PAIRS
+from ..intake.validate import Validated
+from ..runtime.context import Run, stage
+from ..runtime.outputs import write_csv
+from .assess import Assessment
+from .withhold import Withheld
+
+FILE = "evaluation.csv"
+COLUMNS = [
+    *("rank", "series", "method", "frequency"),
+    *(f"kfold_{score}" for score in (*SCORES, "market_error")),
+    *(f"forward_{score}" for score in SCORES),
+    *("half_error", "half_error_areas", "half_correlation", "volatility", "autocorrelation", "drift"),
+    *("revision", "revision_mean", "revision_largest", "fits", "folds", "history_until", "cutoff", "note"),
+]
+_COUNTS = ("rank", "kfold_pairs", "forward_pairs")
+
+
+@stage("rank")
+def rank(run: Run, assessments: list[Assessment], withheld: Withheld, validated: Validated) -> pd.DataFrame:
+    """Writes the table too. Its `attrs` hold the `notices`, and the `output` file."""
+    accuracy = _accuracy(assessments)
+    rows = []
+    for each in assessments:
+        name, method = each.edition.name, each.edition.method
+        row = {"series": name, "method": method.method, "frequency": method.frequency, "fits": each.fits}
+        row |= each.measures | accuracy.get(name, {})
+        rows.append(row | {"note": " ".join([*each.notes, *_why_no_accuracy(each, row, withheld)])})
+    table = pd.DataFrame(rows).reindex(columns=COLUMNS)
+    table = table.assign(
+        rank=table["kfold_error"].rank(method="min"),
+        folds=withheld.folds,
+        history_until=pd.Timestamp(str(run.project.settings.release.history_until)),
+        cutoff=pd.Timestamp(to_date(validated.cutoff.day)),
+    )
+    table = table.astype(dict.fromkeys(_COUNTS, "Int64")).sort_values("rank", kind="stable", ignore_index=True)
+    write_csv(run.project.output / FILE, table)
+    table.attrs = {"notices": [*validated.notices, *_doubts(table)], "output": str(run.project.output / FILE)}
+    return table
+
+
+def _accuracy(assessments: list[Assessment]) -> dict[object, dict]:
+    errors = {each.edition.name: each.errors for each in assessments if each.errors is not None}
+    kfold, market, forward = (
+        on_common_pairs(pd.DataFrame({name: table[kind] for name, table in errors.items()}))
+        for kind in ("kfold", "market", "forward")
+    )
+    scores = [
+        accuracy_scores(kfold).add_prefix("kfold_"),
+        accuracy_scores(market)["error"].rename("kfold_market_error"),
+        accuracy_scores(forward).add_prefix("forward_"),
+    ]
+    return dict(pd.concat(scores, axis=1).to_dict("index").items())
+
+
+def _why_no_accuracy(assessment: Assessment, row: dict, withheld: Withheld) -> list[str]:
+    if withheld.why_none and not assessment.failure:
+        return [f"No accuracy: {withheld.why_none}."]
+    if assessment.errors is None:  # the trial that failed has left a note
+        return []
+    if np.isnan(row.get("kfold_error", np.nan)):
+        return [f"No accuracy: under {FEWEST_PAIRS} resales lie within the periods of all series."]
+    if np.isnan(row.get("forward_error", np.nan)):
+        return [f"No forward accuracy: under {FEWEST_PAIRS} resales follow the history."]
+    return []
+
+
+def _doubts(table: pd.DataFrame) -> list[str]:
+    best = table.iloc[0]
+    if pd.isna(best["rank"]) or not is_outgrown(best["kfold_bias"], best["kfold_d"], best["kfold_pairs"]):
+        return []
+    return [
+        f"The resales gained {-best['kfold_bias']:.1%} more than even the best series. If they were renovated, that "
+        "favours a series that rises too fast. Try a higher scoring.min_holding_days, such as 730."
+    ]

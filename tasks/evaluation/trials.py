@@ -1,0 +1,63 @@
+"""Trials: a series as it would be on a part of the sales, or at an earlier cut-off. None knows the ledger."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...models.core.calibration_windows import Span
+from ...models.core.errors import InputError
+from ...models.core.periods import to_days
+from ...models.evaluation.replay import replay_start, vintage_ends
+from ...models.evaluation.resales import log_levels
+from ...models.evaluation.splits import fold_of, half_of, is_copy
+from ..estimation.links import read_links
+from ..estimation.outliers import Estimate
+from ..estimation.select import Series
+from ..intake.validate import Validated
+from ..runtime.context import Run
+from .withhold import Withheld
+
+Trial = tuple[str, Series]  # what to call it, and the series with the sales and calibrations that it may use
+
+
+def replaying(run: Run, validated: Validated) -> Run:
+    """With a history that ends early enough for later periods to be published one by one."""
+    settings, last_day = run.project.settings, validated.cutoff.last_day
+    days, release = to_days(validated.rows["date"].dropna()), settings.release
+    start = replay_start(days[days <= last_day], last_day, release.lag_days, release.history_until)
+    settings = settings.model_copy(update={"release": release.model_copy(update={"history_until": start})})
+    return Run(replace(run.project, settings=settings), run.ledger, run.workers)
+
+
+def half_trials(series: Series) -> Iterator[Trial]:
+    half = half_of(series.versions)
+    for number in range(2):
+        yield f"half {number + 1}", replace(series, versions=series.versions.loc[half == number])
+
+
+def fold_trials(series: Series, withheld: Withheld) -> Iterator[Trial]:
+    """The earlier sale of a pair goes too: an index that followed its noise would seem to predict the resale."""
+    fold, fold_of_resold = (fold_of(sales, withheld.folds) for sales in (series.versions, withheld.resold))
+    for number in withheld.by_fold:
+        is_unseen = (fold == number) | is_copy(series.versions, withheld.resold.loc[fold_of_resold == number])
+        yield f"fold {number + 1}", replace(series, versions=series.versions.loc[~is_unseen])
+
+
+def vintage_trials(series: Series) -> Iterator[Trial]:
+    """All history, up to each later cut-off. The series' own history is the vintage before these."""
+    first, history_end = series.spans[0].first, series.spans[0].trained_through
+    for end in vintage_ends(history_end, series.final_through or history_end)[1:]:
+        vintage = replace(series, spans=[Span(first, end, first, end)], final_through=end)
+        yield f"the sales up to {series.calendar.label(end)}", vintage
+
+
+def levels_of(estimates: list[Estimate]) -> pd.DataFrame:
+    """A flat line from no sales at all would agree perfectly with any other, so it is no index."""
+    links = read_links(estimates)
+    if not links["sales"].any():
+        raise InputError("The method can use none of these sales.")
+    if np.isinf(links["link"]).any():
+        raise InputError("The index is not finite.")
+    return log_levels(links)

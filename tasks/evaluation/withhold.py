@@ -1,0 +1,43 @@
+"""Withhold: the resales that every series has to predict, by fold."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ...models.core.sales_table import TRAIT, in_order, with_row_ids
+from ...models.evaluation.resales import Resales
+from ...models.evaluation.scores import FEWEST_PAIRS
+from ...models.evaluation.splits import fold_of
+from ...models.preparation.journal import known_days
+from ...models.repeat.pairs import PairRules
+from ..intake.validate import Validated
+from ..runtime.context import Run, stage
+
+_ROLES = ("property_id", "date", "price", "x", "y", "area")
+
+
+@dataclass(frozen=True)
+class Withheld:
+    folds: int
+    by_fold: dict[int, Resales] = field(default_factory=dict)  # only the folds that have any
+    # All sales of the resold properties, so that other rules for the pairs need no other fits.
+    resold: pd.DataFrame = field(default_factory=pd.DataFrame)
+    why_none: str = ""
+
+
+@stage("withhold")
+def withhold(run: Run, validated: Validated, folds: int) -> Withheld:
+    project, scoring = run.project, run.project.settings.scoring
+    if "property_id" not in project.roles:
+        return Withheld(folds, why_none="it is measured on resales, which need property_id under [sales.columns]")
+    strata = sorted({TRAIT + name for method in project.series.values() for name in method.strata})
+    columns = [*(role for role in project.roles if role in _ROLES), *strata]
+    sound = validated.rows.loc[~validated.is_quarantined([])]
+    seen = sound.loc[(known_days(sound) <= validated.cutoff.day) & sound["property_id"].notna(), columns]
+    resold = in_order(with_row_ids(seen.loc[seen["property_id"].duplicated(keep=False)], columns))
+    resales = Resales.among(resold, PairRules(scoring.min_holding_days, scoring.max_annual_gain))
+    if len(resales) < FEWEST_PAIRS:
+        return Withheld(folds, why_none=f"it needs {FEWEST_PAIRS} resales, and the sales hold {len(resales)}")
+    fold = fold_of(resales.sold, folds)
+    return Withheld(folds, {number: resales.take(fold == number) for number in np.unique(fold).tolist()}, resold)

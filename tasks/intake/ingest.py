@@ -1,0 +1,121 @@
+"""Ingest: the delivered files as one typed table. Nothing is dropped here."""
+
+import glob
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from ...models.core.errors import InputError
+from ...project.files import sha256
+from ...project.sales_settings import Sales
+from ...project.settings import Project
+from ...project.store import Artifact, Stage
+from ..reading.cells.date_forms import PRECISIONS
+from ..reading.column_reader import ColumnReader
+from ..reading.conventions import Conventions
+from ..reading.polygons import polygon_hashes
+from ..reading.readers import Content
+from ..reading.readers.source import hashed_file, read_bytes
+from ..reading.readers.table import Recall, parse_anew
+from ..reading.readers.unpacking import natural_order
+from ..reading.typed_table import typed_table, wanted_columns
+from ..runtime.context import Run, stage
+from .row_rules import apply_rules
+from .watch import Stamps, check_unchanged, stamps_of
+
+INGEST, PARTITION = Stage("ingest", 2), Stage("partition", 1)
+_ROW_SETTINGS = ("filters", "deeds", "deleted", "missing")
+
+
+@dataclass(frozen=True)
+class Delivery:
+    rows: Artifact
+    inputs: dict[str, str]  # file → sha256
+    projection: str | None
+    reading: dict[str, str]  # code page, date orders and decimal marks, for the next delivery to be held against
+    notices: list[str]
+    stamps: Stamps  # of the files, from before they were read
+
+
+@stage("ingest")
+def ingest(run: Run) -> Delivery:
+    project, sales, traits = run.project, run.project.settings.sales, run.project.traits
+    names = file_names(project.folder, sales.path, "sales.path")
+    stamps = stamps_of(project, [*names, *project.settings.side_files().values()])
+    hashed = {name: hashed_file(project.folder / name, "sales.path") for name in names}
+    contents = {name: source for name, (source, _) in hashed.items()}
+    check_unchanged(project, stamps)
+    inputs = {name: digest for name, (_, digest) in hashed.items()} | polygon_hashes(project)
+    kinds = [sorted(names) for names in (traits.all, traits.numeric, traits.categorical)]
+    key = [inputs, sales.model_dump(exclude={"max_bad_share"}), kinds, project.settings.polygons()]
+
+    def typed(projection: str | None) -> Artifact:
+        recall = partial(run.store.table, PARTITION)
+        return run.store.cached(INGEST, [key, projection], lambda: read_sales(project, contents, projection, recall))
+
+    rows, release = typed(None), run.ledger.latest
+    if release and release.projection and release.projection != rows.notes()["projection"]:
+        rows = typed(release.projection)
+    notes, released = rows.notes(), release.settings if release else {}
+    read_before = release.reading if release else {}
+    _check_frequencies(project, notes["precision"])
+    conventions = Conventions(**notes["conventions"])
+    conventions.compare(read_before)
+    notices = conventions.notices + (_changed_rules(sales, released["sales"]) if released else [])
+    files = project.settings.side_files()
+    inputs = inputs | {name: sha256(read_bytes(project.folder / name, setting)) for setting, name in files.items()}
+    return Delivery(rows, inputs, notes["projection"], read_before | conventions.used, notices, stamps)
+
+
+def read_sales(
+    project: Project, contents: Mapping[str, Content], projection: str | None = None, recall: Recall = parse_anew
+) -> pd.DataFrame:
+    wanted = project.settings.sales.rule_columns() | wanted_columns(project, project.roles, project.traits)
+    reader = ColumnReader.of_sales(project, contents, wanted, recall)
+    table = typed_table(project, reader, project.roles, project.traits, projection)
+    apply_rules(table, reader)
+    table.attrs["conventions"] = asdict(reader.conventions)
+    return table
+
+
+def file_names(folder: Path, patterns: Iterable[str], setting: str) -> list[str]:
+    """In the order of delivery: that of the list, and by name within a glob."""
+    names = []
+    for pattern in patterns:
+        found = [pattern]
+        if not (folder / pattern).exists():
+            found = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
+            found = [name for name in found if _is_delivered(folder.resolve(), (folder / name).resolve())]
+        if not found:
+            raise InputError(f"{setting}: no file matches {folder / pattern}.")
+        names += sorted(found, key=natural_order)
+    return list({(folder / name).resolve(): name for name in names}.values())
+
+
+def _is_delivered(folder: Path, path: Path) -> bool:
+    """A wide glob also finds the project's own files, and the ~$name that Excel keeps beside an open workbook."""
+    is_own = path.suffix == ".toml" or any(folder / own in path.parents for own in ("cache", "ledger", "output"))
+    return path.is_file() and not is_own and not path.name.startswith("~$")
+
+
+def _check_frequencies(project: Project, precision: int) -> None:
+    period = next(name for name, months in PRECISIONS.items() if months == precision)
+    column = ", ".join(project.settings.sales.columns.date)
+    for name, method in project.series.items():
+        if PRECISIONS[method.frequency] < precision:
+            raise InputError(
+                f"series.{name}.frequency is {method.frequency}, but '{column}' tells only the {period} of a sale. "
+                f'Set frequency = "{period}".'
+            )
+
+
+def _changed_rules(sales: Sales, released: dict[str, object]) -> list[str]:
+    before = Sales.model_validate({name: value for name, value in released.items() if name in Sales.model_fields})
+    return [
+        f"sales.{name} has changed since the last release. Final values stand; --new-edition restates them."
+        for name in _ROW_SETTINGS
+        if getattr(before, name) != getattr(sales, name)
+    ]

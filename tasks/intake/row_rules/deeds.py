@@ -1,0 +1,44 @@
+"""Deeds that span several rows, each of which has the whole deed's price unless that is summed."""
+
+import pandas as pd
+
+from ....expectations.sales import LIMITED, UNREADABLE
+from ....models.core.sales_table import hash_rows
+from ....project.sales_settings import Deeds
+from ...reading.cells.text import is_among
+from ...reading.column_reader import ColumnReader
+from ...reading.typed_table import joined
+from .sources import as_read, columns_from
+
+
+def merge_deeds(
+    table: pd.DataFrame, reader: ColumnReader, deeds: Deeds, is_current: pd.Series, counts: pd.Series
+) -> pd.Series:
+    """Gives one row of each deed its sums, and the others a reason.
+
+    `is_current` marks the rows that no later file replaces, and `counts` those of them that pass the filters.
+    """
+    deed = joined([as_read(table, reader, name) for name in deeds.id])
+    reasons = pd.Series("", table.index, dtype="str")
+    for name, values in deeds.drop_with.items():
+        spoilt = deed.loc[is_current & is_among(reader.text(name), values)].dropna()
+        reasons = reasons.mask(deed.isin(spoilt), f"its deed has a row with a {name} to drop")
+    is_sale = counts & (reasons == "") & deed.notna() & table["date"].notna()
+    deed = deed.loc[is_sale].loc[lambda ids: ids.duplicated(keep=False)]
+
+    summed = [column for name in deeds.sum for column in columns_from(table, reader, name)]
+    summed = [column for column in summed if pd.api.types.is_float_dtype(table[column])]
+    ignored = [column for column in table.columns if column.removeprefix(UNREADABLE).startswith(LIMITED)]
+    rows = table.loc[deed.index].drop(columns=["file", "row", "sale_id", *summed, *ignored], errors="ignore")
+    is_one = pd.Series(hash_rows(rows), deed.index).groupby(deed).transform("nunique") == 1
+    reasons.loc[deed.index[~is_one]] = "its deed covers several properties"
+
+    deed = deed.loc[is_one]
+    if "sale_id" in table:  # the deed takes its first id, whatever the order of the rows
+        deed = deed.loc[table.loc[deed.index, "sale_id"].sort_values(kind="stable").index]
+    kept, is_extra = table.loc[deed.index, "row"].groupby(deed).transform("first"), deed.duplicated()
+    reasons.update("merged (into row " + kept.loc[is_extra].astype("str") + ")")
+    for column in summed:
+        values = table.loc[deed.index, column].sort_values()  # so that rounding is the same in any order
+        table.loc[values.index, column] = values.groupby(deed).transform("sum", min_count=1)
+    return reasons

@@ -1,0 +1,32 @@
+"""Row filters: values to keep or drop, and limits."""
+
+import pandas as pd
+
+from ....models.core.errors import did_you_mean
+from ....project.sales_settings import Filter
+from ...reading.cells.text import is_among
+
+
+def filter_reasons(name: str, rule: Filter, text: pd.Series, numbers: pd.Series | None) -> pd.Series:
+    """An empty cell is within any limits."""
+    failures = {f"{name} is one to drop": is_among(text, rule.drop)}
+    if rule.keep:
+        failures[f"{name} is not one to keep"] = ~is_among(text, rule.keep)
+    if numbers is not None and rule.min is not None:
+        failures[f"{name} is below {rule.min:,.15g}"] = numbers < rule.min
+    if numbers is not None and rule.max is not None:
+        failures[f"{name} is above {rule.max:,.15g}"] = numbers > rule.max
+    reasons = pd.Series("", text.index, dtype="str")
+    for reason, fails in failures.items():
+        reasons = reasons.mask(fails & (reasons == ""), reason)
+    return reasons.mask((reasons != "") & text.isna(), f"{name} is empty")
+
+
+def unmatched_values(name: str, rule: Filter, text: pd.Series) -> list[str]:
+    """A misspelt value would filter nothing, or too much."""
+    present = text.dropna().drop_duplicates().sort_values()
+    return [
+        f"sales.filters: no row has '{value}' in '{name}'. {did_you_mean(value, present.iloc[:1000])}"
+        for value in (*rule.keep, *rule.drop)
+        if value and not is_among(present, [value]).any()
+    ]

@@ -1,0 +1,117 @@
+"""Validate: bad rows go to quarantine, and too many of them stop the run."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...expectations.checks import Check
+from ...expectations.sales import LIMITED, UNREADABLE, sales_checks
+from ...models.core.errors import GateError, InputError
+from ...models.core.periods import to_date, to_days
+from ...models.core.sales_table import TRAIT
+from ...models.preparation.cutoff import Cutoff, find_cutoff
+from ...project.settings import Project
+from ...project.store import Stage, release_memory
+from ..runtime.context import Run, stage
+from ..runtime.outputs import write_csv
+from .ingest import Delivery
+from .row_rules import SET_ASIDE
+from .suite import run_suite
+
+VALIDATE = Stage("validate", 3, ("quarantine", "expectations"))
+
+
+@dataclass(frozen=True)
+class Checked:
+    delivery: Delivery
+    rows: pd.DataFrame  # all that were read and not set aside
+    set_aside: pd.DataFrame  # file, row and reason of those superseded, deleted, filtered or merged
+    quarantine: pd.DataFrame  # a row for each bad cell; `position` is its place in `rows`
+    checks: list[Check]
+    results: pd.DataFrame  # for each check, how many rows failed it
+
+    @property
+    def bad_cells(self) -> pd.DataFrame:
+        """Each once, although a column may be a role and a characteristic."""
+        return self.quarantine.drop_duplicates(["position", "column"])
+
+    def is_quarantined(self, columns: list[str]) -> np.ndarray:
+        """A bad characteristic costs only the series that use it."""
+        fields = self.quarantine["field"]
+        concerned = self.quarantine.loc[~fields.str.startswith(TRAIT) | fields.isin(columns), "position"]
+        return np.isin(np.arange(len(self.rows)), concerned)
+
+
+@dataclass(frozen=True)
+class Validated(Checked):
+    cutoff: Cutoff
+    notices: list[str]
+
+
+@stage("validate")
+def check_rows(run: Run, delivery: Delivery) -> Checked:
+    project, rows = run.project, delivery.rows.read()
+    rows.attrs = {}
+    rows, set_aside = _parted(rows)
+    checks = sales_checks(project, list(rows.columns))
+    quarantine, results = run.store.cached_parts(
+        VALIDATE, [delivery.rows, checks], lambda: run_suite(project, rows, checks, run.store)
+    )
+    rows = rows.loc[:, ~rows.columns.str.startswith((UNREADABLE, LIMITED))]
+    distinct = results.read().drop_duplicates()  # a column may be a role and a characteristic
+    checked = Checked(delivery, rows, set_aside, quarantine.read(), [checks[at] for at in distinct.index], distinct)
+    write_csv(project.output / "quarantine.csv", checked.bad_cells.drop(columns=["position", "field"]))
+    release_memory()
+    return checked
+
+
+def admit(project: Project, checked: Checked, as_of: dt.date | None) -> Validated:
+    """Stops at too many bad rows, and else finds the cut-off."""
+    rows, set_aside = checked.rows, checked.set_aside
+    _gate(project, checked.bad_cells, len(rows))
+    dated = rows.loc[rows["date"].notna() & (rows["price"] > 0), "date"]
+    cutoff = find_cutoff(to_days(dated), as_of, project.settings.release.lag_days, dt.date.today())
+    notices = [*checked.delivery.notices, *([f"Rows set aside: {_summary(set_aside)}."] if len(set_aside) else [])]
+    if cutoff.closing < cutoff.day:
+        notices.append(f"The sales stop on {to_date(cutoff.last_day)}, so the periods after it stay open.")
+    if as_of is None and (stray := int((to_days(dated) > cutoff.day).sum())):
+        notices.append(f"The sales stop on {to_date(cutoff.day)}. Stray dates after it, left unseen: {stray:,}.")
+    if project.settings.areas and (outside := int((rows["area"].isna() & rows["x"].notna()).sum())):
+        notices.append(f"Sales in no polygon, which count for the whole market only: {outside:,}.")
+    return Validated(**vars(checked), cutoff=cutoff, notices=notices)
+
+
+def _parted(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    is_kept = rows[SET_ASIDE] == ""
+    set_aside = rows.loc[~is_kept, ["file", "row", SET_ASIDE]].rename(columns={SET_ASIDE: "reason"})
+    if not is_kept.any():
+        raise InputError(f"No row is left: {_summary(set_aside)}. Check sales.filters.")
+    return rows.loc[is_kept].drop(columns=SET_ASIDE).reset_index(drop=True), set_aside
+
+
+def count_reasons(rows: pd.DataFrame) -> dict[str, int]:
+    """The commonest first, without the other row that a reason may point to."""
+    kinds = rows["reason"].str.replace(r" \((by|into) .*\)$", "", regex=True).value_counts().sort_index()
+    return {str(kind): int(count) for kind, count in kinds.sort_values(ascending=False, kind="stable").items()}
+
+
+def _summary(set_aside: pd.DataFrame) -> str:
+    return "; ".join(f"{count:,} × {kind}" for kind, count in count_reasons(set_aside).items())
+
+
+def _gate(project: Project, quarantine: pd.DataFrame, read: int) -> None:
+    bad, limit = quarantine["position"].nunique(), project.settings.sales.max_bad_share
+    if bad <= limit * read and bad < read:
+        return
+    causes = quarantine.groupby(["column", "reason"], as_index=False).agg(
+        rows=("row", "size"), file=("file", "first"), row=("row", "first")
+    )
+    lines = [
+        f"  {cause['rows']:,} × {cause['column']} {cause['reason']}; first in {cause['file']}, row {cause['row']}"
+        for _, cause in causes.nlargest(3, "rows").iterrows()
+    ]
+    summary = f"{bad:,} of {read:,} rows are bad ({bad / read:.1%}), and sales.max_bad_share allows {limit:.1%}."
+    mend = f"All are listed in {project.output / 'quarantine.csv'}. Mend them, or see sales.filters and sales.missing."
+    raise GateError("\n".join([summary, *lines, mend]))

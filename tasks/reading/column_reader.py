@@ -1,0 +1,138 @@
+"""Columns of several files as one: as text, numbers or dates. Each file is judged on its own cells."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Self, TypeVar
+
+import pandas as pd
+
+from ...models.core.errors import InputError
+from ...project.sales_settings import Sales
+from ...project.settings import Project
+from .cells.date_forms import DAY
+from .cells.dates import check_one_order, dates_and_precision, order_evidence, order_of
+from .cells.numbers import MARKS, as_numbers, cell_numbers, decimal_evidence, usual_unit
+from .cells.text import as_text, is_among, name_key
+from .conventions import Conventions
+from .readers import Content, Layout, Table, read_tables
+from .readers.table import Recall
+
+Setting = TypeVar("Setting")
+
+
+@dataclass
+class ColumnReader:
+    tables: dict[str, Table]  # in the order of delivery
+    sales: Sales
+    holds_sales: bool = True
+    conventions: Conventions = field(default_factory=Conventions)
+    _texts: dict[tuple[str, ...], pd.Series] = field(default_factory=dict)
+    _numbers: dict[str, pd.Series] = field(default_factory=dict)
+
+    @classmethod
+    def of_sales(
+        cls, project: Project, contents: Mapping[str, Content], wanted: Mapping[str, str], recall: Recall
+    ) -> Self:
+        sales = project.settings.sales
+        layout = Layout(sales.encoding, sales.header, sales.sheet, sales.crs, recall)
+        reader = cls(tables_of(project.folder, contents, wanted, layout), sales)
+        guesses = {file: table.code_page for file, table in reader.tables.items() if table.code_page}
+        reader.conventions.code_page(guesses, sales.encoding)
+        if skipped := [name for table in reader.tables.values() for name in table.skipped]:
+            reader.conventions.notices.append(
+                f"Not read, for lack of the columns: {', '.join(dict.fromkeys(skipped))}."
+            )
+        return reader
+
+    @classmethod
+    def of_houses(cls, project: Project, path: Path, content: bytes, wanted: Mapping[str, str]) -> Self:
+        """A list of houses comes from elsewhere, so the settings settle only what its cells leave open."""
+        sales = project.settings.sales
+        tables = tables_of(project.folder, {str(path): content}, wanted, Layout(sales.encoding, crs=sales.crs))
+        return cls(tables, sales, holds_sales=False)
+
+    def text(self, *names: str) -> pd.Series:
+        if names not in self._texts:
+            # Only the latest is kept: all of them would be a second copy of the cells.
+            self._texts = {
+                names: pd.concat([self._text(each, names) for each in self.tables.values()], ignore_index=True)
+            }
+        return self._texts[names]
+
+    def labels(self, name: str) -> pd.Series:
+        """The text of an id or a category."""
+        self.conventions.spellings(name, self.text(name))
+        return self.text(name)
+
+    def looks_numeric(self, name: str) -> bool:
+        if 2 * as_numbers(self.text(name)).count() >= self.text(name).count():
+            return True
+        cells = [self._cells(table, name) for table in self.tables.values()]
+        numbers = sum(max(cell_numbers(each, mark).count() for mark in MARKS) for each in cells)
+        return 2 * numbers >= self.text(name).count()
+
+    def numbers(self, name: str, has_thousands: bool = True) -> pd.Series:
+        if name not in self._numbers:
+            cells = {file: self._cells(table, name) for file, table in self.tables.items()}
+            found = {file: decimal_evidence(each, has_thousands) for file, each in cells.items()}
+            stated = _setting_for(name, self.sales.decimal) or self.sales.decimal.get("")
+            if not self.holds_sales and all(len(evidence.fits) < 2 for evidence in found.values()):
+                stated = None
+            marks = self.conventions.decimal_marks(name, found, stated)
+            parts = [cell_numbers(each, marks.get(file, ".")) for file, each in cells.items()]
+            unit, is_odd = usual_unit(self.text(name))
+            self.conventions.unit(name, unit)
+            self._numbers[name] = pd.concat(parts, ignore_index=True).mask(is_odd)
+        return self._numbers[name]
+
+    def dates(self, *names: str) -> tuple[pd.Series, pd.Series]:
+        """The dates, and how many months each stands for."""
+        date_format, column = self.sales.date_format, ", ".join(names)
+        texts = {file: self._text(table, names) for file, table in self.tables.items()}
+        for file, text in texts.items():
+            check_one_order(file, column, text)
+        found = {file: order_evidence(text) for file, text in texts.items()}
+        orders = self.conventions.date_orders(column, found, order_of(date_format))
+        parts = [dates_and_precision(text, date_format, orders.get(file)) for file, text in texts.items()]
+        table = pd.concat(
+            [pd.DataFrame({"date": dates, "months": months}) for dates, months in parts], ignore_index=True
+        )
+        return table["date"], table["months"].where(table["date"].notna(), DAY)
+
+    def _text(self, table: Table, names: Sequence[str]) -> pd.Series:
+        return hyphenated([as_text(self._cells(table, name)) for name in names])
+
+    def _cells(self, table: Table, name: str) -> pd.Series:
+        cells = table.cells.loc[:, name]
+        if placeholders := _setting_for(name, self.sales.missing):
+            cells = cells.astype(object) if pd.api.types.is_integer_dtype(cells) else cells
+            return cells.mask(is_among(as_text(cells), placeholders))
+        return cells
+
+
+def tables_of(
+    folder: Path, contents: Mapping[str, Content], wanted: Mapping[str, str] | None, layout: Layout
+) -> dict[str, Table]:
+    tables = {
+        name + table.part: table
+        for name, content in contents.items()
+        for table in read_tables(folder / name, content, wanted, layout)
+        if len(table.cells)
+    }
+    if not tables:
+        raise InputError(f"There are no rows in {', '.join(contents)}.")
+    return tables
+
+
+def hyphenated(parts: list[pd.Series]) -> pd.Series:
+    """The parts of a date as one text, which is empty if any of them is."""
+    text, *others = parts
+    for other in others:
+        text = text.str.removesuffix(".0") + "-" + other.str.removesuffix(".0")
+    return text
+
+
+def _setting_for(column: str, by_column: Mapping[str, Setting]) -> Setting | None:
+    alike = (value for name, value in by_column.items() if name_key(name) == name_key(column))
+    return by_column.get(column, next(alike, None))

@@ -1,0 +1,132 @@
+"""What a file leaves unsaid: its code page, its order of day and month, and its decimal marks.
+
+A setting decides, or else the cells do. Where they cannot, or where deliveries disagree, nothing is guessed.
+"""
+
+import json
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from ...models.core.errors import InputError
+from .cells.dates import format_for
+from .cells.numbers import as_numbers
+from .cells.text import Evidence, alike_spellings
+
+_MARK_NAMES = {".": "with a decimal point", ",": "with a decimal comma"}
+_ENCODING, _ORDER, _MARK, _UNIT = "encoding", "date order of ", "decimal mark of ", "unit of "
+
+
+def without_cells(notice: str) -> str:
+    """For pages and the UI. A notice puts a cell in curly quotes, and its number after 'to read'."""
+    return re.sub(r" to read [-\d.e+]*\d", "", re.sub("“.*”", "“…”", notice, flags=re.DOTALL))
+
+
+@dataclass
+class Conventions:
+    used: dict[str, str] = field(default_factory=dict)  # topic → reading; the release records it
+    inferred: list[str] = field(default_factory=list)  # the topics that no setting decided
+    notices: list[str] = field(default_factory=list)
+
+    def code_page(self, guesses: Mapping[str, tuple[str, str]], stated: str | None) -> None:
+        """`guesses` holds each file's code page, and a word as it reads."""
+        if stated:
+            self.used[_ENCODING] = stated
+        pages = {page: file for file, (page, _) in guesses.items()}
+        if len(pages) > 1:
+            (one, file), (other, other_file) = list(pages.items())[:2]
+            raise InputError(f"{file} looks like {one}, and {other_file} like {other}. {_mend(_ENCODING, one)}")
+        for page, file in pages.items():
+            self._note(_ENCODING, page, stated)
+            self.notices.append(
+                f"{file} is not Unicode, and is read as {page}: “{guesses[file][1]}”. {_mend(_ENCODING, page)}"
+            )
+
+    def date_orders(self, column: str, found: Mapping[str, Evidence], stated: str | None) -> dict[str, str]:
+        def setting(order: str, example: str) -> str:
+            return f'date_format = "{format_for(order, example)}"'
+
+        orders = self._settle(_ORDER + column, column, found, stated, setting)
+        files = {order: file for file, order in orders.items()}
+        if len(files) > 1:
+            readings = " but ".join(f"{order} in {file}" for order, file in files.items())
+            raise InputError(f"'{column}' is {readings}. Write the dates alike in all files, or as 2016-12-31.")
+        return orders
+
+    def decimal_marks(self, column: str, found: Mapping[str, Evidence], stated: str | None) -> dict[str, str]:
+        def setting(mark: str, example: str) -> str:
+            number = as_numbers(pd.Series([example], dtype="str"), mark).iloc[0]
+            return f'decimal = {{ {json.dumps(column, ensure_ascii=False)} = "{mark}" }} to read {number:.15g}'
+
+        marks = self._settle(_MARK + column, column, found, stated, setting)
+        if len(files := {mark: file for file, mark in marks.items()}) > 1:
+            self.notices.append(f"'{column}' has a decimal point in {files['.']}, and a decimal comma in {files[',']}.")
+        return marks
+
+    def unit(self, column: str, unit: str) -> None:
+        if unit:
+            self._note(_UNIT + column, unit, None)
+
+    def spellings(self, column: str, text: pd.Series) -> None:
+        """Merging them would be a guess: some codes do differ only in case or zeros."""
+        if alike := alike_spellings(text):
+            notice = (
+                f"'{column}' has values that look alike and count as different, such as “{alike[0]}” and “{alike[1]}”."
+            )
+            self.notices = list(dict.fromkeys([*self.notices, notice]))
+
+    def compare(self, released: Mapping[str, str]) -> None:
+        """Holds what was inferred against how the last release read its files."""
+        for topic in self.inferred:
+            before, now = released.get(topic, self.used[topic]), self.used[topic]
+            change = f"The {topic} was '{before}' in the last release, and now seems to be '{now}'."
+            if before != now and not topic.startswith((_MARK, _UNIT)):
+                raise InputError(f"{change} Check the delivery. {_mend(topic, now)}")
+            if before != now:
+                self.notices.append(change)
+
+    def _settle(
+        self,
+        topic: str,
+        column: str,
+        found: Mapping[str, Evidence],
+        stated: str | None,
+        setting: Callable[[str, str], str],
+    ) -> dict[str, str]:
+        """The reading of each file in which it matters."""
+        shown = {evidence.fits[0] for evidence in found.values() if len(evidence.fits) == 1}
+        readings = {}
+        for file, evidence in found.items():
+            fits, cell = evidence.fits, f"{file}, row {evidence.row}: '{evidence.example}' in '{column}'"
+            ways = " or ".join(_MARK_NAMES.get(each, each) for each in fits)
+            settings = ", or ".join(setting(each, evidence.example) for each in fits)
+            if not fits:
+                continue
+            if stated and stated not in fits:
+                raise InputError(f"{cell} is written {ways}, against the settings. Mend the file, or set {settings}.")
+            if stated or len(fits) == 1:
+                readings[file] = stated or fits[0]
+            elif len(shown) == 1 and shown < set(fits):
+                readings[file] = min(shown)
+                self.notices.append(
+                    f"{file}, row {evidence.row}: “{evidence.example}” in '{column}' could be written {ways}, "
+                    f"and is read as in the other files. Set {settings}."
+                )
+            else:
+                raise InputError(
+                    f"{cell} could be written {ways}, and no other cell tells. Under [sales], add {settings}."
+                )
+            self._note(topic, readings[file], stated)
+        return readings
+
+    def _note(self, topic: str, reading: str, stated: str | None) -> None:
+        self.used[topic] = reading
+        if not stated and topic not in self.inferred:
+            self.inferred.append(topic)
+
+
+def _mend(topic: str, reading: str) -> str:
+    setting = f'encoding = "{reading}"' if topic == _ENCODING else f'date_format = "{format_for(reading, "1/1/2000")}"'
+    return f"If that is right, add {setting} under [sales]."

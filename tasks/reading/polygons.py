@@ -1,0 +1,68 @@
+"""Areas, and the sides of barriers, from polygons."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...models.core.errors import InputError, did_you_mean
+from ...project.files import sha256
+from ...project.settings import PLANAR, Project
+from .cells import as_text
+
+_PARTITION_PLACES = 250_000
+_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+
+
+def polygon_hashes(project: Project) -> dict[str, str]:
+    names = []
+    for role, file in project.settings.polygons().items():
+        path = Path(file.path)
+        if not (project.folder / path).is_file():
+            raise InputError(f"{role}s.path: there is no file {project.folder / path}.")
+        names += [path.with_suffix(suffix) for suffix in _SHAPEFILE_PARTS] if path.suffix == ".shp" else [path]
+    return {
+        str(name): sha256((project.folder / name).read_bytes()) for name in names if (project.folder / name).exists()
+    }
+
+
+def areas_of(project: Project, places: np.ndarray, projection: str | None, role: str = "area") -> pd.Series:
+    """Each place's polygon, missing outside all. On a border or an overlap it takes the first id in order."""
+    import dask_geopandas
+    import geopandas
+
+    polygons, located = read_polygons(project, role, projection), np.flatnonzero(~np.isnan(places.sum(axis=1)))
+    if not len(located):
+        return pd.Series(index=range(len(places)), dtype="str")
+    geometry = geopandas.points_from_xy(places[located, 0], places[located, 1], crs=projection)
+    points = geopandas.GeoDataFrame({"place": located}, geometry=geometry)
+    partitions: Any = dask_geopandas.from_geopandas(points, chunksize=_PARTITION_PLACES)
+    joined = partitions.sjoin(polygons, predicate="intersects")[["place", "id"]].compute(scheduler="threads")
+    first = joined.sort_values("id").drop_duplicates("place").set_index("place")["id"]
+    return first.reindex(range(len(places))).astype("str")
+
+
+def read_polygons(project: Project, role: str, projection: str | None) -> Any:
+    import geopandas
+
+    areas = project.settings.polygons()[role]
+    path = project.folder / areas.path
+    try:
+        is_parquet = path.suffix.lower() in (".parquet", ".geoparquet")
+        table: Any = geopandas.read_parquet(path) if is_parquet else geopandas.read_file(path, layer=areas.layer)
+        table = table.loc[table.geometry.notna()]
+    except Exception as error:
+        raise InputError(f"{role}s.path: {path} cannot be read as polygons ({error}).") from None
+    if areas.id not in table.columns:
+        raise InputError(f"{role}s.id: {path} has no column '{areas.id}'. {did_you_mean(areas.id, table.columns)}")
+    ids, shapes = as_text(table[areas.id]), table.geometry
+    if ids.isna().any() or not shapes.geom_type.str.endswith("Polygon").all():
+        raise InputError(f"{role}s.path: every shape in {path} must be a polygon with a value for '{areas.id}'.")
+    if project.settings.sales.crs == PLANAR:
+        shapes = shapes.set_crs(None, allow_override=True)
+    elif shapes.crs is None:
+        raise InputError(f"{role}s.path: {path} names no coordinate system. A shapefile needs its .prj beside it.")
+    elif projection:
+        shapes = shapes.to_crs(projection)
+    return geopandas.GeoDataFrame({"id": ids}, geometry=shapes.make_valid())

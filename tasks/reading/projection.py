@@ -1,0 +1,81 @@
+"""Coordinates to metres, in the UTM zone of the sales."""
+
+import re
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ...models.core.errors import InputError
+from ...project.settings import PLANAR
+from .cells.text import folded
+
+_ANCHOR_SALES = 1000
+NORTH = r"\b(lat|latt?itud\w*|latitudine|north\w*|breite\w*|breedte\w*|szerokosc|hochwert|nord|y)\b"
+EAST = r"\b(lon|lng|long|longt?itud\w*|east\w*|l(a|ae)ngengrad|lengtegraad|dlugosc|rechtswert|x)\b"
+_SWAP = "x is east and y is north: exchange x and y under [sales.columns], or the columns in the file."
+
+
+def check_axes(file: str, crs: str, places: np.ndarray, names: tuple[str, ...]) -> None:
+    """Refuses coordinates that are swapped, or are not of the kind that the coordinate system has."""
+    places = places[np.isfinite(places).all(axis=1) & places.any(axis=1)]
+    if not len(places):
+        return
+    centre, pair = np.median(places, axis=0), f"{file}: '{names[0]}' and '{names[1]}'"
+    could_be_degrees = np.abs(centre).max() <= 180 and np.ptp(np.quantile(places, [0.05, 0.95], axis=0), 0).max() < 60
+    if not is_in_degrees(crs) and could_be_degrees and len(places) > 10:
+        raise InputError(f'{pair} look like degrees, but sales.crs is {crs}. Set crs = "EPSG:4326".')
+    if crs == PLANAR:
+        return
+    # Only degrees go by their names: some national grids call the northing x.
+    x, y = (re.sub(r"\b[xy]\b", "", folded(name)) for name in names)
+    is_misnamed = is_in_degrees(crs) and re.search(NORTH, x) and re.search(EAST, y)
+    if (is_misnamed or not _is_in_use(crs, centre)) and _is_in_use(crs, centre[::-1]):
+        raise InputError(f"{pair} look swapped. {_SWAP}")
+
+
+def is_in_degrees(crs: str) -> bool:
+    return crs != PLANAR and _transformer(crs, "EPSG:4326").source_crs.is_geographic
+
+
+def _is_in_use(crs: str, place: np.ndarray) -> bool:
+    """Whether the place lies where the coordinate system is meant for, give or take a few degrees."""
+    from pyproj import CRS
+
+    longitude, latitude = _transformer(crs, "EPSG:4326").transform(*place)
+    area = CRS(crs).area_of_use
+    west, south, east, north = area.bounds if area else (-180, -90, 180, 90)
+    is_between = west - 3 <= longitude <= east + 3 or west > east  # the latter spans the date line
+    return is_between and max(south - 3, -90) <= latitude <= min(north + 3, 90)
+
+
+def local_projection(crs: str, places: np.ndarray, days: np.ndarray) -> str | None:
+    """The zone of the earliest sales, which stays the same as later ones are added."""
+    degrees = np.column_stack(_transformer(crs, "EPSG:4326").transform(*places.T))
+    is_real = (np.abs(degrees) <= [180, 90]).all(axis=1)
+    if not is_real.any():
+        return None
+    degrees, days = degrees[is_real], days[is_real]
+    days = np.where(days == np.iinfo(np.int64).min, days.max(), days)  # a sale without a date is not an early one
+    longitude, latitude = np.median(degrees[days <= np.sort(days)[:_ANCHOR_SALES][-1]], axis=0)
+    return f"EPSG:{(32600 if latitude >= 0 else 32700) + int((longitude + 180) // 6) % 60 + 1}"
+
+
+def to_metres(crs: str, projection: str | None, places: np.ndarray) -> np.ndarray:
+    """NaN where the coordinates are no place."""
+    if projection is None:
+        return np.full(places.shape, np.nan)
+    metres = np.column_stack(_transformer(crs, projection).transform(*places.T))
+    # Rounded, so that a new version of PROJ doesn't make every sale look corrected.
+    return np.where(np.isfinite(metres), metres, np.nan).round(2)
+
+
+@cache
+def _transformer(source: str, target: str) -> Any:
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
+    try:
+        return Transformer.from_crs(source, target, always_xy=True)
+    except ProjError:
+        raise InputError(f"sales.crs: '{source}' is unknown. Give a code such as EPSG:4326, or planar.") from None

@@ -1,0 +1,171 @@
+"""CSV and its kin, a partition at a time. Only the wanted columns are kept."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from itertools import count, islice
+from operator import itemgetter
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+import pandas as pd
+
+from ....models.core.errors import InputError
+from ....project.files import sha256
+from .encodings import encoding_of
+from .header import HEAD_ROWS, Header, filled, find_header, matches, positions, usual_width, wrong_header
+from .source import Source
+from .table import MAX_CELL_LENGTH, Layout, Recall, Table, cell_too_long, check_width
+
+_DELIMITERS = "\t|;,"  # on a tie the first wins: commas also stand in numbers and addresses
+PARTITION_LENGTH = 1 << 24  # characters, and on to the end of the row
+_LINE, _RAGGED = "line", "ragged"
+Record = tuple[int, list[str]]  # its line, and its cells
+
+
+class _OpenQuote(InputError):
+    """The text ends within a cell."""
+
+
+@dataclass(frozen=True)
+class _Format:
+    """What the head of a file says about all its rows."""
+
+    delimiter: str
+    columns: tuple[int, ...]  # the places of those wanted
+    widths: tuple[int, ...]
+    names: int
+    title: list[str] | None
+
+    def table(self, records: Iterable[Record]) -> pd.DataFrame:
+        """Each row's line, its text if it doesn't fit the header, and its wanted cells, named by number."""
+        pick, named = itemgetter(*self.columns) if self.columns else lambda _: (), min(self.widths)
+        picked, lines, ragged = [], [], {}
+        for line, cells in records:
+            if cells == self.title:  # files joined end to end
+                continue
+            if len(cells) not in self.widths or (len(cells) > self.names and filled(cells[named:])):
+                ragged[len(lines)], cells = self.delimiter.join(cells)[:1000], [""] * named
+            picked.append(pick(cells))
+            lines.append(line)
+        table = pd.DataFrame(picked, columns=[str(number) for number in range(len(self.columns))], dtype="str")
+        texts = pd.Series(ragged, dtype="str").reindex(table.index)
+        return table.assign(**{_LINE: np.array(lines, dtype=int), _RAGGED: texts})
+
+
+def read_delimited(path: Path, source: Source, wanted: Mapping[str, str] | None, layout: Layout) -> Table:
+    encoding, word = encoding_of(path, source, layout.encoding)
+    csv.field_size_limit(MAX_CELL_LENGTH)
+
+    def fit(delimiter: str) -> tuple[int, ...]:
+        with io.TextIOWrapper(source.open(), encoding, newline="") as stream:
+            return _fit(_records(path, stream, delimiter, strict=False), wanted, layout)
+
+    delimiter, numbers = max(_DELIMITERS, key=fit), count(1)
+    with io.TextIOWrapper(source.open(), encoding, newline="") as stream:
+        counted = (line for line, _ in zip(stream, numbers, strict=False))
+        head = list(islice(_records(path, counted, delimiter, strict=True), HEAD_ROWS))
+        check_width(path, max((len(cells) for _, cells in head), default=0))
+        head = _with_header_apart(head)
+        rows = [cells for _, cells in head]
+        header = find_header(path, rows, wanted, layout.header)
+        columns = positions(path, header.names, wanted)
+        widths = tuple(sorted(_widths(path, header, usual_width(rows[header.start :]))))
+        title = rows[header.start - 1] if header.is_in_file else None
+        form = _Format(delimiter, tuple(columns.values()), widths, len(header.names), title)
+        parts = [form.table(head[header.start :]), *_partitions(path, stream, next(numbers), form, layout.recall)]
+    table = pd.concat(parts).set_index(_LINE).rename_axis(None)
+    return Table(
+        table.drop(columns=_RAGGED).set_axis(list(columns), axis=1),
+        table[_RAGGED].dropna().rename(None),
+        has_header=header.is_in_file,
+        code_page=None if word is None else (encoding, word),
+    )
+
+
+def _partitions(path: Path, stream: TextIO, line: int, form: _Format, recall: Recall) -> Iterator[pd.DataFrame]:
+    """Counted from the start, so that rows added at the end leave the earlier partitions as they were."""
+
+    def parsed(text: str, first: int) -> pd.DataFrame:
+        return form.table(_records(path, io.StringIO(text, newline=""), form.delimiter, True, first))
+
+    text = stream.read(PARTITION_LENGTH) + stream.readline()
+    while text:
+        try:
+            yield recall([sha256(text.encode()), line, form], partial(parsed, text, line))
+        except _OpenQuote:
+            if not (more := _rest_of_cell(stream)):
+                raise
+            text += more
+            continue
+        line += text.count("\n") + (text.count("\r") - text.count("\r\n") if "\r" in text else 0)
+        text = stream.read(PARTITION_LENGTH) + stream.readline()
+
+
+def _rest_of_cell(stream: TextIO) -> str:
+    """The lines up to one that may close an open quote, or until the cell is too long anyway."""
+    lines, length = [], 0
+    while length <= MAX_CELL_LENGTH and (line := stream.readline()):
+        lines.append(line)
+        length += len(line)
+        if '"' in line.replace('""', ""):
+            break
+    return "".join(lines)
+
+
+def _records(path: Path, lines: Iterable[str], delimiter: str, strict: bool, first: int = 1) -> Iterator[Record]:
+    reader, line = csv.reader(lines, delimiter=delimiter, strict=strict, skipinitialspace=True), first
+    try:
+        for cells in reader:
+            last = first + reader.line_num - 1
+            if last > line and _holds_rows(cells, delimiter, last - line):
+                raise csv.Error(f"a cell runs on to line {last}")
+            if "".join(cells).strip(" \t\r\n\x00\x1a\u00a0"):
+                yield line, cells
+            line = last + 1
+    except csv.Error as error:
+        if "field limit" in str(error):
+            raise cell_too_long(path, line) from None
+        kind = _OpenQuote if "end of data" in str(error) else InputError
+        raise kind(f"{path}, line {line}: {error}. Look for a quote that is not closed.") from None
+
+
+def _holds_rows(cells: list[str], delimiter: str, line_ends: int) -> bool:
+    """Two stray quotes in one column turn all the rows between them into one cell."""
+    return len(cells) > 3 and any(cell.count(delimiter) == line_ends * (len(cells) - 1) for cell in cells)
+
+
+def _fit(records: Iterator[Record], wanted: Mapping[str, str] | None, layout: Layout) -> tuple[int, ...]:
+    """How well a delimiter splits the first rows: into the wanted names, evenly, and under a header."""
+    rows = []
+    with suppress(InputError):
+        rows.extend(cells[:10_000] for _, cells in islice(records, HEAD_ROWS))
+    width = usual_width(rows)
+    even = [row for row in rows if len(row) == width > 1]
+    names = max((matches(row, wanted or ()) for row in rows if len(row) > 1), default=0)
+    return names, width == len(layout.header), len(even)
+
+
+def _widths(path: Path, header: Header, usual: int) -> set[int]:
+    """The header's width, and the usual one if only empty cells at the end make the difference."""
+    width = len(header.names)
+    if not header.is_in_file and usual not in (0, width, width + 1):
+        raise wrong_header(path, header, usual)
+    return {width, usual} if not filled(header.names[usual:]) else {width}
+
+
+def _with_header_apart(head: list[Record]) -> list[Record]:
+    """Some exports lack the line end after the header, so that its last name runs on into a quoted cell."""
+    width = usual_width([cells for _, cells in head])
+    for place, (line, cells) in enumerate(head):
+        if len(cells) == width > 1:
+            break
+        if len(cells) == 2 * width - 1 and '"' in cells[width - 1]:
+            name, _, value = cells[width - 1].partition('"')
+            parted = [(line, [*cells[: width - 1], name]), (line, [value.removesuffix('"'), *cells[width:]])]
+            return [*head[:place], *parted, *head[place + 1 :]]
+    return head

@@ -1,0 +1,67 @@
+"""What a reader is told, what it gives, and how much it takes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ....models.core.errors import InputError
+
+MAX_COLUMNS = 5_000
+MAX_ROWS = 200_000_000
+MAX_CELL_LENGTH = 1_000_000
+
+# Gives the partition with this key, from a cache or by calling the function.
+Recall = Callable[[Sequence[Any], Callable[[], pd.DataFrame]], pd.DataFrame]
+
+
+def parse_anew(key: Sequence[Any], parse: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    return parse()
+
+
+class NoSuchColumns(InputError):
+    """The file or sheet is about something else."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    encoding: str | None = None  # of text that is not Unicode
+    header: tuple[str, ...] = ()  # names for a file without them
+    sheets: tuple[str, ...] = ()
+    crs: str = "EPSG:4326"  # in which to give a geometry
+    recall: Recall = parse_anew
+
+
+@dataclass(frozen=True)
+class Table:
+    cells: pd.DataFrame  # indexed by the row, or the line, in the file
+    ragged: pd.Series  # the text of the rows that don't fit the header
+    part: str = ""  # "/name" of a sheet or a member, if the file has several
+    sheet: str = ""
+    skipped: tuple[str, ...] = ()  # the sheets or members beside it that are about something else
+    has_header: bool = True
+    code_page: tuple[str, str] | None = None  # if it was guessed: its name, and a word as it reads
+
+
+def check_width(path: Path, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"{path} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. "
+            "Check that its lines have ends, or leave out columns."
+        )
+
+
+def cell_too_long(path: Path, row: int) -> InputError:
+    return InputError(
+        f"{path}, row {row}: a cell is longer than the limit of {MAX_CELL_LENGTH:,} characters. "
+        "Look for a quote that is not closed, or leave out the column."
+    )
+
+
+def check_cell_lengths(path: Path, cells: pd.DataFrame) -> None:
+    for _, column in cells.items():
+        if pd.api.types.is_string_dtype(column.dtype):
+            for row in column.index[column.astype("str").str.len() > MAX_CELL_LENGTH]:
+                raise cell_too_long(path, row)

@@ -1,0 +1,108 @@
+"""Account: what became of every row that was read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...models.core.periods import to_days
+from ...models.methods import Method
+from ...models.preparation import journal
+from ...models.preparation.screening import final_fates
+from ...project.store import release_memory
+from ..estimation.outliers import Estimate, load_sample
+from ..estimation.select import Series
+from ..intake.validate import Validated, count_reasons
+from ..runtime.context import Run, stage
+
+_NOTABLE_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class RowCounts:
+    read: int
+    used: int
+    quarantined: int
+    outliers: int
+    filtered: int
+    imputed: int  # of those used, how many had a characteristic imputed
+    unusable: dict[str, int]  # of those filtered, the ones that the method could not take, by reason
+    after_closing: dict[str, int]  # sales that came late, or were corrected or deleted
+
+    def __str__(self) -> str:
+        return (
+            f"{self.read:,} rows read = {self.used:,} used + {self.quarantined:,} quarantined"
+            f" + {self.outliers:,} outliers + {self.filtered:,} filtered"
+        )
+
+    def notices(self) -> list[str]:
+        notices = [f"{self.imputed:,} sales had a missing characteristic imputed."] if self.imputed else []
+        notices += [
+            f"{count:,} sales are left out: {reason}."
+            for reason, count in self.unusable.items()
+            if count > _NOTABLE_SHARE * self.read
+        ]
+        if self.after_closing:
+            kinds = ", ".join(f"{count:,} {kind}" for kind, count in self.after_closing.items())
+            notices.append(f"Sales that changed after their period closed: {kinds} (see late_sales.csv).")
+        return notices
+
+
+@dataclass(frozen=True)
+class Account:
+    counts: RowCounts
+    excluded: pd.DataFrame
+    late: pd.DataFrame
+    outlier_days: np.ndarray
+    filtered: dict[str, int]  # of the valid sales, by reason
+
+
+@stage("account")
+def account(run: Run, series: Series, validated: Validated, estimates: list[Estimate]) -> Account:
+    calendar, delivered = series.calendar, series.delivered
+    published = estimates[: len(series.spans)]
+    idle, why_idle = _idle_sales(series.method, published[-1])
+    fates = final_fates([each.fates.read() for each in published], idle, why_idle)
+    was_used = fates["fate"] == "used"
+    is_used = delivered["row_id"].isin(fates.loc[was_used, "row_id"])
+    imputed = delivered["row_id"].isin(fates.loc[was_used & fates["imputed"], "row_id"])
+    unused = delivered.loc[~is_used]
+    rows = unused[["file", "row", "row_id"]].merge(fates.loc[~was_used], on="row_id", how="left")
+    unusable = rows.loc[(rows["fate"] == "filtered") & (rows["reason"] != why_idle), "reason"].value_counts()
+    days = to_days(unused["date"])
+    unseen = {
+        "after the cut-off": (journal.known_days(unused) > series.cutoff.day)
+        | (days > calendar.end(series.spans[-1].last)),
+        "before the first period": days < calendar.start(series.spans[0].first),
+        "not in the last release, which stands": ~unused["row_id"].isin(series.versions["row_id"]).to_numpy(),
+    }
+    late = "came after its period closed; counts in later calibrations that reach back to it"
+    rows["reason"] = rows["reason"].fillna(pd.Series(np.select(list(unseen.values()), list(unseen), late)))
+    rows["fate"] = rows["fate"].fillna("filtered")
+
+    revised = journal.after_closing(series.versions, calendar, series.spans[0], series.lag_days)
+    counts = RowCounts(
+        read=len(validated.rows) + len(validated.set_aside),
+        used=int(is_used.sum()),
+        quarantined=len(validated.rows) - len(delivered),
+        outliers=int((rows["fate"] == "outlier").sum()),
+        filtered=int((rows["fate"] == "filtered").sum()) + len(validated.set_aside),
+        imputed=int(imputed.sum()),
+        unusable={str(reason): int(count) for reason, count in unusable.items()},
+        after_closing={str(kind): int(count) for kind, count in revised["kind"].value_counts().items()},
+    )
+    excluded = rows.loc[:, ["file", "row", "fate", "reason", "cooks_distance"]]
+    excluded = pd.concat([excluded, validated.set_aside.assign(fate="filtered")]).sort_values(["file", "row"])
+    revised = revised.merge(delivered[["row_id", "file", "row"]].astype({"row": "Int64"}), on="row_id", how="left")
+    revised = revised.reindex(columns=["kind", "file", "row", "sale_id", "date", "price"])
+    is_outlier = (rows["fate"] == "outlier").to_numpy()
+    return Account(counts, excluded, revised, days[is_outlier], count_reasons(rows.loc[~is_outlier]))
+
+
+def _idle_sales(method: Method, estimate: Estimate) -> tuple[np.ndarray | None, str]:
+    if type(method).idle_sales is Method.idle_sales:  # it has none, so the sample need not be read
+        return None, ""
+    idle, (why, *_) = zip(*(method.idle_sales(part.load()[0]) for part in estimate.strata or [estimate]), strict=True)
+    load_sample.cache_clear()
+    release_memory()
+    return np.concatenate(idle), why

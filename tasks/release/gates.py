@@ -1,0 +1,90 @@
+"""Gates: hold a release when the new periods look nothing like the published ones."""
+
+from dataclasses import asdict
+
+import pandas as pd
+
+from ...models.core.errors import GateError
+from ...models.core.periods import to_day, to_days
+from ...models.core.sales_table import TRAIT
+from ...models.indexes.links import market_rows
+from ...models.preparation import gates, journal
+from ...models.preparation.formula import column_uses
+from ..estimation.links import read_links
+from ..estimation.outliers import Estimate
+from ..estimation.select import Series
+from ..runtime.context import Run, stage
+from ..runtime.outputs import write_csv
+
+Findings = dict[str, list[gates.Finding]]  # by series
+_SHOWN = 4
+
+
+@stage("gates")
+def input_findings(run: Run, series: Series) -> list[gates.Finding]:
+    limits, calendar, record = run.project.settings.gates, series.calendar, series.edition.record
+    is_current, judged = series.versions["known_until"].to_numpy() == journal.NEVER, _new_periods(series)
+    periods, findings = calendar.period_of(to_days(series.versions["date"]))[is_current], []
+    sizes = [TRAIT + name for name in sorted(column_uses(series.method.characteristics or "").positive)]
+    for column in (
+        name for name in ("price", "floor_area", "lot_area", "appraisal", *sizes) if name in series.versions
+    ):
+        values = series.versions[column].to_numpy()[is_current]
+        findings += gates.shifts(calendar, column.removeprefix(TRAIT), periods, values, judged, limits.max_shift)
+    if record:
+        arrived, withdrawn = ((series.changes["change"] == change).sum() for change in (1, -1))
+        findings += gates.withdrawals(
+            int(is_current.sum() - arrived + withdrawn), int(withdrawn), limits.max_withdrawn_share
+        )
+        # Each period as it stood when it closed, or sales that are still to come would count as lost.
+        in_time = series.versions["known_from"].to_numpy()[is_current] <= calendar.end(periods) + series.lag_days
+        counts = (
+            pd.Series(periods[in_time]).value_counts().reindex(range(series.spans[0].first, judged.stop), fill_value=0)
+        )
+        closing = range(judged.start, (series.final_through or judged.start - 1) + 1)
+        findings += gates.volume_collapses(calendar, counts, closing, limits.min_volume_share)
+    return _not_overridden(run, series, findings)
+
+
+def index_findings(run: Run, series: Series, estimates: list[Estimate]) -> list[gates.Finding]:
+    if not series.edition.record:
+        return []
+    links = market_rows(read_links(estimates[: len(series.spans)]))
+    findings = gates.jumps(series.calendar, links, _new_periods(series), run.project.settings.gates.max_jump)
+    return _not_overridden(run, series, findings)
+
+
+def findings_table(findings: Findings) -> pd.DataFrame:
+    rows = [{"series": name} | asdict(finding) for name, found in findings.items() for finding in found]
+    return pd.DataFrame(rows, columns=["series", "gate", "period", "text"])
+
+
+def list_findings(run: Run, findings: Findings) -> None:
+    write_csv(run.project.output / "gates.csv", findings_table(findings))
+
+
+def hold(run: Run, findings: Findings, override: str | None) -> None:
+    """Stops the run, unless there are no findings or they are overridden."""
+    if not any(findings.values()) or (override or "").strip():
+        return
+    list_findings(run, findings)
+    table, listing = findings_table(findings), run.project.output / "gates.csv"
+    firsts = table.drop_duplicates("gate").head(_SHOWN).to_dict("records")
+    lines = [
+        f"  {row['series']}: {row['period']} {row['text']} (gates.{row['gate']})".replace(":  ", ": ") for row in firsts
+    ]
+    mend = (
+        f'All {len(table):,} findings are in {listing}. If the sales are right, release with --override-gates "REASON".'
+    )
+    raise GateError("\n".join(["The release is held.", *lines, mend]))
+
+
+def _not_overridden(run: Run, series: Series, findings: list[gates.Finding]) -> list[gates.Finding]:
+    """A period that is still provisional would otherwise need its override at every run."""
+    return [each for each in findings if (series.name, each.gate, each.period) not in run.ledger.overridden]
+
+
+def _new_periods(series: Series) -> range:
+    record = series.edition.record
+    last_final = int(series.calendar.period_of(to_day(record.final_end))) if record else series.spans[0].first
+    return range(last_final + 1, series.spans[-1].last + 1)

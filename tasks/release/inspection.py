@@ -1,0 +1,29 @@
+"""What is known of a delivery's quality. A gate may stop the run before all of it is."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from ..intake.validate import Checked
+from .account import Account
+from .gates import Findings
+
+
+@dataclass
+class Inspection:
+    checked: Checked | None = None
+    findings: Findings = field(default_factory=dict)
+    accounts: dict[str, Account] = field(default_factory=dict)
+    in_time: dict[str, pd.Series] = field(default_factory=dict)  # the market's values, had nothing come late
+    error: Exception | None = None
+    _concerned: dict[str, list[str]] = field(default_factory=dict)  # the series, by notice
+
+    def note(self, notices: Iterable[str], *series: str) -> None:
+        for notice in notices:
+            self._concerned.setdefault(notice, []).extend(series)
+
+    @property
+    def notices(self) -> list[str]:
+        """Each once, with the series that it concerns."""
+        return [f"{', '.join(names)}: {text}" if names else text for text, names in self._concerned.items()]

@@ -1,0 +1,59 @@
+"""A past release, computed again from the sales and settings in the ledger."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from ...expectations.indexes import KEY
+from ...models.core.errors import InputError
+from ...models.indexes.index_table import index_table
+from ...project.files import sha256
+from ...project.ledger import ledger_at
+from ...project.settings import Project, project_from
+from ...project.storage import LocalShelf
+from ...project.store import Store
+from ..estimation.links import read_links
+from ..estimation.outliers import Estimate
+from ..estimation.select import Series
+from ..runtime.context import Run
+from ..runtime.workers import Workers
+
+
+@contextmanager
+def scratch_run(project: Project, release: int | None) -> Iterator[tuple[Run, list[str]]]:
+    """With the ledger as it stood, an empty cache, and no trace in the project. Also what has changed since."""
+    ledger = ledger_at(project.folder / "ledger", release)
+    record = ledger.latest
+    assert record
+    then = project_from(project.folder, record.settings)
+    # The ledger holds the sales with their areas and barriers, but not the files beside them.
+    polygons = [] if then.settings.stock else [file.path for file in then.settings.polygons().values()]
+    for name in set(then.settings.side_files().values()) - set(polygons):
+        path = project.folder / name
+        if not path.is_file() or sha256(path.read_bytes()) != record.inputs.get(name):
+            raise InputError(f"Release {ledger.releases} read another {name} than today's. Put that one back first.")
+    changed = [
+        f"{name} was {old}, and is {version(name)}" for name, old in record.libraries.items() if old != version(name)
+    ]
+    with tempfile.TemporaryDirectory(prefix="rppi-") as folder, Workers() as workers:
+        run = Run(replace(then, scratch=Path(folder)), ledger, workers)
+        run.store = Store(LocalShelf(Path(folder) / "cache"))
+        yield run, [f"Versions differ from the release's: {'; '.join(changed)}."] if changed else []
+
+
+def largest_gap(run: Run, series: Series, estimates: list[Estimate]) -> float:
+    """Between the release's values and intervals and today's, chained onto the same earlier final values."""
+    own = run.ledger.values_of(series.name, series.edition.number)
+    assert own is not None
+    stored = run.ledger.latest_values.query("series == @series.name")
+    found = index_table(series.calendar, read_links(estimates), own.loc[~own["period"].isin(stored["period"])])
+    both = stored.merge(found, on=[name for name in KEY if name in found], how="outer", suffixes=("", "_now"))
+    if not ((both["sales"] == both["sales_now"]) & (both["flag"] == both["flag_now"])).all():
+        return np.inf
+    then, now = (both[[name + suffix for name in ("value", "lower", "upper")]].to_numpy() for suffix in ("", "_now"))
+    return float(np.abs(np.log(np.nan_to_num(then, nan=1) / np.nan_to_num(now, nan=1))).max(initial=0))

@@ -1,0 +1,89 @@
+"""What the stages of a run share, and how a function becomes a stage."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import copy
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar, cast
+
+from prefect import flow, task
+from prefect.cache_policies import NO_CACHE
+from prefect.context import FlowRunContext
+
+from ...project.ledger import Ledger
+from ...project.settings import Project
+from ...project.storage import LocalShelf, RemoteShelf
+from ...project.store import Store
+from ...project.upkeep import SHARED
+from .faults import may_pass
+from .progress import announce
+from .workers import Workers
+
+Parameters = ParamSpec("Parameters")
+Result = TypeVar("Result")
+_RETRIES: dict[str, Any] = {
+    "retries": 3,
+    "retry_delay_seconds": [1, 10, 60],
+    "retry_condition_fn": lambda task, run, state: may_pass(state.data),
+}
+
+
+class Run:
+    def __init__(self, project: Project, ledger: Ledger, workers: Workers) -> None:
+        self.project, self.ledger, self.workers = project, ledger, workers
+        url = project.settings.cache.url
+        self.store = Store(RemoteShelf(url) if url else LocalShelf(project.folder / "cache"))
+
+    def aside(self, purpose: str) -> "Run":
+        """For estimates that are not to be published."""
+        run = copy(self)
+        run.store = self.store.aside(purpose)
+        return run
+
+    @contextmanager
+    def working_on(self, series: str) -> Iterator[None]:
+        """Books the cache's use to the series, and says of a failure that it is this series' alone."""
+        self.store.owner = series
+        try:
+            yield
+        except Exception as error:
+            if len(self.project.series) > 1 and not isinstance(error, OSError):
+                error.add_note(f"This stopped at the series '{series}'. The others can be run with --series.")
+            raise
+        finally:
+            self.store.owner = SHARED
+
+
+def as_subflow(name: str, work: Callable[[], None]) -> None:
+    """Groups the stages of `work` in the UI."""
+    if FlowRunContext.get() is None:
+        return work()
+    flow(name="rppi-release", flow_run_name=name, persist_result=False)(lambda: work())()
+
+
+def stage(name: str, retried: bool = True) -> Callable[[Callable[Parameters, Result]], Callable[Parameters, Result]]:
+    """A Prefect task, named after the series if the argument after the run is one.
+
+    Prefect sees neither arguments nor results: they hold sales, and the store does the caching. A stage is
+    `retried` after a fault of the machine that may pass, and never after bad data.
+    """
+
+    def decorate(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+        @wraps(function)
+        def run_as_task(*arguments: Parameters.args, **options: Parameters.kwargs) -> Result:
+            series = getattr(arguments[1], "name", None) if len(arguments) > 1 else None
+            label, results = f"{name} {series}" if series else name, []
+
+            def call() -> None:
+                results.append(function(*arguments, **options))
+
+            announce(label)
+            if FlowRunContext.get() is None:  # a query on a published series needs no server
+                return function(*arguments, **options)
+            retries = _RETRIES if retried else {}
+            task(name=name, task_run_name=label, cache_policy=NO_CACHE, persist_result=False, **retries)(call)()
+            return cast(Result, results[0])
+
+        return run_as_task
+
+    return decorate

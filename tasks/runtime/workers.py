@@ -1,0 +1,93 @@
+"""The Dask cluster, started only when there is work for it."""
+
+import logging
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, suppress
+from typing import Any, TypeVar
+
+from ...models.core.errors import InputError
+from ...models.core.threads import call_on_one_thread
+
+Result = TypeVar("Result")
+
+_MOST_LOCAL_WORKERS = 8
+_CONNECT_SECONDS, _WORKER_SECONDS = 10, 120
+_CALLS_AHEAD, _ATTEMPTS = 4, 4
+_WORTH_A_CLUSTER = 10_000  # sales
+_LOCAL_SETTINGS = {
+    # At Dask's 64 kB, every large temporary array is fetched from the system and faulted in afresh.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+    # These only feed the dashboard, which is off.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+}
+
+
+class Workers(ExitStack):
+    def __init__(self, scheduler: str | None = None) -> None:
+        super().__init__()
+        self.scheduler = scheduler
+        self.client: Any = None
+
+    def map(self, function: Callable[..., Result], calls: Sequence[tuple[Any, ...]], sales: int) -> Iterator[Result]:
+        """The results in order. Work on few `sales` runs here, since starting a cluster would take longer."""
+        if (len(calls) <= 1 or sales < _WORTH_A_CLUSTER) and not self.scheduler:
+            yield from (function(*arguments) for arguments in calls)
+            return
+        if calls and self.client is None:
+            self.client = self._connect()
+        # A few calls ahead keep the workers busy, without a second copy of all the sales in their memory.
+        ahead = _CALLS_AHEAD * max(sum(self.client.nthreads().values()), 1) if calls else 0
+        sent = deque(self._submit(function, arguments) for arguments in calls[:ahead])
+        for number, arguments in enumerate(calls):
+            result = self._result(sent.popleft(), function, arguments)
+            sent.extend(self._submit(function, later) for later in calls[number + ahead : number + ahead + 1])
+            yield result
+
+    def _submit(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        """None if the worker that should have taken the arguments has gone."""
+        try:
+            # Scattered, they travel as data and stay out of the task graph.
+            [scattered] = self.client.scatter([arguments], hash=False, direct=False, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise TimeoutError(f"The Dask cluster has had no worker for {_WORKER_SECONDS} s.") from None
+        except OSError:
+            return None
+        return self.client.submit(call_on_one_thread, function, scattered, pure=False)
+
+    def _result(self, future: Any, function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
+        """Scattered data die with their worker, so a call that is lost is sent again."""
+        from distributed import KilledWorker
+
+        for _ in range(_ATTEMPTS):
+            with suppress(CancelledError, KilledWorker):
+                if future is not None:
+                    return future.result()
+            future = self._submit(function, arguments)
+        raise OSError(f"A Dask worker was lost {_ATTEMPTS} times on one batch of fits. It may be short of memory.")
+
+    def _connect(self) -> Any:
+        import dask.config
+        from dask.system import CPU_COUNT
+        from distributed import Client, LocalCluster
+
+        if self.scheduler:
+            try:
+                return self.enter_context(Client(self.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False))
+            except (OSError, ValueError) as error:
+                raise InputError(f"No Dask scheduler answers at {self.scheduler}. Check --scheduler.") from error
+        self.enter_context(dask.config.set(_LOCAL_SETTINGS))
+        cluster = LocalCluster(
+            n_workers=int(os.environ.get("RPPI_WORKERS") or min(CPU_COUNT, _MOST_LOCAL_WORKERS)),
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        )
+        return self.enter_context(Client(self.enter_context(cluster), set_as_default=False))

@@ -1,0 +1,108 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import TRAITS, errors_against_truth, market, quick, reference_data, rms, sample_of
+
+from rppi.models import price_index
+from rppi.models.api.in_memory import fit_periods
+from rppi.models.methods import METHODS
+
+WEEKLY = {"frequency": "week", "characteristics": TRAITS, "by_area": True}
+SMALL = market()
+
+
+def accuracy(simulated, index, frequency="week"):
+    """RMSE and coverage of the market's index, then of the areas'."""
+    errors = errors_against_truth(index, simulated.true_index(frequency, by_area=True))
+    covered, is_market = errors.abs() < np.log(index["upper"] / index["value"]), index["area"] == "all"
+    return rms(errors[is_market]), covered[is_market].mean(), rms(errors[~is_market]), covered[~is_market].mean()
+
+
+def test_first_releases_meet_the_accuracy_targets():
+    simulated = market(sales_per_week=120, years=5, first_year=2011, areas=25, seed=7)
+    sales, settings = simulated.sales[simulated.sales["date"] <= "2015-12-27"], WEEKLY | {"history_until": "2013-12-31"}
+    city, city_covered, areas, areas_covered = accuracy(simulated, price_index(sales, **settings))
+    dummy = price_index(sales, **settings | {"method": "time-dummy", "by_area": False})
+    assert city < 0.008 and city < 0.4 * rms(errors_against_truth(dummy, simulated.true_index("week")))
+    assert areas < 0.017
+    assert 0.9 <= city_covered <= 0.99 and 0.9 <= areas_covered <= 0.99
+
+
+@pytest.mark.parametrize("without", [[], ["x", "y"], ["area"], ["x", "y", "area"]])
+def test_a_small_town_with_or_without_places(without):
+    town = market(sales_per_week=11.5, width_km=5, areas=4, years=4)
+    index = price_index(town.sales.drop(columns=without), **WEEKLY | {"by_area": "area" not in without})
+    errors = errors_against_truth(index, town.true_index("week", by_area=True))
+    assert rms(errors) < 0.025
+    assert (errors.abs() < np.log(index["upper"] / index["value"])).mean() > 0.85
+
+
+@pytest.mark.parametrize("count", [1, 3, 40])
+def test_a_handful_of_sales_gives_a_finite_index(count):
+    index = price_index(SMALL.sales[:: len(SMALL.sales) // count][:count], **WEEKLY | {"frequency": "quarter"})
+    assert np.isfinite(index[["value", "lower", "upper"]]).all(axis=None)
+
+
+def test_later_sales_change_no_earlier_value_and_resuming_no_bit():
+    method, sample = sample_of(SMALL.sales, **WEEKLY)
+    sample = replace(sample, span=replace(sample.span, trained_through=sample.span.last - 40))
+    fitted = fit_periods(sample, method)
+    tuned, stop = method.tune(sample.training(), fitted), sample.span.last - 10
+    whole = method.filter(sample, fitted, tuned)
+    part = method.filter(
+        replace(sample.between(sample.span.first, stop), span=replace(sample.span, last=stop)), fitted, tuned
+    )
+    np.testing.assert_array_equal(part["deviations"], whole["deviations"][:-10])
+    np.testing.assert_equal(method.resume(sample, fitted, part), whole)
+
+
+def test_missing_characteristics_and_coordinates_cost_no_sale():
+    sales = SMALL.sales[SMALL.sales["date"] >= "2014-01-06"].copy()
+    for offset, columns in enumerate((["floor_area"], ["type", "age"], ["x", "y"])):
+        sales.loc[sales.index[offset::7], columns] = np.nan
+    index = price_index(sales, remove_outliers=False, **WEEKLY)
+    assert index.attrs["left_out"] == {} and index.query("area == 'all'")["sales"].sum() == len(sales)
+    assert accuracy(SMALL, index)[0] < 0.02
+
+
+def test_a_new_cheap_district_does_not_move_the_market_and_gets_its_index_at_the_next_calibration():
+    sales, settings = SMALL.sales, WEEKLY | {"history_until": "2014-12-31", "frequency": "month"}
+    district = sales[sales["date"] >= "2015-04-01"][::4]
+    district = district.assign(
+        x=district["x"] / 10 + 60_000, y=district["y"] / 10, area="new", property_id="N" + district["property_id"]
+    )
+    district["price"] = district["appraisal"] * 0.6
+    before = price_index(sales, **settings).query("area == 'all' and period < '2016'")
+    after = price_index(pd.concat([sales, district]), **settings)
+    assert np.abs(np.log(after["value"][:24] / before["value"])).max() < 0.015
+    assert after.query("area == 'new'")["period"].tolist() == [f"2016-{month:02}" for month in range(1, 13)]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_tells_areas_apart_and_flags_those_without_sales(method):
+    sales = SMALL.sales.copy()
+    sales.loc[(sales["area"] == "A01") & (sales["date"] >= "2015-07-01"), "price"] *= 1.3
+    sales = sales[(sales["area"] != "A02") | ~sales["date"].between("2015-04-01", "2015-06-30")]
+    options = quick(method) | ({"trend_bandwidth": 500} if method == "gwr-trend" else {})
+    index = price_index(sales, method=method, by_area=True, **options)
+    index = index[index["component"] == "property"].set_index(["area", "period"])
+    assert len(index) == 7 * 12 and np.isfinite(index["value"]).all()
+    if method not in ("gwr-trend", "repeat-lwr"):  # these count the sales nearby, whatever their area
+        assert index.loc[("A02", "2015-Q2"), ["sales", "flag"]].tolist() == [0, "imputed"]
+    years = np.log(index["value"]).groupby(lambda key: (key[0], key[1][:4])).mean()
+    growth = {area: years[(area, "2016")] - years[(area, "2014")] for area in ("A01", "all")}
+    assert growth["A01"] - growth["all"] > 0.1
+
+
+def test_king_county_follows_the_pooled_time_dummy_with_far_less_noise():
+    sales = pd.read_csv(reference_data("kc_house_data.csv.gz"))
+    sales = sales.assign(x=sales["long"] * 75_100, y=sales["lat"] * 111_200, area=sales["zipcode"])
+    traits = "log(sqft_living) + log(sqft_lot) + grade + condition + view + waterfront + bedrooms"
+    ours = np.log(price_index(sales, frequency="week", characteristics=traits)["value"])[:53]
+    dummy = np.log(
+        price_index(sales, method="time-dummy", frequency="week", characteristics=traits + " + C(area)")["value"]
+    )[:53]
+    assert abs((ours - dummy)[-13:].mean() - (ours - dummy)[:13].mean()) < 0.02
+    assert ours.diff().std() < 0.6 * dummy.diff().std()

@@ -1,0 +1,80 @@
+import datetime as dt
+import gzip
+import shutil
+
+import pandas as pd
+import pytest
+from deliveries import read
+from support import SCORED, TRAITS, market, write_project
+from support import release as run
+
+from rppi.models import InputError
+from rppi.models.preparation import design, screening
+from rppi.tasks.intake import suite
+from rppi.tasks.reading.readers import delimited, source
+from rppi.tasks.runtime.faults import InputChanged
+
+
+def awkward_lines():
+    """Only the last rows tell the order of day and month, and the code page."""
+    notes = ["plain", '"two\nlines"', '"a ""quoted""\r\n\nword"', "one;too many", '5" pipe']
+    rows = [f"{number};0{number % 9 + 1}/02/2016;{number + 1},5;Sion;{notes[number % 5]}" for number in range(600)]
+    late = [f"{day}00;{day}/02/2016;7,25;Zürich;" for day in range(13, 29)] * 3
+    return ["id;date;price;town;note", *rows, "", "id;date;price;town;note", *late]
+
+
+@pytest.mark.parametrize(("ending", "pack"), [("\n", bytes), ("\r\n", gzip.compress), ("\r", bytes)])
+def test_partitions_give_the_table_of_the_whole_file(tmp_path, monkeypatch, ending, pack):
+    files = {"in": pack(ending.join(awkward_lines()).encode("cp1252"))}
+    whole = read(tmp_path, files, columns='area = "town"')
+    monkeypatch.setattr(delimited, "PARTITION_LENGTH", 301)
+    monkeypatch.setattr(source, "BLOCK", 97)
+    parted = read(tmp_path, files, columns='area = "town"')
+    pd.testing.assert_frame_equal(parted, whole)
+    assert parted.attrs == whole.attrs
+    assert (parted.loc[0, "date"], parted["area"].iloc[-1]) == (pd.Timestamp("2016-02-01"), "Zürich")
+    assert parted["row"].iloc[-1] == len(ending.join(awkward_lines()).splitlines())
+
+
+def test_a_quote_that_never_closes_is_reported_at_its_line(tmp_path, monkeypatch):
+    monkeypatch.setattr(delimited, "PARTITION_LENGTH", 100)
+    rows = ["2016-01-01,5"] * 300
+    with pytest.raises(InputError, match=r"line 302.*quote"):
+        read(tmp_path, {"in": "\n".join(["date,price", *rows, '2016-01-01,"5', *rows])})
+
+
+def test_a_file_that_differs_from_its_hash_is_not_read(tmp_path):
+    (path := tmp_path / "sales.csv").write_bytes(b"date,price\n2016-01-01,5\n")
+    hashed, _ = source.hashed_file(path, "sales.path")
+    assert hashed.read() == path.read_bytes()
+    path.write_bytes(b"date,price\n2016-01-01,6\n")
+    with pytest.raises(InputChanged):
+        hashed.read()
+
+
+def test_an_update_works_on_the_new_period_and_equals_a_run_without_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(delimited, "PARTITION_LENGTH", 20_000)
+    monkeypatch.setattr(suite, "PARTITION_ROWS", 900)
+    for module in (design, screening):
+        monkeypatch.setattr(module, "ROWS_AT_ONCE", 400)
+    sales = market(years=2).sales.query("date >= '2015-01-01'").copy()
+    sales.loc[sales.index[700], "price"] = -1
+    series = {"monthly": {"method": "dynamic-surface", "frequency": "month", "characteristics": TRAITS}}
+
+    def deliver(folder, until):
+        settings = write_project(tmp_path / folder, sales[sales["date"] <= until], series, sections=SCORED)
+        return run(settings, as_of=dt.date.fromisoformat(until))
+
+    first = deliver("cached", "2015-06-30")
+    shutil.copytree(tmp_path / "cached" / "ledger", tmp_path / "afresh" / "ledger")
+    update = deliver("cached", "2015-07-31")
+    assert (update.computed["period-outliers"], update.reused["period-outliers"]) == (1, 6)
+    assert (update.computed["period-values"], update.reused["period-values"]) == (2, 12)
+    for stage in ("partition", "check-partition"):
+        assert update.reused[stage] == first.computed[stage] - 1 > 0
+
+    monkeypatch.undo()
+    afresh = deliver("afresh", "2015-07-31")
+    assert update.rows == afresh.rows and update.rows["monthly"].quarantined == 1
+    for name in ("indexes.csv", "quality.csv", "excluded.csv", "quarantine.csv"):
+        assert (update.output / name).read_text() == (afresh.output / name).read_text()
