@@ -12,7 +12,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from common import SIMULATED_TRAITS, print_table
+from common import SIMULATED_CHARACTERISTICS, print_table
 
 from rppi.models import Market, price_index, simulate_market
 from rppi.models.core.threads import one_thread
@@ -24,7 +24,7 @@ from rppi.models.repeat.pairs import PairRules
 SEEDS = range(100, 106)
 HISTORY_UNTIL, LAST_DAY = "2013-12-31", "2016-12-25"  # the fall comes after the history
 FALL_WEEKS = 13
-AREA_DUMMIES = {"method": "time-dummy", "characteristics": f"{SIMULATED_TRAITS} + C(area)"}
+AREA_DUMMIES = {"method": "time-dummy", "characteristics": f"{SIMULATED_CHARACTERISTICS} + C(area)"}
 PLAIN_FILTER = DynamicSurface.filter
 
 
@@ -33,7 +33,7 @@ def filter_with_earlier_sales(method: DynamicSurface, sample: Any, fitted: Any, 
     pricer = method.pricer(sample, fitted, PLAIN_FILTER(method, sample, fitted, tuned))
     residuals = sample.log_price - fitted_log_prices(sample, pricer, were_fitted=True)
     bought, sold = PairRules().rows(sample)
-    known = sample.period[sold] <= sample.span.trained_through
+    known = sample.period[sold] <= sample.window.trained_through
     log_price = sample.log_price.copy()
     log_price[sold] -= np.polyfit(residuals[bought[known]], residuals[sold[known]], 1)[0] * residuals[bought]
     return PLAIN_FILTER(method, replace(sample, log_price=log_price), fitted, tuned)
@@ -94,7 +94,7 @@ def measure(market: Market, index: pd.DataFrame) -> list[float]:
 def one_run(table: str, label: str, seed: int) -> list[float]:
     options, settings, change = TABLES[table][label]
     market = simulate_market(seed=seed, **options)
-    settings = {"frequency": "week", "characteristics": SIMULATED_TRAITS, "by_area": True} | settings
+    settings = {"frequency": "week", "characteristics": SIMULATED_CHARACTERISTICS, "by_area": True} | settings
     sales = market.sales[market.sales["date"] <= LAST_DAY].drop(columns=settings.pop("drop", []))
     with one_thread(), change or nullcontext():
         return measure(market, price_index(sales, history_until=HISTORY_UNTIL, **settings))

@@ -8,8 +8,8 @@ from pyproj import Transformer
 
 from rppi.project.demo import seattle_sales
 
-SEATTLE_TRAITS = "log(tot_sf) + log(lot_sf) + bldg_grade + C(use_type) + wfnt + age + beds + baths"
-SIMULATED_TRAITS = "log(floor_area) + log(lot_area) + grade + C(type) + waterfront + age"
+SEATTLE_CHARACTERISTICS = "log(tot_sf) + log(lot_sf) + bldg_grade + C(use_type) + wfnt + age + beds + baths"
+SIMULATED_CHARACTERISTICS = "log(floor_area) + log(lot_area) + grade + C(type) + waterfront + age"
 
 
 def seattle() -> pd.DataFrame:

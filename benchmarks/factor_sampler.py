@@ -27,7 +27,7 @@ os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false intra_op_paralleli
 def model_of(factors: int, **size: int) -> gibbs.FactorModel:
     method = make_method({"method": "dynamic-factor", "remove_outliers": False, "min_holding_days": 0})
     [(sample, _)] = screen_calibrations(as_sales_table(manhattan(0, **size)[0], {}, method), method)
-    return factor_model(Pairs.of(sample, sample.span.last), area_centres(sample).places, "route", factors)[0]
+    return factor_model(Pairs.of(sample, sample.window.last), area_centres(sample).places, "route", factors)[0]
 
 
 def nuts(model: gibbs.FactorModel, chains: int, warm_up: int, draws: int) -> tuple[list[dict], float]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from common import SEATTLE_TRAITS, SIMULATED_TRAITS, print_table, seattle
+from common import SEATTLE_CHARACTERISTICS, SIMULATED_CHARACTERISTICS, print_table, seattle
 
 from rppi.models import price_index, simulate_market
 from rppi.models.core.threads import one_thread
@@ -25,28 +25,28 @@ def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[fl
     return time.process_time() - start, result
 
 
-def ours(places: np.ndarray, traits: np.ndarray, log_price: np.ndarray) -> tuple[float, float]:
+def ours(places: np.ndarray, characteristics: np.ndarray, log_price: np.ndarray) -> tuple[float, float]:
     sales, kernel = Sites.at(places), Kernel("bisquare", True, 0)
-    regressors = np.column_stack([np.ones(len(places)), traits])
+    regressors = np.column_stack([np.ones(len(places)), characteristics])
     bandwidth = plain_curve(sales, regressors, log_price, kernel).best
     model = LocalRegression(sales, regressors, replace(kernel, bandwidth=bandwidth))
     model.coefficients(sales, log_price)
     return bandwidth, model.scores(log_price).cv
 
 
-def pysal(places: np.ndarray, traits: np.ndarray, log_price: np.ndarray) -> tuple[float, float]:
+def pysal(places: np.ndarray, characteristics: np.ndarray, log_price: np.ndarray) -> tuple[float, float]:
     from mgwr.diagnostics import get_CV
     from mgwr.gwr import GWR
     from mgwr.sel_bw import Sel_BW
 
-    bandwidth = Sel_BW(places, log_price[:, None], traits, n_jobs=1).search(criterion="CV")
-    return bandwidth, get_CV(GWR(places, log_price[:, None], traits, bandwidth, n_jobs=1).fit())
+    bandwidth = Sel_BW(places, log_price[:, None], characteristics, n_jobs=1).search(criterion="CV")
+    return bandwidth, get_CV(GWR(places, log_price[:, None], characteristics, bandwidth, n_jobs=1).fit())
 
 
 def against_pysal() -> None:
     sales = seattle().query("date.dt.year == 2014")
-    traits = np.column_stack([np.log(sales["tot_sf"]), np.log(sales["lot_sf"]), sales["bldg_grade"]])
-    arrays = sales[["x", "y"]].to_numpy(), traits, np.log(sales["price"].to_numpy())
+    characteristics = np.column_stack([np.log(sales["tot_sf"]), np.log(sales["lot_sf"]), sales["bldg_grade"]])
+    arrays = sales[["x", "y"]].to_numpy(), characteristics, np.log(sales["price"].to_numpy())
     ours(*(array[:200] for array in arrays))  # loads the compiled kernels
     runs = {"rppi": timed(ours, *arrays), "PySAL": timed(pysal, *arrays)}
     print_table(
@@ -62,7 +62,7 @@ def local_trends() -> None:
     sales, rows = seattle(), []
     spots = sales.groupby("area")[["x", "y"]].median().to_numpy()
     for label, options in {"given": {"bandwidth": 300, "trend_bandwidth": 3000}, "cross-validated": {}}.items():
-        settings = {"method": "gwr-trend", "frequency": "month", "characteristics": SEATTLE_TRAITS} | options
+        settings = {"method": "gwr-trend", "frequency": "month", "characteristics": SEATTLE_CHARACTERISTICS} | options
         one, many = (
             timed(price_index, sales, places={f"p{n}": tuple(spot) for n, spot in enumerate(chosen)}, **settings)[0]
             for chosen in (spots[:1], spots[:25])
@@ -109,7 +109,7 @@ if __name__ == "__main__":
         against_pysal()
         local_trends()
     large = [
-        {"method": "gwr-trend", "frequency": "month", "characteristics": SIMULATED_TRAITS, "by_area": True},
+        {"method": "gwr-trend", "frequency": "month", "characteristics": SIMULATED_CHARACTERISTICS, "by_area": True},
         {"method": "builder", "frequency": "year", "characteristics": STRUCTURE},
     ]
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:

@@ -18,16 +18,16 @@ ROLES = {"prop_id": "property_id", "trans_id": "sale_id", "price": "price", "dat
 PLACE = ["latitude", "longitude"]
 
 
-def with_regressors(sales: pd.DataFrame, kind: str, traits: dict[str, list[str]]) -> tuple[pd.DataFrame, Job]:
+def with_regressors(sales: pd.DataFrame, kind: str, characteristics: dict[str, list[str]]) -> tuple[pd.DataFrame, Job]:
     """Our characteristics and location, in the form that each model takes best."""
     if kind == "repeat":
         return sales, {}
     # torch refuses a feature that is named like one of its own attributes, such as "type".
-    sales = sales.rename(columns={name: f"{name}_class" for name in traits["classes"]})
+    sales = sales.rename(columns={name: f"{name}_class" for name in characteristics["classes"]})
     logs, numbers, classes = (
-        traits["logs"],
-        traits["numbers"],
-        ["area", *(f"{name}_class" for name in traits["classes"])],
+        characteristics["logs"],
+        characteristics["numbers"],
+        ["area", *(f"{name}_class" for name in characteristics["classes"])],
     )
     settings: dict[str, Any] = {"dep_var": "price", "ind_var": [*logs, *numbers, *classes, *PLACE]}
     if kind == "hedonic":
@@ -52,7 +52,7 @@ def prepare(sales: pd.DataFrame, job: Job) -> Fit:
     sales = sales.assign(sale_date=sales.pop("date") - shift)  # the network reads this name and no other
     options = dict(job["settings"])
     kind = options.pop("method")
-    sales, settings = with_regressors(sales, kind, job["traits"])
+    sales, settings = with_regressors(sales, kind, job["characteristics"])
 
     def fit() -> dict[str, pd.Series]:
         index = INDEXES[kind].create_index(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from common import SEATTLE_TRAITS, SIMULATED_TRAITS, seattle
+from common import SEATTLE_CHARACTERISTICS, SIMULATED_CHARACTERISTICS, seattle
 from pyproj import Transformer
 
 from rppi.models import simulate_market
@@ -22,7 +22,7 @@ class Sales:
     formula: str
 
     @property
-    def traits(self) -> dict[str, list[str]]:
+    def characteristics(self) -> dict[str, list[str]]:
         """The formula's columns by kind, since hpipy takes no formulas."""
         terms = self.formula.split(" + ")
         return {
@@ -42,7 +42,7 @@ def simulated(seed: int, frequency: str, **options: float) -> tuple[Sales, pd.Se
     starts = pd.to_datetime(truth["period"] + "-1", format="%G-W%V-%u" if frequency == "week" else "%Y-%m-%d")
     level = np.log(truth["value"]).set_axis(starts)
     level = level.iloc[level.index.searchsorted(FIRST_DAY, "right") - 1 :][:LAST_DAY]
-    return Sales(sales.assign(longitude=longitude, latitude=latitude), SIMULATED_TRAITS), level
+    return Sales(sales.assign(longitude=longitude, latitude=latitude), SIMULATED_CHARACTERISTICS), level
 
 
 def truth_errors(level: pd.Series, truth: pd.Series) -> tuple[float, float]:
@@ -63,7 +63,7 @@ def seattle_with_withheld() -> tuple[Sales, pd.DataFrame]:
     )
     is_last = ~sales.duplicated("property_id", keep="last")
     pairs = pairs[is_last & ~has_twins].dropna().sample(frac=WITHHELD_SHARE, random_state=0)
-    return Sales(sales.drop(pairs.index), SEATTLE_TRAITS), pairs
+    return Sales(sales.drop(pairs.index), SEATTLE_CHARACTERISTICS), pairs
 
 
 def resale_errors(level: pd.Series, pairs: pd.DataFrame) -> np.ndarray:

@@ -53,7 +53,12 @@ class Run:
 
 def run(entrant: Entrant, sales: Sales, frequency: str, results: Path) -> Run:
     """A result that is already in `results` is used again."""
-    job = {"frequency": frequency, "settings": entrant.settings, "formula": sales.formula, "traits": sales.traits}
+    job = {
+        "frequency": frequency,
+        "settings": entrant.settings,
+        "formula": sales.formula,
+        "characteristics": sales.characteristics,
+    }
     text, table = json.dumps(job), sales.table.to_csv(index=False)
     folder = results.resolve() / hashlib.sha256((text + table).encode()).hexdigest()[:16]
     if not (folder / "result.json").exists():

@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 import psutil
-from common import SEATTLE_TRAITS, print_table
+from common import SEATTLE_CHARACTERISTICS, print_table
 
 from rppi.project.demo import write_demo
 
@@ -52,7 +52,7 @@ def one_round(folder: Path, name: str, method: str) -> dict[str, tuple[float, in
     project = folder / name
     list(write_demo(project, simulated=False))
     settings = (project / "rppi.toml").read_text().split("[series.")[0]
-    series = f'method = "{method}"\nfrequency = "week"\ncharacteristics = "{SEATTLE_TRAITS}"\n'
+    series = f'method = "{method}"\nfrequency = "week"\ncharacteristics = "{SEATTLE_CHARACTERISTICS}"\n'
     areas = "by_area = true\n" if method == "dynamic-surface" else ""
     (project / "rppi.toml").write_text(f"{settings}[series.weekly]\n{series}{areas}")
     header, *lines = (project / "sales.csv").read_text().splitlines()

@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 import pandas as pd
-from common import SEATTLE_TRAITS, SIMULATED_TRAITS, print_table, seattle
+from common import SEATTLE_CHARACTERISTICS, SIMULATED_CHARACTERISTICS, print_table, seattle
 from pyproj import Transformer
 
 from rppi.models import price_index, simulate_market
@@ -17,7 +17,7 @@ from rppi.models.api.in_memory import fit_periods, screen_calibrations
 from rppi.models.core.threads import one_thread
 from rppi.models.methods.dynamic_surface import DynamicSurface
 
-KING_COUNTY_TRAITS = "log(sqft_living) + log(sqft_lot) + grade + condition + view + waterfront + bedrooms"
+KING_COUNTY_CHARACTERISTICS = "log(sqft_living) + log(sqft_lot) + grade + condition + view + waterfront + bedrooms"
 
 
 def king_county(path: str) -> pd.DataFrame:
@@ -26,11 +26,17 @@ def king_county(path: str) -> pd.DataFrame:
     return sales.assign(x=x, y=y, area=sales["zipcode"])
 
 
-def growth(name: str, sales: pd.DataFrame, traits: str, history_until: str, first: tuple, last: tuple) -> list[list]:
+def growth(
+    name: str, sales: pd.DataFrame, characteristics: str, history_until: str, first: tuple, last: tuple
+) -> list[list]:
     series = {
-        "`dynamic-surface`, first releases": {"characteristics": traits, "history_until": history_until},
-        "`ss-gam`, first releases": {"method": "ss-gam", "characteristics": traits, "history_until": history_until},
-        "pooled `time-dummy`": {"method": "time-dummy", "characteristics": f"{traits} + C(area)"},
+        "`dynamic-surface`, first releases": {"characteristics": characteristics, "history_until": history_until},
+        "`ss-gam`, first releases": {
+            "method": "ss-gam",
+            "characteristics": characteristics,
+            "history_until": history_until,
+        },
+        "pooled `time-dummy`": {"method": "time-dummy", "characteristics": f"{characteristics} + C(area)"},
     }
     rows = []
     for label, settings in series.items():
@@ -43,7 +49,7 @@ def growth(name: str, sales: pd.DataFrame, traits: str, history_until: str, firs
 def filter_seconds(sales_per_week: int, years: int) -> float:
     sales = simulate_market(sales_per_week=sales_per_week, years=years, first_year=2000).sales
     method = DynamicSurface(
-        method="dynamic-surface", frequency="week", characteristics=SIMULATED_TRAITS, remove_outliers=False
+        method="dynamic-surface", frequency="week", characteristics=SIMULATED_CHARACTERISTICS, remove_outliers=False
     )
     sample = screen_calibrations(as_sales_table(sales, {}, method), method)[0][0]
     fitted = fit_periods(sample, method)
@@ -55,11 +61,16 @@ def filter_seconds(sales_per_week: int, years: int) -> float:
 if __name__ == "__main__":
     with one_thread():
         rows = growth(
-            "Seattle", seattle(), SEATTLE_TRAITS, "2014-12-31", ("2011-W01", "2011-W52"), ("2016-W01", "2016-W52")
+            "Seattle",
+            seattle(),
+            SEATTLE_CHARACTERISTICS,
+            "2014-12-31",
+            ("2011-W01", "2011-W52"),
+            ("2016-W01", "2016-W52"),
         )
         for path in sys.argv[1:]:
             first, last = ("2014-W19", "2014-W31"), ("2015-W07", "2015-W19")
-            rows += growth("King County", king_county(path), KING_COUNTY_TRAITS, "2014-12-31", first, last)
+            rows += growth("King County", king_county(path), KING_COUNTY_CHARACTERISTICS, "2014-12-31", first, last)
         print_table(["sales", "weekly series", "log growth", "volatility"], rows)
 
         seconds = {size: filter_seconds(*size) for size in ((250, 5), (1000, 5), (250, 20))}

@@ -49,7 +49,7 @@ def approximation() -> None:
     [(sample, _)] = screen_calibrations(as_sales_table(sales, {}, make_method(CONDOS)), make_method(CONDOS))
     rows, exact = [], None
     for label, size in {"exact": 15_000, "blocks of 500": 500}.items():
-        likelihood = PairLikelihood(Pairs.of(sample, sample.span.last), Neighbourhood(), size)
+        likelihood = PairLikelihood(Pairs.of(sample, sample.window.last), Neighbourhood(), size)
         start = time.process_time()
         centre, peaks = likelihood.regress(ErrorProcess(*best)).log_likelihood, []
         seconds, estimate = time.process_time() - start, likelihood.estimate(ErrorProcess(*best))[0]

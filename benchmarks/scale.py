@@ -22,7 +22,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
-from common import SIMULATED_TRAITS, print_table
+from common import SIMULATED_CHARACTERISTICS, print_table
 
 from rppi.models import simulate_market
 
@@ -59,7 +59,11 @@ def new_project(folder: Path, size: int, **series: str) -> Path:
     sections = {
         "sales": {"path": "sales.csv", "crs": "planar"},
         "sales.columns": {role: role for role in ROLES},
-        "series.weekly": {"method": "dynamic-surface", "frequency": "week", "characteristics": SIMULATED_TRAITS}
+        "series.weekly": {
+            "method": "dynamic-surface",
+            "frequency": "week",
+            "characteristics": SIMULATED_CHARACTERISTICS,
+        }
         | series,
     }
     text = "".join(

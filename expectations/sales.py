@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from ..models.core.sales_table import TRAIT
+from ..models.core.sales_table import CHARACTERISTIC
 from ..project.settings import PLANAR, Project
 from .checks import Check
 
@@ -24,7 +24,12 @@ def sales_checks(project: Project, columns: Collection[str]) -> list[Check]:
         if UNREADABLE + column in columns and column != "row":
             checks.append(_readable(column, _why_unreadable(column, sales.date_format, sales.crs)))
     checks += [Check.of("ToNotBeNull", role, "is empty") for role in ("date", "price")]
-    positive = ["price", "floor_area", "appraisal", *(TRAIT + name for name in sorted(project.traits.positive))]
+    positive = [
+        "price",
+        "floor_area",
+        "appraisal",
+        *(CHARACTERISTIC + name for name in sorted(project.characteristics.positive)),
+    ]
     checks += [
         Check.of("ToBeBetween", column, "is not above zero", min_value=0, strict_min=True)
         for column in positive

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..models.core.errors import GateError, InputError
 from ..tasks.estimation.editions import choose_editions
-from ..tasks.estimation.outliers import Estimate
+from ..tasks.estimation.outliers import CalibrationArtifacts
 from ..tasks.estimation.select import Series, select
 from ..tasks.intake.ingest import ingest
 from ..tasks.intake.validate import Validated, admit, check_rows
@@ -38,11 +38,11 @@ def check(settings: str | Path = "rppi.toml", *, as_of: dt.date | None = None) -
             inspection.findings[series.name] = input_findings(context, series)
             lines.append(series_summary(series))
             try:
-                estimates = screen_only(context, series, checked.delivery.projection)
+                calibrations = screen_only(context, series, checked.delivery.projection)
             except InputError:
                 hold(context, inspection.findings, override=None)  # a finding is the likelier cause
                 raise
-            account_for(context, inspection, series, validated, estimates, with_late_effects=bool(edition.record))
+            account_for(context, inspection, series, validated, calibrations, with_late_effects=bool(edition.record))
         list_findings(context, inspection.findings)
         hold(context, inspection.findings, override=None)
         write_data_quality(context, inspection)
@@ -72,16 +72,16 @@ def account_for(
     inspection: Inspection,
     series: Series,
     validated: Validated,
-    estimates: list[Estimate],
+    calibrations: list[CalibrationArtifacts],
     with_late_effects: bool = True,
 ) -> None:
-    inspection.accounts[series.name] = found = account(context, series, validated, estimates)
+    inspection.accounts[series.name] = found = account(context, series, validated, calibrations)
     inspection.note([*series.notices, *found.counts.notices()], series.name)
     if with_late_effects and len(found.late) and context.project.settings.report.late_effects:
         in_time, aside = as_if_in_time(series), context.aside("late sales")
         try:
-            estimates = estimate(aside, in_time, validated.delivery.projection, reported=False)[0]
-            inspection.in_time[series.name] = market_values(in_time, estimates)
+            calibrations = estimate(aside, in_time, validated.delivery.projection, reported=False)[0]
+            inspection.in_time[series.name] = market_values(in_time, calibrations)
         except (GateError, ValueError):  # also a singular matrix: a side calculation holds no release
             inspection.note(["What the late changes would have done could not be estimated."], series.name)
         context.store.computed["late sales"] += aside.store.computed.total()

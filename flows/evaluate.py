@@ -12,7 +12,7 @@ from ..models.core.errors import GateError, InputError
 from ..models.core.settings_errors import as_list
 from ..models.evaluation.replay import VINTAGES
 from ..tasks.estimation.editions import Edition, choose_editions
-from ..tasks.estimation.outliers import Estimate
+from ..tasks.estimation.outliers import CalibrationArtifacts
 from ..tasks.estimation.select import Series, select
 from ..tasks.evaluation.assess import Assessment
 from ..tasks.evaluation.rank import rank
@@ -70,9 +70,9 @@ class _Evaluation:
         try:
             with step("all sales", *self._next_fit(found)):
                 series = select(context, edition, self.validated)
-                estimates = self._estimate(context, series)
-                published = levels_of(estimates)
-                found.add_movement(score(context, series, estimates))
+                calibrations = self._estimate(context, series)
+                published = levels_of(calibrations)
+                found.add_movement(score(context, series, calibrations))
         except _UNFIT as error:
             found.failure = error
             found.add_failure("measures", "all sales", error)
@@ -97,7 +97,7 @@ class _Evaluation:
                 return None
         return levels
 
-    def _estimate(self, context: Run, series: Series) -> list[Estimate]:
+    def _estimate(self, context: Run, series: Series) -> list[CalibrationArtifacts]:
         return estimate(context, series, self.validated.delivery.projection, reported=False)[0]
 
     def _next_fit(self, found: Assessment) -> tuple[int, int]:

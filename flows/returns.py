@@ -38,9 +38,9 @@ def returns(
         )
         source = next((each for each in sources if models_errors(each.method)), None)
         if source:
-            source = replace(source, spans=source.spans[-1:])
-            [estimate] = fit(context, source, pair(context, source, screen(context, source, release.projection)))
-            tables |= diffusion_tables(estimate)
+            source = replace(source, windows=source.windows[-1:])
+            [calibration] = fit(context, source, pair(context, source, screen(context, source, release.projection)))
+            tables |= diffusion_tables(calibration)
         about = {"series": published.name, "area": area, "is_real": bool(cpi), "rental_yield": rental_yield}
         write_returns(context.project.output / "returns", tables, about | {"source": source and source.name})
         return tables

@@ -95,15 +95,15 @@ class Release:
         with context.working_on(name):
             series = select(context, edition, self.validated)
             self._judge(name, input_findings(context, series))
-            estimates, diagnosis = estimate(context, series, self.validated.delivery.projection, reported)
-            self._judge(name, index_findings(context, series, estimates))
-            self.drafts.append(draft(context, series, estimates))
+            calibrations, diagnosis = estimate(context, series, self.validated.delivery.projection, reported)
+            self._judge(name, index_findings(context, series, calibrations))
+            self.drafts.append(draft(context, series, calibrations))
             if not reported:
                 return
-            self.scores.append(score(context, series, estimates))
+            self.scores.append(score(context, series, calibrations))
             if self.inspection.findings[name]:
                 self.inspection.note([f"Gates are overridden: {self.override} (see gates.csv)."], name)
-            account_for(context, self.inspection, series, self.validated, estimates)
+            account_for(context, self.inspection, series, self.validated, calibrations)
         self.diagnostics[name] = diagnosis.tables
         self.inspection.note(diagnosis.warnings, name)
 

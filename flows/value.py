@@ -13,7 +13,7 @@ from ..models.methods import ImputationMethod
 from ..tasks.estimation.filter import filter_states
 from ..tasks.estimation.fit import fit
 from ..tasks.estimation.houses import add_stock
-from ..tasks.estimation.outliers import Estimate, screen
+from ..tasks.estimation.outliers import CalibrationArtifacts, screen
 from ..tasks.estimation.select import Series, released_series
 from ..tasks.queries.published import explain_period, period_on, period_with_change, serving, value_houses
 from ..tasks.runtime.context import Run
@@ -46,10 +46,10 @@ def explain(
     """The parts of a period's log change, and of the gap between it and the raw average's."""
     with opened(settings, series) as (context, published):
         number = period_with_change(published, period)
-        estimate = _filtered(context, serving(published, number))
+        calibration = _filtered(context, serving(published, number))
         if published.method.needs_stock and (release := context.ledger.latest):
-            [estimate] = add_stock(context, published, [estimate], release.projection)
-        return explain_period(context, published, estimate, number, area)
+            [calibration] = add_stock(context, published, [calibration], release.projection)
+        return explain_period(context, published, calibration, number, area)
 
 
 @contextmanager
@@ -58,9 +58,9 @@ def opened(settings: str | Path, series: str | None) -> Iterator[tuple[Run, Seri
         yield context, released_series(context, series or next(iter(context.project.series)))
 
 
-def _filtered(context: Run, series: Series) -> Estimate:
+def _filtered(context: Run, series: Series) -> CalibrationArtifacts:
     assert context.ledger.latest
-    estimates = screen(context, series, context.ledger.latest.projection)
+    calibrations = screen(context, series, context.ledger.latest.projection)
     if isinstance(series.method, ImputationMethod) and not series.method.strata:
-        estimates = filter_states(context, series, fit(context, series, estimates))
-    return estimates[0]
+        calibrations = filter_states(context, series, fit(context, series, calibrations))
+    return calibrations[0]

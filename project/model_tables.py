@@ -6,12 +6,12 @@ from dataclasses import astuple
 import numpy as np
 import pandas as pd
 
-from ..models.core.calibration_windows import Span
+from ..models.core.calibration_windows import CalibrationWindow
 from ..models.core.periods import Calendar
-from ..models.core.sales_table import TRAIT
+from ..models.core.sales_table import CHARACTERISTIC
 from ..models.core.sample import PER_SALE, Arrays, Sample
 
-_VECTORS = [name for name in PER_SALE if name not in ("traits", "places", "measures")]
+_VECTORS = [name for name in PER_SALE if name not in ("characteristics", "places", "auxiliary_variables")]
 
 
 def models_to_table(models: Mapping[str, Arrays]) -> pd.DataFrame:
@@ -42,14 +42,17 @@ def table_to_arrays(table: pd.DataFrame) -> Arrays:
 def sample_to_table(sample: Sample) -> pd.DataFrame:
     columns = {name: getattr(sample, name) for name in _VECTORS}
     columns |= dict(zip("xy", sample.places.T, strict=True))
-    columns |= {TRAIT + name: values for name, values in zip(sample.trait_names, sample.traits.T, strict=True)}
-    table = pd.DataFrame(columns | dict(zip(sample.measure_names, sample.measures.T, strict=True)))
+    columns |= {
+        CHARACTERISTIC + name: values
+        for name, values in zip(sample.characteristic_names, sample.characteristics.T, strict=True)
+    }
+    table = pd.DataFrame(columns | dict(zip(sample.auxiliary_names, sample.auxiliary_variables.T, strict=True)))
     table.attrs = {
         "frequency": sample.calendar.frequency,
-        "span": astuple(sample.span),
-        "trait_scales": sample.trait_scales,
+        "window": astuple(sample.window),
+        "trait_scales": sample.characteristic_scales,
         "areas": sample.area_names,
-        "measures": sample.measure_names,
+        "auxiliary_variables": sample.auxiliary_names,
         "incomplete_periods": sample.incomplete_periods,
     }
     return table
@@ -57,17 +60,17 @@ def sample_to_table(sample: Sample) -> pd.DataFrame:
 
 def table_to_sample(table: pd.DataFrame) -> Sample:
     notes, table.attrs = table.attrs, {}
-    traits = [name for name in table.columns if name.startswith(TRAIT)]
+    characteristics = [name for name in table.columns if name.startswith(CHARACTERISTIC)]
     return Sample(
         calendar=Calendar(notes["frequency"]),
-        span=Span(*notes["span"]),
-        trait_names=tuple(name.removeprefix(TRAIT) for name in traits),
-        trait_scales=tuple(map(tuple, notes["trait_scales"])),
+        window=CalibrationWindow(*notes["window"]),
+        characteristic_names=tuple(name.removeprefix(CHARACTERISTIC) for name in characteristics),
+        characteristic_scales=tuple(map(tuple, notes["trait_scales"])),
         area_names=tuple(notes["areas"]),
-        measure_names=tuple(notes["measures"]),
-        measures=np.ascontiguousarray(table[notes["measures"]].to_numpy(dtype=float)),
+        auxiliary_names=tuple(notes["auxiliary_variables"]),
+        auxiliary_variables=np.ascontiguousarray(table[notes["auxiliary_variables"]].to_numpy(dtype=float)),
         incomplete_periods=tuple(notes["incomplete_periods"]),
-        traits=np.ascontiguousarray(table[traits].to_numpy(dtype=float)),
+        characteristics=np.ascontiguousarray(table[characteristics].to_numpy(dtype=float)),
         places=np.ascontiguousarray(table[["x", "y"]].to_numpy()),
         # A view would keep the whole table alive.
         **{name: table[name].to_numpy(copy=True) for name in _VECTORS},

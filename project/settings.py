@@ -109,7 +109,7 @@ class Project:
         return [*self.settings.sales.columns.by_role(), *self.settings.polygons()]
 
     @property
-    def traits(self) -> ColumnUses:
+    def characteristics(self) -> ColumnUses:
         """The columns that any series uses as characteristics or strata."""
         uses = ColumnUses()
         for method in self.series.values():
@@ -157,6 +157,6 @@ def project_from(folder: Path, document: dict[str, Any]) -> Project:
             raise InputError(f"series.{name} needs {' and '.join(missing)} under [sales.columns].")
         if method.needs_stock and not settings.stock:
             raise InputError(f"series.{name}.basket: name the file of the housing stock as path under [stock].")
-        if COST in method.measures and not settings.construction_costs:
+        if COST in method.auxiliary_variables and not settings.construction_costs:
             raise InputError(f"series.{name}: name the file of construction costs as path under [construction_costs].")
     return Project(folder, settings, series)

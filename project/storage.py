@@ -9,7 +9,7 @@ from ..models.core.errors import InputError
 from .files import write_atomically
 
 
-class Shelf(Protocol):
+class StorageBackend(Protocol):
     def read(self, name: str) -> bytes: ...
 
     def write(self, name: str, content: bytes) -> None: ...
@@ -21,7 +21,7 @@ class Shelf(Protocol):
     def remove(self, name: str) -> None: ...
 
 
-class LocalShelf:
+class LocalStorage:
     def __init__(self, root: Path) -> None:
         self.root = root
 
@@ -41,7 +41,7 @@ class LocalShelf:
             (self.root / name).parent.rmdir()
 
 
-class RemoteShelf:
+class RemoteStorage:
     """A write need not be atomic here: a file that is cut short fails its hash."""
 
     def __init__(self, url: str) -> None:

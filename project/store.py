@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from .files import parquet_bytes, sha256
-from .storage import Shelf
+from .storage import StorageBackend
 
 _DIGEST_LENGTH = 32
 
@@ -31,7 +31,7 @@ class Stage:
 class Artifact:
     """A file named after its content, so that damage shows."""
 
-    shelf: Shelf
+    storage: StorageBackend
     name: str
 
     @property
@@ -39,16 +39,16 @@ class Artifact:
         return self.name.split(".")[-2]
 
     def is_whole(self) -> bool:
-        return sha256(self.shelf.read(self.name)).startswith(self.digest)
+        return sha256(self.storage.read(self.name)).startswith(self.digest)
 
     def read(self, columns: list[str] | None = None) -> pd.DataFrame:
-        table = pd.read_parquet(io.BytesIO(self.shelf.read(self.name)), columns=columns, use_threads=False)
+        table = pd.read_parquet(io.BytesIO(self.storage.read(self.name)), columns=columns, use_threads=False)
         release_memory()
         return table
 
     def notes(self) -> dict[str, Any]:
         """The table's `attrs`, without decoding its rows."""
-        return json.loads(pq.read_schema(io.BytesIO(self.shelf.read(self.name))).metadata.get(b"PANDAS_ATTRS", "{}"))
+        return json.loads(pq.read_schema(io.BytesIO(self.storage.read(self.name))).metadata.get(b"PANDAS_ATTRS", "{}"))
 
 
 def release_memory() -> None:
@@ -73,15 +73,15 @@ def fingerprint(*inputs: Any) -> str:
 
 
 class Store:
-    def __init__(self, shelf: Shelf) -> None:
-        self.shelf, self.owner, self.purpose = shelf, "", ""
+    def __init__(self, storage: StorageBackend) -> None:
+        self.storage, self.owner, self.purpose = storage, "", ""
         self.used: dict[str, set[str]] = defaultdict(set)  # the folders that this run reached, by series
         self.computed: Counter[str] = Counter()
         self.reused: Counter[str] = Counter()
 
     def aside(self, purpose: str) -> "Store":
         """With counts and pools of its own: a release reads all of a pool, and has no use for these periods."""
-        store = Store(self.shelf)
+        store = Store(self.storage)
         store.owner, store.used, store.purpose = self.owner, self.used, purpose
         return store
 
@@ -123,15 +123,15 @@ class Store:
         return f"{stage.name}/{fingerprint(stage.version, inputs)}"
 
     def _whole(self, folder: str, part: str) -> list[Artifact]:
-        names = sorted(fnmatch.filter(self.shelf.sizes(folder), f"{folder}/{part}.*.parquet"))
-        if found := [artifact for name in names if (artifact := Artifact(self.shelf, name)).is_whole()]:
+        names = sorted(fnmatch.filter(self.storage.sizes(folder), f"{folder}/{part}.*.parquet"))
+        if found := [artifact for name in names if (artifact := Artifact(self.storage, name)).is_whole()]:
             self.used[self.owner].add(folder)
         return found
 
     def _write(self, folder: str, part: str, table: pd.DataFrame) -> Artifact:
         content = parquet_bytes(table)
-        artifact = Artifact(self.shelf, f"{folder}/{part}.{sha256(content)[:_DIGEST_LENGTH]}.parquet")
-        self.shelf.write(artifact.name, content)
+        artifact = Artifact(self.storage, f"{folder}/{part}.{sha256(content)[:_DIGEST_LENGTH]}.parquet")
+        self.storage.write(artifact.name, content)
         release_memory()
         self.used[self.owner].add(folder)
         return artifact

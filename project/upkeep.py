@@ -29,30 +29,30 @@ def record_use(store: Store) -> None:
         reached = {folder.partition("/")[0] for folder in folders}
         used[owner] = sorted(folders | {old for old in before.get(owner, []) if old.partition("/")[0] not in reached})
     if used != before:
-        store.shelf.write(_USED, json.dumps(used).encode())
+        store.storage.write(_USED, json.dumps(used).encode())
 
 
 def prune(store: Store, series: Collection[str], dry_run: bool) -> Pruned:
     used = {folder for owner, folders in _recorded(store).items() if owner in (SHARED, *series) for folder in folders}
     unused, kept = {}, 0
-    for name, size in store.shelf.sizes().items():
+    for name, size in store.storage.sizes().items():
         if match := _OURS.fullmatch(name):
             if match[1] in used and not match[2]:
                 kept += size
             else:
                 unused[name] = size
     for name in () if dry_run else unused:
-        store.shelf.remove(name)
+        store.storage.remove(name)
     return Pruned(len(unused), sum(unused.values()), kept)
 
 
 def damaged_artifacts(store: Store) -> tuple[int, list[str]]:
     """How many there are in all, and those that fail their hash."""
-    names = [name for name in store.shelf.sizes() if (match := _OURS.fullmatch(name)) and not match[2]]
-    return len(names), sorted(name for name in names if not Artifact(store.shelf, name).is_whole())
+    names = [name for name in store.storage.sizes() if (match := _OURS.fullmatch(name)) and not match[2]]
+    return len(names), sorted(name for name in names if not Artifact(store.storage, name).is_whole())
 
 
 def _recorded(store: Store) -> dict[str, list[str]]:
     with suppress(FileNotFoundError, ValueError):
-        return dict(json.loads(store.shelf.read(_USED)))
+        return dict(json.loads(store.storage.read(_USED)))
     return {}

@@ -16,8 +16,8 @@ from rppi.models.methods import make_method
 from rppi.models.repeat.pairs import Pairs
 
 REPOSITORY = Path(__file__).parents[1]
-TRAITS = "log(floor_area) + log(lot_area) + grade + C(type) + age"
-SEATTLE_TRAITS = "log(tot_sf) + log(lot_sf) + bldg_grade + C(use_type) + wfnt + age + beds + baths"
+CHARACTERISTICS = "log(floor_area) + log(lot_area) + grade + C(type) + age"
+SEATTLE_CHARACTERISTICS = "log(tot_sf) + log(lot_sf) + bldg_grade + C(use_type) + wfnt + age + beds + baths"
 SCORED = {"scoring": {}, "report": {}}
 ROLES = ("sale_id", "property_id", "date", "price", "x", "y", "floor_area", "lot_area", "area")
 
@@ -44,7 +44,7 @@ def market(**options):
 def quick(method):
     """Settings under which a method suits a small, short market and spares its searches."""
     splines, quick_resales = {"basis_size": 20}, {"min_holding_days": 0}
-    return {"characteristics": TRAITS} | {
+    return {"characteristics": CHARACTERISTICS} | {
         "gam": splines,
         "ss-gam": splines,
         **dict.fromkeys(("bmn", "case-shiller", "repeat-lwr", "repeat-trend"), quick_resales),
@@ -109,4 +109,4 @@ def release(settings, **options):
 
 def pairs_of(sales, **settings):
     _, sample = sample_of(sales, **{"method": "bmn", "min_holding_days": 0, "remove_outliers": False} | settings)
-    return Pairs.of(sample, sample.span.last)
+    return Pairs.of(sample, sample.window.last)

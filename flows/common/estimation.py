@@ -8,14 +8,16 @@ from ...tasks.estimation.fit import fit
 from ...tasks.estimation.houses import add_stock
 from ...tasks.estimation.impute import impute
 from ...tasks.estimation.links import chain
-from ...tasks.estimation.outliers import Estimate, screen, with_scoring
+from ...tasks.estimation.outliers import CalibrationArtifacts, screen, with_scoring
 from ...tasks.estimation.pairs import pair
 from ...tasks.estimation.select import Series
 from ...tasks.estimation.strata import aggregate_strata, join_strata, stratify
 from ...tasks.runtime.context import Run
 
 
-def estimate(context: Run, series: Series, projection: str | None, reported: bool) -> tuple[list[Estimate], Diagnosis]:
+def estimate(
+    context: Run, series: Series, projection: str | None, reported: bool
+) -> tuple[list[CalibrationArtifacts], Diagnosis]:
     """Only a series that is `reported` gets diagnostics, and the second fit that scoring needs."""
     stratified = stratify(context, series) if series.method.strata else None
     parts = stratified.strata if stratified else {WHOLE_MARKET: series}
@@ -23,11 +25,11 @@ def estimate(context: Run, series: Series, projection: str | None, reported: boo
     diagnosis = diagnose(context, series, by_stratum) if reported and series.method.tables else Diagnosis()
     if not stratified:
         return by_stratum[WHOLE_MARKET], diagnosis
-    estimates, diagnosis.tables["contributions"] = aggregate_strata(context, series, stratified, by_stratum)
-    return estimates, diagnosis
+    calibrations, diagnosis.tables["contributions"] = aggregate_strata(context, series, stratified, by_stratum)
+    return calibrations, diagnosis
 
 
-def screen_only(context: Run, series: Series, projection: str | None) -> list[Estimate]:
+def screen_only(context: Run, series: Series, projection: str | None) -> list[CalibrationArtifacts]:
     """As far as it takes to know each sale's fate."""
     if not series.method.strata:
         return _prepared(context, series, projection)
@@ -36,16 +38,16 @@ def screen_only(context: Run, series: Series, projection: str | None) -> list[Es
     return join_strata(context, stratified, by_stratum)
 
 
-def _prepared(context: Run, series: Series, projection: str | None) -> list[Estimate]:
-    estimates = screen(context, series, projection)
+def _prepared(context: Run, series: Series, projection: str | None) -> list[CalibrationArtifacts]:
+    calibrations = screen(context, series, projection)
     if series.method.pair_rules:
-        estimates = pair(context, series, estimates)
-    return add_stock(context, series, estimates, projection) if series.method.needs_stock else estimates
+        calibrations = pair(context, series, calibrations)
+    return add_stock(context, series, calibrations, projection) if series.method.needs_stock else calibrations
 
 
-def _estimate_one(context: Run, series: Series, projection: str | None, scored: bool) -> list[Estimate]:
-    estimates = _prepared(context, series, projection)
-    estimates = fit(context, series, with_scoring(context, series, estimates) if scored else estimates)
+def _estimate_one(context: Run, series: Series, projection: str | None, scored: bool) -> list[CalibrationArtifacts]:
+    calibrations = _prepared(context, series, projection)
+    calibrations = fit(context, series, with_scoring(context, series, calibrations) if scored else calibrations)
     if isinstance(series.method, ImputationMethod):
-        estimates = impute(context, series, filter_states(context, series, estimates))
-    return chain(context, series, estimates)
+        calibrations = impute(context, series, filter_states(context, series, calibrations))
+    return chain(context, series, calibrations)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, did_you_mean
-from ..core.sales_table import TRAIT, in_order, with_row_ids
+from ..core.sales_table import CHARACTERISTIC, in_order, with_row_ids
 from ..core.sample import COST
 from ..methods import Method
 
@@ -18,9 +18,9 @@ _ROLES = ("date", "price", "x", "y", "lot_area", "completed", *_TEXT_ROLES, *_PO
 def as_sales_table(sales: pd.DataFrame, columns: Mapping[str, str], method: Method) -> pd.DataFrame:
     for role in columns.keys() - _ROLES:
         raise InputError(f"columns: there is no role '{role}'. {did_you_mean(role, _ROLES)}")
-    always = ("date", "price", *([COST] if COST in method.measures else []))
+    always = ("date", "price", *([COST] if COST in method.auxiliary_variables else []))
     sources = {role: role for role in _ROLES if role in sales or role in always} | dict(columns)
-    sources |= {TRAIT + name: name for name in method.columns}
+    sources |= {CHARACTERISTIC + name: name for name in method.columns}
     for name in set(sources.values()) - set(sales.columns):
         raise InputError(f"The sales have no column '{name}'. {did_you_mean(name, map(str, sales.columns))}")
     if missing := method.missing_roles(set(sources)):
@@ -32,14 +32,14 @@ def as_sales_table(sales: pd.DataFrame, columns: Mapping[str, str], method: Meth
     if is_bad.any() or table.empty:
         where = f"row {table.index[is_bad][0]!r} has not" if is_bad.any() else "there are no sales"
         raise InputError(f"Every sale needs a date and a positive price, but {where}.")
-    for role in set(method.measures) & set(_POSITIVE_ROLES):
+    for role in set(method.auxiliary_variables) & set(_POSITIVE_ROLES):
         values = pd.Series(pd.to_numeric(table[role], errors="coerce"))
         is_bad = (~(values > 0) & (table[role].notna() | (role == COST))).to_numpy()
         if is_bad.any():
             raise InputError(
                 f"'{sources[role]}' must be a number above zero, but is not in row {table.index[is_bad][0]!r}."
             )
-    if "completed" in method.measures and "completed" in table:
+    if "completed" in method.auxiliary_variables and "completed" in table:
         table["completed"] = pd.to_datetime(table["completed"], format="ISO8601").dt.tz_localize(None)
     table = table.assign(price=price).astype({role: "str" for role in _TEXT_ROLES if role in table})
     return in_order(with_row_ids(table, list(table.columns)))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..core.calibration_windows import Span, first_period, plan_spans
+from ..core.calibration_windows import CalibrationWindow, first_period, plan_windows
 from ..core.diagnostic_tables import Tables, join_tables
 from ..core.errors import InputError
 from ..core.periods import Calendar, to_days
@@ -15,7 +15,7 @@ from ..indexes.imputation import impute, imputed_links
 from ..indexes.links import join_links
 from ..methods import Fitted, Fitter, ImputationMethod, LinkMethod, Method
 from ..methods.fitting import fit_windows
-from ..preparation.screening import final_fates
+from ..preparation.screening import final_statuses
 from ..repeat.pairs import with_pairs
 from ..strata.aggregation import Calibration, aggregate
 from ..strata.split import Split
@@ -27,24 +27,24 @@ def estimate(
     """The links, each sale's fate, and the diagnostics."""
     if method.needs_stock or method.stratum_weights:
         raise InputError('basket = "stock" and stratum_weights read files, so they need a project.')
-    links, fates, tables, names, calibrations, samples = [], [], [], [], [], []
-    for span, sales in _calibrations(table, method, history_until):
-        split = Split.of(sales, span, method) if method.strata else None
+    links, statuses, tables, names, calibrations, samples = [], [], [], [], [], []
+    for window, sales in _calibrations(table, method, history_until):
+        split = Split.of(sales, window, method) if method.strata else None
         parts = {name: sales.loc[split.sales["stratum"] == name] for name in split.estimated} if split else {"": sales}
-        samples, own_fates = zip(*(_screened(part, method, span) for part in parts.values()), strict=True)
+        samples, own_statuses = zip(*(_screened(part, method, window) for part in parts.values()), strict=True)
         fits = [(sample, *_fit_and_filter(sample, method)) for sample in samples]
         own_links = [_links(method, *fit) for fit in fits]
         tables += [method.diagnostics(*fit) for fit in fits]
-        fates.append(split.fates(list(own_fates)) if split else own_fates[0])
+        statuses.append(split.statuses(list(own_statuses)) if split else own_statuses[0])
         if split:
             calibrations.append(
-                Calibration(span, dict(zip(parts, own_links, strict=True)), split.expenditure(fates[-1]))
+                Calibration(window, dict(zip(parts, own_links, strict=True)), split.expenditure(statuses[-1]))
             )
             names += parts
         else:
             links += own_links
-    idle, reasons = zip(*map(method.idle_sales, samples), strict=True)
-    final, joined = final_fates(fates, np.concatenate(idle), reasons[0]), join_tables(tables, names)
+    unpaired, reasons = zip(*map(method.unpaired_sales, samples), strict=True)
+    final, joined = final_statuses(statuses, np.concatenate(unpaired), reasons[0]), join_tables(tables, names)
     if not method.strata:
         return join_links(links), final, joined
     aggregated, contributions = aggregate(Calendar(method.frequency), calibrations, None, method.min_sales)
@@ -54,24 +54,24 @@ def estimate(
 def screen_calibrations(
     table: pd.DataFrame, method: Method, history_until: dt.date | str | None = None
 ) -> list[tuple[Sample, pd.DataFrame]]:
-    return [_screened(sales, method, span) for span, sales in _calibrations(table, method, history_until)]
+    return [_screened(sales, method, window) for window, sales in _calibrations(table, method, history_until)]
 
 
 def _calibrations(
     table: pd.DataFrame, method: Method, history_until: dt.date | str | None
-) -> Iterator[tuple[Span, pd.DataFrame]]:
+) -> Iterator[tuple[CalibrationWindow, pd.DataFrame]]:
     calendar = Calendar(method.frequency)
     periods = calendar.period_of(to_days(table["date"]))
     last = int(periods.max())
     history_end = last if history_until is None else min(last, calendar.last_ended_by(int(to_days(history_until))))
     first = first_period(periods, history_end, method.min_sales)
-    for span in plan_spans(calendar, first, max(first, history_end), last, method.memory_years):
-        yield span, table.iloc[slice(*np.searchsorted(periods, [span.first, span.last + 1]))]
+    for window in plan_windows(calendar, first, max(first, history_end), last, method.memory_years):
+        yield window, table.iloc[slice(*np.searchsorted(periods, [window.first, window.last + 1]))]
 
 
-def _screened(sales: pd.DataFrame, method: Method, span: Span) -> tuple[Sample, pd.DataFrame]:
-    sample, fates = method.screen.apply(sales, span)
-    return with_pairs(sample, rules) if (rules := method.pair_rules) else sample, fates
+def _screened(sales: pd.DataFrame, method: Method, window: CalibrationWindow) -> tuple[Sample, pd.DataFrame]:
+    sample, statuses = method.screen.apply(sales, window)
+    return with_pairs(sample, rules) if (rules := method.pair_rules) else sample, statuses
 
 
 def fit_periods(sample: Sample, method: Method) -> Fitted:

@@ -31,12 +31,12 @@ def price_index(
     """
     method = make_method(settings)
     table = as_sales_table(sales, columns or {}, method)
-    links, fates, tables = estimate(table, method, history_until)
+    links, statuses, tables = estimate(table, method, history_until)
     for warning in method.warnings(tables):
         warnings.warn(warning, stacklevel=2)
     result = index_table(Calendar(method.frequency), links)
-    left_out = fates.loc[fates["fate"] != "used", "reason"].value_counts().to_dict()
-    left_out["before the first period"] = len(table) - len(fates)
+    left_out = statuses.loc[statuses["status"] != "used", "reason"].value_counts().to_dict()
+    left_out["before the first period"] = len(table) - len(statuses)
     result.attrs["left_out"] = {reason: count for reason, count in left_out.items() if count}
     return result
 

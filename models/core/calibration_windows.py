@@ -9,21 +9,21 @@ from .periods import Calendar, to_date, to_day
 
 
 @dataclass(frozen=True)
-class Span:
+class CalibrationWindow:
     """The periods of one calibration. It publishes the links into `serves_from` ... `last`."""
 
     first: int
     trained_through: int
-    serves_from: int
+    publishes_from: int
     last: int
 
     @property
     def is_history(self) -> bool:
-        return self.serves_from <= self.trained_through
+        return self.publishes_from <= self.trained_through
 
     @property
-    def served(self) -> range:
-        return range(self.serves_from, self.last + 1)
+    def published_periods(self) -> range:
+        return range(self.publishes_from, self.last + 1)
 
 
 def first_period(periods: np.ndarray, history_end: int, min_sales: int) -> int:
@@ -34,21 +34,23 @@ def first_period(periods: np.ndarray, history_end: int, min_sales: int) -> int:
     return int(distinct[np.argmax(counts >= min(min_sales, usual / 2))])
 
 
-def plan_spans(calendar: Calendar, first: int, history_end: int, last: int, years: int | None) -> list[Span]:
+def plan_windows(
+    calendar: Calendar, first: int, history_end: int, last: int, years: int | None
+) -> list[CalibrationWindow]:
     """The history's calibration, then one at each year's end that looks back `years` (None: all)."""
-    spans = [Span(first, history_end, first, min(last, _next_year_end(calendar, history_end)))]
-    while (trained := spans[-1].last) < last:
+    windows = [CalibrationWindow(first, history_end, first, min(last, _next_year_end(calendar, history_end)))]
+    while (trained := windows[-1].last) < last:
         start = first if years is None else max(first, trained - years * calendar.per_year + 1)
-        spans.append(Span(start, trained, trained + 1, min(last, _next_year_end(calendar, trained))))
-    return spans
+        windows.append(CalibrationWindow(start, trained, trained + 1, min(last, _next_year_end(calendar, trained))))
+    return windows
 
 
-def knowledge_days(calendar: Calendar, span: Span, periods: np.ndarray, lag_days: int) -> np.ndarray:
+def knowledge_days(calendar: Calendar, window: CalibrationWindow, periods: np.ndarray, lag_days: int) -> np.ndarray:
     """For sales in these periods, the day as of which this calibration sees them.
 
     A period is frozen on the day that it closes; a new calibration looks at its past afresh.
     """
-    return calendar.end(np.maximum(periods, span.trained_through)) + lag_days
+    return calendar.end(np.maximum(periods, window.trained_through)) + lag_days
 
 
 def _next_year_end(calendar: Calendar, period: int) -> int:

@@ -12,17 +12,17 @@ COEFFICIENTS = {"coefficients": "What a unit of each characteristic adds to the 
 
 
 def parameter_table(sample: Sample, estimates: dict[str, Any]) -> pd.DataFrame:
-    rows = [(sample.calendar.label(sample.span.trained_through), *each) for each in estimates.items()]
+    rows = [(sample.calendar.label(sample.window.trained_through), *each) for each in estimates.items()]
     return pd.DataFrame(rows, columns=["calibration", "parameter", "estimate"]).astype({"estimate": float})
 
 
 def coefficient_table(sample: Sample, slopes: dict[int, np.ndarray]) -> pd.DataFrame:
     """By period, for the characteristics as the formula gives them rather than standardised."""
-    spreads = np.array(sample.trait_scales).reshape(-1, 2)[:, 1]
+    spreads = np.array(sample.characteristic_scales).reshape(-1, 2)[:, 1]
     rows = [
         (sample.calendar.label(period), *term)
         for period, standardised in slopes.items()
-        for term in zip(sample.trait_names, standardised / spreads, strict=True)
+        for term in zip(sample.characteristic_names, standardised / spreads, strict=True)
     ]
     return pd.DataFrame(rows, columns=["period", "term", "estimate"])
 

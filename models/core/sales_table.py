@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-TRAIT = "trait:"  # keeps a characteristic called "area" apart from the role
+CHARACTERISTIC = "trait:"  # keeps a characteristic called "area" apart from the role
 _HASHED_AT_ONCE = 100_000  # rows: their text becomes Python objects on the way
 
 
-def traits_of(sales: pd.DataFrame) -> pd.DataFrame:
+def characteristics_of(sales: pd.DataFrame) -> pd.DataFrame:
     """The characteristics, under the names that formulas use."""
-    names = [name for name in sales.columns if name.startswith(TRAIT)]
-    return sales.loc[:, names].rename(columns=lambda name: name.removeprefix(TRAIT))
+    names = [name for name in sales.columns if name.startswith(CHARACTERISTIC)]
+    return sales.loc[:, names].rename(columns=lambda name: name.removeprefix(CHARACTERISTIC))
 
 
 def hash_rows(table: pd.DataFrame | pd.Series) -> np.ndarray:

@@ -6,12 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from .calibration_windows import Span
+from .calibration_windows import CalibrationWindow
 from .periods import Calendar
 
 Arrays = dict[str, np.ndarray]  # a fitted model: plain arrays, so that it can be stored without pickling
 
-PER_SALE = ("row_id", "period", "day", "log_price", "traits", "places", "area", "property_id", "measures")
+PER_SALE = (
+    "row_id",
+    "period",
+    "day",
+    "log_price",
+    "characteristics",
+    "places",
+    "area",
+    "property_id",
+    "auxiliary_variables",
+)
 COST = "construction_cost"  # a measure that belongs to the period of sale
 
 
@@ -20,29 +30,29 @@ class Sample:
     """Sales in date order."""
 
     calendar: Calendar
-    span: Span
-    trait_names: tuple[str, ...]
-    trait_scales: tuple[tuple[float, float], ...]  # the centre and spread that each trait was standardised by
+    window: CalibrationWindow
+    characteristic_names: tuple[str, ...]
+    characteristic_scales: tuple[tuple[float, float], ...]  # the centre and spread that each trait was standardised by
     area_names: tuple[str, ...]
-    measure_names: tuple[str, ...]
+    auxiliary_names: tuple[str, ...]
     incomplete_periods: tuple[int, ...]  # where many sales wait for the next calibration
     row_id: np.ndarray
     period: np.ndarray
     day: np.ndarray
     log_price: np.ndarray
-    traits: np.ndarray  # sales × regressors
+    characteristics: np.ndarray  # sales × regressors
     places: np.ndarray  # sales × 2, in metres; NaN where unknown
     area: np.ndarray  # position in area_names; -1 where unknown
     property_id: np.ndarray  # a hash; 0 where unknown
-    measures: np.ndarray  # sales × the roles that only this method reads; NaN where unknown
+    auxiliary_variables: np.ndarray  # sales × the roles that only this method reads; NaN where unknown
 
     def __len__(self) -> int:
         return len(self.period)
 
-    def measure(self, name: str) -> np.ndarray:
-        if name not in self.measure_names:
+    def auxiliary(self, name: str) -> np.ndarray:
+        if name not in self.auxiliary_names:
             return np.full(len(self), np.nan)
-        return self.measures[:, self.measure_names.index(name)]
+        return self.auxiliary_variables[:, self.auxiliary_names.index(name)]
 
     def take(self, rows: Any) -> "Sample":
         return replace(self, **{name: getattr(self, name)[rows] for name in PER_SALE})
@@ -59,8 +69,8 @@ class Sample:
 
     def training(self) -> "Sample":
         """What the calibration may learn from. It doesn't change as periods are appended."""
-        end = self.span.trained_through
-        return replace(self.between(self.span.first, end), span=replace(self.span, last=end))
+        end = self.window.trained_through
+        return replace(self.between(self.window.first, end), window=replace(self.window, last=end))
 
     @cached_property
     def periods_with_sales(self) -> list[int]:
@@ -70,7 +80,7 @@ class Sample:
         """This period or the last before it that has sales; before any, the first that has."""
         return int(self.period[max(self.rows(period, period).stop - 1, 0)])
 
-    def window(self, period: int, periods: int, min_sales: int) -> tuple[int, int]:
+    def trailing(self, period: int, periods: int, min_sales: int) -> tuple[int, int]:
         """The trailing `periods`, widened until they hold `min_sales`.
 
         Where there is too little past it widens forward, but only within the training periods.
@@ -80,5 +90,5 @@ class Sample:
         last = period
         if stop < min_sales:
             enough = int(self.period[min(min_sales, len(self)) - 1])
-            last = max(period, min(enough, self.span.trained_through))
-        return max(first, self.span.first), last
+            last = max(period, min(enough, self.window.trained_through))
+        return max(first, self.window.first), last

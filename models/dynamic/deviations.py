@@ -23,7 +23,7 @@ PRIOR = {
     "reach": 1.0,  # as a multiple of the knots' root-mean-square distance from their centre
 }
 _PRIOR_LOG_SPREAD = 1.0
-_START_SPREAD, _UNCHARTED_SPREAD = 0.05, 0.5
+_START_SPREAD, _OUTSIDE_SUPPORT_SPREAD = 0.05, 0.5
 
 
 @dataclass(frozen=True)
@@ -46,14 +46,14 @@ class Evidence:
 class DeviationFilter:
     """The state is in the order: characteristics, uncharted districts, knots, areas."""
 
-    traits: int
+    characteristics: int
     knots: np.ndarray
     areas: int
     parameters: np.ndarray  # in the order of PRIOR
     step: float  # years in a period
 
     def start(self) -> Arrays:
-        covariance = self._covariance(_START_SPREAD, _UNCHARTED_SPREAD, _START_SPREAD, _START_SPREAD)
+        covariance = self._covariance(_START_SPREAD, _OUTSIDE_SUPPORT_SPREAD, _START_SPREAD, _START_SPREAD)
         return {"mean": np.zeros(len(covariance)), "covariance": covariance + 1e-4 * np.eye(len(covariance))}
 
     def predict(self, state: Arrays) -> Arrays:
@@ -80,24 +80,29 @@ class DeviationFilter:
 
     @cached_property
     def _shocks(self) -> np.ndarray:
-        trait_jitter, surface_jitter, area_jitter, _ = self.parameters
-        return self.step * self._covariance(trait_jitter, _START_SPREAD, surface_jitter, area_jitter)
+        characteristic_sd, surface_sd, area_sd, _ = self.parameters
+        return self.step * self._covariance(characteristic_sd, _START_SPREAD, surface_sd, area_sd)
 
-    def _covariance(self, traits: float, uncharted: float, surface: float, areas: float) -> np.ndarray:
+    def _covariance(self, characteristics: float, outside_support: float, surface: float, areas: float) -> np.ndarray:
         """From the spread of each part of the state."""
         radius = max(float(np.sqrt(self.knots.var(axis=0).sum())), 1.0) if len(self.knots) else 1.0
         correlation = matern(cdist(self.knots, self.knots), self.parameters[-1] * radius)
         return linalg.block_diag(
-            traits**2 * np.eye(self.traits), uncharted**2, surface**2 * correlation, areas**2 * np.eye(self.areas)
+            characteristics**2 * np.eye(self.characteristics),
+            outside_support**2,
+            surface**2 * correlation,
+            areas**2 * np.eye(self.areas),
         )
 
 
-def estimate_parameters(traits: int, knots: np.ndarray, areas: int, periods: list[Evidence], step: float) -> np.ndarray:
+def estimate_parameters(
+    characteristics: int, knots: np.ndarray, areas: int, periods: list[Evidence], step: float
+) -> np.ndarray:
     """The posterior mode."""
     medians = np.array(list(PRIOR.values()))
 
     def loss(log_ratios: np.ndarray) -> float:
-        likelihood = DeviationFilter(traits, knots, areas, medians * np.exp(log_ratios), step).run(periods)[1]
+        likelihood = DeviationFilter(characteristics, knots, areas, medians * np.exp(log_ratios), step).run(periods)[1]
         return (log_ratios**2).sum() / (2 * _PRIOR_LOG_SPREAD**2) - likelihood
 
     options = {"gtol": 0.1, "eps": 1e-5, "maxiter": 25}

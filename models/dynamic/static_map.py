@@ -38,7 +38,7 @@ class StaticMapFitter:
             knots = place_knots(places, int(np.clip(len(places) // _SALES_PER_KNOT, 10, _MOST_KNOTS)))
         freedom, static = _fit(sales, knots, _REACH * spacing(knots))
 
-        residuals = sales.log_price - sales.traits @ static["slopes"] - location_values(static, sales)
+        residuals = sales.log_price - sales.characteristics @ static["slopes"] - location_values(static, sales)
         period_of = np.unique(sales.period, return_inverse=True)[1]
         residuals -= group_means(residuals[:, None], period_of)[period_of, 0]
         residuals = residuals[np.bincount(period_of)[period_of] > 1]
@@ -54,13 +54,13 @@ def location_values(static: Arrays, houses: Sample) -> np.ndarray:
     return values
 
 
-def is_uncharted(static: Arrays, houses: Sample) -> np.ndarray:
+def is_outside_support(static: Arrays, houses: Sample) -> np.ndarray:
     """Houses in a district that the calibration has not seen."""
     if not len(static["knots"]):
         return (houses.area < 0) & bool(houses.area_names)
-    uncharted, located = np.zeros(len(houses), dtype=bool), ~np.isnan(houses.places[:, 0])
-    uncharted[located] = KDTree(static["knots"]).query(houses.places[located])[0] > static["charted_within"]
-    return uncharted
+    outside_support, located = np.zeros(len(houses), dtype=bool), ~np.isnan(houses.places[:, 0])
+    outside_support[located] = KDTree(static["knots"]).query(houses.places[located])[0] > static["charted_within"]
+    return outside_support
 
 
 def area_means(values: np.ndarray, sales: Sample) -> np.ndarray:
@@ -73,7 +73,7 @@ def area_means(values: np.ndarray, sales: Sample) -> np.ndarray:
 
 def _fit(sales: Sample, knots: np.ndarray, reach: float) -> tuple[float, Arrays]:
     """Penalised least squares within periods: its residual degrees of freedom, and the map."""
-    traits, areas = sales.traits.shape[1], len(sales.area_names)
+    characteristics, areas = sales.characteristics.shape[1], len(sales.area_names)
     static = {"knots": knots, "reach": np.array(reach), "area_basis": np.zeros((areas + 1, len(knots)))}
     if len(knots):
         located = sales.take(~np.isnan(sales.places[:, 0]))
@@ -82,7 +82,7 @@ def _fit(sales: Sample, knots: np.ndarray, reach: float) -> tuple[float, Arrays]
         static["area_basis"] = area_means(matern(distances, reach), located)
         static["charted_within"] = np.array(max(2 * float(np.quantile(distances.min(axis=1), 0.999)), reach))
 
-    size = traits + areas + len(knots)
+    size = characteristics + areas + len(knots)
     period_of = np.unique(sales.period, return_inverse=True)[1]
     products, sums = np.zeros((size + 1, size + 1)), np.zeros((period_of[-1] + 1, size + 1))
     level = sales.log_price.mean()
@@ -90,7 +90,7 @@ def _fit(sales: Sample, knots: np.ndarray, reach: float) -> tuple[float, Arrays]
         part, periods = sales.take(slice(start, start + _CHUNK)), period_of[start : start + _CHUNK]
         in_area = part.area[:, None] == np.arange(areas)
         columns = np.column_stack(
-            [part.traits, in_area, kernel_basis(static, part, _PRECISION), part.log_price - level]
+            [part.characteristics, in_area, kernel_basis(static, part, _PRECISION), part.log_price - level]
         )
         products += columns.T @ columns
         distinct, starts = np.unique(periods, return_index=True)
@@ -99,10 +99,10 @@ def _fit(sales: Sample, knots: np.ndarray, reach: float) -> tuple[float, Arrays]
 
     # Whitened, the kernel weights have the same ridge penalty as the area effects.
     root = np.linalg.cholesky(matern(cdist(knots, knots), reach) + 1e-8 * np.eye(len(knots)))
-    whitening = linalg.block_diag(np.eye(traits + areas), np.linalg.inv(root).T, 1)
-    group_of = np.repeat([0, 1, 2], [traits, areas, len(knots)])
+    whitening = linalg.block_diag(np.eye(characteristics + areas), np.linalg.inv(root).T, 1)
+    group_of = np.repeat([0, 1, 2], [characteristics, areas, len(knots)])
     freedom, solution = _reml(whitening.T @ products @ whitening, group_of, len(sales) - len(sums))
-    slopes, area_effects, weights = np.split(whitening[:-1, :-1] @ solution, [traits, traits + areas])
+    slopes, area_effects, weights = np.split(whitening[:-1, :-1] @ solution, [characteristics, characteristics + areas])
     return freedom, static | {"slopes": slopes, "area_effects": area_effects, "weights": weights}
 
 

@@ -14,7 +14,7 @@ from ..core.sample import Arrays, Sample
 from ..indexes.baskets import last_year
 from .deviations import DeviationFilter, Evidence, estimate_parameters
 from .knots import kernel_basis, matern, place_knots, spacing
-from .static_map import area_means, is_uncharted, location_values
+from .static_map import area_means, is_outside_support, location_values
 from .trend import TrendFilter
 
 _YEARLY_SALES_PER_KNOT, _MOST_KNOTS = 150, 80
@@ -42,7 +42,7 @@ class Surface:
     @classmethod
     def learn(cls, training: Sample, static: Arrays) -> "Surface":
         """Places the moving knots and estimates the deviations' variances."""
-        periods = training.span.last - training.span.first + 1
+        periods = training.window.last - training.window.first + 1
         reference = training.take(np.argsort(training.row_id)[:_REFERENCE_SALES])
         located = reference.take(~np.isnan(reference.places[:, 0]))
         areas = len(training.area_names)
@@ -66,7 +66,7 @@ class Surface:
         pooled = -(-periods // _TUNING_STEPS)
         evidence = [
             reduce(add, (surface._plain_evidence(training.at(period)) for period in range(first, first + pooled)))
-            for first in range(training.span.first, training.span.last + 1, pooled)
+            for first in range(training.window.first, training.window.last + 1, pooled)
         ]
         sizes = len(static["slopes"]), tuned["knots"], int(tuned["moving_areas"])
         parameters = estimate_parameters(*sizes, evidence, pooled * training.calendar.years)
@@ -94,7 +94,7 @@ class Surface:
             at_knots = kernel_basis(self.tuned, houses) @ self.tuned["interpolation"]
         in_area = houses.area[:, None] == np.arange(int(self.tuned["moving_areas"]))
         return (
-            np.column_stack([houses.traits, is_uncharted(self.static, houses), at_knots, in_area])
+            np.column_stack([houses.characteristics, is_outside_support(self.static, houses), at_knots, in_area])
             - self.tuned["centre"]
         )
 
@@ -112,11 +112,11 @@ class Surface:
 
         So the base doesn't rest on its own few sales, and the first years don't have to learn the seasons.
         """
-        periods = range(training.span.last, training.span.first - 1, -1)
-        opening = training.at(training.latest_with_sales(periods[0 if training.span.is_history else -1]))
+        periods = range(training.window.last, training.window.first - 1, -1)
+        opening = training.at(training.latest_with_sales(periods[0 if training.window.is_history else -1]))
         blank = Step(0, 0, self.deviation_filter.start(), self.trend_filter.start(self._net_price(opening).mean()))
         # A later calibration publishes nothing near its start, and would only count its sales twice.
-        if not training.span.is_history:
+        if not training.window.is_history:
             return self.last_step(training, periods[-1:], blank)
         backward = self.last_step(training, periods, blank)
         start, year = self.trend_filter.restart(backward.level, backward.trend), _mid_year(training, periods[-1])
@@ -149,7 +149,7 @@ class Surface:
         return step.level_variance + ((loadings @ step.deviations["covariance"]) * loadings).sum(axis=1)
 
     def _net_price(self, houses: Sample) -> np.ndarray:
-        return houses.log_price - houses.traits @ self.static["slopes"] - location_values(self.static, houses)
+        return houses.log_price - houses.characteristics @ self.static["slopes"] - location_values(self.static, houses)
 
     def _tempered(self, houses: Sample, expected: np.ndarray | float) -> np.ndarray:
         """Net prices with each residual replaced by its Student-t score, as in Masreliez's filter.
@@ -157,7 +157,7 @@ class Surface:
         A freak price then counts for little. An uncharted district's prices are not freaks, and stay as they are.
         """
         freedom, scale = float(self.static["freedom"]), float(self.static["scale"])
-        net_price, is_new = self._net_price(houses), is_uncharted(self.static, houses)
+        net_price, is_new = self._net_price(houses), is_outside_support(self.static, houses)
         if is_new.all():
             return net_price
         residuals = net_price - expected

@@ -20,7 +20,7 @@ _DRIFT_SPREAD = 0.05
 
 # The prior: log-uniform between these limits. Time is in years and prices in logs.
 _RANGES = {
-    "jitter": (0.003, 0.08),  # of the level's random walk
+    "level_sd": (0.003, 0.08),  # of the level's random walk
     "slope_spread": (0.01, 0.25),
     "slope_lifetime": (0.15, 4.0),
     "season_spread": (0.002, 0.04),
@@ -69,16 +69,16 @@ class TrendFilter:
         covariance = transition @ covariance @ transition.swapaxes(-1, -2) + shocks
 
         phases = 2 * np.pi * year * np.array([1, 1, 2, 2]) + np.pi / 2 * np.array([0, 1, 0, 1])
-        reading = np.array([1, 0, 0, 0, *np.sin(phases)])
-        spread = covariance @ reading
-        level, level_variance = mean @ reading, spread @ reading
+        observation_vector = np.array([1, 0, 0, 0, *np.sin(phases)])
+        spread = covariance @ observation_vector
+        level, level_variance = mean @ observation_vector, spread @ observation_vector
         if not np.isnan(measured):
-            total, surprise = level_variance + variance, measured - level
+            total, innovation = level_variance + variance, measured - level
             gain = spread / total[..., None]
-            mean = mean + gain * surprise[..., None]
+            mean = mean + gain * innovation[..., None]
             covariance = covariance - gain[..., :, None] * spread[..., None, :]
-            level, level_variance = measured - surprise * variance / total, level_variance * variance / total
-            log_weight = np.log(np.maximum(weight, 1e-300)) - (np.log(total) + surprise**2 / total) / 2
+            level, level_variance = measured - innovation * variance / total, level_variance * variance / total
+            log_weight = np.log(np.maximum(weight, 1e-300)) - (np.log(total) + innovation**2 / total) / 2
             weight = np.exp(log_weight - log_weight.max())
             weight /= weight.sum()
         estimate = float((weight * level).sum())
@@ -113,7 +113,7 @@ class TrendFilter:
         transition[..., _SLOPE, _SLOPE] = persistence
         transition[:, 0, _SURGE, _SURGE] = 0
         variances = np.zeros((_MODELS, 2, _SIZE))
-        variances[..., _LEVEL] = self.step * self.bank["jitter"][:, None] ** 2
+        variances[..., _LEVEL] = self.step * self.bank["level_sd"][:, None] ** 2
         variances[..., _SLOPE] = (1 - persistence**2) * self.bank["slope_spread"][:, None] ** 2
         variances[..., _SEASON] = self.step * _SEASON_CHANGE**2 * self._season_variances[:, None]
         # The slopes change first, and the level then moves by them.

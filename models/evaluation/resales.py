@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.calibration_windows import Span
+from ..core.calibration_windows import CalibrationWindow
 from ..core.periods import Calendar, to_days
 from ..indexes.links import WHOLE_MARKET
 from ..preparation.screening import Screen
@@ -29,7 +29,9 @@ class Resales:
             return cls(sales, sales)
         first, last = Calendar(_ANY_SALE.frequency).period_of(to_days(sales["date"].iloc[[0, -1]])).tolist()
         numbered = sales.loc[:, ["property_id", "date", "price"]].assign(row_id=np.arange(len(sales)))
-        sample = _ANY_SALE.sample_of(numbered, np.ones(len(sales), dtype=bool), Span(first, last, first, last))
+        sample = _ANY_SALE.sample_of(
+            numbered, np.ones(len(sales), dtype=bool), CalibrationWindow(first, last, first, last)
+        )
         return cls(*(sales.iloc[sample.row_id[rows]].reset_index(drop=True) for rows in rules.rows(sample)))
 
     def __len__(self) -> int:
@@ -50,7 +52,12 @@ def log_levels(links: pd.DataFrame) -> pd.DataFrame:
 
 
 def prediction_errors(
-    resales: Resales, groups: pd.Series | None, levels: pd.DataFrame, calendar: Calendar, history: Span, lag_days: int
+    resales: Resales,
+    groups: pd.Series | None,
+    levels: pd.DataFrame,
+    calendar: Calendar,
+    history: CalibrationWindow,
+    lag_days: int,
 ) -> pd.DataFrame:
     """The log of the predicted over the actual price of each resale; NaN where the index does not reach.
 

@@ -26,12 +26,12 @@ def resale_errors(
 
     The adjustment swaps the series' movement for that of a repeat-sales index of `fitted_on`.
     """
-    span = fitted_on.span
-    pairs = Pairs.of(with_pairs(fitted_on, replace(rules, across_periods=True)), span.last)
+    window = fitted_on.window
+    pairs = Pairs.of(with_pairs(fitted_on, replace(rules, across_periods=True)), window.last)
     gap = pd.Series(weighted_levels(pairs).levels - log_index).interpolate(limit_direction="both").to_numpy()
     bought, sold = rules.rows(scored)
     miss = predicted - scored.log_price
-    adjusted = miss + gap[scored.period - span.first]
+    adjusted = miss + gap[scored.period - window.first]
     return pd.DataFrame(
         {
             "property_id": scored.property_id[sold],
@@ -81,7 +81,7 @@ def pooled_time_dummy(sample: Sample) -> pd.Series:
     """Log levels by period, up to a constant, given characteristics and area: a yardstick that cannot drift."""
     period_of, area_of = (np.unique(codes, return_inverse=True)[1] for codes in (sample.period, sample.area))
     periods, areas = period_of.max() + 1, area_of.max() + 1
-    data = np.column_stack([sample.traits, sample.log_price])
+    data = np.column_stack([sample.characteristics, sample.log_price])
     by_period, by_area = (
         np.column_stack([np.bincount(codes, column) for column in data.T]) for codes in (period_of, area_of)
     )
@@ -94,8 +94,8 @@ def pooled_time_dummy(sample: Sample) -> pd.Series:
     return pd.Series(solution[: len(sample.periods_with_sales)], sample.periods_with_sales)
 
 
-def drift(log_index: pd.Series, yardstick: pd.Series, per_year: int) -> float:
+def drift(log_index: pd.Series, benchmark: pd.Series, per_year: int) -> float:
     """How much more the series grew than the yardstick, in logs, from its first year's mean to its last's."""
-    gap = (log_index - yardstick).dropna().to_numpy()
+    gap = (log_index - benchmark).dropna().to_numpy()
     length = min(per_year, len(gap) // 2)
     return float(gap[-length:].mean() - gap[:length].mean()) if length else np.nan

@@ -9,7 +9,7 @@ _NO_SIDE = -2.0
 
 
 def sites_of(sales: Sample) -> Sites:
-    return Sites.at(sales.places, sales.measure("barrier"))
+    return Sites.at(sales.places, sales.auxiliary("barrier"))
 
 
 def area_rows(sales: Sample) -> list[np.ndarray]:

@@ -32,14 +32,14 @@ class LocalTrendFitter(RefittingFitter):
     stopping: Stopping
 
     def calibrate(self, training: Sample) -> Arrays:
-        if len(training.trait_names) > _MOST_REGRESSORS:
+        if len(training.characteristic_names) > _MOST_REGRESSORS:
             raise InputError(
-                f"gwr-trend takes up to {_MOST_REGRESSORS} regressors, not {len(training.trait_names)}. "
+                f"gwr-trend takes up to {_MOST_REGRESSORS} regressors, not {len(training.characteristic_names)}. "
                 "It needs no dummies for location."
             )
         centres, curve, trend_curve = self._centres(training), _NOT_SEARCHED, _NOT_SEARCHED
         if not self.kernel.bandwidth:
-            levels = within_regression(training.traits, training.log_price, training.period)[1]
+            levels = within_regression(training.characteristics, training.log_price, training.period)[1]
             detrended = training.log_price - levels[np.unique(training.period, return_inverse=True)[1]]
             curve = plain_curve(sites_of(training), _regressors(training), detrended, self.kernel, _PULL)
         bandwidth = self.kernel.bandwidth or curve.best
@@ -70,10 +70,10 @@ class LocalTrendFitter(RefittingFitter):
         return Refit(groups, {"iterations": iterations, "converged": converged})
 
     def backfitting(self, sales: Sample, last: int, bandwidth: float) -> Backfitting:
-        periods = last - sales.span.first + 1
+        periods = last - sales.window.first + 1
         spline = TimeSpline(periods, max(2.0, 1 + self.freedom_per_year * periods * sales.calendar.years))
         gwr = LocalRegression(sites_of(sales), _regressors(sales), replace(self.kernel, bandwidth=bandwidth), _PULL)
-        return Backfitting(gwr, sales.log_price, sales.period - sales.span.first, spline)
+        return Backfitting(gwr, sales.log_price, sales.period - sales.window.first, spline)
 
     def _centres(self, training: Sample) -> Sites:
         """Of the areas, then the listed places. A place is on the side of its nearest sale."""
@@ -92,7 +92,7 @@ class LocalTrendFitter(RefittingFitter):
 
     def _trend_curve(self, training: Sample, bandwidth: float) -> Curve:
         """How well the trend at the centre of each area, or of each small district, predicts its sales one by one."""
-        model, sales = self.backfitting(training, training.span.last, bandwidth), sites_of(training)
+        model, sales = self.backfitting(training, training.window.last, bandwidth), sites_of(training)
         market = model.trend(np.arange(len(sales)), np.ones(len(sales)), self.stopping)
         basis, position, neighbours = model.spline.basis, model.position, Neighbours(sales)
         on_trend = (basis @ market.coefficients)[position]
@@ -120,4 +120,4 @@ class LocalTrendFitter(RefittingFitter):
 
 
 def _regressors(sales: Sample) -> np.ndarray:
-    return np.column_stack([np.ones(len(sales)), sales.traits])
+    return np.column_stack([np.ones(len(sales)), sales.characteristics])

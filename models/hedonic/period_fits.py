@@ -29,31 +29,35 @@ class HedonicFitter:
 
     def calibrate(self, training: Sample) -> Arrays:
         """Pooled slopes to borrow from and, for a surface, its size and the places that it is centred on."""
-        regressors, calibration = training.traits, {}
+        regressors, calibration = training.characteristics, {}
         if self.surface:
             regressors = np.column_stack([regressors, dummies(_grid_cells(training.places))])
             usual_sales = self.window * np.median(np.unique(training.period, return_counts=True)[1])
             calibration["basis_size"] = np.array(self.basis_size or np.clip(usual_sales // 4, 10, 100))
             calibration["reference"] = training.places[np.argsort(training.row_id)[:_REFERENCE_PLACES]]
         slopes = within_regression(regressors, training.log_price, training.period)[0]
-        return calibration | {"slopes": slopes[: training.traits.shape[1]]}
+        return calibration | {"slopes": slopes[: training.characteristics.shape[1]]}
 
     def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
         return {period: self._window(sample, period) for period in sample.periods_with_sales}
 
-    def fit(self, window: Sample, period: int, calibration: Arrays) -> Arrays:
-        fit, net_price = {}, window.log_price
+    def fit(self, sales: Sample, period: int, calibration: Arrays) -> Arrays:
+        fit, net_price = {}, sales.log_price
         if self.surface:
-            fit = self._fit_surface(window, calibration)
-            fit["surface_borrowed"] = np.array(float(not _has_enough_places(window.at(period))))
-            net_price = net_price - location_values(fit, window.places)
-        slopes, _, unidentified = within_regression(window.traits, net_price, window.period, calibration["slopes"])
-        own = window.rows(period, period)
-        is_alone = own.stop - own.start == len(window)
-        if not is_alone and own.stop - own.start >= self._enough_sales(window):
-            slopes, _, unidentified = within_regression(window.traits[own], net_price[own], window.period[own], slopes)
+            fit = self._fit_surface(sales, calibration)
+            fit["surface_borrowed"] = np.array(float(not _has_enough_places(sales.at(period))))
+            net_price = net_price - location_values(fit, sales.places)
+        slopes, _, unidentified = within_regression(
+            sales.characteristics, net_price, sales.period, calibration["slopes"]
+        )
+        own = sales.rows(period, period)
+        is_alone = own.stop - own.start == len(sales)
+        if not is_alone and own.stop - own.start >= self._enough_sales(sales):
+            slopes, _, unidentified = within_regression(
+                sales.characteristics[own], net_price[own], sales.period[own], slopes
+            )
             is_alone = True
-        residuals = net_price - window.traits @ slopes
+        residuals = net_price - sales.characteristics @ slopes
         level = residuals[own].mean()
         return fit | {
             "level": np.array(level),
@@ -61,27 +65,27 @@ class HedonicFitter:
             # Too few sales to fit the slopes are too few for the variance.
             "variance": np.array(residuals[own].var() if is_alone else residuals.var()),
             "unidentified": unidentified if is_alone else np.eye(len(slopes)),
-            "mean_traits": window.traits[own].mean(axis=0),
+            "mean_traits": sales.characteristics[own].mean(axis=0),
         }
 
     def _enough_sales(self, sample: Sample) -> int:
-        return 2 * (sample.traits.shape[1] + 1) + (20 if self.surface else 0)
+        return 2 * (sample.characteristics.shape[1] + 1) + (20 if self.surface else 0)
 
     def _window(self, sample: Sample, period: int) -> tuple[int, int]:
-        first, last = sample.window(period, self.window, self._enough_sales(sample))
-        limit = max(sample.span.first, period - sample.calendar.per_year)
+        first, last = sample.trailing(period, self.window, self._enough_sales(sample))
+        limit = max(sample.window.first, period - sample.calendar.per_year)
         while self.surface and first > limit and not _has_enough_places(sample.between(first, last)):
             first -= 1
         return first, last
 
-    def _fit_surface(self, window: Sample, calibration: Arrays) -> Arrays:
+    def _fit_surface(self, sales: Sample, calibration: Arrays) -> Arrays:
         fit_surface = fit_tensor_product if self.surface == "tensor" else fit_thin_plate
-        if not _has_enough_places(window):
+        if not _has_enough_places(sales):
             fit_surface = fit_thin_plate  # shrinks to a plane or a constant
-        linear = np.column_stack([dummies(window.period), window.traits])
-        net_price = window.log_price - window.traits @ calibration["slopes"]
-        fit = fit_surface(window.places, linear, net_price, int(calibration["basis_size"]))
-        fit |= {"hull": hull_of(window.places), "centre": np.array(0.0)}
+        linear = np.column_stack([dummies(sales.period), sales.characteristics])
+        net_price = sales.log_price - sales.characteristics @ calibration["slopes"]
+        fit = fit_surface(sales.places, linear, net_price, int(calibration["basis_size"]))
+        fit |= {"hull": hull_of(sales.places), "centre": np.array(0.0)}
         # Centred on its own sales, the surface would pass the period's mix of locations on to the trend.
         return fit | {"centre": np.array(location_values(fit, calibration["reference"]).mean())}
 
@@ -104,11 +108,11 @@ class PeriodPricer(Pricer):
     def parts(self, period: int, houses: Sample) -> np.ndarray:
         fit = self.fit_at(period)
         location = location_values(fit, houses.places) if "hull" in fit else np.zeros(len(houses))
-        return np.column_stack([np.full(len(houses), fit["level"]), houses.traits @ fit["slopes"], location])
+        return np.column_stack([np.full(len(houses), fit["level"]), houses.characteristics @ fit["slopes"], location])
 
     def unsupported(self, period: int, houses: Sample) -> np.ndarray:
         fit = self.fit_at(period)
-        borrowed = np.abs((houses.traits - fit["mean_traits"]) @ fit["unidentified"]).sum(axis=1) > 1e-6
+        borrowed = np.abs((houses.characteristics - fit["mean_traits"]) @ fit["unidentified"]).sum(axis=1) > 1e-6
         if "hull" not in fit:
             return borrowed
         return borrowed | bool(fit["surface_borrowed"]) | pull_inside(fit["hull"], houses.places)[1]

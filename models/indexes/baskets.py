@@ -46,14 +46,14 @@ class PeriodBaskets:
     def __init__(self, sales: Sample, group_of: np.ndarray, pricer: Pricer, single: bool) -> None:
         self.sales, self.group_of, self.pricer, self.single = sales, group_of, pricer, single
         # Sorted by group and then period, a group's latest sales are found by bisection.
-        self.offsets = np.arange(group_of.max() + 1) * (sales.span.last - sales.span.first + 1) - sales.span.first
+        self.offsets = np.arange(group_of.max() + 1) * (sales.window.last - sales.window.first + 1) - sales.window.first
         keys = self.offsets[group_of] + sales.period
         self.order = np.argsort(keys, kind="stable")
         self.keys = keys[self.order]
 
     def at(self, period: int) -> PeriodBasket:
         latest = np.searchsorted(self.keys, self.offsets + period, side="right") - 1
-        chosen = self.keys[np.maximum(latest, np.searchsorted(self.keys, self.offsets + self.sales.span.first))]
+        chosen = self.keys[np.maximum(latest, np.searchsorted(self.keys, self.offsets + self.sales.window.first))]
         starts, stops = np.searchsorted(self.keys, chosen), np.searchsorted(self.keys, chosen, side="right")
         rows = np.concatenate([self.order[start:stop] for start, stop in zip(starts, stops, strict=True)])
         houses, group_of = self.sales.take(rows), self.group_of[rows]

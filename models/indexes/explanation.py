@@ -73,5 +73,5 @@ class _OnePart(Pricer):
     def parts(self, period: int, houses: Sample) -> np.ndarray:
         return self.whole.parts(period, houses)[:, [self.part]]
 
-    def is_charted(self, houses: Sample) -> np.ndarray:
-        return self.whole.is_charted(houses)
+    def is_within_support(self, houses: Sample) -> np.ndarray:
+        return self.whole.is_within_support(houses)

@@ -55,23 +55,23 @@ def imputed_links(
     tables = []
     for _, rows in changes.groupby(["area", "component"], sort=False):
         change = combine(formula, rows[f"earlier_{mean}"].to_numpy(), rows[f"later_{mean}"].to_numpy())
-        served = rows["period"].to_numpy() >= sample.span.serves_from
+        is_published = rows["period"].to_numpy() >= sample.window.publishes_from
         link = change if chained else np.diff(change, prepend=change[0])
-        sales, unsupported, error = (rows[name].to_numpy()[served] for name in ("sales", "unsupported", "error"))
+        sales, unsupported, error = (rows[name].to_numpy()[is_published] for name in ("sales", "unsupported", "error"))
         is_thin = (sales < min_sales) | (unsupported > MATERIAL_SHARE)
-        table = link_table(sample, rows["area"].iloc[0], link[served], sales, is_thin, error)
+        table = link_table(sample, rows["area"].iloc[0], link[is_published], sales, is_thin, error)
         tables.append(table.assign(component=rows["component"].iloc[0]))
     return pd.concat(tables, ignore_index=True)
 
 
 def _changes(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample | None) -> pd.DataFrame:
-    span = sample.span
-    periods = range(max(span.first, span.serves_from - 1), span.last + 1)
+    window = sample.window
+    periods = range(max(window.first, window.publishes_from - 1), window.last + 1)
     if comparison.basket == "period":
-        market = areas = sample.take(pricer.is_charted(sample))
+        market = areas = sample.take(pricer.is_within_support(sample))
     elif comparison.basket == "stock":
         assert stock is not None
-        market, areas = fixed_baskets(stock.take(pricer.is_charted(stock)))
+        market, areas = fixed_baskets(stock.take(pricer.is_within_support(stock)))
     else:
         market, areas = last_year(sample.training())
 
@@ -82,7 +82,7 @@ def _changes(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Samp
     sales[:, 0] = sales.sum(axis=1)
     errors = np.array([pricer.index_errors(period, len(names)) for period in periods])
     for houses, group_of in groupings[: 1 + comparison.by_area]:
-        is_known = (houses.period <= span.trained_through) | (comparison.basket != "period")
+        is_known = (houses.period <= window.trained_through) | (comparison.basket != "period")
         groups = np.unique(group_of[is_known & (group_of >= 0)])
         if not len(groups):
             continue
@@ -103,7 +103,7 @@ def _fixed_changes(
     def means(period: int) -> np.ndarray:
         return log_mean_prices(pricer.log_prices(period, houses), group_of)
 
-    earlier, rows = means(periods[0] if comparison.chained else houses.span.first), []
+    earlier, rows = means(periods[0] if comparison.chained else houses.window.first), []
     for period in periods:
         later = means(period)
         rows.append(np.column_stack([later - earlier, later - earlier, _unsupported(pricer, period, houses, group_of)]))
@@ -116,7 +116,7 @@ def _period_changes(
     sales: Sample, group_of: np.ndarray, pricer: Pricer, comparison: Comparison, periods: range
 ) -> np.ndarray:
     baskets = PeriodBaskets(sales, group_of, pricer, single=comparison.imputation == "single")
-    earlier, rows = baskets.at(periods[0] if comparison.chained else sales.span.first), []
+    earlier, rows = baskets.at(periods[0] if comparison.chained else sales.window.first), []
     for period in periods:
         later = baskets.at(period)
         # A basket that is carried forward has no new prices to set against the model's.

@@ -21,7 +21,7 @@ def link_table(
 
     A spliced method gives the `level` of the period's own fit, against the base, which the chain will depart from.
     """
-    periods = np.array(sample.span.served)
+    periods = np.array(sample.window.published_periods)
     is_thin = is_thin | np.isin(periods, sample.incomplete_periods)
     return pd.DataFrame(
         {

@@ -13,7 +13,7 @@ def location_surface(sample: Sample, pricer: Pricer) -> pd.DataFrame:
     grid, houses = Grid.with_houses(sample)
     if not len(houses) or pricer.components():  # a model that splits the price maps its land instead
         return pd.DataFrame()
-    periods = sample.span.served[-sample.calendar.per_year :]
+    periods = sample.window.published_periods[-sample.calendar.per_year :]
     values = np.mean([pricer.parts(period, houses)[:, PARTS.index("location")] for period in periods], axis=0)
     if np.ptp(values) < 1e-9:
         return pd.DataFrame()
@@ -22,4 +22,4 @@ def location_surface(sample: Sample, pricer: Pricer) -> pd.DataFrame:
     table = grid.table(
         area=areas, first=label(periods[0]), last=label(periods[-1]), location=values - np.median(values)
     )
-    return table.loc[pricer.is_charted(houses)]
+    return table.loc[pricer.is_within_support(houses)]

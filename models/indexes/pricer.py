@@ -31,7 +31,7 @@ class Pricer(ABC):
         """Houses that the period's own sales say nothing about."""
         return np.zeros(len(houses), dtype=bool)
 
-    def is_charted(self, houses: Sample) -> np.ndarray:
+    def is_within_support(self, houses: Sample) -> np.ndarray:
         """Houses that the calibration knows enough about to put them in a basket."""
         return np.ones(len(houses), dtype=bool)
 

@@ -42,19 +42,23 @@ class RefittingFitter(ABC):
         """Levels up to `period`. Within the history, they start at its first period."""
 
     def calibrate(self, training: Sample) -> Arrays:
-        early = (training.span.trained_through - training.span.first) // 2 + 1
+        early = (training.window.trained_through - training.window.first) // 2 + 1
         return {"areas": np.array(len(training.area_names) if self.by_area else 0), "early_periods": np.array(early)}
 
     def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
-        span = sample.span
-        windows = {span.trained_through: (span.first, span.trained_through)} if span.is_history or self.shrinks else {}
-        appended = (period for period in sample.periods_with_sales if period > span.trained_through)
+        window = sample.window
+        windows = (
+            {window.trained_through: (window.first, window.trained_through)}
+            if window.is_history or self.shrinks
+            else {}
+        )
+        appended = (period for period in sample.periods_with_sales if period > window.trained_through)
         return windows | {period: (self._first_read(sample, period), period) for period in appended}
 
-    def fit(self, window: Sample, period: int, calibration: Arrays) -> Arrays:
+    def fit(self, recent: Sample, period: int, calibration: Arrays) -> Arrays:
         """Groups × periods: of the whole history, or of one appended period."""
-        refit = self.refit(window, period, calibration)
-        kept, rows = slice(-1 if period > window.span.trained_through else 0, None), []
+        refit = self.refit(recent, period, calibration)
+        kept, rows = slice(-1 if period > recent.window.trained_through else 0, None), []
         for group in refit.groups:
             has_value = ~np.isnan(group.values)
             errors = np.where(has_value, np.nan if group.errors is None else group.errors, np.nan)
@@ -70,7 +74,7 @@ class RefittingFitter(ABC):
         return fit
 
     def _first_read(self, sample: Sample, period: int) -> int:
-        return sample.span.first
+        return sample.window.first
 
 
 @dataclass(frozen=True)
@@ -85,10 +89,10 @@ class WindowFitter(RefittingFitter):
     def refit(self, sales: Sample, period: int, calibration: Arrays) -> Refit:
         groups = []
         for group in market_and_areas(sales, int(calibration["areas"])):
-            is_rolling = period > sales.span.trained_through and len(group)
-            periods = range(self._window_start(group, period) if is_rolling else sales.span.first, period + 1)
-            window = group.between(periods.start, period)
-            groups.append(Levels(self.levels(window, periods), sales_by_period(window.period, periods)))
+            is_rolling = period > sales.window.trained_through and len(group)
+            periods = range(self._window_start(group, period) if is_rolling else sales.window.first, period + 1)
+            recent = group.between(periods.start, period)
+            groups.append(Levels(self.levels(recent, periods), sales_by_period(recent.period, periods)))
         return Refit(groups)
 
     def _first_read(self, sample: Sample, period: int) -> int:
@@ -96,7 +100,7 @@ class WindowFitter(RefittingFitter):
         return min(self._window_start(group, period) for group in groups if len(group.at(period)))
 
     def _window_start(self, sales: Sample, period: int) -> int:
-        return max(sales.span.first, min(period - self.window + 1, sales.latest_with_sales(period - 1)))
+        return max(sales.window.first, min(period - self.window + 1, sales.latest_with_sales(period - 1)))
 
 
 def market_and_areas(sales: Sample, areas: int) -> Iterator[Sample]:

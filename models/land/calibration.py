@@ -18,7 +18,7 @@ def training_windows(training: Sample, enough: int) -> list[Sample]:
     """Periods, joined where they are thin, spread evenly from the latest back."""
     windows, period = [], training.periods_with_sales[-1]
     while period >= training.periods_with_sales[0]:
-        first, last = training.window(period, 1, enough)
+        first, last = training.trailing(period, 1, enough)
         windows.append(training.between(first, last))
         period = first - 1
     every = 1 + max(len(training) // _LEARNT_SALES, len(windows) // _MOST_WINDOWS)
@@ -65,7 +65,7 @@ def with_area_prices(model: LandModel, windows: list[Sample]) -> LandModel:
 
 def with_lot_slopes(model: LandModel, windows: list[Sample]) -> LandModel:
     """By Gauss and Newton's method, since the slopes multiply the land prices. The median lot keeps its size."""
-    median = np.median(np.concatenate([sales.measure("lot_area") for sales in windows]), keepdims=True)
+    median = np.median(np.concatenate([sales.auxiliary("lot_area") for sales in windows]), keepdims=True)
     at_median = model.lot_segments(median)[0] / median
     free = np.linalg.svd(at_median[None])[2][1:].T  # the changes that leave the median lot alone
     for _ in range(_LOT_STEPS):
@@ -73,9 +73,9 @@ def with_lot_slopes(model: LandModel, windows: list[Sample]) -> LandModel:
         for sales in windows:
             smoother, prices, terms = model.smoother_of(sales), floor_prices(sales), structure_terms(sales)
             per_unit = (
-                _land_prices(model, sales, smoother) * model.area_factors(sales.area) / sales.measure("floor_area")
+                _land_prices(model, sales, smoother) * model.area_factors(sales.area) / sales.auxiliary("floor_area")
             )
-            gradients = per_unit[:, None] * model.lot_segments(sales.measure("lot_area")) @ free
+            gradients = per_unit[:, None] * model.lot_segments(sales.auxiliary("lot_area")) @ free
             joined = np.column_stack([terms, gradients, prices / prices.mean()])
             net_terms, net = np.hsplit(joined - smoother.smooth(joined)[0], [terms.shape[1]])
             nets.append(net - net_terms @ np.linalg.lstsq(net_terms, net, rcond=1e-8)[0])

@@ -27,7 +27,7 @@ class BuilderFitter:
         return learning.with_bandwidth(model, float(calibration["bandwidth"]))
 
     def calibrate(self, training: Sample) -> Arrays:
-        self._check_knots(training.measure("lot_area"))
+        self._check_knots(training.auxiliary("lot_area"))
         windows, curve = learning.training_windows(training, _enough_sales(training)), np.empty((2, 0))
         slopes, areas = np.ones(len(self.lot_knots) + 1), np.ones(len(training.area_names))
         model = LandModel(self.land, self.kernel, self.lot_knots, slopes, areas)
@@ -49,12 +49,12 @@ class BuilderFitter:
         }
 
     def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
-        return {period: sample.window(period, 1, _enough_sales(sample)) for period in sample.periods_with_sales}
+        return {period: sample.trailing(period, 1, _enough_sales(sample)) for period in sample.periods_with_sales}
 
-    def fit(self, window: Sample, period: int, calibration: Arrays) -> Arrays:
-        model, own = self.model(calibration), window.rows(period, period)
-        prices, terms, levels = floor_prices(window), structure_terms(window), self._levels(window)
-        sites, ratio = model.sites(window), model.ratio(window)
+    def fit(self, sales: Sample, period: int, calibration: Arrays) -> Arrays:
+        model, own = self.model(calibration), sales.rows(period, period)
+        prices, terms, levels = floor_prices(sales), structure_terms(sales), self._levels(sales)
+        sites, ratio = model.sites(sales), model.ratio(sales)
         # What a period cannot identify keeps its pooled value. With construction costs, all of the structure does.
         free = terms[:, :0] if self.follows_costs else terms
         rest = prices - terms @ calibration["structure"] * levels
@@ -63,7 +63,7 @@ class BuilderFitter:
         land_response = rest - free @ fit.coefficients
         coefficients = calibration["structure"] * levels[own][0] + (0 if self.follows_costs else fit.coefficients)
 
-        is_alone = own.stop - own.start == len(window)
+        is_alone = own.stop - own.start == len(sales)
         if not is_alone:
             # The window gives the pattern of prices, and the period's own sales their level.
             land, structure = (land_response - fit.residuals)[own].sum(), (terms[own] @ coefficients).sum()
@@ -97,7 +97,7 @@ class BuilderFitter:
 
     def _levels(self, sales: Sample) -> np.ndarray:
         """What each sale's structure price is taken to be in proportion to."""
-        return sales.measure(COST) if self.follows_costs else np.full(len(sales), floor_prices(sales).mean())
+        return sales.auxiliary(COST) if self.follows_costs else np.full(len(sales), floor_prices(sales).mean())
 
     def _check_knots(self, lots: np.ndarray) -> None:
         if self.lot_knots and not lots.min() < self.lot_knots[0] <= self.lot_knots[-1] < lots.max():
@@ -107,7 +107,7 @@ class BuilderFitter:
 
 
 def _enough_sales(sample: Sample) -> int:
-    return 3 * len(sample.trait_names) + 30
+    return 3 * len(sample.characteristic_names) + 30
 
 
 def _inflation(ratio: np.ndarray, terms: np.ndarray) -> float:

@@ -59,10 +59,10 @@ class LandModel:
         return np.append(self.area_prices, 1.0)[area] if self.land == "area" else np.ones(len(area))
 
     def ratio(self, houses: Sample) -> np.ndarray:
-        return self.land_units(houses.measure("lot_area"), houses.area) / houses.measure("floor_area")
+        return self.land_units(houses.auxiliary("lot_area"), houses.area) / houses.auxiliary("floor_area")
 
     def sites(self, houses: Sample) -> Sites:
-        sides = {"constant": None, "area": houses.area.astype(float), "mgwr": houses.measure("barrier")}
+        sides = {"constant": None, "area": houses.area.astype(float), "mgwr": houses.auxiliary("barrier")}
         return Sites.at(houses.places, sides[self.land])
 
     def smoother(self, sales: Sites, ratio: np.ndarray) -> LandSmoother:
@@ -75,8 +75,8 @@ class LandModel:
 
 
 def floor_prices(sales: Sample) -> np.ndarray:
-    return np.exp(sales.log_price) / sales.measure("floor_area")
+    return np.exp(sales.log_price) / sales.auxiliary("floor_area")
 
 
 def structure_terms(houses: Sample) -> np.ndarray:
-    return np.column_stack([np.ones(len(houses)), houses.traits])
+    return np.column_stack([np.ones(len(houses)), houses.characteristics])

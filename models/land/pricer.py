@@ -41,7 +41,7 @@ class BuilderPricer(Pricer):
         if key not in self._values:
             if sum(len(known) for _, known in self._values) > 2**25:
                 self._values.clear()
-            fit, floor_area = self._fit_at(period), houses.measure("floor_area")
+            fit, floor_area = self._fit_at(period), houses.auxiliary("floor_area")
             prices = self.land_prices(period, self.model.sites(houses))
             per_floor = np.column_stack(
                 [prices * self.model.ratio(houses), structure_terms(houses) @ fit["coefficients"]]
@@ -60,7 +60,7 @@ class BuilderPricer(Pricer):
         mean_land = max(fit["land_response"].sum() / fit["ratio"].sum(), least)
         usual_ratio = self.model.ratio(self.sample.training()).mean()
         trend = np.log(mean_land * usual_ratio + max(fit["coefficients"][0], least))
-        units = self.model.ratio(houses) / self.model.area_factors(houses.area) * houses.measure("floor_area")
+        units = self.model.ratio(houses) / self.model.area_factors(houses.area) * houses.auxiliary("floor_area")
         anywhere = np.log(mean_land * units + values.used[:, 1])
         return np.column_stack(
             [np.full(len(houses), trend), anywhere - trend, self.log_prices(period, houses) - anywhere]

@@ -20,8 +20,8 @@ _SUMMARY = {"min": np.min, "median": np.median, "mean": np.mean, "max": np.max, 
 
 def builder_tables(pricer: BuilderPricer, calibration: Arrays) -> dict[str, pd.DataFrame]:
     sample, model, label = pricer.sample, pricer.model, pricer.sample.calendar.label
-    fits = {period: fit for period, fit in sorted(pricer.fits.items()) if period in sample.span.served}
-    calibrated = label(sample.span.trained_through)
+    fits = {period: fit for period, fit in sorted(pricer.fits.items()) if period in sample.window.published_periods}
+    calibrated = label(sample.window.trained_through)
     curves = [("calibration", calibrated, *point) for point in calibration["curve"].T]
     curves += [("period", label(period), *point) for period, fit in fits.items() for point in fit["curve"].T]
     bandwidths = pd.DataFrame(curves, columns=["of", "period", "bandwidth", "cv"])
@@ -55,12 +55,12 @@ def _period_row(pricer: BuilderPricer, period: int) -> dict[str, object]:
 
 def _coefficients(sample: Sample, fit: Arrays) -> list[tuple[str, float, float]]:
     """Per unit of floor area, for the characteristics as the formula gives them rather than standardised."""
-    centres, spreads = np.array(sample.trait_scales).reshape(-1, 2).T
+    centres, spreads = np.array(sample.characteristic_scales).reshape(-1, 2).T
     restore = np.diag(np.append(1, 1 / spreads))
     restore[0, 1:] = -centres / spreads
     errors = np.sqrt(np.abs(np.diag(restore @ fit["covariance"] @ restore.T)))
     errors[np.abs(restore @ fit["unidentified"]).sum(axis=1) > 1e-4 * np.abs(np.diag(restore))] = np.nan
-    return list(zip(("intercept", *sample.trait_names), restore @ fit["coefficients"], errors, strict=True))
+    return list(zip(("intercept", *sample.characteristic_names), restore @ fit["coefficients"], errors, strict=True))
 
 
 def _surface(pricer: BuilderPricer, model: LandModel, periods: list[int]) -> pd.DataFrame:

@@ -61,10 +61,12 @@ class Method(BaseModel, ABC):
     @property
     def screen(self) -> Screen:
         limits = (self.cooks_limit, self.residual_limit) if self.remove_outliers else None
-        return Screen(self.frequency, self.characteristics, self.needs, limits, measures=self.measures)
+        return Screen(
+            self.frequency, self.characteristics, self.needs, limits, auxiliary_variables=self.auxiliary_variables
+        )
 
     @property
-    def measures(self) -> tuple[str, ...]:
+    def auxiliary_variables(self) -> tuple[str, ...]:
         """The roles to carry in the sample beyond those that every method gets."""
         return ()
 
@@ -98,7 +100,7 @@ class Method(BaseModel, ABC):
     def missing_roles(self, roles: set[str]) -> list[str]:
         return sorted({*self.needs, *(["area"] if self.by_area else [])} - roles)
 
-    def idle_sales(self, sample: Sample) -> tuple[np.ndarray, str]:
+    def unpaired_sales(self, sample: Sample) -> tuple[np.ndarray, str]:
         """The ids of sales that pass the screen but tell this method nothing, and why."""
         return sample.row_id[:0], ""
 

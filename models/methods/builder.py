@@ -44,7 +44,7 @@ class Builder(PeriodByPeriod, KernelSettings):
         return ("floor_area", "lot_area", *_LOCATED_BY[self.land])
 
     @property
-    def measures(self) -> tuple[str, ...]:
+    def auxiliary_variables(self) -> tuple[str, ...]:
         return ("floor_area", "lot_area", "barrier", *([COST] if self.construction_costs else []))
 
     @property

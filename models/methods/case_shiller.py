@@ -20,7 +20,7 @@ class CaseShillerFitter(PairFitter):
 
     def calibrate(self, training: Sample) -> Arrays:
         """From the whole market's log residuals: an area has too few, and those in money are ruled by mansions."""
-        pairs = Pairs.of(training, training.span.last).connected()[0]
+        pairs = Pairs.of(training, training.window.last).connected()[0]
         residuals = pairs.gain - pairs.changes(weighted_levels(pairs).levels)
         return super().calibrate(training) | {"variances": holding_variances(pairs, residuals)}
 
@@ -38,6 +38,6 @@ class CaseShiller(RepeatSalesMethod):
         return CaseShillerFitter(self.by_area, self.average == "arithmetic")
 
     def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
-        row = (sample.calendar.label(sample.span.trained_through), *fitted.calibration["variances"])
+        row = (sample.calendar.label(sample.window.trained_through), *fitted.calibration["variances"])
         variances = pd.DataFrame([row], columns=["calibration", "fixed", "per_period_held"])
         return super().diagnostics(sample, fitted, states) | {"variances": variances}

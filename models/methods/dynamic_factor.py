@@ -86,13 +86,13 @@ class DynamicFactor(RepeatSalesMethod):
             tables |= self._candidates(sample, fitted.calibration, names)
         for table in tables.values():
             if len(table):
-                table.insert(0, "calibration", label(sample.span.trained_through))
+                table.insert(0, "calibration", label(sample.window.trained_through))
         return tables | super().diagnostics(sample, fitted, states)
 
     def _factors(self, sample: Sample, learnt: Arrays, fit: Arrays) -> Tables:
         factors = [f"factor_{number + 1}" for number in range(fit["loadings"].shape[1])]
         trends = pd.DataFrame(fit["trends"], columns=["common", *factors])
-        trends.insert(0, "period", [sample.calendar.label(sample.span.first + step) for step in range(len(trends))])
+        trends.insert(0, "period", [sample.calendar.label(sample.window.first + step) for step in range(len(trends))])
         is_route = self.fitter.candidates[int(learnt["choice"])][0] == "route"
         areas = {"area": sample.area_names, "place_on_route": np.argsort(fit["order"]) + 1.0 if is_route else np.nan}
         areas |= dict(zip("xy", learnt["centres"].T, strict=True)) if self.spatial else {}
@@ -102,7 +102,7 @@ class DynamicFactor(RepeatSalesMethod):
         candidates = pd.DataFrame(self.fitter.candidates, columns=["prior", "factors"])
         candidates[["loo_ic", "error_of_difference", "high_pareto_k", "rhat"]] = learnt["comparison"]
         periods = [
-            sample.calendar.label(period) for period in range(sample.span.first, sample.span.trained_through + 1)
+            sample.calendar.label(period) for period in range(sample.window.first, sample.window.trained_through + 1)
         ]
         lowest, highest = 100 * np.exp(learnt["range"].reshape(2, -1))
         ranges = {

@@ -6,7 +6,7 @@ from scipy.special import stdtrit
 from ..core.diagnostic_tables import COEFFICIENTS, Tables, coefficient_table, parameter_table
 from ..core.sample import Arrays, Sample
 from ..dynamic.deviations import PRIOR
-from ..dynamic.static_map import StaticMapFitter, is_uncharted, location_values
+from ..dynamic.static_map import StaticMapFitter, is_outside_support, location_values
 from ..dynamic.surface import Step, Surface
 from ..indexes.imputation import Basket
 from ..indexes.pricer import Pricer
@@ -43,7 +43,7 @@ class DynamicSurface(ImputationMethod):
         surface = Surface(fitted.calibration, _unprefixed("tuned", states), sample.calendar)
         step = Step(0, 0, _unprefixed("deviations", states), _unprefixed("trend", states))
         rows = list(zip(*(states[name] for name in _BY_PERIOD), strict=True))
-        periods = range(sample.span.first + len(rows), sample.span.last + 1)
+        periods = range(sample.window.first + len(rows), sample.window.last + 1)
         for step in surface.steps(sample, periods, step):  # noqa: B020
             rows.append(_row(surface, step, states["area_loadings"]))
         return states | dict(zip(_BY_PERIOD, map(np.array, zip(*rows, strict=True)), strict=True)) | _checkpoint(step)
@@ -58,7 +58,9 @@ class DynamicSurface(ImputationMethod):
         learnt = {"noise_scale": static["scale"], "noise_freedom": static["freedom"]}
         learnt |= {"static_knots": len(static["knots"]), "moving_knots": len(tuned["knots"])}
         moved = states["deviations"][:, : len(static["slopes"])]
-        slopes = {period: static["slopes"] + moved[period - sample.span.first] for period in sample.span.served}
+        slopes = {
+            period: static["slopes"] + moved[period - sample.window.first] for period in sample.window.published_periods
+        }
         return {
             "parameters": parameter_table(sample, learnt | dict(zip(PRIOR, tuned["parameters"], strict=True))),
             "coefficients": coefficient_table(sample, slopes),
@@ -72,26 +74,28 @@ class _SurfacePricer(Pricer):
 
     def parts(self, period: int, houses: Sample) -> np.ndarray:
         loadings, static_location = self._describe(houses)
-        row, traits = period - self.sample.span.first, houses.traits.shape[1]
+        row, count = period - self.sample.window.first, houses.characteristics.shape[1]
         deviations = self.states["deviations"][row]
-        characteristics = houses.traits @ self.surface.static["slopes"] + loadings[:, :traits] @ deviations[:traits]
-        location = static_location + loadings[:, traits:] @ deviations[traits:]
+        characteristics = (
+            houses.characteristics @ self.surface.static["slopes"] + loadings[:, :count] @ deviations[:count]
+        )
+        location = static_location + loadings[:, count:] @ deviations[count:]
         return np.column_stack([np.full(len(houses), self.states["level"][row]), characteristics, location])
 
-    def is_charted(self, houses: Sample) -> np.ndarray:
-        return ~is_uncharted(self.surface.static, houses)
+    def is_within_support(self, houses: Sample) -> np.ndarray:
+        return ~is_outside_support(self.surface.static, houses)
 
     def index_errors(self, period: int, groups: int) -> np.ndarray:
-        return self.states["errors"][period - self.sample.span.first]
+        return self.states["errors"][period - self.sample.window.first]
 
     def price_margins(self, period: int, houses: Sample) -> np.ndarray:
         # Each period's covariance is too large to store, and quick to filter again.
         first = self.surface.first_step(self.sample.training())
-        step = self.surface.last_step(self.sample, range(self.sample.span.first + 1, period + 1), first)
+        step = self.surface.last_step(self.sample, range(self.sample.window.first + 1, period + 1), first)
         static = self.surface.static
         noise = stdtrit(static["freedom"], 0.975) * static["scale"]
         margins = np.sqrt(noise**2 + 1.96**2 * self.surface.variances(step, self._describe(houses)[0]))
-        return np.where(is_uncharted(static, houses), np.nan, margins)
+        return np.where(is_outside_support(static, houses), np.nan, margins)
 
     def _describe(self, houses: Sample) -> tuple[np.ndarray, np.ndarray]:
         """Remembers the last two baskets, which are priced again and again."""

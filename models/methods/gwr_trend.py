@@ -39,7 +39,7 @@ class GwrTrend(SplicedMethod, KernelSettings):
         return dict(sorted(places.items()))
 
     @property
-    def measures(self) -> tuple[str, ...]:
+    def auxiliary_variables(self) -> tuple[str, ...]:
         return ("barrier",)
 
     @property
@@ -65,7 +65,7 @@ class GwrTrend(SplicedMethod, KernelSettings):
             for area, iterations, converged in zip(names, fit["iterations"], fit["converged"], strict=True)
         ]
         curves = [
-            (sample.calendar.label(sample.span.trained_through), setting, bandwidth, cv, bandwidth == learnt[setting])
+            (sample.calendar.label(sample.window.trained_through), setting, bandwidth, cv, bandwidth == learnt[setting])
             for setting in ("bandwidth", "trend_bandwidth")
             for bandwidth, cv in learnt[f"{setting}_curve"].T
         ]

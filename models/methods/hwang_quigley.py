@@ -31,7 +31,7 @@ class MeanReversionFitter(PairFitter):
     restricted: bool
 
     def calibrate(self, training: Sample) -> Arrays:
-        pairs, joined = Pairs.of(training, training.span.last).connected()
+        pairs, joined = Pairs.of(training, training.window.last).connected()
         if len(pairs) < len(joined) + _SPARE_PAIRS:
             return super().calibrate(training) | {"process": np.array(astuple(_INDEPENDENT))}
         likelihood = PairLikelihood(pairs, self.neighbourhood, self.block_pairs, self.constant, _LEARNT_PAIRS)
@@ -72,7 +72,7 @@ class HwangQuigley(RepeatSalesMethod):
     block_pairs: int = Field(default=500, ge=10, le=15_000)
 
     @property
-    def measures(self) -> tuple[str, ...]:
+    def auxiliary_variables(self) -> tuple[str, ...]:
         return ("completed",)
 
     @property
@@ -91,7 +91,7 @@ class HwangQuigley(RepeatSalesMethod):
                 "likelihood_surface": pd.DataFrame(learnt["surface"], columns=["lambda", "rho", "log_likelihood"]),
             }
             for table in tables.values():
-                table.insert(0, "calibration", sample.calendar.label(sample.span.trained_through))
+                table.insert(0, "calibration", sample.calendar.label(sample.window.trained_through))
         return tables | super().diagnostics(sample, fitted, states)
 
     def warnings(self, tables: Tables) -> list[str]:

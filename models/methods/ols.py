@@ -24,7 +24,7 @@ class PeriodByPeriod(ImputationMethod):
 
     def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
         windows = super().windows(sample)
-        needed_from = sample.latest_with_sales(sample.span.serves_from - 1)
+        needed_from = sample.latest_with_sales(sample.window.publishes_from - 1)
         base = None if self.chained else min(windows)
         return {period: window for period, window in windows.items() if period >= needed_from or period == base}
 
@@ -32,7 +32,9 @@ class PeriodByPeriod(ImputationMethod):
         return PeriodPricer(sample, fitted.periods)
 
     def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
-        fits = {period: fit for period, fit in sorted(fitted.periods.items()) if period in sample.span.served}
+        fits = {
+            period: fit for period, fit in sorted(fitted.periods.items()) if period in sample.window.published_periods
+        }
         rows = [
             (sample.calendar.label(each), len(sample.at(each)), fit["variance"] ** 0.5) for each, fit in fits.items()
         ]

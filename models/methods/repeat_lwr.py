@@ -30,7 +30,7 @@ class LocallyWeightedFitter(PairFitter):
 
     def refit(self, sales: Sample, period: int, calibration: Arrays) -> Refit:
         pairs, centres = Pairs.of(sales, period), Sites(calibration["centres"], calibration["sides"])
-        neighbours = Neighbours(Sites.at(pairs.places, sales.measure("barrier")[pairs.rows]))
+        neighbours = Neighbours(Sites.at(pairs.places, sales.auxiliary("barrier")[pairs.rows]))
         kernel = Kernel("tricube", True, max(np.ceil(self.nearest_share * len(pairs)), 1))
         groups = [self.levels(pairs, self.estimate(pairs, 0, calibration))]
         for centre in range(len(centres)):
@@ -47,7 +47,7 @@ class RepeatLwr(RepeatSalesMethod):
     nearest_share: float = Field(default=0.2, gt=0, le=1)
 
     @property
-    def measures(self) -> tuple[str, ...]:
+    def auxiliary_variables(self) -> tuple[str, ...]:
         return ("barrier",)
 
     @property

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from ..core.diagnostic_tables import Tables
 from ..core.sample import Arrays, Sample
-from ..repeat.pairs import FATES, PairRules, fates_by_period
+from ..repeat.pairs import PAIR_STATUSES, PairRules, statuses_by_period
 from .fitting import Fitted
 from .spliced import SplicedMethod
 
@@ -33,21 +33,23 @@ class RepeatSalesMethod(SplicedMethod):
     def memory_years(self) -> None:
         return None
 
-    def idle_sales(self, sample: Sample) -> tuple[np.ndarray, str]:
-        idle = np.ones(len(sample), dtype=bool)
-        idle[np.concatenate(self.pair_rules.rows(sample))] = False
-        return sample.row_id[idle], "in no pair that is used"
+    def unpaired_sales(self, sample: Sample) -> tuple[np.ndarray, str]:
+        unpaired = np.ones(len(sample), dtype=bool)
+        unpaired[np.concatenate(self.pair_rules.rows(sample))] = False
+        return sample.row_id[unpaired], "in no pair that is used"
 
     def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
-        return {"pairs": fates_by_period(sample)}
+        return {"pairs": statuses_by_period(sample)}
 
     def warnings(self, tables: Tables) -> list[str]:
-        counts = tables["pairs"][list(FATES)].sum()
+        counts = tables["pairs"][list(PAIR_STATUSES)].sum()
         if not counts.sum():
             return ["No property was sold twice, so there is no index. Check the property id."]
         warnings, usual = [], tables["pairs"]["used"].median()
         if counts["used"] < counts.sum() / 2:
-            causes = ", ".join(f"{count:,} {str(fate).replace('_', ' ')}" for fate, count in counts.items() if count)
+            causes = ", ".join(
+                f"{count:,} {str(status).replace('_', ' ')}" for status, count in counts.items() if count
+            )
             warnings.append(f"Most pairs of sales are left out: {causes} (see pairs.csv).")
         if usual < _FEWEST_PAIRS and not getattr(self.fitter, "shrinks", False):
             warnings.append(

@@ -25,7 +25,7 @@ class RepeatTrendFitter(PairFitter):
     def calibrate(self, training: Sample) -> Arrays:
         """An area's few pairs move its variances away from the market's only so far as they can show."""
         learnt, model = super().calibrate(training), TrendModel(self.has_slope, training.calendar.years)
-        everywhere, *areas = market_and_area_pairs(Pairs.of(training, training.span.last), int(learnt["areas"]))
+        everywhere, *areas = market_and_area_pairs(Pairs.of(training, training.window.last), int(learnt["areas"]))
         market = model.learn(everywhere, USUAL_SPREADS)
         return learnt | {"spreads": np.array([market, *(model.learn(pairs, market) for pairs in areas)])}
 
@@ -45,7 +45,7 @@ class RepeatTrend(RepeatSalesMethod):
     def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
         noise, level, growth = fitted.calibration["spreads"].T
         spreads = {
-            "calibration": sample.calendar.label(sample.span.trained_through),
+            "calibration": sample.calendar.label(sample.window.trained_through),
             "area": self.group_names(sample),
             "noise": noise,
             "level_per_year": level,

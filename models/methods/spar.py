@@ -11,7 +11,7 @@ class SparFitter(WindowFitter):
     def levels(self, sales: Sample, periods: range) -> np.ndarray:
         position = sales.period - periods.start
         prices = np.bincount(position, np.exp(sales.log_price), len(periods))
-        appraisals = np.bincount(position, sales.measure("appraisal"), len(periods))
+        appraisals = np.bincount(position, sales.auxiliary("appraisal"), len(periods))
         return np.log(np.divide(prices, appraisals, out=np.full(len(periods), np.nan), where=appraisals > 0))
 
 
@@ -19,7 +19,7 @@ class Spar(SplicedMethod):
     needs = ("appraisal",)
 
     @property
-    def measures(self) -> tuple[str, ...]:
+    def auxiliary_variables(self) -> tuple[str, ...]:
         return ("appraisal",)
 
     @property

@@ -16,10 +16,13 @@ class SplicedMethod(LinkMethod):
 
     def links(self, sample: Sample, fitted: Fitted) -> pd.DataFrame:
         names = self.group_names(sample)
-        found = {name: np.full((len(names), len(sample.span.served)), empty) for name, empty in BY_PERIOD.items()}
+        found = {
+            name: np.full((len(names), len(sample.window.published_periods)), empty)
+            for name, empty in BY_PERIOD.items()
+        }
         standing = np.full(len(names), np.nan)
         for period, fit in sorted(fitted.periods.items()):
-            stop, change = period - sample.span.serves_from + 1, fit.get("standing", standing) - standing
+            stop, change = period - sample.window.publishes_from + 1, fit.get("standing", standing) - standing
             standing = fit.get("standing", standing)
             if stop <= 0:
                 continue

@@ -42,11 +42,11 @@ class StateSpaceArea(ImputationMethod):
         return tuned | {"states": states[:, 0]}
 
     def pricer(self, sample: Sample, fitted: Fitted, states: Arrays) -> Pricer:
-        return _AreaPricer(sample.span.first, states["states"])
+        return _AreaPricer(sample.window.first, states["states"])
 
     def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
-        prices = states["states"][:, 1 : 1 + len(sample.trait_names)]
-        slopes = {period: prices[period - sample.span.first] for period in sample.span.served}
+        prices = states["states"][:, 1 : 1 + len(sample.characteristic_names)]
+        slopes = {period: prices[period - sample.window.first] for period in sample.window.published_periods}
         return {
             "parameters": parameter_table(sample, dict(zip(_VARIANCES, states["variances"], strict=True))),
             "coefficients": coefficient_table(sample, slopes),
@@ -58,18 +58,18 @@ class _AreaPricer(Pricer):
         self.first, self.states = first, states
 
     def parts(self, period: int, houses: Sample) -> np.ndarray:
-        trend, slopes, areas = np.split(self.states[period - self.first], [1, 1 + len(houses.trait_names)])
-        return np.column_stack([np.repeat(trend, len(houses)), houses.traits @ slopes, areas[houses.area]])
+        trend, slopes, areas = np.split(self.states[period - self.first], [1, 1 + len(houses.characteristic_names)])
+        return np.column_stack([np.repeat(trend, len(houses)), houses.characteristics @ slopes, areas[houses.area]])
 
 
 def _regressors(houses: Sample) -> np.ndarray:
     in_area = houses.area[:, None] == np.arange(len(houses.area_names))
-    return np.column_stack([np.ones(len(houses)), houses.traits, in_area])
+    return np.column_stack([np.ones(len(houses)), houses.characteristics, in_area])
 
 
 def _moments(sample: Sample) -> Moments:
     periods = []
-    for period in range(sample.span.first, sample.span.last + 1):
+    for period in range(sample.window.first, sample.window.last + 1):
         houses = sample.at(period)
         regressors = _regressors(houses)
         periods.append((regressors, regressors, houses.log_price, 0.0))
@@ -77,4 +77,4 @@ def _moments(sample: Sample) -> Moments:
 
 
 def _groups(sample: Sample) -> np.ndarray:
-    return np.repeat([1, 2, 3], [1, len(sample.trait_names), len(sample.area_names)])
+    return np.repeat([1, 2, 3], [1, len(sample.characteristic_names), len(sample.area_names)])

@@ -46,7 +46,9 @@ class StateSpaceGam(SplineMethod):
 
     def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
         variances = dict(zip(_VARIANCES, states["variances"], strict=True))
-        slopes = {period: states["states"][period - sample.span.first, 1:-1] for period in sample.span.served}
+        slopes = {
+            period: states["states"][period - sample.window.first, 1:-1] for period in sample.window.published_periods
+        }
         return {
             "parameters": parameter_table(sample, variances | {"spline_persistence": float(states["rho"])}),
             "coefficients": coefficient_table(sample, slopes),
@@ -55,7 +57,7 @@ class StateSpaceGam(SplineMethod):
 
 class _FilteredPricer(Pricer):
     def __init__(self, splines: PeriodPricer, states: Arrays) -> None:
-        self.splines, self.states, self.first = splines, states, splines.sample.span.first
+        self.splines, self.states, self.first = splines, states, splines.sample.window.first
 
     def parts(self, period: int, houses: Sample) -> np.ndarray:
         period = self.splines.sample.latest_with_sales(period)  # the decay of γ alone is no price change
@@ -70,12 +72,12 @@ class _FilteredPricer(Pricer):
 
 
 def _regressors(houses: Sample, fit: Arrays) -> np.ndarray:
-    return np.column_stack([np.ones(len(houses)), houses.traits, location_values(fit, houses.places)])
+    return np.column_stack([np.ones(len(houses)), houses.characteristics, location_values(fit, houses.places)])
 
 
 def _moments(sample: Sample, fitted: Fitted) -> Moments:
     splines, periods = PeriodPricer(sample, fitted.periods), []
-    for period in range(sample.span.first, sample.span.last + 1):
+    for period in range(sample.window.first, sample.window.last + 1):
         houses, fit = sample.at(period), splines.fit_at(period)
         # The gain takes this period's spline, the innovation last period's at this period's houses.
         gain, innovation = _regressors(houses, fit), _regressors(houses, splines.fit_at(period - 1))

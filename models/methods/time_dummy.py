@@ -15,7 +15,7 @@ class TimeDummyFitter(WindowFitter):
         levels = np.full(len(periods), np.nan)
         if len(sales):
             levels[np.unique(sales.period) - periods.start] = within_regression(
-                sales.traits, sales.log_price, sales.period
+                sales.characteristics, sales.log_price, sales.period
             )[1]
         return levels
 

@@ -7,7 +7,7 @@ A journal is a list of changes. Each has the sale's columns, `change` (+1 arrive
 import numpy as np
 import pandas as pd
 
-from ..core.calibration_windows import Span, knowledge_days
+from ..core.calibration_windows import CalibrationWindow, knowledge_days
 from ..core.periods import Calendar, to_days
 from ..core.sales_table import in_order
 
@@ -40,14 +40,16 @@ def differences(versions: pd.DataFrame, delivered: pd.DataFrame, effective: int)
     return pd.concat([withdrawn, arrived], ignore_index=True).assign(effective=effective)
 
 
-def visible(versions: pd.DataFrame, calendar: Calendar, span: Span, lag_days: int) -> np.ndarray:
+def visible(versions: pd.DataFrame, calendar: Calendar, window: CalibrationWindow, lag_days: int) -> np.ndarray:
     periods = calendar.period_of(to_days(versions["date"]))
-    day = knowledge_days(calendar, span, periods, lag_days)
+    day = knowledge_days(calendar, window, periods, lag_days)
     is_current = (versions["known_from"].to_numpy() <= day) & (day < versions["known_until"].to_numpy())
-    return is_current & (periods >= span.first) & (periods <= span.last)
+    return is_current & (periods >= window.first) & (periods <= window.last)
 
 
-def after_closing(versions: pd.DataFrame, calendar: Calendar, history: Span, lag_days: int) -> pd.DataFrame:
+def after_closing(
+    versions: pd.DataFrame, calendar: Calendar, history: CalibrationWindow, lag_days: int
+) -> pd.DataFrame:
     """The versions that came or went after their period closed, with `kind`: late, corrected or deleted."""
     closed = knowledge_days(calendar, history, calendar.period_of(to_days(versions["date"])), lag_days)
     is_current = versions["known_until"].to_numpy() == NEVER

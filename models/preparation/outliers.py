@@ -35,29 +35,29 @@ def find_outliers(
     influence alone would remove unusual houses at fair prices.
     """
 
-    def judge(period: int, window: Sample) -> Arrays:
-        distance, residual = cooks_distances(_regressors(window), window.log_price)
-        suspect = (distance > cooks_limit / len(window)) & (np.abs(residual) > residual_limit)
-        own = window.rows(period, period)
+    def judge(period: int, sales: Sample) -> Arrays:
+        distance, residual = cooks_distances(_regressors(sales), sales.log_price)
+        suspect = (distance > cooks_limit / len(sales)) & (np.abs(residual) > residual_limit)
+        own = sales.rows(period, period)
         return {"is_outlier": suspect[own], "distance": distance[own]}
 
     is_outlier, distances = np.zeros(len(sample), dtype=bool), np.zeros(len(sample))
     for period in sample.periods_with_sales:
-        window, rows = sample.between(*sample.window(period, 1, _WINDOW_SALES)), sample.rows(period, period)
-        verdict = recall(period, window, judge) if recall else judge(period, window)
+        sales, rows = sample.between(*sample.trailing(period, 1, _WINDOW_SALES)), sample.rows(period, period)
+        verdict = recall(period, sales, judge) if recall else judge(period, sales)
         is_outlier[rows], distances[rows] = verdict["is_outlier"], verdict["distance"]
     return is_outlier, distances
 
 
-def _regressors(window: Sample) -> np.ndarray:
+def _regressors(sales: Sample) -> np.ndarray:
     """Characteristics, a time trend, and a rough account of location."""
-    columns = [np.ones(len(window)), (window.day - window.day.mean()) / 365, window.traits]
-    columns += [np.log(window.measure(name)) for name in window.measure_names if name in _SIZES]
-    if len(np.unique(window.area)) <= len(window) / 10:
-        columns.append(dummies(window.area))
-    located = ~np.isnan(window.places[:, 0])
+    columns = [np.ones(len(sales)), (sales.day - sales.day.mean()) / 365, sales.characteristics]
+    columns += [np.log(sales.auxiliary(name)) for name in sales.auxiliary_names if name in _SIZES]
+    if len(np.unique(sales.area)) <= len(sales) / 10:
+        columns.append(dummies(sales.area))
+    located = ~np.isnan(sales.places[:, 0])
     if located.sum() >= 100:
-        centred = np.nan_to_num(window.places - window.places[located].mean(axis=0))
+        centred = np.nan_to_num(sales.places - sales.places[located].mean(axis=0))
         scaled = centred / max(centred.std(), 1.0)
         columns += [scaled, scaled**2, scaled.prod(axis=1), located]
     return np.column_stack(columns)

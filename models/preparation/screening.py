@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..core.calibration_windows import Span
+from ..core.calibration_windows import CalibrationWindow
 from ..core.errors import InputError
 from ..core.periods import Calendar, Frequency, to_days
-from ..core.sales_table import hash_rows, traits_of
+from ..core.sales_table import characteristics_of, hash_rows
 from ..core.sample import PER_SALE, Sample
 from .design import ROWS_AT_ONCE, Design
 from .outliers import Recall, find_outliers
@@ -26,19 +26,21 @@ class Screen:
     needs: tuple[str, ...]
     outlier_limits: tuple[float, float] | None
     area_dummies: bool = False
-    measures: tuple[str, ...] = ()
+    auxiliary_variables: tuple[str, ...] = ()
     max_lot_ratio: float | None = None
 
     def formula_and_houses(self, sales: pd.DataFrame) -> tuple[str, pd.DataFrame]:
         if self.characteristics is not None:
-            return self.characteristics, traits_of(sales)
+            return self.characteristics, characteristics_of(sales)
         defaults = {"floor_area": "log(floor_area)", "lot_area": "log1p(lot_area)"}
         return " + ".join(term for role, term in defaults.items() if role in sales), sales
 
-    def apply(self, sales: pd.DataFrame, span: Span, recall: Recall | None = None) -> tuple[Sample, pd.DataFrame]:
+    def apply(
+        self, sales: pd.DataFrame, window: CalibrationWindow, recall: Recall | None = None
+    ) -> tuple[Sample, pd.DataFrame]:
         """The sample, and each sale's fate: used, outlier or filtered. `sales` are in order and in the span."""
         reason = self.unusable(sales)
-        encoder = self._learn(sales, span, reason == "")
+        encoder = self._learn(sales, window, reason == "")
         new_level = encoder.new_levels(sales)
         waiting = (reason == "") & (new_level != "")
         reason[waiting] = [f"new level of {name}: {_WAITING}" for name in new_level[waiting]]
@@ -50,36 +52,36 @@ class Screen:
         incomplete = distinct[np.bincount(period_of, waiting) > MATERIAL_SHARE * np.bincount(period_of)]
         sample = replace(sample, incomplete_periods=tuple(incomplete.tolist()))
 
-        fate = np.array(["filtered", "used"], dtype=object)[(reason == "").astype(int)]
+        status = np.array(["filtered", "used"], dtype=object)[(reason == "").astype(int)]
         distance, imputed = np.full(len(sales), np.nan), np.zeros(len(sales), dtype=bool)
         imputed[usable] = was_imputed
         if self.outlier_limits:
             is_outlier, distance[usable] = find_outliers(sample, *self.outlier_limits, recall)
-            fate[usable[is_outlier]], reason[usable[is_outlier]] = "outlier", "Cook's distance"
+            status[usable[is_outlier]], reason[usable[is_outlier]] = "outlier", "Cook's distance"
             sample = sample.take(~is_outlier)
-        fates = {"row_id": sales["row_id"].to_numpy(), "fate": fate, "reason": reason}
-        return sample, pd.DataFrame(fates | {"cooks_distance": distance, "imputed": imputed})
+        statuses = {"row_id": sales["row_id"].to_numpy(), "status": status, "reason": reason}
+        return sample, pd.DataFrame(statuses | {"cooks_distance": distance, "imputed": imputed})
 
-    def sample_of(self, sales: pd.DataFrame, among: np.ndarray, span: Span) -> Sample:
+    def sample_of(self, sales: pd.DataFrame, among: np.ndarray, window: CalibrationWindow) -> Sample:
         """The marked sales, outliers and all, under a calibration that trains on all of them."""
         is_usable = among & (self.unusable(sales, among) == "")
-        return self._learn(sales, span, is_usable).encode_rows(sales, np.flatnonzero(is_usable))[0]
+        return self._learn(sales, window, is_usable).encode_rows(sales, np.flatnonzero(is_usable))[0]
 
-    def learn(self, sales: pd.DataFrame, span: Span) -> "Encoder":
-        return self._learn(sales, span, self.unusable(sales) == "")
+    def learn(self, sales: pd.DataFrame, window: CalibrationWindow) -> "Encoder":
+        return self._learn(sales, window, self.unusable(sales) == "")
 
-    def _learn(self, sales: pd.DataFrame, span: Span, is_usable: np.ndarray) -> "Encoder":
+    def _learn(self, sales: pd.DataFrame, window: CalibrationWindow, is_usable: np.ndarray) -> "Encoder":
         calendar = Calendar(self.frequency)
-        is_training = to_days(sales["date"]) <= calendar.end(span.trained_through)
+        is_training = to_days(sales["date"]) <= calendar.end(window.trained_through)
         is_training &= is_usable
         if not is_training.any():
             raise InputError(
-                f"No usable sale up to {calendar.label(span.trained_through)} to learn from. "
+                f"No usable sale up to {calendar.label(window.trained_through)} to learn from. "
                 f"This method needs {', '.join(('date', 'price', *self.needs))} for each sale."
             )
         areas = tuple(sorted(sales.loc[is_training, "area"].dropna().unique())) if "area" in sales else ()
         formula, houses = self.formula_and_houses(sales)
-        return Encoder(self, span, Design.learn(formula, houses.loc[is_training]), areas)
+        return Encoder(self, window, Design.learn(formula, houses.loc[is_training]), areas)
 
     def unusable(self, sales: pd.DataFrame, among: np.ndarray | bool = True) -> np.ndarray:
         reason = np.full(len(sales), "", dtype=object)
@@ -99,14 +101,19 @@ class Screen:
         return reason
 
 
-def final_fates(calibrations: list[pd.DataFrame], idle: np.ndarray | None = None, why_idle: str = "") -> pd.DataFrame:
+def final_statuses(
+    calibrations: list[pd.DataFrame], unpaired: np.ndarray | None = None, why_unpaired: str = ""
+) -> pd.DataFrame:
     """Each sale's fate in the first calibration that used it or judged it an outlier, else in the last."""
-    fates = pd.concat(calibrations, ignore_index=True)
-    is_filtered = fates["fate"] == "filtered"
-    fates = pd.concat([fates.loc[~is_filtered], fates.loc[is_filtered].iloc[::-1]]).drop_duplicates("row_id")
-    if idle is not None:
-        fates.loc[fates["row_id"].isin(idle) & (fates["fate"] == "used"), ["fate", "reason"]] = "filtered", why_idle
-    return fates
+    statuses = pd.concat(calibrations, ignore_index=True)
+    is_filtered = statuses["status"] == "filtered"
+    statuses = pd.concat([statuses.loc[~is_filtered], statuses.loc[is_filtered].iloc[::-1]]).drop_duplicates("row_id")
+    if unpaired is not None:
+        statuses.loc[statuses["row_id"].isin(unpaired) & (statuses["status"] == "used"), ["status", "reason"]] = (
+            "filtered",
+            why_unpaired,
+        )
+    return statuses
 
 
 @dataclass(frozen=True)
@@ -114,7 +121,7 @@ class Encoder:
     """Describes any house in the terms of one calibration."""
 
     screen: Screen
-    span: Span
+    window: CalibrationWindow
     design: Design
     area_names: tuple[str, ...]
 
@@ -127,13 +134,13 @@ class Encoder:
     def encode(self, houses: pd.DataFrame) -> tuple[Sample, np.ndarray]:
         """The houses as a sample, and which of them had a characteristic imputed."""
         calendar, days = Calendar(self.screen.frequency), to_days(houses["date"])
-        traits, imputed = self.design.encode(self.screen.formula_and_houses(houses)[1])
-        area, trait_names = self._area_codes(houses), self.design.names
+        characteristics, imputed = self.design.encode(self.screen.formula_and_houses(houses)[1])
+        area, characteristic_names = self._area_codes(houses), self.design.names
         scales = tuple(map(tuple, np.column_stack([self.design.centre, self.design.spread]).tolist()))
         if self.screen.area_dummies:
             scales += ((0.0, 1.0),) * len(self.area_names[1:])
-            traits = np.column_stack([traits, area[:, None] == np.arange(1, len(self.area_names))])
-            trait_names += tuple(f"area {name}" for name in self.area_names[1:])
+            characteristics = np.column_stack([characteristics, area[:, None] == np.arange(1, len(self.area_names))])
+            characteristic_names += tuple(f"area {name}" for name in self.area_names[1:])
         places = houses.reindex(columns=["x", "y"]).to_numpy(dtype=float, copy=True)
         places[np.isnan(places).any(axis=1)] = np.nan
         property_id = np.zeros(len(houses), dtype=np.uint64)
@@ -142,21 +149,21 @@ class Encoder:
             property_id[known] = hash_rows(houses.loc[known, "property_id"])
         sample = Sample(
             calendar=calendar,
-            span=self.span,
-            trait_names=trait_names,
-            trait_scales=scales,
+            window=self.window,
+            characteristic_names=characteristic_names,
+            characteristic_scales=scales,
             area_names=self.area_names,
-            measure_names=self.screen.measures,
+            auxiliary_names=self.screen.auxiliary_variables,
             incomplete_periods=(),
             row_id=houses["row_id"].to_numpy(),
             period=calendar.period_of(days),
             day=days,
             log_price=np.log(houses["price"].to_numpy(dtype=float)),
-            traits=traits,
+            characteristics=characteristics,
             places=np.ascontiguousarray(places),
             area=area,
             property_id=property_id,
-            measures=_as_numbers(houses.reindex(columns=list(self.screen.measures))),
+            auxiliary_variables=_as_numbers(houses.reindex(columns=list(self.screen.auxiliary_variables))),
         )
         return sample, imputed
 
@@ -181,10 +188,10 @@ class Encoder:
         return pd.Index(self.area_names).get_indexer(pd.Index(houses["area"]))
 
 
-def _as_numbers(measures: pd.DataFrame) -> np.ndarray:
+def _as_numbers(auxiliary_variables: pd.DataFrame) -> np.ndarray:
     """Dates as days, and text as a hash that a float holds exactly."""
-    numbers = np.empty(measures.shape)
-    for number, (_, values) in enumerate(measures.items()):
+    numbers = np.empty(auxiliary_variables.shape)
+    for number, (_, values) in enumerate(auxiliary_variables.items()):
         if pd.api.types.is_datetime64_dtype(values):
             column = to_days(values)
         else:

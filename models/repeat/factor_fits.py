@@ -43,7 +43,7 @@ class FactorFitter(RefittingFitter):
         return list(product(self.priors, self.factors))
 
     def calibrate(self, training: Sample) -> Arrays:
-        areas, pairs = len(training.area_names), Pairs.of(training, training.span.last)
+        areas, pairs = len(training.area_names), Pairs.of(training, training.window.last)
         if not 2 <= areas <= _MOST_AREAS:
             raise InputError(
                 f"dynamic-factor takes 2 to {_MOST_AREAS:,} areas, not {areas:,}. For one, use repeat-trend."

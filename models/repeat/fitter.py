@@ -26,8 +26,8 @@ class PairFitter(RefittingFitter):
         )
 
     def levels(self, pairs: Pairs, estimate: Estimate) -> Levels:
-        values, resold, span = estimate.levels.copy(), pairs.resales() > 0, pairs.sales.span
-        is_appended = span.first + pairs.periods - 1 > span.trained_through
+        values, resold, window = estimate.levels.copy(), pairs.resales() > 0, pairs.sales.window
+        is_appended = window.first + pairs.periods - 1 > window.trained_through
         if is_appended and not self.shrinks and (resold & ~np.isnan(values))[:-1].any():
             # A period in which no pair ended was published without a level of its own: don't splice onto it.
             values[~resold] = np.nan

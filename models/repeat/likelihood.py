@@ -62,7 +62,7 @@ class PairLikelihood:
         self.usual_holding = int(np.median(pairs.sold - pairs.bought))
 
         in_period = sparse.csr_array(sparse.eye_array(pairs.periods))[:, self.joined[1:]]
-        presale = np.nan_to_num(pairs.sales.measure("presale")[pairs.rows])
+        presale = np.nan_to_num(pairs.sales.auxiliary("presale")[pairs.rows])
         others = sparse.csr_array(np.column_stack([np.full(len(pairs), float(constant)), presale, pairs.gain]))
         columns = sparse.csr_array(sparse.hstack([in_period[pairs.sold] - in_period[pairs.bought], others]))
         self.has_presales, self.blocks = bool(presale.any()), []

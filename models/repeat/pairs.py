@@ -8,9 +8,9 @@ import pandas as pd
 
 from ..core.sample import Sample
 
-FATES = ("used", "same_period", "short_holding", "large_gain", "changed", "same_day_sales")
-_USED, _SAME_DAY = 0, len(FATES) - 1
-_MEASURES = ("pair_fate", "bought_period", "bought_log_price", "bought_ends_a_pair")
+PAIR_STATUSES = ("used", "same_period", "short_holding", "large_gain", "changed", "same_day_sales")
+_USED, _SAME_DAY = 0, len(PAIR_STATUSES) - 1
+_PAIR_VARIABLES = ("pair_status", "bought_period", "bought_log_price", "bought_ends_a_pair")
 _DAYS_A_YEAR = 365.25
 
 
@@ -28,8 +28,8 @@ class PairRules:
         same_day = (np.diff(sales.property_id[order]) == 0) & (np.diff(sales.day[order]) == 0)
         # A property sold twice on one day has no price that day.
         unclear = (np.append(same_day, False) | np.insert(same_day, 0, False))[: len(order)]
-        previous, fate = np.full(len(sales), -1), np.full(len(sales), -1, dtype=np.int8)
-        fate[order[unclear]], order = _SAME_DAY, order[~unclear]
+        previous, status = np.full(len(sales), -1), np.full(len(sales), -1, dtype=np.int8)
+        status[order[unclear]], order = _SAME_DAY, order[~unclear]
         paired = np.diff(sales.property_id[order]) == 0
         bought, sold = order[:-1][paired], order[1:][paired]
 
@@ -40,43 +40,50 @@ class PairRules:
             self.across_periods & (sales.period[bought] == sales.period[sold]),
             days < self.min_holding_days,
             np.abs(gain) > largest,
-            self.drop_changed & (sales.traits[bought] != sales.traits[sold]).any(axis=1),
+            self.drop_changed & (sales.characteristics[bought] != sales.characteristics[sold]).any(axis=1),
         ]
-        previous[sold], fate[sold] = bought, np.select(faults, range(1, len(faults) + 1), _USED)
-        return previous, fate
+        previous[sold], status[sold] = bought, np.select(faults, range(1, len(faults) + 1), _USED)
+        return previous, status
 
     def rows(self, sales: Sample) -> tuple[np.ndarray, np.ndarray]:
         """Of the earlier and the later sale of each pair that is used."""
-        previous, fate = self.apply(sales)
-        return previous[fate == _USED], np.flatnonzero(fate == _USED)
+        previous, status = self.apply(sales)
+        return previous[status == _USED], np.flatnonzero(status == _USED)
 
 
 def with_pairs(sales: Sample, rules: PairRules) -> Sample:
     """Each resale carries what its pair needs of the sale before, so any run of periods holds whole pairs."""
-    previous, fate = rules.apply(sales)
-    measures = np.empty((len(sales), len(sales.measure_names) + len(_MEASURES)))
-    measures[:, : len(sales.measure_names)] = sales.measures
-    measures[:, -4] = fate
-    for column, values in enumerate((sales.period, sales.log_price, fate == _USED), start=-3):
-        measures[:, column] = np.where(previous < 0, np.nan, values[previous])
-    paired = replace(sales, measure_names=(*sales.measure_names, *_MEASURES), measures=measures)
-    if "completed" not in sales.measure_names:
+    previous, status = rules.apply(sales)
+    auxiliary_variables = np.empty((len(sales), len(sales.auxiliary_names) + len(_PAIR_VARIABLES)))
+    auxiliary_variables[:, : len(sales.auxiliary_names)] = sales.auxiliary_variables
+    auxiliary_variables[:, -4] = status
+    for column, values in enumerate((sales.period, sales.log_price, status == _USED), start=-3):
+        auxiliary_variables[:, column] = np.where(previous < 0, np.nan, values[previous])
+    paired = replace(
+        sales, auxiliary_names=(*sales.auxiliary_names, *_PAIR_VARIABLES), auxiliary_variables=auxiliary_variables
+    )
+    if "completed" not in sales.auxiliary_names:
         return paired
-    months_early = np.nan_to_num(np.maximum(sales.measure("completed") - sales.day, 0)) * 12 / _DAYS_A_YEAR
+    months_early = np.nan_to_num(np.maximum(sales.auxiliary("completed") - sales.day, 0)) * 12 / _DAYS_A_YEAR
     change = np.where(previous < 0, np.nan, months_early - months_early[previous])
     return replace(
-        paired, measure_names=(*paired.measure_names, "presale"), measures=np.column_stack([measures, change])
+        paired,
+        auxiliary_names=(*paired.auxiliary_names, "presale"),
+        auxiliary_variables=np.column_stack([auxiliary_variables, change]),
     )
 
 
-def fates_by_period(sales: Sample) -> pd.DataFrame:
+def statuses_by_period(sales: Sample) -> pd.DataFrame:
     """How many pairs ended in each served period, by fate."""
-    served = sales.between(sales.span.serves_from, sales.span.last)
-    fate, position = served.measure("pair_fate"), served.period - sales.span.serves_from
+    published = sales.between(sales.window.publishes_from, sales.window.last)
+    status, position = published.auxiliary("pair_status"), published.period - sales.window.publishes_from
     counts = {
-        name: np.bincount(position[fate == code], minlength=len(sales.span.served)) for code, name in enumerate(FATES)
+        name: np.bincount(position[status == code], minlength=len(sales.window.published_periods))
+        for code, name in enumerate(PAIR_STATUSES)
     }
-    return pd.DataFrame({"period": [sales.calendar.label(period) for period in sales.span.served]} | counts)
+    return pd.DataFrame(
+        {"period": [sales.calendar.label(period) for period in sales.window.published_periods]} | counts
+    )
 
 
 @dataclass(frozen=True)
@@ -90,9 +97,9 @@ class Pairs:
 
     @classmethod
     def of(cls, sales: Sample, last: int) -> "Pairs":
-        rows, first = np.flatnonzero(sales.measure("pair_fate") == _USED), sales.span.first
-        bought = sales.measure("bought_period")[rows].astype(int) - first
-        gain = sales.log_price[rows] - sales.measure("bought_log_price")[rows]
+        rows, first = np.flatnonzero(sales.auxiliary("pair_status") == _USED), sales.window.first
+        bought = sales.auxiliary("bought_period")[rows].astype(int) - first
+        gain = sales.log_price[rows] - sales.auxiliary("bought_log_price")[rows]
         return cls(last - first + 1, bought, sales.period[rows] - first, gain, rows, sales)
 
     def __len__(self) -> int:
@@ -114,7 +121,7 @@ class Pairs:
 
     def sales_by_period(self) -> np.ndarray:
         """A sale that ends one pair and starts the next counts once."""
-        is_new = self.sales.measure("bought_ends_a_pair")[self.rows] == 0
+        is_new = self.sales.auxiliary("bought_ends_a_pair")[self.rows] == 0
         return self.resales() + np.bincount(self.bought[is_new], minlength=self.periods)
 
     def products(self, weights: Any = None) -> np.ndarray:

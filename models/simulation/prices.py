@@ -28,18 +28,18 @@ class PricePaths:
         fall_start = int(days * random.uniform(0.6, 0.8))
         overall = (
             random.uniform(0.02, 0.06) * years
-            + _wander(random, days, 1, growth_spread=0.04, jitter=0.012)[:, 0]
+            + _wander(random, days, 1, growth_spread=0.04, innovation_sd=0.012)[:, 0]
             + season * (np.sin(2 * np.pi * (years - 0.2)) + 0.3 * np.sin(4 * np.pi * years))
             + np.log1p(-fall) * np.clip((np.arange(days) - fall_start) / _FALL_DAYS, 0, 1)
         )
-        land_lead = 0.025 * years + _wander(random, days, 1, growth_spread=0.02, jitter=0.005)[:, 0]
+        land_lead = 0.025 * years + _wander(random, days, 1, growth_spread=0.02, innovation_sd=0.005)[:, 0]
         return cls(
             land=overall + 0.6 * land_lead,
             structure=overall - 0.4 * land_lead,
             pattern_paths=local
-            * _wander(random, days, _PATTERNS, growth_spread=0.03, jitter=0.01)
+            * _wander(random, days, _PATTERNS, growth_spread=0.03, innovation_sd=0.01)
             / np.sqrt(_PATTERNS),
-            area_paths=local * _wander(random, days, areas, growth_spread=0.01, jitter=0.005),
+            area_paths=local * _wander(random, days, areas, growth_spread=0.01, innovation_sd=0.005),
             patterns=tuple(Field.draw(random, width / 4) for _ in range(_PATTERNS)),
             fall_start=fall_start,
         )
@@ -61,12 +61,14 @@ class PricePaths:
         return PricePaths(*paths, self.patterns, self.fall_start)
 
 
-def _wander(random: np.random.Generator, days: int, count: int, growth_spread: float, jitter: float) -> np.ndarray:
-    """Paths whose yearly growth rate persists for about a year, plus a random walk of `jitter` a year."""
+def _wander(
+    random: np.random.Generator, days: int, count: int, growth_spread: float, innovation_sd: float
+) -> np.ndarray:
+    """Paths whose yearly growth rate persists for about a year, plus a random walk of `innovation_sd` a year."""
     from scipy.signal import lfilter
 
     persistence = np.exp(-1 / 365)
     shocks = random.standard_normal((days, count)) * np.sqrt(1 - persistence**2)
     shocks[0] = random.standard_normal(count)
     growth = growth_spread * np.asarray(lfilter([1], [1, -persistence], shocks, axis=0))
-    return np.cumsum(growth / 365 + random.normal(0, jitter / np.sqrt(365), (days, count)), axis=0)
+    return np.cumsum(growth / 365 + random.normal(0, innovation_sd / np.sqrt(365), (days, count)), axis=0)

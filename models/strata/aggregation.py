@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.calibration_windows import Span
+from ..core.calibration_windows import CalibrationWindow
 from ..core.errors import InputError
 from ..core.periods import Calendar, to_date
 from ..indexes.links import WHOLE_MARKET
@@ -15,7 +15,7 @@ from .split import lineage
 
 @dataclass(frozen=True)
 class Calibration:
-    span: Span
+    window: CalibrationWindow
     links: dict[str, pd.DataFrame]  # of the strata that it could estimate
     expenditure: pd.DataFrame  # training periods × strata
 
@@ -29,7 +29,7 @@ def aggregate(
     """
     listed = set() if supplied is None else set(supplied.columns)
     strata = _Strata(sorted(listed.union(*(each.expenditure.columns for each in calibrations))))
-    first = calibrations[0].span.first
+    first = calibrations[0].window.first
     levels, known = {first: np.zeros(len(strata.names))}, np.isin(strata.names, list(listed))
     gap, is_following = np.zeros(len(known)), np.zeros(len(known), dtype=bool)  # of the own index to the published
     rows, market, year, weights, linked = [], 1.0, None, gap, gap
@@ -37,7 +37,7 @@ def aggregate(
         known |= np.isin(strata.names, calibration.expenditure.columns)
         own, is_estimated = strata.columns(calibration), np.isin(strata.names, list(calibration.links))
         is_following &= is_estimated
-        for number, period in enumerate(calibration.span.served):
+        for number, period in enumerate(calibration.window.published_periods):
             before, link, sales = levels[max(period - 1, first)], own["link"][number], own["sales"][number]
             if year != (year := _year(calendar, period)):
                 linked = before
@@ -82,7 +82,10 @@ class _Strata:
     def columns(self, calibration: Calibration) -> dict[str, np.ndarray]:
         """Served periods × strata."""
         empty = {"link": 0.0, "sales": 0.0, "thin": 0.0, "error": np.nan, "level": np.nan}
-        found = {name: np.full((len(calibration.span.served), len(self.names)), fill) for name, fill in empty.items()}
+        found = {
+            name: np.full((len(calibration.window.published_periods), len(self.names)), fill)
+            for name, fill in empty.items()
+        }
         for stratum, links in calibration.links.items():
             links = links.loc[links["component"] == "property"].assign(thin=links["flag"] == "thin")
             for name, values in found.items():

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.calibration_windows import Span
+from ..core.calibration_windows import CalibrationWindow
 from ..core.errors import InputError
 from ..core.periods import Calendar, to_days
-from ..core.sales_table import TRAIT
+from ..core.sales_table import CHARACTERISTIC
 from ..indexes.links import WHOLE_MARKET
 from ..methods import Method
 
@@ -25,8 +25,8 @@ def stratum_names(levels: pd.DataFrame) -> pd.Series:
         )
         if text.str.contains(SEPARATOR, regex=False).any() or (names is None and (text == WHOLE_MARKET).any()):
             raise InputError(
-                f"strata: a value of '{str(column).removeprefix(TRAIT)}' is '{WHOLE_MARKET}' or holds '{SEPARATOR}', "
-                "which the names of strata use. Rename it."
+                f"strata: a value of '{str(column).removeprefix(CHARACTERISTIC)}' is '{WHOLE_MARKET}' or holds "
+                f"'{SEPARATOR}', which the names of strata use. Rename it."
             )
         names = text if names is None else names + SEPARATOR + text
     assert names is not None
@@ -36,7 +36,7 @@ def stratum_names(levels: pd.DataFrame) -> pd.Series:
 
 
 def strata_of(sales: pd.DataFrame, method: Method) -> pd.Series:
-    return stratum_names(sales.loc[:, [TRAIT + name for name in method.strata]])
+    return stratum_names(sales.loc[:, [CHARACTERISTIC + name for name in method.strata]])
 
 
 def lineage(name: str) -> list[str]:
@@ -50,27 +50,27 @@ class Split:
     """One calibration's sales."""
 
     sales: pd.DataFrame  # row_id, stratum, period, price
-    span: Span
+    window: CalibrationWindow
     estimated: list[str]  # the strata with enough sales to learn from
 
     @classmethod
-    def of(cls, sales: pd.DataFrame, span: Span, method: Method) -> "Split":
+    def of(cls, sales: pd.DataFrame, window: CalibrationWindow, method: Method) -> "Split":
         periods, names = Calendar(method.frequency).period_of(to_days(sales["date"])), strata_of(sales, method)
-        counts = names[(periods <= span.trained_through) & (method.screen.unusable(sales) == "")].value_counts()
+        counts = names[(periods <= window.trained_through) & (method.screen.unusable(sales) == "")].value_counts()
         estimated = sorted(map(str, counts.index[counts >= method.min_sales]))
         if not estimated:
             raise InputError(f"strata: none has min_sales = {method.min_sales} usable sales to learn from.")
-        return cls(sales[["row_id", "price"]].assign(stratum=names, period=periods), span, estimated)
+        return cls(sales[["row_id", "price"]].assign(stratum=names, period=periods), window, estimated)
 
-    def fates(self, estimated: list[pd.DataFrame]) -> pd.DataFrame:
+    def statuses(self, estimated: list[pd.DataFrame]) -> pd.DataFrame:
         """The estimated strata's, and those of the other sales."""
         others = self.sales.loc[~self.sales["stratum"].isin(self.estimated)]
         reason = np.where(others["stratum"].isna(), "in no stratum", "its stratum has too few sales to learn from")
-        rest = others[["row_id"]].assign(fate="filtered", reason=reason, cooks_distance=np.nan, imputed=False)
+        rest = others[["row_id"]].assign(status="filtered", reason=reason, cooks_distance=np.nan, imputed=False)
         return pd.concat([*estimated, rest] if len(rest) else estimated, ignore_index=True)
 
-    def expenditure(self, fates: pd.DataFrame) -> pd.DataFrame:
+    def expenditure(self, statuses: pd.DataFrame) -> pd.DataFrame:
         """Training periods × strata, without outliers: a mistyped price would weigh as ten houses."""
-        is_kept = ~self.sales["row_id"].isin(fates.loc[fates["fate"] == "outlier", "row_id"])
-        sales = self.sales.loc[is_kept & (self.sales["period"] <= self.span.trained_through)]
+        is_kept = ~self.sales["row_id"].isin(statuses.loc[statuses["status"] == "outlier", "row_id"])
+        sales = self.sales.loc[is_kept & (self.sales["period"] <= self.window.trained_through)]
         return sales.groupby(["period", "stratum"])["price"].sum().unstack(fill_value=0)

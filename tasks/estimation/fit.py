@@ -18,7 +18,7 @@ from ...project.store import Artifact, Stage, fingerprint
 from ..runtime.context import Run, stage
 from ..runtime.period_pool import content_of
 from ..runtime.progress import announce
-from .outliers import Estimate
+from .outliers import CalibrationArtifacts
 from .select import Series
 
 CALIBRATE, PERIOD_FITS, FIT = Stage("calibrate", 3), Stage("period-fits", 3), Stage("fit", 1)
@@ -37,53 +37,53 @@ class _Subsampler(Protocol):
 
 
 @stage("fit")
-def fit(run: Run, series: Series, estimates: list[Estimate]) -> list[Estimate]:
+def fit(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
     if not series.method.fitter:
-        return estimates
+        return calibrations
     # A calibration of a few parameters is shared with the scoring estimate; one that could overfit is not.
-    published = {estimate.span: estimate for estimate in estimates if not estimate.withheld}
-    teachers = [published[each.span] if each.method.shares_calibration else each for each in estimates]
+    published = {calibration.window: calibration for calibration in calibrations if not calibration.withheld}
+    teachers = [published[each.window] if each.method.shares_calibration else each for each in calibrations]
     keys = [
         [PERIOD_FITS.version, CALIBRATE.version, each.sample_key, teacher.sample_key, each.method.fit_settings]
-        for each, teacher in zip(estimates, teachers, strict=True)
+        for each, teacher in zip(calibrations, teachers, strict=True)
     ]
     found = [run.store.find(FIT, key) for key in keys]
     run.store.reused[FIT.name] += sum(map(bool, found))
     missing = [number for number, artifacts in enumerate(found) if not artifacts]
     try:
-        calibrations = _calibrate(run, [teachers[number] for number in missing])
-        for number, calibration in zip(missing, calibrations, strict=True):
-            found[number] = run.store.save(FIT, keys[number], [_fit(run, series, estimates[number], calibration)])
+        all_learnt = _calibrate(run, [teachers[number] for number in missing])
+        for number, learnt in zip(missing, all_learnt, strict=True):
+            found[number] = run.store.save(FIT, keys[number], [_fit(run, series, calibrations[number], learnt)])
     except (InputError, GateError) as error:
         raise type(error)(f"series.{series.name}: {error}") from None
-    return [replace(estimate, fits=fits) for estimate, [fits] in zip(estimates, found, strict=True)]
+    return [replace(calibration, fits=fits) for calibration, [fits] in zip(calibrations, found, strict=True)]
 
 
-def load_fits(estimate: Estimate) -> Fitted:
-    models = table_to_models(estimate.fits.read()) if estimate.fits else {}
+def load_fits(calibration: CalibrationArtifacts) -> Fitted:
+    models = table_to_models(calibration.fits.read()) if calibration.fits else {}
     return Fitted(models.pop(_CALIBRATION, {}), {int(period): arrays for period, arrays in models.items()})
 
 
 def training_content(sample: Sample) -> str:
     training = sample.training()
-    return fingerprint(content_of(training), training.row_id, training.span, training.area_names, training.calendar)
+    return fingerprint(content_of(training), training.row_id, training.window, training.area_names, training.calendar)
 
 
-def _calibrate(run: Run, estimates: list[Estimate]) -> list[Artifact]:
+def _calibrate(run: Run, calibrations: list[CalibrationArtifacts]) -> list[Artifact]:
     keys, calls = [], {}
-    for estimate in estimates:
-        training = estimate.load()[0].training()
-        keys.append(key := fingerprint(training_content(training), estimate.method.fitter))
+    for calibration in calibrations:
+        training = calibration.load()[0].training()
+        keys.append(key := fingerprint(training_content(training), calibration.method.fitter))
         if not run.store.find(CALIBRATE, [key]):
-            fitter = _fitter(run, estimate, training)
+            fitter = _fitter(run, calibration, training)
             calls[key] = (fitter, fitter.subsample(training) if isinstance(fitter, _Subsampler) else training)
     for key, learnt in zip(calls, _run_all(run, calibrate, list(calls.values())), strict=True):
         run.store.save(CALIBRATE, [key], [arrays_to_table(learnt)])
     return [run.store.find(CALIBRATE, [key])[0] for key in keys]
 
 
-def _fitter(run: Run, estimate: Estimate, sample: Sample) -> Calibrator | None:
-    fitter = estimate.method.fitter
+def _fitter(run: Run, calibration: CalibrationArtifacts, sample: Sample) -> Calibrator | None:
+    fitter = calibration.method.fitter
     return fitter.using(partial(run.workers.map, sales=len(sample))) if isinstance(fitter, ParallelFitter) else fitter
 
 
@@ -104,51 +104,51 @@ def _distinct_sales(samples: list[Sample]) -> int:
     return sum(by_period.values())
 
 
-def _fit(run: Run, series: Series, estimate: Estimate, stored: Artifact) -> pd.DataFrame:
-    sample = estimate.load()[0]
-    fitter = _fitter(run, estimate, sample)
-    calibration, pool = table_to_arrays(stored.read()), [fitter, stored, sample.calendar]
+def _fit(run: Run, series: Series, calibration: CalibrationArtifacts, stored: Artifact) -> pd.DataFrame:
+    sample = calibration.load()[0]
+    fitter = _fitter(run, calibration, sample)
+    learnt, pool = table_to_arrays(stored.read()), [fitter, stored, sample.calendar]
     known: dict[str, Arrays] = {}
     for artifact in run.store.pool(PERIOD_FITS, pool):
         known |= table_to_models(artifact.read())
 
-    windows = estimate.method.windows(sample)
+    ranges = calibration.method.windows(sample)
     contents = {
-        period: content_of(sample.at(period)) for period in range(sample.span.first, sample.span.last + 1) if windows
+        period: content_of(sample.at(period)) for period in range(sample.window.first, sample.window.last + 1) if ranges
     }
     keys = {
         period: fingerprint(
             period,
             first,
-            period > sample.span.trained_through,
+            period > sample.window.trained_through,
             "".join(map(contents.__getitem__, range(first, last + 1))),
         )
-        for period, (first, last) in windows.items()
+        for period, (first, last) in ranges.items()
     }
-    missing = {period: window for period, window in windows.items() if keys[period] not in known}
+    missing = {period: ends for period, ends in ranges.items() if keys[period] not in known}
     batches = _batches(sample, missing, _MOST_BATCHES if run.workers.scheduler else _MOST_LOCAL_BATCHES)
-    calls = [(fitter, _read_by(sample, batch), batch, calibration) for batch in batches]
+    calls = [(fitter, _read_by(sample, batch), batch, learnt) for batch in batches]
     for done, fits in enumerate(_run_all(run, fit_windows, calls), start=1):
         table = models_to_table({keys[period]: arrays for period, arrays in fits.items()})
         run.store.add_to_pool(PERIOD_FITS, pool, table)
         known |= table_to_models(table)
         announce(f"fit {series.name}", done, len(calls))
 
-    counter = SCORING_FITS if estimate.withheld else PERIOD_FITS.name
+    counter = SCORING_FITS if calibration.withheld else PERIOD_FITS.name
     run.store.computed[counter] += len(missing)
-    run.store.reused[counter] += len(windows) - len(missing)
-    return models_to_table({_CALIBRATION: calibration} | {str(period): known[key] for period, key in keys.items()})
+    run.store.reused[counter] += len(ranges) - len(missing)
+    return models_to_table({_CALIBRATION: learnt} | {str(period): known[key] for period, key in keys.items()})
 
 
-def _batches(sample: Sample, windows: dict[int, tuple[int, int]], most: int) -> list[dict[int, tuple[int, int]]]:
+def _batches(sample: Sample, ranges: dict[int, tuple[int, int]], most: int) -> list[dict[int, tuple[int, int]]]:
     """Runs of consecutive periods, that read about equal numbers of sales."""
-    if not windows:
+    if not ranges:
         return []
-    sales = sum(len(sample.between(*window)) for window in windows.values())
-    count = int(np.clip(sales // _BATCH_SALES + 1, 1, min(len(windows), most)))
-    return [{int(period): windows[period] for period in part} for part in np.array_split(sorted(windows), count)]
+    sales = sum(len(sample.between(*ends)) for ends in ranges.values())
+    count = int(np.clip(sales // _BATCH_SALES + 1, 1, min(len(ranges), most)))
+    return [{int(period): ranges[period] for period in part} for part in np.array_split(sorted(ranges), count)]
 
 
-def _read_by(sample: Sample, windows: dict[int, tuple[int, int]]) -> Sample:
-    firsts, lasts = zip(*windows.values(), strict=True)
+def _read_by(sample: Sample, ranges: dict[int, tuple[int, int]]) -> Sample:
+    firsts, lasts = zip(*ranges.values(), strict=True)
     return sample.between(min(firsts), max(lasts))

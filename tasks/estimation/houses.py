@@ -6,10 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from ...expectations.sales import UNREADABLE, sales_checks
-from ...models.core.calibration_windows import Span
+from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.errors import GateError
 from ...models.core.periods import to_date
-from ...models.core.sales_table import traits_of, with_row_ids
+from ...models.core.sales_table import characteristics_of, with_row_ids
 from ...models.core.sample import Sample
 from ...models.preparation.formula import ColumnUses
 from ...project.files import sha256
@@ -22,7 +22,7 @@ from ..reading.readers.source import read_bytes
 from ..reading.typed_table import typed_table, wanted_columns
 from ..runtime.context import Run, stage
 from ..runtime.outputs import write_csv
-from .outliers import Estimate
+from .outliers import CalibrationArtifacts
 from .select import Series
 
 HOUSES, STOCK = Stage("houses", 2), Stage("stock", 2)
@@ -32,14 +32,16 @@ def read_houses(run: Run, series: Series, path: Path, setting: str, projection: 
     """The houses as the series describes its sales, each with its `fault`, or ''."""
     project, content, method = run.project, read_bytes(path, setting), series.method
     sizes = ("floor_area", "lot_area") if method.characteristics is None else ()
-    roles = [role for role in series.roles if role in ("x", "y", "area", *sizes, *method.measures)]
-    sold = traits_of(series.versions)
+    roles = [role for role in series.roles if role in ("x", "y", "area", *sizes, *method.auxiliary_variables)]
+    sold = characteristics_of(series.versions)
     numeric = set(sold.select_dtypes("number").columns)
-    traits = ColumnUses(all=set(sold.columns), numeric=numeric, categorical=set(sold.columns) - numeric)
+    characteristics = ColumnUses(all=set(sold.columns), numeric=numeric, categorical=set(sold.columns) - numeric)
 
     def compute() -> pd.DataFrame:
-        reader = ColumnReader.of_houses(project, path.resolve(), content, wanted_columns(project, roles, traits))
-        houses = typed_table(project, reader, roles, traits, projection)
+        reader = ColumnReader.of_houses(
+            project, path.resolve(), content, wanted_columns(project, roles, characteristics)
+        )
+        houses = typed_table(project, reader, roles, characteristics, projection)
         # The checks and the encoder expect a sale.
         houses = houses.assign(date=pd.Timestamp(to_date(0)), price=1.0)
         faults = run_suite(project, houses, sales_checks(project, list(houses.columns)), run.store)[0]
@@ -52,13 +54,13 @@ def read_houses(run: Run, series: Series, path: Path, setting: str, projection: 
         return with_row_ids(houses, [name for name in houses.columns if name != "row"])
 
     settings = [project.settings.sales, project.settings.polygons(), polygon_hashes(project), projection]
-    checks = sorted(project.traits.positive)
+    checks = sorted(project.characteristics.positive)
     return run.store.cached(HOUSES, [sha256(content), settings, checks, roles, sorted(numeric), method.screen], compute)
 
 
-def encode_houses(series: Series, span: Span, houses: pd.DataFrame) -> tuple[Sample, pd.Series]:
+def encode_houses(series: Series, window: CalibrationWindow, houses: pd.DataFrame) -> tuple[Sample, pd.Series]:
     """Those that the calibration can describe, and which had a characteristic imputed; indexed like `houses`."""
-    encoder = series.method.screen.learn(series.view(span), span)
+    encoder = series.method.screen.learn(series.view(window), window)
     usable = houses.loc[houses["fault"] == ""]
     if "area" in series.method.screen.needs:
         usable = usable.loc[usable["area"].isin(encoder.area_names)]
@@ -81,13 +83,15 @@ def checked_stock(run: Run, series: Series, projection: str | None) -> Artifact:
 
 
 @stage("stock")
-def add_stock(run: Run, series: Series, estimates: list[Estimate], projection: str | None) -> list[Estimate]:
+def add_stock(
+    run: Run, series: Series, calibrations: list[CalibrationArtifacts], projection: str | None
+) -> list[CalibrationArtifacts]:
     stock = checked_stock(run, series, projection)
 
-    def encoded(estimate: Estimate) -> Artifact:
+    def encoded(calibration: CalibrationArtifacts) -> Artifact:
         def compute() -> pd.DataFrame:
-            return sample_to_table(encode_houses(series, estimate.span, stock.read())[0])
+            return sample_to_table(encode_houses(series, calibration.window, stock.read())[0])
 
-        return run.store.cached(STOCK, [stock, estimate.sample], compute)
+        return run.store.cached(STOCK, [stock, calibration.sample], compute)
 
-    return [replace(estimate, stock=encoded(estimate)) for estimate in estimates]
+    return [replace(calibration, stock=encoded(calibration)) for calibration in calibrations]

@@ -15,7 +15,7 @@ from ..runtime.context import Run, stage
 from ..runtime.period_pool import content_of, period_pool
 from .filter import FILTER, TUNE, load_states
 from .fit import load_fits, training_content
-from .outliers import Estimate, load_sample
+from .outliers import CalibrationArtifacts, load_sample
 from .select import Series
 
 IMPUTE = Stage("impute", 3, ("changes", "predictions"))
@@ -23,47 +23,54 @@ PERIOD_VALUES = Stage("period-values", 1)
 
 
 @stage("impute")
-def impute(run: Run, series: Series, estimates: list[Estimate]) -> list[Estimate]:
-    return [_imputed(run, estimate) for estimate in estimates]
+def impute(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
+    return [_imputed(run, calibration) for calibration in calibrations]
 
 
-def load_pricer(estimate: Estimate, sample: Sample) -> Pricer:
-    assert isinstance(estimate.method, ImputationMethod)
-    return estimate.method.pricer(sample, load_fits(estimate), load_states(estimate))
+def load_pricer(calibration: CalibrationArtifacts, sample: Sample) -> Pricer:
+    assert isinstance(calibration.method, ImputationMethod)
+    return calibration.method.pricer(sample, load_fits(calibration), load_states(calibration))
 
 
-def _values(run: Run, estimate: Estimate, scored: Sample, pricer: Pricer) -> np.ndarray:
+def _values(run: Run, calibration: CalibrationArtifacts, scored: Sample, pricer: Pricer) -> np.ndarray:
     """A filter that resumes leaves its past states as they were, and so the values of past sales."""
-    method, span, whole = estimate.method, estimate.span, load_sample(estimate.sample)
+    method, window, whole = calibration.method, calibration.window, load_sample(calibration.sample)
     assert isinstance(method, ImputationMethod)
     if not method.resumes:
-        return imputation.fitted_log_prices(scored, pricer, were_fitted=not estimate.withheld)
+        return imputation.fitted_log_prices(scored, pricer, were_fitted=not calibration.withheld)
 
     def valued(period: int) -> Arrays:
-        return {"value": imputation.fitted_log_prices(scored.at(period), pricer, were_fitted=not estimate.withheld)}
+        return {"value": imputation.fitted_log_prices(scored.at(period), pricer, were_fitted=not calibration.withheld)}
 
     versions = [IMPUTE.version, FILTER.version, TUNE.version]
-    inputs = [versions, training_content(whole), estimate.withheld, estimate.fits, method.model_settings]
+    inputs = [versions, training_content(whole), calibration.withheld, calibration.fits, method.model_settings]
     values, key = np.empty(len(scored)), ""
     with period_pool(run.store, PERIOD_VALUES, inputs) as pooled:
-        for period in span.served:
-            key = fingerprint(key, period, content_of(whole.at(period)) if period > span.trained_through else "")
+        for period in window.published_periods:
+            key = fingerprint(key, period, content_of(whole.at(period)) if period > window.trained_through else "")
             values[scored.rows(period, period)] = pooled(key, partial(valued, period))["value"]
     return values
 
 
-def _imputed(run: Run, estimate: Estimate) -> Estimate:
-    method, states = estimate.method, estimate.states
+def _imputed(run: Run, calibration: CalibrationArtifacts) -> CalibrationArtifacts:
+    method, states = calibration.method, calibration.states
     assert isinstance(method, ImputationMethod) and states
 
     def compute() -> list[pd.DataFrame]:
-        sample, scored = estimate.load()
-        pricer = load_pricer(estimate, sample)
-        scored = scored.between(estimate.span.serves_from, estimate.span.last)
-        predicted = _values(run, estimate, scored, pricer)
-        changes = imputation.impute(sample, pricer, method.comparison, estimate.load_stock())
+        sample, scored = calibration.load()
+        pricer = load_pricer(calibration, sample)
+        scored = scored.between(calibration.window.publishes_from, calibration.window.last)
+        predicted = _values(run, calibration, scored, pricer)
+        changes = imputation.impute(sample, pricer, method.comparison, calibration.load_stock())
         return [changes, pd.DataFrame({"row_id": scored.row_id, "predicted": predicted})]
 
-    inputs = [estimate.sample_key, estimate.fits, states, method.model_settings, method.comparison, estimate.stock]
+    inputs = [
+        calibration.sample_key,
+        calibration.fits,
+        states,
+        method.model_settings,
+        method.comparison,
+        calibration.stock,
+    ]
     changes, predictions = run.store.cached_parts(IMPUTE, inputs, compute)
-    return replace(estimate, changes=changes, predictions=predictions)
+    return replace(calibration, changes=changes, predictions=predictions)

@@ -10,28 +10,28 @@ from ...models.methods import ImputationMethod, LinkMethod
 from ...project.store import Stage
 from ..runtime.context import Run, stage
 from .fit import load_fits
-from .outliers import Estimate
+from .outliers import CalibrationArtifacts
 from .select import Series
 
 CHAIN = Stage("chain", 2)
 
 
 @stage("chain")
-def chain(run: Run, series: Series, estimates: list[Estimate]) -> list[Estimate]:
-    def linked(estimate: Estimate) -> Estimate:
-        inputs = [estimate.sample_key, estimate.fits, estimate.changes, estimate.method]
-        return replace(estimate, links=run.store.cached(CHAIN, inputs, lambda: _links(estimate)))
+def chain(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
+    def linked(calibration: CalibrationArtifacts) -> CalibrationArtifacts:
+        inputs = [calibration.sample_key, calibration.fits, calibration.changes, calibration.method]
+        return replace(calibration, links=run.store.cached(CHAIN, inputs, lambda: _links(calibration)))
 
-    return [linked(estimate) for estimate in estimates]
-
-
-def read_links(estimates: list[Estimate]) -> pd.DataFrame:
-    return join_links([estimate.links.read() for estimate in estimates if estimate.links])
+    return [linked(calibration) for calibration in calibrations]
 
 
-def _links(estimate: Estimate) -> pd.DataFrame:
-    method, sample = estimate.method, estimate.load()[0]
+def read_links(calibrations: list[CalibrationArtifacts]) -> pd.DataFrame:
+    return join_links([calibration.links.read() for calibration in calibrations if calibration.links])
+
+
+def _links(calibration: CalibrationArtifacts) -> pd.DataFrame:
+    method, sample = calibration.method, calibration.load()[0]
     if isinstance(method, LinkMethod):
-        return method.links(sample, load_fits(estimate))
-    assert isinstance(method, ImputationMethod) and estimate.changes
-    return imputed_links(sample, estimate.changes.read(), method.formula, method.chained, method.min_sales)
+        return method.links(sample, load_fits(calibration))
+    assert isinstance(method, ImputationMethod) and calibration.changes
+    return imputed_links(sample, calibration.changes.read(), method.formula, method.chained, method.min_sales)

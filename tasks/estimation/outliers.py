@@ -6,12 +6,13 @@ from functools import lru_cache, partial
 
 import pandas as pd
 
-from ...models.core.calibration_windows import Span
+from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.errors import InputError
 from ...models.core.periods import to_days
 from ...models.core.sample import COST, Arrays, Sample
 from ...models.evaluation.scores import is_withheld
 from ...models.methods import Method
+from ...models.repeat.least_squares import Estimate
 from ...project.model_tables import sample_to_table, table_to_sample
 from ...project.settings import PLANAR
 from ...project.store import Artifact, Stage, fingerprint, release_memory
@@ -34,16 +35,16 @@ def load_sample(artifact: Artifact) -> Sample:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class CalibrationArtifacts:
     """One calibration of a series on its way through the stages.
 
     With a `withheld` share of the properties left out, it serves only to score the series.
     """
 
     method: Method
-    span: Span
+    window: CalibrationWindow
     sample: Artifact
-    fates: Artifact
+    statuses: Artifact
     withheld: float = 0.0
     stock: Artifact | None = None
     fits: Artifact | None = None
@@ -70,41 +71,41 @@ class Estimate:
 
 
 @stage("outliers")
-def screen(run: Run, series: Series, projection: str | None) -> list[Estimate]:
+def screen(run: Run, series: Series, projection: str | None) -> list[CalibrationArtifacts]:
     crs = run.project.settings.sales.crs
     method = series.method if crs == PLANAR else series.method.in_metres(partial(to_metres, crs, projection))
-    costs = _construction_costs(run, series) if COST in method.measures else None
-    screened = {span: _screened(run, series, span, costs) for span in series.spans}
-    return [Estimate(method, span, sample, fates) for span, (sample, fates) in screened.items()]
+    costs = _construction_costs(run, series) if COST in method.auxiliary_variables else None
+    screened = {window: _screened(run, series, window, costs) for window in series.windows}
+    return [CalibrationArtifacts(method, window, sample, statuses) for window, (sample, statuses) in screened.items()]
 
 
-def with_scoring(run: Run, series: Series, estimates: list[Estimate]) -> list[Estimate]:
+def with_scoring(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
     """Adds a twin of each estimate that leaves out the withheld properties."""
     share = run.project.settings.scoring.withheld_share
-    if "property_id" not in series.roles or not share or not all(_can_withhold(each, share) for each in estimates):
-        return estimates
-    return estimates + [replace(each, method=each.method.for_scoring(), withheld=share) for each in estimates]
+    if "property_id" not in series.roles or not share or not all(_can_withhold(each, share) for each in calibrations):
+        return calibrations
+    return calibrations + [replace(each, method=each.method.for_scoring(), withheld=share) for each in calibrations]
 
 
-def _screened(run: Run, series: Series, span: Span, costs: pd.Series | None) -> list[Artifact]:
-    sales, rules = series.view(span), series.method.screen
+def _screened(run: Run, series: Series, window: CalibrationWindow, costs: pd.Series | None) -> list[Artifact]:
+    sales, rules = series.view(window), series.method.screen
     if costs is not None:
         sales = sales.assign(**{COST: costs.loc[series.calendar.period_of(to_days(sales["date"]))].to_numpy()})
 
     def compute() -> list[pd.DataFrame]:
-        with period_pool(run.store, PERIOD_OUTLIERS, [rules, span.first, span.trained_through]) as pooled:
+        with period_pool(run.store, PERIOD_OUTLIERS, [rules, window.first, window.trained_through]) as pooled:
 
-            def recall(period: int, window: Sample, judge: Callable[[int, Sample], Arrays]) -> Arrays:
-                return pooled(fingerprint(period, content_of(window)), partial(judge, period, window))
+            def recall(period: int, recent: Sample, judge: Callable[[int, Sample], Arrays]) -> Arrays:
+                return pooled(fingerprint(period, content_of(recent)), partial(judge, period, recent))
 
             try:
-                sample, fates = rules.apply(sales, span, recall)
+                sample, statuses = rules.apply(sales, window, recall)
             except InputError as error:
                 raise InputError(f"series.{series.name}: {error}") from None
-        return [sample_to_table(sample), fates]
+        return [sample_to_table(sample), statuses]
 
     # A row's id is a hash of its content.
-    inputs = [sales["row_id"].to_numpy(), list(sales.columns), rules, span]
+    inputs = [sales["row_id"].to_numpy(), list(sales.columns), rules, window]
     return run.store.cached_parts(OUTLIERS, inputs if costs is None else [inputs, sales[COST].to_numpy()], compute)
 
 
@@ -112,7 +113,7 @@ def _construction_costs(run: Run, series: Series) -> pd.Series:
     """By period. One that is still open makes do with the last known cost."""
     assert run.project.settings.construction_costs
     path = run.project.folder / run.project.settings.construction_costs.path
-    periods = range(series.spans[0].first, series.spans[-1].last + 1)
+    periods = range(series.windows[0].first, series.windows[-1].last + 1)
     costs = values_by_period(path, "construction_costs.path", series.calendar, periods)
     for period in periods:
         if pd.isna(costs[period]) and period <= (series.final_through or periods.start):
@@ -123,7 +124,7 @@ def _construction_costs(run: Run, series: Series) -> pd.Series:
     return costs.ffill()
 
 
-def _can_withhold(estimate: Estimate, share: float) -> bool:
-    sales = estimate.sample.read(["period", "property_id"])
-    training = sales.loc[sales["period"] <= estimate.span.trained_through, "property_id"].to_numpy()
+def _can_withhold(calibration: CalibrationArtifacts, share: float) -> bool:
+    sales = calibration.sample.read(["period", "property_id"])
+    training = sales.loc[sales["period"] <= calibration.window.trained_through, "property_id"].to_numpy()
     return not is_withheld(training, share).all()

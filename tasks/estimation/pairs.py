@@ -6,21 +6,21 @@ from ...models.repeat.pairs import with_pairs
 from ...project.model_tables import sample_to_table
 from ...project.store import Stage
 from ..runtime.context import Run, stage
-from .outliers import Estimate
+from .outliers import CalibrationArtifacts
 from .select import Series
 
 PAIRS = Stage("pairs", 1)
 
 
 @stage("pairs")
-def pair(run: Run, series: Series, estimates: list[Estimate]) -> list[Estimate]:
+def pair(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
     rules = series.method.pair_rules
     assert rules
 
-    def paired(each: Estimate) -> Estimate:
+    def paired(each: CalibrationArtifacts) -> CalibrationArtifacts:
         sample = run.store.cached(
             PAIRS, [each.sample, rules], lambda: sample_to_table(with_pairs(each.load()[0], rules))
         )
         return replace(each, sample=sample)
 
-    return [paired(estimate) for estimate in estimates]
+    return [paired(calibration) for calibration in calibrations]

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...models.core.calibration_windows import Span, first_period, plan_spans
+from ...models.core.calibration_windows import CalibrationWindow, first_period, plan_windows
 from ...models.core.errors import InputError, did_you_mean
 from ...models.core.periods import Calendar, to_date, to_day, to_days
-from ...models.core.sales_table import TRAIT, in_order, with_row_ids
+from ...models.core.sales_table import CHARACTERISTIC, in_order, with_row_ids
 from ...models.indexes.links import WHOLE_MARKET
 from ...models.methods import Method, make_method
 from ...models.preparation import journal
@@ -35,7 +35,7 @@ class Series:
     delivered: pd.DataFrame  # the rows outside quarantine: their place in the files, dates and ids
     changes: pd.DataFrame  # what this run adds to the journal
     versions: pd.DataFrame  # the journal, replayed
-    spans: list[Span]
+    windows: list[CalibrationWindow]
     final_through: int | None
     notices: list[str]
     stratum: str | None = None
@@ -52,8 +52,8 @@ class Series:
     def calendar(self) -> Calendar:
         return Calendar(self.method.frequency)
 
-    def view(self, span: Span) -> pd.DataFrame:
-        rows = np.flatnonzero(journal.visible(self.versions, self.calendar, span, self.lag_days))
+    def view(self, window: CalibrationWindow) -> pd.DataFrame:
+        rows = np.flatnonzero(journal.visible(self.versions, self.calendar, window, self.lag_days))
         is_one_run = len(rows) and rows[-1] - rows[0] + 1 == len(rows)  # which needs no copy
         return self.versions.iloc[rows[0] : rows[-1] + 1] if is_one_run else self.versions.iloc[rows]
 
@@ -63,7 +63,7 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
     record, method, cutoff = edition.record, edition.method, validated.cutoff
     calendar, lag_days, notices = Calendar(method.frequency), run.project.settings.release.lag_days, []
     roles = record.roles if record else run.project.roles
-    content = [*roles, *(TRAIT + name for name in method.columns)]
+    content = [*roles, *(CHARACTERISTIC + name for name in method.columns)]
     delivered = validated.rows.loc[~validated.is_quarantined(content), ["file", "row", *content]]
     delivered = with_row_ids(delivered, content)
 
@@ -134,7 +134,7 @@ def _check_kinds(edition: Edition, stored: pd.DataFrame, seen: pd.DataFrame) -> 
     for column in seen.columns:
         if pd.api.types.is_numeric_dtype(stored[column]) != pd.api.types.is_numeric_dtype(seen[column]):
             raise InputError(
-                f"'{column.removeprefix(TRAIT)}' has changed between numbers and text since '{edition.name}' "
+                f"'{column.removeprefix(CHARACTERISTIC)}' has changed between numbers and text since '{edition.name}' "
                 "was published. Check the delivery, or restate the series with --new-edition."
             )
 
@@ -149,19 +149,19 @@ def _scheduled(series: Series, last: int) -> Series:
     if last - first >= MAX_PERIODS:
         raise InputError(f"'{series.name}' would run over {MAX_PERIODS:,} periods. Check the earliest dates.")
     final_through = min(last, calendar.last_ended_by(series.cutoff.closing - series.lag_days))
-    spans = plan_spans(calendar, first, min(history_end, last), last, series.method.memory_years)
+    windows = plan_windows(calendar, first, min(history_end, last), last, series.method.memory_years)
     if final_through >= history_end:
-        return replace(series, spans=spans, final_through=final_through)
+        return replace(series, windows=windows, final_through=final_through)
     complete = to_date(calendar.end(history_end) + series.lag_days)
     notice = f"Nothing is final until the cut-off reaches {complete}, when the history is complete."
-    return replace(series, spans=spans, notices=[*series.notices, notice])
+    return replace(series, windows=windows, notices=[*series.notices, notice])
 
 
 def _history(series: Series, last: int) -> tuple[int, int]:
     """The first and last period of the history: those that had closed by `history_until`."""
     calendar = series.calendar
     history_end = calendar.last_ended_by(to_day(series.history_until) - series.lag_days)
-    sales = series.view(Span(journal.ALWAYS, min(history_end, last), journal.ALWAYS, last))
+    sales = series.view(CalibrationWindow(journal.ALWAYS, min(history_end, last), journal.ALWAYS, last))
     sales = sales.loc[:, ["date", *series.method.needs]].dropna()
     if sales.empty:
         needs = ", ".join(("date", "price", *series.method.needs))

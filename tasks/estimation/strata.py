@@ -12,7 +12,7 @@ from ...project.store import Artifact, Stage
 from ..reading.cells import as_numbers, as_text
 from ..reading.readers import read_cells
 from ..runtime.context import Run, stage
-from .outliers import Estimate
+from .outliers import CalibrationArtifacts
 from .select import Series
 
 AGGREGATE, JOIN = Stage("aggregate", 1, ("links", "contributions")), Stage("join-strata", 1)
@@ -27,32 +27,32 @@ class Stratified:
 @stage("stratify")
 def stratify(run: Run, series: Series) -> Stratified:
     try:
-        splits = [Split.of(series.view(span), span, series.method) for span in series.spans]
+        splits = [Split.of(series.view(window), window, series.method) for window in series.windows]
     except InputError as error:
         raise InputError(f"series.{series.name}.{error}") from None
     strata = {}
     for name, versions in series.versions.groupby(strata_of(series.versions, series.method)):
-        if spans := [split.span for split in splits if name in split.estimated]:
-            strata[str(name)] = replace(series, versions=versions, spans=spans, stratum=str(name))
+        if windows := [split.window for split in splits if name in split.estimated]:
+            strata[str(name)] = replace(series, versions=versions, windows=windows, stratum=str(name))
     return Stratified(splits, strata)
 
 
 @stage("aggregate")
 def aggregate_strata(
-    run: Run, series: Series, stratified: Stratified, by_stratum: dict[str, list[Estimate]]
-) -> tuple[list[Estimate], pd.DataFrame]:
+    run: Run, series: Series, stratified: Stratified, by_stratum: dict[str, list[CalibrationArtifacts]]
+) -> tuple[list[CalibrationArtifacts], pd.DataFrame]:
     """Estimates that stand for the whole series, and the strata's contributions."""
     supplied, splits, joined, contributions = _supplied_weights(run, series), stratified.splits, [], []
-    for withheld in sorted({each.withheld for estimates in by_stratum.values() for each in estimates}):
+    for withheld in sorted({each.withheld for calibrations in by_stratum.values() for each in calibrations}):
         members = [_members(by_stratum, split, withheld) for split in splits]
         if not all(members):
             continue
         wholes = [_joined(run, split, strata) for split, strata in zip(splits, members, strict=True)]
         inputs = [
             [
-                whole.fates,
+                whole.statuses,
                 split.sales["row_id"].to_numpy(),
-                split.span,
+                split.window,
                 [(name, each.links) for name, each in strata.items()],
             ]
             for whole, split, strata in zip(wholes, splits, members, strict=True)
@@ -64,29 +64,33 @@ def aggregate_strata(
         )
         contributions.append(shares)
         for whole, split in zip(wholes, splits, strict=True):
-            served = run.store.cached(JOIN, [links, split.span], partial(_served, links, split))
-            joined.append(replace(whole, links=served))
+            published_periods = run.store.cached(JOIN, [links, split.window], partial(_published_links, links, split))
+            joined.append(replace(whole, links=published_periods))
     return joined, contributions[0].read()
 
 
-def join_strata(run: Run, stratified: Stratified, by_stratum: dict[str, list[Estimate]]) -> list[Estimate]:
+def join_strata(
+    run: Run, stratified: Stratified, by_stratum: dict[str, list[CalibrationArtifacts]]
+) -> list[CalibrationArtifacts]:
     """Estimates that stand for the whole series, before any is fitted."""
     return [_joined(run, split, _members(by_stratum, split, withheld=0)) for split in stratified.splits]
 
 
-def _members(by_stratum: dict[str, list[Estimate]], split: Split, withheld: float) -> dict[str, Estimate]:
+def _members(
+    by_stratum: dict[str, list[CalibrationArtifacts]], split: Split, withheld: float
+) -> dict[str, CalibrationArtifacts]:
     return {
         name: each
-        for name, estimates in by_stratum.items()
-        for each in estimates
-        if (each.span, each.withheld) == (split.span, withheld)
+        for name, calibrations in by_stratum.items()
+        for each in calibrations
+        if (each.window, each.withheld) == (split.window, withheld)
     }
 
 
-def _joined(run: Run, split: Split, strata: dict[str, Estimate]) -> Estimate:
-    key = ["fates", split.sales["row_id"].to_numpy(), [(name, each.fates) for name, each in strata.items()]]
+def _joined(run: Run, split: Split, strata: dict[str, CalibrationArtifacts]) -> CalibrationArtifacts:
+    key = ["fates", split.sales["row_id"].to_numpy(), [(name, each.statuses) for name, each in strata.items()]]
     parts = tuple(strata.values())
-    whole = replace(parts[0], fates=run.store.cached(JOIN, key, partial(_fates, split, strata)), strata=parts)
+    whole = replace(parts[0], statuses=run.store.cached(JOIN, key, partial(_statuses, split, strata)), strata=parts)
     if not (predictions := [each.predictions for each in parts if each.predictions]):
         return whole
     joined = run.store.cached(
@@ -96,13 +100,13 @@ def _joined(run: Run, split: Split, strata: dict[str, Estimate]) -> Estimate:
 
 
 def _aggregate(
-    series: Series, splits: list[Split], members: list[dict[str, Estimate]], supplied: pd.DataFrame | None
+    series: Series, splits: list[Split], members: list[dict[str, CalibrationArtifacts]], supplied: pd.DataFrame | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     calibrations = [
         Calibration(
-            split.span,
+            split.window,
             {name: each.links.read() for name, each in strata.items() if each.links},
-            split.expenditure(_fates(split, strata)),
+            split.expenditure(_statuses(split, strata)),
         )
         for split, strata in zip(splits, members, strict=True)
     ]
@@ -112,13 +116,13 @@ def _aggregate(
         raise InputError(f"series.{series.name}.{error}") from None
 
 
-def _fates(split: Split, strata: dict[str, Estimate]) -> pd.DataFrame:
-    return split.fates([each.fates.read() for each in strata.values()])
+def _statuses(split: Split, strata: dict[str, CalibrationArtifacts]) -> pd.DataFrame:
+    return split.statuses([each.statuses.read() for each in strata.values()])
 
 
-def _served(links: Artifact, split: Split) -> pd.DataFrame:
+def _published_links(links: Artifact, split: Split) -> pd.DataFrame:
     table = links.read()
-    return table.loc[table["period"].isin(split.span.served)]
+    return table.loc[table["period"].isin(split.window.published_periods)]
 
 
 def _supplied_weights(run: Run, series: Series) -> pd.DataFrame | None:

@@ -41,12 +41,12 @@ class Assessment:
         self._add(half_scores(*halves), "No halves: the index has too few periods to compare them.")
 
     def add_revisions(self, series: Series, published: pd.DataFrame, later: list[pd.DataFrame]) -> None:
-        history = published.loc[: series.spans[0].trained_through]
+        history = published.loc[: series.windows[0].trained_through]
         scores = revision_scores([levels[WHOLE_MARKET] for levels in (history, *later)], series.calendar.per_year)
         self._add(scores, "No revisions: too few periods have closed.")
 
     def add_errors(self, series: Series, withheld: Withheld, folds: list[pd.DataFrame]) -> None:
-        timing = series.calendar, series.spans[0], series.lag_days
+        timing = series.calendar, series.windows[0], series.lag_days
         self.errors = pd.concat(
             prediction_errors(resales, _groups(series, resales), levels, *timing)
             for resales, levels in zip(withheld.by_fold.values(), folds, strict=True)

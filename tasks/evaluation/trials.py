@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...models.core.calibration_windows import Span
+from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.errors import InputError
 from ...models.core.periods import to_days
 from ...models.evaluation.replay import replay_start, vintage_ends
 from ...models.evaluation.resales import log_levels
 from ...models.evaluation.splits import fold_of, half_of, is_copy
 from ..estimation.links import read_links
-from ..estimation.outliers import Estimate
+from ..estimation.outliers import CalibrationArtifacts
 from ..estimation.select import Series
 from ..intake.validate import Validated
 from ..runtime.context import Run
@@ -47,15 +47,15 @@ def fold_trials(series: Series, withheld: Withheld) -> Iterator[Trial]:
 
 def vintage_trials(series: Series) -> Iterator[Trial]:
     """All history, up to each later cut-off. The series' own history is the vintage before these."""
-    first, history_end = series.spans[0].first, series.spans[0].trained_through
+    first, history_end = series.windows[0].first, series.windows[0].trained_through
     for end in vintage_ends(history_end, series.final_through or history_end)[1:]:
-        vintage = replace(series, spans=[Span(first, end, first, end)], final_through=end)
+        vintage = replace(series, windows=[CalibrationWindow(first, end, first, end)], final_through=end)
         yield f"the sales up to {series.calendar.label(end)}", vintage
 
 
-def levels_of(estimates: list[Estimate]) -> pd.DataFrame:
+def levels_of(calibrations: list[CalibrationArtifacts]) -> pd.DataFrame:
     """A flat line from no sales at all would agree perfectly with any other, so it is no index."""
-    links = read_links(estimates)
+    links = read_links(calibrations)
     if not links["sales"].any():
         raise InputError("The method can use none of these sales.")
     if np.isinf(links["link"]).any():

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ...models.core.sales_table import TRAIT, in_order, with_row_ids
+from ...models.core.sales_table import CHARACTERISTIC, in_order, with_row_ids
 from ...models.evaluation.resales import Resales
 from ...models.evaluation.scores import FEWEST_PAIRS
 from ...models.evaluation.splits import fold_of
@@ -31,7 +31,7 @@ def withhold(run: Run, validated: Validated, folds: int) -> Withheld:
     project, scoring = run.project, run.project.settings.scoring
     if "property_id" not in project.roles:
         return Withheld(folds, why_none="it is measured on resales, which need property_id under [sales.columns]")
-    strata = sorted({TRAIT + name for method in project.series.values() for name in method.strata})
+    strata = sorted({CHARACTERISTIC + name for method in project.series.values() for name in method.strata})
     columns = [*(role for role in project.roles if role in _ROLES), *strata]
     sound = validated.rows.loc[~validated.is_quarantined([])]
     seen = sound.loc[(known_days(sound) <= validated.cutoff.day) & sound["property_id"].notna(), columns]

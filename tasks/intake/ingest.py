@@ -42,14 +42,14 @@ class Delivery:
 
 @stage("ingest")
 def ingest(run: Run) -> Delivery:
-    project, sales, traits = run.project, run.project.settings.sales, run.project.traits
+    project, sales, characteristics = run.project, run.project.settings.sales, run.project.characteristics
     names = file_names(project.folder, sales.path, "sales.path")
     stamps = stamps_of(project, [*names, *project.settings.side_files().values()])
     hashed = {name: hashed_file(project.folder / name, "sales.path") for name in names}
     contents = {name: source for name, (source, _) in hashed.items()}
     check_unchanged(project, stamps)
     inputs = {name: digest for name, (_, digest) in hashed.items()} | polygon_hashes(project)
-    kinds = [sorted(names) for names in (traits.all, traits.numeric, traits.categorical)]
+    kinds = [sorted(names) for names in (characteristics.all, characteristics.numeric, characteristics.categorical)]
     key = [inputs, sales.model_dump(exclude={"max_bad_share"}), kinds, project.settings.polygons()]
 
     def typed(projection: str | None) -> Artifact:
@@ -73,9 +73,9 @@ def ingest(run: Run) -> Delivery:
 def read_sales(
     project: Project, contents: Mapping[str, Content], projection: str | None = None, recall: Recall = parse_anew
 ) -> pd.DataFrame:
-    wanted = project.settings.sales.rule_columns() | wanted_columns(project, project.roles, project.traits)
+    wanted = project.settings.sales.rule_columns() | wanted_columns(project, project.roles, project.characteristics)
     reader = ColumnReader.of_sales(project, contents, wanted, recall)
-    table = typed_table(project, reader, project.roles, project.traits, projection)
+    table = typed_table(project, reader, project.roles, project.characteristics, projection)
     apply_rules(table, reader)
     table.attrs["conventions"] = asdict(reader.conventions)
     return table

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...expectations.checks import Check, failing_rows
 from ...expectations.sales import LIMITED, REPEATED_ID, UNREADABLE
-from ...models.core.sales_table import TRAIT, hash_rows
+from ...models.core.sales_table import CHARACTERISTIC, hash_rows
 from ...models.preparation.journal import known_days
 from ...project.settings import Project
 from ...project.store import Stage, Store
@@ -19,7 +19,7 @@ PARTITION_ROWS = 250_000
 def column_name(project: Project, field: str) -> str:
     """As the user's files call it."""
     return ", ".join(
-        project.settings.sales.columns.by_role().get(field, [field.removeprefix(TRAIT).removeprefix(LIMITED)])
+        project.settings.sales.columns.by_role().get(field, [field.removeprefix(CHARACTERISTIC).removeprefix(LIMITED)])
     )
 
 
@@ -74,6 +74,6 @@ def _repeats_id(rows: pd.DataFrame, roles: list[str]) -> np.ndarray:
     """Of rows with one id, all but the first to be known; ties go by content, not by place in the file."""
     shared = rows.loc[rows["sale_id"].duplicated(keep=False) & rows["sale_id"].notna()]
     is_broken = (shared["date"].isna() | ~(shared["price"] > 0)).to_numpy()
-    traits = shared.loc[:, shared.columns.str.startswith(TRAIT) | (shared.columns == "sale_id")]
-    order = np.lexsort((hash_rows(traits), hash_rows(shared.loc[:, roles]), known_days(shared), is_broken))
+    characteristics = shared.loc[:, shared.columns.str.startswith(CHARACTERISTIC) | (shared.columns == "sale_id")]
+    order = np.lexsort((hash_rows(characteristics), hash_rows(shared.loc[:, roles]), known_days(shared), is_broken))
     return shared["sale_id"].iloc[order].duplicated().reindex(rows.index, fill_value=False).to_numpy()

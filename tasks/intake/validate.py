@@ -10,7 +10,7 @@ from ...expectations.checks import Check
 from ...expectations.sales import LIMITED, UNREADABLE, sales_checks
 from ...models.core.errors import GateError, InputError
 from ...models.core.periods import to_date, to_days
-from ...models.core.sales_table import TRAIT
+from ...models.core.sales_table import CHARACTERISTIC
 from ...models.preparation.cutoff import Cutoff, find_cutoff
 from ...project.settings import Project
 from ...project.store import Stage, release_memory
@@ -40,7 +40,7 @@ class Checked:
     def is_quarantined(self, columns: list[str]) -> np.ndarray:
         """A bad characteristic costs only the series that use it."""
         fields = self.quarantine["field"]
-        concerned = self.quarantine.loc[~fields.str.startswith(TRAIT) | fields.isin(columns), "position"]
+        concerned = self.quarantine.loc[~fields.str.startswith(CHARACTERISTIC) | fields.isin(columns), "position"]
         return np.isin(np.arange(len(self.rows)), concerned)
 
 

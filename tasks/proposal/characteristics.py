@@ -12,7 +12,7 @@ _MEASURES = (
     *("rooms", "bedrooms", "bathrooms", "year built", "age", "quality", "condition"),
     *("parking", "storey", "water", "view", "distance"),
 )
-_NOT_TRAITS = ("id", "money", "appraisal", "postcode", "municipality", "address", "street", "date", "dealing")
+_NOT_CHARACTERISTICS = ("id", "money", "appraisal", "postcode", "municipality", "address", "street", "date", "dealing")
 _MAX_LEVELS, _MAX_CATEGORIES, _MIN_PER_LEVEL = 12, 4, 15
 _TRIAL_ROWS = 2000
 _MIN_KNOWN, _MIN_EXPLAINED = 0.3, 0.01
@@ -29,7 +29,9 @@ def propose_terms(
     amounts = [sales["price"], *(sales["price"] / each.numbers.loc[sales.index] for each in terms)]
     amounts = [amount.where(np.isfinite(amount)) for amount in amounts]
     candidates = [each for each in columns if _varies(each, sales.index) and "`" not in each.name]
-    candidates = [each for each in candidates if not each.says(*_NOT_TRAITS) and not _follows(each, amounts, sales)]
+    candidates = [
+        each for each in candidates if not each.says(*_NOT_CHARACTERISTICS) and not _follows(each, amounts, sales)
+    ]
 
     for kind in _MEASURES:
         named = [each for each in candidates if each.says(kind) and each.is_numeric and each not in terms]

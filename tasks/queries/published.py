@@ -14,13 +14,13 @@ from ...models.indexes.explanation import INDEX_CHANGE, explain_change, index_pa
 from ...models.methods import ImputationMethod
 from ..estimation.houses import encode_houses, read_houses
 from ..estimation.impute import load_pricer
-from ..estimation.outliers import Estimate
+from ..estimation.outliers import CalibrationArtifacts
 from ..estimation.select import Series
 from ..runtime.context import Run
 
 
 def period_on(series: Series, date: dt.date | None) -> int:
-    calendar, first, last = series.calendar, series.spans[0].first, series.spans[-1].last
+    calendar, first, last = series.calendar, series.windows[0].first, series.windows[-1].last
     period = last if date is None else int(calendar.period_of(to_day(date)))
     if not first <= period <= last:
         start, end = to_date(calendar.start(first)), to_date(calendar.end(last))
@@ -30,7 +30,7 @@ def period_on(series: Series, date: dt.date | None) -> int:
 
 def period_with_change(series: Series, label: str | None) -> int:
     """Any period but the first, which has no change."""
-    first, last = series.spans[0].first, series.spans[-1].last
+    first, last = series.windows[0].first, series.windows[-1].last
     periods = {series.calendar.label(period): period for period in range(first + 1, last + 1)}
     label = (label or series.calendar.label(last)).upper()
     if label not in periods:
@@ -43,20 +43,23 @@ def period_with_change(series: Series, label: str | None) -> int:
 
 def serving(series: Series, period: int) -> Series:
     """The series with only the calibration that published the period."""
-    return replace(series, spans=[span for span in series.spans if period in span.served])
+    return replace(series, windows=[window for window in series.windows if period in window.published_periods])
 
 
-def value_houses(run: Run, series: Series, estimate: Estimate, period: int, path: Path) -> pd.DataFrame:
+def value_houses(run: Run, series: Series, calibration: CalibrationArtifacts, period: int, path: Path) -> pd.DataFrame:
     assert run.ledger.latest
     houses = read_houses(run, series, path, "HOUSES", run.ledger.latest.projection).read()
-    sample, imputed = encode_houses(series, estimate.span, houses)
-    sold = estimate.load()[0]
-    pricer = load_pricer(estimate, sold)
-    log_value = np.where(pricer.is_charted(sample), pricer.log_prices(period, sample), np.nan)
+    sample, imputed = encode_houses(series, calibration.window, houses)
+    sold = calibration.load()[0]
+    pricer = load_pricer(calibration, sold)
+    log_value = np.where(pricer.is_within_support(sample), pricer.log_prices(period, sample), np.nan)
     margin = pricer.price_margins(period, sample)
     values = {"value": np.exp(log_value), "lower": np.exp(log_value - margin), "upper": np.exp(log_value + margin)}
     table = houses[["row"]].assign(period=series.calendar.label(period)).join(pd.DataFrame(values, index=imputed.index))
-    is_unlike = ((sample.traits < sold.traits.min(axis=0)) | (sample.traits > sold.traits.max(axis=0))).any(axis=1)
+    is_unlike = (
+        (sample.characteristics < sold.characteristics.min(axis=0))
+        | (sample.characteristics > sold.characteristics.max(axis=0))
+    ).any(axis=1)
     remarks = {
         "a missing or unknown characteristic is imputed, and the interval does not allow for that": imputed.to_numpy(),
         "a characteristic is beyond those of all sales": is_unlike,
@@ -78,8 +81,8 @@ def published_values(run: Run, series: Series, area: str) -> pd.DataFrame:
     return values.loc[(values["area"] == area) & (values["component"] == "property")].sort_values("start")
 
 
-def explain_period(run: Run, series: Series, estimate: Estimate, period: int, area: str) -> pd.Series:
-    label, method, sample = series.calendar.label, series.method, estimate.load()[0]
+def explain_period(run: Run, series: Series, calibration: CalibrationArtifacts, period: int, area: str) -> pd.Series:
+    label, method, sample = series.calendar.label, series.method, calibration.load()[0]
     values = published_values(run, series, area).set_index("period")["value"]
     if label(period - 1) not in values:
         raise InputError(f"--period: area '{area}' has changes only after {values.index[0]}.")
@@ -88,6 +91,6 @@ def explain_period(run: Run, series: Series, estimate: Estimate, period: int, ar
     if method.strata:
         return pd.Series({INDEX_CHANGE: change}, name=name)
     if isinstance(method, ImputationMethod):
-        pricer = load_pricer(estimate, sample)
-        parts = index_parts(sample, pricer, method.comparison, method.formula, estimate.load_stock(), period, area)
+        pricer = load_pricer(calibration, sample)
+        parts = index_parts(sample, pricer, method.comparison, method.formula, calibration.load_stock(), period, area)
     return explain_change(sample, period, area, change, pricer, parts).rename(name)

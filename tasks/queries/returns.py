@@ -15,7 +15,7 @@ from ...models.methods.hwang_quigley import HwangQuigley
 from ...models.repeat.diffusion import ErrorProcess
 from ...models.repeat.mean_reversion import MODELS
 from ..estimation.fit import load_fits
-from ..estimation.outliers import Estimate
+from ..estimation.outliers import CalibrationArtifacts
 from ..estimation.select import Series
 from ..reading.dated_values import values_by_period
 from ..runtime.context import Run
@@ -59,14 +59,14 @@ def models_errors(method: Method) -> bool:
     return isinstance(method, HwangQuigley) and not method.strata
 
 
-def diffusion_tables(estimate: Estimate) -> Tables:
+def diffusion_tables(calibration: CalibrationArtifacts) -> Tables:
     """From the error process in a series' latest calibration."""
-    method, learnt = estimate.method, load_fits(estimate).calibration
+    method, learnt = calibration.method, load_fits(calibration).calibration
     assert isinstance(method, HwangQuigley)
     if "models" not in learnt:
         return {}
     fitted = {name: ErrorProcess(*row[:-1]) for name, row in zip(MODELS, learnt["models"], strict=True)}
-    truth, per_year = fitted["full"], estimate.load()[0].calendar.per_year
+    truth, per_year = fitted["full"], calibration.load()[0].calendar.per_year
     town = Town.of(method.fitter.neighbourhood, truth.spread)
     # As in the paper, the third investor takes every price at face value.
     beliefs = {

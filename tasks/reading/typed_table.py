@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...expectations.sales import DATE_ROLES, ID_ROLES, RAGGED, UNREADABLE
 from ...models.core.periods import to_days
-from ...models.core.sales_table import TRAIT
+from ...models.core.sales_table import CHARACTERISTIC
 from ...models.preparation.formula import ColumnUses
 from ...project.settings import PLANAR, Project
 from .cells.date_forms import DAY
@@ -18,15 +18,15 @@ _TEXT_ROLES = (*ID_ROLES, "area", "barrier")
 _ROUNDED_ID = r"(?:^|\x1f)[0-9][.,][0-9]{1,5}E\+[0-9]{2}(?:$|\x1f)"
 
 
-def wanted_columns(project: Project, roles: list[str], traits: ColumnUses) -> dict[str, str]:
+def wanted_columns(project: Project, roles: list[str], characteristics: ColumnUses) -> dict[str, str]:
     """Each with the setting that names it."""
     by_role = project.settings.sales.columns.by_role()
-    wanted = dict.fromkeys(sorted(traits.all), "a formula of characteristics")
+    wanted = dict.fromkeys(sorted(characteristics.all), "a formula of characteristics")
     return wanted | {name: f"sales.columns.{role}" for role in roles for name in by_role.get(role, ())}
 
 
 def typed_table(
-    project: Project, reader: ColumnReader, roles: list[str], traits: ColumnUses, projection: str | None
+    project: Project, reader: ColumnReader, roles: list[str], characteristics: ColumnUses, projection: str | None
 ) -> pd.DataFrame:
     """A row for each row of the files. Without a `projection`, the sales choose one.
 
@@ -54,11 +54,11 @@ def typed_table(
         else:
             has_thousands = role not in ("x", "y") or not is_in_degrees(crs)
             add_column(table, role, reader.text(*names), reader.numbers(names[0], has_thousands))
-    for name in sorted(traits.all):
-        if name in traits.numeric or (name not in traits.categorical and reader.looks_numeric(name)):
-            add_column(table, TRAIT + name, reader.text(name), reader.numbers(name))
+    for name in sorted(characteristics.all):
+        if name in characteristics.numeric or (name not in characteristics.categorical and reader.looks_numeric(name)):
+            add_column(table, CHARACTERISTIC + name, reader.text(name), reader.numbers(name))
         else:
-            table[TRAIT + name] = reader.labels(name)
+            table[CHARACTERISTIC + name] = reader.labels(name)
     if "x" in table:
         axes = (*by_role["x"], *by_role["y"])
         for file, places in table.groupby("file")[["x", "y"]]:

@@ -8,9 +8,9 @@ import pandas as pd
 from ...models.core.periods import to_days
 from ...models.methods import Method
 from ...models.preparation import journal
-from ...models.preparation.screening import final_fates
+from ...models.preparation.screening import final_statuses
 from ...project.store import release_memory
-from ..estimation.outliers import Estimate, load_sample
+from ..estimation.outliers import CalibrationArtifacts, load_sample
 from ..estimation.select import Series
 from ..intake.validate import Validated, count_reasons
 from ..runtime.context import Run, stage
@@ -58,51 +58,54 @@ class Account:
 
 
 @stage("account")
-def account(run: Run, series: Series, validated: Validated, estimates: list[Estimate]) -> Account:
+def account(run: Run, series: Series, validated: Validated, calibrations: list[CalibrationArtifacts]) -> Account:
     calendar, delivered = series.calendar, series.delivered
-    published = estimates[: len(series.spans)]
-    idle, why_idle = _idle_sales(series.method, published[-1])
-    fates = final_fates([each.fates.read() for each in published], idle, why_idle)
-    was_used = fates["fate"] == "used"
-    is_used = delivered["row_id"].isin(fates.loc[was_used, "row_id"])
-    imputed = delivered["row_id"].isin(fates.loc[was_used & fates["imputed"], "row_id"])
+    published = calibrations[: len(series.windows)]
+    unpaired, why_unpaired = _unpaired_sales(series.method, published[-1])
+    statuses = final_statuses([each.statuses.read() for each in published], unpaired, why_unpaired)
+    was_used = statuses["status"] == "used"
+    is_used = delivered["row_id"].isin(statuses.loc[was_used, "row_id"])
+    imputed = delivered["row_id"].isin(statuses.loc[was_used & statuses["imputed"], "row_id"])
     unused = delivered.loc[~is_used]
-    rows = unused[["file", "row", "row_id"]].merge(fates.loc[~was_used], on="row_id", how="left")
-    unusable = rows.loc[(rows["fate"] == "filtered") & (rows["reason"] != why_idle), "reason"].value_counts()
+    rows = unused[["file", "row", "row_id"]].merge(statuses.loc[~was_used], on="row_id", how="left")
+    unusable = rows.loc[(rows["status"] == "filtered") & (rows["reason"] != why_unpaired), "reason"].value_counts()
     days = to_days(unused["date"])
     unseen = {
         "after the cut-off": (journal.known_days(unused) > series.cutoff.day)
-        | (days > calendar.end(series.spans[-1].last)),
-        "before the first period": days < calendar.start(series.spans[0].first),
+        | (days > calendar.end(series.windows[-1].last)),
+        "before the first period": days < calendar.start(series.windows[0].first),
         "not in the last release, which stands": ~unused["row_id"].isin(series.versions["row_id"]).to_numpy(),
     }
     late = "came after its period closed; counts in later calibrations that reach back to it"
     rows["reason"] = rows["reason"].fillna(pd.Series(np.select(list(unseen.values()), list(unseen), late)))
-    rows["fate"] = rows["fate"].fillna("filtered")
+    rows["status"] = rows["status"].fillna("filtered")
 
-    revised = journal.after_closing(series.versions, calendar, series.spans[0], series.lag_days)
+    revised = journal.after_closing(series.versions, calendar, series.windows[0], series.lag_days)
     counts = RowCounts(
         read=len(validated.rows) + len(validated.set_aside),
         used=int(is_used.sum()),
         quarantined=len(validated.rows) - len(delivered),
-        outliers=int((rows["fate"] == "outlier").sum()),
-        filtered=int((rows["fate"] == "filtered").sum()) + len(validated.set_aside),
+        outliers=int((rows["status"] == "outlier").sum()),
+        filtered=int((rows["status"] == "filtered").sum()) + len(validated.set_aside),
         imputed=int(imputed.sum()),
         unusable={str(reason): int(count) for reason, count in unusable.items()},
         after_closing={str(kind): int(count) for kind, count in revised["kind"].value_counts().items()},
     )
-    excluded = rows.loc[:, ["file", "row", "fate", "reason", "cooks_distance"]]
-    excluded = pd.concat([excluded, validated.set_aside.assign(fate="filtered")]).sort_values(["file", "row"])
+    excluded = rows.loc[:, ["file", "row", "status", "reason", "cooks_distance"]]
+    excluded = pd.concat([excluded, validated.set_aside.assign(status="filtered")]).sort_values(["file", "row"])
+    excluded = excluded.rename(columns={"status": "fate"})  # its name in excluded.csv
     revised = revised.merge(delivered[["row_id", "file", "row"]].astype({"row": "Int64"}), on="row_id", how="left")
     revised = revised.reindex(columns=["kind", "file", "row", "sale_id", "date", "price"])
-    is_outlier = (rows["fate"] == "outlier").to_numpy()
+    is_outlier = (rows["status"] == "outlier").to_numpy()
     return Account(counts, excluded, revised, days[is_outlier], count_reasons(rows.loc[~is_outlier]))
 
 
-def _idle_sales(method: Method, estimate: Estimate) -> tuple[np.ndarray | None, str]:
-    if type(method).idle_sales is Method.idle_sales:  # it has none, so the sample need not be read
+def _unpaired_sales(method: Method, calibration: CalibrationArtifacts) -> tuple[np.ndarray | None, str]:
+    if type(method).unpaired_sales is Method.unpaired_sales:  # it has none, so the sample need not be read
         return None, ""
-    idle, (why, *_) = zip(*(method.idle_sales(part.load()[0]) for part in estimate.strata or [estimate]), strict=True)
+    unpaired, (why, *_) = zip(
+        *(method.unpaired_sales(part.load()[0]) for part in calibration.strata or [calibration]), strict=True
+    )
     load_sample.cache_clear()
     release_memory()
-    return np.concatenate(idle), why
+    return np.concatenate(unpaired), why

@@ -6,12 +6,12 @@ import pandas as pd
 
 from ...models.core.errors import GateError
 from ...models.core.periods import to_day, to_days
-from ...models.core.sales_table import TRAIT
+from ...models.core.sales_table import CHARACTERISTIC
 from ...models.indexes.links import market_rows
 from ...models.preparation import gates, journal
 from ...models.preparation.formula import column_uses
 from ..estimation.links import read_links
-from ..estimation.outliers import Estimate
+from ..estimation.outliers import CalibrationArtifacts
 from ..estimation.select import Series
 from ..runtime.context import Run, stage
 from ..runtime.outputs import write_csv
@@ -25,12 +25,14 @@ def input_findings(run: Run, series: Series) -> list[gates.Finding]:
     limits, calendar, record = run.project.settings.gates, series.calendar, series.edition.record
     is_current, judged = series.versions["known_until"].to_numpy() == journal.NEVER, _new_periods(series)
     periods, findings = calendar.period_of(to_days(series.versions["date"]))[is_current], []
-    sizes = [TRAIT + name for name in sorted(column_uses(series.method.characteristics or "").positive)]
+    sizes = [CHARACTERISTIC + name for name in sorted(column_uses(series.method.characteristics or "").positive)]
     for column in (
         name for name in ("price", "floor_area", "lot_area", "appraisal", *sizes) if name in series.versions
     ):
         values = series.versions[column].to_numpy()[is_current]
-        findings += gates.shifts(calendar, column.removeprefix(TRAIT), periods, values, judged, limits.max_shift)
+        findings += gates.shifts(
+            calendar, column.removeprefix(CHARACTERISTIC), periods, values, judged, limits.max_shift
+        )
     if record:
         arrived, withdrawn = ((series.changes["change"] == change).sum() for change in (1, -1))
         findings += gates.withdrawals(
@@ -39,17 +41,19 @@ def input_findings(run: Run, series: Series) -> list[gates.Finding]:
         # Each period as it stood when it closed, or sales that are still to come would count as lost.
         in_time = series.versions["known_from"].to_numpy()[is_current] <= calendar.end(periods) + series.lag_days
         counts = (
-            pd.Series(periods[in_time]).value_counts().reindex(range(series.spans[0].first, judged.stop), fill_value=0)
+            pd.Series(periods[in_time])
+            .value_counts()
+            .reindex(range(series.windows[0].first, judged.stop), fill_value=0)
         )
         closing = range(judged.start, (series.final_through or judged.start - 1) + 1)
         findings += gates.volume_collapses(calendar, counts, closing, limits.min_volume_share)
     return _not_overridden(run, series, findings)
 
 
-def index_findings(run: Run, series: Series, estimates: list[Estimate]) -> list[gates.Finding]:
+def index_findings(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[gates.Finding]:
     if not series.edition.record:
         return []
-    links = market_rows(read_links(estimates[: len(series.spans)]))
+    links = market_rows(read_links(calibrations[: len(series.windows)]))
     findings = gates.jumps(series.calendar, links, _new_periods(series), run.project.settings.gates.max_jump)
     return _not_overridden(run, series, findings)
 
@@ -86,5 +90,5 @@ def _not_overridden(run: Run, series: Series, findings: list[gates.Finding]) -> 
 
 def _new_periods(series: Series) -> range:
     record = series.edition.record
-    last_final = int(series.calendar.period_of(to_day(record.final_end))) if record else series.spans[0].first
-    return range(last_final + 1, series.spans[-1].last + 1)
+    last_final = int(series.calendar.period_of(to_day(record.final_end))) if record else series.windows[0].first
+    return range(last_final + 1, series.windows[-1].last + 1)

@@ -8,18 +8,20 @@ from ...models.indexes.index_table import index_table
 from ...models.indexes.links import market_rows
 from ...models.preparation import journal
 from ..estimation.links import read_links
-from ..estimation.outliers import Estimate
+from ..estimation.outliers import CalibrationArtifacts
 from ..estimation.select import Series
 
 
 def as_if_in_time(series: Series) -> Series:
     """Its final periods only, so that the result stays cached until another change comes late."""
-    last = series.spans[0].last if series.final_through is None else series.final_through
+    last = series.windows[0].last if series.final_through is None else series.final_through
     current = series.versions.loc[series.versions["known_until"] == journal.NEVER]
-    spans = [replace(span, last=min(span.last, last)) for span in series.spans if span.serves_from <= last]
-    return replace(series, versions=current.assign(known_from=journal.ALWAYS), spans=spans)
+    windows = [
+        replace(window, last=min(window.last, last)) for window in series.windows if window.publishes_from <= last
+    ]
+    return replace(series, versions=current.assign(known_from=journal.ALWAYS), windows=windows)
 
 
-def market_values(series: Series, estimates: list[Estimate]) -> pd.Series:
+def market_values(series: Series, calibrations: list[CalibrationArtifacts]) -> pd.Series:
     """By the label of the period."""
-    return index_table(series.calendar, market_rows(read_links(estimates))).set_index("period")["value"]
+    return index_table(series.calendar, market_rows(read_links(calibrations))).set_index("period")["value"]

@@ -17,7 +17,7 @@ from ...project.files import parquet_bytes, sha256
 from ...project.ledger import ReleaseRecord, SeriesRecord
 from ...project.store import Stage
 from ..estimation.links import read_links
-from ..estimation.outliers import Estimate
+from ..estimation.outliers import CalibrationArtifacts
 from ..estimation.select import Series, history_date
 from ..intake.validate import Validated
 from ..intake.watch import check_unchanged
@@ -51,11 +51,11 @@ class Draft:
 
 
 @stage("draft")
-def draft(run: Run, series: Series, estimates: list[Estimate]) -> Draft:
+def draft(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> Draft:
     edition, final, standing = series.edition, None, None
     if (own := run.ledger.values_of(series.name, edition.number)) is not None:
         final, standing = own.loc[own["status"] == "final"], own.loc[own["status"] != "final"]
-    values = index_table(series.calendar, read_links(estimates[: len(series.spans)]), final)
+    values = index_table(series.calendar, read_links(calibrations[: len(series.windows)]), final)
     final_end = None if series.final_through is None else to_date(series.calendar.end(series.final_through))
     values = values.assign(
         series=series.name,
@@ -73,8 +73,8 @@ def draft(run: Run, series: Series, estimates: list[Estimate]) -> Draft:
             roles=series.roles,
             history_until=series.history_until,
             lag_days=series.lag_days,
-            first_start=to_date(series.calendar.start(series.spans[0].first)),
-            history_end=to_date(series.calendar.end(series.spans[0].trained_through)),
+            first_start=to_date(series.calendar.start(series.windows[0].first)),
+            history_end=to_date(series.calendar.end(series.windows[0].trained_through)),
             final_end=final_end,
             cutoff=to_date(series.cutoff.day),
             closing=to_date(series.cutoff.closing),

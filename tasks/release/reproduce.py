@@ -15,10 +15,10 @@ from ...models.indexes.index_table import index_table
 from ...project.files import sha256
 from ...project.ledger import ledger_at
 from ...project.settings import Project, project_from
-from ...project.storage import LocalShelf
+from ...project.storage import LocalStorage
 from ...project.store import Store
 from ..estimation.links import read_links
-from ..estimation.outliers import Estimate
+from ..estimation.outliers import CalibrationArtifacts
 from ..estimation.select import Series
 from ..runtime.context import Run
 from ..runtime.workers import Workers
@@ -42,16 +42,16 @@ def scratch_run(project: Project, release: int | None) -> Iterator[tuple[Run, li
     ]
     with tempfile.TemporaryDirectory(prefix="rppi-") as folder, Workers() as workers:
         run = Run(replace(then, scratch=Path(folder)), ledger, workers)
-        run.store = Store(LocalShelf(Path(folder) / "cache"))
+        run.store = Store(LocalStorage(Path(folder) / "cache"))
         yield run, [f"Versions differ from the release's: {'; '.join(changed)}."] if changed else []
 
 
-def largest_gap(run: Run, series: Series, estimates: list[Estimate]) -> float:
+def largest_gap(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> float:
     """Between the release's values and intervals and today's, chained onto the same earlier final values."""
     own = run.ledger.values_of(series.name, series.edition.number)
     assert own is not None
     stored = run.ledger.latest_values.query("series == @series.name")
-    found = index_table(series.calendar, read_links(estimates), own.loc[~own["period"].isin(stored["period"])])
+    found = index_table(series.calendar, read_links(calibrations), own.loc[~own["period"].isin(stored["period"])])
     both = stored.merge(found, on=[name for name in KEY if name in found], how="outer", suffixes=("", "_now"))
     if not ((both["sales"] == both["sales_now"]) & (both["flag"] == both["flag_now"])).all():
         return np.inf

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...models.core.calibration_windows import Span
+from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.sample import Sample
 from ...models.evaluation import scores
 from ...models.indexes.links import market_rows
-from ...models.preparation.screening import final_fates
+from ...models.preparation.screening import final_statuses
 from ...models.repeat.pairs import PairRules
 from ...project.store import Artifact, Stage, release_memory
 from ..estimation.links import read_links
-from ..estimation.outliers import Estimate, load_sample
+from ..estimation.outliers import CalibrationArtifacts, load_sample
 from ..estimation.select import Series
 from ..runtime.context import Run, stage
 
@@ -30,11 +30,11 @@ class Scored:
 
 
 @stage("score")
-def score(run: Run, series: Series, estimates: list[Estimate]) -> Scored:
+def score(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> Scored:
     scoring = run.project.settings.scoring
     rules = PairRules(scoring.min_holding_days, scoring.max_annual_gain)
     inputs = [
-        [(each.sample_key, each.fates, each.links, each.predictions) for each in estimates],
+        [(each.sample_key, each.statuses, each.links, each.predictions) for each in calibrations],
         series.method.screen,
         rules,
     ]
@@ -44,7 +44,7 @@ def score(run: Run, series: Series, estimates: list[Estimate]) -> Scored:
         "method": series.method.method,
         "frequency": series.method.frequency,
     }
-    return Scored(description, *run.store.cached_parts(SCORE, inputs, lambda: _score(series, estimates, rules)))
+    return Scored(description, *run.store.cached_parts(SCORE, inputs, lambda: _score(series, calibrations, rules)))
 
 
 @stage("compare")
@@ -54,13 +54,13 @@ def compare(run: Run, scored: list[Scored]) -> list[pd.DataFrame]:
     return [part.read() for part in run.store.cached_parts(COMPARE, inputs, lambda: _compare(scored))]
 
 
-def _score(series: Series, estimates: list[Estimate], rules: PairRules) -> list[pd.DataFrame]:
-    sample = _all_used_sales(series, estimates)
-    published, for_scoring = estimates[: len(series.spans)], estimates[len(series.spans) :]
+def _score(series: Series, calibrations: list[CalibrationArtifacts], rules: PairRules) -> list[pd.DataFrame]:
+    sample = _all_used_sales(series, calibrations)
+    published, for_scoring = calibrations[: len(series.windows)], calibrations[len(series.windows) :]
     log_index = _log_index(published)
     movement = scores.movement_scores(log_index.to_numpy())
     movement["drift"] = scores.drift(log_index, scores.pooled_time_dummy(sample), series.calendar.per_year)
-    sample = replace(sample, traits=np.empty((len(sample), 0)))  # resales need none, and are copied below
+    sample = replace(sample, characteristics=np.empty((len(sample), 0)))  # resales need none, and are copied below
 
     resales = [_resale_errors(published, sample, sample, rules).assign(sample="in_sample")]
     if for_scoring:
@@ -71,28 +71,30 @@ def _score(series: Series, estimates: list[Estimate], rules: PairRules) -> list[
     return [pd.DataFrame([movement]), pd.concat(resales, ignore_index=True)]
 
 
-def _all_used_sales(series: Series, estimates: list[Estimate]) -> Sample:
+def _all_used_sales(series: Series, calibrations: list[CalibrationArtifacts]) -> Sample:
     load_sample.cache_clear()  # to make room for the sample of all calibrations
-    ids, first, last = series.versions["row_id"], series.spans[0].first, series.spans[-1].last
-    is_used = (ids.isin(_used_ids(estimates)) & ~ids.duplicated()).to_numpy()
+    ids, first, last = series.versions["row_id"], series.windows[0].first, series.windows[-1].last
+    is_used = (ids.isin(_used_ids(calibrations)) & ~ids.duplicated()).to_numpy()
     release_memory()
-    return series.method.screen.sample_of(series.versions, is_used, Span(first, last, first, last))
+    return series.method.screen.sample_of(series.versions, is_used, CalibrationWindow(first, last, first, last))
 
 
-def _used_ids(estimates: list[Estimate]) -> pd.Series:
-    fates = final_fates([each.fates.read(["row_id", "fate"]) for each in estimates if not each.withheld])
-    return fates.loc[fates["fate"] == "used", "row_id"]
+def _used_ids(calibrations: list[CalibrationArtifacts]) -> pd.Series:
+    statuses = final_statuses([each.statuses.read(["row_id", "status"]) for each in calibrations if not each.withheld])
+    return statuses.loc[statuses["status"] == "used", "row_id"]
 
 
-def _log_index(estimates: list[Estimate]) -> pd.Series:
-    links = market_rows(read_links(estimates))
+def _log_index(calibrations: list[CalibrationArtifacts]) -> pd.Series:
+    links = market_rows(read_links(calibrations))
     return pd.Series(links["link"].to_numpy().cumsum(), index=links["period"].to_numpy())
 
 
-def _resale_errors(estimates: list[Estimate], scored: Sample, fitted_on: Sample, rules: PairRules) -> pd.DataFrame:
-    log_index = _log_index(estimates)
+def _resale_errors(
+    calibrations: list[CalibrationArtifacts], scored: Sample, fitted_on: Sample, rules: PairRules
+) -> pd.DataFrame:
+    log_index = _log_index(calibrations)
     predicted = log_index.loc[scored.period].to_numpy()
-    if predictions := [each.predictions.read() for each in estimates if each.predictions]:
+    if predictions := [each.predictions.read() for each in calibrations if each.predictions]:
         predicted = pd.concat(predictions).set_index("row_id")["predicted"].reindex(scored.row_id).to_numpy()
     known = ~np.isnan(predicted)
     return scores.resale_errors(scored.take(known), predicted[known], log_index.to_numpy(), fitted_on, rules)

@@ -22,7 +22,7 @@ def delivery_summary(validated: Validated) -> list[str]:
 
 
 def series_summary(series: Series) -> str:
-    calendar, first, last = series.calendar, series.spans[0].first, series.spans[-1].last
+    calendar, first, last = series.calendar, series.windows[0].first, series.windows[-1].last
     periods = calendar.period_of(to_days(series.delivered["date"]))
     counts = np.bincount(periods[(periods >= first) & (periods <= last)] - first, minlength=last - first + 1)
     thin = (counts < series.method.min_sales).sum()

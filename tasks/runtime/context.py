@@ -12,7 +12,7 @@ from prefect.context import FlowRunContext
 
 from ...project.ledger import Ledger
 from ...project.settings import Project
-from ...project.storage import LocalShelf, RemoteShelf
+from ...project.storage import LocalStorage, RemoteStorage
 from ...project.store import Store
 from ...project.upkeep import SHARED
 from .faults import may_pass
@@ -32,7 +32,7 @@ class Run:
     def __init__(self, project: Project, ledger: Ledger, workers: Workers) -> None:
         self.project, self.ledger, self.workers = project, ledger, workers
         url = project.settings.cache.url
-        self.store = Store(RemoteShelf(url) if url else LocalShelf(project.folder / "cache"))
+        self.store = Store(RemoteStorage(url) if url else LocalStorage(project.folder / "cache"))
 
     def aside(self, purpose: str) -> "Run":
         """For estimates that are not to be published."""

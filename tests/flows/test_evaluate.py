@@ -3,7 +3,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROLES, TRAITS, errors_against_truth, market, release, rms, write_project
+from support import CHARACTERISTICS, ROLES, errors_against_truth, market, release, rms, write_project
 
 from rppi.cli.evaluation import print_evaluation
 from rppi.flows import evaluate
@@ -44,8 +44,8 @@ def test_the_series_nearest_the_truth_ranks_first(tmp_path, capsys):
     simulated = market(sales_per_week=15, noise=0.05, local_trends=6.0, areas=3)
     series = {
         "a-median-with-a-name-so-long-that-it-would-push-the-table-over-the-edge": MEDIAN,
-        "market": {"method": "time-dummy", "characteristics": TRAITS + " + C(area)"},
-        "areas": {"method": "ols", "characteristics": TRAITS, "by_area": True},
+        "market": {"method": "time-dummy", "characteristics": CHARACTERISTICS + " + C(area)"},
+        "areas": {"method": "ols", "characteristics": CHARACTERISTICS, "by_area": True},
     }
     table = evaluated(tmp_path, simulated.sales, series)
 

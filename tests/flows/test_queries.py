@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from support import TRAITS, market, write_project
+from support import CHARACTERISTICS, market, write_project
 from support import release as run
 
 from rppi.flows import explain, value
@@ -16,11 +16,11 @@ from rppi.models.dynamic.trend import TrendFilter
 SALES = market(years=2, keying_errors=0).sales
 SOLD, UNSEEN = SALES[SALES.index % 4 > 0], SALES[SALES.index % 4 == 0]
 STOCK = UNSEEN[UNSEEN["type"] == "terraced"].drop(columns=["date", "price", "sale_id"])
-WEEKLY = {"frequency": "week", "characteristics": TRAITS, "by_area": True}
+WEEKLY = {"frequency": "week", "characteristics": CHARACTERISTICS, "by_area": True}
 SERIES = {
     "weekly": WEEKLY,
     "stock": WEEKLY | {"basket": "stock"},
-    "fisher": {"method": "ols", "characteristics": TRAITS, "formula": "fisher"},
+    "fisher": {"method": "ols", "characteristics": CHARACTERISTICS, "formula": "fisher"},
     "median": {"method": "median"},
 }
 HISTORY = {"history_until": "2014-12-31"}

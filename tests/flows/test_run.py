@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROLES, TRAITS, assert_same_numbers, finals, market, quick, write_project
+from support import CHARACTERISTICS, ROLES, assert_same_numbers, finals, market, quick, write_project
 from support import release as run
 
 from rppi.models import InputError, price_index
@@ -15,13 +15,13 @@ from rppi.models.methods import METHODS
 SALES = market(sales_per_week=25, years=4, first_year=2013).sales
 HISTORY = {"history_until": "2014-12-31"}
 EVERY_METHOD = {name: {"method": name, "frequency": "quarter"} | quick(name) for name in METHODS} | {
-    "weekly": {"method": "ols", "frequency": "week", "characteristics": TRAITS},
+    "weekly": {"method": "ols", "frequency": "week", "characteristics": CHARACTERISTICS},
     "direct": {"method": "gam", "chained": False, "formula": "fisher", "imputation": "single", "basis_size": 12},
     "areas": {"frequency": "quarter", "by_area": True, "basket": "period"},
     "strata": {"method": "time-dummy", "strata": "type"},
     "yearly": {"method": "time-dummy", "frequency": "year", "by_area": True},
 }
-MONTHLY = {"monthly": {"method": "ols", "frequency": "month", "characteristics": TRAITS}}
+MONTHLY = {"monthly": {"method": "ols", "frequency": "month", "characteristics": CHARACTERISTICS}}
 
 
 def until(date):

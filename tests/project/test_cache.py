@@ -1,13 +1,13 @@
 import datetime as dt
 
 import pytest
-from support import SCORED, TRAITS, market, write_project
+from support import CHARACTERISTICS, SCORED, market, write_project
 from support import release as run
 
 from rppi.models import InputError
 
 SALES = market(years=2).sales.query("date >= '2014-08-01'")
-WEEKLY = {"weekly": {"method": "ss-gam", "frequency": "week", "characteristics": TRAITS, "basis_size": 10}}
+WEEKLY = {"weekly": {"method": "ss-gam", "frequency": "week", "characteristics": CHARACTERISTICS, "basis_size": 10}}
 HISTORY = {"history_until": "2014-12-31"}
 QUARTERLY = {"quarterly": {"method": "ols"}}
 

@@ -3,14 +3,16 @@
 import pandas as pd
 
 from ....expectations.sales import LIMITED
-from ....models.core.sales_table import TRAIT
+from ....models.core.sales_table import CHARACTERISTIC
 from ...reading.cells.text import name_key
 from ...reading.column_reader import ColumnReader
 
 
 def columns_from(table: pd.DataFrame, reader: ColumnReader, name: str) -> list[str]:
     sources = {role: names[0] for role, names in reader.sales.columns.by_role().items() if len(names) == 1}
-    sources |= {column: column.partition(":")[2] for column in table.columns if column.startswith((TRAIT, LIMITED))}
+    sources |= {
+        column: column.partition(":")[2] for column in table.columns if column.startswith((CHARACTERISTIC, LIMITED))
+    }
     return [column for column, source in sources.items() if name_key(source) == name_key(name)]
 
 

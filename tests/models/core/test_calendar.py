@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from support import market
 
-from rppi.models.core.calibration_windows import first_period, plan_spans
+from rppi.models.core.calibration_windows import first_period, plan_windows
 from rppi.models.core.periods import Calendar, to_date, to_day, to_days
 from rppi.models.preparation.cutoff import find_cutoff
 
@@ -41,11 +41,13 @@ def test_labels(frequency, date, label):
 def test_calibrations_serve_each_period_once_and_change_at_year_ends(frequency):
     calendar = Calendar(frequency)
     first, history_end, last = calendar.period_of(to_days(["2005-03-01", "2012-06-30", "2016-05-01"])).tolist()
-    spans = plan_spans(calendar, first, history_end, last, years=5)
-    assert [period for span in spans for period in span.served] == list(range(first, last + 1))
-    for span in spans[1:]:
-        assert span.trained_through == span.serves_from - 1
-        assert to_date(calendar.end(span.serves_from)).year == to_date(calendar.end(span.trained_through)).year + 1
+    windows = plan_windows(calendar, first, history_end, last, years=5)
+    assert [period for window in windows for period in window.published_periods] == list(range(first, last + 1))
+    for window in windows[1:]:
+        assert window.trained_through == window.publishes_from - 1
+        assert (
+            to_date(calendar.end(window.publishes_from)).year == to_date(calendar.end(window.trained_through)).year + 1
+        )
 
 
 def test_first_period_skips_stray_and_thin_ones():

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import TRAITS, errors_against_truth, market, quick, reference_data, rms, sample_of
+from support import CHARACTERISTICS, errors_against_truth, market, quick, reference_data, rms, sample_of
 
 from rppi.models import price_index
 from rppi.models.api.in_memory import fit_periods
 from rppi.models.methods import METHODS
 
-WEEKLY = {"frequency": "week", "characteristics": TRAITS, "by_area": True}
+WEEKLY = {"frequency": "week", "characteristics": CHARACTERISTICS, "by_area": True}
 SMALL = market()
 
 
@@ -47,12 +47,12 @@ def test_a_handful_of_sales_gives_a_finite_index(count):
 
 def test_later_sales_change_no_earlier_value_and_resuming_no_bit():
     method, sample = sample_of(SMALL.sales, **WEEKLY)
-    sample = replace(sample, span=replace(sample.span, trained_through=sample.span.last - 40))
+    sample = replace(sample, window=replace(sample.window, trained_through=sample.window.last - 40))
     fitted = fit_periods(sample, method)
-    tuned, stop = method.tune(sample.training(), fitted), sample.span.last - 10
+    tuned, stop = method.tune(sample.training(), fitted), sample.window.last - 10
     whole = method.filter(sample, fitted, tuned)
     part = method.filter(
-        replace(sample.between(sample.span.first, stop), span=replace(sample.span, last=stop)), fitted, tuned
+        replace(sample.between(sample.window.first, stop), window=replace(sample.window, last=stop)), fitted, tuned
     )
     np.testing.assert_array_equal(part["deviations"], whole["deviations"][:-10])
     np.testing.assert_equal(method.resume(sample, fitted, part), whole)
@@ -99,10 +99,12 @@ def test_every_method_tells_areas_apart_and_flags_those_without_sales(method):
 def test_king_county_follows_the_pooled_time_dummy_with_far_less_noise():
     sales = pd.read_csv(reference_data("kc_house_data.csv.gz"))
     sales = sales.assign(x=sales["long"] * 75_100, y=sales["lat"] * 111_200, area=sales["zipcode"])
-    traits = "log(sqft_living) + log(sqft_lot) + grade + condition + view + waterfront + bedrooms"
-    ours = np.log(price_index(sales, frequency="week", characteristics=traits)["value"])[:53]
+    characteristics = "log(sqft_living) + log(sqft_lot) + grade + condition + view + waterfront + bedrooms"
+    ours = np.log(price_index(sales, frequency="week", characteristics=characteristics)["value"])[:53]
     dummy = np.log(
-        price_index(sales, method="time-dummy", frequency="week", characteristics=traits + " + C(area)")["value"]
+        price_index(sales, method="time-dummy", frequency="week", characteristics=characteristics + " + C(area)")[
+            "value"
+        ]
     )[:53]
     assert abs((ours - dummy)[-13:].mean() - (ours - dummy)[:13].mean()) < 0.02
     assert ours.diff().std() < 0.6 * dummy.diff().std()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 from scipy.stats import multivariate_normal
-from support import TRAITS, market, sample_of
+from support import CHARACTERISTICS, market, sample_of
 
 from rppi.models.dynamic import trend
 from rppi.models.dynamic.deviations import PRIOR, DeviationFilter, Evidence, estimate_parameters
@@ -19,10 +19,10 @@ MEDIANS = np.array(list(PRIOR.values()))
 
 def dense_deviations(model, periods, noise):
     """A textbook filter on the contrasts between each period's sales."""
-    traits, surface, areas, reach = model.parameters
+    characteristics, surface, areas, reach = model.parameters
     scaled = 3**0.5 * np.linalg.norm(KNOTS[:, None] - KNOTS, axis=2) / (reach * KNOTS.var(axis=0).sum() ** 0.5)
     shocks = linalg.block_diag(
-        traits**2 * np.eye(2), 0.05**2, surface**2 * (1 + scaled) * np.exp(-scaled), areas**2 * np.eye(3)
+        characteristics**2 * np.eye(2), 0.05**2, surface**2 * (1 + scaled) * np.exp(-scaled), areas**2 * np.eye(3)
     )
     (mean, covariance), likelihood = model.start().values(), 0
     for loadings, prices in periods:
@@ -74,7 +74,7 @@ def exact_level(parameters, step, measured, variance, regimes):
     surge = parameters["surge_spread"] ** 2 * (spell[:, None] == spell) * np.array(regimes)
     summed = step * np.tri(count)
     cycle = np.cos(2 * np.pi * step * lag) + 0.25 * np.cos(4 * np.pi * step * lag)
-    prior = 1 + parameters["jitter"] ** 2 * step * earlier + summed @ (0.05**2 + slope + surge) @ summed.T
+    prior = 1 + parameters["level_sd"] ** 2 * step * earlier + summed @ (0.05**2 + slope + surge) @ summed.T
     prior += parameters["season_spread"] ** 2 * (1 + 0.01 * step * earlier) * cycle
     seen = ~np.isnan(measured)
     spread = prior[np.ix_(seen, seen)] + variance * np.eye(seen.sum())
@@ -109,10 +109,16 @@ def test_trend_equals_the_sum_over_all_paths_of_regimes(monkeypatch, surge_rate,
 
 
 def test_static_map_recovers_a_known_surface_and_the_tails():
-    sample = sample_of(market(sales_per_week=120).sales, characteristics=TRAITS, remove_outliers=False)[1]
+    sample = sample_of(market(sales_per_week=120).sales, characteristics=CHARACTERISTICS, remove_outliers=False)[1]
     random, (east, north) = np.random.default_rng(0), sample.places.T
     location = 0.3 * np.sin(east / 1500) * np.cos(north / 2500) + 0.1 * (sample.area == 2)
-    prices = 12 + 0.05 * sample.period + 0.2 * sample.traits[:, 0] + location + 0.1 * random.standard_t(4, len(sample))
+    prices = (
+        12
+        + 0.05 * sample.period
+        + 0.2 * sample.characteristics[:, 0]
+        + location
+        + 0.1 * random.standard_t(4, len(sample))
+    )
     static = StaticMapFitter().calibrate(replace(sample, log_price=prices))
     assert np.std(location_values(static, sample) - location) < 0.02
     np.testing.assert_allclose(static["slopes"], [0.2, 0, 0, 0, 0], atol=0.01)

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import ttest_rel
 from support import market
 
-from rppi.models.core.calibration_windows import Span
+from rppi.models.core.calibration_windows import CalibrationWindow
 from rppi.models.core.periods import Calendar, to_day
 from rppi.models.evaluation.accuracy import accuracy_scores, on_common_pairs
 from rppi.models.evaluation.replay import replay_start
@@ -52,7 +52,7 @@ def test_a_resale_is_predicted_by_its_own_area_and_forward_by_what_was_final():
     ]
     bought, sold, area, kfold, forward = zip(*cases, strict=True)
     resales = Resales(*(pd.DataFrame({"date": pd.to_datetime(dates), "price": 1.0}) for dates in (bought, sold)))
-    errors = prediction_errors(resales, pd.Series(area), levels, MONTHS, Span(0, 2, 0, 5), lag_days=10)
+    errors = prediction_errors(resales, pd.Series(area), levels, MONTHS, CalibrationWindow(0, 2, 0, 5), lag_days=10)
     np.testing.assert_array_equal(errors[["kfold", "forward"]].T, [kfold, forward])
     assert errors["market"].iloc[0] == 31
 

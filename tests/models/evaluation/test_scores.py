@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.stats import ttest_rel
 from statsmodels.tsa.stattools import acf
-from support import TRAITS, market, sample_of
+from support import CHARACTERISTICS, market, sample_of
 
 from rppi.models import price_index
 from rppi.models.evaluation import scores
@@ -35,12 +35,12 @@ def test_paired_test_and_autocorrelation_equal_the_libraries():
 
 
 def test_drift_compares_the_last_year_with_the_first():
-    yardstick = pd.Series(np.random.default_rng(0).normal(size=20))
-    assert scores.drift(yardstick + 3 + 0.01 * np.arange(20), yardstick, per_year=4) == pytest.approx(0.16)
+    benchmark = pd.Series(np.random.default_rng(0).normal(size=20))
+    assert scores.drift(benchmark + 3 + 0.01 * np.arange(20), benchmark, per_year=4) == pytest.approx(0.16)
 
 
 def test_the_yardstick_equals_a_regression_with_hundreds_of_area_dummies():
     sales, settings = market(areas=300).sales, {"method": "time-dummy", "remove_outliers": False}
-    levels = scores.pooled_time_dummy(sample_of(sales, characteristics=TRAITS, **settings)[1]).to_numpy()
-    expected = price_index(sales, characteristics=TRAITS + " + C(area)", **settings)["value"]
+    levels = scores.pooled_time_dummy(sample_of(sales, characteristics=CHARACTERISTICS, **settings)[1]).to_numpy()
+    expected = price_index(sales, characteristics=CHARACTERISTICS + " + C(area)", **settings)["value"]
     np.testing.assert_allclose(100 * np.exp(levels - levels[0]), expected)

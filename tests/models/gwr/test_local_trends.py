@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from support import TRAITS, market
+from support import CHARACTERISTICS, market
 
 from rppi.models import InputError, diagnostics, price_index
 
-SETTINGS = {"method": "gwr-trend", "characteristics": TRAITS, "degrees_of_freedom_per_year": 1.3}
+SETTINGS = {"method": "gwr-trend", "characteristics": CHARACTERISTICS, "degrees_of_freedom_per_year": 1.3}
 PLACES = {"west": (1350, 2000), "east": (2650, 2000)}
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
-from support import TRAITS, market, sample_of
+from support import CHARACTERISTICS, market, sample_of
 
 from rppi.models.api.in_memory import fit_periods
 from rppi.models.hedonic.period_fits import location_values
@@ -55,7 +55,7 @@ def test_maximum_likelihood_recovers_the_variances():
 
 @pytest.fixture(scope="module")
 def monthly():
-    method, sample = sample_of(market().sales, method="ss-gam", frequency="month", characteristics=TRAITS)
+    method, sample = sample_of(market().sales, method="ss-gam", frequency="month", characteristics=CHARACTERISTICS)
     fitted = fit_periods(sample, method)
     return method, sample, fitted, method.tune(sample, fitted)
 
@@ -66,12 +66,12 @@ def test_innovation_takes_last_periods_spline_and_gain_this_periods(monthly):
     for period, fit in fitted.periods.items():
         houses = sample.at(period)
         now, before = (
-            np.column_stack([np.ones(len(houses)), houses.traits, location_values(spline, houses.places)])
+            np.column_stack([np.ones(len(houses)), houses.characteristics, location_values(spline, houses.places)])
             for spline in (fit, fitted.periods.get(period - 1, fit))
         )
         periods.append((now, before, houses.log_price, fit["variance"]))
     slopes, (noise, trend, prices, weight) = fitted.calibration["slopes"], tuned["variances"]
-    start = np.array([fitted.periods[sample.span.first]["level"], *slopes, 1])
+    start = np.array([fitted.periods[sample.window.first]["level"], *slopes, 1])
     transition = [*np.ones(len(slopes) + 1), tuned["rho"]]
     expected, _ = textbook_filter(periods, start, transition, noise, [trend, *[prices] * len(slopes), weight])
     np.testing.assert_allclose(method.filter(sample, fitted, tuned)["states"], expected, atol=1e-8)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from support import TRAITS, market
+from support import CHARACTERISTICS, market
 
 from rppi.models import price_index
 
@@ -16,7 +16,7 @@ def years_of(*tables):
 
 
 def last_value(sales, **settings):
-    defaults = {"method": "ols", "frequency": "year", "characteristics": TRAITS, "remove_outliers": False}
+    defaults = {"method": "ols", "frequency": "year", "characteristics": CHARACTERISTICS, "remove_outliers": False}
     return price_index(sales, **defaults | settings)["value"].iloc[-1] / 100
 
 
@@ -25,7 +25,10 @@ def draw(seed, count=150):
 
 
 def naive_index(before, after, formula, imputation):
-    models = [smf.ols("np.log(price) ~ " + TRAITS.replace("log(", "np.log("), sales).fit() for sales in (before, after)]
+    models = [
+        smf.ols("np.log(price) ~ " + CHARACTERISTICS.replace("log(", "np.log("), sales).fit()
+        for sales in (before, after)
+    ]
     tables, geometric, arithmetic = (before, after), [], []
     for own, basket in enumerate(tables):
         prices = [np.exp(model.predict(basket)) for model in models]

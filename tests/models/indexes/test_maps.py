@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import TRAITS, market, sample_of
+from support import CHARACTERISTICS, market, sample_of
 
 from rppi.models.api.in_memory import fit_periods
 from rppi.models.core.grid import Grid
@@ -26,7 +26,7 @@ def test_the_location_surface_finds_a_planted_slope():
     sales = market(years=1).sales
     east = sales["x"] - sales["x"].median()
     sales = sales.assign(price=1000 * sales["floor_area"] * np.exp(east / 50_000))
-    method, sample = sample_of(sales, method="gam", basis_size=10, characteristics=TRAITS)
+    method, sample = sample_of(sales, method="gam", basis_size=10, characteristics=CHARACTERISTICS)
     surface = location_surface(sample, method.pricer(sample, fit_periods(sample, method), {}))
     assert np.polyfit(surface["x"], surface["location"], 1)[0] == pytest.approx(1 / 50_000, rel=0.05)
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import TRAITS, errors_against_truth, market, quick, reference_data, rms, sample_of
+from support import CHARACTERISTICS, errors_against_truth, market, quick, reference_data, rms, sample_of
 
 from rppi.models import price_index
 from rppi.models.api.in_memory import estimate_links
@@ -22,9 +22,11 @@ def test_pooled_time_dummy_equals_reps():
 
 def test_appended_time_dummy_splices_the_last_movement_of_a_rolling_window():
     sales = market().sales
-    settings = {"method": "time-dummy", "characteristics": TRAITS, "remove_outliers": False}
+    settings = {"method": "time-dummy", "characteristics": CHARACTERISTICS, "remove_outliers": False}
     method, sample = sample_of(sales, **settings)
-    links = estimate_links(replace(sample, span=replace(sample.span, trained_through=sample.span.last - 2)), method)
+    links = estimate_links(
+        replace(sample, window=replace(sample.window, trained_through=sample.window.last - 2)), method
+    )
     for position, (start, end) in {-1: ("2015-10-01", "2016-12-31"), -2: ("2015-07-01", "2016-09-30")}.items():
         window = price_index(sales[sales["date"].between(start, end)], **settings)["value"]
         assert links["link"].iloc[position] == pytest.approx(np.log(window.iloc[-1] / window.iloc[-2]))
@@ -64,6 +66,6 @@ def test_every_method_follows_a_known_index(method, frequency):
 
 
 def test_row_order_does_not_matter():
-    sales, settings = market().sales, {"method": "ss-gam", "characteristics": TRAITS, "basis_size": 15}
+    sales, settings = market().sales, {"method": "ss-gam", "characteristics": CHARACTERISTICS, "basis_size": 15}
     shuffled = price_index(sales.sample(frac=1, random_state=0), **settings)
     pd.testing.assert_frame_equal(shuffled, price_index(sales, **settings), check_exact=True)

@@ -4,12 +4,12 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support import TRAITS, market, quick, sample_of
+from support import CHARACTERISTICS, market, quick, sample_of
 
 from rppi.models import price_index
 from rppi.models.api.frames import as_sales_table
 from rppi.models.api.in_memory import estimate_links, fit_periods
-from rppi.models.core.calibration_windows import Span
+from rppi.models.core.calibration_windows import CalibrationWindow
 from rppi.models.methods import METHODS, make_method
 
 SALES = market(years=2, keying_errors=0).sales
@@ -44,15 +44,16 @@ CASES = [
 def links_with(june, name):
     settings = {"method": "gam", "surface": "tensor"} if name == "tensor" else {"method": name}
     method = make_method(
-        settings | {"frequency": "month", "characteristics": "grade + C(type) + age" if name == "builder" else TRAITS}
+        settings
+        | {"frequency": "month", "characteristics": "grade + C(type) + age" if name == "builder" else CHARACTERISTICS}
     )
     sales = SALES.loc[[*OTHERS.index, *june.index]]
     sales.loc[june.index] = june
     # June is appended to the history, so that the calibration has not seen it.
     march = (2015 - 1970) * 12 + 2
-    span = Span(first=march, trained_through=march + 2, serves_from=march, last=march + 4)
+    window = CalibrationWindow(first=march, trained_through=march + 2, publishes_from=march, last=march + 4)
     table = as_sales_table(sales[sales["date"].between("2015-03-01", "2015-07-31")], {}, method)
-    return estimate_links(method.screen.apply(table, span)[0], method).query("component == 'property'")
+    return estimate_links(method.screen.apply(table, window)[0], method).query("component == 'property'")
 
 
 @cache
@@ -86,13 +87,15 @@ def test_empty_weeks_and_week_53(method):
 
 def test_an_unidentified_coefficient_is_borrowed_not_zero():
     sales = SALES[~IS_JUNE | (SALES["waterfront"] == 0)]
-    method, sample = sample_of(sales, method="ols", frequency="month", characteristics=TRAITS + " + waterfront")
+    method, sample = sample_of(
+        sales, method="ols", frequency="month", characteristics=CHARACTERISTICS + " + waterfront"
+    )
     fitted = fit_periods(sample, method)
-    assert fitted.periods[sample.span.last - 6]["slopes"][-1] == pytest.approx(fitted.calibration["slopes"][-1])
+    assert fitted.periods[sample.window.last - 6]["slopes"][-1] == pytest.approx(fitted.calibration["slopes"][-1])
     assert fitted.calibration["slopes"][-1] > 0.2
 
 
 def test_a_window_steadies_the_surface():
-    settings = {"method": "gam", "frequency": "week", "characteristics": TRAITS, "basis_size": 15}
+    settings = {"method": "gam", "frequency": "week", "characteristics": CHARACTERISTICS, "basis_size": 15}
     alone, pooled = (np.log(price_index(SALES, window=weeks, **settings)["value"]).diff().std() for weeks in (1, 6))
     assert pooled < alone

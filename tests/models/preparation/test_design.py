@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import TRAITS, market
+from support import CHARACTERISTICS, market
 
 from rppi.models import InputError, price_index
 from rppi.models.preparation.design import Design
@@ -26,7 +26,7 @@ def test_names_with_spaces_and_transforms_with_state():
 
 def test_a_missing_characteristic_is_imputed_from_the_others():
     houses = market().sales
-    design = Design.learn(TRAITS, houses[:3000])
+    design = Design.learn(CHARACTERISTICS, houses[:3000])
     complete = design.encode(houses[3000:])[0]
     encoded, imputed = design.encode(houses[3000:].assign(floor_area=np.nan))
     assert imputed.all()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from support import SEATTLE_TRAITS, TRAITS, market, sample_of, seattle
+from support import CHARACTERISTICS, SEATTLE_CHARACTERISTICS, market, sample_of, seattle
 
 from rppi.models.preparation.outliers import cooks_distances
 
@@ -26,7 +26,7 @@ def test_the_only_sale_of_its_kind_is_no_outlier():
 @pytest.mark.parametrize("frequency", ["week", "quarter"])
 def test_defaults_remove_keying_errors_and_little_else(frequency):
     simulated = market(sales_per_week=120, keying_errors=0.01)
-    _, sample = sample_of(simulated.sales, method="ols", frequency=frequency, characteristics=TRAITS)
+    _, sample = sample_of(simulated.sales, method="ols", frequency=frequency, characteristics=CHARACTERISTICS)
     kept = set(zip(sample.day, sample.log_price, strict=True))
     days = simulated.sales["date"].to_numpy("datetime64[D]").astype(int)
     removed = np.array([sale not in kept for sale in zip(days, np.log(simulated.sales["price"]), strict=True)])
@@ -36,6 +36,6 @@ def test_defaults_remove_keying_errors_and_little_else(frequency):
 
 @pytest.mark.parametrize("frequency", ["week", "month", "quarter", "year"])
 def test_defaults_remove_under_one_percent_of_seattle(frequency):
-    sales, settings = seattle(), {"method": "ols", "frequency": frequency, "characteristics": SEATTLE_TRAITS}
+    sales, settings = seattle(), {"method": "ols", "frequency": frequency, "characteristics": SEATTLE_CHARACTERISTICS}
     removed = len(sample_of(sales, remove_outliers=False, **settings)[1]) - len(sample_of(sales, **settings)[1])
     assert 0 < removed <= 0.01 * len(sales)

@@ -68,7 +68,7 @@ def test_the_likelihood_by_components_equals_a_dense_one(spacing):
     signs = np.eye(15)[pairs.sold] - np.eye(15)[pairs.bought]
     by_period = 0.78**lags * 0.0077 / (1 - 0.78**2) + 0.0054 * (lags == 0)  # eq. 9
     covariance = signs @ by_period @ signs.T * (diffusion @ diffusion.T)[np.ix_(flat, flat)]
-    design = np.column_stack([signs[:, 1:], np.ones(len(pairs)), pairs.sales.measure("presale")[pairs.rows]])
+    design = np.column_stack([signs[:, 1:], np.ones(len(pairs)), pairs.sales.auxiliary("presale")[pairs.rows]])
     dense = sm.GLS(pairs.gain, design, covariance).fit()
 
     likelihood = PairLikelihood(pairs, Neighbourhood(), block_pairs=300)

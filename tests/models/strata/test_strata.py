@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import TRAITS, errors_against_truth, market, quick, rms
+from support import CHARACTERISTICS, errors_against_truth, market, quick, rms
 
 from rppi.models import InputError, diagnostics, price_index
 
@@ -89,7 +89,7 @@ def test_stratified_methods_follow_the_known_index_even_if_a_stratum_starts_late
         sales,
         method=method,
         strata=["type"],
-        **quick(method) | {"characteristics": TRAITS if method != "builder" else "grade"},
+        **quick(method) | {"characteristics": CHARACTERISTICS if method != "builder" else "grade"},
     )
     errors = errors_against_truth(index, market(keying_errors=0).true_index("quarter"))
     assert len(errors) == 12 and rms(errors) < (0.03 if method == "case-shiller" else 0.015)

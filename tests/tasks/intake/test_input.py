@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pyproj import Geod, Transformer
-from support import ROLES, TRAITS, assert_same_numbers, market, write_project
+from support import CHARACTERISTICS, ROLES, assert_same_numbers, market, write_project
 from support import release as run
 
 from rppi.expectations.checks import failing_rows
@@ -16,7 +16,7 @@ from rppi.tasks.reading.projection import local_projection, to_metres
 from rppi.tasks.reading.readers import Layout, read_tables
 
 SALES = market(years=1, keying_errors=0).sales
-SERIES = {"hedonic": {"method": "ols", "characteristics": TRAITS}}
+SERIES = {"hedonic": {"method": "ols", "characteristics": CHARACTERISTICS}}
 
 
 def test_csv_parquet_and_split_files_give_the_same_index(tmp_path):

@@ -5,7 +5,7 @@ import shutil
 import pandas as pd
 import pytest
 from deliveries import read
-from support import SCORED, TRAITS, market, write_project
+from support import CHARACTERISTICS, SCORED, market, write_project
 from support import release as run
 
 from rppi.models import InputError
@@ -59,7 +59,7 @@ def test_an_update_works_on_the_new_period_and_equals_a_run_without_cache(tmp_pa
         monkeypatch.setattr(module, "ROWS_AT_ONCE", 400)
     sales = market(years=2).sales.query("date >= '2015-01-01'").copy()
     sales.loc[sales.index[700], "price"] = -1
-    series = {"monthly": {"method": "dynamic-surface", "frequency": "month", "characteristics": TRAITS}}
+    series = {"monthly": {"method": "dynamic-surface", "frequency": "month", "characteristics": CHARACTERISTICS}}
 
     def deliver(folder, until):
         settings = write_project(tmp_path / folder, sales[sales["date"] <= until], series, sections=SCORED)

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import victims
-from support import TRAITS, assert_same_numbers, market, release, write_project
+from support import CHARACTERISTICS, assert_same_numbers, market, release, write_project
 
 from rppi.flows import verify
 from rppi.models import InputError
@@ -115,7 +115,15 @@ def test_a_cluster_of_separate_processes_that_loses_a_worker(tmp_path):
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": tmp_path}
     processes = [subprocess.Popen([dask, *command, *common], **quiet) for command in commands]
     sales = market(sales_per_week=90, years=2).sales
-    series = {"main": {"method": "gam", "frequency": "month", "characteristics": TRAITS, "basis_size": 15, "window": 3}}
+    series = {
+        "main": {
+            "method": "gam",
+            "frequency": "month",
+            "characteristics": CHARACTERISTICS,
+            "basis_size": 15,
+            "window": 3,
+        }
+    }
     try:
         expected = release(write_project(tmp_path / "here", sales, series)).indexes
         with Client(scheduler_file=str(address), set_as_default=False, timeout=120) as client:
