@@ -6,6 +6,10 @@ from collections.abc import Sequence
 import pandas as pd
 from pyproj import Transformer
 
+from rppi.models.api.frames import as_sales_table
+from rppi.models.api.in_memory import screened, series_of
+from rppi.models.core.sample import Sample
+from rppi.models.methods.base import Method
 from rppi.project.demo import seattle_sales
 
 SEATTLE_CHARACTERISTICS = "log(tot_sf) + log(lot_sf) + bldg_grade + C(use_type) + wfnt + age + beds + baths"
@@ -22,3 +26,9 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, row)) + " |")
     print()
+
+
+def sample_of(sales: pd.DataFrame, method: Method) -> Sample:
+    """Returns the sales as one screened sample, with their pairs if the method reads any."""
+    [history] = screened(series_of(as_sales_table(sales, {}, method), method), method)
+    return history.run(among=("pairs",)).sample

@@ -8,10 +8,8 @@ import sys
 import time
 
 import numpy as np
-from common import print_table
+from common import print_table, sample_of
 
-from rppi.models.api.frames import as_sales_table
-from rppi.models.api.in_memory import screen_calibrations
 from rppi.models.core.threads import one_thread
 from rppi.models.gwr.centres import area_centres
 from rppi.models.methods import make_method
@@ -26,7 +24,7 @@ os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false intra_op_paralleli
 
 def model_of(factors: int, **size: int) -> gibbs.FactorModel:
     method = make_method({"method": "dynamic-factor", "remove_outliers": False, "min_holding_days": 0})
-    [(sample, _)] = screen_calibrations(as_sales_table(manhattan(0, **size)[0], {}, method), method)
+    sample = sample_of(manhattan(0, **size)[0], method)
     return factor_model(Pairs.of(sample, sample.window.last), area_centres(sample).places, "route", factors)[0]
 
 

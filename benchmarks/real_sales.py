@@ -8,12 +8,11 @@ import time
 
 import numpy as np
 import pandas as pd
-from common import SEATTLE_CHARACTERISTICS, SIMULATED_CHARACTERISTICS, print_table, seattle
+from common import SEATTLE_CHARACTERISTICS, SIMULATED_CHARACTERISTICS, print_table, sample_of, seattle
 from pyproj import Transformer
 
 from rppi.models import price_index, simulate_market
-from rppi.models.api.frames import as_sales_table
-from rppi.models.api.in_memory import fit_periods, screen_calibrations
+from rppi.models.api.in_memory import Calibration
 from rppi.models.core.threads import one_thread
 from rppi.models.methods.dynamic_surface import DynamicSurface
 
@@ -51,8 +50,8 @@ def filter_seconds(sales_per_week: int, years: int) -> float:
     method = DynamicSurface(
         method="dynamic-surface", frequency="week", characteristics=SIMULATED_CHARACTERISTICS, remove_outliers=False
     )
-    sample = screen_calibrations(as_sales_table(sales, {}, method), method)[0][0]
-    fitted = fit_periods(sample, method)
+    sample = sample_of(sales, method)
+    fitted = Calibration(method, sample).run(among=("fit",)).fitted
     tuned, start = method.tune(sample, fitted), time.perf_counter()
     method.filter(sample, fitted, tuned)
     return time.perf_counter() - start

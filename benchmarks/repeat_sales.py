@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import print_table
+from common import print_table, sample_of
 
 from rppi.models import diagnostics, price_index
-from rppi.models.api.frames import as_sales_table
-from rppi.models.api.in_memory import screen_calibrations
 from rppi.models.core.threads import one_thread
 from rppi.models.methods import make_method
 from rppi.models.repeat.diffusion import ErrorProcess, Neighbourhood
@@ -46,7 +44,7 @@ def approximation() -> None:
     found = diagnostics(sales, **CONDOS)["parameters"].set_index("parameter")
     print(found.iloc[:, 1:].to_string(), "\n")
     best = found["estimate"].to_numpy()[:4]
-    [(sample, _)] = screen_calibrations(as_sales_table(sales, {}, make_method(CONDOS)), make_method(CONDOS))
+    sample = sample_of(sales, make_method(CONDOS))
     rows, exact = [], None
     for label, size in {"exact": 15_000, "blocks of 500": 500}.items():
         likelihood = PairLikelihood(Pairs.of(sample, sample.window.last), Neighbourhood(), size)

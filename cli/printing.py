@@ -50,7 +50,8 @@ def print_table(table: Table) -> None:
 
 
 def print_result(result: "RunResult") -> None:
-    from ..tasks.report.summary import percent
+    from ..project.store import artifact_count
+    from ..tasks.report.page import percent
 
     figures = (Column(title, justify="right", no_wrap=True) for title in ("value", "on period", "on year", "sales"))
     table = Table(
@@ -77,8 +78,7 @@ def print_result(result: "RunResult") -> None:
         console.print(notice, style="yellow")
 
     fits = result.computed.get("period-fits", 0)
-    stages = sum(count for stage, count in result.computed.items() if not stage.startswith("period-"))
-    console.print(f"Periods fitted: {fits:,}. Artifacts computed: {stages:,}.")
+    console.print(f"Periods fitted: {fits:,}. Artifacts computed: {artifact_count(result.computed):,}.")
     news = f"Release {result.release}" if result.release else "Nothing new to release"
     console.print(f"{news}; cut-off {result.cutoff}. Report: {result.output / 'report.html'}")
 

@@ -8,12 +8,14 @@ from ..tasks.report.summary import RunResult
 from .backfill import backfill
 from .check import check
 from .evaluate import evaluate
+from .explain import explain
 from .export import export
 from .init import init
+from .prune import prune
 from .returns import returns
 from .run import run
-from .value import explain, value
-from .verify import prune, verify
+from .value import value
+from .verify import verify
 
 __all__ = [
     "RunResult",

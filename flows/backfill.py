@@ -17,7 +17,7 @@ from ..tasks.report.summary import RunResult
 from ..tasks.runtime.context import as_subflow
 from ..tasks.runtime.progress import announce
 from .common.opening import locked
-from .run import Release
+from .common.release import Release, admitted
 
 
 @flow(name="rppi-backfill", persist_result=False)
@@ -42,7 +42,7 @@ def backfill(
             return choose_editions(context.project, context.ledger, names, new_edition=False)
 
         chosen, checked = editions(as_list(series or [])), check_rows(context, ingest(context))
-        covered = day_to_date(Release(context, checked, to_date, override_gates).validated.cutoff.closing)
+        covered = day_to_date(admitted(context, checked, to_date).cutoff.closing)
         missed = missed_releases(context, chosen, from_date, covered)
         if not missed and not all(edition.record for edition in chosen):
             raise InputError(

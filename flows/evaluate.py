@@ -12,8 +12,7 @@ from ..models.core.errors import GateError, InputError
 from ..models.core.settings_errors import as_list
 from ..models.evaluation.replay import VINTAGES
 from ..tasks.estimation.editions import Edition, choose_editions
-from ..tasks.estimation.outliers import CalibrationArtifacts
-from ..tasks.estimation.select import Series, select
+from ..tasks.estimation.select import select
 from ..tasks.evaluation.assess import Assessment
 from ..tasks.evaluation.rank import rank
 from ..tasks.evaluation.trials import Trial, fold_trials, half_trials, levels_of, replaying, vintage_trials
@@ -70,7 +69,7 @@ class _Evaluation:
         try:
             with step("all sales", *self._next_fit(found)):
                 series = select(context, edition, self.validated)
-                calibrations = self._estimate(context, series)
+                calibrations = estimate(context, series)[0]
                 published = levels_of(calibrations)
                 found.add_movement(score(context, series, calibrations))
         except _UNFIT as error:
@@ -91,14 +90,11 @@ class _Evaluation:
         for label, series in trials:
             try:
                 with step(label, *self._next_fit(found)):
-                    levels.append(levels_of(self._estimate(self.context.aside(label), series)))
+                    levels.append(levels_of(estimate(self.context.aside(label), series)[0]))
             except _UNFIT as error:
                 found.add_failure(measure, label, error)
                 return None
         return levels
-
-    def _estimate(self, context: Run, series: Series) -> list[CalibrationArtifacts]:
-        return estimate(context, series, self.validated.delivery.projection, reported=False)[0]
 
     def _next_fit(self, found: Assessment) -> tuple[int, int]:
         """Counts it, and says how many of all series' fits come before it, and how many there are."""

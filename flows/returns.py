@@ -6,13 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from ..models.indexes.links import WHOLE_MARKET
-from ..tasks.estimation.fit import fit
-from ..tasks.estimation.outliers import screen
-from ..tasks.estimation.pairs import pair
 from ..tasks.estimation.select import released_series
 from ..tasks.queries.returns import diffusion_tables, models_errors, return_tables
 from ..tasks.report.returns_page import write_returns
-from .value import opened
+from .common.estimation import run_stages
+from .common.opening import opened
 
 
 def returns(
@@ -39,7 +37,7 @@ def returns(
         source = next((each for each in sources if models_errors(each.method)), None)
         if source:
             source = replace(source, windows=source.windows[-1:])
-            [calibration] = fit(context, source, pair(context, source, screen(context, source, release.projection)))
+            [calibration] = run_stages(context, source, among=("pairs", "fit"))
             tables |= diffusion_tables(calibration)
         about = {"series": published.name, "area": area, "is_real": bool(cpi), "rental_yield": rental_yield}
         write_returns(context.project.output / "returns", tables, about | {"source": source and source.name})

@@ -1,33 +1,17 @@
-"""One release: from the delivered files to the ledger and the report."""
+"""`rppi run`: one release, from the delivered files to the ledger and the report."""
 
 import datetime as dt
 from pathlib import Path
 
-import pandas as pd
 from prefect import flow
 
-from ..models.core.diagnostic_tables import Tables
-from ..models.core.errors import GateError
-from ..models.core.periods import to_date
 from ..models.core.settings_errors import as_list
-from ..models.indexes.editions import compare_editions, describe_restatement
-from ..models.preparation.gates import Finding
-from ..project.upkeep import record_use
-from ..tasks.estimation.editions import Edition, choose_editions
-from ..tasks.estimation.select import select
+from ..tasks.estimation.editions import choose_editions
 from ..tasks.intake.ingest import ingest
-from ..tasks.intake.validate import Checked, admit, check_rows
-from ..tasks.release.gates import findings_table, hold, index_findings, input_findings, list_findings
-from ..tasks.release.inspection import Inspection
-from ..tasks.release.publish import Draft, draft, publish
-from ..tasks.release.score import Scored, compare, score
+from ..tasks.intake.validate import check_rows
 from ..tasks.report.summary import RunResult
-from ..tasks.report.ui_tables import show_inspection, show_result
-from ..tasks.report.write import report
-from ..tasks.runtime.context import Run
-from .check import account_for, reporting_a_stop
-from .common.estimation import estimate
 from .common.opening import locked
+from .common.release import Release
 
 
 @flow(name="rppi-run", persist_result=False)
@@ -44,74 +28,3 @@ def run(
     with locked(settings, scheduler) as context:
         editions = choose_editions(context.project, context.ledger, as_list(series or []), new_edition)
         return Release(context, check_rows(context, ingest(context)), as_of, override_gates).with_report(editions)
-
-
-class Release:
-    def __init__(self, context: Run, checked: Checked, as_of: dt.date | None, override: str | None) -> None:
-        self.context, self.override, self.inspection = context, override, Inspection(checked)
-        with reporting_a_stop(context, self.inspection, GateError):
-            self.validated = admit(context.project, checked, as_of)
-        self.inspection.note(self.validated.notices)
-        self.drafts: list[Draft] = []
-        self.scores: list[Scored] = []
-        self.diagnostics: dict[str, Tables] = {}
-
-    def without_report(self, editions: list[Edition]) -> None:
-        with reporting_a_stop(self.context, self.inspection, GateError):
-            for edition in editions:
-                self._prepare(edition, reported=False)
-            self._publish()
-
-    def with_report(self, editions: list[Edition]) -> RunResult:
-        context, inspection, releases_before = self.context, self.inspection, self.context.ledger.releases
-        with reporting_a_stop(context, inspection, GateError):
-            for edition in editions:
-                self._prepare(edition, reported=True)
-            quality, paired_tests = compare(context, self.scores)
-            indexes = self._publish()
-        comparison = compare_editions(indexes)
-        for edition in editions:
-            if edition.number > 1 and not edition.record:
-                inspection.note([describe_restatement(comparison, edition.name, edition.number)], edition.name)
-        result = RunResult(
-            indexes=indexes,
-            quality=quality,
-            rows={name: each.counts for name, each in inspection.accounts.items()},
-            notices=inspection.notices,
-            cutoff=to_date(self.validated.cutoff.day),
-            release=context.ledger.releases if context.ledger.releases > releases_before else None,
-            computed=dict(+context.store.computed),
-            reused=dict(+context.store.reused),
-            output=context.project.output,
-        )
-        report(context, result, {"paired_tests": paired_tests, "editions": comparison}, inspection, self.diagnostics)
-        record_use(context.store)
-        show_result(result)
-        show_inspection(inspection)
-        return result
-
-    def _prepare(self, edition: Edition, reported: bool) -> None:
-        context, name = self.context, edition.name
-        with context.working_on(name):
-            series = select(context, edition, self.validated)
-            self._judge(name, input_findings(context, series))
-            calibrations, diagnosis = estimate(context, series, self.validated.delivery.projection, reported)
-            self._judge(name, index_findings(context, series, calibrations))
-            self.drafts.append(draft(context, series, calibrations))
-            if not reported:
-                return
-            self.scores.append(score(context, series, calibrations))
-            if self.inspection.findings[name]:
-                self.inspection.note([f"Gates are overridden: {self.override} (see gates.csv)."], name)
-            account_for(context, self.inspection, series, self.validated, calibrations)
-        self.diagnostics[name] = diagnosis.tables
-        self.inspection.note(diagnosis.warnings, name)
-
-    def _judge(self, name: str, findings: list[Finding]) -> None:
-        self.inspection.findings.setdefault(name, []).extend(findings)
-        hold(self.context, self.inspection.findings, self.override)
-
-    def _publish(self) -> pd.DataFrame:
-        list_findings(self.context, self.inspection.findings)
-        overrides = findings_table(self.inspection.findings).assign(reason=self.override).to_dict("records")
-        return publish(self.context, self.validated, self.drafts, overrides)

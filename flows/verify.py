@@ -1,4 +1,4 @@
-"""Checking a project's stored files, and freeing its cache. Neither needs a Prefect server."""
+"""`rppi verify`: checks a project's stored files. It needs no Prefect server."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,14 +6,12 @@ from pathlib import Path
 from ..models.core.errors import InputError
 from ..models.core.threads import one_thread
 from ..project import upkeep
-from ..project.ledger import ledger_at
+from ..project.ledger import Ledger, ledger_at
 from ..project.settings import Project, load_project
+from ..project.store import store_of
 from ..tasks.estimation.select import released_series
 from ..tasks.release.reproduce import largest_gap, scratch_run
-from ..tasks.runtime.context import Run
-from ..tasks.runtime.workers import Workers
 from .common.estimation import estimate
-from .common.opening import locked
 
 _SAME = 1e-9  # in logs; another kind of processor may round otherwise
 
@@ -32,18 +30,12 @@ def verify(settings: str | Path = "rppi.toml", *, recompute: bool = False, relea
     project = load_project(Path(settings))
     ledger = ledger_at(project.folder / "ledger", None)
     ledger.check_sales()
-    gaps, notices = _recompute(project, release) if recompute or release is not None else ({}, [])
-    return Verified(ledger.releases, *upkeep.damaged_artifacts(Run(project, ledger, Workers()).store), gaps, notices)
+    gaps, notices = _recompute(project, ledger.as_of(release)) if recompute or release is not None else ({}, [])
+    return Verified(ledger.releases, *upkeep.damaged_artifacts(store_of(project)), gaps, notices)
 
 
-def prune(settings: str | Path = "rppi.toml", *, dry_run: bool = False) -> upkeep.Pruned:
-    """Removes the cached artifacts that the latest run of no series used."""
-    with locked(settings) as context:
-        return upkeep.prune(context.store, context.project.series, dry_run)
-
-
-def _recompute(project: Project, release: int | None) -> tuple[dict[str, float], list[str]]:
-    with scratch_run(project, release) as (context, notices), one_thread():
+def _recompute(project: Project, ledger: Ledger) -> tuple[dict[str, float], list[str]]:
+    with scratch_run(project, ledger) as (context, notices), one_thread():
         record, gaps = context.ledger.latest, {}
         assert record
         for name in record.released:
@@ -51,7 +43,7 @@ def _recompute(project: Project, release: int | None) -> tuple[dict[str, float],
                 notices.append(f"'{name}' had no final value, so the ledger does not hold its sales.")
                 continue
             series = released_series(context, name)
-            gaps[name] = largest_gap(context, series, estimate(context, series, record.projection, reported=False)[0])
+            gaps[name] = largest_gap(context, series, estimate(context, series)[0])
     if differing := [f"'{name}' by up to {gap:.1e} in logs" for name, gap in gaps.items() if not gap <= _SAME]:
         raise InputError(
             " ".join([f"Release {context.ledger.releases} comes out otherwise now: {', '.join(differing)}.", *notices])

@@ -66,6 +66,7 @@ class Ledger:
         """With `through`, the ledger as it stood after that release; only to be read."""
         self.folder = folder
         self.cutoffs: list[dt.date] = []
+        self.inputs: dict[tuple[str, dt.date], dict[str, str]] = {}  # the files' hashes, by series and cut-off
         self.latest: ReleaseRecord | None = None
         self.overridden: set[tuple[str, str, str]] = set()  # series, gate and period
         self.latest_values = pd.DataFrame()
@@ -76,6 +77,20 @@ class Ledger:
         self._provisional: dict[str, pd.DataFrame] = {}
         for release in sorted((folder / "releases").glob("[0-9]*"))[:through]:
             self._load(release)
+
+    def as_of(self, release: int | dt.date | None) -> "Ledger":
+        """Returns the ledger as it stood after a release. A date stands for the last one with no later cut-off."""
+        fitting = [
+            number
+            for number, cutoff in enumerate(self.cutoffs, start=1)
+            if release is None or (cutoff <= release if isinstance(release, dt.date) else number == release)
+        ]
+        if not fitting:
+            raise InputError(
+                f"--release {release}: the releases run from 1, with cut-off {self.cutoffs[0]}, "
+                f"to {self.releases}, with cut-off {self.cutoffs[-1]}."
+            )
+        return self if fitting[-1] == self.releases else Ledger(self.folder, through=fitting[-1])
 
     def record(self, series: str) -> SeriesRecord | None:
         return self.latest.series.get(series) if self.latest else None
@@ -143,6 +158,7 @@ class Ledger:
         }
         self.latest_values = values
         self.cutoffs.append(record.cutoff)
+        self.inputs |= {(name, record.cutoff): record.inputs for name in record.released}
         self.latest, self.releases, self._latest_sha256 = record, self.releases + 1, sha256(content)
 
     def _read_table(self, path: Path, digest: str) -> pd.DataFrame:
@@ -158,23 +174,11 @@ class Ledger:
 
 
 def ledger_at(folder: Path, release: int | dt.date | None) -> Ledger:
-    """A date stands for the last release whose cut-off was no later."""
+    """Opens a ledger that must have a release, as it stood after the one given; by default as it stands."""
     ledger = Ledger(folder)
     if not ledger.releases:
         raise InputError(f"{folder.parent} has no release yet. Start with `rppi run`.")
-    if release is None:
-        return ledger
-    fitting = [
-        number
-        for number, cutoff in enumerate(ledger.cutoffs, start=1)
-        if (cutoff <= release if isinstance(release, dt.date) else number == release)
-    ]
-    if not fitting:
-        raise InputError(
-            f"--release {release}: the releases run from 1, with cut-off {ledger.cutoffs[0]}, "
-            f"to {ledger.releases}, with cut-off {ledger.cutoffs[-1]}."
-        )
-    return Ledger(folder, through=fitting[-1])
+    return ledger.as_of(release)
 
 
 @contextmanager

@@ -1,7 +1,9 @@
 """Samples and fitted models as tables, for Parquet."""
 
-from collections.abc import Mapping
-from dataclasses import astuple
+import json
+from collections.abc import Iterator
+from dataclasses import astuple, fields
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -9,34 +11,57 @@ import pandas as pd
 from ..models.core.calibration_windows import CalibrationWindow
 from ..models.core.periods import Calendar
 from ..models.core.sales_table import CHARACTERISTIC
-from ..models.core.sample import PER_SALE, Arrays, Sample
+from ..models.core.sample import PER_SALE, Sample
+from ..models.core.storable import Storable
 
 _VECTORS = [name for name in PER_SALE if name not in ("characteristics", "places", "auxiliary_variables")]
 
 
-def models_to_table(models: Mapping[str, Arrays]) -> pd.DataFrame:
-    """One row for each array of each model."""
-    rows = [
-        (model, name, np.array(array.shape, dtype=np.int64), np.asarray(array, dtype=float).ravel())
-        for model, arrays in models.items()
-        for name, array in arrays.items()
-    ]
-    return pd.DataFrame(rows, columns=["model", "array", "shape", "values"])
+def model_to_table(model: Any) -> pd.DataFrame:
+    """Returns a `Storable`, or anything that its fields may hold, as a table with a row for each field.
+
+    A row for a container gives the number of its members as its shape, and their rows follow it.
+    """
+    return pd.DataFrame(list(_rows("", model)), columns=["field", "kind", "shape", "values"])
 
 
-def table_to_models(table: pd.DataFrame) -> dict[str, Arrays]:
-    models: dict[str, Arrays] = {}
-    for model, name, shape, values in table.itertuples(index=False):
-        models.setdefault(model, {})[name] = np.array(values, dtype=float).reshape(shape)
-    return models
+def table_to_model(table: pd.DataFrame) -> Any:
+    """Returns the model that `model_to_table` was given."""
+    return _restored(table.itertuples(index=False))[1]
 
 
-def arrays_to_table(arrays: Arrays) -> pd.DataFrame:
-    return models_to_table({"": arrays})
+def _rows(name: str, value: Any) -> Iterator[tuple[str, str, np.ndarray, np.ndarray]]:
+    if isinstance(value, Storable):
+        kind, members = value.kind(), {each.name: getattr(value, each.name) for each in fields(cast(Any, value))}
+    elif isinstance(value, dict):
+        kind, members = "dict", {json.dumps(key): member for key, member in value.items()}
+    elif isinstance(value, list) or value is None:
+        kind, members = "none" if value is None else "list", dict(enumerate(value or []))
+    else:
+        array = np.asarray(value)
+        kind = f"{'array' if isinstance(value, np.ndarray) else 'number'} {array.dtype.name}"
+        yield name, kind, np.array(array.shape, dtype=np.int64), array.astype(float).ravel()
+        return
+    yield name, kind, np.array([len(members)]), np.empty(0)
+    for key, member in members.items():
+        yield from _rows(str(key), member)
 
 
-def table_to_arrays(table: pd.DataFrame) -> Arrays:
-    return table_to_models(table).get("", {})
+def _restored(rows: Iterator[tuple[Any, ...]]) -> tuple[str, Any]:
+    name, kind, shape, values = next(rows)
+    form, _, dtype = kind.partition(" ")
+    if dtype:
+        array = np.array(values, dtype=dtype).reshape(shape)
+        return name, array if form == "array" else array.item()
+    members = dict(_restored(rows) for _ in range(shape[0]))
+    match kind:
+        case "none":
+            return name, None
+        case "list":
+            return name, list(members.values())
+        case "dict":
+            return name, {json.loads(key): member for key, member in members.items()}
+    return name, Storable.kinds[kind](**members)
 
 
 def sample_to_table(sample: Sample) -> pd.DataFrame:

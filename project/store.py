@@ -5,7 +5,7 @@ import hashlib
 import io
 import json
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from .files import parquet_bytes, sha256
-from .storage import StorageBackend
+from .settings import Project
+from .storage import LocalStorage, RemoteStorage, StorageBackend
 
 _DIGEST_LENGTH = 32
 
@@ -135,3 +136,14 @@ class Store:
         release_memory()
         self.used[self.owner].add(folder)
         return artifact
+
+
+def store_of(project: Project) -> Store:
+    """Returns the project's cache, which is in its folder unless `cache.url` names another place."""
+    url = project.settings.cache.url
+    return Store(RemoteStorage(url) if url else LocalStorage(project.folder / "cache"))
+
+
+def artifact_count(by_stage: Mapping[str, int]) -> int:
+    """Returns the total of a count by stage, without the stages that count single periods."""
+    return sum(count for stage, count in by_stage.items() if not stage.startswith("period-"))

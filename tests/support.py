@@ -11,7 +11,7 @@ from pyproj import Transformer
 
 from rppi.models import simulate_market
 from rppi.models.api.frames import as_sales_table
-from rppi.models.api.in_memory import screen_calibrations
+from rppi.models.api.in_memory import Calibration, screened, series_of
 from rppi.models.methods import make_method
 from rppi.models.repeat.pairs import Pairs
 
@@ -57,7 +57,16 @@ def quick(method):
 
 def sample_of(sales, **settings):
     method = make_method(settings)
-    return method, screen_calibrations(as_sales_table(sales, {}, method), method)[0][0]
+    series = series_of(as_sales_table(sales, {}, method), method)
+    return method, screened(series, method)[0].run(among=("pairs",)).sample
+
+
+def fit_periods(sample, method):
+    return Calibration(method, sample).run(among=("fit",)).fitted
+
+
+def estimate_links(sample, method):
+    return Calibration(method, sample).run().link_table
 
 
 def errors_against_truth(index, truth):

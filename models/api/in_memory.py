@@ -1,101 +1,121 @@
-"""A run's stages for one series, without a cache or workers."""
+"""The stages of one series, with their results kept in memory."""
 
 import datetime as dt
-from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.calibration_windows import CalibrationWindow, first_period, plan_windows
 from ..core.diagnostic_tables import Tables, join_tables
 from ..core.errors import InputError
-from ..core.periods import Calendar, to_days
-from ..core.sample import Arrays, Sample
-from ..indexes.imputation import impute, imputed_links
-from ..indexes.links import join_links
-from ..methods import Fitted, Fitter, ImputationMethod, LinkMethod, Method
+from ..core.periods import Calendar, to_date, to_days
+from ..core.sample import Sample
+from ..indexes.imputation import impute
+from ..indexes.links import WHOLE_MARKET, join_links
+from ..methods import Fitted, Fitter, ImputationMethod, Method
 from ..methods.fitting import fit_windows
+from ..methods.stages import ALL_STAGES, StageName, links_of, stages_of
+from ..preparation import journal
 from ..preparation.screening import final_statuses
+from ..preparation.series_sales import SeriesSales
 from ..repeat.pairs import with_pairs
-from ..strata.aggregation import Calibration, aggregate
-from ..strata.split import Split
+from ..strata.stratified import Stratified
 
 
-def estimate(
-    table: pd.DataFrame, method: Method, history_until: dt.date | str | None
-) -> tuple[pd.DataFrame, pd.DataFrame, Tables]:
-    """The links, each sale's fate, and the diagnostics."""
-    if method.needs_stock or method.stratum_weights:
-        raise InputError('basket = "stock" and stratum_weights read files, so they need a project.')
-    links, statuses, tables, names, calibrations, samples = [], [], [], [], [], []
-    for window, sales in _calibrations(table, method, history_until):
-        split = Split.of(sales, window, method) if method.strata else None
-        parts = {name: sales.loc[split.sales["stratum"] == name] for name in split.estimated} if split else {"": sales}
-        samples, own_statuses = zip(*(_screened(part, method, window) for part in parts.values()), strict=True)
-        fits = [(sample, *_fit_and_filter(sample, method)) for sample in samples]
-        own_links = [_links(method, *fit) for fit in fits]
-        tables += [method.diagnostics(*fit) for fit in fits]
-        statuses.append(split.statuses(list(own_statuses)) if split else own_statuses[0])
-        if split:
-            calibrations.append(
-                Calibration(window, dict(zip(parts, own_links, strict=True)), split.expenditure(statuses[-1]))
-            )
-            names += parts
-        else:
-            links += own_links
-    unpaired, reasons = zip(*map(method.unpaired_sales, samples), strict=True)
-    final, joined = final_statuses(statuses, np.concatenate(unpaired), reasons[0]), join_tables(tables, names)
-    if not method.strata:
-        return join_links(links), final, joined
-    aggregated, contributions = aggregate(Calendar(method.frequency), calibrations, None, method.min_sales)
-    return aggregated, final, joined | {"contributions": contributions}
+@dataclass
+class Calibration:
+    """One calibration of a series. Each method below is the stage of that name, and fills in its result."""
+
+    method: Method
+    sample: Sample
+    statuses: pd.DataFrame = field(default_factory=pd.DataFrame)
+    fitted: Fitted = field(default_factory=lambda: Fitted(None, {}))
+    states: Any = None
+    changes: pd.DataFrame | None = None
+    link_table: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def run(self, among: tuple[StageName, ...] = ALL_STAGES) -> "Calibration":
+        for name in stages_of(self.method, among):
+            getattr(self, name)()
+        return self
+
+    def pairs(self) -> None:
+        assert self.method.pair_rules
+        self.sample = with_pairs(self.sample, self.method.pair_rules)
+
+    def stock(self) -> None:
+        raise InputError('basket = "stock" reads a file, so it needs a project.')
+
+    def fit(self) -> None:
+        fitter, sample = self.method.fitter, self.sample
+        learnt = fitter.calibrate(sample.training()) if fitter else None
+        fits = fit_windows(fitter, sample, self.method.windows(sample), learnt) if isinstance(fitter, Fitter) else {}
+        self.fitted = Fitted(learnt, fits)
+
+    def filter(self) -> None:
+        assert isinstance(self.method, ImputationMethod)
+        self.states = self.method.filter(
+            self.sample, self.fitted, self.method.tune(self.sample.training(), self.fitted)
+        )
+
+    def impute(self) -> None:
+        assert isinstance(self.method, ImputationMethod)
+        pricer = self.method.pricer(self.sample, self.fitted, self.states)
+        self.changes = impute(self.sample, pricer, self.method.comparison)
+
+    def links(self) -> None:
+        self.link_table = links_of(self.method, self.sample, lambda: self.fitted, self.changes)
 
 
-def screen_calibrations(
-    table: pd.DataFrame, method: Method, history_until: dt.date | str | None = None
-) -> list[tuple[Sample, pd.DataFrame]]:
-    return [_screened(sales, method, window) for window, sales in _calibrations(table, method, history_until)]
+@dataclass(frozen=True)
+class Estimation:
+    """The result of all stages of a series."""
+
+    links: pd.DataFrame
+    statuses: pd.DataFrame  # of each sale that a calibration saw
+    diagnostics: Tables
 
 
-def _calibrations(
-    table: pd.DataFrame, method: Method, history_until: dt.date | str | None
-) -> Iterator[tuple[CalibrationWindow, pd.DataFrame]]:
+def series_of(table: pd.DataFrame, method: Method, history_until: dt.date | str | None = None) -> SeriesSales:
+    """Returns the sales as a series that knew each of them in time. By default all periods are history."""
     calendar = Calendar(method.frequency)
-    periods = calendar.period_of(to_days(table["date"]))
-    last = int(periods.max())
-    history_end = last if history_until is None else min(last, calendar.last_ended_by(int(to_days(history_until))))
-    first = first_period(periods, history_end, method.min_sales)
-    for window in plan_windows(calendar, first, max(first, history_end), last, method.memory_years):
-        yield window, table.iloc[slice(*np.searchsorted(periods, [window.first, window.last + 1]))]
+    series = SeriesSales(calendar=calendar, versions=table.assign(known_from=journal.ALWAYS, known_until=journal.NEVER))
+    last = int(calendar.period_of(to_days(table["date"]).max()))
+    until = to_date(calendar.end(last) if history_until is None else to_days(history_until))
+    return series.planned(*series.history(until, last, method.needs, method.min_sales), last, method.memory_years)
 
 
-def _screened(sales: pd.DataFrame, method: Method, window: CalibrationWindow) -> tuple[Sample, pd.DataFrame]:
-    sample, statuses = method.screen.apply(sales, window)
-    return with_pairs(sample, rules) if (rules := method.pair_rules) else sample, statuses
+def screened(series: SeriesSales, method: Method) -> list[Calibration]:
+    """Returns each calibration of the series with its outliers removed."""
+    return [Calibration(method, *method.screen.apply(series.view(window), window)) for window in series.windows]
 
 
-def fit_periods(sample: Sample, method: Method) -> Fitted:
-    fitter = method.fitter
-    calibration = fitter.calibrate(sample.training()) if fitter else {}
-    if not isinstance(fitter, Fitter):
-        return Fitted(calibration, {})
-    return Fitted(calibration, fit_windows(fitter, sample, method.windows(sample), calibration))
-
-
-def estimate_links(sample: Sample, method: Method) -> pd.DataFrame:
-    return _links(method, sample, *_fit_and_filter(sample, method))
-
-
-def _fit_and_filter(sample: Sample, method: Method) -> tuple[Fitted, Arrays]:
-    fitted = fit_periods(sample, method)
-    if not isinstance(method, ImputationMethod):
-        return fitted, {}
-    return fitted, method.filter(sample, fitted, method.tune(sample.training(), fitted))
-
-
-def _links(method: Method, sample: Sample, fitted: Fitted, states: Arrays) -> pd.DataFrame:
-    if isinstance(method, LinkMethod):
-        return method.links(sample, fitted)
-    assert isinstance(method, ImputationMethod)
-    changes = impute(sample, method.pricer(sample, fitted, states), method.comparison)
-    return imputed_links(sample, changes, method.formula, method.chained, method.min_sales)
+def estimate(series: SeriesSales, method: Method) -> Estimation:
+    if method.stratum_weights:
+        raise InputError("stratum_weights reads a file, so it needs a project.")
+    stratified = Stratified.of(series, method.strata, method.screen, method.min_sales) if method.strata else None
+    parts = stratified.strata if stratified else {WHOLE_MARKET: series}
+    by_stratum = {name: [each.run() for each in screened(part, method)] for name, part in parts.items()}
+    tables = join_tables(
+        [method.diagnostics(each.sample, each.fitted, each.states) for own in by_stratum.values() for each in own],
+        [name for name, own in by_stratum.items() for _ in own] if stratified else None,
+    )
+    if stratified:
+        members = stratified.by_calibration(by_stratum)
+        statuses = [
+            split.statuses([each.statuses for each in own.values()])
+            for split, own in zip(stratified.splits, members, strict=True)
+        ]
+        strata_links = [{name: each.link_table for name, each in own.items()} for own in members]
+        links, tables["contributions"] = stratified.aggregate(strata_links, statuses)
+        latest = list(members[-1].values())
+    else:
+        calibrations = by_stratum[WHOLE_MARKET]
+        links, statuses = (
+            join_links([each.link_table for each in calibrations]),
+            [each.statuses for each in calibrations],
+        )
+        latest = calibrations[-1:]
+    unpaired = np.concatenate([method.unpaired_sales(each.sample) for each in latest])
+    return Estimation(links, final_statuses(statuses, unpaired), tables)

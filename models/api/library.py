@@ -12,7 +12,7 @@ from ..core.periods import Calendar
 from ..indexes.index_table import index_table
 from ..methods import make_method
 from .frames import as_sales_table
-from .in_memory import estimate
+from .in_memory import estimate, series_of
 
 
 def price_index(
@@ -31,10 +31,11 @@ def price_index(
     """
     method = make_method(settings)
     table = as_sales_table(sales, columns or {}, method)
-    links, statuses, tables = estimate(table, method, history_until)
-    for warning in method.warnings(tables):
+    estimation = estimate(series_of(table, method, history_until), method)
+    statuses = estimation.statuses
+    for warning in method.warnings(estimation.diagnostics):
         warnings.warn(warning, stacklevel=2)
-    result = index_table(Calendar(method.frequency), links)
+    result = index_table(Calendar(method.frequency), estimation.links)
     left_out = statuses.loc[statuses["status"] != "used", "reason"].value_counts().to_dict()
     left_out["before the first period"] = len(table) - len(statuses)
     result.attrs["left_out"] = {reason: count for reason, count in left_out.items() if count}
@@ -50,4 +51,5 @@ def diagnostics(
 ) -> Tables:
     """By name, the method's tables in output/diagnostics. The arguments are those of `price_index`."""
     method = make_method(settings)
-    return estimate(as_sales_table(sales, columns or {}, method), method, history_until)[2]
+    table = as_sales_table(sales, columns or {}, method)
+    return estimate(series_of(table, method, history_until), method).diagnostics

@@ -8,7 +8,7 @@ import pandas as pd
 from .sample import Sample
 
 _FEWEST_SALES = 3
-_MOST_CELLS, MOST_PLACES = 4000, 300_000
+_MOST_CELLS, _MOST_PLACES = 4000, 300_000
 _SIZES = [step * 10.0**power for power in range(5) for step in (50, 75, 100, 150, 200, 250, 300, 400)]  # metres
 _COVERAGE = 0.95
 
@@ -22,8 +22,7 @@ class Grid:
     @classmethod
     def of(cls, places: np.ndarray, areas: np.ndarray) -> "Grid":
         """The finest grid whose cells with enough sales hold nearly all of them. Places may be NaN."""
-        rows = np.flatnonzero(~np.isnan(places.sum(axis=1)))
-        rows = rows[:: len(rows) // MOST_PLACES + 1]
+        rows = thinned(np.flatnonzero(~np.isnan(places.sum(axis=1))))
         for size in _SIZES if len(rows) else ():
             steps = places[rows] // size
             steps -= steps.min(axis=0)
@@ -52,3 +51,8 @@ class Grid:
 
     def table(self, **values: object) -> pd.DataFrame:
         return pd.DataFrame({"x": self.centres[:, 0], "y": self.centres[:, 1], "cell_size": self.size, **values})
+
+
+def thinned(rows: np.ndarray) -> np.ndarray:
+    """Returns an even selection of the rows, no larger than a map needs."""
+    return rows[:: len(rows) // _MOST_PLACES + 1]

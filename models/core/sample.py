@@ -22,6 +22,7 @@ PER_SALE = (
     "property_id",
     "auxiliary_variables",
 )
+MATERIAL_SHARE = 0.25  # a period is thin when more of its houses than this cannot be priced on their own merits
 COST = "construction_cost"  # a measure that belongs to the period of sale
 
 

@@ -13,6 +13,7 @@ from .pricer import PARTS, Pricer
 
 INDEX_CHANGE, SALES_MIX, RAW_CHANGE = TOTALS = ("index change", "sales mix", "raw average change")
 
+FORMULA = "index formula"
 _GEOMETRIC: dict[Formula, Formula] = {
     "fisher": "tornqvist",
     "laspeyres": "geometric-laspeyres",
@@ -49,7 +50,7 @@ def explain_change(
     if parts is not None:
         explained = dict(zip(PARTS, parts, strict=True))
         if abs(remainder := change - parts.sum()) > 1e-10:
-            explained["index formula"] = remainder
+            explained[FORMULA] = remainder
     explained[INDEX_CHANGE] = change
 
     sales = sample.take(np.array([*sample.area_names, ""])[sample.area] == area) if area != WHOLE_MARKET else sample

@@ -6,8 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..core.sample import Sample
-from ..preparation.screening import MATERIAL_SHARE
+from ..core.sample import MATERIAL_SHARE, Sample
 from .baskets import PeriodBaskets, fixed_baskets, last_year
 from .index_numbers import Formula, combine, is_geometric, log_mean_prices
 from .links import WHOLE_MARKET, link_table

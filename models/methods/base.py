@@ -100,9 +100,12 @@ class Method(BaseModel, ABC):
     def missing_roles(self, roles: set[str]) -> list[str]:
         return sorted({*self.needs, *(["area"] if self.by_area else [])} - roles)
 
-    def unpaired_sales(self, sample: Sample) -> tuple[np.ndarray, str]:
-        """The ids of sales that pass the screen but tell this method nothing, and why."""
-        return sample.row_id[:0], ""
+    def unpaired_sales(self, sample: Sample) -> np.ndarray:
+        """Returns the row ids of the sales that are in no pair, if the method reads only pairs."""
+        is_unpaired = np.full(len(sample), self.pair_rules is not None)
+        if self.pair_rules:
+            is_unpaired[np.concatenate(self.pair_rules.rows(sample))] = False
+        return sample.row_id[is_unpaired]
 
     def in_metres(self, to_metres: Callable[[np.ndarray], np.ndarray]) -> Self:
         """With any places in its settings projected as the sales are."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
 from ..core.sample import Arrays, Sample
+from ..core.storable import Storable
 
 
 class Calibrator(Protocol):
@@ -44,6 +45,6 @@ def fit_windows(
 
 
 @dataclass(frozen=True)
-class Fitted:
+class Fitted(Storable):
     calibration: Arrays
     periods: dict[int, Arrays]

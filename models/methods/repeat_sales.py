@@ -2,7 +2,6 @@
 
 from typing import ClassVar
 
-import numpy as np
 from pydantic import Field
 
 from ..core.diagnostic_tables import Tables
@@ -32,11 +31,6 @@ class RepeatSalesMethod(SplicedMethod):
     @property
     def memory_years(self) -> None:
         return None
-
-    def unpaired_sales(self, sample: Sample) -> tuple[np.ndarray, str]:
-        unpaired = np.ones(len(sample), dtype=bool)
-        unpaired[np.concatenate(self.pair_rules.rows(sample))] = False
-        return sample.row_id[unpaired], "in no pair that is used"
 
     def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
         return {"pairs": statuses_by_period(sample)}

@@ -9,11 +9,11 @@ from ..core.calibration_windows import CalibrationWindow
 from ..core.errors import InputError
 from ..core.periods import Calendar, Frequency, to_days
 from ..core.sales_table import characteristics_of, hash_rows
-from ..core.sample import PER_SALE, Sample
+from ..core.sample import MATERIAL_SHARE, PER_SALE, Sample
 from .design import ROWS_AT_ONCE, Design
 from .outliers import Recall, find_outliers
 
-MATERIAL_SHARE = 0.25  # a period is thin when more of its houses than this cannot be priced on their own merits
+UNPAIRED = "in no pair that is used"
 _WAITING = "waits for the next calibration"
 
 
@@ -101,9 +101,7 @@ class Screen:
         return reason
 
 
-def final_statuses(
-    calibrations: list[pd.DataFrame], unpaired: np.ndarray | None = None, why_unpaired: str = ""
-) -> pd.DataFrame:
+def final_statuses(calibrations: list[pd.DataFrame], unpaired: np.ndarray | None = None) -> pd.DataFrame:
     """Each sale's fate in the first calibration that used it or judged it an outlier, else in the last."""
     statuses = pd.concat(calibrations, ignore_index=True)
     is_filtered = statuses["status"] == "filtered"
@@ -111,7 +109,7 @@ def final_statuses(
     if unpaired is not None:
         statuses.loc[statuses["row_id"].isin(unpaired) & (statuses["status"] == "used"), ["status", "reason"]] = (
             "filtered",
-            why_unpaired,
+            UNPAIRED,
         )
     return statuses
 

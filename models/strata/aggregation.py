@@ -8,20 +8,22 @@ import pandas as pd
 from ..core.calibration_windows import CalibrationWindow
 from ..core.errors import InputError
 from ..core.periods import Calendar, to_date
+from ..core.sample import MATERIAL_SHARE
 from ..indexes.links import WHOLE_MARKET
-from ..preparation.screening import MATERIAL_SHARE
 from .split import lineage
 
 
 @dataclass(frozen=True)
-class Calibration:
+class StrataLinks:
+    """What one calibration gives the aggregation."""
+
     window: CalibrationWindow
     links: dict[str, pd.DataFrame]  # of the strata that it could estimate
     expenditure: pd.DataFrame  # training periods × strata
 
 
 def aggregate(
-    calendar: Calendar, calibrations: list[Calibration], supplied: pd.DataFrame | None, min_sales: int
+    calendar: Calendar, calibrations: list[StrataLinks], supplied: pd.DataFrame | None, min_sales: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The link table of every stratum and aggregate, and their weights and contributions.
 
@@ -79,7 +81,7 @@ class _Strata:
         self.members = np.zeros((len(self.areas), len(names)))
         self.members[self.above, np.arange(len(names))[:, None]] = 1
 
-    def columns(self, calibration: Calibration) -> dict[str, np.ndarray]:
+    def columns(self, calibration: StrataLinks) -> dict[str, np.ndarray]:
         """Served periods × strata."""
         empty = {"link": 0.0, "sales": 0.0, "thin": 0.0, "error": np.nan, "level": np.nan}
         found = {
@@ -96,7 +98,7 @@ class _Strata:
         self,
         calendar: Calendar,
         year: int,
-        calibration: Calibration,
+        calibration: StrataLinks,
         supplied: pd.DataFrame | None,
         levels: dict[int, np.ndarray],
         linked: np.ndarray,

@@ -1,5 +1,6 @@
 """Which stratum a sale is in, and which strata a calibration can estimate."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..core.errors import InputError
 from ..core.periods import Calendar, to_days
 from ..core.sales_table import CHARACTERISTIC
 from ..indexes.links import WHOLE_MARKET
-from ..methods import Method
+from ..preparation.screening import Screen
 
 SEPARATOR = " > "
 MAX_STRATA = 2000
@@ -35,8 +36,8 @@ def stratum_names(levels: pd.DataFrame) -> pd.Series:
     return names
 
 
-def strata_of(sales: pd.DataFrame, method: Method) -> pd.Series:
-    return stratum_names(sales.loc[:, [CHARACTERISTIC + name for name in method.strata]])
+def strata_of(sales: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
+    return stratum_names(sales.loc[:, [CHARACTERISTIC + name for name in columns]])
 
 
 def lineage(name: str) -> list[str]:
@@ -54,12 +55,14 @@ class Split:
     estimated: list[str]  # the strata with enough sales to learn from
 
     @classmethod
-    def of(cls, sales: pd.DataFrame, window: CalibrationWindow, method: Method) -> "Split":
-        periods, names = Calendar(method.frequency).period_of(to_days(sales["date"])), strata_of(sales, method)
-        counts = names[(periods <= window.trained_through) & (method.screen.unusable(sales) == "")].value_counts()
-        estimated = sorted(map(str, counts.index[counts >= method.min_sales]))
+    def of(
+        cls, sales: pd.DataFrame, window: CalibrationWindow, columns: Sequence[str], screen: Screen, min_sales: int
+    ) -> "Split":
+        periods, names = Calendar(screen.frequency).period_of(to_days(sales["date"])), strata_of(sales, columns)
+        counts = names[(periods <= window.trained_through) & (screen.unusable(sales) == "")].value_counts()
+        estimated = sorted(map(str, counts.index[counts >= min_sales]))
         if not estimated:
-            raise InputError(f"strata: none has min_sales = {method.min_sales} usable sales to learn from.")
+            raise InputError(f"strata: none has min_sales = {min_sales} usable sales to learn from.")
         return cls(sales[["row_id", "price"]].assign(stratum=names, period=periods), window, estimated)
 
     def statuses(self, estimated: list[pd.DataFrame]) -> pd.DataFrame:

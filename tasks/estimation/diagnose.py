@@ -8,11 +8,8 @@ from ...models.core.diagnostic_tables import Tables, join_tables
 from ...models.indexes.location import location_surface
 from ...project.store import Stage
 from ..runtime.context import Run, stage
-from .filter import load_states
-from .fit import load_fits
-from .impute import load_pricer
-from .outliers import CalibrationArtifacts
-from .select import Series
+from .calibration import CalibrationArtifacts
+from .series import Series
 
 LOCATION = Stage("location", 1)
 
@@ -44,7 +41,9 @@ def _tables(run: Run, calibration: CalibrationArtifacts) -> Tables:
     names = tuple(calibration.method.tables)
 
     def compute() -> list[pd.DataFrame]:
-        found = calibration.method.diagnostics(calibration.load()[0], load_fits(calibration), load_states(calibration))
+        found = calibration.method.diagnostics(
+            calibration.load()[0], calibration.load_fits(), calibration.load_states()
+        )
         return [found[name] for name in names]
 
     parts = run.store.cached_parts(Stage("diagnose", 2, names), _inputs(calibration), compute)
@@ -53,7 +52,7 @@ def _tables(run: Run, calibration: CalibrationArtifacts) -> Tables:
 
 def _location(calibration: CalibrationArtifacts) -> pd.DataFrame:
     sample = calibration.load()[0]
-    return location_surface(sample, load_pricer(calibration, sample))
+    return location_surface(sample, calibration.load_pricer(sample))
 
 
 def _inputs(calibration: CalibrationArtifacts) -> list[object]:

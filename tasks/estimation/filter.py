@@ -1,53 +1,52 @@
 """Filter: a method's parameters, learnt once a calibration, and its state in each period."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...models.core.sample import Arrays, Sample
+from ...models.core.sample import Sample
 from ...models.methods import Fitted, ImputationMethod
-from ...project.model_tables import arrays_to_table, table_to_arrays
+from ...project.model_tables import model_to_table, table_to_model
 from ...project.store import Artifact, Stage, fingerprint
 from ..runtime.context import Run, stage
 from ..runtime.period_pool import content_of
-from .fit import load_fits, training_content
-from .outliers import CalibrationArtifacts
-from .select import Series
+from .calibration import CalibrationArtifacts
+from .fit import training_content
+from .series import Series
 
-TUNE, FILTER, CHECKPOINT = Stage("tune", 2), Stage("filter", 3), Stage("checkpoint", 1)
+TUNE, FILTER, CHECKPOINT = Stage("tune", 3), Stage("filter", 4), Stage("checkpoint", 2)
 
 
 @stage("filter")
 def filter_states(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
     method = series.method
     assert isinstance(method, ImputationMethod)
-    # The scoring estimates take the few parameters of the published ones.
-    published = [calibration for calibration in calibrations if not calibration.withheld]
-    tuned = dict(zip(series.windows, _tune(run, method, published), strict=True))
-
-    def filtered(calibration: CalibrationArtifacts) -> CalibrationArtifacts:
-        parameters = tuned[calibration.window]
-
-        def compute() -> pd.DataFrame:
-            sample, fitted = calibration.load()[0], load_fits(calibration)
-            if method.resumes:
-                return arrays_to_table(_resumed(run, series, calibration, sample, fitted, parameters))
-            return arrays_to_table(method.filter(sample, fitted, table_to_arrays(parameters.read())))
-
-        inputs = [calibration.sample_key, calibration.fits, parameters, method.model_settings]
-        return replace(calibration, states=run.store.cached(FILTER, inputs, compute))
-
-    return [filtered(calibration) for calibration in calibrations]
-
-
-def load_states(calibration: CalibrationArtifacts) -> Arrays:
-    return table_to_arrays(calibration.states.read()) if calibration.states else {}
+    # A calibration for scoring takes the few parameters of the published one.
+    published = {each.window: each for each in calibrations if not each.withheld}
+    keys = [
+        [TUNE.version, each.sample_key, each.fits, published[each.window].fits, method.model_settings]
+        for each in calibrations
+    ]
+    found = [run.store.find(FILTER, key) for key in keys]
+    run.store.reused[FILTER.name] += sum(map(bool, found))
+    missing = {number: calibrations[number] for number, artifacts in enumerate(found) if not artifacts}
+    windows = list(dict.fromkeys(each.window for each in missing.values()))
+    tuned = dict(zip(windows, _tune(run, method, [published[window] for window in windows]), strict=True))
+    for number, each in missing.items():
+        sample, fitted, parameters = each.load()[0], each.load_fits(), tuned[each.window]
+        if method.resumes:
+            states = _resumed(run, series, each, sample, fitted, parameters)
+        else:
+            states = method.filter(sample, fitted, table_to_model(parameters.read()))
+        found[number] = run.store.save(FILTER, keys[number], [model_to_table(states)])
+    return [replace(each, states=states) for each, [states] in zip(calibrations, found, strict=True)]
 
 
 def _resumed(
     run: Run, series: Series, calibration: CalibrationArtifacts, sample: Sample, fitted: Fitted, parameters: Artifact
-) -> Arrays:
+) -> Any:
     """Goes on from the latest checkpoint on the same sales, and leaves one at the last final period."""
     method, window = calibration.method, calibration.window
     assert isinstance(method, ImputationMethod)
@@ -62,10 +61,10 @@ def _resumed(
         for earlier in reversed(keys.values()):
             if found := run.store.find(CHECKPOINT, [earlier]):
                 run.store.reused[CHECKPOINT.name] += 1
-                return arrays_to_table(method.resume(closed, fitted, table_to_arrays(found[0].read())))
-        return arrays_to_table(method.filter(closed, fitted, table_to_arrays(parameters.read())))
+                return model_to_table(method.resume(closed, fitted, table_to_model(found[0].read())))
+        return model_to_table(method.filter(closed, fitted, table_to_model(parameters.read())))
 
-    return method.resume(sample, fitted, table_to_arrays(run.store.cached(CHECKPOINT, [key], until_settled).read()))
+    return method.resume(sample, fitted, table_to_model(run.store.cached(CHECKPOINT, [key], until_settled).read()))
 
 
 def _tune(run: Run, method: ImputationMethod, calibrations: list[CalibrationArtifacts]) -> list[Artifact]:
@@ -74,8 +73,8 @@ def _tune(run: Run, method: ImputationMethod, calibrations: list[CalibrationArti
         sample = calibration.load()[0]
         keys.append([training_content(sample), method.model_settings])
         if not run.store.find(TUNE, keys[-1]):
-            calls[number] = (sample.training(), load_fits(calibration))
+            calls[number] = (sample.training(), calibration.load_fits())
     results = run.workers.map(method.tune, list(calls.values()), sales=sum(len(call[0]) for call in calls.values()))
     for number, parameters in zip(calls, results, strict=True):
-        run.store.save(TUNE, keys[number], [arrays_to_table(parameters)])
+        run.store.save(TUNE, keys[number], [model_to_table(parameters)])
     return [run.store.find(TUNE, key)[0] for key in keys]

@@ -9,22 +9,20 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from ...models.core.errors import GateError, InputError
-from ...models.core.sample import Arrays, Sample
+from ...models.core.sample import Sample
 from ...models.methods import Fitted
 from ...models.methods.fitting import Calibrator, ParallelFitter, calibrate, fit_windows
-from ...project.model_tables import arrays_to_table, models_to_table, table_to_arrays, table_to_models
+from ...project.model_tables import model_to_table, table_to_model
 from ...project.store import Artifact, Stage, fingerprint
 from ..runtime.context import Run, stage
 from ..runtime.period_pool import content_of
 from ..runtime.progress import announce
-from .outliers import CalibrationArtifacts
-from .select import Series
+from .calibration import CalibrationArtifacts
+from .series import Series, about_series
 
-CALIBRATE, PERIOD_FITS, FIT = Stage("calibrate", 3), Stage("period-fits", 3), Stage("fit", 1)
+CALIBRATE, PERIOD_FITS, FIT = Stage("calibrate", 4), Stage("period-fits", 4), Stage("fit", 2)
 SCORING_FITS = "period-fits for scoring"
 
-_CALIBRATION = "calibration"
 _BATCH_SALES = 5000  # read by one batch: enough to outweigh the cost of sending it
 _MOST_LOCAL_BATCHES, _MOST_BATCHES = 16, 64  # each costs a message and a file
 
@@ -50,18 +48,11 @@ def fit(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> l
     found = [run.store.find(FIT, key) for key in keys]
     run.store.reused[FIT.name] += sum(map(bool, found))
     missing = [number for number, artifacts in enumerate(found) if not artifacts]
-    try:
+    with about_series(series.name):
         all_learnt = _calibrate(run, [teachers[number] for number in missing])
         for number, learnt in zip(missing, all_learnt, strict=True):
             found[number] = run.store.save(FIT, keys[number], [_fit(run, series, calibrations[number], learnt)])
-    except (InputError, GateError) as error:
-        raise type(error)(f"series.{series.name}: {error}") from None
     return [replace(calibration, fits=fits) for calibration, [fits] in zip(calibrations, found, strict=True)]
-
-
-def load_fits(calibration: CalibrationArtifacts) -> Fitted:
-    models = table_to_models(calibration.fits.read()) if calibration.fits else {}
-    return Fitted(models.pop(_CALIBRATION, {}), {int(period): arrays for period, arrays in models.items()})
 
 
 def training_content(sample: Sample) -> str:
@@ -78,7 +69,7 @@ def _calibrate(run: Run, calibrations: list[CalibrationArtifacts]) -> list[Artif
             fitter = _fitter(run, calibration, training)
             calls[key] = (fitter, fitter.subsample(training) if isinstance(fitter, _Subsampler) else training)
     for key, learnt in zip(calls, _run_all(run, calibrate, list(calls.values())), strict=True):
-        run.store.save(CALIBRATE, [key], [arrays_to_table(learnt)])
+        run.store.save(CALIBRATE, [key], [model_to_table(learnt)])
     return [run.store.find(CALIBRATE, [key])[0] for key in keys]
 
 
@@ -107,10 +98,10 @@ def _distinct_sales(samples: list[Sample]) -> int:
 def _fit(run: Run, series: Series, calibration: CalibrationArtifacts, stored: Artifact) -> pd.DataFrame:
     sample = calibration.load()[0]
     fitter = _fitter(run, calibration, sample)
-    learnt, pool = table_to_arrays(stored.read()), [fitter, stored, sample.calendar]
-    known: dict[str, Arrays] = {}
+    learnt, pool = table_to_model(stored.read()), [fitter, stored, sample.calendar]
+    known: dict[str, Any] = {}
     for artifact in run.store.pool(PERIOD_FITS, pool):
-        known |= table_to_models(artifact.read())
+        known |= table_to_model(artifact.read())
 
     ranges = calibration.method.windows(sample)
     contents = {
@@ -129,15 +120,15 @@ def _fit(run: Run, series: Series, calibration: CalibrationArtifacts, stored: Ar
     batches = _batches(sample, missing, _MOST_BATCHES if run.workers.scheduler else _MOST_LOCAL_BATCHES)
     calls = [(fitter, _read_by(sample, batch), batch, learnt) for batch in batches]
     for done, fits in enumerate(_run_all(run, fit_windows, calls), start=1):
-        table = models_to_table({keys[period]: arrays for period, arrays in fits.items()})
+        table = model_to_table({keys[period]: each for period, each in fits.items()})
         run.store.add_to_pool(PERIOD_FITS, pool, table)
-        known |= table_to_models(table)
+        known |= table_to_model(table)
         announce(f"fit {series.name}", done, len(calls))
 
     counter = SCORING_FITS if calibration.withheld else PERIOD_FITS.name
     run.store.computed[counter] += len(missing)
     run.store.reused[counter] += len(ranges) - len(missing)
-    return models_to_table({_CALIBRATION: learnt} | {str(period): known[key] for period, key in keys.items()})
+    return model_to_table(Fitted(learnt, {period: known[key] for period, key in keys.items()}))
 
 
 def _batches(sample: Sample, ranges: dict[int, tuple[int, int]], most: int) -> list[dict[int, tuple[int, int]]]:

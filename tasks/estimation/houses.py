@@ -1,36 +1,31 @@
 """Lists of houses that are priced without being sold: the housing stock, or houses to value."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from ...expectations.sales import UNREADABLE, sales_checks
 from ...models.core.calibration_windows import CalibrationWindow
-from ...models.core.errors import GateError
 from ...models.core.periods import to_date
 from ...models.core.sales_table import characteristics_of, with_row_ids
 from ...models.core.sample import Sample
 from ...models.preparation.formula import ColumnUses
 from ...project.files import sha256
-from ...project.model_tables import sample_to_table
 from ...project.store import Artifact, Stage
 from ..intake.suite import run_suite
 from ..reading.column_reader import ColumnReader
 from ..reading.polygons import polygon_hashes
 from ..reading.readers.source import read_bytes
 from ..reading.typed_table import typed_table, wanted_columns
-from ..runtime.context import Run, stage
-from ..runtime.outputs import write_csv
-from .outliers import CalibrationArtifacts
-from .select import Series
+from ..runtime.context import Run
+from .series import Series
 
-HOUSES, STOCK = Stage("houses", 2), Stage("stock", 2)
+HOUSES = Stage("houses", 2)
 
 
-def read_houses(run: Run, series: Series, path: Path, setting: str, projection: str | None) -> Artifact:
+def read_houses(run: Run, series: Series, path: Path, setting: str) -> Artifact:
     """The houses as the series describes its sales, each with its `fault`, or ''."""
-    project, content, method = run.project, read_bytes(path, setting), series.method
+    project, content, method, projection = run.project, read_bytes(path, setting), series.method, series.projection
     sizes = ("floor_area", "lot_area") if method.characteristics is None else ()
     roles = [role for role in series.roles if role in ("x", "y", "area", *sizes, *method.auxiliary_variables)]
     sold = characteristics_of(series.versions)
@@ -66,32 +61,3 @@ def encode_houses(series: Series, window: CalibrationWindow, houses: pd.DataFram
         usable = usable.loc[usable["area"].isin(encoder.area_names)]
     sample, imputed = encoder.encode(usable)
     return sample, pd.Series(imputed, usable.index)
-
-
-def checked_stock(run: Run, series: Series, projection: str | None) -> Artifact:
-    project = run.project
-    assert project.settings.stock
-    stock = read_houses(run, series, project.folder / project.settings.stock.path, "stock.path", projection)
-    faults = stock.read(["row", "fault"])
-    bad, listing = faults.loc[faults["fault"] != ""], project.output / f"stock_quarantine_{series.name}.csv"
-    write_csv(listing, bad)
-    if len(bad) > project.settings.sales.max_bad_share * len(faults) or len(bad) == len(faults):
-        raise GateError(f"{len(bad):,} of {len(faults):,} rows of the stock are bad. They are listed in {listing}.")
-    if len(bad):
-        series.notices.append(f"Rows of the stock that are left out: {len(bad):,} (see {listing.name}).")
-    return stock
-
-
-@stage("stock")
-def add_stock(
-    run: Run, series: Series, calibrations: list[CalibrationArtifacts], projection: str | None
-) -> list[CalibrationArtifacts]:
-    stock = checked_stock(run, series, projection)
-
-    def encoded(calibration: CalibrationArtifacts) -> Artifact:
-        def compute() -> pd.DataFrame:
-            return sample_to_table(encode_houses(series, calibration.window, stock.read())[0])
-
-        return run.store.cached(STOCK, [stock, calibration.sample], compute)
-
-    return [replace(calibration, stock=encoded(calibration)) for calibration in calibrations]

@@ -6,30 +6,25 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ...models.core.sample import Arrays, Sample
+from ...models.core.sample import Sample
 from ...models.indexes import imputation
 from ...models.indexes.pricer import Pricer
 from ...models.methods import ImputationMethod
 from ...project.store import Stage, fingerprint
 from ..runtime.context import Run, stage
 from ..runtime.period_pool import content_of, period_pool
-from .filter import FILTER, TUNE, load_states
-from .fit import load_fits, training_content
-from .outliers import CalibrationArtifacts, load_sample
-from .select import Series
+from .calibration import CalibrationArtifacts, load_sample
+from .filter import FILTER, TUNE
+from .fit import training_content
+from .series import Series
 
 IMPUTE = Stage("impute", 3, ("changes", "predictions"))
-PERIOD_VALUES = Stage("period-values", 1)
+PERIOD_VALUES = Stage("period-values", 2)
 
 
 @stage("impute")
 def impute(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
     return [_imputed(run, calibration) for calibration in calibrations]
-
-
-def load_pricer(calibration: CalibrationArtifacts, sample: Sample) -> Pricer:
-    assert isinstance(calibration.method, ImputationMethod)
-    return calibration.method.pricer(sample, load_fits(calibration), load_states(calibration))
 
 
 def _values(run: Run, calibration: CalibrationArtifacts, scored: Sample, pricer: Pricer) -> np.ndarray:
@@ -39,8 +34,8 @@ def _values(run: Run, calibration: CalibrationArtifacts, scored: Sample, pricer:
     if not method.resumes:
         return imputation.fitted_log_prices(scored, pricer, were_fitted=not calibration.withheld)
 
-    def valued(period: int) -> Arrays:
-        return {"value": imputation.fitted_log_prices(scored.at(period), pricer, were_fitted=not calibration.withheld)}
+    def valued(period: int) -> np.ndarray:
+        return imputation.fitted_log_prices(scored.at(period), pricer, were_fitted=not calibration.withheld)
 
     versions = [IMPUTE.version, FILTER.version, TUNE.version]
     inputs = [versions, training_content(whole), calibration.withheld, calibration.fits, method.model_settings]
@@ -48,7 +43,7 @@ def _values(run: Run, calibration: CalibrationArtifacts, scored: Sample, pricer:
     with period_pool(run.store, PERIOD_VALUES, inputs) as pooled:
         for period in window.published_periods:
             key = fingerprint(key, period, content_of(whole.at(period)) if period > window.trained_through else "")
-            values[scored.rows(period, period)] = pooled(key, partial(valued, period))["value"]
+            values[scored.rows(period, period)] = pooled(key, partial(valued, period))
     return values
 
 
@@ -58,7 +53,7 @@ def _imputed(run: Run, calibration: CalibrationArtifacts) -> CalibrationArtifact
 
     def compute() -> list[pd.DataFrame]:
         sample, scored = calibration.load()
-        pricer = load_pricer(calibration, sample)
+        pricer = calibration.load_pricer(sample)
         scored = scored.between(calibration.window.publishes_from, calibration.window.last)
         predicted = _values(run, calibration, scored, pricer)
         changes = imputation.impute(sample, pricer, method.comparison, calibration.load_stock())

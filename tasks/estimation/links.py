@@ -1,37 +1,26 @@
-"""Chain: each calibration's links."""
+"""Links: each calibration's log price changes from one period to the next."""
 
 from dataclasses import replace
 
 import pandas as pd
 
-from ...models.indexes.imputation import imputed_links
-from ...models.indexes.links import join_links
-from ...models.methods import ImputationMethod, LinkMethod
+from ...models.methods.stages import links_of
 from ...project.store import Stage
 from ..runtime.context import Run, stage
-from .fit import load_fits
-from .outliers import CalibrationArtifacts
-from .select import Series
+from .calibration import CalibrationArtifacts
+from .series import Series
 
-CHAIN = Stage("chain", 2)
-
-
-@stage("chain")
-def chain(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
-    def linked(calibration: CalibrationArtifacts) -> CalibrationArtifacts:
-        inputs = [calibration.sample_key, calibration.fits, calibration.changes, calibration.method]
-        return replace(calibration, links=run.store.cached(CHAIN, inputs, lambda: _links(calibration)))
-
-    return [linked(calibration) for calibration in calibrations]
+LINKS = Stage("links", 1)
 
 
-def read_links(calibrations: list[CalibrationArtifacts]) -> pd.DataFrame:
-    return join_links([calibration.links.read() for calibration in calibrations if calibration.links])
+@stage("links")
+def link(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
+    def linked(each: CalibrationArtifacts) -> CalibrationArtifacts:
+        def compute() -> pd.DataFrame:
+            return links_of(each.method, each.load()[0], each.load_fits, each.changes.read() if each.changes else None)
 
+        return replace(
+            each, links=run.store.cached(LINKS, [each.sample_key, each.fits, each.changes, each.method], compute)
+        )
 
-def _links(calibration: CalibrationArtifacts) -> pd.DataFrame:
-    method, sample = calibration.method, calibration.load()[0]
-    if isinstance(method, LinkMethod):
-        return method.links(sample, load_fits(calibration))
-    assert isinstance(method, ImputationMethod) and calibration.changes
-    return imputed_links(sample, calibration.changes.read(), method.formula, method.chained, method.min_sales)
+    return [linked(each) for each in calibrations]

@@ -1,79 +1,35 @@
 """Outliers: each calibration's sample, and the fate of each sale that it saw."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.errors import InputError
 from ...models.core.periods import to_days
-from ...models.core.sample import COST, Arrays, Sample
+from ...models.core.sample import COST, Sample
 from ...models.evaluation.scores import is_withheld
-from ...models.methods import Method
-from ...models.repeat.least_squares import Estimate
-from ...project.model_tables import sample_to_table, table_to_sample
+from ...project.model_tables import sample_to_table
 from ...project.settings import PLANAR
-from ...project.store import Artifact, Stage, fingerprint, release_memory
+from ...project.store import Artifact, Stage, fingerprint
 from ..reading.dated_values import values_by_period
 from ..reading.projection import to_metres
 from ..runtime.context import Run, stage
 from ..runtime.period_pool import content_of, period_pool
-from .select import Series
+from .calibration import CalibrationArtifacts
+from .series import Series, about_series
 
-OUTLIERS = Stage("outliers", 3, ("sample", "fates"))
-PERIOD_OUTLIERS = Stage("period-outliers", 2)
-
-
-@lru_cache(maxsize=1)
-def load_sample(artifact: Artifact) -> Sample:
-    """Stage after stage reads the same sample."""
-    sample = table_to_sample(artifact.read())
-    release_memory()
-    return sample
-
-
-@dataclass(frozen=True)
-class CalibrationArtifacts:
-    """One calibration of a series on its way through the stages.
-
-    With a `withheld` share of the properties left out, it serves only to score the series.
-    """
-
-    method: Method
-    window: CalibrationWindow
-    sample: Artifact
-    statuses: Artifact
-    withheld: float = 0.0
-    stock: Artifact | None = None
-    fits: Artifact | None = None
-    states: Artifact | None = None
-    changes: Artifact | None = None
-    predictions: Artifact | None = None
-    links: Artifact | None = None
-    strata: tuple["Estimate", ...] = ()  # if it stands for several, whose fates, predictions and links it joins
-
-    @property
-    def sample_key(self) -> tuple[Artifact, float]:
-        return self.sample, self.withheld
-
-    def load(self) -> tuple[Sample, Sample]:
-        """The sales to fit on, and those to score on."""
-        sample = load_sample(self.sample)
-        if not self.withheld:
-            return sample, sample
-        left_out = is_withheld(sample.property_id, self.withheld)
-        return sample.take(~left_out), sample.take(left_out)
-
-    def load_stock(self) -> Sample | None:
-        return table_to_sample(self.stock.read()) if self.stock else None
+OUTLIERS = Stage("outliers", 4, ("sample", "statuses"))
+PERIOD_OUTLIERS = Stage("period-outliers", 3)
 
 
 @stage("outliers")
-def screen(run: Run, series: Series, projection: str | None) -> list[CalibrationArtifacts]:
+def screen(run: Run, series: Series) -> list[CalibrationArtifacts]:
     crs = run.project.settings.sales.crs
-    method = series.method if crs == PLANAR else series.method.in_metres(partial(to_metres, crs, projection))
+    method = series.method if crs == PLANAR else series.method.in_metres(partial(to_metres, crs, series.projection))
     costs = _construction_costs(run, series) if COST in method.auxiliary_variables else None
     screened = {window: _screened(run, series, window, costs) for window in series.windows}
     return [CalibrationArtifacts(method, window, sample, statuses) for window, (sample, statuses) in screened.items()]
@@ -95,13 +51,11 @@ def _screened(run: Run, series: Series, window: CalibrationWindow, costs: pd.Ser
     def compute() -> list[pd.DataFrame]:
         with period_pool(run.store, PERIOD_OUTLIERS, [rules, window.first, window.trained_through]) as pooled:
 
-            def recall(period: int, recent: Sample, judge: Callable[[int, Sample], Arrays]) -> Arrays:
+            def recall(period: int, recent: Sample, judge: Callable[[int, Sample], Any]) -> Any:
                 return pooled(fingerprint(period, content_of(recent)), partial(judge, period, recent))
 
-            try:
+            with about_series(series.name):
                 sample, statuses = rules.apply(sales, window, recall)
-            except InputError as error:
-                raise InputError(f"series.{series.name}: {error}") from None
         return [sample_to_table(sample), statuses]
 
     # A row's id is a hash of its content.

@@ -6,10 +6,10 @@ from ...models.repeat.pairs import with_pairs
 from ...project.model_tables import sample_to_table
 from ...project.store import Stage
 from ..runtime.context import Run, stage
-from .outliers import CalibrationArtifacts
-from .select import Series
+from .calibration import CalibrationArtifacts
+from .series import Series
 
-PAIRS = Stage("pairs", 1)
+PAIRS = Stage("pairs", 2)
 
 
 @stage("pairs")

@@ -1,17 +1,15 @@
 """Select: what a series has seen, and what each of its calibrations may see of it."""
 
 import datetime as dt
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from ...models.core.calibration_windows import CalibrationWindow, first_period, plan_windows
 from ...models.core.errors import InputError, did_you_mean
 from ...models.core.periods import Calendar, to_date, to_day, to_days
 from ...models.core.sales_table import CHARACTERISTIC, in_order, with_row_ids
 from ...models.indexes.links import WHOLE_MARKET
-from ...models.methods import Method, make_method
+from ...models.methods import make_method
 from ...models.preparation import journal
 from ...models.preparation.cutoff import Cutoff
 from ...project.ledger import SeriesRecord
@@ -19,43 +17,7 @@ from ...project.store import release_memory
 from ..intake.validate import Validated
 from ..runtime.context import Run, stage
 from .editions import Edition
-
-MAX_PERIODS = 10_000
-
-
-@dataclass(frozen=True)
-class Series:
-    """One edition of a series, as this run sees it."""
-
-    edition: Edition
-    roles: list[str]
-    history_until: dt.date
-    lag_days: int
-    cutoff: Cutoff
-    delivered: pd.DataFrame  # the rows outside quarantine: their place in the files, dates and ids
-    changes: pd.DataFrame  # what this run adds to the journal
-    versions: pd.DataFrame  # the journal, replayed
-    windows: list[CalibrationWindow]
-    final_through: int | None
-    notices: list[str]
-    stratum: str | None = None
-
-    @property
-    def name(self) -> str:
-        return f"{self.edition.name} ({self.stratum})" if self.stratum else self.edition.name
-
-    @property
-    def method(self) -> Method:
-        return self.edition.method
-
-    @property
-    def calendar(self) -> Calendar:
-        return Calendar(self.method.frequency)
-
-    def view(self, window: CalibrationWindow) -> pd.DataFrame:
-        rows = np.flatnonzero(journal.visible(self.versions, self.calendar, window, self.lag_days))
-        is_one_run = len(rows) and rows[-1] - rows[0] + 1 == len(rows)  # which needs no copy
-        return self.versions.iloc[rows[0] : rows[-1] + 1] if is_one_run else self.versions.iloc[rows]
+from .series import Series, about_series
 
 
 @stage("select")
@@ -96,7 +58,19 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
     release_memory()
 
     history_until = record.history_until if record else history_date(run, cutoff)
-    series = Series(edition, roles, history_until, lag_days, cutoff, delivered, changes, versions, [], None, notices)
+    series = Series(
+        calendar=calendar,
+        versions=versions,
+        lag_days=lag_days,
+        edition=edition,
+        roles=roles,
+        projection=validated.delivery.projection,
+        history_until=history_until,
+        cutoff=cutoff,
+        delivered=delivered,
+        changes=changes,
+        notices=notices,
+    )
     return _scheduled(series, last)
 
 
@@ -111,7 +85,16 @@ def released_series(run: Run, name: str) -> Series:
     stored, cutoff = _stored_changes(run, record), _released_cutoff(record)
     versions, nothing = journal.replay(stored), stored.iloc[:0]
     series = Series(
-        edition, record.roles, record.history_until, record.lag_days, cutoff, nothing, nothing, versions, [], None, []
+        calendar=Calendar(edition.method.frequency),
+        versions=versions,
+        lag_days=record.lag_days,
+        edition=edition,
+        roles=record.roles,
+        projection=run.ledger.latest and run.ledger.latest.projection,
+        history_until=record.history_until,
+        cutoff=cutoff,
+        delivered=nothing,
+        changes=nothing,
     )
     return _scheduled(series, int(series.calendar.period_of(to_day(max(record.last_day, record.final_end)))))
 
@@ -140,31 +123,17 @@ def _check_kinds(edition: Edition, stored: pd.DataFrame, seen: pd.DataFrame) -> 
 
 
 def _scheduled(series: Series, last: int) -> Series:
-    """Adds the calibrations, and the last period that this run may close."""
-    calendar, record = series.calendar, series.edition.record
-    if record:
-        first, history_end = (int(calendar.period_of(to_day(day))) for day in (record.first_start, record.history_end))
-    else:
-        first, history_end = _history(series, last)
-    if last - first >= MAX_PERIODS:
-        raise InputError(f"'{series.name}' would run over {MAX_PERIODS:,} periods. Check the earliest dates.")
+    """Adds the calibration windows up to the period `last`, and the last period that this run may close."""
+    calendar, method, record = series.calendar, series.method, series.edition.record
+    with about_series(series.name):
+        if record:
+            first, history_end = calendar.period_of(to_days([record.first_start, record.history_end])).tolist()
+        else:
+            first, history_end = series.history(series.history_until, last, method.needs, method.min_sales)
+        series = series.planned(first, history_end, last, method.memory_years)
     final_through = min(last, calendar.last_ended_by(series.cutoff.closing - series.lag_days))
-    windows = plan_windows(calendar, first, min(history_end, last), last, series.method.memory_years)
     if final_through >= history_end:
-        return replace(series, windows=windows, final_through=final_through)
+        return replace(series, final_through=final_through)
     complete = to_date(calendar.end(history_end) + series.lag_days)
     notice = f"Nothing is final until the cut-off reaches {complete}, when the history is complete."
-    return replace(series, windows=windows, notices=[*series.notices, notice])
-
-
-def _history(series: Series, last: int) -> tuple[int, int]:
-    """The first and last period of the history: those that had closed by `history_until`."""
-    calendar = series.calendar
-    history_end = calendar.last_ended_by(to_day(series.history_until) - series.lag_days)
-    sales = series.view(CalibrationWindow(journal.ALWAYS, min(history_end, last), journal.ALWAYS, last))
-    sales = sales.loc[:, ["date", *series.method.needs]].dropna()
-    if sales.empty:
-        needs = ", ".join(("date", "price", *series.method.needs))
-        raise InputError(f"'{series.name}' has no sale with {needs} by {to_date(series.cutoff.day)}.")
-    first = first_period(calendar.period_of(to_days(sales["date"])), history_end, series.method.min_sales)
-    return first, max(first, history_end)
+    return replace(series, notices=[*series.notices, notice])

@@ -1,123 +1,91 @@
 """Strata: a series split into one for each stratum, and their links aggregated again."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
 from ...models.core.errors import InputError
-from ...models.strata.aggregation import Calibration, aggregate
-from ...models.strata.split import Split, strata_of, stratum_names
+from ...models.strata.split import Split, stratum_names
+from ...models.strata.stratified import Stratified
 from ...project.store import Artifact, Stage
 from ..reading.cells import as_numbers, as_text
 from ..reading.readers import read_cells
 from ..runtime.context import Run, stage
-from .outliers import CalibrationArtifacts
-from .select import Series
+from .calibration import CalibrationArtifacts
+from .series import Series, about_series
 
-AGGREGATE, JOIN = Stage("aggregate", 1, ("links", "contributions")), Stage("join-strata", 1)
-
-
-@dataclass(frozen=True)
-class Stratified:
-    splits: list[Split]
-    strata: dict[str, Series]  # each with the calibrations that can estimate it
+AGGREGATE, JOIN = Stage("aggregate", 1, ("links", "contributions")), Stage("join-strata", 2)
 
 
 @stage("stratify")
-def stratify(run: Run, series: Series) -> Stratified:
-    try:
-        splits = [Split.of(series.view(window), window, series.method) for window in series.windows]
-    except InputError as error:
-        raise InputError(f"series.{series.name}.{error}") from None
-    strata = {}
-    for name, versions in series.versions.groupby(strata_of(series.versions, series.method)):
-        if windows := [split.window for split in splits if name in split.estimated]:
-            strata[str(name)] = replace(series, versions=versions, windows=windows, stratum=str(name))
-    return Stratified(splits, strata)
+def stratify(run: Run, series: Series) -> Stratified[Series]:
+    with about_series(series.name, separator="."):
+        return Stratified.of(series, series.method.strata, series.method.screen, series.method.min_sales)
 
 
 @stage("aggregate")
 def aggregate_strata(
-    run: Run, series: Series, stratified: Stratified, by_stratum: dict[str, list[CalibrationArtifacts]]
+    run: Run, series: Series, stratified: Stratified[Series], by_stratum: dict[str, list[CalibrationArtifacts]]
 ) -> tuple[list[CalibrationArtifacts], pd.DataFrame]:
-    """Estimates that stand for the whole series, and the strata's contributions."""
-    supplied, splits, joined, contributions = _supplied_weights(run, series), stratified.splits, [], []
+    """Returns calibrations that stand for the whole series, and the table of the strata's contributions."""
+    supplied, joined, contributions = _supplied_weights(run, series), [], []
     for withheld in sorted({each.withheld for calibrations in by_stratum.values() for each in calibrations}):
-        members = [_members(by_stratum, split, withheld) for split in splits]
+        alike = {name: [each for each in own if each.withheld == withheld] for name, own in by_stratum.items()}
+        members = stratified.by_calibration({name: own for name, own in alike.items() if own})
         if not all(members):
             continue
-        wholes = [_joined(run, split, strata) for split, strata in zip(splits, members, strict=True)]
+        wholes = [_joined(run, split, strata) for split, strata in zip(stratified.splits, members, strict=True)]
+        strata_links = [{name: each.links for name, each in strata.items() if each.links} for strata in members]
         inputs = [
-            [
-                whole.statuses,
-                split.sales["row_id"].to_numpy(),
-                split.window,
-                [(name, each.links) for name, each in strata.items()],
-            ]
-            for whole, split, strata in zip(wholes, splits, members, strict=True)
+            [whole.statuses, split.sales["row_id"].to_numpy(), split.window, list(own.items())]
+            for whole, split, own in zip(wholes, stratified.splits, strata_links, strict=True)
         ]
-        links, shares = run.store.cached_parts(
-            AGGREGATE,
-            [inputs, series.method, None if supplied is None else supplied.to_csv()],
-            partial(_aggregate, series, splits, members, supplied),
-        )
+        with about_series(series.name, separator="."):
+            links, shares = run.store.cached_parts(
+                AGGREGATE,
+                [inputs, series.method, None if supplied is None else supplied.to_csv()],
+                partial(_aggregate, stratified, strata_links, wholes, supplied),
+            )
         contributions.append(shares)
-        for whole, split in zip(wholes, splits, strict=True):
-            published_periods = run.store.cached(JOIN, [links, split.window], partial(_published_links, links, split))
-            joined.append(replace(whole, links=published_periods))
+        for whole, split in zip(wholes, stratified.splits, strict=True):
+            published = run.store.cached(JOIN, [links, split.window], partial(_published_links, links, split))
+            joined.append(replace(whole, links=published))
     return joined, contributions[0].read()
 
 
+def _aggregate(
+    stratified: Stratified[Series],
+    links: list[dict[str, Artifact]],
+    wholes: list[CalibrationArtifacts],
+    supplied: pd.DataFrame | None,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    tables = [{name: each.read() for name, each in own.items()} for own in links]
+    return stratified.aggregate(tables, [whole.statuses.read() for whole in wholes], supplied)
+
+
 def join_strata(
-    run: Run, stratified: Stratified, by_stratum: dict[str, list[CalibrationArtifacts]]
+    run: Run, stratified: Stratified[Series], by_stratum: dict[str, list[CalibrationArtifacts]]
 ) -> list[CalibrationArtifacts]:
-    """Estimates that stand for the whole series, before any is fitted."""
-    return [_joined(run, split, _members(by_stratum, split, withheld=0)) for split in stratified.splits]
-
-
-def _members(
-    by_stratum: dict[str, list[CalibrationArtifacts]], split: Split, withheld: float
-) -> dict[str, CalibrationArtifacts]:
-    return {
-        name: each
-        for name, calibrations in by_stratum.items()
-        for each in calibrations
-        if (each.window, each.withheld) == (split.window, withheld)
-    }
+    """Returns calibrations that stand for the whole series, before any stratum is fitted."""
+    members = stratified.by_calibration(by_stratum)
+    return [_joined(run, split, strata) for split, strata in zip(stratified.splits, members, strict=True)]
 
 
 def _joined(run: Run, split: Split, strata: dict[str, CalibrationArtifacts]) -> CalibrationArtifacts:
-    key = ["fates", split.sales["row_id"].to_numpy(), [(name, each.statuses) for name, each in strata.items()]]
+    key = ["statuses", split.sales["row_id"].to_numpy(), [(name, each.statuses) for name, each in strata.items()]]
     parts = tuple(strata.values())
-    whole = replace(parts[0], statuses=run.store.cached(JOIN, key, partial(_statuses, split, strata)), strata=parts)
+    whole = replace(
+        parts[0],
+        statuses=run.store.cached(JOIN, key, lambda: split.statuses([each.statuses.read() for each in parts])),
+        strata=parts,
+    )
     if not (predictions := [each.predictions for each in parts if each.predictions]):
         return whole
     joined = run.store.cached(
         JOIN, predictions, lambda: pd.concat([each.read() for each in predictions], ignore_index=True)
     )
     return replace(whole, predictions=joined)
-
-
-def _aggregate(
-    series: Series, splits: list[Split], members: list[dict[str, CalibrationArtifacts]], supplied: pd.DataFrame | None
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    calibrations = [
-        Calibration(
-            split.window,
-            {name: each.links.read() for name, each in strata.items() if each.links},
-            split.expenditure(_statuses(split, strata)),
-        )
-        for split, strata in zip(splits, members, strict=True)
-    ]
-    try:
-        return aggregate(series.calendar, calibrations, supplied, series.method.min_sales)
-    except InputError as error:
-        raise InputError(f"series.{series.name}.{error}") from None
-
-
-def _statuses(split: Split, strata: dict[str, CalibrationArtifacts]) -> pd.DataFrame:
-    return split.statuses([each.statuses.read() for each in strata.values()])
 
 
 def _published_links(links: Artifact, split: Split) -> pd.DataFrame:

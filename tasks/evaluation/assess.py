@@ -11,7 +11,7 @@ from ...models.evaluation.stability import half_scores, revision_scores
 from ...models.indexes.links import WHOLE_MARKET
 from ...models.strata.split import strata_of
 from ..estimation.editions import Edition
-from ..estimation.select import Series
+from ..estimation.series import Series
 from ..release.score import Scored
 from .withhold import Withheld
 
@@ -61,5 +61,5 @@ class Assessment:
 def _groups(series: Series, resales: Resales) -> pd.Series | None:
     """Which of the series' indexes is each house's own."""
     if series.method.strata:
-        return strata_of(resales.sold, series.method)
+        return strata_of(resales.sold, series.method.strata)
     return resales.sold["area"] if series.method.by_area else None

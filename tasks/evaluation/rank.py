@@ -42,7 +42,7 @@ def rank(run: Run, assessments: list[Assessment], withheld: Withheld, validated:
     )
     table = table.astype(dict.fromkeys(_COUNTS, "Int64")).sort_values("rank", kind="stable", ignore_index=True)
     write_csv(run.project.output / FILE, table)
-    table.attrs = {"notices": [*validated.notices, *_doubts(table)], "output": str(run.project.output / FILE)}
+    table.attrs = {"notices": [*map(str, validated.notices), *_doubts(table)], "output": str(run.project.output / FILE)}
     return table
 
 

@@ -12,9 +12,8 @@ from ...models.core.periods import to_days
 from ...models.evaluation.replay import replay_start, vintage_ends
 from ...models.evaluation.resales import log_levels
 from ...models.evaluation.splits import fold_of, half_of, is_copy
-from ..estimation.links import read_links
-from ..estimation.outliers import CalibrationArtifacts
-from ..estimation.select import Series
+from ..estimation.calibration import CalibrationArtifacts, read_links
+from ..estimation.series import Series
 from ..intake.validate import Validated
 from ..runtime.context import Run
 from .withhold import Withheld

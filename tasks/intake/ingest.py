@@ -2,7 +2,7 @@
 
 import glob
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -26,7 +26,7 @@ from ..runtime.context import Run, stage
 from .row_rules import apply_rules
 from .watch import Stamps, check_unchanged, stamps_of
 
-INGEST, PARTITION = Stage("ingest", 2), Stage("partition", 1)
+INGEST, PARTITION = Stage("ingest", 3), Stage("partition", 1)
 _ROW_SETTINGS = ("filters", "deeds", "deleted", "missing")
 
 
@@ -62,7 +62,7 @@ def ingest(run: Run) -> Delivery:
     notes, released = rows.notes(), release.settings if release else {}
     read_before = release.reading if release else {}
     _check_frequencies(project, notes["precision"])
-    conventions = Conventions(**notes["conventions"])
+    conventions = Conventions.from_notes(notes["conventions"])
     conventions.compare(read_before)
     notices = conventions.notices + (_changed_rules(sales, released["sales"]) if released else [])
     files = project.settings.side_files()
@@ -77,7 +77,7 @@ def read_sales(
     reader = ColumnReader.of_sales(project, contents, wanted, recall)
     table = typed_table(project, reader, project.roles, project.characteristics, projection)
     apply_rules(table, reader)
-    table.attrs["conventions"] = asdict(reader.conventions)
+    table.attrs["conventions"] = reader.conventions.as_notes()
     return table
 
 

@@ -14,9 +14,8 @@ from ...models.methods import Method
 from ...models.methods.hwang_quigley import HwangQuigley
 from ...models.repeat.diffusion import ErrorProcess
 from ...models.repeat.mean_reversion import MODELS
-from ..estimation.fit import load_fits
-from ..estimation.outliers import CalibrationArtifacts
-from ..estimation.select import Series
+from ..estimation.calibration import CalibrationArtifacts
+from ..estimation.series import Series
 from ..reading.dated_values import values_by_period
 from ..runtime.context import Run
 from .published import published_values
@@ -61,7 +60,7 @@ def models_errors(method: Method) -> bool:
 
 def diffusion_tables(calibration: CalibrationArtifacts) -> Tables:
     """From the error process in a series' latest calibration."""
-    method, learnt = calibration.method, load_fits(calibration).calibration
+    method, learnt = calibration.method, calibration.load_fits().calibration
     assert isinstance(method, HwangQuigley)
     if "models" not in learnt:
         return {}

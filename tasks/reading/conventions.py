@@ -4,13 +4,14 @@ A setting decides, or else the cells do. Where they cannot, or where deliveries 
 """
 
 import json
-import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
 
 import pandas as pd
 
 from ...models.core.errors import InputError
+from ..runtime.notices import Notice, without_cells
 from .cells.dates import format_for
 from .cells.numbers import as_numbers
 from .cells.text import Evidence, alike_spellings
@@ -19,16 +20,19 @@ _MARK_NAMES = {".": "with a decimal point", ",": "with a decimal comma"}
 _ENCODING, _ORDER, _MARK, _UNIT = "encoding", "date order of ", "decimal mark of ", "unit of "
 
 
-def without_cells(notice: str) -> str:
-    """For pages and the UI. A notice puts a cell in curly quotes, and its number after 'to read'."""
-    return re.sub(r" to read [-\d.e+]*\d", "", re.sub("“.*”", "“…”", notice, flags=re.DOTALL))
-
-
 @dataclass
 class Conventions:
     used: dict[str, str] = field(default_factory=dict)  # topic → reading; the release records it
     inferred: list[str] = field(default_factory=list)  # the topics that no setting decided
     notices: list[str] = field(default_factory=list)
+
+    def as_notes(self) -> dict[str, Any]:
+        """Returns the conventions as JSON can hold them, beside the typed table."""
+        return asdict(self) | {"without_cells": [without_cells(notice) for notice in self.notices]}
+
+    @classmethod
+    def from_notes(cls, notes: Mapping[str, Any]) -> Self:
+        return cls(notes["used"], notes["inferred"], list(map(Notice, notes["notices"], notes["without_cells"])))
 
     def code_page(self, guesses: Mapping[str, tuple[str, str]], stated: str | None) -> None:
         """`guesses` holds each file's code page, and a word as it reads."""
@@ -41,7 +45,9 @@ class Conventions:
         for page, file in pages.items():
             self._note(_ENCODING, page, stated)
             self.notices.append(
-                f"{file} is not Unicode, and is read as {page}: “{guesses[file][1]}”. {_mend(_ENCODING, page)}"
+                Notice.quoting(
+                    f"{file} is not Unicode, and is read as {page}: ", guesses[file][1], f". {_mend(_ENCODING, page)}"
+                )
             )
 
     def date_orders(self, column: str, found: Mapping[str, Evidence], stated: str | None) -> dict[str, str]:
@@ -72,9 +78,8 @@ class Conventions:
     def spellings(self, column: str, text: pd.Series) -> None:
         """Merging them would be a guess: some codes do differ only in case or zeros."""
         if alike := alike_spellings(text):
-            notice = (
-                f"'{column}' has values that look alike and count as different, such as “{alike[0]}” and “{alike[1]}”."
-            )
+            opening = f"'{column}' has values that look alike and count as different, such as "
+            notice = Notice.quoting(opening, "” and “".join(alike[:2]), ".")
             self.notices = list(dict.fromkeys([*self.notices, notice]))
 
     def compare(self, released: Mapping[str, str]) -> None:
@@ -110,9 +115,15 @@ class Conventions:
                 readings[file] = stated or fits[0]
             elif len(shown) == 1 and shown < set(fits):
                 readings[file] = min(shown)
+                place, doubt = (
+                    f"{file}, row {evidence.row}:",
+                    f"could be written {ways}, and is read as in the other files.",
+                )
                 self.notices.append(
-                    f"{file}, row {evidence.row}: “{evidence.example}” in '{column}' could be written {ways}, "
-                    f"and is read as in the other files. Set {settings}."
+                    Notice(
+                        f"{place} “{evidence.example}” in '{column}' {doubt} Set {settings}.",
+                        f"{place} a cell in '{column}' {doubt}",
+                    )
                 )
             else:
                 raise InputError(

@@ -8,10 +8,10 @@ import pandas as pd
 from ...models.core.periods import to_days
 from ...models.methods import Method
 from ...models.preparation import journal
-from ...models.preparation.screening import final_statuses
+from ...models.preparation.screening import UNPAIRED, final_statuses
 from ...project.store import release_memory
-from ..estimation.outliers import CalibrationArtifacts, load_sample
-from ..estimation.select import Series
+from ..estimation.calibration import CalibrationArtifacts, load_sample
+from ..estimation.series import Series
 from ..intake.validate import Validated, count_reasons
 from ..runtime.context import Run, stage
 
@@ -61,14 +61,14 @@ class Account:
 def account(run: Run, series: Series, validated: Validated, calibrations: list[CalibrationArtifacts]) -> Account:
     calendar, delivered = series.calendar, series.delivered
     published = calibrations[: len(series.windows)]
-    unpaired, why_unpaired = _unpaired_sales(series.method, published[-1])
-    statuses = final_statuses([each.statuses.read() for each in published], unpaired, why_unpaired)
+    unpaired = _unpaired_sales(series.method, published[-1])
+    statuses = final_statuses([each.statuses.read() for each in published], unpaired)
     was_used = statuses["status"] == "used"
     is_used = delivered["row_id"].isin(statuses.loc[was_used, "row_id"])
     imputed = delivered["row_id"].isin(statuses.loc[was_used & statuses["imputed"], "row_id"])
     unused = delivered.loc[~is_used]
     rows = unused[["file", "row", "row_id"]].merge(statuses.loc[~was_used], on="row_id", how="left")
-    unusable = rows.loc[(rows["status"] == "filtered") & (rows["reason"] != why_unpaired), "reason"].value_counts()
+    by_the_method = set(rows["reason"].dropna()) - {UNPAIRED}
     days = to_days(unused["date"])
     unseen = {
         "after the cut-off": (journal.known_days(unused) > series.cutoff.day)
@@ -80,15 +80,17 @@ def account(run: Run, series: Series, validated: Validated, calibrations: list[C
     rows["reason"] = rows["reason"].fillna(pd.Series(np.select(list(unseen.values()), list(unseen), late)))
     rows["status"] = rows["status"].fillna("filtered")
 
+    is_outlier = (rows["status"] == "outlier").to_numpy()
+    filtered = count_reasons(rows.loc[~is_outlier])
     revised = journal.after_closing(series.versions, calendar, series.windows[0], series.lag_days)
     counts = RowCounts(
         read=len(validated.rows) + len(validated.set_aside),
         used=int(is_used.sum()),
         quarantined=len(validated.rows) - len(delivered),
-        outliers=int((rows["status"] == "outlier").sum()),
-        filtered=int((rows["status"] == "filtered").sum()) + len(validated.set_aside),
+        outliers=int(is_outlier.sum()),
+        filtered=sum(filtered.values()) + len(validated.set_aside),
         imputed=int(imputed.sum()),
-        unusable={str(reason): int(count) for reason, count in unusable.items()},
+        unusable={reason: count for reason, count in filtered.items() if reason in by_the_method},
         after_closing={str(kind): int(count) for kind, count in revised["kind"].value_counts().items()},
     )
     excluded = rows.loc[:, ["file", "row", "status", "reason", "cooks_distance"]]
@@ -96,16 +98,13 @@ def account(run: Run, series: Series, validated: Validated, calibrations: list[C
     excluded = excluded.rename(columns={"status": "fate"})  # its name in excluded.csv
     revised = revised.merge(delivered[["row_id", "file", "row"]].astype({"row": "Int64"}), on="row_id", how="left")
     revised = revised.reindex(columns=["kind", "file", "row", "sale_id", "date", "price"])
-    is_outlier = (rows["status"] == "outlier").to_numpy()
-    return Account(counts, excluded, revised, days[is_outlier], count_reasons(rows.loc[~is_outlier]))
+    return Account(counts, excluded, revised, days[is_outlier], filtered)
 
 
-def _unpaired_sales(method: Method, calibration: CalibrationArtifacts) -> tuple[np.ndarray | None, str]:
-    if type(method).unpaired_sales is Method.unpaired_sales:  # it has none, so the sample need not be read
-        return None, ""
-    unpaired, (why, *_) = zip(
-        *(method.unpaired_sales(part.load()[0]) for part in calibration.strata or [calibration]), strict=True
-    )
+def _unpaired_sales(method: Method, calibration: CalibrationArtifacts) -> np.ndarray | None:
+    if not method.pair_rules:  # it has none, so the sample need not be read
+        return None
+    unpaired = [method.unpaired_sales(part.load()[0]) for part in calibration.strata or [calibration]]
     load_sample.cache_clear()
     release_memory()
-    return np.concatenate(unpaired), why
+    return np.concatenate(unpaired)

@@ -10,9 +10,8 @@ from ...models.core.sales_table import CHARACTERISTIC
 from ...models.indexes.links import market_rows
 from ...models.preparation import gates, journal
 from ...models.preparation.formula import column_uses
-from ..estimation.links import read_links
-from ..estimation.outliers import CalibrationArtifacts
-from ..estimation.select import Series
+from ..estimation.calibration import CalibrationArtifacts, read_links
+from ..estimation.series import Series
 from ..runtime.context import Run, stage
 from ..runtime.outputs import write_csv
 
@@ -63,22 +62,25 @@ def findings_table(findings: Findings) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["series", "gate", "period", "text"])
 
 
-def list_findings(run: Run, findings: Findings) -> None:
-    write_csv(run.project.output / "gates.csv", findings_table(findings))
+def list_findings(run: Run, findings: Findings) -> pd.DataFrame:
+    """Writes gates.csv, and returns its table."""
+    table = findings_table(findings)
+    write_csv(run.project.output / "gates.csv", table)
+    return table
 
 
 def hold(run: Run, findings: Findings, override: str | None) -> None:
     """Stops the run, unless there are no findings or they are overridden."""
     if not any(findings.values()) or (override or "").strip():
         return
-    list_findings(run, findings)
-    table, listing = findings_table(findings), run.project.output / "gates.csv"
+    table, listing = list_findings(run, findings), run.project.output / "gates.csv"
     firsts = table.drop_duplicates("gate").head(_SHOWN).to_dict("records")
     lines = [
         f"  {row['series']}: {row['period']} {row['text']} (gates.{row['gate']})".replace(":  ", ": ") for row in firsts
     ]
     mend = (
-        f'All {len(table):,} findings are in {listing}. If the sales are right, release with --override-gates "REASON".'
+        f"All {len(table):,} findings are in {listing}. If the sales are right, publish them with "
+        '`rppi run --override-gates "REASON"`, or give the reason in the form of a production run.'
     )
     raise GateError("\n".join(["The release is held.", *lines, mend]))
 

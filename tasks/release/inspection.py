@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ..intake.validate import Checked
+from ..runtime.notices import Notice, without_cells
 from .account import Account
 from .gates import Findings
 
@@ -26,4 +27,5 @@ class Inspection:
     @property
     def notices(self) -> list[str]:
         """Each once, with the series that it concerns."""
-        return [f"{', '.join(names)}: {text}" if names else text for text, names in self._concerned.items()]
+        prefixes = {text: f"{', '.join(names)}: " if names else "" for text, names in self._concerned.items()}
+        return [Notice(prefix + text, prefix + without_cells(text)) for text, prefix in prefixes.items()]

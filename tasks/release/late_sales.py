@@ -7,9 +7,8 @@ import pandas as pd
 from ...models.indexes.index_table import index_table
 from ...models.indexes.links import market_rows
 from ...models.preparation import journal
-from ..estimation.links import read_links
-from ..estimation.outliers import CalibrationArtifacts
-from ..estimation.select import Series
+from ..estimation.calibration import CalibrationArtifacts, read_links
+from ..estimation.series import Series
 
 
 def as_if_in_time(series: Series) -> Series:

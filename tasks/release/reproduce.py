@@ -13,21 +13,19 @@ from ...expectations.indexes import KEY
 from ...models.core.errors import InputError
 from ...models.indexes.index_table import index_table
 from ...project.files import sha256
-from ...project.ledger import ledger_at
+from ...project.ledger import Ledger
 from ...project.settings import Project, project_from
 from ...project.storage import LocalStorage
 from ...project.store import Store
-from ..estimation.links import read_links
-from ..estimation.outliers import CalibrationArtifacts
-from ..estimation.select import Series
+from ..estimation.calibration import CalibrationArtifacts, read_links
+from ..estimation.series import Series
 from ..runtime.context import Run
 from ..runtime.workers import Workers
 
 
 @contextmanager
-def scratch_run(project: Project, release: int | None) -> Iterator[tuple[Run, list[str]]]:
+def scratch_run(project: Project, ledger: Ledger) -> Iterator[tuple[Run, list[str]]]:
     """With the ledger as it stood, an empty cache, and no trace in the project. Also what has changed since."""
-    ledger = ledger_at(project.folder / "ledger", release)
     record = ledger.latest
     assert record
     then = project_from(project.folder, record.settings)

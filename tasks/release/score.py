@@ -12,9 +12,8 @@ from ...models.indexes.links import market_rows
 from ...models.preparation.screening import final_statuses
 from ...models.repeat.pairs import PairRules
 from ...project.store import Artifact, Stage, release_memory
-from ..estimation.links import read_links
-from ..estimation.outliers import CalibrationArtifacts, load_sample
-from ..estimation.select import Series
+from ..estimation.calibration import CalibrationArtifacts, load_sample, read_links
+from ..estimation.series import Series
 from ..runtime.context import Run, stage
 
 SCORE, COMPARE = Stage("score", 4, ("movement", "resales")), Stage("compare", 1, ("quality", "tests"))

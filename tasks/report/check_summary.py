@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...models.core.periods import to_date, to_days
-from ..estimation.select import Series
+from ..estimation.series import Series
 from ..intake.validate import Validated
 
 

@@ -11,11 +11,11 @@ from ...models.indexes.editions import latest_edition
 from ...models.indexes.links import market_rows
 from ...project.store import Stage
 from ..intake.validate import Checked, count_reasons
-from ..reading.conventions import without_cells
 from ..release.account import Account
 from ..release.gates import findings_table
 from ..release.inspection import Inspection
 from ..runtime.context import Run
+from ..runtime.notices import without_cells
 from .charts import Json, line, middle_days
 from .coverage import Coverage, coverage_of
 from .page import write_page

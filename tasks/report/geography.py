@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...models.core.grid import MOST_PLACES, Grid
+from ...models.core.grid import Grid, thinned
 from ...project.settings import Project
 from ..intake.validate import Checked
 from ..reading.polygons import read_polygons
@@ -46,8 +46,8 @@ def geography_of(project: Project, checked: Checked) -> Geography | None:
         return None
     import shapely
 
-    good = np.flatnonzero(~checked.is_quarantined([]))
-    sales = checked.rows.filter(["x", "y", "area"]).iloc[good[:: len(good) // MOST_PLACES + 1]]
+    good = thinned(np.flatnonzero(~checked.is_quarantined([])))
+    sales = checked.rows.filter(["x", "y", "area"]).iloc[good]
     codes, names = pd.factorize(sales["area"], sort=True) if "area" in sales else (np.full(len(sales), -1), [])
     grid = Grid.of(sales[["x", "y"]].to_numpy(dtype=float), codes)
     if not len(grid.centres):

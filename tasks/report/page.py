@@ -16,11 +16,17 @@ def write_page(path: Path, template: str, **context: Any) -> None:
     write_atomically(path, _environment().get_template(template).render(context).encode())
 
 
-def figure(value: float, style: str) -> str:
+def figure(value: float, style: str, minus: str = "−", missing: str = "–") -> str:
+    """Returns the number in the format `style`, without a sign if it rounds to zero."""
     if pd.isna(value):
-        return "–"
+        return missing
     text = format(value, style)
-    return text.replace("-", "−") if text.strip("+-0.%") else text.lstrip("+-")
+    return text.replace("-", minus) if text.strip("+-0.%") else text.lstrip("+-")
+
+
+def percent(change: float) -> str:
+    """Returns a relative change in plain ASCII, for the terminal and the Prefect UI."""
+    return figure(change, "+.1%", minus="-", missing="")
 
 
 def long_date(day: Any) -> str:

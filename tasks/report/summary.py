@@ -38,7 +38,3 @@ def with_changes(rows: pd.DataFrame) -> pd.DataFrame:
     """Of one edition's indexes, each in the order of its periods."""
     values, per_year = rows.groupby(["area", "component"])["value"], calendar_of(rows["period"].iloc[0]).per_year
     return rows.assign(on_period=values.pct_change(), on_year=values.pct_change(per_year))
-
-
-def percent(change: float) -> str:
-    return "" if pd.isna(change) else f"{change:+.1%}"

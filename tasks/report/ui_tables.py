@@ -1,16 +1,14 @@
 """What a run shows in the Prefect UI. Tables of totals only: no sale leaves the project."""
 
-import json
-
 import pandas as pd
-from prefect.artifacts import create_table_artifact
-from prefect.context import FlowRunContext
 
 from ..intake.validate import Checked
-from ..reading.conventions import without_cells
 from ..release.gates import findings_table
 from ..release.inspection import Inspection
-from .summary import RunResult, percent
+from ..runtime.notices import without_cells
+from ..runtime.prefect_ui import is_in_flow, show_table
+from .page import percent
+from .summary import RunResult
 
 _QUALITY = ["d_withheld", "median_error_withheld", "volatility", "drift"]
 
@@ -27,23 +25,20 @@ def show_result(result: RunResult) -> None:
     )
     stages = pd.DataFrame({"computed": result.computed, "reused": result.reused}).fillna(0).astype(int)
     release = f"Release {result.release}" if result.release else "Nothing new to release"
-    _show("latest-values", f"{release}; cut-off {result.cutoff}.", latest)
-    _show("quality", "Rows and scores.", rows.merge(result.quality.loc[:, ["series", *_QUALITY]].round(4)))
-    _show("cache", "Artifacts and period fits, by stage.", stages.reset_index(names="stage"))
+    show_table("latest-values", f"{release}; cut-off {result.cutoff}.", latest)
+    show_table("quality", "Rows and scores.", rows.merge(result.quality.loc[:, ["series", *_QUALITY]].round(4)))
+    show_table("cache", "Artifacts and period fits, by stage.", stages.reset_index(names="stage"))
 
 
 def show_inspection(inspection: Inspection) -> None:
-    _show("notices", None, pd.DataFrame({"notice": map(without_cells, inspection.notices)}))
-    _show("gates", None, findings_table(inspection.findings))
+    show_table("notices", None, pd.DataFrame({"notice": map(without_cells, inspection.notices)}))
+    show_table("gates", None, findings_table(inspection.findings))
     if checked := inspection.checked:
-        _show("quarantine", None, checked.bad_cells.groupby(["column", "reason"]).size().reset_index(name="rows"))
+        show_table("quarantine", None, checked.bad_cells.groupby(["column", "reason"]).size().reset_index(name="rows"))
 
 
 def show_volumes(checked: Checked) -> None:
+    if not is_in_flow():
+        return
     months = checked.rows["date"].dt.to_period("M").value_counts().sort_index().tail(24)
-    _show("sales-by-month", "The latest 24.", pd.DataFrame({"month": months.index.astype("str"), "sales": months}))
-
-
-def _show(key: str, description: str | None, table: pd.DataFrame) -> None:
-    if FlowRunContext.get() and len(table):
-        create_table_artifact(json.loads(table.to_json(orient="records") or "[]"), key=key, description=description)
+    show_table("sales-by-month", "The latest 24.", pd.DataFrame({"month": months.index.astype("str"), "sales": months}))

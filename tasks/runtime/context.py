@@ -8,14 +8,13 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
-from prefect.context import FlowRunContext
 
 from ...project.ledger import Ledger
 from ...project.settings import Project
-from ...project.storage import LocalStorage, RemoteStorage
-from ...project.store import Store
+from ...project.store import store_of
 from ...project.upkeep import SHARED
 from .faults import may_pass
+from .prefect_ui import is_in_flow
 from .progress import announce
 from .workers import Workers
 
@@ -31,8 +30,7 @@ _RETRIES: dict[str, Any] = {
 class Run:
     def __init__(self, project: Project, ledger: Ledger, workers: Workers) -> None:
         self.project, self.ledger, self.workers = project, ledger, workers
-        url = project.settings.cache.url
-        self.store = Store(RemoteStorage(url) if url else LocalStorage(project.folder / "cache"))
+        self.store = store_of(project)
 
     def aside(self, purpose: str) -> "Run":
         """For estimates that are not to be published."""
@@ -56,7 +54,7 @@ class Run:
 
 def as_subflow(name: str, work: Callable[[], None]) -> None:
     """Groups the stages of `work` in the UI."""
-    if FlowRunContext.get() is None:
+    if not is_in_flow():
         return work()
     flow(name="rppi-release", flow_run_name=name, persist_result=False)(lambda: work())()
 
@@ -78,7 +76,7 @@ def stage(name: str, retried: bool = True) -> Callable[[Callable[Parameters, Res
                 results.append(function(*arguments, **options))
 
             announce(label)
-            if FlowRunContext.get() is None:  # a query on a published series needs no server
+            if not is_in_flow():  # a query on a published series needs no server
                 return function(*arguments, **options)
             retries = _RETRIES if retried else {}
             task(name=name, task_run_name=label, cache_policy=NO_CACHE, persist_result=False, **retries)(call)()

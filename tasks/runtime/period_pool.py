@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from ...models.core.sample import PER_SALE, Arrays, Sample
-from ...project.model_tables import models_to_table, table_to_models
+from ...models.core.sample import PER_SALE, Sample
+from ...project.model_tables import model_to_table, table_to_model
 from ...project.store import Stage, Store, fingerprint
 
 
@@ -14,16 +14,14 @@ def content_of(sample: Sample) -> str:
 
 
 @contextmanager
-def period_pool(
-    store: Store, stage: Stage, inputs: Sequence[Any]
-) -> Iterator[Callable[[str, Callable[[], Arrays]], Arrays]]:
+def period_pool(store: Store, stage: Stage, inputs: Sequence[Any]) -> Iterator[Callable[[str, Callable[[], Any]], Any]]:
     """Gives a function from a key and a way to compute its result, to that result. New ones are stored at the end."""
-    known: dict[str, Arrays] = {}
+    known: dict[str, Any] = {}
     for artifact in store.pool(stage, inputs):
-        known |= table_to_models(artifact.read())
-    new: dict[str, Arrays] = {}
+        known |= table_to_model(artifact.read())
+    new: dict[str, Any] = {}
 
-    def recall(key: str, compute: Callable[[], Arrays]) -> Arrays:
+    def recall(key: str, compute: Callable[[], Any]) -> Any:
         if key in known:
             store.reused[stage.name] += 1
             return known[key]
@@ -32,4 +30,4 @@ def period_pool(
 
     yield recall
     if new:
-        store.add_to_pool(stage, inputs, models_to_table(new))
+        store.add_to_pool(stage, inputs, model_to_table(new))

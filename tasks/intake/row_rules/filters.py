@@ -5,6 +5,7 @@ import pandas as pd
 from ....models.core.errors import did_you_mean
 from ....project.sales_settings import Filter
 from ...reading.cells.text import is_among
+from ...runtime.notices import Notice
 
 
 def filter_reasons(name: str, rule: Filter, text: pd.Series, numbers: pd.Series | None) -> pd.Series:
@@ -25,8 +26,9 @@ def filter_reasons(name: str, rule: Filter, text: pd.Series, numbers: pd.Series 
 def unmatched_values(name: str, rule: Filter, text: pd.Series) -> list[str]:
     """A misspelt value would filter nothing, or too much."""
     present = text.dropna().drop_duplicates().sort_values()
+    faults = {value: f"sales.filters: no row has '{value}' in '{name}'." for value in (*rule.keep, *rule.drop)}
     return [
-        f"sales.filters: no row has '{value}' in '{name}'. {did_you_mean(value, present.iloc[:1000])}"
-        for value in (*rule.keep, *rule.drop)
+        Notice(f"{fault} {did_you_mean(value, present.iloc[:1000])}", fault)
+        for value, fault in faults.items()
         if value and not is_among(present, [value]).any()
     ]

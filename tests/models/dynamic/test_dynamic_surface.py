@@ -3,10 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import CHARACTERISTICS, errors_against_truth, market, quick, reference_data, rms, sample_of
+from support import CHARACTERISTICS, errors_against_truth, fit_periods, market, quick, reference_data, rms, sample_of
 
 from rppi.models import price_index
-from rppi.models.api.in_memory import fit_periods
 from rppi.models.methods import METHODS
 
 WEEKLY = {"frequency": "week", "characteristics": CHARACTERISTICS, "by_area": True}

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
-from support import CHARACTERISTICS, market, sample_of
+from support import CHARACTERISTICS, fit_periods, market, sample_of
 
-from rppi.models.api.in_memory import fit_periods
 from rppi.models.hedonic.period_fits import location_values
 from rppi.models.hedonic.state_space import Moments, estimate_variances, run_filter
 from rppi.models.indexes.imputation import fitted_log_prices

@@ -1,9 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import CHARACTERISTICS, market, sample_of
+from support import CHARACTERISTICS, fit_periods, market, sample_of
 
-from rppi.models.api.in_memory import fit_periods
 from rppi.models.core.grid import Grid
 from rppi.models.indexes.location import location_surface
 from rppi.tasks.report.colours import Scale

@@ -4,11 +4,10 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support import CHARACTERISTICS, market, quick, sample_of
+from support import CHARACTERISTICS, estimate_links, fit_periods, market, quick, sample_of
 
 from rppi.models import price_index
 from rppi.models.api.frames import as_sales_table
-from rppi.models.api.in_memory import estimate_links, fit_periods
 from rppi.models.core.calibration_windows import CalibrationWindow
 from rppi.models.methods import METHODS, make_method
 

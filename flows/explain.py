@@ -1,0 +1,28 @@
+"""`rppi explain`: why a published index moved. It needs no Prefect server."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from ..models.indexes.links import WHOLE_MARKET
+from ..models.methods.base import ImputationMethod
+from ..tasks.queries.explain import explain_period, period_with_change
+from .common.estimation import run_stages
+from .common.opening import opened
+
+
+def explain(
+    settings: str | Path = "rppi.toml",
+    *,
+    series: str | None = None,
+    period: str | None = None,
+    area: str = WHOLE_MARKET,
+) -> pd.Series:
+    """The parts of a period's log change, and of the gap between it and the raw average's."""
+    with opened(settings, series) as (context, published):
+        number = period_with_change(published, period)
+        prices_houses = isinstance(published.method, ImputationMethod) and not published.method.strata
+        [calibration] = run_stages(
+            context, published.only_publishing(number), among=("stock", "fit", "filter") if prices_houses else ()
+        )
+        return explain_period(context, published, calibration, number, area)

@@ -1,0 +1,19 @@
+"""The base of every fitted model and filter state that the cache stores."""
+
+from typing import ClassVar
+
+
+class Storable:
+    """A frozen dataclass that is stored field by field, and so never pickled.
+
+    A field holds a number, an array of numbers, None, another `Storable`, or a list or dictionary of these.
+    """
+
+    kinds: ClassVar[dict[str, type["Storable"]]] = {}  # only these classes are ever built from a stored table
+
+    def __init_subclass__(cls) -> None:
+        Storable.kinds[cls.kind()] = cls
+
+    @classmethod
+    def kind(cls) -> str:
+        return f"{cls.__module__}.{cls.__qualname__}"

@@ -1,0 +1,39 @@
+"""The order of the stages that take a calibration from its screened sample to its links.
+
+The library and the pipeline both follow this list. They differ only in where each stage keeps its result.
+"""
+
+from collections.abc import Callable, Collection
+from typing import Literal, get_args
+
+import pandas as pd
+
+from ..core.sample import Sample
+from ..indexes.imputation import imputed_links
+from .base import ImputationMethod, LinkMethod, Method
+from .fitting import Fitted
+
+StageName = Literal["pairs", "stock", "fit", "filter", "impute", "links"]
+ALL_STAGES: tuple[StageName, ...] = get_args(StageName)
+
+
+def stages_of(method: Method, among: Collection[StageName] = ALL_STAGES) -> list[StageName]:
+    """Returns the stages that the method needs after its outliers are removed, in order."""
+    imputes = isinstance(method, ImputationMethod)
+    is_needed: dict[StageName, bool] = {
+        "pairs": method.pair_rules is not None,
+        "stock": method.needs_stock,
+        "filter": imputes,
+        "impute": imputes,
+    }
+    return [name for name in ALL_STAGES if name in among and is_needed.get(name, True)]
+
+
+def links_of(
+    method: Method, sample: Sample, load_fits: Callable[[], Fitted], changes: pd.DataFrame | None
+) -> pd.DataFrame:
+    """Returns a calibration's links, from its fits or from the price changes of its imputed baskets."""
+    if isinstance(method, LinkMethod):
+        return method.links(sample, load_fits())
+    assert isinstance(method, ImputationMethod) and changes is not None
+    return imputed_links(sample, changes, method.formula, method.chained, method.min_sales)

@@ -1,0 +1,57 @@
+"""The sales of one series, and the calibration windows in which it is estimated."""
+
+import datetime as dt
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ..core.calibration_windows import CalibrationWindow, first_period, plan_windows
+from ..core.errors import InputError
+from ..core.periods import Calendar, to_day, to_days
+from . import journal
+
+MAX_PERIODS = 10_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesSales:
+    """Every version of a series' sales, with the days on which each was known."""
+
+    calendar: Calendar
+    versions: pd.DataFrame  # the journal, replayed
+    lag_days: int = 0
+    windows: list[CalibrationWindow] = field(default_factory=list)
+    stratum: str | None = None  # set if these are the sales of one stratum
+
+    def view(self, window: CalibrationWindow) -> pd.DataFrame:
+        """Returns the sales that the calibration may see, in date order."""
+        rows = np.flatnonzero(journal.visible(self.versions, self.calendar, window, self.lag_days))
+        is_one_run = len(rows) and rows[-1] - rows[0] + 1 == len(rows)  # which needs no copy
+        return self.versions.iloc[rows[0] : rows[-1] + 1] if is_one_run else self.versions.iloc[rows]
+
+    def history(self, history_until: dt.date, last: int, needs: tuple[str, ...], min_sales: int) -> tuple[int, int]:
+        """Returns the first and the last period of the history, which holds those that closed by `history_until`.
+
+        `last` is the series' last period, and only sales with the roles in `needs` count.
+        """
+        history_end = self.calendar.last_ended_by(to_day(history_until) - self.lag_days)
+        sales = self.view(CalibrationWindow(journal.ALWAYS, min(history_end, last), journal.ALWAYS, last))
+        dates = sales.loc[:, ["date", *needs]].dropna()["date"]
+        if dates.empty:
+            raise InputError(
+                f"No sale up to {self.calendar.label(last)} has all of {', '.join(('date', 'price', *needs))}."
+            )
+        first = first_period(self.calendar.period_of(to_days(dates)), history_end, min_sales)
+        return first, max(first, history_end)
+
+    def planned(self, first: int, history_end: int, last: int, memory_years: int | None) -> Self:
+        """Returns the series with the calibration windows that publish the periods from `first` to `last`."""
+        if last - first >= MAX_PERIODS:
+            raise InputError(f"The series would run over {MAX_PERIODS:,} periods. Check the earliest dates.")
+        return replace(self, windows=plan_windows(self.calendar, first, min(history_end, last), last, memory_years))
+
+    def only_publishing(self, period: int) -> Self:
+        """Returns the series with only the calibration that publishes the period."""
+        return replace(self, windows=[window for window in self.windows if period in window.published_periods])

@@ -1,0 +1,46 @@
+"""One edition of a series, as a run sees it."""
+
+import datetime as dt
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from ...models.core.errors import GateError, InputError
+from ...models.methods import Method
+from ...models.preparation.cutoff import Cutoff
+from ...models.preparation.series_sales import SeriesSales
+from .editions import Edition
+
+
+@dataclass(frozen=True, kw_only=True)
+class Series(SeriesSales):
+    """A series' sales and calibration windows, with what the ledger and the delivery say about it."""
+
+    edition: Edition
+    roles: list[str]
+    projection: str | None  # the coordinate system in which x and y are metres; None if they came so
+    history_until: dt.date
+    cutoff: Cutoff
+    delivered: pd.DataFrame  # the file, row, dates and id of each row outside quarantine; empty in a query
+    changes: pd.DataFrame  # what this run adds to the journal
+    final_through: int | None = None  # the last period that is final after this run
+    notices: list[str] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return f"{self.edition.name} ({self.stratum})" if self.stratum else self.edition.name
+
+    @property
+    def method(self) -> Method:
+        return self.edition.method
+
+
+@contextmanager
+def about_series(name: str, separator: str = ": ") -> Iterator[None]:
+    """Puts the series' name before an error of the statistics, which do not know it."""
+    try:
+        yield
+    except (InputError, GateError) as error:
+        raise type(error)(f"series.{name}{separator}{error}") from None

@@ -1,0 +1,45 @@
+"""Stock: the housing stock as each calibration describes it, for an index that prices it."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from ...models.core.errors import GateError
+from ...project.model_tables import sample_to_table
+from ...project.store import Artifact, Stage
+from ..runtime.context import Run, stage
+from ..runtime.outputs import write_csv
+from .calibration import CalibrationArtifacts
+from .houses import encode_houses, read_houses
+from .series import Series
+
+STOCK = Stage("stock", 3)
+
+
+@stage("stock")
+def add_stock(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
+    stock = _checked_stock(run, series)
+
+    def encoded(calibration: CalibrationArtifacts) -> Artifact:
+        def compute() -> pd.DataFrame:
+            return sample_to_table(encode_houses(series, calibration.window, stock.read())[0])
+
+        return run.store.cached(STOCK, [stock, calibration.sample], compute)
+
+    return [replace(calibration, stock=encoded(calibration)) for calibration in calibrations]
+
+
+def _checked_stock(run: Run, series: Series) -> Artifact:
+    project = run.project
+    assert project.settings.stock
+    stock = read_houses(run, series, project.folder / project.settings.stock.path, "stock.path")
+    if series.delivered.empty:  # a query leaves the lists of the last run as they are
+        return stock
+    faults = stock.read(["row", "fault"])
+    bad, listing = faults.loc[faults["fault"] != ""], project.output / f"stock_quarantine_{series.name}.csv"
+    write_csv(listing, bad)
+    if len(bad) > project.settings.sales.max_bad_share * len(faults) or len(bad) == len(faults):
+        raise GateError(f"{len(bad):,} of {len(faults):,} rows of the stock are bad. They are listed in {listing}.")
+    if len(bad):
+        series.notices.append(f"Rows of the stock that are left out: {len(bad):,} (see {listing.name}).")
+    return stock

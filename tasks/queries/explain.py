@@ -1,0 +1,54 @@
+"""Why a published index moved in a period."""
+
+import numpy as np
+import pandas as pd
+
+from ...models.core.errors import InputError
+from ...models.indexes.explanation import FORMULA, INDEX_CHANGE, explain_change, index_parts
+from ...models.methods.base import ImputationMethod
+from ...project.files import sha256
+from ..estimation.calibration import CalibrationArtifacts
+from ..estimation.series import Series
+from ..runtime.context import Run
+from .published import published_values
+
+
+def period_with_change(series: Series, label: str | None) -> int:
+    """Any period but the first, which has no change."""
+    first, last = series.windows[0].first, series.windows[-1].last
+    periods = {series.calendar.label(period): period for period in range(first + 1, last + 1)}
+    label = (label or series.calendar.label(last)).upper()
+    if label not in periods:
+        reach = f"{series.calendar.label(first + 1)} to {series.calendar.label(last)}"
+        raise InputError(
+            f"--period {label}: '{series.name}' has changes {f'from {reach}' if periods else 'in no period yet'}."
+        )
+    return periods[label]
+
+
+def explain_period(run: Run, series: Series, calibration: CalibrationArtifacts, period: int, area: str) -> pd.Series:
+    label, method, sample = series.calendar.label, series.method, calibration.load()[0]
+    rows = published_values(run, series, area).set_index("period")
+    values = rows["value"]
+    if label(period - 1) not in values:
+        raise InputError(f"--period: area '{area}' has changes only after {values.index[0]}.")
+    change = float(np.log(values[label(period)] / values[label(period - 1)]))
+    name, pricer, parts = f"{series.name}, {area}, {label(period)}", None, None
+    if method.strata:
+        return pd.Series({INDEX_CHANGE: change}, name=name)
+    if isinstance(method, ImputationMethod):
+        pricer = calibration.load_pricer(sample)
+        parts = index_parts(sample, pricer, method.comparison, method.formula, calibration.load_stock(), period, area)
+    explained = explain_change(sample, period, area, change, pricer, parts).rename(name)
+    if _stock_has_changed(run, series, rows["released"][label(period)]):
+        return explained.rename({FORMULA: f"{FORMULA}, and changes to the stock since"})
+    return explained
+
+
+def _stock_has_changed(run: Run, series: Series, released: pd.Timestamp) -> bool:
+    """Returns whether today's file of the stock differs from the one that the release with this cut-off read."""
+    stock = run.project.settings.stock
+    if not (stock and series.method.needs_stock):
+        return False
+    read_then = run.ledger.inputs[series.name, released.date()]
+    return read_then.get(stock.path) != sha256((run.project.folder / stock.path).read_bytes())
