@@ -39,6 +39,10 @@ def filter_with_earlier_sales(method: DynamicSurface, sample: Any, fitted: Any, 
     return PLAIN_FILTER(method, replace(sample, log_price=log_price), fitted, tuned)
 
 
+def with_trend_ranges(**ranges: tuple[float, float]) -> Any:
+    return patch.object(trend, "_RANGES", trend._RANGES._replace(**ranges))
+
+
 # Each row is a label, then market options, series settings and a patch to the model.
 TABLES: dict[str, dict[str, tuple[dict, dict, Any]]] = {
     "methods": {
@@ -50,9 +54,9 @@ TABLES: dict[str, dict[str, tuple[dict, dict, Any]]] = {
     },
     "ideas": {
         "as shipped": ({}, {}, None),
-        "no surges": ({}, {}, patch.dict(trend._RANGES, surge_rate=(1e-12, 1e-12))),
-        "no seasonal cycle": ({}, {}, patch.dict(trend._RANGES, season_spread=(1e-9, 1e-9))),
-        "undamped slope": ({}, {}, patch.dict(trend._RANGES, slope_lifetime=(1e3, 1e3), slope_spread=(0.35, 9))),
+        "no surges": ({}, {}, with_trend_ranges(surge_rate=(1e-12, 1e-12))),
+        "no seasonal cycle": ({}, {}, with_trend_ranges(season_spread=(1e-9, 1e-9))),
+        "undamped slope": ({}, {}, with_trend_ranges(slope_lifetime=(1e3, 1e3), slope_spread=(0.35, 9))),
         "no fine static map": ({}, {}, patch.object(static_map, "_MOST_KNOTS", 40)),
         "normal errors": ({}, {}, patch.object(static_map, "_TAIL_FREEDOMS", (1e4,))),
         "period baskets": ({}, {"basket": "period"}, None),

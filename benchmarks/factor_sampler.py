@@ -72,7 +72,7 @@ def blocked(model: gibbs.FactorModel, chains: int, draws: int) -> tuple[list[dic
 
 
 def area_draws(chains: list[dict]) -> list[np.ndarray]:
-    return [draws[..., 1:] for draws in index_draws(chains, np.zeros(chains[0]["loadings"].shape[1]))][1:]
+    return [draws[..., 1:] for draws in index_draws(chains, np.zeros(chains[0].loadings.shape[1]))][1:]
 
 
 def compare() -> None:

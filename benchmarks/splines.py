@@ -12,7 +12,7 @@ from common import print_table, seattle
 
 from rppi.models.core.threads import one_thread
 from rppi.models.hedonic.tensor_product import fit_tensor_product
-from rppi.models.hedonic.thin_plate import fit_thin_plate, thin_plate_at
+from rppi.models.hedonic.thin_plate import fit_thin_plate
 
 R_FITS = """
 suppressMessages(library(mgcv))
@@ -32,7 +32,7 @@ def arrays(part: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def thin_plate_fitted(places: np.ndarray, linear: np.ndarray, response: np.ndarray, size: int) -> np.ndarray:
-    location = thin_plate_at(fit_thin_plate(places, linear, response, size), places)
+    location = fit_thin_plate(places, linear, response, size).at(places)
     return location + linear @ np.linalg.lstsq(linear, response - location)[0]
 
 

@@ -9,8 +9,6 @@ import numpy as np
 from .calibration_windows import CalibrationWindow
 from .periods import Calendar
 
-Arrays = dict[str, np.ndarray]  # a fitted model: plain arrays, so that it can be stored without pickling
-
 PER_SALE = (
     "row_id",
     "period",
@@ -54,6 +52,11 @@ class Sample:
         if name not in self.auxiliary_names:
             return np.full(len(self), np.nan)
         return self.auxiliary_variables[:, self.auxiliary_names.index(name)]
+
+    # Methods that were written for rppi 1.0 use these names.
+    measure = auxiliary
+    traits = property(lambda self: self.characteristics)
+    span = property(lambda self: self.window)
 
     def take(self, rows: Any) -> "Sample":
         return replace(self, **{name: getattr(self, name)[rows] for name in PER_SALE})

@@ -4,7 +4,7 @@ Each is a random walk. Only the differences between a period's sales update them
 so the filter reads one small cross-product a period.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,18 +12,32 @@ from scipy import linalg
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from ..core.sample import Arrays
+from ..core.storable import Storable
 from .knots import matern
 
-# Medians of the log-normal priors, which only matter where sales are few. Time is in years and prices in logs.
-PRIOR = {
-    "trait_jitter": 0.005,
-    "surface_jitter": 0.015,
-    "area_jitter": 0.007,
-    "reach": 1.0,  # as a multiple of the knots' root-mean-square distance from their centre
-}
 _PRIOR_LOG_SPREAD = 1.0
 _START_SPREAD, _OUTSIDE_SUPPORT_SPREAD = 0.05, 0.5
+
+
+@dataclass(frozen=True)
+class DeviationParameters(Storable):
+    """The s.d. of a year's innovations in each kind of deviation, in logs, and the reach of the surface's.
+
+    The defaults are the medians of the log-normal priors, which only matter where sales are few.
+    """
+
+    characteristic_sd: float = 0.005
+    surface_sd: float = 0.015
+    area_sd: float = 0.007
+    reach: float = 1.0  # as a multiple of the knots' root-mean-square distance from their centre
+
+
+@dataclass(frozen=True)
+class DeviationState(Storable):
+    """The deviations in one period, in the order: characteristics, districts outside the support, knots, areas."""
+
+    mean: np.ndarray  # deviations
+    covariance: np.ndarray  # deviations × deviations
 
 
 @dataclass(frozen=True)
@@ -44,24 +58,24 @@ class Evidence:
 
 @dataclass(frozen=True)
 class DeviationFilter:
-    """The state is in the order: characteristics, uncharted districts, knots, areas."""
+    """The Kalman filter of the deviations."""
 
     characteristics: int
     knots: np.ndarray
     areas: int
-    parameters: np.ndarray  # in the order of PRIOR
+    parameters: DeviationParameters
     step: float  # years in a period
 
-    def start(self) -> Arrays:
+    def start(self) -> DeviationState:
         covariance = self._covariance(_START_SPREAD, _OUTSIDE_SUPPORT_SPREAD, _START_SPREAD, _START_SPREAD)
-        return {"mean": np.zeros(len(covariance)), "covariance": covariance + 1e-4 * np.eye(len(covariance))}
+        return DeviationState(np.zeros(len(covariance)), covariance + 1e-4 * np.eye(len(covariance)))
 
-    def predict(self, state: Arrays) -> Arrays:
-        return state | {"covariance": state["covariance"] + self._shocks}
+    def predict(self, state: DeviationState) -> DeviationState:
+        return DeviationState(state.mean, state.covariance + self._shocks)
 
-    def update(self, state: Arrays, evidence: Evidence) -> tuple[Arrays, float]:
+    def update(self, state: DeviationState, evidence: Evidence) -> tuple[DeviationState, float]:
         """The filtered state, and the period's log-likelihood up to terms that no parameter affects."""
-        mean, covariance = state["mean"], state["covariance"]
+        mean, covariance = state.mean, state.covariance
         score = evidence.score - evidence.information @ mean
         shrinkage = linalg.lu_factor(np.eye(len(mean)) + covariance @ evidence.information)
         covariance = linalg.lu_solve(shrinkage, covariance)
@@ -69,9 +83,9 @@ class DeviationFilter:
         step = covariance @ score
         log_determinant = np.log(np.abs(np.diag(shrinkage[0]))).sum()
         likelihood = (mean @ (evidence.score + score) + score @ step - log_determinant) / 2
-        return {"mean": mean + step, "covariance": covariance}, float(likelihood)
+        return DeviationState(mean + step, covariance), float(likelihood)
 
-    def run(self, periods: list[Evidence]) -> tuple[Arrays, float]:
+    def run(self, periods: list[Evidence]) -> tuple[DeviationState, float]:
         state, total = self.start(), 0.0
         for evidence in periods:
             state, likelihood = self.update(self.predict(state), evidence)
@@ -80,13 +94,13 @@ class DeviationFilter:
 
     @cached_property
     def _shocks(self) -> np.ndarray:
-        characteristic_sd, surface_sd, area_sd, _ = self.parameters
+        characteristic_sd, surface_sd, area_sd, _ = astuple(self.parameters)
         return self.step * self._covariance(characteristic_sd, _START_SPREAD, surface_sd, area_sd)
 
     def _covariance(self, characteristics: float, outside_support: float, surface: float, areas: float) -> np.ndarray:
         """From the spread of each part of the state."""
         radius = max(float(np.sqrt(self.knots.var(axis=0).sum())), 1.0) if len(self.knots) else 1.0
-        correlation = matern(cdist(self.knots, self.knots), self.parameters[-1] * radius)
+        correlation = matern(cdist(self.knots, self.knots), self.parameters.reach * radius)
         return linalg.block_diag(
             characteristics**2 * np.eye(self.characteristics),
             outside_support**2,
@@ -97,14 +111,17 @@ class DeviationFilter:
 
 def estimate_parameters(
     characteristics: int, knots: np.ndarray, areas: int, periods: list[Evidence], step: float
-) -> np.ndarray:
+) -> DeviationParameters:
     """The posterior mode."""
-    medians = np.array(list(PRIOR.values()))
+    medians = np.array(astuple(DeviationParameters()))
 
     def loss(log_ratios: np.ndarray) -> float:
-        likelihood = DeviationFilter(characteristics, knots, areas, medians * np.exp(log_ratios), step).run(periods)[1]
+        likelihood = DeviationFilter(
+            characteristics, knots, areas, DeviationParameters(*medians * np.exp(log_ratios)), step
+        ).run(periods)[1]
         return (log_ratios**2).sum() / (2 * _PRIOR_LOG_SPREAD**2) - likelihood
 
     options = {"gtol": 0.1, "eps": 1e-5, "maxiter": 25}
     bounds = [(-4, 3)] * len(medians)
-    return medians * np.exp(minimize(loss, np.zeros(len(medians)), method="L-BFGS-B", bounds=bounds, options=options).x)
+    best = minimize(loss, np.zeros(len(medians)), method="L-BFGS-B", bounds=bounds, options=options)
+    return DeviationParameters(*medians * np.exp(best.x))

@@ -1,14 +1,35 @@
 """Knots where the sales are, and the kernel between places."""
 
 import warnings
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.spatial.distance import cdist
 
-from ..core.sample import Arrays, Sample
+from ..core.sample import Sample
+from ..core.storable import Storable
 
 _PLACES_PER_KNOT = 25  # enough for k-means to follow the density
+
+
+@dataclass(frozen=True)
+class KernelBasis(Storable):
+    """Functions of place: a Matérn kernel around each knot."""
+
+    knots: np.ndarray  # knots × 2, in metres; none if the sales have no coordinates
+    reach: float  # in metres
+    area_means: np.ndarray  # areas and then the whole market × knots: the mean basis of their sales
+
+    def __len__(self) -> int:
+        return len(self.knots)
+
+    def at(self, houses: Sample, precision: type = np.float64) -> np.ndarray:
+        """Returns houses × knots. A house without coordinates counts as an average one of its area."""
+        basis = matern(cdist(houses.places, self.knots).astype(precision, copy=False), self.reach)
+        unlocated = np.isnan(houses.places[:, 0])
+        basis[unlocated] = self.area_means[houses.area[unlocated]]
+        return basis
 
 
 def place_knots(places: np.ndarray, count: int) -> np.ndarray:
@@ -31,14 +52,6 @@ def place_knots(places: np.ndarray, count: int) -> np.ndarray:
 def spacing(knots: np.ndarray) -> float:
     """The typical distance from a knot to the next."""
     return float(np.median(np.sort(cdist(knots, knots), axis=1)[:, 1])) if len(knots) > 1 else 1.0
-
-
-def kernel_basis(map_of: Arrays, houses: Sample, precision: type = np.float64) -> np.ndarray:
-    """Houses × knots. A house without coordinates is an average one of its area."""
-    basis = matern(cdist(houses.places, map_of["knots"]).astype(precision, copy=False), float(map_of["reach"]))
-    unlocated = np.isnan(houses.places[:, 0])
-    basis[unlocated] = map_of["area_basis"][houses.area[unlocated]]
-    return basis
 
 
 def matern(distances: np.ndarray, reach: float) -> np.ndarray:

@@ -3,7 +3,8 @@
 Keeping the fine scale out of the moving state keeps that state small.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -12,8 +13,9 @@ from scipy.spatial.distance import cdist
 from scipy.special import gammaln
 
 from ..core.regression import group_means
-from ..core.sample import Arrays, Sample
-from .knots import kernel_basis, matern, place_knots, spacing
+from ..core.sample import Sample
+from ..core.storable import Storable
+from .knots import KernelBasis, matern, place_knots, spacing
 
 _MOST_SALES = 100_000
 _SALES_PER_KNOT, _MOST_KNOTS = 50, 600
@@ -26,11 +28,48 @@ _PRECISION = np.float32  # ample for a correlation, and three times as fast
 
 
 @dataclass(frozen=True)
+class StaticMap(Storable):
+    """What characteristics and location add to the log price throughout a calibration, and the noise around that."""
+
+    basis: KernelBasis
+    support_radius: float  # metres from the nearest knot, beyond which the map says nothing
+    slopes: np.ndarray  # regressors
+    area_effects: np.ndarray  # areas
+    weights: np.ndarray  # knots
+    noise_freedom: float = 6.0  # of the Student-t noise; the defaults are a typical market's
+    noise_scale: float = 0.2
+
+    def location(self, houses: Sample) -> np.ndarray:
+        """Returns the log price that each house's place adds."""
+        values = np.append(self.area_effects, 0)[houses.area]
+        for start in range(0, len(houses) if len(self.basis) else 0, _CHUNK):
+            rows = slice(start, start + _CHUNK)
+            values[rows] += self.basis.at(houses.take(rows), _PRECISION) @ self.weights
+        return values
+
+    def net_prices(self, sales: Sample) -> np.ndarray:
+        """Returns each sale's log price less what its characteristics and its place add."""
+        return sales.log_price - sales.characteristics @ self.slopes - self.location(sales)
+
+    def is_outside_support(self, houses: Sample) -> np.ndarray:
+        """Marks the houses in a district that the calibration has not seen."""
+        if not len(self.basis):
+            return (houses.area < 0) & bool(houses.area_names)
+        is_outside, located = np.zeros(len(houses), dtype=bool), ~np.isnan(houses.places[:, 0])
+        is_outside[located] = self._tree.query(houses.places[located])[0] > self.support_radius
+        return is_outside
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.basis.knots)
+
+
+@dataclass(frozen=True)
 class StaticMapFitter:
     def subsample(self, training: Sample) -> Sample:
         return training.take(np.sort(np.argsort(training.row_id)[:_MOST_SALES]))
 
-    def calibrate(self, training: Sample) -> Arrays:
+    def calibrate(self, training: Sample) -> StaticMap:
         sales = self.subsample(training)
         places = sales.places[~np.isnan(sales.places[:, 0])]
         knots = np.empty((0, 2))
@@ -38,29 +77,12 @@ class StaticMapFitter:
             knots = place_knots(places, int(np.clip(len(places) // _SALES_PER_KNOT, 10, _MOST_KNOTS)))
         freedom, static = _fit(sales, knots, _REACH * spacing(knots))
 
-        residuals = sales.log_price - sales.characteristics @ static["slopes"] - location_values(static, sales)
+        residuals = static.net_prices(sales)
         period_of = np.unique(sales.period, return_inverse=True)[1]
         residuals -= group_means(residuals[:, None], period_of)[period_of, 0]
         residuals = residuals[np.bincount(period_of)[period_of] > 1]
         # A new sale misses by more than those that were fitted.
-        return static | _student_t(residuals * len(residuals) / max(freedom, 1))
-
-
-def location_values(static: Arrays, houses: Sample) -> np.ndarray:
-    values = np.append(static["area_effects"], 0)[houses.area]
-    for start in range(0, len(houses) if len(static["knots"]) else 0, _CHUNK):
-        rows = slice(start, start + _CHUNK)
-        values[rows] += kernel_basis(static, houses.take(rows), _PRECISION) @ static["weights"]
-    return values
-
-
-def is_outside_support(static: Arrays, houses: Sample) -> np.ndarray:
-    """Houses in a district that the calibration has not seen."""
-    if not len(static["knots"]):
-        return (houses.area < 0) & bool(houses.area_names)
-    outside_support, located = np.zeros(len(houses), dtype=bool), ~np.isnan(houses.places[:, 0])
-    outside_support[located] = KDTree(static["knots"]).query(houses.places[located])[0] > static["charted_within"]
-    return outside_support
+        return _with_student_t(static, residuals * len(residuals) / max(freedom, 1))
 
 
 def area_means(values: np.ndarray, sales: Sample) -> np.ndarray:
@@ -71,16 +93,16 @@ def area_means(values: np.ndarray, sales: Sample) -> np.ndarray:
     return means
 
 
-def _fit(sales: Sample, knots: np.ndarray, reach: float) -> tuple[float, Arrays]:
+def _fit(sales: Sample, knots: np.ndarray, reach: float) -> tuple[float, StaticMap]:
     """Penalised least squares within periods: its residual degrees of freedom, and the map."""
     characteristics, areas = sales.characteristics.shape[1], len(sales.area_names)
-    static = {"knots": knots, "reach": np.array(reach), "area_basis": np.zeros((areas + 1, len(knots)))}
+    basis, support_radius = KernelBasis(knots, reach, np.zeros((areas + 1, len(knots)))), np.inf
     if len(knots):
         located = sales.take(~np.isnan(sales.places[:, 0]))
         located = located.take(slice(None, None, 1 + len(located) // 20_000))
         distances = cdist(located.places, knots).astype(_PRECISION)
-        static["area_basis"] = area_means(matern(distances, reach), located)
-        static["charted_within"] = np.array(max(2 * float(np.quantile(distances.min(axis=1), 0.999)), reach))
+        basis = KernelBasis(knots, reach, area_means(matern(distances, reach), located))
+        support_radius = max(2 * float(np.quantile(distances.min(axis=1), 0.999)), reach)
 
     size = characteristics + areas + len(knots)
     period_of = np.unique(sales.period, return_inverse=True)[1]
@@ -89,9 +111,7 @@ def _fit(sales: Sample, knots: np.ndarray, reach: float) -> tuple[float, Arrays]
     for start in range(0, len(sales), _CHUNK):
         part, periods = sales.take(slice(start, start + _CHUNK)), period_of[start : start + _CHUNK]
         in_area = part.area[:, None] == np.arange(areas)
-        columns = np.column_stack(
-            [part.characteristics, in_area, kernel_basis(static, part, _PRECISION), part.log_price - level]
-        )
+        columns = np.column_stack([part.characteristics, in_area, basis.at(part, _PRECISION), part.log_price - level])
         products += columns.T @ columns
         distinct, starts = np.unique(periods, return_index=True)
         sums[distinct] += np.add.reduceat(columns, starts)
@@ -103,7 +123,7 @@ def _fit(sales: Sample, knots: np.ndarray, reach: float) -> tuple[float, Arrays]
     group_of = np.repeat([0, 1, 2], [characteristics, areas, len(knots)])
     freedom, solution = _reml(whitening.T @ products @ whitening, group_of, len(sales) - len(sums))
     slopes, area_effects, weights = np.split(whitening[:-1, :-1] @ solution, [characteristics, characteristics + areas])
-    return freedom, static | {"slopes": slopes, "area_effects": area_effects, "weights": weights}
+    return freedom, StaticMap(basis, support_radius, slopes, area_effects, weights)
 
 
 def _reml(products: np.ndarray, group_of: np.ndarray, count: int) -> tuple[float, np.ndarray]:
@@ -121,10 +141,10 @@ def _reml(products: np.ndarray, group_of: np.ndarray, count: int) -> tuple[float
     return count - used.sum(), solution
 
 
-def _student_t(residuals: np.ndarray) -> Arrays:
-    """Maximum-likelihood degrees of freedom and scale."""
+def _with_student_t(static: StaticMap, residuals: np.ndarray) -> StaticMap:
+    """Returns the map with the noise whose degrees of freedom and scale make these residuals most likely."""
     if len(residuals) < 10:
-        return {"freedom": np.array(6.0), "scale": np.array(0.2)}  # a typical market's
+        return static
     freedom = np.array(_TAIL_FREEDOMS, dtype=float)[:, None]
     variance = np.full(freedom.shape, max(residuals.var(), _SMALLEST_NOISE**2))
     for _ in range(25):
@@ -132,4 +152,4 @@ def _student_t(residuals: np.ndarray) -> Arrays:
         variance = np.maximum(weighted.mean(axis=1, keepdims=True), _SMALLEST_NOISE**2)
     constant = gammaln((freedom + 1) / 2) - gammaln(freedom / 2) - np.log(freedom * variance) / 2
     best = (constant - (freedom + 1) / 2 * np.log1p(residuals**2 / variance / freedom)).sum(axis=1).argmax()
-    return {"freedom": np.array(freedom[best, 0]), "scale": np.array(np.sqrt(variance[best, 0]))}
+    return replace(static, noise_freedom=float(freedom[best, 0]), noise_scale=float(np.sqrt(variance[best, 0])))

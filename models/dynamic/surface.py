@@ -1,7 +1,7 @@
 """The filter as a whole: from a period's sales to the two updates."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import add
 
@@ -10,12 +10,13 @@ from scipy.spatial.distance import cdist
 
 from ..core.periods import Calendar
 from ..core.regression import group_means
-from ..core.sample import Arrays, Sample
+from ..core.sample import Sample
+from ..core.storable import Storable
 from ..indexes.baskets import last_year
-from .deviations import DeviationFilter, Evidence, estimate_parameters
-from .knots import kernel_basis, matern, place_knots, spacing
-from .static_map import area_means, is_outside_support, location_values
-from .trend import TrendFilter
+from .deviations import DeviationFilter, DeviationParameters, DeviationState, Evidence, estimate_parameters
+from .knots import KernelBasis, matern, place_knots, spacing
+from .static_map import StaticMap, area_means
+from .trend import TrendFilter, TrendState
 
 _YEARLY_SALES_PER_KNOT, _MOST_KNOTS = 150, 80
 _MOST_MOVING_AREAS = 200  # with coordinates; beyond, the surface alone moves the areas
@@ -24,53 +25,75 @@ _REFERENCE_SALES = 20_000
 
 
 @dataclass(frozen=True)
-class Step:
+class MovingBasis(Storable):
+    """What turns a house into its loadings on the deviations."""
+
+    kernels: KernelBasis
+    interpolation: np.ndarray  # knots × knots: from the kernels to weights on the surface's values at the knots
+    areas: int  # how many areas move on their own: all or none
+    centre: np.ndarray | float = 0.0  # deviations: the loadings of the average house
+
+
+@dataclass(frozen=True)
+class SurfaceParameters(Storable):
+    """What the filter learns from the training sales."""
+
+    basis: MovingBasis
+    deviations: DeviationParameters
+
+
+@dataclass(frozen=True)
+class Step(Storable):
     """The filter after one period."""
 
-    level: float
+    level: float  # the log price of the average house
     level_variance: float
-    deviations: Arrays
-    trend: Arrays
+    deviations: DeviationState
+    trend: TrendState
 
 
 @dataclass(frozen=True)
 class Surface:
-    static: Arrays
-    tuned: Arrays
+    """The dynamic surface of one calibration."""
+
+    static: StaticMap
+    parameters: SurfaceParameters
     calendar: Calendar
+    # By the sales' ids: the backward and the forward pass read the same sales, and the map is their largest cost.
+    _net_prices: dict[bytes, np.ndarray] = field(default_factory=dict)
 
     @classmethod
-    def learn(cls, training: Sample, static: Arrays) -> "Surface":
+    def learn(cls, training: Sample, static: StaticMap) -> SurfaceParameters:
         """Places the moving knots and estimates the deviations' variances."""
         periods = training.window.last - training.window.first + 1
         reference = training.take(np.argsort(training.row_id)[:_REFERENCE_SALES])
         located = reference.take(~np.isnan(reference.places[:, 0]))
         areas = len(training.area_names)
-        tuned = {"knots": np.empty((0, 2)), "moving_areas": np.array(areas), "centre": np.array(0.0)}
-        if len(static["knots"]):
+        basis = MovingBasis(static.basis, np.empty((0, 0)), areas)
+        if len(static.basis):
             yearly_sales = len(training) / (periods * training.calendar.years)
             knots = place_knots(located.places, int(np.clip(yearly_sales / _YEARLY_SALES_PER_KNOT, 8, _MOST_KNOTS)))
             reach = 3 * spacing(knots)
-            interpolation = np.linalg.inv(matern(cdist(knots, knots), reach) + 1e-6 * np.eye(len(knots)))
-            tuned |= {
-                "knots": knots,
-                "reach": np.array(reach),
-                "interpolation": interpolation,
-                "area_basis": area_means(matern(cdist(located.places, knots), reach), located),
-                "moving_areas": np.array(areas if areas <= _MOST_MOVING_AREAS else 0),
-            }
+            basis = MovingBasis(
+                KernelBasis(knots, reach, area_means(matern(cdist(located.places, knots), reach), located)),
+                np.linalg.inv(matern(cdist(knots, knots), reach) + 1e-6 * np.eye(len(knots))),
+                areas if areas <= _MOST_MOVING_AREAS else 0,
+            )
         # Centred, the deviations are zero for the average house, whose price is then the trend.
-        tuned["centre"] = cls(static, tuned, training.calendar).loadings(reference).mean(axis=0)
-        surface = cls(static, tuned, training.calendar)
-
+        uncentred = cls(static, SurfaceParameters(basis, DeviationParameters()), training.calendar)
+        basis = replace(basis, centre=uncentred.loadings(reference).mean(axis=0))
+        surface = cls(static, SurfaceParameters(basis, DeviationParameters()), training.calendar)
         pooled = -(-periods // _TUNING_STEPS)
         evidence = [
             reduce(add, (surface._plain_evidence(training.at(period)) for period in range(first, first + pooled)))
             for first in range(training.window.first, training.window.last + 1, pooled)
         ]
-        sizes = len(static["slopes"]), tuned["knots"], int(tuned["moving_areas"])
-        parameters = estimate_parameters(*sizes, evidence, pooled * training.calendar.years)
-        return cls(static, tuned | {"parameters": parameters}, training.calendar)
+        sizes = len(static.slopes), basis.kernels.knots, basis.areas
+        return SurfaceParameters(basis, estimate_parameters(*sizes, evidence, pooled * training.calendar.years))
+
+    @property
+    def basis(self) -> MovingBasis:
+        return self.parameters.basis
 
     @cached_property
     def trend_filter(self) -> TrendFilter:
@@ -78,30 +101,30 @@ class Surface:
 
     @cached_property
     def deviation_filter(self) -> DeviationFilter:
-        sizes = len(self.static["slopes"]), self.tuned["knots"], int(self.tuned["moving_areas"])
-        return DeviationFilter(*sizes, self.tuned["parameters"], self.calendar.years)
+        sizes = len(self.static.slopes), self.basis.kernels.knots, self.basis.areas
+        return DeviationFilter(*sizes, self.parameters.deviations, self.calendar.years)
 
     @property
     def noise(self) -> float:
         """The variance that a Student-t sale is worth: one over its Fisher information."""
-        freedom = float(self.static["freedom"])
-        return float(self.static["scale"]) ** 2 * (freedom + 3) / (freedom + 1)
+        freedom = self.static.noise_freedom
+        return self.static.noise_scale**2 * (freedom + 3) / (freedom + 1)
 
     def loadings(self, houses: Sample) -> np.ndarray:
         """What each deviation adds to each house."""
         at_knots = np.empty((len(houses), 0))
-        if len(self.tuned["knots"]):
-            at_knots = kernel_basis(self.tuned, houses) @ self.tuned["interpolation"]
-        in_area = houses.area[:, None] == np.arange(int(self.tuned["moving_areas"]))
+        if len(self.basis.kernels):
+            at_knots = self.basis.kernels.at(houses) @ self.basis.interpolation
+        in_area = houses.area[:, None] == np.arange(self.basis.areas)
         return (
-            np.column_stack([houses.characteristics, is_outside_support(self.static, houses), at_knots, in_area])
-            - self.tuned["centre"]
+            np.column_stack([houses.characteristics, self.static.is_outside_support(houses), at_knots, in_area])
+            - self.basis.centre
         )
 
     def area_loadings(self, sample: Sample) -> np.ndarray:
         """Of the average house in last year's sales: the market's, then each area's."""
         market, areas = last_year(sample.training())
-        loadings = np.zeros((len(sample.area_names) + 1, len(self.tuned["centre"])))
+        loadings = np.zeros((len(sample.area_names) + 1, np.size(self.basis.centre)))
         loadings[0] = self.loadings(market).mean(axis=0)
         present, area_of = np.unique(areas.area, return_inverse=True)
         loadings[present + 1] = group_means(self.loadings(areas), area_of)
@@ -130,11 +153,11 @@ class Surface:
             measured, variance = np.nan, np.nan
             if len(houses):
                 loadings = self.loadings(houses)
-                net_price = self._tempered(houses, loadings @ deviations["mean"])
+                net_price = self._tempered(houses, loadings @ deviations.mean)
                 deviations = self.deviation_filter.update(deviations, Evidence.of(loadings, net_price, self.noise))[0]
                 mix = loadings.mean(axis=0)
-                measured = net_price.mean() - mix @ deviations["mean"]
-                variance = self.noise / len(houses) + mix @ deviations["covariance"] @ mix
+                measured = net_price.mean() - mix @ deviations.mean
+                variance = self.noise / len(houses) + mix @ deviations.covariance @ mix
             trend, level, level_variance = self.trend_filter.advance(
                 step.trend, _mid_year(sample, period), measured, variance
             )
@@ -146,18 +169,20 @@ class Surface:
 
     def variances(self, step: Step, loadings: np.ndarray) -> np.ndarray:
         """Of the log value of houses with these loadings."""
-        return step.level_variance + ((loadings @ step.deviations["covariance"]) * loadings).sum(axis=1)
+        return step.level_variance + ((loadings @ step.deviations.covariance) * loadings).sum(axis=1)
 
     def _net_price(self, houses: Sample) -> np.ndarray:
-        return houses.log_price - houses.characteristics @ self.static["slopes"] - location_values(self.static, houses)
+        if (key := houses.row_id.tobytes()) not in self._net_prices:
+            self._net_prices[key] = self.static.net_prices(houses)
+        return self._net_prices[key]
 
     def _tempered(self, houses: Sample, expected: np.ndarray | float) -> np.ndarray:
         """Net prices with each residual replaced by its Student-t score, as in Masreliez's filter.
 
-        A freak price then counts for little. An uncharted district's prices are not freaks, and stay as they are.
+        A freak price then counts for little. A new district's prices are not freaks, and stay as they are.
         """
-        freedom, scale = float(self.static["freedom"]), float(self.static["scale"])
-        net_price, is_new = self._net_price(houses), is_outside_support(self.static, houses)
+        freedom, scale = self.static.noise_freedom, self.static.noise_scale
+        net_price, is_new = self._net_price(houses), self.static.is_outside_support(houses)
         if is_new.all():
             return net_price
         residuals = net_price - expected
@@ -170,7 +195,7 @@ class Surface:
 
     def _plain_evidence(self, houses: Sample) -> Evidence:
         if not len(houses):
-            levels = len(self.tuned["centre"])
+            levels = np.size(self.basis.centre)
             return Evidence(np.zeros((levels, levels)), np.zeros(levels))
         return Evidence.of(self.loadings(houses), self._tempered(houses, 0.0), self.noise)
 

@@ -8,27 +8,54 @@ its history did not hold, or noisy in the calm.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.sample import Arrays
+from ..core.storable import Storable
 
 _LEVEL, _DRIFT, _SLOPE, _SURGE = range(4)
 _SEASON, _SIZE = slice(4, 8), 8
 _MODELS = 64
 _DRIFT_SPREAD = 0.05
 
-# The prior: log-uniform between these limits. Time is in years and prices in logs.
-_RANGES = {
-    "level_sd": (0.003, 0.08),  # of the level's random walk
-    "slope_spread": (0.01, 0.25),
-    "slope_lifetime": (0.15, 4.0),
-    "season_spread": (0.002, 0.04),
-    "surge_rate": (0.05, 1.0),
-    "surge_spread": (0.1, 0.8),
-    "surge_lifetime": (0.1, 1.0),
-}
 _SEASON_CHANGE = 0.1  # of its spread, in a year
+
+
+class TrendParameters(NamedTuple):
+    """The parameters of the trend, each as an array over the models. Time is in years, and prices are in logs."""
+
+    level_sd: Any  # of a year's innovations in the level
+    slope_spread: Any  # the s.d. of the damped slope
+    slope_lifetime: Any
+    season_spread: Any  # the s.d. of the first harmonic's amplitudes
+    surge_rate: Any  # surges a year
+    surge_spread: Any  # the s.d. of a surge's slope
+    surge_lifetime: Any
+
+
+# The prior is log-uniform between these limits.
+_RANGES = TrendParameters(
+    level_sd=(0.003, 0.08),
+    slope_spread=(0.01, 0.25),
+    slope_lifetime=(0.15, 4.0),
+    season_spread=(0.002, 0.04),
+    surge_rate=(0.05, 1.0),
+    surge_spread=(0.1, 0.8),
+    surge_lifetime=(0.1, 1.0),
+)
+
+
+@dataclass(frozen=True)
+class TrendState(Storable):
+    """The trend in one period, under each model and each regime: calm, and surge.
+
+    A state holds the level, the drift, the damped slope, the surge's slope and four seasonal amplitudes.
+    """
+
+    mean: np.ndarray  # models × regimes × state
+    covariance: np.ndarray  # models × regimes × state × state
+    weight: np.ndarray  # models × regimes: probabilities that sum to one
 
 
 @dataclass(frozen=True)
@@ -36,32 +63,34 @@ class TrendFilter:
     step: float  # years in a period
 
     @cached_property
-    def bank(self) -> Arrays:
+    def bank(self) -> TrendParameters:
         # Roberts' low-discrepancy sequence covers the ranges evenly.
         ratio = max(np.roots([1, *[0] * (len(_RANGES) - 1), -1, -1]).real)
         points = (0.5 + np.outer(ratio ** -np.arange(1.0, len(_RANGES) + 1), np.arange(_MODELS))) % 1
-        return {name: low * (high / low) ** at for (name, (low, high)), at in zip(_RANGES.items(), points, strict=True)}
+        return TrendParameters(*(low * (high / low) ** at for (low, high), at in zip(_RANGES, points, strict=True)))
 
-    def start(self, level: float) -> Arrays:
-        """Arrays are models × regimes (calm, surge) × state."""
+    def start(self, level: float) -> TrendState:
+        """Returns the prior state, around this log level."""
         variances = np.zeros((_MODELS, 2, _SIZE))
         variances[..., _LEVEL], variances[..., _DRIFT] = 1, _DRIFT_SPREAD**2
-        variances[..., _SLOPE] = self.bank["slope_spread"][:, None] ** 2
+        variances[..., _SLOPE] = self.bank.slope_spread[:, None] ** 2
         variances[..., _SEASON] = self._season_variances[:, None]
         mean = np.zeros((_MODELS, 2, _SIZE))
         mean[..., _LEVEL] = level
         weight = np.tile([1 / _MODELS, 0], (_MODELS, 1))
-        return {"mean": mean, "covariance": variances[..., None] * np.eye(_SIZE), "weight": weight}
+        return TrendState(mean, variances[..., None] * np.eye(_SIZE), weight)
 
-    def restart(self, level: float, learnt: Arrays) -> Arrays:
+    def restart(self, level: float, learnt: TrendState) -> TrendState:
         """A start that keeps what another pass has learnt for good: the models' weights and the seasonal cycle."""
         state = self.start(level)
-        state["weight"][:, 0] = learnt["weight"].sum(axis=1)
-        state["mean"][..., _SEASON] = learnt["mean"][:, :1, _SEASON]
-        state["covariance"][..., _SEASON, _SEASON] = learnt["covariance"][:, :1, _SEASON, _SEASON]
+        state.weight[:, 0] = learnt.weight.sum(axis=1)
+        state.mean[..., _SEASON] = learnt.mean[:, :1, _SEASON]
+        state.covariance[..., _SEASON, _SEASON] = learnt.covariance[:, :1, _SEASON, _SEASON]
         return state
 
-    def advance(self, state: Arrays, year: float, measured: float, variance: float) -> tuple[Arrays, float, float]:
+    def advance(
+        self, state: TrendState, year: float, measured: float, variance: float
+    ) -> tuple[TrendState, float, float]:
         """One period on: the new state, and the level with its variance. `measured` is NaN without sales."""
         weight, mean, covariance = self._switch(state)
         transition, shocks = self._dynamics
@@ -83,38 +112,38 @@ class TrendFilter:
             weight /= weight.sum()
         estimate = float((weight * level).sum())
         uncertainty = float((weight * (level_variance + (level - estimate) ** 2)).sum())
-        return {"mean": mean, "covariance": covariance, "weight": weight}, estimate, uncertainty
+        return TrendState(mean, covariance, weight), estimate, uncertainty
 
-    def _switch(self, state: Arrays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _switch(self, state: TrendState) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Mixes the two regimes' states by the chance of each switch. A surge starts with a slope of its own."""
-        starts = -np.expm1(-self.step * self.bank["surge_rate"])
-        ends = -np.expm1(-self.step / self.bank["surge_lifetime"])
-        calm, surging = state["weight"].T
+        starts = -np.expm1(-self.step * self.bank.surge_rate)
+        ends = -np.expm1(-self.step / self.bank.surge_lifetime)
+        calm, surging = state.weight.T
         from_calm = np.column_stack([calm * (1 - starts), calm * starts])
         weight = from_calm + np.column_stack([surging * ends, surging * (1 - ends)])
         share = (from_calm / np.maximum(weight, 1e-300))[..., None]
-        gap = state["mean"][:, :1] - state["mean"][:, 1:]
-        mean = state["mean"][:, 1:] + share * gap
-        share, calm_covariance, surge_covariance = share[..., None], *np.split(state["covariance"], 2, axis=1)
+        gap = state.mean[:, :1] - state.mean[:, 1:]
+        mean = state.mean[:, 1:] + share * gap
+        share, calm_covariance, surge_covariance = share[..., None], *np.split(state.covariance, 2, axis=1)
         between = gap[..., :, None] * gap[..., None, :]
         covariance = share * calm_covariance + (1 - share) * (surge_covariance + share * between)
-        covariance[:, 1, _SURGE, _SURGE] += share[:, 1, 0, 0] * self.bank["surge_spread"] ** 2
+        covariance[:, 1, _SURGE, _SURGE] += share[:, 1, 0, 0] * self.bank.surge_spread**2
         return weight, mean, covariance
 
     @cached_property
     def _season_variances(self) -> np.ndarray:
         is_seasonal = self.step < 1
-        return is_seasonal * np.outer(self.bank["season_spread"], [1, 1, 0.5, 0.5]) ** 2
+        return is_seasonal * np.outer(self.bank.season_spread, [1, 1, 0.5, 0.5]) ** 2
 
     @cached_property
     def _dynamics(self) -> tuple[np.ndarray, np.ndarray]:
-        persistence = np.exp(-self.step / self.bank["slope_lifetime"])[:, None]
+        persistence = np.exp(-self.step / self.bank.slope_lifetime)[:, None]
         transition = np.tile(np.eye(_SIZE), (_MODELS, 2, 1, 1))
         transition[..., _SLOPE, _SLOPE] = persistence
         transition[:, 0, _SURGE, _SURGE] = 0
         variances = np.zeros((_MODELS, 2, _SIZE))
-        variances[..., _LEVEL] = self.step * self.bank["level_sd"][:, None] ** 2
-        variances[..., _SLOPE] = (1 - persistence**2) * self.bank["slope_spread"][:, None] ** 2
+        variances[..., _LEVEL] = self.step * self.bank.level_sd[:, None] ** 2
+        variances[..., _SLOPE] = (1 - persistence**2) * self.bank.slope_spread[:, None] ** 2
         variances[..., _SEASON] = self.step * _SEASON_CHANGE**2 * self._season_variances[:, None]
         # The slopes change first, and the level then moves by them.
         growth = np.eye(_SIZE)

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..core.storable import Storable
 from .local import SLIGHT_PULL, LocalRegression, Scores
 from .neighbours import Kernel, Sites, distance_to_neighbour
 
@@ -17,13 +18,23 @@ _FIRST_REACH, _EVERY_COUNT_UP_TO = 256, 100
 
 
 @dataclass(frozen=True)
-class Curve:
+class Curve(Storable):
+    """The bandwidths that a search tried, and the score of each."""
+
     bandwidths: np.ndarray
     scores: np.ndarray
 
     @property
+    def points(self) -> np.ndarray:
+        """A row for each bandwidth, with its score."""
+        return np.column_stack([self.bandwidths, self.scores]).astype(float)
+
+    @property
     def best(self) -> float:
         return float(self.bandwidths[self.scores.argmin()])
+
+
+NOT_SEARCHED = Curve(np.empty(0), np.empty(0))
 
 
 def search(score: Callable[[float], float], sales: Sites, kernel: Kernel, fewest: int) -> Curve:

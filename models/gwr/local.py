@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.storable import Storable
 from .neighbours import Block, Kernel, Neighbours, Sites
 
 SLIGHT_PULL = 1e-8  # decides only what the neighbours leave open
@@ -13,7 +14,7 @@ _REMEMBERED_WEIGHTS = 10_000_000
 
 
 @dataclass(frozen=True)
-class Scores:
+class Scores(Storable):
     """How well a linear smoother fits; de Haan's eq. 18 and section 6.5.2."""
 
     count: int

@@ -7,10 +7,11 @@ from scipy.spatial import KDTree
 
 from ..core.errors import InputError
 from ..core.regression import within_regression
-from ..core.sample import Arrays, Sample
-from ..indexes.refitting import Levels, Refit, RefittingFitter
+from ..core.sample import Sample
+from ..core.storable import Storable
+from ..indexes.refitting import Levels, Refit, RefitCalibration, RefittingFitter
 from .backfitting import Backfitting, Stopping
-from .bandwidth import Curve, plain_curve, search
+from .bandwidth import NOT_SEARCHED, Curve, plain_curve, search
 from .centres import area_centres, area_rows, centres_of, sites_of
 from .local import LocalRegression
 from .neighbours import Kernel, Neighbours, Sites, compact_groups
@@ -20,7 +21,25 @@ _PULL = 1.0  # sales: steadies the price of a dummy that is rare nearby
 _MOST_REGRESSORS = 80
 _FARTHEST_PLACE = 20_000  # metres from a sale
 _PROBE_SALES, _MOST_PROBES = 200, 150
-_NOT_SEARCHED = Curve(np.empty(0), np.empty(0))
+
+
+@dataclass(frozen=True)
+class LocalTrendCalibration(RefitCalibration):
+    """Where the local trends are centred, and the two bandwidths with the searches that chose them."""
+
+    centres: Sites
+    bandwidth: float
+    curve: Curve
+    trend_bandwidth: float
+    trend_curve: Curve
+
+
+@dataclass(frozen=True)
+class Convergence(Storable):
+    """How backfitting ended, for the market and then each centre."""
+
+    iterations: np.ndarray
+    converged: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -31,13 +50,13 @@ class LocalTrendFitter(RefittingFitter):
     places: tuple[tuple[str, float, float], ...]
     stopping: Stopping
 
-    def calibrate(self, training: Sample) -> Arrays:
+    def calibrate(self, training: Sample) -> LocalTrendCalibration:
         if len(training.characteristic_names) > _MOST_REGRESSORS:
             raise InputError(
                 f"gwr-trend takes up to {_MOST_REGRESSORS} regressors, not {len(training.characteristic_names)}. "
                 "It needs no dummies for location."
             )
-        centres, curve, trend_curve = self._centres(training), _NOT_SEARCHED, _NOT_SEARCHED
+        centres, curve, trend_curve = self._centres(training), NOT_SEARCHED, NOT_SEARCHED
         if not self.kernel.bandwidth:
             levels = within_regression(training.characteristics, training.log_price, training.period)[1]
             detrended = training.log_price - levels[np.unique(training.period, return_inverse=True)[1]]
@@ -45,19 +64,19 @@ class LocalTrendFitter(RefittingFitter):
         bandwidth = self.kernel.bandwidth or curve.best
         if len(centres) and not self.trend_bandwidth:
             trend_curve = self._trend_curve(training, bandwidth)
-        return {
-            "centres": centres.places,
-            "sides": centres.sides,
-            "bandwidth": np.array(bandwidth),
-            "trend_bandwidth": np.array(self.trend_bandwidth or (trend_curve.best if len(centres) else 0)),
-            "bandwidth_curve": np.array([curve.bandwidths, curve.scores]),
-            "trend_bandwidth_curve": np.array([trend_curve.bandwidths, trend_curve.scores]),
-        }
+        return LocalTrendCalibration(
+            **vars(super().calibrate(training)),
+            centres=centres,
+            bandwidth=bandwidth,
+            curve=curve,
+            trend_bandwidth=self.trend_bandwidth or (trend_curve.best if len(centres) else 0.0),
+            trend_curve=trend_curve,
+        )
 
-    def refit(self, sales: Sample, period: int, calibration: Arrays) -> Refit:
-        model = self.backfitting(sales, period, float(calibration["bandwidth"]))
-        periods, centres = len(model.spline.basis), Sites(calibration["centres"], calibration["sides"])
-        kernel = replace(self.kernel, bandwidth=float(calibration["trend_bandwidth"]))
+    def refit(self, sales: Sample, period: int, calibration: LocalTrendCalibration) -> Refit:
+        model = self.backfitting(sales, period, calibration.bandwidth)
+        periods, centres = len(model.spline.basis), calibration.centres
+        kernel = replace(self.kernel, bandwidth=calibration.trend_bandwidth)
         neighbours, groups, trends = Neighbours(sites_of(sales)), [], []
         for centre in range(-1, len(centres)):
             everywhere = np.arange(len(sales)), np.ones(len(sales))
@@ -67,7 +86,7 @@ class LocalTrendFitter(RefittingFitter):
             counts = np.bincount(model.position[rows[is_close]], minlength=periods)
             groups.append(Levels(trend.levels, counts, doubtful=not trend.converged))
         iterations, converged = np.array([(trend.iterations, trend.converged) for trend in trends]).T
-        return Refit(groups, {"iterations": iterations, "converged": converged})
+        return Refit(groups, Convergence(iterations, converged))
 
     def backfitting(self, sales: Sample, last: int, bandwidth: float) -> Backfitting:
         periods = last - sales.window.first + 1

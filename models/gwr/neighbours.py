@@ -8,6 +8,8 @@ from typing import Any, Literal, get_args
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..core.storable import Storable
+
 Shape = Literal["bisquare", "tricube", "gaussian"]
 
 _BLOCK_PLACES = 48
@@ -30,7 +32,7 @@ class Kernel:
 
 
 @dataclass(frozen=True)
-class Sites:
+class Sites(Storable):
     places: np.ndarray  # × 2, in metres
     sides: np.ndarray  # no weight passes between different sides of a barrier
 

@@ -2,17 +2,36 @@
 
 import contextlib
 import io
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.regression import column_basis
-from ..core.sample import Arrays
+from ..core.storable import Storable
 
 _SMALLEST_MARGIN = 4  # cubic splines need four
 _PENALTIES = np.logspace(-2, 4, 7)
 
 
-def fit_tensor_product(places: np.ndarray, linear: np.ndarray, response: np.ndarray, basis_size: int) -> Arrays:
+@dataclass(frozen=True)
+class TensorProduct(Storable):
+    """A fitted tensor product of cubic B-splines."""
+
+    edges: np.ndarray  # east and north × lowest and highest, in metres
+    grid: np.ndarray  # the coefficients: splines to the east × splines to the north
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        """Returns the log price that the spline adds at each place."""
+        from pygam.utils import b_spline_basis
+
+        east, north = (
+            np.asarray(b_spline_basis(axis, edges, len(self.grid), sparse=False, periodic=False, verbose=False))
+            for axis, edges in zip(places.T, self.edges, strict=True)
+        )
+        return np.einsum("ij,jk,ik->i", east, self.grid, north)
+
+
+def fit_tensor_product(places: np.ndarray, linear: np.ndarray, response: np.ndarray, basis_size: int) -> TensorProduct:
     """The surface, up to a constant. `linear` must span the intercept."""
     from pygam import LinearGAM, terms
 
@@ -27,14 +46,4 @@ def fit_tensor_product(places: np.ndarray, linear: np.ndarray, response: np.ndar
             fits.append(model.fit(regressors, response))
     best = min(fits, key=lambda model: model.statistics_["GCV"])
     edges = np.array([places.min(axis=0), places.max(axis=0)]).T
-    return {"edges": edges, "grid": best.coef_[: margin**2].reshape(margin, margin)}
-
-
-def tensor_product_at(surface: Arrays, places: np.ndarray) -> np.ndarray:
-    from pygam.utils import b_spline_basis
-
-    east, north = (
-        np.asarray(b_spline_basis(axis, edges, len(surface["grid"]), sparse=False, periodic=False, verbose=False))
-        for axis, edges in zip(places.T, surface["edges"], strict=True)
-    )
-    return np.einsum("ij,jk,ik->i", east, surface["grid"], north)
+    return TensorProduct(edges, best.coef_[: margin**2].reshape(margin, margin))

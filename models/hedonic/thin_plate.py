@@ -4,19 +4,36 @@ Wood, "Thin plate regression splines" (2003): the full spline's kernel matrix is
 leading eigenvectors, which gives the best basis of that size without placing knots.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from ..core.regression import column_basis
-from ..core.sample import Arrays
+from ..core.storable import Storable
 
 MAX_KNOTS = 2000
 _PLANE_TERMS = 3
 _KERNEL_CELLS = 4_000_000  # evaluated at once; bounds the memory
 
 
-def fit_thin_plate(places: np.ndarray, linear: np.ndarray, response: np.ndarray, basis_size: int) -> Arrays:
+@dataclass(frozen=True)
+class ThinPlate(Storable):
+    """A fitted thin-plate spline: a plane plus a weighted kernel around each knot."""
+
+    origin: np.ndarray  # 2, in metres
+    knots: np.ndarray  # knots × 2, from the origin
+    weights: np.ndarray  # knots
+    tilt: np.ndarray  # 2: the plane's slopes, in log price a metre
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        """Returns the log price that the spline adds at each place."""
+        places = places - self.origin
+        return _kernel_times(places, self.knots, self.weights) + places @ self.tilt
+
+
+def fit_thin_plate(places: np.ndarray, linear: np.ndarray, response: np.ndarray, basis_size: int) -> ThinPlate:
     """The surface, up to a constant. `linear` must span the intercept."""
     origin = places.mean(axis=0)
     places = places - origin
@@ -38,12 +55,7 @@ def fit_thin_plate(places: np.ndarray, linear: np.ndarray, response: np.ndarray,
     linear_basis = column_basis(linear)
     plane = (places - linear_basis @ (linear_basis.T @ places)) / extent
     tilt = linalg.pinvh(plane.T @ plane, atol=1e-10) @ (plane.T @ (response - wiggles)) / extent
-    return {"origin": origin, "knots": knots, "weights": weights, "tilt": tilt}
-
-
-def thin_plate_at(surface: Arrays, places: np.ndarray) -> np.ndarray:
-    places = places - surface["origin"]
-    return _kernel_times(places, surface["knots"], surface["weights"]) + places @ surface["tilt"]
+    return ThinPlate(origin, knots, weights, tilt)
 
 
 def _kernel(places: np.ndarray, knots: np.ndarray) -> np.ndarray:

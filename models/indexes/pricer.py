@@ -14,31 +14,32 @@ class Pricer(ABC):
 
     @abstractmethod
     def parts(self, period: int, houses: Sample) -> np.ndarray:
-        """Houses × PARTS of the log price, without what the model may know of a house's own sale."""
+        """Returns houses × PARTS of the log price, without what the model may know of a house's own sale."""
 
     def log_prices(self, period: int, houses: Sample) -> np.ndarray:
+        """Returns each house's log price in the period."""
         return self.parts(period, houses).sum(axis=1)
 
     def components(self) -> dict[str, "Pricer"]:
-        """Pricers of what a property's price is the sum of, if the model knows."""
+        """Returns a pricer for each part that a price is the sum of, such as the land, if the model knows any."""
         return {}
 
     def residual_share(self, period: int) -> float:
-        """How much of a sale's residual belongs to its value in the period of sale."""
+        """Returns the share of a sale's residual that belongs to its value in the period of sale."""
         return 0.0
 
     def unsupported(self, period: int, houses: Sample) -> np.ndarray:
-        """Houses that the period's own sales say nothing about."""
+        """Marks the houses that the period's own sales say nothing about."""
         return np.zeros(len(houses), dtype=bool)
 
     def is_within_support(self, houses: Sample) -> np.ndarray:
-        """Houses that the calibration knows enough about to put them in a basket."""
+        """Marks the houses that the calibration knows enough about to put them in a basket."""
         return np.ones(len(houses), dtype=bool)
 
     def index_errors(self, period: int, groups: int) -> np.ndarray:
-        """Standard errors of the log level: the market's, then each area's."""
+        """Returns the standard errors of the log level, for the market and then each area; NaN if unknown."""
         return np.full(groups, np.nan)
 
     def price_margins(self, period: int, houses: Sample) -> np.ndarray:
-        """Half the width, in logs, of a 95% interval for the price that each house would fetch."""
+        """Returns half the width, in logs, of a 95% interval for the price that each house would fetch."""
         return np.full(len(houses), np.nan)

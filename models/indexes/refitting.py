@@ -2,15 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import ClassVar
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ..core.sample import Arrays, Sample
+from ..core.sample import Sample
+from ..core.storable import Storable
 from .links import links_between
-
-BY_PERIOD = {"links": 0.0, "sales": 0.0, "errors": np.nan, "levels": np.nan, "doubtful": 0.0}
 
 
 @dataclass(frozen=True)
@@ -25,12 +24,37 @@ class Levels:
 
 @dataclass(frozen=True)
 class Refit:
+    """The levels of all groups in one fit."""
+
     groups: list[Levels]  # the market, then its areas
-    details: Arrays = field(default_factory=dict)  # for the diagnostics
+    details: Any = None  # for the diagnostics
+
+
+@dataclass(frozen=True)
+class RefitCalibration(Storable):
+    """What every refitting method fixes for a calibration. A method that learns more extends it."""
+
+    areas: int  # how many areas get an index
+    early_periods: int  # how many of the first periods a shrunken level is measured against
+
+
+@dataclass(frozen=True)
+class SplicedFit(Storable):
+    """What is kept of a refit, as groups × periods: the whole history, or one appended period."""
+
+    links: np.ndarray  # log changes on the period before
+    sales: np.ndarray
+    errors: np.ndarray  # standard errors of the levels
+    levels: np.ndarray  # logs, against the base; NaN where there is no standard error
+    doubtful: np.ndarray
+    standing: np.ndarray  # groups: the newest level against the early ones; NaN unless the fitter shrinks
+    details: Any  # for the diagnostics
 
 
 @dataclass(frozen=True)
 class RefittingFitter(ABC):
+    """A fitter that estimates all levels at once, and so would revise them with each new period."""
+
     # A fit that shrinks its newest movement makes up for it by revising, which a plain splice would never pass on.
     # So its link is the change, from one fit to the next, in where the newest period stands against the early ones.
     shrinks: ClassVar[bool] = False
@@ -38,12 +62,12 @@ class RefittingFitter(ABC):
     by_area: bool
 
     @abstractmethod
-    def refit(self, sales: Sample, period: int, calibration: Arrays) -> Refit:
-        """Levels up to `period`. Within the history, they start at its first period."""
+    def refit(self, sales: Sample, period: int, calibration: Any) -> Refit:
+        """Returns each group's log levels up to `period`. Within the history, they start at its first period."""
 
-    def calibrate(self, training: Sample) -> Arrays:
+    def calibrate(self, training: Sample) -> RefitCalibration:
         early = (training.window.trained_through - training.window.first) // 2 + 1
-        return {"areas": np.array(len(training.area_names) if self.by_area else 0), "early_periods": np.array(early)}
+        return RefitCalibration(len(training.area_names) if self.by_area else 0, early)
 
     def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
         window = sample.window
@@ -55,8 +79,8 @@ class RefittingFitter(ABC):
         appended = (period for period in sample.periods_with_sales if period > window.trained_through)
         return windows | {period: (self._first_read(sample, period), period) for period in appended}
 
-    def fit(self, recent: Sample, period: int, calibration: Arrays) -> Arrays:
-        """Groups × periods: of the whole history, or of one appended period."""
+    def fit(self, recent: Sample, period: int, calibration: RefitCalibration) -> SplicedFit:
+        """Returns what is published of a refit: the whole history, or one appended period."""
         refit = self.refit(recent, period, calibration)
         kept, rows = slice(-1 if period > recent.window.trained_through else 0, None), []
         for group in refit.groups:
@@ -67,11 +91,12 @@ class RefittingFitter(ABC):
             rows.append(
                 np.array([links_between(group.values), has_value * group.sales, errors, levels, doubtful])[:, kept]
             )
-        fit = dict(zip(BY_PERIOD, np.stack(rows, axis=1), strict=True)) | refit.details
+        standing = np.full(len(rows), np.nan)
         if self.shrinks:
-            early = int(calibration["early_periods"])
-            fit["standing"] = np.array([group.values[-1] - group.values[:early].mean() for group in refit.groups])
-        return fit
+            early = calibration.early_periods
+            standing = np.array([group.values[-1] - group.values[:early].mean() for group in refit.groups])
+        links, sales, errors, levels, doubtful = np.stack(rows, axis=1)
+        return SplicedFit(links, sales, errors, levels, doubtful, standing, refit.details)
 
     def _first_read(self, sample: Sample, period: int) -> int:
         return sample.window.first
@@ -84,11 +109,12 @@ class WindowFitter(RefittingFitter):
     window: int
 
     @abstractmethod
-    def levels(self, sales: Sample, periods: range) -> np.ndarray: ...
+    def levels(self, sales: Sample, periods: range) -> np.ndarray:
+        """Returns the log level in each of the periods, up to a constant; NaN for one without sales."""
 
-    def refit(self, sales: Sample, period: int, calibration: Arrays) -> Refit:
+    def refit(self, sales: Sample, period: int, calibration: RefitCalibration) -> Refit:
         groups = []
-        for group in market_and_areas(sales, int(calibration["areas"])):
+        for group in market_and_areas(sales, calibration.areas):
             is_rolling = period > sales.window.trained_through and len(group)
             periods = range(self._window_start(group, period) if is_rolling else sales.window.first, period + 1)
             recent = group.between(periods.start, period)

@@ -6,13 +6,44 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.regression import column_basis
-from ..core.sample import COST, Arrays, Sample
+from ..core.sample import COST, Sample
+from ..core.storable import Storable
+from ..gwr.bandwidth import NOT_SEARCHED, Curve
+from ..gwr.local import Scores
 from ..gwr.mixed import fit_mixed
-from ..gwr.neighbours import Kernel
+from ..gwr.neighbours import Kernel, Sites
 from . import calibration as learning
 from .model import Land, LandModel, floor_prices, structure_terms
 
 _CURVE_FACTORS = (0.5, 1.0, 2.0)  # of the calibration's bandwidth
+
+
+@dataclass(frozen=True)
+class BuilderCalibration(Storable):
+    """What the periods of the builder's model share."""
+
+    bandwidth: float
+    curve: Curve  # of the search for it
+    lot_slopes: np.ndarray  # segments of lot area: the relative worth of a unit in each
+    area_prices: np.ndarray  # areas: the usual land price against the market's
+    structure: np.ndarray  # the intercept and the regressors: pooled prices, relative to a period's level
+
+
+@dataclass(frozen=True)
+class BuilderFit(Storable):
+    """One period of the builder's model. Prices are per unit of floor area."""
+
+    coefficients: np.ndarray  # the intercept and the regressors of the structure's price
+    covariance: np.ndarray  # of the coefficients
+    unidentified: np.ndarray  # coefficients × the directions in which they are borrowed
+    is_alone: bool  # the period had enough sales of its own
+    sites: Sites  # of the sales that were read; the land price at any place is smoothed from these
+    ratio: np.ndarray  # sales: units of land to a unit of floor area
+    land_response: np.ndarray  # sales: the price less that of the structure
+    mean_price: float
+    scores: Scores
+    ratio_inflation: float  # the variance inflation factor of the ratio
+    curve: Curve  # cross-validation around the calibration's bandwidth
 
 
 @dataclass(frozen=True)
@@ -22,13 +53,13 @@ class BuilderFitter:
     lot_knots: tuple[float, ...]
     follows_costs: bool
 
-    def model(self, calibration: Arrays) -> LandModel:
-        model = LandModel(self.land, self.kernel, self.lot_knots, calibration["lot_slopes"], calibration["area_prices"])
-        return learning.with_bandwidth(model, float(calibration["bandwidth"]))
+    def model(self, calibration: BuilderCalibration) -> LandModel:
+        model = LandModel(self.land, self.kernel, self.lot_knots, calibration.lot_slopes, calibration.area_prices)
+        return learning.with_bandwidth(model, calibration.bandwidth)
 
-    def calibrate(self, training: Sample) -> Arrays:
+    def calibrate(self, training: Sample) -> BuilderCalibration:
         self._check_knots(training.auxiliary("lot_area"))
-        windows, curve = learning.training_windows(training, _enough_sales(training)), np.empty((2, 0))
+        windows, curve = learning.training_windows(training, _enough_sales(training)), NOT_SEARCHED
         slopes, areas = np.ones(len(self.lot_knots) + 1), np.ones(len(training.area_names))
         model = LandModel(self.land, self.kernel, self.lot_knots, slopes, areas)
         # The bandwidth and the lot's slopes depend on each other, but little.
@@ -36,32 +67,27 @@ class BuilderFitter:
             if step == "slopes":
                 model = learning.with_lot_slopes(model, windows)
             elif self.land == "mgwr" and not self.kernel.bandwidth:
-                found = learning.bandwidth_curve(model, windows)
-                model, curve = learning.with_bandwidth(model, found.best), np.array([found.bandwidths, found.scores])
+                curve = learning.bandwidth_curve(model, windows)
+                model = learning.with_bandwidth(model, curve.best)
         if self.land == "area":
             model = learning.with_area_prices(model, windows)
-        return {
-            "bandwidth": np.array(model.kernel.bandwidth),
-            "curve": curve,
-            "lot_slopes": model.lot_slopes,
-            "area_prices": model.area_prices,
-            "structure": learning.pooled_structure(model, windows, [self._levels(sales) for sales in windows]),
-        }
+        structure = learning.pooled_structure(model, windows, [self._levels(sales) for sales in windows])
+        return BuilderCalibration(model.kernel.bandwidth, curve, model.lot_slopes, model.area_prices, structure)
 
     def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
         return {period: sample.trailing(period, 1, _enough_sales(sample)) for period in sample.periods_with_sales}
 
-    def fit(self, sales: Sample, period: int, calibration: Arrays) -> Arrays:
+    def fit(self, sales: Sample, period: int, calibration: BuilderCalibration) -> BuilderFit:
         model, own = self.model(calibration), sales.rows(period, period)
         prices, terms, levels = floor_prices(sales), structure_terms(sales), self._levels(sales)
         sites, ratio = model.sites(sales), model.ratio(sales)
         # What a period cannot identify keeps its pooled value. With construction costs, all of the structure does.
         free = terms[:, :0] if self.follows_costs else terms
-        rest = prices - terms @ calibration["structure"] * levels
+        rest = prices - terms @ calibration.structure * levels
         smoother = model.smoother(sites, ratio)
         fit = fit_mixed(smoother, free, rest)
         land_response = rest - free @ fit.coefficients
-        coefficients = calibration["structure"] * levels[own][0] + (0 if self.follows_costs else fit.coefficients)
+        coefficients = calibration.structure * levels[own][0] + (0 if self.follows_costs else fit.coefficients)
 
         is_alone = own.stop - own.start == len(sales)
         if not is_alone:
@@ -80,20 +106,19 @@ class BuilderFitter:
             else fit_mixed(learning.with_bandwidth(model, bandwidth).smoother(sites, ratio), free, rest)
             for bandwidth in bandwidths
         )
-        scores = fit.scores
-        return {
-            "coefficients": coefficients,
-            "covariance": np.full((terms.shape[1],) * 2, np.nan) if self.follows_costs else fit.covariance,
-            "unidentified": np.empty((terms.shape[1], 0)) if self.follows_costs else fit.unidentified,
-            "is_alone": np.array(is_alone),
-            "places": sites.places,
-            "sides": sites.sides,
-            "ratio": ratio,
-            "land_response": land_response,
-            "mean_price": np.array(prices[own].mean()),
-            "scores": np.array([scores.parameters, scores.cv, scores.aicc, scores.rmse, _inflation(ratio, terms)]),
-            "curve": np.array([bandwidths, [trial.scores.cv for trial in trials]]),
-        }
+        return BuilderFit(
+            coefficients=coefficients,
+            covariance=np.full((terms.shape[1],) * 2, np.nan) if self.follows_costs else fit.covariance,
+            unidentified=np.empty((terms.shape[1], 0)) if self.follows_costs else fit.unidentified,
+            is_alone=is_alone,
+            sites=sites,
+            ratio=ratio,
+            land_response=land_response,
+            mean_price=prices[own].mean(),
+            scores=fit.scores,
+            ratio_inflation=_inflation(ratio, terms),
+            curve=Curve(bandwidths, np.array([trial.scores.cv for trial in trials])),
+        )
 
     def _levels(self, sales: Sample) -> np.ndarray:
         """What each sale's structure price is taken to be in proportion to."""

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.sample import Arrays, Sample
+from ..core.sample import Sample
 from ..gwr.neighbours import Sites
 from ..indexes.pricer import Pricer
+from .fits import BuilderFit
 from .model import LandModel, structure_terms
 
 COMPONENTS = ("land", "structure")
@@ -26,14 +27,14 @@ class Values:
 
 
 class BuilderPricer(Pricer):
-    def __init__(self, model: LandModel, sample: Sample, fits: dict[int, Arrays]) -> None:
+    def __init__(self, model: LandModel, sample: Sample, fits: dict[int, BuilderFit]) -> None:
         self.model, self.sample, self.fits = model, sample, fits
         self._values: dict[tuple[int, bytes], Values] = {}
 
     def land_prices(self, period: int, targets: Sites) -> np.ndarray:
         fit = self._fit_at(period)
-        smoother = self.model.smoother(Sites(fit["places"], fit["sides"]), fit["ratio"])
-        return smoother.coefficients(targets, fit["land_response"])[:, 0]
+        smoother = self.model.smoother(fit.sites, fit.ratio)
+        return smoother.coefficients(targets, fit.land_response)[:, 0]
 
     def values(self, period: int, houses: Sample) -> Values:
         """Remembered, since each component's index prices the same baskets."""
@@ -43,10 +44,8 @@ class BuilderPricer(Pricer):
                 self._values.clear()
             fit, floor_area = self._fit_at(period), houses.auxiliary("floor_area")
             prices = self.land_prices(period, self.model.sites(houses))
-            per_floor = np.column_stack(
-                [prices * self.model.ratio(houses), structure_terms(houses) @ fit["coefficients"]]
-            )
-            least = _LEAST_SHARE * fit["mean_price"] * floor_area
+            per_floor = np.column_stack([prices * self.model.ratio(houses), structure_terms(houses) @ fit.coefficients])
+            least = _LEAST_SHARE * fit.mean_price * floor_area
             self._values[key] = Values(prices, per_floor * floor_area[:, None], least)
         return self._values[key]
 
@@ -56,10 +55,10 @@ class BuilderPricer(Pricer):
     def parts(self, period: int, houses: Sample) -> np.ndarray:
         """The trend is the calibration's average house on average land."""
         fit, values = self._fit_at(period), self.values(period, houses)
-        least = _LEAST_SHARE * fit["mean_price"]
-        mean_land = max(fit["land_response"].sum() / fit["ratio"].sum(), least)
+        least = _LEAST_SHARE * fit.mean_price
+        mean_land = max(fit.land_response.sum() / fit.ratio.sum(), least)
         usual_ratio = self.model.ratio(self.sample.training()).mean()
-        trend = np.log(mean_land * usual_ratio + max(fit["coefficients"][0], least))
+        trend = np.log(mean_land * usual_ratio + max(fit.coefficients[0], least))
         units = self.model.ratio(houses) / self.model.area_factors(houses.area) * houses.auxiliary("floor_area")
         anywhere = np.log(mean_land * units + values.used[:, 1])
         return np.column_stack(
@@ -68,14 +67,14 @@ class BuilderPricer(Pricer):
 
     def unsupported(self, period: int, houses: Sample) -> np.ndarray:
         fit, values = self._fit_at(period), self.values(period, houses)
-        borrowed = np.abs(structure_terms(houses) @ fit["unidentified"]).sum(axis=1) > 1e-4
-        is_apart = ~np.isin(self.model.sites(houses).sides, fit["sides"])
-        return borrowed | is_apart | (values.estimated <= 0).any(axis=1) | (not fit["is_alone"])
+        borrowed = np.abs(structure_terms(houses) @ fit.unidentified).sum(axis=1) > 1e-4
+        is_apart = ~np.isin(self.model.sites(houses).sides, fit.sites.sides)
+        return borrowed | is_apart | (values.estimated <= 0).any(axis=1) | (not fit.is_alone)
 
     def components(self) -> dict[str, Pricer]:
         return {name: _Component(self, number) for number, name in enumerate(COMPONENTS)}
 
-    def _fit_at(self, period: int) -> Arrays:
+    def _fit_at(self, period: int) -> BuilderFit:
         return self.fits[self.sample.latest_with_sales(period)]
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.grid import Grid
-from ..core.sample import Arrays, Sample
+from ..core.sample import Sample
+from .fits import BuilderCalibration, BuilderFit
 from .model import LandModel
 from .pricer import BuilderPricer
 
@@ -18,12 +19,12 @@ TABLES = {
 _SUMMARY = {"min": np.min, "median": np.median, "mean": np.mean, "max": np.max, "sd": np.std}
 
 
-def builder_tables(pricer: BuilderPricer, calibration: Arrays) -> dict[str, pd.DataFrame]:
+def builder_tables(pricer: BuilderPricer, calibration: BuilderCalibration) -> dict[str, pd.DataFrame]:
     sample, model, label = pricer.sample, pricer.model, pricer.sample.calendar.label
     fits = {period: fit for period, fit in sorted(pricer.fits.items()) if period in sample.window.published_periods}
     calibrated = label(sample.window.trained_through)
-    curves = [("calibration", calibrated, *point) for point in calibration["curve"].T]
-    curves += [("period", label(period), *point) for period, fit in fits.items() for point in fit["curve"].T]
+    curves = [("calibration", calibrated, *point) for point in calibration.curve.points]
+    curves += [("period", label(period), *point) for period, fit in fits.items() for point in fit.curve.points]
     bandwidths = pd.DataFrame(curves, columns=["of", "period", "bandwidth", "cv"])
     coefficients = [(label(period), *row) for period, fit in fits.items() for row in _coefficients(sample, fit)]
     slopes = {"calibration": calibrated, "from_lot_area": [0.0, *model.lot_knots], "slope": model.lot_slopes}
@@ -37,7 +38,7 @@ def builder_tables(pricer: BuilderPricer, calibration: Arrays) -> dict[str, pd.D
 
 
 def _period_row(pricer: BuilderPricer, period: int) -> dict[str, object]:
-    sales = pricer.sample.at(period)
+    sales, fit = pricer.sample.at(period), pricer.fits[period]
     values = pricer.values(period, sales)
     prices, totals = values.land_prices * pricer.model.area_factors(sales.area), values.used.sum(axis=0)
     return {
@@ -49,18 +50,19 @@ def _period_row(pricer: BuilderPricer, period: int) -> dict[str, object]:
         "negative_land": int((values.estimated[:, 0] < 0).sum()),
         "negative_structure": int((values.estimated[:, 1] < 0).sum()),
         "negative_price": int((values.estimated.sum(axis=1) < 0).sum()),
-        **dict(zip(("parameters", "cv", "aicc", "rmse", "vif"), pricer.fits[period]["scores"], strict=True)),
+        **{name: float(getattr(fit.scores, name)) for name in ("parameters", "cv", "aicc", "rmse")},
+        "vif": fit.ratio_inflation,
     }
 
 
-def _coefficients(sample: Sample, fit: Arrays) -> list[tuple[str, float, float]]:
+def _coefficients(sample: Sample, fit: BuilderFit) -> list[tuple[str, float, float]]:
     """Per unit of floor area, for the characteristics as the formula gives them rather than standardised."""
     centres, spreads = np.array(sample.characteristic_scales).reshape(-1, 2).T
     restore = np.diag(np.append(1, 1 / spreads))
     restore[0, 1:] = -centres / spreads
-    errors = np.sqrt(np.abs(np.diag(restore @ fit["covariance"] @ restore.T)))
-    errors[np.abs(restore @ fit["unidentified"]).sum(axis=1) > 1e-4 * np.abs(np.diag(restore))] = np.nan
-    return list(zip(("intercept", *sample.characteristic_names), restore @ fit["coefficients"], errors, strict=True))
+    errors = np.sqrt(np.abs(np.diag(restore @ fit.covariance @ restore.T)))
+    errors[np.abs(restore @ fit.unidentified).sum(axis=1) > 1e-4 * np.abs(np.diag(restore))] = np.nan
+    return list(zip(("intercept", *sample.characteristic_names), restore @ fit.coefficients, errors, strict=True))
 
 
 def _surface(pricer: BuilderPricer, model: LandModel, periods: list[int]) -> pd.DataFrame:

@@ -51,7 +51,7 @@ DEFAULT_METHOD = "dynamic-surface"
 
 
 def make_method(settings: Mapping[str, Any], prefix: str = "") -> Method:
-    """`prefix` goes before the name of a setting in an error."""
+    """Returns the method that a series' settings describe. In an error, `prefix` goes before a setting's name."""
     name = str(settings.get("method", DEFAULT_METHOD))
     if name not in METHODS:
         raise InputError(f"{prefix}method: there is no method '{name}'. {did_you_mean(name, METHODS)}")

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from ..core.diagnostic_tables import Tables
 from ..core.periods import Frequency
-from ..core.sample import Arrays, Sample
+from ..core.sample import Sample
 from ..core.settings_errors import OneOrMore
 from ..indexes.imputation import Basket, Comparison
 from ..indexes.index_numbers import Formula
@@ -22,22 +22,34 @@ from .fitting import Calibrator, Fitted, Fitter
 
 
 class Method(BaseModel, ABC):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    """A way to estimate an index. Its fields are the settings of a series, and all methods have those below."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
     needs: ClassVar[tuple[str, ...]] = ()  # roles without which a sale cannot be used
     tables: ClassVar[dict[str, str]] = {}  # its diagnostics, each with a sentence for the report
     shares_calibration: ClassVar[bool] = False  # with the fit for scoring, since it holds only a few parameters
     adjustable: ClassVar[tuple[str, ...]] = ()  # settings that move no value, and may change once it is published
 
     method: str
+    """The name of the method."""
     frequency: Frequency = "quarter"
+    """The length of a period. Weeks are ISO weeks."""
     characteristics: str | None = None
+    """The formula of what describes a house. By default it holds the logs of the floor and the lot area."""
     by_area: bool = False
+    """Whether each area gets an index too."""
     strata: OneOrMore = ()
+    """The columns to stratify by, from coarse to fine. Each stratum is estimated apart."""
     stratum_weights: str | None = None
+    """The file of each stratum's weight by year. By default the weights are last year's expenditure."""
     min_sales: int = Field(default=20, ge=1)
+    """The number of sales below which a period is flagged as thin."""
     remove_outliers: bool = True
+    """Whether outliers are found and left out."""
     cooks_limit: float = Field(default=4.0, ge=0)
+    """An outlier's Cook's distance exceeds this number divided by the sales in its regression."""
     residual_limit: float = Field(default=3.5, ge=0)
+    """An outlier's residual exceeds this many standard deviations."""
 
     @field_validator("characteristics")
     @classmethod
@@ -55,11 +67,12 @@ class Method(BaseModel, ABC):
 
     @property
     def columns(self) -> list[str]:
-        """Those that it reads beyond the roles."""
+        """The input columns that this method reads besides the roles."""
         return sorted(column_uses(self.characteristics or "").all | set(self.strata))
 
     @property
     def screen(self) -> Screen:
+        """The rules that turn a calibration's sales into this method's sample."""
         limits = (self.cooks_limit, self.residual_limit) if self.remove_outliers else None
         return Screen(
             self.frequency, self.characteristics, self.needs, limits, auxiliary_variables=self.auxiliary_variables
@@ -67,37 +80,40 @@ class Method(BaseModel, ABC):
 
     @property
     def auxiliary_variables(self) -> tuple[str, ...]:
-        """The roles to carry in the sample beyond those that every method gets."""
-        return ()
+        """The roles that this method reads from `Sample.auxiliary`, besides those that every sample has."""
+        return getattr(self, "measures", ())  # its name in rppi 1.0
 
     @property
     def pair_rules(self) -> PairRules | None:
-        """For a method that reads pairs of sales."""
+        """The rules by which sales are paired, or None if the method reads no pairs."""
         return None
 
     @property
     def memory_years(self) -> int | None:
-        """How far a yearly calibration looks back; None for all the way."""
+        """The number of years that a yearly calibration looks back, or None if it reads all sales."""
         return 5
 
     @property
     @abstractmethod
-    def fitter(self) -> Calibrator | None: ...
+    def fitter(self) -> Calibrator | None:
+        """The object that calibrates and fits on the workers, or None if the method only filters."""
 
     @property
     def fit_settings(self) -> tuple[object, ...]:
-        """All that the choice of windows and their fits depend on."""
+        """The settings that the fits depend on. Series that agree on them share their cached fits."""
         return (self.fitter,)
 
     def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
-        """Those of the fitter's windows that this method needs."""
+        """Returns the periods that this method needs fitted, each with the first and last period that it reads."""
         return self.fitter.windows(sample) if isinstance(self.fitter, Fitter) else {}
 
     @property
     def needs_stock(self) -> bool:
+        """Whether the index prices the project's file of the housing stock."""
         return False
 
     def missing_roles(self, roles: set[str]) -> list[str]:
+        """Returns the column roles that this method needs and that are not among `roles`."""
         return sorted({*self.needs, *(["area"] if self.by_area else [])} - roles)
 
     def unpaired_sales(self, sample: Sample) -> np.ndarray:
@@ -108,38 +124,43 @@ class Method(BaseModel, ABC):
         return sample.row_id[is_unpaired]
 
     def in_metres(self, to_metres: Callable[[np.ndarray], np.ndarray]) -> Self:
-        """With any places in its settings projected as the sales are."""
+        """Returns the method with any places in its settings projected as the sales are."""
         return self
 
     def for_scoring(self) -> Self:
-        """Scores need no areas, unless the calibration is that of the published series."""
+        """Returns the method as it is fitted for scoring: without areas, unless it shares its calibration."""
         return self if self.shares_calibration else self.model_copy(update={"by_area": False})
 
-    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
-        """Its `tables`, for one calibration."""
+    def diagnostics(self, sample: Sample, fitted: Fitted, states: Any) -> Tables:
+        """Returns one calibration's rows of each table that `tables` names."""
         return {}
 
     def warnings(self, tables: Tables) -> list[str]:
-        """What the user should be told about all calibrations' diagnostics."""
+        """Returns the sentences that the user should read, given the diagnostics of all calibrations."""
         return []
 
 
 class LinkMethod(Method):
-    """Estimates the index itself."""
+    """A method that estimates the index itself, without pricing single houses."""
 
     @abstractmethod
-    def links(self, sample: Sample, fitted: Fitted) -> pd.DataFrame: ...
+    def links(self, sample: Sample, fitted: Fitted) -> pd.DataFrame:
+        """Returns each area's log change into each published period, as `link_table` lays them out."""
 
 
 class ImputationMethod(Method):
-    """Estimates the price of any house in any period; an index number formula does the rest."""
+    """A method that estimates the price of any house in any period. An index number formula does the rest."""
 
-    resumes: ClassVar[bool] = False
+    resumes: ClassVar[bool] = False  # whether the filter can go on from its stored states
 
     formula: Formula = "tornqvist"
+    """The index number formula that turns the basket's imputed prices into a price change."""
     imputation: Literal["double", "single"] = "double"
+    """With "double", all prices are the model's. With "single", a sale's own period takes the price paid."""
     chained: bool = True
+    """Whether each period is compared with the one before, or else directly with the first."""
     basket: Basket = "period"
+    """The houses that are priced: each "period"'s own sales, the calibration's "last-year" of sales, or the "stock"."""
 
     @model_validator(mode="after")
     def _has_prices_to_observe(self) -> Self:
@@ -157,6 +178,7 @@ class ImputationMethod(Method):
 
     @property
     def comparison(self) -> Comparison:
+        """The settings that decide which baskets are priced, and in which periods."""
         return Comparison(self.imputation, self.chained, self.by_area, self.basket)
 
     @property
@@ -166,17 +188,18 @@ class ImputationMethod(Method):
             exclude={"formula", "imputation", "chained", "basket", "by_area", "min_sales", "stratum_weights"}
         )
 
-    def tune(self, training: Sample, fitted: Fitted) -> Arrays:
-        """The filter's parameters."""
-        return {}
+    def tune(self, training: Sample, fitted: Fitted) -> Any:
+        """Returns the filter's parameters as a `Storable`, learnt from the training sales. None if it has no filter."""
+        return None
 
-    def filter(self, sample: Sample, fitted: Fitted, tuned: Arrays) -> Arrays:
-        """The filtered states."""
-        return {}
+    def filter(self, sample: Sample, fitted: Fitted, tuned: Any) -> Any:
+        """Returns each period's state as a `Storable`, from the sales up to that period. None if it has no filter."""
+        return None
 
-    def resume(self, sample: Sample, fitted: Fitted, states: Arrays) -> Arrays:
-        """What `filter` would give, from its result on the sample's earlier periods. Only if the method `resumes`."""
+    def resume(self, sample: Sample, fitted: Fitted, states: Any) -> Any:
+        """Returns what `filter` would, given its result on the sample's earlier periods. It is called if `resumes`."""
         raise TypeError(f"{self.method} filters from the start")
 
     @abstractmethod
-    def pricer(self, sample: Sample, fitted: Fitted, states: Arrays) -> Pricer: ...
+    def pricer(self, sample: Sample, fitted: Fitted, states: Any) -> Pricer:
+        """Returns the model that gives the log price of any house in any period of the calibration."""

@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from ..core.diagnostic_tables import Tables
-from ..core.sample import COST, Arrays, Sample
+from ..core.sample import COST, Sample
 from ..indexes.index_numbers import Formula
 from ..land.fits import BuilderFitter
 from ..land.model import Land
@@ -22,15 +22,23 @@ _NOTABLE_SHARE = 0.01
 
 
 class Builder(PeriodByPeriod, KernelSettings):
+    """The builder's model: a price is land plus structure, and each of the three gets an index."""
+
     shares_calibration = True
     tables = TABLES
 
     formula: Formula = "fisher"
-    imputation: Literal["double"] = "double"  # pyright: ignore  (nobody observes the price of the land alone)
+    """The index number formula that turns the basket's imputed prices into a price change."""
+    imputation: Literal["double"] = "double"  # pyright: ignore
+    """All prices are the model's, since nobody observes the price of the land alone."""
     land: Land = "mgwr"
+    """How the price of land varies: it is "constant", differs by "area", or varies smoothly with "mgwr"."""
     lot_knots: tuple[float, ...] = Field(default=(), max_length=10)
+    """The lot areas, in the sales' own unit, at which the worth of a further unit of land changes."""
     construction_costs: bool = False
+    """Whether the prices of structures follow the project's file of construction costs."""
     max_lot_ratio: float = Field(default=10.0, gt=0)
+    """Sales with more units of lot for each unit of floor area are filtered."""
 
     @field_validator("lot_knots")
     @classmethod
@@ -56,10 +64,10 @@ class Builder(PeriodByPeriod, KernelSettings):
     def fitter(self) -> BuilderFitter:
         return BuilderFitter(self.land, self.weighting, self.lot_knots, self.construction_costs)
 
-    def pricer(self, sample: Sample, fitted: Fitted, states: Arrays) -> BuilderPricer:
+    def pricer(self, sample: Sample, fitted: Fitted, states: None) -> BuilderPricer:
         return BuilderPricer(self.fitter.model(fitted.calibration), sample, fitted.periods)
 
-    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
+    def diagnostics(self, sample: Sample, fitted: Fitted, states: None) -> Tables:
         return builder_tables(self.pricer(sample, fitted, states), fitted.calibration)
 
     def warnings(self, tables: Tables) -> list[str]:

@@ -7,9 +7,10 @@ import pandas as pd
 from pydantic import BeforeValidator, Field
 
 from ..core.diagnostic_tables import Tables
-from ..core.sample import Arrays, Sample
+from ..core.sample import Sample
 from ..indexes.links import WHOLE_MARKET
-from ..repeat.factor_fits import FactorFitter
+from ..indexes.refitting import SplicedFit
+from ..repeat.factor_fits import FactorCalibration, FactorDetails, FactorFitter
 from ..repeat.routes import Prior
 from .fitting import Fitted
 from .repeat_sales import RepeatSalesMethod
@@ -27,6 +28,8 @@ _PRIORS: dict[str, tuple[Prior, ...]] = {
 
 
 class DynamicFactor(RepeatSalesMethod):
+    """Repeat sales for small areas, each of which follows a common trend and its own mix of latent trends."""
+
     needs = ("property_id", "area")
     shares_calibration = True
     tables = RepeatSalesMethod.tables | {
@@ -40,14 +43,23 @@ class DynamicFactor(RepeatSalesMethod):
     adjustable = ("max_draws",)
 
     by_area: bool = True
+    """Whether each area gets an index too."""
     spatial: bool = True
+    """Whether neighbouring areas are expected to have like loadings."""
     spatial_prior: Literal["route", "graph", "best"] = "route"
+    """Areas are neighbours along a short "route", or in a "graph" of those that adjoin. "best" compares the two."""
     factors: _Counts = Field(default=(1, 2, 4, 6), min_length=1)
+    """The number of latent trends, or the candidates among which leave-one-out chooses."""
     chains: int = Field(default=4, ge=2, le=16)
+    """The number of the sampler's chains."""
     draws: int = Field(default=250, ge=10, le=20_000)
+    """The draws that each chain keeps at first, after a warm-up of half as many."""
     max_draws: int = Field(default=4000, ge=10, le=100_000)
+    """The draws double up to this number until the chains have converged. If they have not, the release is held."""
     max_rhat: float = Field(default=1.05, gt=1)
+    """The largest R-hat at which the chains count as converged."""
     seed: int = Field(default=0, ge=0)
+    """The seed of the sampler's random numbers."""
 
     @property
     def fitter(self) -> FactorFitter:
@@ -62,9 +74,9 @@ class DynamicFactor(RepeatSalesMethod):
     def missing_roles(self, roles: set[str]) -> list[str]:
         return sorted({*super().missing_roles(roles), *({"x", "y"} - roles if self.spatial else ())})
 
-    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
+    def diagnostics(self, sample: Sample, fitted: Fitted[FactorCalibration, SplicedFit], states: None) -> Tables:
         label, names = sample.calendar.label, [WHOLE_MARKET, *sample.area_names]
-        fits = {period: fit for period, fit in sorted(fitted.periods.items()) if "rhat" in fit}
+        fits = {period: fit.details for period, fit in sorted(fitted.periods.items()) if fit.details}
         tables = dict.fromkeys(self.tables, pd.DataFrame())
         if fits:
             tables["convergence"] = pd.concat(
@@ -72,39 +84,40 @@ class DynamicFactor(RepeatSalesMethod):
                     {
                         "fit": label(period),
                         "area": names,
-                        "draws": int(fit["draws"]),
-                        "rhat": fit["rhat"],
-                        "ess": fit["ess"],
+                        "draws": fit.draws,
+                        "rhat": fit.rhat,
+                        "ess": fit.ess,
                     }
                 )
                 for period, fit in fits.items()
             )
-            rows = [(label(period), *fit["spreads"]) for period, fit in fits.items()]
+            rows = [(label(period), *fit.spreads) for period, fit in fits.items()]
             tables["spreads"] = pd.DataFrame(rows, columns=["fit", "noise", "common_trend", "loadings"])
             tables |= self._factors(sample, fitted.calibration, fits[max(fits)])
-        if "comparison" in fitted.calibration:
+        if fitted.calibration.comparison is not None:
             tables |= self._candidates(sample, fitted.calibration, names)
         for table in tables.values():
             if len(table):
                 table.insert(0, "calibration", label(sample.window.trained_through))
         return tables | super().diagnostics(sample, fitted, states)
 
-    def _factors(self, sample: Sample, learnt: Arrays, fit: Arrays) -> Tables:
-        factors = [f"factor_{number + 1}" for number in range(fit["loadings"].shape[1])]
-        trends = pd.DataFrame(fit["trends"], columns=["common", *factors])
+    def _factors(self, sample: Sample, learnt: FactorCalibration, fit: FactorDetails) -> Tables:
+        factors = [f"factor_{number + 1}" for number in range(fit.loadings.shape[1])]
+        trends = pd.DataFrame(fit.trends, columns=["common", *factors])
         trends.insert(0, "period", [sample.calendar.label(sample.window.first + step) for step in range(len(trends))])
-        is_route = self.fitter.candidates[int(learnt["choice"])][0] == "route"
-        areas = {"area": sample.area_names, "place_on_route": np.argsort(fit["order"]) + 1.0 if is_route else np.nan}
-        areas |= dict(zip("xy", learnt["centres"].T, strict=True)) if self.spatial else {}
-        return {"trends": trends, "loadings": pd.DataFrame(areas | dict(zip(factors, fit["loadings"].T, strict=True)))}
+        is_route = self.fitter.candidates[learnt.choice][0] == "route"
+        areas = {"area": sample.area_names, "place_on_route": np.argsort(fit.order) + 1.0 if is_route else np.nan}
+        areas |= dict(zip("xy", learnt.centres.T, strict=True)) if self.spatial else {}
+        return {"trends": trends, "loadings": pd.DataFrame(areas | dict(zip(factors, fit.loadings.T, strict=True)))}
 
-    def _candidates(self, sample: Sample, learnt: Arrays, names: list[str]) -> Tables:
+    def _candidates(self, sample: Sample, learnt: FactorCalibration, names: list[str]) -> Tables:
+        assert learnt.comparison is not None and learnt.index_range is not None
         candidates = pd.DataFrame(self.fitter.candidates, columns=["prior", "factors"])
-        candidates[["loo_ic", "error_of_difference", "high_pareto_k", "rhat"]] = learnt["comparison"]
+        candidates[["loo_ic", "error_of_difference", "high_pareto_k", "rhat"]] = learnt.comparison
         periods = [
             sample.calendar.label(period) for period in range(sample.window.first, sample.window.trained_through + 1)
         ]
-        lowest, highest = 100 * np.exp(learnt["range"].reshape(2, -1))
+        lowest, highest = 100 * np.exp(learnt.index_range.reshape(2, -1))
         ranges = {
             "area": np.repeat(names, len(periods)),
             "period": periods * len(names),
@@ -112,6 +125,6 @@ class DynamicFactor(RepeatSalesMethod):
             "highest": highest,
         }
         return {
-            "candidates": candidates.assign(chosen=candidates.index == learnt["choice"]),
+            "candidates": candidates.assign(chosen=candidates.index == learnt.choice),
             "factor_range": pd.DataFrame(ranges),
         }

@@ -2,27 +2,34 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Generic, Protocol, TypeVar, runtime_checkable
 
-from ..core.sample import Arrays, Sample
+from ..core.sample import Sample
 from ..core.storable import Storable
+
+Learnt = TypeVar("Learnt")
+OneFit = TypeVar("OneFit")
 
 
 class Calibrator(Protocol):
-    """What a method learns from the training sales before any period. A frozen dataclass of its settings."""
+    """The part of a method that learns from the training sales. It is a frozen dataclass of its settings."""
 
-    def calibrate(self, training: Sample) -> Arrays: ...
+    def calibrate(self, training: Sample, /) -> Any:
+        """Returns what is learnt from the training sales, as a `Storable`."""
+        ...
 
 
 @runtime_checkable
 class Fitter(Calibrator, Protocol):
     """A calibrator that goes on to fit period by period, on workers."""
 
-    def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
-        """The periods to fit, each with the first and last period that its fit reads."""
+    def windows(self, sample: Sample, /) -> dict[int, tuple[int, int]]:
+        """Returns the periods to fit, each with the first and the last period whose sales its fit reads."""
         ...
 
-    def fit(self, sales: Sample, period: int, calibration: Arrays) -> Arrays: ...
+    def fit(self, sales: Sample, period: int, calibration: Any, /) -> Any:
+        """Returns one period's fit as a `Storable`, from the sales of its window and the result of `calibrate`."""
+        ...
 
 
 @runtime_checkable
@@ -30,21 +37,25 @@ class ParallelFitter(Protocol):
     """A fitter whose single fit has parts that can run side by side, such as a sampler's chains."""
 
     def using(self, run_all: Callable[..., Iterable[Any]]) -> Fitter:
-        """The same fitter, with `run_all(function, calls)` in place of `itertools.starmap`."""
+        """Returns the same fitter, with `run_all(function, calls)` in place of `itertools.starmap`."""
         ...
 
 
-def calibrate(fitter: Calibrator, training: Sample) -> Arrays:
+@dataclass(frozen=True)
+class Fitted(Storable, Generic[Learnt, OneFit]):
+    """All that a fitter has given for one calibration."""
+
+    calibration: Learnt  # the result of `calibrate`; None if the method has no fitter
+    periods: dict[int, OneFit]  # the results of `fit`, by period
+
+
+def calibrate(fitter: Calibrator, training: Sample) -> Any:
+    """Calls the fitter's `calibrate`, as a plain function that can be sent to a worker."""
     return fitter.calibrate(training)
 
 
 def fit_windows(
-    fitter: Fitter, sample: Sample, windows: dict[int, tuple[int, int]], calibration: Arrays
-) -> dict[int, Arrays]:
+    fitter: Fitter, sample: Sample, windows: dict[int, tuple[int, int]], calibration: Any
+) -> dict[int, Any]:
+    """Returns the fit of each of these periods."""
     return {period: fitter.fit(sample.between(*ends), period, calibration) for period, ends in windows.items()}
-
-
-@dataclass(frozen=True)
-class Fitted(Storable):
-    calibration: Arrays
-    periods: dict[int, Arrays]

@@ -10,11 +10,16 @@ from .ols import PeriodByPeriod
 
 
 class SplineMethod(ImputationMethod):
+    """A method that fits a spline of location in each period."""
+
     needs = ("x", "y")
 
     surface: Literal["thin-plate", "tensor"] = "thin-plate"
+    """The kind of spline: Wood's "thin-plate" regression spline, or pyGAM's "tensor" product."""
     basis_size: int | None = Field(default=None, ge=4, le=1000)
+    """The number of the spline's basis functions. By default it is a quarter of the usual sales, from 10 to 100."""
     window: int = Field(default=1, ge=1)
+    """The number of trailing periods whose sales each spline is fitted on."""
 
     @property
     def fitter(self) -> HedonicFitter:
@@ -22,4 +27,4 @@ class SplineMethod(ImputationMethod):
 
 
 class Gam(SplineMethod, PeriodByPeriod):
-    pass
+    """Hedonic imputation from each period's regression on the characteristics and a spline of location."""

@@ -8,16 +8,19 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from ..core.diagnostic_tables import Tables
-from ..core.sample import Arrays, Sample
+from ..core.sample import Sample
 from ..gwr.backfitting import Stopping
-from ..gwr.local_trends import LocalTrendFitter
+from ..gwr.local_trends import LocalTrendCalibration, LocalTrendFitter
 from ..indexes.links import WHOLE_MARKET
+from ..indexes.refitting import SplicedFit
 from .fitting import Fitted
 from .kernel_settings import KernelSettings
 from .spliced import SplicedMethod
 
 
 class GwrTrend(SplicedMethod, KernelSettings):
+    """A smooth trend for the market and for places in it, net of a geographically weighted regression."""
+
     needs = ("x", "y")
     shares_calibration = True
     tables: ClassVar[dict[str, str]] = {
@@ -26,10 +29,15 @@ class GwrTrend(SplicedMethod, KernelSettings):
     }
 
     trend_bandwidth: float | None = Field(default=None, ge=2)
+    """The reach of the weights around a place, in the unit of `bandwidth`. By default it is cross-validated."""
     degrees_of_freedom_per_year: float = Field(default=2.0, gt=0)
+    """The flexibility of the trend. With more, it follows turns sooner and has more noise."""
     places: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    """Further places that get an index, as name = [x, y] in the sales' coordinate system."""
     tolerance: float = Field(default=Stopping.tolerance, gt=0)
+    """Backfitting stops when the trend changes by less than this share of its size."""
     max_iterations: int = Field(default=Stopping.max_iterations, ge=1, le=100_000)
+    """Backfitting stops after this many iterations, and the values are then flagged."""
 
     @field_validator("places")
     @classmethod
@@ -57,17 +65,21 @@ class GwrTrend(SplicedMethod, KernelSettings):
     def group_names(self, sample: Sample) -> list[str]:
         return [*super().group_names(sample), *self.places]
 
-    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
+    def diagnostics(self, sample: Sample, fitted: Fitted[LocalTrendCalibration, SplicedFit], states: None) -> Tables:
         names, learnt = self.group_names(sample), fitted.calibration
         rows = [
             (sample.calendar.label(period), area, int(iterations), bool(converged))
             for period, fit in fitted.periods.items()
-            for area, iterations, converged in zip(names, fit["iterations"], fit["converged"], strict=True)
+            for area, iterations, converged in zip(names, fit.details.iterations, fit.details.converged, strict=True)
         ]
+        searches = {
+            "bandwidth": (learnt.bandwidth, learnt.curve),
+            "trend_bandwidth": (learnt.trend_bandwidth, learnt.trend_curve),
+        }
         curves = [
-            (sample.calendar.label(sample.window.trained_through), setting, bandwidth, cv, bandwidth == learnt[setting])
-            for setting in ("bandwidth", "trend_bandwidth")
-            for bandwidth, cv in learnt[f"{setting}_curve"].T
+            (sample.calendar.label(sample.window.trained_through), setting, bandwidth, cv, bandwidth == chosen)
+            for setting, (chosen, curve) in searches.items()
+            for bandwidth, cv in curve.points
         ]
         return {
             "convergence": pd.DataFrame(rows, columns=["fit", "area", "iterations", "converged"]),

@@ -1,6 +1,6 @@
 """Hwang and Quigley, "Price Discovery in Time and Space": pricing errors that fade and spread to neighbours."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,12 +8,13 @@ from pydantic import Field
 from scipy.special import chdtrc
 
 from ..core.diagnostic_tables import Tables
-from ..core.sample import Arrays, Sample
+from ..core.sample import Sample
+from ..indexes.refitting import RefitCalibration, SplicedFit
 from ..repeat.diffusion import ErrorProcess, Neighbourhood
 from ..repeat.fitter import PairFitter
 from ..repeat.least_squares import Estimate, weighted_levels
 from ..repeat.likelihood import PairLikelihood
-from ..repeat.mean_reversion import MODELS, maximise
+from ..repeat.mean_reversion import MODELS, MaximumLikelihood, maximise
 from ..repeat.pairs import Pairs
 from .fitting import Fitted
 from .repeat_sales import RepeatSalesMethod
@@ -24,30 +25,46 @@ _INDEPENDENT = ErrorProcess(0.0, 0.0, 0.0, 1.0)
 
 
 @dataclass(frozen=True)
+class MeanReversionCalibration(RefitCalibration):
+    """The error process, and the regression under it. With too few pairs to learn from, errors are independent."""
+
+    maximum: MaximumLikelihood | None = None
+    others: np.ndarray | None = None  # the estimate and its standard error × the constant and the presale discount
+    pairs: int = 0  # that the likelihood rests on
+    cuts: int = 0  # made in clusters of neighbours that were too large
+
+    @property
+    def process(self) -> ErrorProcess:
+        return self.maximum.processes["full"] if self.maximum else _INDEPENDENT
+
+
+@dataclass(frozen=True)
 class MeanReversionFitter(PairFitter):
+    """Learns the error process by maximum likelihood, and fits the pairs under it."""
+
     neighbourhood: Neighbourhood
     block_pairs: int
     constant: bool
     restricted: bool
 
-    def calibrate(self, training: Sample) -> Arrays:
+    def calibrate(self, training: Sample) -> MeanReversionCalibration:
+        learnt = MeanReversionCalibration(**vars(super().calibrate(training)))
         pairs, joined = Pairs.of(training, training.window.last).connected()
         if len(pairs) < len(joined) + _SPARE_PAIRS:
-            return super().calibrate(training) | {"process": np.array(astuple(_INDEPENDENT))}
+            return learnt
         likelihood = PairLikelihood(pairs, self.neighbourhood, self.block_pairs, self.constant, _LEARNT_PAIRS)
-        found = maximise(likelihood, self.restricted)
-        process = found["models"][0, :-1]
-        others = likelihood.estimate(ErrorProcess(*process))[1]
-        counts = np.array([likelihood.count, likelihood.cuts])
-        return super().calibrate(training) | found | {"process": process, "others": others, "counts": counts}
+        learnt = replace(learnt, maximum=maximise(likelihood, self.restricted))
+        return replace(
+            learnt, others=likelihood.estimate(learnt.process)[1], pairs=likelihood.count, cuts=likelihood.cuts
+        )
 
-    def estimate(self, pairs: Pairs, group: int, calibration: Arrays) -> Estimate:
+    def estimate(self, pairs: Pairs, group: int, calibration: MeanReversionCalibration) -> Estimate:
         if not len(pairs):
             return weighted_levels(pairs)
         # Few pairs cannot tell a constant from a steady rise.
         constant = self.constant and len(pairs) >= len(pairs.connected()[1]) + _SPARE_PAIRS
         likelihood = PairLikelihood(pairs, self.neighbourhood, self.block_pairs, constant)
-        persistence, spread, lasting, passing = calibration["process"]
+        persistence, spread, lasting, passing = astuple(calibration.process)
         # With raw weights, new neighbours can take ρ past where I − ρW has an inverse.
         limit = 0.95 * likelihood.largest_spread
         process = ErrorProcess(
@@ -57,6 +74,8 @@ class MeanReversionFitter(PairFitter):
 
 
 class HwangQuigley(RepeatSalesMethod):
+    """Repeat sales by generalised least squares, with pricing errors that fade in time and spread in space."""
+
     shares_calibration = True
     tables = RepeatSalesMethod.tables | {
         "parameters": "How much of a pricing error lasts a period (lambda), and how much reaches the neighbours (rho).",
@@ -65,11 +84,17 @@ class HwangQuigley(RepeatSalesMethod):
     }
 
     neighbour_metres: float = Field(default=Neighbourhood.radius, gt=0, le=10_000)
+    """Dwellings within this distance, in metres, are neighbours."""
     least_metres: float = Field(default=Neighbourhood.least_distance, gt=0)
+    """Nearer neighbours, such as flats in one building, count as this many metres apart."""
     standardise_weights: bool = Neighbourhood.standardise
+    """Whether each dwelling's weights on its neighbours sum to one."""
     constant: bool = True
+    """Whether a gain that all resales share, however long they were held, is kept out of the index."""
     restricted_likelihood: bool = True
+    """Whether the likelihood allows for the estimated index, without which ρ comes out too low."""
     block_pairs: int = Field(default=500, ge=10, le=15_000)
+    """The likelihood is exact for clusters of neighbours with up to this many pairs. Larger ones are cut."""
 
     @property
     def auxiliary_variables(self) -> tuple[str, ...]:
@@ -82,13 +107,13 @@ class HwangQuigley(RepeatSalesMethod):
             self.by_area, neighbourhood, self.block_pairs, self.constant, self.restricted_likelihood
         )
 
-    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
+    def diagnostics(self, sample: Sample, fitted: Fitted[MeanReversionCalibration, SplicedFit], states: None) -> Tables:
         learnt, tables = fitted.calibration, dict.fromkeys(self.tables, pd.DataFrame())
-        if "models" in learnt:
+        if learnt.maximum:
             tables = {
                 "parameters": self._parameters(learnt, days=365.25 * sample.calendar.years),
-                "models": _models(learnt["models"]),
-                "likelihood_surface": pd.DataFrame(learnt["surface"], columns=["lambda", "rho", "log_likelihood"]),
+                "models": _models(learnt.maximum),
+                "likelihood_surface": pd.DataFrame(learnt.maximum.surface, columns=["lambda", "rho", "log_likelihood"]),
             }
             for table in tables.values():
                 table.insert(0, "calibration", sample.calendar.label(sample.window.trained_through))
@@ -106,26 +131,28 @@ class HwangQuigley(RepeatSalesMethod):
             )
         return warnings
 
-    def _parameters(self, learnt: Arrays, days: float) -> pd.DataFrame:
-        persistence, spread, lasting, passing = learnt["process"]
+    def _parameters(self, learnt: MeanReversionCalibration, days: float) -> pd.DataFrame:
+        assert learnt.maximum and learnt.others is not None
+        persistence, spread, lasting, passing = astuple(learnt.process)
         half_life = np.inf if persistence == 1 else np.log(0.5) / np.log(persistence) if persistence else 0.0
         rows = [
-            ("lambda", persistence, learnt["errors"][0]),
-            ("rho", spread, learnt["errors"][1]),
+            ("lambda", persistence, learnt.maximum.errors[0]),
+            ("rho", spread, learnt.maximum.errors[1]),
             ("lasting_variance", lasting, np.nan),
             ("passing_variance", passing, np.nan),
             ("half_life_periods", half_life, np.nan),
             ("half_life_days", half_life * days, np.nan),
-            ("constant", *(learnt["others"][:, 0] if self.constant else (np.nan, np.nan))),
-            ("presale_per_month", *learnt["others"][:, 1]),
-            ("pairs", learnt["counts"][0], np.nan),
-            ("cuts", learnt["counts"][1], np.nan),
+            ("constant", *(learnt.others[:, 0] if self.constant else (np.nan, np.nan))),
+            ("presale_per_month", *learnt.others[:, 1]),
+            ("pairs", learnt.pairs, np.nan),
+            ("cuts", learnt.cuts, np.nan),
         ]
         return pd.DataFrame(rows, columns=["parameter", "estimate", "standard_error"])
 
 
-def _models(rows: np.ndarray) -> pd.DataFrame:
-    """With likelihood-ratio tests against the full model."""
+def _models(maximum: MaximumLikelihood) -> pd.DataFrame:
+    """Returns the table of the nested models, with likelihood-ratio tests against the full one."""
+    rows = np.column_stack([[astuple(each) for each in maximum.processes.values()], maximum.log_likelihoods])
     table = pd.DataFrame(rows, columns=["lambda", "rho", "lasting_variance", "passing_variance", "log_likelihood"])
     table.insert(0, "model", list(MODELS))
     statistic = np.maximum(2 * (rows[0, -1] - rows[:, -1]), 0)

@@ -8,6 +8,8 @@ from .spliced import SplicedMethod
 
 
 class MedianFitter(WindowFitter):
+    """Takes each period's median."""
+
     def levels(self, sales: Sample, periods: range) -> np.ndarray:
         levels = np.full(len(periods), np.nan)
         for period in sales.periods_with_sales:
@@ -16,6 +18,8 @@ class MedianFitter(WindowFitter):
 
 
 class Median(SplicedMethod):
+    """Each period's median price, which moves with the mix of houses sold."""
+
     @property
     def fitter(self) -> MedianFitter:
         return MedianFitter(self.by_area, window=2)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ..core.diagnostic_tables import COEFFICIENTS, Tables, coefficient_table
-from ..core.sample import Arrays, Sample
+from ..core.sample import Sample
 from ..hedonic.period_fits import HedonicFitter, PeriodPricer
 from ..indexes.pricer import Pricer
 from ..preparation.screening import Screen
@@ -28,23 +28,23 @@ class PeriodByPeriod(ImputationMethod):
         base = None if self.chained else min(windows)
         return {period: window for period, window in windows.items() if period >= needed_from or period == base}
 
-    def pricer(self, sample: Sample, fitted: Fitted, states: Arrays) -> Pricer:
+    def pricer(self, sample: Sample, fitted: Fitted, states: None) -> Pricer:
         return PeriodPricer(sample, fitted.periods)
 
-    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
+    def diagnostics(self, sample: Sample, fitted: Fitted, states: None) -> Tables:
         fits = {
             period: fit for period, fit in sorted(fitted.periods.items()) if period in sample.window.published_periods
         }
-        rows = [
-            (sample.calendar.label(each), len(sample.at(each)), fit["variance"] ** 0.5) for each, fit in fits.items()
-        ]
+        rows = [(sample.calendar.label(each), len(sample.at(each)), fit.variance**0.5) for each, fit in fits.items()]
         return {
             "periods": pd.DataFrame(rows, columns=["period", "sales", "rmse"]),
-            "coefficients": coefficient_table(sample, {period: fit["slopes"] for period, fit in fits.items()}),
+            "coefficients": coefficient_table(sample, {period: fit.slopes for period, fit in fits.items()}),
         }
 
 
 class Ols(PeriodByPeriod):
+    """Hedonic imputation from each period's least-squares regression of log price on the characteristics."""
+
     @property
     def screen(self) -> Screen:
         # Without their own dummies, areas would differ only in the houses that they hold.

@@ -5,7 +5,7 @@ from typing import ClassVar
 from pydantic import Field
 
 from ..core.diagnostic_tables import Tables
-from ..core.sample import Arrays, Sample
+from ..core.sample import Sample
 from ..repeat.pairs import PAIR_STATUSES, PairRules, statuses_by_period
 from .fitting import Fitted
 from .spliced import SplicedMethod
@@ -14,6 +14,8 @@ _FEWEST_PAIRS = 10  # a period
 
 
 class RepeatSalesMethod(SplicedMethod):
+    """A method that reads only pairs of consecutive sales of one property."""
+
     needs = ("property_id",)
     tables: ClassVar[dict[str, str]] = {
         "pairs": "Pairs of sales by the period of resale: those used, and why the others are not."
@@ -21,8 +23,11 @@ class RepeatSalesMethod(SplicedMethod):
 
     # Quick resales are often renovations. They weigh most in the newest period, and a splice would add up their gains.
     min_holding_days: int = Field(default=365, ge=0)
+    """A resale within fewer days makes no pair."""
     max_annual_gain: float | None = Field(default=None, gt=0)
+    """Pairs that gain or lose more than this share a year are left out. By default none is."""
     drop_changed: bool = False
+    """Whether pairs are left out whose characteristics differ between the two sales."""
 
     @property
     def pair_rules(self) -> PairRules:
@@ -32,7 +37,7 @@ class RepeatSalesMethod(SplicedMethod):
     def memory_years(self) -> None:
         return None
 
-    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
+    def diagnostics(self, sample: Sample, fitted: Fitted, states: None) -> Tables:
         return {"pairs": statuses_by_period(sample)}
 
     def warnings(self, tables: Tables) -> list[str]:

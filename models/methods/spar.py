@@ -8,6 +8,8 @@ from .spliced import SplicedMethod
 
 
 class SparFitter(WindowFitter):
+    """Takes each period's ratio of prices to appraisals."""
+
     def levels(self, sales: Sample, periods: range) -> np.ndarray:
         position = sales.period - periods.start
         prices = np.bincount(position, np.exp(sales.log_price), len(periods))
@@ -16,6 +18,8 @@ class SparFitter(WindowFitter):
 
 
 class Spar(SplicedMethod):
+    """Each period's sum of prices over its sum of appraisals, which must all refer to one date."""
+
     needs = ("appraisal",)
 
     @property

@@ -1,11 +1,14 @@
 """Hill, Rambaldi and Scholz's SS+PC: the state-space model with area dummies in place of the spline."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..core.diagnostic_tables import COEFFICIENTS, Tables, coefficient_table, parameter_table
 from ..core.errors import InputError
 from ..core.regression import within_regression
-from ..core.sample import Arrays, Sample
+from ..core.sample import Sample
+from ..core.storable import Storable
 from ..hedonic.state_space import Moments, estimate_variances, run_filter
 from ..indexes.pricer import Pricer
 from .base import ImputationMethod
@@ -16,8 +19,24 @@ _FIRST_GUESS = np.array([0.04, 1e-4, 1e-5, 1e-5])
 _MAX_AREAS = 500
 
 
+@dataclass(frozen=True)
+class AreaFilterParameters(Storable):
+    """The parameters of SS+PC, at their maximum likelihood."""
+
+    start: np.ndarray  # the state before the first period
+    variances: np.ndarray  # of the noise, and of a period's steps in the trend, the slopes and the areas' effects
+
+
+@dataclass(frozen=True)
+class AreaFilterStates(Storable):
+    """The filtered states of SS+PC."""
+
+    parameters: AreaFilterParameters
+    means: np.ndarray  # periods × (the trend, the slopes, the areas' effects)
+
+
 class StateSpaceArea(ImputationMethod):
-    """The state is the trend, the characteristic prices, and an effect for each area."""
+    """A Kalman filter of the trend, the characteristic prices and an effect for each area, all random walks."""
 
     needs = ("area",)
     tables = {"parameters": "The variances of a sale's noise and of each period's steps in the state."} | COEFFICIENTS
@@ -26,29 +45,29 @@ class StateSpaceArea(ImputationMethod):
     def fitter(self) -> None:
         return None
 
-    def tune(self, training: Sample, fitted: Fitted) -> Arrays:
+    def tune(self, training: Sample, fitted: Fitted) -> AreaFilterParameters:
         if len(training.area_names) > _MAX_AREAS:
             raise InputError(f"ss-area takes up to {_MAX_AREAS} areas, not {len(training.area_names):,}.")
         slopes, levels, _ = within_regression(_regressors(training)[:, 1:], training.log_price, training.period)
         start = np.append(levels[0], slopes)
         moments, transition = _moments(training), np.ones(len(start))
         variances = estimate_variances(moments, start, transition, _groups(training), _FIRST_GUESS)[0]
-        return {"start": start, "variances": variances}
+        return AreaFilterParameters(start, variances)
 
-    def filter(self, sample: Sample, fitted: Fitted, tuned: Arrays) -> Arrays:
-        start, variances = tuned["start"], tuned["variances"]
+    def filter(self, sample: Sample, fitted: Fitted, tuned: AreaFilterParameters) -> AreaFilterStates:
+        start, variances = tuned.start, tuned.variances
         shocks = variances[None, _groups(sample)]
         states = run_filter(_moments(sample), start, np.ones(len(start)), variances[:1], shocks)[0]
-        return tuned | {"states": states[:, 0]}
+        return AreaFilterStates(tuned, states[:, 0])
 
-    def pricer(self, sample: Sample, fitted: Fitted, states: Arrays) -> Pricer:
-        return _AreaPricer(sample.window.first, states["states"])
+    def pricer(self, sample: Sample, fitted: Fitted, states: AreaFilterStates) -> Pricer:
+        return _AreaPricer(sample.window.first, states.means)
 
-    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
-        prices = states["states"][:, 1 : 1 + len(sample.characteristic_names)]
+    def diagnostics(self, sample: Sample, fitted: Fitted, states: AreaFilterStates) -> Tables:
+        prices = states.means[:, 1 : 1 + len(sample.characteristic_names)]
         slopes = {period: prices[period - sample.window.first] for period in sample.window.published_periods}
         return {
-            "parameters": parameter_table(sample, dict(zip(_VARIANCES, states["variances"], strict=True))),
+            "parameters": parameter_table(sample, dict(zip(_VARIANCES, states.parameters.variances, strict=True))),
             "coefficients": coefficient_table(sample, slopes),
         }
 

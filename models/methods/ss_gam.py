@@ -1,10 +1,13 @@
 """Hill, Rambaldi and Scholz's SS+GAM: each period's spline is a regressor in a state-space model."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..core.diagnostic_tables import COEFFICIENTS, Tables, coefficient_table, parameter_table
-from ..core.sample import Arrays, Sample
-from ..hedonic.period_fits import PeriodPricer, location_values
+from ..core.sample import Sample
+from ..core.storable import Storable
+from ..hedonic.period_fits import HedonicCalibration, PeriodFit, PeriodPricer
 from ..hedonic.state_space import Moments, estimate_variances, run_filter
 from ..indexes.pricer import Pricer
 from .fitting import Fitted
@@ -15,14 +18,35 @@ _VARIANCES = ("noise", "trend", "characteristic_prices", "spline_weight")
 _FIRST_GUESS = np.array([0.01, 1e-4, 1e-5, 1e-3])
 
 
+@dataclass(frozen=True)
+class SplineFilterParameters(Storable):
+    """The parameters of SS+GAM, at their maximum likelihood."""
+
+    rho: float  # the share of the spline's weight that lasts a period
+    variances: np.ndarray  # of the noise, and of a period's steps in the trend, the slopes and the spline's weight
+
+
+@dataclass(frozen=True)
+class SplineFilterStates(Storable):
+    """The filtered states of SS+GAM."""
+
+    parameters: SplineFilterParameters
+    means: np.ndarray  # periods × (the trend, the slopes, the spline's weight)
+    residual_share: np.ndarray  # periods: Goldberger's term as a share of a sale's own residual
+
+
+_Splines = Fitted[HedonicCalibration, PeriodFit]
+
+
 class StateSpaceGam(SplineMethod):
-    """The state is the trend, the characteristic prices, and the weight of the spline."""
+    """A Kalman filter of the trend, the characteristic prices and the weight of each period's spline."""
 
     tables = {"parameters": "The variances of a sale's noise and of each period's steps in the state."} | COEFFICIENTS
 
     goldberger: bool = False
+    """Whether a share of a sale's residual is added to its own value, which flatters in-sample scores."""
 
-    def tune(self, training: Sample, fitted: Fitted) -> Arrays:
+    def tune(self, training: Sample, fitted: _Splines) -> SplineFilterParameters:
         moments, start = _moments(training, fitted), _start(training, fitted)
         candidates, variances = [], _FIRST_GUESS
         for rho in _RHO_GRID:
@@ -31,63 +55,63 @@ class StateSpaceGam(SplineMethod):
             variances, likelihood = estimate_variances(moments, start, _transition(start, rho), _groups(start), guess)
             candidates.append((likelihood, rho, variances))
         _, rho, variances = max(candidates, key=lambda candidate: candidate[0])
-        return {"rho": np.array(rho), "variances": variances}
+        return SplineFilterParameters(rho, variances)
 
-    def filter(self, sample: Sample, fitted: Fitted, tuned: Arrays) -> Arrays:
-        moments, start, variances = _moments(sample, fitted), _start(sample, fitted), tuned["variances"]
-        transition = _transition(start, float(tuned["rho"]))
+    def filter(self, sample: Sample, fitted: _Splines, tuned: SplineFilterParameters) -> SplineFilterStates:
+        moments, start, variances = _moments(sample, fitted), _start(sample, fitted), tuned.variances
+        transition = _transition(start, tuned.rho)
         states = run_filter(moments, start, transition, variances[:1], variances[None, _groups(start)])[0]
         # Eq. 9 with a diagonal V: Goldberger's term is this share of the sale's own residual.
         share = self.goldberger * moments.fit_variance / (moments.fit_variance + variances[0])
-        return tuned | {"states": states[:, 0], "residual_share": share}
+        return SplineFilterStates(tuned, states[:, 0], share)
 
-    def pricer(self, sample: Sample, fitted: Fitted, states: Arrays) -> Pricer:
+    def pricer(self, sample: Sample, fitted: _Splines, states: SplineFilterStates) -> Pricer:
         return _FilteredPricer(PeriodPricer(sample, fitted.periods), states)
 
-    def diagnostics(self, sample: Sample, fitted: Fitted, states: Arrays) -> Tables:
-        variances = dict(zip(_VARIANCES, states["variances"], strict=True))
+    def diagnostics(self, sample: Sample, fitted: _Splines, states: SplineFilterStates) -> Tables:
+        variances = dict(zip(_VARIANCES, states.parameters.variances, strict=True))
         slopes = {
-            period: states["states"][period - sample.window.first, 1:-1] for period in sample.window.published_periods
+            period: states.means[period - sample.window.first, 1:-1] for period in sample.window.published_periods
         }
         return {
-            "parameters": parameter_table(sample, variances | {"spline_persistence": float(states["rho"])}),
+            "parameters": parameter_table(sample, variances | {"spline_persistence": states.parameters.rho}),
             "coefficients": coefficient_table(sample, slopes),
         }
 
 
 class _FilteredPricer(Pricer):
-    def __init__(self, splines: PeriodPricer, states: Arrays) -> None:
+    def __init__(self, splines: PeriodPricer, states: SplineFilterStates) -> None:
         self.splines, self.states, self.first = splines, states, splines.sample.window.first
 
     def parts(self, period: int, houses: Sample) -> np.ndarray:
         period = self.splines.sample.latest_with_sales(period)  # the decay of γ alone is no price change
-        terms = _regressors(houses, self.splines.fit_at(period)) * self.states["states"][period - self.first]
+        terms = _regressors(houses, self.splines.fit_at(period)) * self.states.means[period - self.first]
         return np.column_stack([terms[:, 0], terms[:, 1:-1].sum(axis=1), terms[:, -1]])
 
     def residual_share(self, period: int) -> float:
-        return float(self.states["residual_share"][period - self.first])
+        return float(self.states.residual_share[period - self.first])
 
     def unsupported(self, period: int, houses: Sample) -> np.ndarray:
         return self.splines.unsupported(period, houses)
 
 
-def _regressors(houses: Sample, fit: Arrays) -> np.ndarray:
-    return np.column_stack([np.ones(len(houses)), houses.characteristics, location_values(fit, houses.places)])
+def _regressors(houses: Sample, fit: PeriodFit) -> np.ndarray:
+    return np.column_stack([np.ones(len(houses)), houses.characteristics, fit.location(houses.places)])
 
 
-def _moments(sample: Sample, fitted: Fitted) -> Moments:
+def _moments(sample: Sample, fitted: _Splines) -> Moments:
     splines, periods = PeriodPricer(sample, fitted.periods), []
     for period in range(sample.window.first, sample.window.last + 1):
         houses, fit = sample.at(period), splines.fit_at(period)
         # The gain takes this period's spline, the innovation last period's at this period's houses.
         gain, innovation = _regressors(houses, fit), _regressors(houses, splines.fit_at(period - 1))
-        periods.append((gain, innovation, houses.log_price, float(fit["variance"])))
+        periods.append((gain, innovation, houses.log_price, fit.variance))
     return Moments.collect(periods)
 
 
-def _start(sample: Sample, fitted: Fitted) -> np.ndarray:
-    level = fitted.periods[sample.periods_with_sales[0]]["level"]
-    return np.array([level, *fitted.calibration["slopes"], 1.0])
+def _start(sample: Sample, fitted: _Splines) -> np.ndarray:
+    level = fitted.periods[sample.periods_with_sales[0]].level
+    return np.array([level, *fitted.calibration.slopes, 1.0])
 
 
 def _transition(state: np.ndarray, rho: float) -> np.ndarray:

@@ -11,6 +11,8 @@ from .spliced import SplicedMethod
 
 
 class TimeDummyFitter(WindowFitter):
+    """Regresses a window's log prices on the characteristics and the periods."""
+
     def levels(self, sales: Sample, periods: range) -> np.ndarray:
         levels = np.full(len(periods), np.nan)
         if len(sales):
@@ -21,7 +23,10 @@ class TimeDummyFitter(WindowFitter):
 
 
 class TimeDummy(SplicedMethod):
+    """One regression of log price on the characteristics and a dummy for each period."""
+
     window: int | None = Field(default=None, ge=2)
+    """The number of periods in the rolling window after the history. By default it is a year and one period."""
 
     @property
     def fitter(self) -> TimeDummyFitter:

@@ -1,17 +1,28 @@
 """Outliers by Cook's distance, one period at a time."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.regression import dummies, quick_basis
-from ..core.sample import Arrays, Sample
+from ..core.sample import Sample
+from ..core.storable import Storable
 
 _WINDOW_SALES = 1000  # in fewer, a gross error inflates the variance enough to hide itself
 _SIZES = ("floor_area", "lot_area", "appraisal")  # a method that reads these has them outside its characteristics
 
+
+@dataclass(frozen=True)
+class Verdict(Storable):
+    """The judgement of one period's sales."""
+
+    is_outlier: np.ndarray
+    distance: np.ndarray  # Cook's
+
+
 # Gives the result of the function for a period and its window of sales, perhaps from a cache.
-Recall = Callable[[int, Sample, Callable[[int, Sample], Arrays]], Arrays]
+Recall = Callable[[int, Sample, Callable[[int, Sample], Verdict]], Verdict]
 
 
 def cooks_distances(regressors: np.ndarray, response: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -35,17 +46,17 @@ def find_outliers(
     influence alone would remove unusual houses at fair prices.
     """
 
-    def judge(period: int, sales: Sample) -> Arrays:
+    def judge(period: int, sales: Sample) -> Verdict:
         distance, residual = cooks_distances(_regressors(sales), sales.log_price)
         suspect = (distance > cooks_limit / len(sales)) & (np.abs(residual) > residual_limit)
         own = sales.rows(period, period)
-        return {"is_outlier": suspect[own], "distance": distance[own]}
+        return Verdict(suspect[own], distance[own])
 
     is_outlier, distances = np.zeros(len(sample), dtype=bool), np.zeros(len(sample))
     for period in sample.periods_with_sales:
         sales, rows = sample.between(*sample.trailing(period, 1, _WINDOW_SALES)), sample.rows(period, period)
         verdict = recall(period, sales, judge) if recall else judge(period, sales)
-        is_outlier[rows], distances[rows] = verdict["is_outlier"], verdict["distance"]
+        is_outlier[rows], distances[rows] = verdict.is_outlier, verdict.distance
     return is_outlier, distances
 
 

@@ -8,11 +8,15 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from ..core.storable import Storable
+
 _PACKED_PAIRS = 80  # small components share a matrix, to spare calls
 
 
 @dataclass(frozen=True)
-class ErrorProcess:
+class ErrorProcess(Storable):
+    """How a dwelling's pricing error, in logs, lasts and spreads."""
+
     persistence: float  # λ, a period
     spread: float  # ρ
     lasting_variance: float  # of the innovations μ

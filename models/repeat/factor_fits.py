@@ -8,16 +8,41 @@ from typing import Any, Self
 import numpy as np
 
 from ..core.errors import GateError, InputError
-from ..core.sample import Arrays, Sample
+from ..core.sample import Sample
+from ..core.storable import Storable
 from ..gwr.centres import area_centres
-from ..indexes.refitting import Levels, Refit, RefittingFitter
+from ..indexes.refitting import Levels, Refit, RefitCalibration, RefittingFitter
 from .fitter import market_and_area_pairs
-from .gibbs import FactorModel, sample_chain
+from .gibbs import Draws, FactorModel, sample_chain
 from .pairs import Pairs
-from .posterior import leave_one_out, principal_factors, summarise
+from .posterior import LeaveOneOut, Posterior, leave_one_out, principal_factors, summarise
 from .routes import Prior, loading_precision
 
 _MOST_STATES, _MOST_AREAS = 2000, 3000
+
+
+@dataclass(frozen=True)
+class FactorCalibration(RefitCalibration):
+    """The areas of the factor model, and the candidate that was chosen for it."""
+
+    centres: np.ndarray  # areas × 2, in metres
+    shares: np.ndarray  # areas: of the training sales, which weigh them in the market's index
+    choice: int = 0  # among the fitter's candidates
+    comparison: np.ndarray | None = None  # candidates × LOO-IC, its gap's error, pairs with a high Pareto k, R-hat
+    index_range: np.ndarray | None = None  # lowest and highest × groups × periods, over the numbers of factors
+
+
+@dataclass(frozen=True)
+class FactorDetails(Storable):
+    """What the diagnostics show of one fit of the factor model."""
+
+    draws: int  # in each chain
+    rhat: np.ndarray  # groups
+    ess: np.ndarray  # groups
+    spreads: np.ndarray  # the s.d. of the noise, the common trend's steps and the loadings
+    trends: np.ndarray  # periods × the common trend and then the K factors
+    loadings: np.ndarray  # areas × K
+    order: np.ndarray  # the areas, as the prior runs through them
 
 
 @dataclass(frozen=True)
@@ -42,7 +67,7 @@ class FactorFitter(RefittingFitter):
     def candidates(self) -> list[tuple[Prior, int]]:
         return list(product(self.priors, self.factors))
 
-    def calibrate(self, training: Sample) -> Arrays:
+    def calibrate(self, training: Sample) -> FactorCalibration:
         areas, pairs = len(training.area_names), Pairs.of(training, training.window.last)
         if not 2 <= areas <= _MOST_AREAS:
             raise InputError(
@@ -57,63 +82,60 @@ class FactorFitter(RefittingFitter):
         centres = np.where(
             np.isnan(centres), np.nan_to_num(centres).sum(axis=0) / max((~np.isnan(centres[:, 0])).sum(), 1), centres
         )
-        learnt = super().calibrate(training) | {
-            "centres": centres,
-            "shares": np.bincount(training.area, minlength=areas) / len(training),
-        }
+        shares = np.bincount(training.area, minlength=areas) / len(training)
+        learnt = FactorCalibration(**vars(super().calibrate(training)), centres=centres, shares=shares)
         if len(self.candidates) == 1 or not len(pairs):
-            return learnt | {"choice": np.array(0)}
+            return learnt
 
         models = [factor_model(pairs, centres, *candidate) for candidate in self.candidates]
         draws = self._sample([model for model, _ in models], self.draws)
-        calls = [(model, chains, order, learnt["shares"]) for (model, order), chains in zip(models, draws, strict=True)]
-        judged = list(self.run_all(_judge, calls))
-        scores, rhats = np.array([each["scores"] for each in judged]), np.array([each["rhat"].max() for each in judged])
-        choice = np.lexsort((-scores.sum(axis=1), rhats > self.max_rhat))[0]
+        calls = [(model, chains, order, learnt.shares) for (model, order), chains in zip(models, draws, strict=True)]
+        posteriors, left_out = zip(*self.run_all(_judge, calls), strict=True)
+        scores, rhats = np.array([each.scores for each in left_out]), np.array([each.rhat.max() for each in posteriors])
+        choice = int(np.lexsort((-scores.sum(axis=1), rhats > self.max_rhat))[0])
         gap_errors = np.sqrt(scores.shape[1]) * (scores - scores[choice]).std(axis=1)
-        doubtful = [(each["pareto_k"] > 0.7).sum() for each in judged]
+        doubtful = [(each.pareto_k > 0.7).sum() for each in left_out]
         same_prior = [
-            each["mean"]
-            for each, (prior, _) in zip(judged, self.candidates, strict=True)
+            each.mean
+            for each, (prior, _) in zip(posteriors, self.candidates, strict=True)
             if prior == self.candidates[choice][0]
         ]
-        return learnt | {
-            "choice": np.array(choice),
-            "comparison": np.column_stack([-2 * scores.sum(axis=1), 2 * gap_errors, doubtful, rhats]),
-            "range": np.array([np.min(same_prior, axis=0), np.max(same_prior, axis=0)]),
-        }
+        return replace(
+            learnt,
+            choice=choice,
+            comparison=np.column_stack([-2 * scores.sum(axis=1), 2 * gap_errors, doubtful, rhats]),
+            index_range=np.array([np.min(same_prior, axis=0), np.max(same_prior, axis=0)]),
+        )
 
-    def refit(self, sales: Sample, period: int, calibration: Arrays) -> Refit:
-        pairs, areas = Pairs.of(sales, period), int(calibration["areas"])
+    def refit(self, sales: Sample, period: int, calibration: FactorCalibration) -> Refit:
+        pairs, areas = Pairs.of(sales, period), calibration.areas
         groups = market_and_area_pairs(pairs.connected()[0], areas)
         if not len(pairs):
             return Refit([Levels(np.full(pairs.periods, np.nan), np.zeros(pairs.periods))] * len(groups))
-        prior, factors = self.candidates[int(calibration["choice"])]
-        (model, order), draws = factor_model(pairs, calibration["centres"], prior, factors), self.draws
+        prior, factors = self.candidates[calibration.choice]
+        (model, order), draws = factor_model(pairs, calibration.centres, prior, factors), self.draws
         while True:
             [chains] = self._sample([model], draws)
-            summary = _summary(chains, order, calibration["shares"])
-            if summary["rhat"].max() <= self.max_rhat:
+            summary = _summary(chains, order, calibration.shares)
+            if summary.rhat.max() <= self.max_rhat:
                 break
             if 2 * draws > self.max_draws:
                 raise GateError(
                     f"The chains of dynamic-factor for {sales.calendar.label(period)} have not converged: R-hat is "
-                    f"{summary['rhat'].max():.3f} after {draws:,} draws, above max_rhat = {self.max_rhat}. "
+                    f"{summary.rhat.max():.3f} after {draws:,} draws, above max_rhat = {self.max_rhat}. "
                     "Raise max_draws."
                 )
             draws *= 2
         levels = [
-            Levels(summary["mean"][number], group.sales_by_period(), summary["sd"][number])
+            Levels(summary.mean[number], group.sales_by_period(), summary.sd[number])
             for number, group in enumerate(groups)
         ]
-        common = summary["mean"][1:].mean(axis=0)
-        trends, loadings = principal_factors(summary["mean"][1:] - common, factors)
-        details = {name: summary[name] for name in ("rhat", "ess", "spreads")} | {"draws": np.array(draws)}
-        return Refit(
-            levels, details | {"trends": np.column_stack([common, trends]), "loadings": loadings, "order": order}
-        )
+        common = summary.mean[1:].mean(axis=0)
+        trends, loadings = principal_factors(summary.mean[1:] - common, factors)
+        trends = np.column_stack([common, trends])
+        return Refit(levels, FactorDetails(draws, summary.rhat, summary.ess, summary.spreads, trends, loadings, order))
 
-    def _sample(self, models: list[FactorModel], draws: int) -> list[list[Arrays]]:
+    def _sample(self, models: list[FactorModel], draws: int) -> list[list[Draws]]:
         calls = [(model, draws, (self.seed, model.periods, chain)) for model in models for chain in range(self.chains)]
         chains = list(self.run_all(sample_chain, calls))
         return [chains[start : start + self.chains] for start in range(0, len(chains), self.chains)]
@@ -126,10 +148,12 @@ def factor_model(pairs: Pairs, centres: np.ndarray, prior: Prior, factors: int) 
     return FactorModel(pairs.bought, pairs.sold, pairs.gain, area, pairs.periods, years, precision, factors), order
 
 
-def _summary(chains: list[Arrays], order: np.ndarray, shares: np.ndarray) -> Arrays:
+def _summary(chains: list[Draws], order: np.ndarray, shares: np.ndarray) -> Posterior:
     """With the areas back in their own order."""
-    return summarise([chain | {"loadings": chain["loadings"][:, np.argsort(order)]} for chain in chains], shares)
+    return summarise([replace(chain, loadings=chain.loadings[:, np.argsort(order)]) for chain in chains], shares)
 
 
-def _judge(model: FactorModel, chains: list[Arrays], order: np.ndarray, shares: np.ndarray) -> Arrays:
-    return _summary(chains, order, shares) | leave_one_out(model, chains)
+def _judge(
+    model: FactorModel, chains: list[Draws], order: np.ndarray, shares: np.ndarray
+) -> tuple[Posterior, LeaveOneOut]:
+    return _summary(chains, order, shares), leave_one_out(model, chains)

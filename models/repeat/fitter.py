@@ -2,10 +2,11 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..core.sample import Arrays, Sample
+from ..core.sample import Sample
 from ..indexes.refitting import Levels, Refit, RefittingFitter
 from .least_squares import Estimate
 from .pairs import Pairs
@@ -16,11 +17,11 @@ class PairFitter(RefittingFitter):
     """Fits the market and each area apart, on all pairs so far."""
 
     @abstractmethod
-    def estimate(self, pairs: Pairs, group: int, calibration: Arrays) -> Estimate:
-        """`group` is 0 for the market, and then counts the areas."""
+    def estimate(self, pairs: Pairs, group: int, calibration: Any) -> Estimate:
+        """Returns the log levels that the pairs show. `group` is 0 for the market, and then counts the areas."""
 
-    def refit(self, sales: Sample, period: int, calibration: Arrays) -> Refit:
-        groups = market_and_area_pairs(Pairs.of(sales, period), int(calibration["areas"]))
+    def refit(self, sales: Sample, period: int, calibration: Any) -> Refit:
+        groups = market_and_area_pairs(Pairs.of(sales, period), calibration.areas)
         return Refit(
             [self.levels(pairs, self.estimate(pairs, group, calibration)) for group, pairs in enumerate(groups)]
         )

@@ -10,8 +10,6 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_solve_banded, cholesky, cholesky_banded, lapack, solve_triangular
 
-from ..core.sample import Arrays
-
 # Priors: the noise and the common trend's yearly spread count as one observation each, and the areas' yearly spread
 # around the common trend is log-normal.
 NOISE, COMMON_SPREAD, AREA_SPREAD, AREA_LOG_SPREAD = 0.2, 0.05, 0.02, 1.5
@@ -34,8 +32,17 @@ class FactorModel:
         return AREA_SPREAD * np.sqrt(self.years / self.factors)
 
 
-def sample_chain(model: FactorModel, draws: int, seed: tuple[int, ...]) -> Arrays:
-    """`trends` (draws × periods × 1 + K, the common one first), `loadings` (draws × areas × K) and `spreads`."""
+@dataclass(frozen=True)
+class Draws:
+    """The draws that one chain kept."""
+
+    trends: np.ndarray  # draws × periods × the common trend and then the K factors
+    loadings: np.ndarray  # draws × areas × K
+    spreads: np.ndarray  # draws × the s.d. of the noise, the common trend's steps and the loadings
+
+
+def sample_chain(model: FactorModel, draws: int, seed: tuple[int, ...]) -> Draws:
+    """Returns this many draws of one chain, after its warm-up."""
     chain, kept, warm_up = _Chain(model, np.random.default_rng(seed)), [], max(draws // 2, 50)
     for step in range(warm_up + draws):
         chain.draw_trends()
@@ -44,7 +51,7 @@ def sample_chain(model: FactorModel, draws: int, seed: tuple[int, ...]) -> Array
         chain.rescale()
         if step >= warm_up:
             kept.append((chain.trends, chain.loadings, np.array([chain.noise**0.5, chain.common**0.5, chain.scale])))
-    return dict(zip(("trends", "loadings", "spreads"), map(np.array, zip(*kept, strict=True)), strict=True))
+    return Draws(*map(np.array, zip(*kept, strict=True)))
 
 
 class _Chain:

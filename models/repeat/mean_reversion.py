@@ -1,14 +1,14 @@
 """Maximum likelihood for Hwang and Quigley's error process, and for the models nested in it."""
 
 from collections.abc import Callable
-from dataclasses import astuple, replace
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 
-from ..core.sample import Arrays
+from ..core.storable import Storable
 from .diffusion import ErrorProcess
 from .likelihood import PairLikelihood
 
@@ -27,8 +27,18 @@ _BOUNDS = np.array([(0.0, 1.0), (-0.95, 0.95), (0.0, 1.0)])
 Point = tuple[float, ...]  # λ, ρ as a share of its largest, and the lasting share of the variance
 
 
-def maximise(likelihood: PairLikelihood, restricted: bool) -> Arrays:
-    """`models`: for each of MODELS, its ErrorProcess and log likelihood. `surface`: rows of λ, ρ, log likelihood."""
+@dataclass(frozen=True)
+class MaximumLikelihood(Storable):
+    """The best error process under the full model, and under each that is nested in it."""
+
+    processes: dict[str, ErrorProcess]  # by the names in MODELS
+    log_likelihoods: np.ndarray  # in the order of MODELS
+    errors: np.ndarray  # the standard errors of λ and ρ in the full model
+    surface: np.ndarray  # points of a grid × λ, ρ and the log likelihood
+
+
+def maximise(likelihood: PairLikelihood, restricted: bool) -> MaximumLikelihood:
+    """Returns the maximum of the likelihood under each of MODELS."""
     largest = likelihood.largest_spread
 
     def process(persistence: float, spread: float, share: float) -> ErrorProcess:
@@ -51,20 +61,17 @@ def maximise(likelihood: PairLikelihood, restricted: bool) -> Arrays:
         )
     if not found[-1][2]:  # nothing lasts, so λ is of no account
         found[-1] = (0.0, *found[-1][1:])
-    rows = []
-    for point in reversed(found):
+    processes, log_likelihoods = {}, []
+    for name, point in zip(MODELS, reversed(found), strict=True):
         unit = process(*point)
         fit = likelihood.regress(unit, restricted)
-        scaled = replace(
+        processes[name] = replace(
             unit, lasting_variance=unit.lasting_variance * fit.scale, passing_variance=unit.passing_variance * fit.scale
         )
-        rows.append((*astuple(scaled), fit.log_likelihood))
+        log_likelihoods.append(fit.log_likelihood)
     errors = _standard_errors(cost, np.array(found[-1]), has_neighbours=bool(largest))
-    return {
-        "models": np.array(rows),
-        "errors": errors[:2] * [1, largest],
-        "surface": np.array([(point[0], point[1] * largest, -cost(*point)) for point in grid]),
-    }
+    surface = np.array([(point[0], point[1] * largest, -cost(*point)) for point in grid])
+    return MaximumLikelihood(processes, np.array(log_likelihoods), errors[:2] * [1, largest], surface)
 
 
 def _profiled(cost: Callable[..., float], persistence: float, spread: float) -> Point:

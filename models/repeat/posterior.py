@@ -1,20 +1,40 @@
 """What the factor model's chains say: each area's index, how well they converged, and how well the model predicts."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
-from ..core.sample import Arrays
-from .gibbs import FactorModel
+from ..core.storable import Storable
+from .gibbs import Draws, FactorModel
 
 _JUDGED_PERIODS = 6
 _LOO_DRAWS, _LOO_CHUNK, _LOO_PAIRS = 1000, 2000, 30_000
 
 
-def index_draws(chains: list[Arrays], shares: np.ndarray) -> Iterator[np.ndarray]:
+@dataclass(frozen=True)
+class Posterior(Storable):
+    """The log indexes of the market and then each area, and how well their chains converged."""
+
+    mean: np.ndarray  # groups × periods
+    sd: np.ndarray  # groups × periods
+    rhat: np.ndarray  # groups
+    ess: np.ndarray  # groups: the effective sample size
+    spreads: np.ndarray  # the mean s.d. of the noise, the common trend's steps and the loadings
+
+
+class LeaveOneOut(NamedTuple):
+    """How well the model predicts each pair that is left out."""
+
+    scores: np.ndarray  # log predictive densities
+    pareto_k: np.ndarray  # above 0.7, a score is unreliable
+
+
+def index_draws(chains: list[Draws], shares: np.ndarray) -> Iterator[np.ndarray]:
     """Chains × draws × periods of the log index: the market, which weighs the areas by `shares`, then each area."""
-    trends, loadings = (np.array([chain[name] for chain in chains]) for name in ("trends", "loadings"))
+    trends, loadings = (np.array([getattr(chain, name) for chain in chains]) for name in ("trends", "loadings"))
     for own in (shares @ loadings, *np.moveaxis(loadings, 2, 0)):
         yield trends[..., 0] + (trends[..., 1:] @ own[..., None])[..., 0]
 
@@ -27,23 +47,24 @@ def convergence(draws: np.ndarray) -> tuple[float, float]:
     return float(np.max(array_stats.rhat(draws, **axes))), float(np.min(array_stats.ess(draws, **axes)))  # pyright: ignore
 
 
-def summarise(chains: list[Arrays], shares: np.ndarray) -> Arrays:
+def summarise(chains: list[Draws], shares: np.ndarray) -> Posterior:
     """By group. Convergence is judged in a few periods up to the last: an index moves little between them."""
-    periods, rows = chains[0]["trends"].shape[1], []
+    periods, rows = chains[0].trends.shape[1], []
     judged = np.unique(np.ceil(np.linspace(0, periods - 1, _JUDGED_PERIODS + 1)[1:]).astype(int))
     for draws in index_draws(chains, shares):
         rows.append((draws.mean(axis=(0, 1)), draws.std(axis=(0, 1)), *convergence(draws[..., judged])))
-    summary = dict(zip(("mean", "sd", "rhat", "ess"), map(np.array, zip(*rows, strict=True)), strict=True))
-    return summary | {"spreads": np.mean([chain["spreads"] for chain in chains], axis=(0, 1))}
+    mean, sd, rhat, ess = map(np.array, zip(*rows, strict=True))
+    return Posterior(mean, sd, rhat, ess, np.mean([chain.spreads for chain in chains], axis=(0, 1)))
 
 
-def leave_one_out(model: FactorModel, chains: list[Arrays]) -> Arrays:
+def leave_one_out(model: FactorModel, chains: list[Draws]) -> LeaveOneOut:
     """PSIS-LOO by pair (Vehtari, Gelman and Gabry), with its Pareto k. Of very many pairs, an even sample."""
     from arviz_stats.base import array_stats  # pyright: ignore[reportPrivateImportUsage]
 
-    every = max(len(chains) * len(chains[0]["spreads"]) // _LOO_DRAWS, 1)
+    every = max(len(chains) * len(chains[0].spreads) // _LOO_DRAWS, 1)
     trends, loadings, spreads = (
-        np.concatenate([chain[name][::every] for chain in chains]) for name in ("trends", "loadings", "spreads")
+        np.concatenate([getattr(chain, name)[::every] for chain in chains])
+        for name in ("trends", "loadings", "spreads")
     )
     pairs, scores, shapes = np.arange(0, len(model.gain), len(model.gain) // _LOO_PAIRS + 1), [], []
     for rows in np.array_split(pairs, len(pairs) // _LOO_CHUNK + 1):
@@ -57,7 +78,7 @@ def leave_one_out(model: FactorModel, chains: list[Arrays]) -> Arrays:
         log_weights, shape = array_stats.psislw(log_density, axis=-1)  # pyright: ignore
         scores.append(logsumexp(log_weights + log_density, axis=1))
         shapes.append(shape)
-    return {"scores": np.concatenate(scores), "pareto_k": np.concatenate(shapes)}
+    return LeaveOneOut(np.concatenate(scores), np.concatenate(shapes))
 
 
 def principal_factors(deviations: np.ndarray, factors: int) -> tuple[np.ndarray, np.ndarray]:

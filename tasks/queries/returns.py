@@ -13,7 +13,6 @@ from ...models.investment.returns import forecastability, real_returns
 from ...models.methods import Method
 from ...models.methods.hwang_quigley import HwangQuigley
 from ...models.repeat.diffusion import ErrorProcess
-from ...models.repeat.mean_reversion import MODELS
 from ..estimation.calibration import CalibrationArtifacts
 from ..estimation.series import Series
 from ..reading.dated_values import values_by_period
@@ -62,9 +61,9 @@ def diffusion_tables(calibration: CalibrationArtifacts) -> Tables:
     """From the error process in a series' latest calibration."""
     method, learnt = calibration.method, calibration.load_fits().calibration
     assert isinstance(method, HwangQuigley)
-    if "models" not in learnt:
+    if not learnt.maximum:
         return {}
-    fitted = {name: ErrorProcess(*row[:-1]) for name, row in zip(MODELS, learnt["models"], strict=True)}
+    fitted = learnt.maximum.processes
     truth, per_year = fitted["full"], calibration.load()[0].calendar.per_year
     town = Town.of(method.fitter.neighbourhood, truth.spread)
     # As in the paper, the third investor takes every price at face value.

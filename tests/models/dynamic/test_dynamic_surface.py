@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
@@ -53,8 +53,8 @@ def test_later_sales_change_no_earlier_value_and_resuming_no_bit():
     part = method.filter(
         replace(sample.between(sample.window.first, stop), window=replace(sample.window, last=stop)), fitted, tuned
     )
-    np.testing.assert_array_equal(part["deviations"], whole["deviations"][:-10])
-    np.testing.assert_equal(method.resume(sample, fitted, part), whole)
+    np.testing.assert_array_equal(part.deviations, whole.deviations[:-10])
+    np.testing.assert_equal(asdict(method.resume(sample, fitted, part)), asdict(whole))
 
 
 def test_missing_characteristics_and_coordinates_cost_no_sale():

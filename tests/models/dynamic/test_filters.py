@@ -1,7 +1,7 @@
 """The two updates of the dynamic surface, against dense versions of the same models."""
 
 import itertools
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -10,21 +10,21 @@ from scipy.stats import multivariate_normal
 from support import CHARACTERISTICS, market, sample_of
 
 from rppi.models.dynamic import trend
-from rppi.models.dynamic.deviations import PRIOR, DeviationFilter, Evidence, estimate_parameters
-from rppi.models.dynamic.static_map import StaticMapFitter, location_values
+from rppi.models.dynamic.deviations import DeviationFilter, DeviationParameters, Evidence, estimate_parameters
+from rppi.models.dynamic.static_map import StaticMapFitter
 
 KNOTS = np.array([[0.0, 0], [900, 0], [0, 1500], [2000, 2000]])
-MEDIANS = np.array(list(PRIOR.values()))
+MEDIANS = np.array(astuple(DeviationParameters()))
 
 
 def dense_deviations(model, periods, noise):
     """A textbook filter on the contrasts between each period's sales."""
-    characteristics, surface, areas, reach = model.parameters
+    characteristics, surface, areas, reach = astuple(model.parameters)
     scaled = 3**0.5 * np.linalg.norm(KNOTS[:, None] - KNOTS, axis=2) / (reach * KNOTS.var(axis=0).sum() ** 0.5)
     shocks = linalg.block_diag(
         characteristics**2 * np.eye(2), 0.05**2, surface**2 * (1 + scaled) * np.exp(-scaled), areas**2 * np.eye(3)
     )
-    (mean, covariance), likelihood = model.start().values(), 0
+    (mean, covariance), likelihood = astuple(model.start()), 0
     for loadings, prices in periods:
         covariance = covariance + model.step * shocks
         contrasts = linalg.null_space(np.ones((1, len(prices)))).T
@@ -43,11 +43,11 @@ def test_deviations_equal_the_dense_filter(seed):
     periods = [(random.normal(size=(count, 10)), random.normal(5, 0.2, count)) for count in (2, 30, 5, 12)]
     gaps = []
     for parameters in MEDIANS * random.lognormal(size=(2, len(MEDIANS))):
-        model = DeviationFilter(2, KNOTS, 3, parameters, 0.25)
+        model = DeviationFilter(2, KNOTS, 3, DeviationParameters(*parameters), 0.25)
         state, likelihood = model.run([Evidence.of(*period, 0.04) for period in periods])
         mean, covariance, expected = dense_deviations(model, periods, 0.04)
-        np.testing.assert_allclose(state["mean"], mean, atol=1e-10)
-        np.testing.assert_allclose(state["covariance"], covariance, atol=1e-12)
+        np.testing.assert_allclose(state.mean, mean, atol=1e-10)
+        np.testing.assert_allclose(state.covariance, covariance, atol=1e-12)
         gaps.append(likelihood - expected)
     assert gaps[0] == pytest.approx(gaps[1])
 
@@ -60,7 +60,7 @@ def test_deviation_variances_are_recovered():
         )
         periods.append(Evidence.of(loadings, loadings @ state + random.normal(0, 0.1, 2000), 0.01))
     np.testing.assert_allclose(
-        estimate_parameters(10, np.empty((0, 2)), 20, periods, 0.25)[[0, 2]], [0.03, 0.06], rtol=0.2
+        astuple(estimate_parameters(10, np.empty((0, 2)), 20, periods, 0.25))[:3:2], [0.03, 0.06], rtol=0.2
     )
 
 
@@ -88,8 +88,8 @@ def exact_level(parameters, step, measured, variance, regimes):
 
 @pytest.mark.parametrize(("surge_rate", "tolerance"), [(1e-15, 1e-9), (0.5, 1e-3)])
 def test_trend_equals_the_sum_over_all_paths_of_regimes(monkeypatch, surge_rate, tolerance):
-    parameters = dict(zip(trend._RANGES, [0.02, 0.05, 1, 0.01, surge_rate, 0.4, 0.4], strict=True))
-    monkeypatch.setattr(trend, "_RANGES", {name: (value, value) for name, value in parameters.items()})
+    parameters = dict(zip(trend.TrendParameters._fields, [0.02, 0.05, 1, 0.01, surge_rate, 0.4, 0.4], strict=True))
+    monkeypatch.setattr(trend, "_RANGES", trend.TrendParameters(*((value, value) for value in parameters.values())))
     step, measured, variance = 1 / 12, np.array([0.01, 0.0, np.nan, 0.02, 0.01, -0.02, -0.06, -0.1]), 1e-4
     model = trend.TrendFilter(step)
     state = model.start(0)
@@ -120,6 +120,6 @@ def test_static_map_recovers_a_known_surface_and_the_tails():
         + 0.1 * random.standard_t(4, len(sample))
     )
     static = StaticMapFitter().calibrate(replace(sample, log_price=prices))
-    assert np.std(location_values(static, sample) - location) < 0.02
-    np.testing.assert_allclose(static["slopes"], [0.2, 0, 0, 0, 0], atol=0.01)
-    assert static["freedom"] in (4, 5) and static["scale"] == pytest.approx(0.1, rel=0.1)
+    assert np.std(static.location(sample) - location) < 0.02
+    np.testing.assert_allclose(static.slopes, [0.2, 0, 0, 0, 0], atol=0.01)
+    assert static.noise_freedom in (4, 5) and static.noise_scale == pytest.approx(0.1, rel=0.1)

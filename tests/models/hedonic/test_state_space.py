@@ -3,7 +3,6 @@ import pytest
 from scipy.stats import multivariate_normal
 from support import CHARACTERISTICS, fit_periods, market, sample_of
 
-from rppi.models.hedonic.period_fits import location_values
 from rppi.models.hedonic.state_space import Moments, estimate_variances, run_filter
 from rppi.models.indexes.imputation import fitted_log_prices
 
@@ -65,21 +64,21 @@ def test_innovation_takes_last_periods_spline_and_gain_this_periods(monthly):
     for period, fit in fitted.periods.items():
         houses = sample.at(period)
         now, before = (
-            np.column_stack([np.ones(len(houses)), houses.characteristics, location_values(spline, houses.places)])
+            np.column_stack([np.ones(len(houses)), houses.characteristics, spline.location(houses.places)])
             for spline in (fit, fitted.periods.get(period - 1, fit))
         )
-        periods.append((now, before, houses.log_price, fit["variance"]))
-    slopes, (noise, trend, prices, weight) = fitted.calibration["slopes"], tuned["variances"]
-    start = np.array([fitted.periods[sample.window.first]["level"], *slopes, 1])
-    transition = [*np.ones(len(slopes) + 1), tuned["rho"]]
+        periods.append((now, before, houses.log_price, fit.variance))
+    slopes, (noise, trend, prices, weight) = fitted.calibration.slopes, tuned.variances
+    start = np.array([fitted.periods[sample.window.first].level, *slopes, 1])
+    transition = [*np.ones(len(slopes) + 1), tuned.rho]
     expected, _ = textbook_filter(periods, start, transition, noise, [trend, *[prices] * len(slopes), weight])
-    np.testing.assert_allclose(method.filter(sample, fitted, tuned)["states"], expected, atol=1e-8)
+    np.testing.assert_allclose(method.filter(sample, fitted, tuned).means, expected, atol=1e-8)
 
 
 def test_every_spline_is_centred_on_the_same_places(monthly):
     fitted = monthly[2]
     for fit in fitted.periods.values():
-        assert location_values(fit, fitted.calibration["reference"]).mean() == pytest.approx(0, abs=1e-10)
+        assert fit.location(fitted.calibration.reference).mean() == pytest.approx(0, abs=1e-10)
 
 
 def test_goldbergers_term_flatters_only_sales_that_were_fitted(monthly):
@@ -90,6 +89,6 @@ def test_goldbergers_term_flatters_only_sales_that_were_fitted(monthly):
     )
     predicted = fitted_log_prices(sample, plain, were_fitted=True)
     np.testing.assert_array_equal(fitted_log_prices(sample, adjusted, were_fitted=False), predicted)
-    variance = np.array([fitted.periods[period]["variance"] for period in sample.period])
-    expected = predicted + variance / (variance + tuned["variances"][0]) * (sample.log_price - predicted)
+    variance = np.array([fitted.periods[period].variance for period in sample.period])
+    expected = predicted + variance / (variance + tuned.variances[0]) * (sample.log_price - predicted)
     np.testing.assert_allclose(fitted_log_prices(sample, adjusted, were_fitted=True), expected)

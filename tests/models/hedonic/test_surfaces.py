@@ -9,8 +9,8 @@ from shapely import MultiPoint, Point
 from support import market, rms, seattle
 
 from rppi.models.hedonic.hull import hull_of, pull_inside
-from rppi.models.hedonic.tensor_product import fit_tensor_product, tensor_product_at
-from rppi.models.hedonic.thin_plate import fit_thin_plate, thin_plate_at
+from rppi.models.hedonic.tensor_product import fit_tensor_product
+from rppi.models.hedonic.thin_plate import fit_thin_plate
 
 MGCV = """
 sales <- read.csv(file("stdin"))
@@ -42,22 +42,20 @@ def test_thin_plate_equals_mgcv(source, count, size):
 
     places, response = table[["x", "y"]].to_numpy(), table["log_price"].to_numpy()
     linear = np.column_stack([np.ones(len(table)), table[["size", "lot"]]])
-    location = thin_plate_at(fit_thin_plate(places[:count], linear[:count], response[:count], size), places)
+    location = fit_thin_plate(places[:count], linear[:count], response[:count], size).at(places)
     predicted = location + linear @ np.linalg.lstsq(linear[:count], (response - location)[:count])[0]
     assert rms((predicted - expected)[:count]) < 0.0002
     assert rms((predicted - expected)[count:]) < 0.0002
 
 
-@pytest.mark.parametrize(
-    ("fit", "at", "count"), [(fit_thin_plate, thin_plate_at, 2500), (fit_tensor_product, tensor_product_at, 800)]
-)
-def test_surfaces_recover_a_known_one(fit, at, count):
+@pytest.mark.parametrize(("fit", "count"), [(fit_thin_plate, 2500), (fit_tensor_product, 800)])
+def test_surfaces_recover_a_known_one(fit, count):
     random = np.random.default_rng(0)
     places = random.uniform(0, 10_000, (count, 2)) + 5e6
     truth = 0.3 * np.sin(places[:, 0] / 2000) * np.cos(places[:, 1] / 3000)
     linear = np.column_stack([np.ones(count), truth + random.normal(size=count)])
     response = truth + linear @ [12, 0.5] + random.normal(0, 0.1, count)
-    assert np.std(at(fit(places, linear, response, 49), places) - truth) < 0.025
+    assert np.std(fit(places, linear, response, 49).at(places) - truth) < 0.025
 
 
 @pytest.mark.parametrize("corners", [1, 2, 3, 30])

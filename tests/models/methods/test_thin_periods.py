@@ -90,8 +90,8 @@ def test_an_unidentified_coefficient_is_borrowed_not_zero():
         sales, method="ols", frequency="month", characteristics=CHARACTERISTICS + " + waterfront"
     )
     fitted = fit_periods(sample, method)
-    assert fitted.periods[sample.window.last - 6]["slopes"][-1] == pytest.approx(fitted.calibration["slopes"][-1])
-    assert fitted.calibration["slopes"][-1] > 0.2
+    assert fitted.periods[sample.window.last - 6].slopes[-1] == pytest.approx(fitted.calibration.slopes[-1])
+    assert fitted.calibration.slopes[-1] > 0.2
 
 
 def test_a_window_steadies_the_surface():

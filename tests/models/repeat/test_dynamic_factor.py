@@ -34,8 +34,8 @@ def test_the_posterior_agrees_with_nuts_and_loo_with_importance_sampling():
     np.testing.assert_allclose(areas[..., [5, 11]].std(axis=1).T, sds, rtol=0.08)
 
     expected = areas[model.area, :, model.sold] - areas[model.area, :, model.bought]
-    densities = norm.pdf(model.gain[:, None], expected, chains[0]["spreads"][:, 0])
-    assert leave_one_out(model, chains)["scores"].sum() == pytest.approx(
+    densities = norm.pdf(model.gain[:, None], expected, chains[0].spreads[:, 0])
+    assert leave_one_out(model, chains).scores.sum() == pytest.approx(
         -np.log((1 / densities).mean(axis=1)).sum(), abs=0.7
     )
 
