@@ -1,14 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+PYTEST := $(BIN)/pytest -n 2 --dist loadgroup -q -rsfEx
 
-.PHONY: demo test lint types layers constraints
+.PHONY: demo test test-slow lint types layers constraints
 
 demo: $(READY)
 	$(BIN)/rppi demo demo
 
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist loadgroup -q
+	$(PYTEST) -m "not slow"
+
+test-slow: $(READY)
+	$(PYTEST) -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,5 +1,5 @@
-"""The public home of the base classes for a method that is fitted again each period."""
+"""The public home of the base class for a new method that is fitted again each period."""
 
-from .indexes.refitting import Levels, Refit, RefittingFitter, WindowFitter
+from .indexes.refitting import WindowFitter
 
-__all__ = ["Levels", "Refit", "RefittingFitter", "WindowFitter"]
+__all__ = ["WindowFitter"]

@@ -9,8 +9,9 @@ from ..core.errors import InputError, did_you_mean
 from ..core.sales_table import CHARACTERISTIC, in_order, with_row_ids
 from ..core.sample import COST
 from ..methods import Method
+from ..preparation.formula import column_uses
 
-_TEXT_ROLES = ("property_id", "area", "barrier")
+_TEXT_ROLES = ("sale_id", "property_id", "area", "barrier")
 _POSITIVE_ROLES = ("floor_area", "appraisal", COST)
 _ROLES = ("date", "price", "x", "y", "lot_area", "completed", *_TEXT_ROLES, *_POSITIVE_ROLES)
 
@@ -42,4 +43,21 @@ def as_sales_table(sales: pd.DataFrame, columns: Mapping[str, str], method: Meth
     if "completed" in method.auxiliary_variables and "completed" in table:
         table["completed"] = pd.to_datetime(table["completed"], format="ISO8601").dt.tz_localize(None)
     table = table.assign(price=price).astype({role: "str" for role in _TEXT_ROLES if role in table})
-    return in_order(with_row_ids(table, list(table.columns)))
+    return in_order(with_row_ids(_typed_as_a_file(table, method), list(table.columns)))
+
+
+def _typed_as_a_file(table: pd.DataFrame, method: Method) -> pd.DataFrame:
+    """Returns the columns in the types that a file's would get.
+
+    A row's id is a hash of its typed cells, and samples of the sales are drawn by id. So the library and the
+    pipeline agree only if their types do.
+    """
+    uses = column_uses(method.characteristics or "")
+    categories = {CHARACTERISTIC + name for name in uses.categorical | (set(method.strata) - uses.all)}
+    types = {
+        name: "str" if name in categories else float
+        for name, cells in table.items()
+        if pd.api.types.is_integer_dtype(cells)
+    }
+    dates = {name: table[name].dt.normalize().dt.as_unit("ms") for name in table.select_dtypes("datetime")}
+    return table.assign(**dates).astype(types)

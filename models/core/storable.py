@@ -12,6 +12,7 @@ class Storable:
     kinds: ClassVar[dict[str, type["Storable"]]] = {}  # only these classes are ever built from a stored table
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         Storable.kinds[cls.kind()] = cls
 
     @classmethod

@@ -3,9 +3,11 @@ from dataclasses import asdict, replace
 import numpy as np
 import pandas as pd
 import pytest
+from accuracy import assert_follows, with_cycle
 from support import CHARACTERISTICS, errors_against_truth, fit_periods, market, quick, reference_data, rms, sample_of
 
 from rppi.models import price_index
+from rppi.models.indexes.links import market_rows
 from rppi.models.methods import METHODS
 
 WEEKLY = {"frequency": "week", "characteristics": CHARACTERISTICS, "by_area": True}
@@ -22,19 +24,22 @@ def accuracy(simulated, index, frequency="week"):
 def test_first_releases_meet_the_accuracy_targets():
     simulated = market(sales_per_week=120, years=5, first_year=2011, areas=25, seed=7)
     sales, settings = simulated.sales[simulated.sales["date"] <= "2015-12-27"], WEEKLY | {"history_until": "2013-12-31"}
-    city, city_covered, areas, areas_covered = accuracy(simulated, price_index(sales, **settings))
+    index, truth = price_index(sales, **settings), simulated.true_index("week", by_area=True)
+    city, city_covered, _, areas_covered = accuracy(simulated, index)
     dummy = price_index(sales, **settings | {"method": "time-dummy", "by_area": False})
-    assert city < 0.008 and city < 0.4 * rms(errors_against_truth(dummy, simulated.true_index("week")))
-    assert areas < 0.017
+    assert_follows(market_rows(index), truth, 0.008, lag=4)
+    assert city < 0.4 * rms(errors_against_truth(dummy, simulated.true_index("week")))
+    assert_follows(index.query("area != 'all'"), truth, 0.017)
     assert 0.9 <= city_covered <= 0.99 and 0.9 <= areas_covered <= 0.99
 
 
 @pytest.mark.parametrize("without", [[], ["x", "y"], ["area"], ["x", "y", "area"]])
 def test_a_small_town_with_or_without_places(without):
     town = market(sales_per_week=11.5, width_km=5, areas=4, years=4)
-    index = price_index(town.sales.drop(columns=without), **WEEKLY | {"by_area": "area" not in without})
-    errors = errors_against_truth(index, town.true_index("week", by_area=True))
-    assert rms(errors) < 0.025
+    sales, truth = with_cycle(town.sales, town.true_index("week", by_area=True), amplitude=0.1)
+    index = price_index(sales.drop(columns=without), **WEEKLY | {"by_area": "area" not in without})
+    errors = errors_against_truth(index, truth)
+    assert_follows(index, truth, 0.025)
     assert (errors.abs() < np.log(index["upper"] / index["value"])).mean() > 0.85
 
 
@@ -63,7 +68,7 @@ def test_missing_characteristics_and_coordinates_cost_no_sale():
         sales.loc[sales.index[offset::7], columns] = np.nan
     index = price_index(sales, remove_outliers=False, **WEEKLY)
     assert index.attrs["left_out"] == {} and index.query("area == 'all'")["sales"].sum() == len(sales)
-    assert accuracy(SMALL, index)[0] < 0.02
+    assert_follows(market_rows(index), SMALL.true_index("week"), 0.02)
 
 
 def test_a_new_cheap_district_does_not_move_the_market_and_gets_its_index_at_the_next_calibration():

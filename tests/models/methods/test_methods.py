@@ -3,10 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import CHARACTERISTICS, errors_against_truth, estimate_links, market, quick, reference_data, rms, sample_of
+from accuracy import assert_follows, with_cycle
+from support import CHARACTERISTICS, estimate_links, market, reference_data, sample_of
 
 from rppi.models import price_index
-from rppi.models.methods import METHODS
+from rppi.models.core.errors import InputError
+from rppi.models.indexes.links import market_rows
+from rppi.models.methods import METHODS, make_method
 
 
 def test_pooled_time_dummy_equals_reps():
@@ -38,30 +41,36 @@ def test_median_is_the_median():
     np.testing.assert_allclose(index["value"], 100 * medians / medians.iloc[0])
 
 
-# Each method at one short and one long frequency, and the default at all.
-FREQUENCIES = [
-    (method, frequency)
-    for number, method in enumerate(METHODS)
-    for frequency in (("week", "quarter") if number % 2 else ("month", "year"))
-] + [("dynamic-surface", "week"), ("dynamic-surface", "quarter")]
+# The last periods are appended one by one, since that is where an index falls behind.
+HISTORY_UNTIL = {"week": "2017-11-30", "month": "2017-06-30", "quarter": "2016-12-31", "year": "2016-12-31"}
+TOLERANCES = {"week": 0.055, "month": 0.04, "quarter": 0.03, "year": 0.03}
+SLOW = pytest.mark.slow
 
 
-@pytest.mark.parametrize(("method", "frequency"), FREQUENCIES)
-def test_every_method_follows_a_known_index(method, frequency):
-    simulated = market(sales_per_week=60, fall=0.3)
-    options = quick(method)
-    if frequency == "week" and method in ("ols", "gam", "ss-gam", "builder"):
-        options["chained"] = False  # their weekly chains drift
-    index = price_index(simulated.sales, method=method, frequency=frequency, **options).query(
-        "component == 'property' and area == 'all'"
-    )
-    truth = simulated.true_index(frequency)
-    assert index["value"].iloc[0] == 100
-    assert index["period"].iloc[-1] == truth["period"].iloc[-1]
-    tolerance = {"week": 0.05, "month": 0.025, "quarter": 0.015, "year": 0.012}[frequency]
-    assert rms(errors_against_truth(index, truth)) < tolerance * (
-        3 if method == "median" or "property_id" in METHODS[method].model_construct().needs else 1
-    )
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "frequency", [pytest.param("week", marks=SLOW), pytest.param("month", marks=SLOW), "quarter", "year"]
+)
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_follows_a_known_index_with_its_defaults(method, frequency):
+    reads_pairs = make_method({"method": method}).pair_rules
+    simulated = market(sales_per_week=200 if reads_pairs else 60, years=4, noise=0.08 if reads_pairs else 0.15)
+    sales, truth = with_cycle(simulated.sales, simulated.true_index(frequency))
+    sales = sales[sales.duplicated("property_id", keep=False)] if reads_pairs else sales
+    characteristics = "grade + age" if method == "builder" else CHARACTERISTICS
+    settings = {"method": method, "frequency": frequency, "characteristics": characteristics}
+    if (method, frequency) == ("dynamic-factor", "week"):
+        with pytest.raises(InputError, match="Choose a longer frequency"):
+            price_index(sales, history_until="2017-12-31", factors=10, **settings)
+        return
+    index = market_rows(price_index(sales, history_until=HISTORY_UNTIL[frequency], **settings))
+    assert index["value"].iloc[0] == 100 and index["period"].iloc[-1] == truth["period"].iloc[-1]
+    assert_follows(index, truth, TOLERANCES[frequency])
+
+
+def test_every_method_and_setting_is_described():
+    for method in METHODS.values():
+        assert method.__doc__ and [name for name, field in method.model_fields.items() if not field.description] == []
 
 
 def test_row_order_does_not_matter():

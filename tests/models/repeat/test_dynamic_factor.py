@@ -2,6 +2,7 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+from accuracy import assert_follows
 from scipy.stats import norm
 from support import pairs_of, rms
 
@@ -58,6 +59,7 @@ def test_on_a_simulated_manhattan_the_spatial_model_is_best_and_its_intervals_co
     errors = {name: rms(np.log(index["value"] / index["value_true"])) for name, index in found.items()}
     assert errors.pop("spatial") < 0.85 * min(errors.values())
     spatial = found["spatial"]
+    assert_follows(spatial.assign(component="property")[list(truth)], truth, 0.04, lag=2)
     assert 0.90 <= spatial["value_true"].between(spatial["lower"], spatial["upper"]).mean() <= 0.98
 
 

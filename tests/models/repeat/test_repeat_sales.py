@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from accuracy import assert_follows
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 from statsmodels.sandbox.regression.gmm import IV2SLS
-from support import errors_against_truth, pairs_of, rms
+from support import pairs_of
 
 from rppi.models import diagnostics, price_index
 from rppi.models.repeat.least_squares import holding_variances
@@ -158,7 +159,7 @@ def test_by_area_each_area_is_fitted_on_its_own_pairs():
     together = price_index(sales, method="bmn", by_area=True, **PLAIN).query("area == 'T001'")
     alone = price_index(sales[sales["area"] == "T001"], method="bmn", **PLAIN)
     np.testing.assert_allclose(together[["value", "lower", "sales"]], alone[["value", "lower", "sales"]])
-    assert rms(errors_against_truth(together, truth)) < 0.05
+    assert_follows(together, truth, 0.02)
 
 
 def test_a_thin_market_is_pointed_to_the_trend_model():

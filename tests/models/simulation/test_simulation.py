@@ -1,7 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import errors_against_truth, market, rms
+from accuracy import assert_follows
+from support import market
 
 from rppi.models import price_index, simulate_market
 
@@ -14,8 +15,7 @@ def test_a_seed_gives_one_market():
 def test_resales_without_noise_trace_the_true_indexes():
     simulated = market(sales_per_week=400, noise=0, keying_errors=0)
     index = price_index(simulated.sales, method="bmn", by_area=True, remove_outliers=False, min_holding_days=0)
-    errors = errors_against_truth(index, simulated.true_index("quarter", by_area=True))
-    assert rms(errors) < 0.004  # what remains is mostly ageing
+    assert_follows(index, simulated.true_index("quarter", by_area=True), 0.004)  # what remains is mostly ageing
 
 
 def test_the_property_index_lies_between_land_and_structure():

@@ -1,9 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import CHARACTERISTICS, errors_against_truth, market, quick, rms
+from accuracy import assert_follows, with_cycle
+from support import CHARACTERISTICS, market, quick
 
 from rppi.models import InputError, diagnostics, price_index
+from rppi.models.indexes.links import market_rows
 
 SALES = market(keying_errors=0).sales
 SALES = SALES.assign(region=np.where(SALES["x"] < 9000, "west", "east"), quarter=SALES["date"].dt.to_period("Q"))
@@ -84,12 +86,13 @@ def test_new_tiny_and_unknown_strata():
 
 @pytest.mark.parametrize("method", ["dynamic-surface", "time-dummy", "ols", "builder", "case-shiller"])
 def test_stratified_methods_follow_the_known_index_even_if_a_stratum_starts_late(method):
-    sales = SALES[(SALES["type"] == "detached") | (SALES["date"] > "2014-07-01")]
+    sales, truth = with_cycle(SALES, market(keying_errors=0).true_index("quarter"))
+    sales = sales[(sales["type"] == "detached") | (sales["date"] > "2014-07-01")]
     index = price_index(
         sales,
         method=method,
         strata=["type"],
         **quick(method) | {"characteristics": CHARACTERISTICS if method != "builder" else "grade"},
     )
-    errors = errors_against_truth(index, market(keying_errors=0).true_index("quarter"))
-    assert len(errors) == 12 and rms(errors) < (0.03 if method == "case-shiller" else 0.015)
+    assert len(market_rows(index)) == 12
+    assert_follows(index, truth, 0.03 if method == "case-shiller" else 0.015)

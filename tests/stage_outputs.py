@@ -1,0 +1,95 @@
+"""A summary of what each stage stores for one small project. Run this file to record it after raising a version."""
+
+import datetime as dt
+import json
+import sys
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+from support import REPOSITORY, ROLES, SCORED, market, quick, release, write_project
+
+from rppi.models.core.sales_table import hash_rows
+from rppi.models.methods import METHODS
+from rppi.project.store import Store, fingerprint
+
+RECORD = REPOSITORY / "tests/stored/stages.json"
+# Optimisers stop a little apart on processors that round otherwise.
+TOLERANCE = 2e-3
+
+
+def summary_of(table):
+    """The layout and text of a table exactly, and its numbers by their size and by a mean that minds their order."""
+    if "kind" in table:  # a fitted model, whose keys are hashes of numbers
+        names = table["field"].mask(table["field"].str.fullmatch(r'"[0-9a-f]{32}"'), "key")
+        arrays = table["values"].groupby(names + " " + table["kind"])
+        columns = {name: pd.Series(np.concatenate(each.tolist())) for name, each in arrays}
+    else:
+        columns = dict(table.items())
+    layout, numbers = [len(table)], []
+    for name, values in columns.items():
+        layout.append(f"{name} {values.dtype} {len(values)}")
+        if pd.api.types.is_float_dtype(values):
+            # Sizes only, since the sign of an eigenvector is arbitrary.
+            sizes = np.log1p(np.abs(np.nan_to_num(values.to_numpy(), posinf=0, neginf=0)))
+            numbers.append((sizes * np.linspace(0.5, 1.5, len(sizes))).sum() / max(len(sizes), 1))
+        elif name != "html":  # which holds random ids
+            layout.append(int(hash_rows(values).sum() % 2**32))
+    return fingerprint(layout)[:8], float(f"{sum(numbers):.6g}")
+
+
+def stage_outputs(folder):
+    """By stage, its version and a summary of each table that it wrote, in order."""
+    sales = market(sales_per_week=25, years=2).sales
+    series = {name: {"method": name} | quick(name) for name in METHODS} | {
+        "stock": {"basket": "stock", "by_area": True},
+        "strata": {"method": "ols", "strata": "type"},
+    }
+    sections = SCORED | {"stock": {"path": "stock.csv"}, "report": {"late_effects": False}}
+    roles, history = (*ROLES, "appraisal"), {"history_until": "2015-06-30"}
+    with_a_bad_row = sales.assign(price=sales["price"].mask(sales.index == 9, -1))
+    settings = write_project(folder, with_a_bad_row, series, roles, history, sections=sections)
+    sales[::10].drop(columns=["date", "price"]).to_csv(folder / "stock.csv", index=False)
+    found, versions, folder_of, write = defaultdict(list), {}, Store._folder, Store._write
+
+    def noting_versions(store, stage, inputs):
+        versions[stage.name] = stage.version
+        return folder_of(store, stage, inputs)
+
+    def noting_tables(store, place, part, table):
+        found[place.partition("/")[0]].append(summary_of(table))
+        return write(store, place, part, table)
+
+    with patch.object(Store, "_folder", noting_versions), patch.object(Store, "_write", noting_tables):
+        release(settings, as_of=dt.date(2015, 11, 15))
+    return {
+        name: {
+            "version": versions[name],
+            "layout": fingerprint([layout for layout, _ in tables])[:16],
+            "numbers": [number for _, number in tables],
+        }
+        for name, tables in sorted(found.items())
+    }
+
+
+def changed_without_a_new_version(recorded, found):
+    def differs(old, new):
+        return old["layout"] != new["layout"] or not np.allclose(old["numbers"], new["numbers"], rtol=TOLERANCE)
+
+    return [
+        name
+        for name, new in found.items()
+        if (old := recorded.get(name)) and new["version"] <= old["version"] and differs(old, new)
+    ]
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as temporary:
+        outputs = stage_outputs(Path(temporary))
+    if stale := changed_without_a_new_version(json.loads(RECORD.read_text()), outputs):
+        sys.exit(f"The output of these stages has changed, so raise their versions first: {', '.join(stale)}.")
+    lines = [f"{json.dumps(name)}: {json.dumps(each)}" for name, each in outputs.items()]
+    RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n")
