@@ -1,4 +1,4 @@
-"""Backfill: the releases of past dates, one after another."""
+"""`rppi backfill`: the releases of past dates, one after another."""
 
 import datetime as dt
 from functools import partial
@@ -30,9 +30,9 @@ def backfill(
     scheduler: str | None = None,
     override_gates: str | None = None,
 ) -> RunResult:
-    """Makes the release of each day in the range on which a period closes, unless that period is final already.
+    """Makes a release for each day in the range on which a period closes, unless that period is final already.
 
-    The result is that of the last one.
+    It returns the result of the last release.
     """
     if to_date < from_date:
         raise InputError(f"The backfill ends on {to_date}, before it starts on {from_date}.")

@@ -1,4 +1,4 @@
-"""The state of a delivery. Nothing is published here."""
+"""`rppi check`: checks the settings and the delivery, and publishes nothing."""
 
 import datetime as dt
 from pathlib import Path
@@ -19,7 +19,10 @@ from .common.opening import unlocked
 
 
 def check(settings: str | Path = "rppi.toml", *, as_of: dt.date | None = None) -> list[str]:
-    """Writes output/data_quality.html. Raises what a run would raise before it fits, or says what it would see."""
+    """Checks the delivery, writes output/data_quality.html, and returns lines that say what a run would see.
+
+    It raises the errors that a run would raise before it fits.
+    """
     inspection = Inspection()
     with unlocked(settings) as context, reporting_a_stop(context, inspection, GateError, InputError):
         editions = choose_editions(context.project, context.ledger, [], new_edition=False)

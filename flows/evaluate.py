@@ -1,4 +1,4 @@
-"""Ranks a project's series by estimating each again on parts of the sales. Publishes nothing."""
+"""`rppi evaluate`: ranks a project's series by estimating each again on parts of the sales. It publishes nothing."""
 
 import datetime as dt
 from collections.abc import Iterable
@@ -39,7 +39,10 @@ def evaluate(
     scheduler: str | None = None,
     folds: int = 5,
 ) -> pd.DataFrame:
-    """A row for each of the project's series, or the named ones, the most accurate first; as output/evaluation.csv."""
+    """Returns a table that ranks the project's series, or the named ones, with the most accurate first.
+
+    It also writes the table to output/evaluation.csv.
+    """
     if not 2 <= folds <= _MOST_FOLDS:
         raise InputError(f"--folds {folds}: give a number from 2 to {_MOST_FOLDS}.")
     with unlocked(settings, scheduler, releases=0) as context:  # so no setting is bound
@@ -85,7 +88,7 @@ class _Evaluation:
         return found
 
     def _levels(self, found: Assessment, measure: str, trials: Iterable[Trial]) -> list[pd.DataFrame] | None:
-        """None, and a note, as soon as one of the trials cannot be fitted."""
+        """Returns each trial's log index levels. If a trial cannot be fitted, it notes that and returns None."""
         levels = []
         for label, series in trials:
             try:
@@ -97,7 +100,7 @@ class _Evaluation:
         return levels
 
     def _next_fit(self, found: Assessment) -> tuple[int, int]:
-        """Counts it, and says how many of all series' fits come before it, and how many there are."""
+        """Counts one more fit, and returns how many fits of all series come before it and how many there are."""
         each = len(self.withheld.by_fold) + 2 + VINTAGES
         found.fits += 1
         return each * self.editions.index(found.edition) + found.fits - 1, each * len(self.editions)

@@ -18,7 +18,7 @@ def explain(
     period: str | None = None,
     area: str = WHOLE_MARKET,
 ) -> pd.Series:
-    """The parts of a period's log change, and of the gap between it and the raw average's."""
+    """Returns the parts of a period's log change in the index, and of its gap from the raw average's change."""
     with opened(settings, series) as (context, published):
         number = period_with_change(published, period)
         prices_houses = isinstance(published.method, ImputationMethod) and not published.method.strata

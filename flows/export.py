@@ -1,4 +1,4 @@
-"""Tables to publish, from the ledger alone."""
+"""`rppi export`: tables to publish, from the ledger alone."""
 
 import datetime as dt
 from pathlib import Path
@@ -31,7 +31,10 @@ def export(
     release: int | dt.date | None = None,
     dataflow: str | None = None,
 ) -> pd.DataFrame:
-    """The table in the format's layout, written to `output` if that is given. `attrs["notes"]` belong under it."""
+    """Returns the published values in the format's layout, and writes them to `output` if that is given.
+
+    The table's `attrs["notes"]` holds the notes that belong under it.
+    """
     project, output = load_project(Path(settings)), Path(output) if output else None
     format = _format_for(output, format)
     if output and (project.folder / "ledger") in output.resolve().parents:

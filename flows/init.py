@@ -1,4 +1,4 @@
-"""Before the first run: propose settings."""
+"""`rppi init`: proposes settings from the sales files, before the first run."""
 
 import os
 from collections.abc import Sequence
@@ -14,6 +14,8 @@ from ..tasks.reading.readers.source import read_bytes
 
 @dataclass(frozen=True)
 class Proposal:
+    """Holds the path of the proposed rppi.toml, what was guessed, and what could not be told from the files."""
+
     settings: Path
     guesses: list[str]
     doubts: list[str]
@@ -34,7 +36,10 @@ def init(sales: str | Path | Sequence[str | Path], folder: str | Path = ".") -> 
 
 
 def _seen_from(folder: Path, pattern: str) -> str:
-    """Relative, so that the project can be moved; but an absolute path outside it stays as it is."""
+    """Returns a path or glob relative to the project's folder, so that the project can be moved.
+
+    An absolute path outside the folder, or a path on another drive, is returned absolute.
+    """
     path, folder = Path(pattern).parent.resolve() / Path(pattern).name, folder.resolve()
     if path.drive != folder.drive or (Path(pattern).is_absolute() and not path.is_relative_to(folder)):
         return path.as_posix()

@@ -7,6 +7,6 @@ from .common.opening import locked
 
 
 def prune(settings: str | Path = "rppi.toml", *, dry_run: bool = False) -> upkeep.Pruned:
-    """Removes the cached artifacts that the latest run of no series used."""
+    """Removes the cached artifacts that no series used in its latest run. A `dry_run` only counts them."""
     with locked(settings) as context:
         return upkeep.prune(context.store, context.project.series, dry_run)

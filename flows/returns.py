@@ -1,4 +1,4 @@
-"""Returns on housing, from a published series."""
+"""`rppi returns`: the returns on housing, from a published series."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -22,7 +22,7 @@ def returns(
     rents: str | Path | None = None,
     rental_yield: float | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """Writes output/returns/, and gives its tables by name."""
+    """Writes the tables of a published series' returns on housing to output/returns/, and returns them by name."""
     with opened(settings, series) as (context, published):
         files = (Path(path) if path else None for path in (cpi, rents))
         tables = return_tables(context, published, area, next(files), next(files), rental_yield)

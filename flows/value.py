@@ -15,7 +15,7 @@ from .common.opening import opened
 def value(
     settings: str | Path, houses: str | Path, *, date: dt.date | None = None, series: str | None = None
 ) -> pd.DataFrame:
-    """For each row of the file: the median price that the house would fetch, its 95% interval, and a note."""
+    """Returns the median price that each house in the file would fetch, with its 95% interval and a note."""
     with opened(settings, series) as (context, published):
         if not isinstance(published.method, ImputationMethod):
             raise InputError(

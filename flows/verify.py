@@ -18,6 +18,8 @@ _SAME = 1e-9  # in logs; another kind of processor may round otherwise
 
 @dataclass(frozen=True)
 class Verified:
+    """Holds what `verify` checked and found."""
+
     releases: int
     artifacts: int
     damaged_artifacts: list[str]  # harmless: a run computes them again
@@ -26,7 +28,10 @@ class Verified:
 
 
 def verify(settings: str | Path = "rppi.toml", *, recompute: bool = False, release: int | None = None) -> Verified:
-    """Raises InputError if the ledger is damaged, or if the release, by default the latest, comes out otherwise."""
+    """Checks the hashes of the ledger and the cache, and recomputes a release if asked, by default the latest.
+
+    It raises InputError if the ledger is damaged, or if the recomputed values differ from the released ones.
+    """
     project = load_project(Path(settings))
     ledger = ledger_at(project.folder / "ledger", None)
     ledger.check_sales()

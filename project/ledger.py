@@ -28,42 +28,46 @@ FORMAT = 1
 
 
 class SeriesRecord(BaseModel):
-    """Where a series that has final values stands."""
+    """Records where a series with final values stands, so that the next run can continue it."""
 
-    edition: int
-    settings: dict[str, Any]
-    roles: list[str]
-    history_until: dt.date
-    lag_days: int
-    first_start: dt.date
-    history_end: dt.date
-    final_end: dt.date
-    cutoff: dt.date
-    closing: dt.date
-    last_day: dt.date
-    journal: list[str]
+    edition: int  # the edition's number, from 1
+    settings: dict[str, Any]  # the method and its settings, with the defaults filled in
+    roles: list[str]  # the column roles that the edition reads
+    history_until: dt.date  # the periods that had closed by this day are the history
+    lag_days: int  # days after its end until a period is final
+    first_start: dt.date  # the first day of the first period
+    history_end: dt.date  # the last day of the history's last period
+    final_end: dt.date  # the last day of the last final period
+    cutoff: dt.date  # sales dated or registered later were unseen
+    closing: dt.date  # a period is final if its end plus the lag is no later than this
+    last_day: dt.date  # the last published period holds this day
+    journal: list[str]  # the hashes that name its files under sales/, oldest first
 
 
 class ReleaseRecord(BaseModel):
-    format: int = FORMAT
-    cutoff: dt.date
-    history_until: dt.date
-    projection: str | None
-    inputs: dict[str, str]
-    settings: dict[str, Any]
+    """Records what one release saw and used, and where each series stands after it. It is stored as release.json."""
+
+    format: int = FORMAT  # the version of the ledger's format
+    cutoff: dt.date  # the run's cut-off
+    history_until: dt.date  # remembered for new series and editions, unless the settings give another
+    projection: str | None  # the coordinate system in which x and y are metres; None if they were not projected
+    inputs: dict[str, str]  # the SHA-256 of each input file, by name
+    settings: dict[str, Any]  # rppi.toml as it was read, without [cache] and [report]
     reading: dict[str, str] = {}  # code page, date orders and decimal marks
     overrides: list[dict[str, str]] = []  # the gates' findings, and why it was published all the same
-    platform: str = ""
-    libraries: dict[str, str]
+    platform: str = ""  # the Python version, operating system and kind of processor
+    libraries: dict[str, str]  # the versions of rppi and its main libraries, by name
     released: list[str]  # the series in values.parquet
-    series: dict[str, SeriesRecord]
-    values_sha256: str = ""
-    previous_sha256: str = ""
+    series: dict[str, SeriesRecord]  # every series that has final values, also those not in this release
+    values_sha256: str = ""  # the hash of values.parquet
+    previous_sha256: str = ""  # the hash of the previous release.json; empty in the first release
 
 
 class Ledger:
+    """A ledger reads a project's releases, checks their hashes, and appends new ones."""
+
     def __init__(self, folder: Path, through: int | None = None) -> None:
-        """With `through`, the ledger as it stood after that release; only to be read."""
+        """Opens the ledger. With `through`, it stands as it did after that release, and must only be read."""
         self.folder = folder
         self.cutoffs: list[dt.date] = []
         self.inputs: dict[tuple[str, dt.date], dict[str, str]] = {}  # the files' hashes, by series and cut-off
@@ -96,7 +100,7 @@ class Ledger:
         return self.latest.series.get(series) if self.latest else None
 
     def values(self) -> pd.DataFrame | None:
-        """Every final value of every edition, and each series' latest provisional ones."""
+        """Returns every final value of every edition and each series' latest provisional ones, or None if empty."""
         return pd.concat([*self._final, *self._provisional.values()], ignore_index=True) if self._final else None
 
     def values_of(self, series: str, edition: int) -> pd.DataFrame | None:
@@ -107,7 +111,7 @@ class Ledger:
         return self._read_table(self.folder / "sales" / f"{digest}.parquet", digest)
 
     def check_sales(self) -> None:
-        """Opening the ledger has checked all else."""
+        """Checks the hashes of the stored sales. Opening the ledger has checked all its other files."""
         for digest in sorted(self._journals):
             self._read_bytes(self.folder / "sales" / f"{digest}.parquet", digest)
 
@@ -183,7 +187,7 @@ def ledger_at(folder: Path, release: int | dt.date | None) -> Ledger:
 
 @contextmanager
 def open_for_release(folder: Path) -> Iterator[Ledger]:
-    """The ledger, with other runs locked out."""
+    """Yields the ledger with other runs locked out, and removes any release that a killed run left unfinished."""
     folder.mkdir(exist_ok=True)
     lock = FileLock(folder / ".lock", blocking=False)
     try:

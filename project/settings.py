@@ -1,4 +1,4 @@
-"""rppi.toml, read and checked."""
+"""The settings in rppi.toml, and the functions that read and check them."""
 
 import datetime as dt
 import re
@@ -21,72 +21,149 @@ PLANAR = "planar"
 
 
 class Release(Section):
+    """The [release] section says when periods become final. Changing it for a published series needs a new edition."""
+
     history_until: dt.date | None = None
+    """The day by which a period must have closed to be in the history, which is estimated in one go.
+
+    By default it is the first run's cut-off, which is then remembered.
+    """
     lag_days: int = Field(default=0, ge=0, le=3660)
+    """The days after its end until a period is final. With 0, it is final once the cut-off reaches its end."""
+    """The number of days after its end until a period is final. With 0, it is final once the cut-off reaches its end.
+    """
 
 
 class Scoring(Section):
+    """The [scoring] section says on which resales the series are scored."""
+
     withheld_share: float = Field(default=0.2, ge=0, le=0.5)
+    """The share of the properties, from 0 to 0.5, that a second fit for scoring leaves out; 0 skips that fit."""
     min_holding_days: int = Field(default=0, ge=0)
+    """The fewest days between two sales of a property for the pair to be scored; 0 sets no minimum."""
     max_annual_gain: float | None = Field(default=None, gt=0)
+    """The fastest yearly gain of a scored pair, such as 0.5 for 50%; by default there is no limit.
+
+    A loss of the same size in logs is left out too. A pair held for under a year may change as much as in a year.
+    """
 
 
 class Gates(Section):
+    """The [gates] section sets the limits beyond which a release is held."""
+
     min_volume_share: float = Field(default=0.3, ge=0, le=1)
+    """The smallest share of the usual number of sales, from 0 to 1, that a closing period must have.
+
+    A period passes too if it has this share of the leanest period about a year before, so holiday weeks pass.
+    """
     max_withdrawn_share: float = Field(default=0.2, ge=0, le=1)
+    """The largest share of the earlier deliveries' sales, from 0 to 1, that may be missing or changed."""
     max_shift: float = Field(default=1.75, gt=1)
+    """The factor by which most of a period's prices or sizes may lie above or below the median of the year before.
+
+    The release is also held if a fifth of them lie that far beyond that year's range. Both suggest a change of unit or
+    currency.
+    """
     max_jump: float = Field(default=0.25, gt=0)
+    """The largest move of the whole market's index in one period, such as 0.25 for 25%.
+
+    A larger move passes if it is within six times the index's usual movement, scaled up in thin periods.
+    """
 
 
 class Schedule(Section):
+    """The [schedule] section says when `rppi serve` runs the series."""
+
     name: str | None = None
+    """The name of the deployments; by default the project folder's. Projects on one server need different names."""
     weekly: str = "0 6 * * 1"
+    """The cron schedule of the weekly and monthly series, or "" for none. The default is Mondays at 06:00."""
     quarterly: str = "0 7 20 1,4,7,10 *"
+    """The cron schedule of the quarterly and yearly series, or "" for none.
+
+    The default is 07:00 on the 20th of January, April, July and October.
+    """
     time_zone: str = "UTC"
+    """The time zone of both schedules, such as "Europe/Vienna"."""
 
 
 class Report(Section):
+    """The [report] section says what the HTML report shows."""
+
     title: str = "House price index"
+    """The report's heading."""
     source: str = ""
+    """The credit for the sales, in the report's footer; by default there is none."""
     sale_rows: bool = False
+    """Whether to list up to 100 quarantined cells, outliers and late sales of each series.
+
+    By default no page shows a cell, id, address or price of a single sale.
+    """
     late_effects: bool = True
+    """Whether to work out what late sales would have changed, which can cost as much as the series' own fit."""
 
 
 class Cache(Section):
+    """The [cache] section says where the cache is kept."""
+
     url: str | None = Field(default=None, pattern=r"^\w+(::\w+)*://.")
+    """The fsspec URL of the cache, such as "s3://bucket/town". By default the cache is cache/, beside rppi.toml."""
 
 
 class Polygons(Section):
+    """The [areas] and [barriers] sections each name a file of polygons, in which sales are placed by x and y."""
+
     path: str
+    """The GeoJSON, GeoPackage, shapefile or GeoParquet file, relative to rppi.toml."""
     id: str
+    """The column of the file that identifies each polygon."""
     layer: str | None = None
+    """The layer to read from a file that has several."""
 
 
 class File(Section):
+    """The [stock] and [construction_costs] sections each name one input file."""
+
     path: str
+    """The file's path, relative to rppi.toml."""
 
 
 class Settings(Section):
+    """Holds all the sections of rppi.toml."""
+
     format: int = FORMAT
+    """The version of the settings file's format."""
     sales: Sales
+    """Where the sales are, how to read them, and which rows count."""
     areas: Polygons | None = None
+    """The polygons that give each sale its area, in place of an `area` column."""
     barriers: Polygons | None = None
+    """The polygons between which no kernel weight passes, in place of a `barrier` column."""
     stock: File | None = None
+    """The file of the housing stock, with a row for each house, for series with `basket = "stock"`."""
     construction_costs: File | None = None
+    """The file of construction costs, with the columns `period` and `value`, for `builder` series."""
     release: Release = Release()
+    """When the history ends, and when later periods become final."""
     scoring: Scoring = Scoring()
+    """The resales on which the series are scored."""
     gates: Gates = Gates()
+    """The limits beyond which a release is held."""
     schedule: Schedule = Schedule()
+    """When `rppi serve` runs the series."""
     report: Report = Report()
+    """What the HTML report shows."""
     cache: Cache = Cache()
+    """Where the cache is kept."""
     series: dict[str, dict[str, Any]] = Field(min_length=1)
+    """The method and settings of each series, by the series' name. At least one series is needed."""
 
     def polygons(self) -> dict[str, Polygons]:
-        """The roles that come from polygons. Each has a section of the same name, with an s."""
+        """Returns the files of polygons, by the role that each supplies: `area` or `barrier`."""
         return {role: file for role, file in (("area", self.areas), ("barrier", self.barriers)) if file}
 
     def side_files(self) -> dict[str, str]:
-        """The inputs other than sales, by the setting that names them."""
+        """Returns the paths of the input files other than sales, by the setting that names each."""
         sections = ("areas", "barriers", "stock", "construction_costs")
         files = {f"{name}.path": file.path for name in sections if (file := getattr(self, name))}
         weights = {f"series.{name}.stratum_weights": each.get("stratum_weights") for name, each in self.series.items()}
@@ -95,6 +172,8 @@ class Settings(Section):
 
 @dataclass(frozen=True)
 class Project:
+    """A project is a folder with its checked settings, and the method of each of its series."""
+
     folder: Path
     settings: Settings
     series: dict[str, Method]
@@ -110,7 +189,7 @@ class Project:
 
     @property
     def characteristics(self) -> ColumnUses:
-        """The columns that any series uses as characteristics or strata."""
+        """Returns the columns that any series uses as characteristics or strata."""
         uses = ColumnUses()
         for method in self.series.values():
             for kind, names in vars(column_uses(method.characteristics or "")).items():

@@ -1,4 +1,4 @@
-"""Where the cache's files lie: in a folder, or at an fsspec URL. Names are relative, with slashes."""
+"""The storage back ends of the cache: a folder, or an fsspec URL. File names are relative, with slashes."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,18 +10,22 @@ from .files import write_atomically
 
 
 class StorageBackend(Protocol):
+    """A storage back end reads, writes, lists and removes the cache's files."""
+
     def read(self, name: str) -> bytes: ...
 
     def write(self, name: str, content: bytes) -> None: ...
 
     def sizes(self, folder: str = "") -> dict[str, int]:
-        """Of all files under a folder, which need not exist."""
+        """Returns the size in bytes of each file under a folder, by name. The folder need not exist."""
         ...
 
     def remove(self, name: str) -> None: ...
 
 
 class LocalStorage:
+    """Keeps the cache's files in a local folder, and writes each atomically."""
+
     def __init__(self, root: Path) -> None:
         self.root = root
 
@@ -42,7 +46,7 @@ class LocalStorage:
 
 
 class RemoteStorage:
-    """A write need not be atomic here: a file that is cut short fails its hash."""
+    """Keeps the cache's files at an fsspec URL. A write need not be atomic: a file cut short fails its hash."""
 
     def __init__(self, url: str) -> None:
         from fsspec.core import url_to_fs
@@ -76,7 +80,7 @@ class RemoteStorage:
 
 @contextmanager
 def _as_io_fault() -> Iterator[None]:
-    """Each store's client has errors of its own."""
+    """Turns any error of a remote store into an OSError, because each store's client has errors of its own."""
     try:
         yield
     except OSError as error:

@@ -23,6 +23,8 @@ _DIGEST_LENGTH = 32
 
 @dataclass(frozen=True)
 class Stage:
+    """Names a cached computation, with its version and the tables that it stores."""
+
     name: str
     version: int  # raise it whenever the stage's result or layout changes
     parts: tuple[str, ...] = ("table",)
@@ -30,7 +32,7 @@ class Stage:
 
 @dataclass(frozen=True)
 class Artifact:
-    """A file named after its content, so that damage shows."""
+    """An artifact is a cached table, whose file is named after the hash of its content so that damage shows."""
 
     storage: StorageBackend
     name: str
@@ -48,18 +50,21 @@ class Artifact:
         return table
 
     def notes(self) -> dict[str, Any]:
-        """The table's `attrs`, without decoding its rows."""
+        """Returns the table's `attrs`, without decoding its rows."""
         return json.loads(pq.read_schema(io.BytesIO(self.storage.read(self.name))).metadata.get(b"PANDAS_ATTRS", "{}"))
 
 
 def release_memory() -> None:
-    """Arrow's allocator and the system's each keep what they have freed, where the other cannot use it."""
+    """Hands freed memory back to the operating system.
+
+    Arrow's allocator and the system's each keep what they have freed, where the other cannot use it.
+    """
     pa.default_memory_pool().release_unused()
     pa.system_memory_pool().release_unused()
 
 
 def fingerprint(*inputs: Any) -> str:
-    """Artifacts and arrays count by their content, anything else by its repr."""
+    """Returns a hash of the inputs, in which artifacts and arrays count by content and anything else by its repr."""
     digest = hashlib.sha256()
     for item in inputs:
         if isinstance(item, np.ndarray):
@@ -74,6 +79,8 @@ def fingerprint(*inputs: Any) -> str:
 
 
 class Store:
+    """A store caches each stage's tables under a fingerprint of its inputs, and counts those computed and reused."""
+
     def __init__(self, storage: StorageBackend) -> None:
         self.storage, self.owner, self.purpose = storage, "", ""
         self.used: dict[str, set[str]] = defaultdict(set)  # the folders that this run reached, by series
@@ -81,12 +88,16 @@ class Store:
         self.reused: Counter[str] = Counter()
 
     def aside(self, purpose: str) -> "Store":
-        """With counts and pools of its own: a release reads all of a pool, and has no use for these periods."""
+        """Returns a store for a side calculation, on the same files but with counts and pools of its own.
+
+        A release reads all of a pool, and has no use for the periods of a side calculation.
+        """
         store = Store(self.storage)
         store.owner, store.used, store.purpose = self.owner, self.used, purpose
         return store
 
     def cached(self, stage: Stage, inputs: Sequence[Any], compute: Callable[[], pd.DataFrame]) -> Artifact:
+        """Returns the artifact of a stage that stores one table, and computes it only if it is not cached."""
         return self.cached_parts(stage, inputs, lambda: [compute()])[0]
 
     def table(self, stage: Stage, inputs: Sequence[Any], compute: Callable[[], pd.DataFrame]) -> pd.DataFrame:
@@ -101,7 +112,7 @@ class Store:
         return self.save(stage, inputs, compute())
 
     def find(self, stage: Stage, inputs: Sequence[Any]) -> list[Artifact]:
-        """All of the stage's parts, or nothing."""
+        """Returns all of the stage's artifacts for these inputs, or an empty list if any is missing or damaged."""
         folder = self._folder(stage, inputs)
         found = [next(iter(self._whole(folder, part)), None) for part in stage.parts]
         return [artifact for artifact in found if artifact] if all(found) else []
@@ -113,7 +124,7 @@ class Store:
         return saved
 
     def pool(self, stage: Stage, inputs: Sequence[Any]) -> list[Artifact]:
-        """Everything that has been added under these inputs."""
+        """Returns all the artifacts that `add_to_pool` has stored under these inputs."""
         folders = (self._folder(stage, [purpose, inputs]) for purpose in dict.fromkeys(["", self.purpose]))
         return [artifact for folder in folders for artifact in self._whole(folder, stage.parts[0])]
 

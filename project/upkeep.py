@@ -16,13 +16,18 @@ _OURS = re.compile(r"([\w-]+/[0-9a-f]{32})/(?:[\w-]+\.[0-9a-f]{32}\.parquet|(\.[
 
 @dataclass(frozen=True)
 class Pruned:
+    """Holds the number of files that pruning removes, and the bytes that it frees and keeps."""
+
     files: int
     freed_bytes: int
     kept_bytes: int
 
 
 def record_use(store: Store) -> None:
-    """A stage that this run never reached keeps its earlier entries: the next new period will want those fits."""
+    """Records which cached artifacts this run used for each series, so that `prune` keeps them.
+
+    A stage that this run never reached keeps its earlier entries: the next new period will want those fits.
+    """
     before = _recorded(store)
     used = dict(before)
     for owner, folders in store.used.items():
@@ -47,7 +52,7 @@ def prune(store: Store, series: Collection[str], dry_run: bool) -> Pruned:
 
 
 def damaged_artifacts(store: Store) -> tuple[int, list[str]]:
-    """How many there are in all, and those that fail their hash."""
+    """Returns the number of cached artifacts, and the names of those that fail their hash."""
     names = [name for name in store.storage.sizes() if (match := _OURS.fullmatch(name)) and not match[2]]
     return len(names), sorted(name for name in names if not Artifact(store.storage, name).is_whole())
 

@@ -1,4 +1,4 @@
-"""From one series' sales to its links."""
+"""The estimation of one series, stage by stage, from its sales to its links."""
 
 from collections.abc import Callable, Collection
 
@@ -30,7 +30,7 @@ _TASKS: dict[StageName, Callable[[Run, Series, list[CalibrationArtifacts]], list
 def run_stages(
     context: Run, series: Series, among: Collection[StageName] = ALL_STAGES, scored: bool = False
 ) -> list[CalibrationArtifacts]:
-    """Removes the outliers of a series or stratum, and runs those of the stages that its method needs.
+    """Removes the outliers of a series or stratum, and runs the stages in `among` that its method needs.
 
     If it is `scored`, the published calibrations are followed by twins that leave out the withheld properties.
     """
@@ -55,7 +55,7 @@ def estimate(context: Run, series: Series, reported: bool = False) -> tuple[list
 
 
 def screen_only(context: Run, series: Series) -> list[CalibrationArtifacts]:
-    """Runs the stages that it takes to know each sale's status, and checks the stock."""
+    """Runs only the stages that decide the status of each sale, and checks the stock of an unstratified series."""
     if not series.method.strata:
         return run_stages(context, series, among=("pairs", "stock"))
     stratified = stratify(context, series)

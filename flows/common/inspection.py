@@ -19,6 +19,7 @@ from .estimation import estimate
 
 @contextmanager
 def reporting_a_stop(context: Run, inspection: Inspection, *kinds: type[Exception]) -> Iterator[None]:
+    """Writes the data-quality report if an error of one of these kinds stops the block, and raises the error again."""
     try:
         yield
     except kinds as error:
@@ -38,6 +39,7 @@ def account_for(
     calibrations: list[CalibrationArtifacts],
     with_late_effects: bool = True,
 ) -> None:
+    """Adds a series' account of rows to the inspection, with what its late sales would have changed."""
     inspection.accounts[series.name] = found = account(context, series, validated, calibrations)
     inspection.note([*series.notices, *found.counts.notices()], series.name)
     if with_late_effects and len(found.late) and context.project.settings.report.late_effects:

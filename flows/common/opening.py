@@ -15,6 +15,7 @@ from ...tasks.runtime.workers import Workers
 
 @contextmanager
 def locked(settings: str | Path, scheduler: str | None = None) -> Iterator[Run]:
+    """Opens a project for a flow that writes to the ledger or prunes the cache, with other such flows locked out."""
     project = load_project(Path(settings))
     with open_for_release(project.folder / "ledger") as ledger, Workers(scheduler) as workers, one_thread():
         yield Run(project, ledger, workers)
@@ -22,7 +23,7 @@ def locked(settings: str | Path, scheduler: str | None = None) -> Iterator[Run]:
 
 @contextmanager
 def unlocked(settings: str | Path, scheduler: str | None = None, releases: int | None = None) -> Iterator[Run]:
-    """For a flow that only reads the ledger, or its first `releases`, and so need not keep a release out."""
+    """Opens a project without the lock, for a flow that only reads the ledger or its first `releases`."""
     project = load_project(Path(settings))
     with Workers(scheduler) as workers, one_thread():
         yield Run(project, Ledger(project.folder / "ledger", through=releases), workers)

@@ -27,6 +27,8 @@ from .inspection import account_for, reporting_a_stop
 
 
 class Release:
+    """A release takes a checked delivery through estimation and the gates to the ledger, at one cut-off."""
+
     def __init__(self, context: Run, checked: Checked, as_of: dt.date | None, override: str | None) -> None:
         self.context, self.override, self.inspection = context, override, Inspection(checked)
         self.validated = admitted(context, checked, as_of)
@@ -36,12 +38,14 @@ class Release:
         self.diagnostics: dict[str, Tables] = {}
 
     def without_report(self, editions: list[Edition]) -> None:
+        """Estimates and publishes the editions, without scores, diagnostics or the report."""
         with reporting_a_stop(self.context, self.inspection, GateError):
             for edition in editions:
                 self._prepare(edition, reported=False)
             self._publish()
 
     def with_report(self, editions: list[Edition]) -> RunResult:
+        """Estimates, scores and publishes the editions, writes the report, and returns the run's result."""
         context, inspection, releases_before = self.context, self.inspection, self.context.ledger.releases
         with reporting_a_stop(context, inspection, GateError):
             for edition in editions:

@@ -19,7 +19,7 @@ from ...project.store import Artifact, release_memory
 
 @lru_cache(maxsize=1)
 def load_sample(artifact: Artifact) -> Sample:
-    """Stage after stage reads the same sample."""
+    """Returns a stored sample. The last one stays in memory, because stage after stage reads the same sample."""
     sample = table_to_sample(artifact.read())
     release_memory()
     return sample
@@ -27,9 +27,9 @@ def load_sample(artifact: Artifact) -> Sample:
 
 @dataclass(frozen=True)
 class CalibrationArtifacts:
-    """One calibration of a series on its way through the stages.
+    """Holds the artifacts that the stages have stored so far for one calibration of a series.
 
-    With a `withheld` share of the properties left out, it serves only to score the series.
+    A calibration that leaves out a `withheld` share of the properties is used only to score the series.
     """
 
     method: Method
@@ -45,14 +45,14 @@ class CalibrationArtifacts:
     links: Artifact | None = None
     strata: tuple[
         "CalibrationArtifacts", ...
-    ] = ()  # if it stands for several, whose fates, predictions and links it joins
+    ] = ()  # of a stratified series: the calibrations whose statuses, predictions and links this one joins
 
     @property
     def sample_key(self) -> tuple[Artifact, float]:
         return self.sample, self.withheld
 
     def load(self) -> tuple[Sample, Sample]:
-        """The sales to fit on, and those to score on."""
+        """Returns the sales to fit on and the sales to score on, which are the same unless some are withheld."""
         sample = load_sample(self.sample)
         if not self.withheld:
             return sample, sample

@@ -16,18 +16,21 @@ LOCATION = Stage("location", 1)
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """Holds a series' diagnostic tables, and the warnings that its method draws from them."""
+
     tables: Tables = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
 
 @stage("diagnose")
 def diagnose(run: Run, series: Series, by_stratum: dict[str, list[CalibrationArtifacts]]) -> Diagnosis:
+    """Returns the diagnostics of a series' published calibrations, with a location surface if it has one."""
     published = [
         (name, each) for name, calibrations in by_stratum.items() for each in calibrations if not each.withheld
     ]
     strata = [name for name, _ in published] if series.method.strata else None
     joined = join_tables([_tables(run, calibration) for _, calibration in published], strata)
-    # A calibration that has served only a few weeks would map their noise.
+    # A calibration that has published only a few weeks would map their noise.
     _, latest = next(
         (each for each in published[::-1] if 4 * len(each[1].window.published_periods) >= series.calendar.per_year),
         published[0],

@@ -10,6 +10,8 @@ from ...project.settings import Project
 
 @dataclass(frozen=True)
 class Edition:
+    """An edition is a numbered version of a series, whose settings are fixed once it has a final value."""
+
     name: str
     method: Method
     number: int
@@ -17,7 +19,11 @@ class Edition:
 
 
 def choose_editions(project: Project, ledger: Ledger, names: list[str], new_edition: bool) -> list[Edition]:
-    """`new_edition` restates the named series; if none is named, those that changed, or else all."""
+    """Returns the edition in which to run each named series, or every series if none is named.
+
+    `new_edition` restates the named series; if none is named, those whose settings changed, or else all. Without it, a
+    change to a published series' settings raises InputError.
+    """
     for name in names:
         if name not in project.series:
             raise InputError(f"--series: there is no series '{name}'. {did_you_mean(name, project.series)}")

@@ -21,6 +21,7 @@ TUNE, FILTER, CHECKPOINT = Stage("tune", 3), Stage("filter", 4), Stage("checkpoi
 
 @stage("filter")
 def filter_states(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
+    """Tunes the method's parameters, and adds the filtered states of the periods to each calibration."""
     method = series.method
     assert isinstance(method, ImputationMethod)
     # A calibration for scoring takes the few parameters of the published one.
@@ -47,7 +48,10 @@ def filter_states(run: Run, series: Series, calibrations: list[CalibrationArtifa
 def _resumed(
     run: Run, series: Series, calibration: CalibrationArtifacts, sample: Sample, fitted: Fitted, parameters: Artifact
 ) -> Any:
-    """Goes on from the latest checkpoint on the same sales, and leaves one at the last final period."""
+    """Returns the filter's states, resumed from the latest checkpoint on the same sales.
+
+    It leaves a new checkpoint at the last final period.
+    """
     method, window = calibration.method, calibration.window
     assert isinstance(method, ImputationMethod)
     settled = int(np.clip(series.final_through or window.first, window.trained_through, window.last))

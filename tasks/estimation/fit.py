@@ -29,16 +29,17 @@ _MOST_LOCAL_BATCHES, _MOST_BATCHES = 16, 64  # each costs a message and a file
 
 @runtime_checkable
 class _Subsampler(Protocol):
-    """A calibrator that reads only some of its sales, so that the others need not travel to a worker."""
+    """A subsampler is a calibrator that reads only some of its sales, so the others need not travel to a worker."""
 
     def subsample(self, training: Sample) -> Sample: ...
 
 
 @stage("fit")
 def fit(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
+    """Adds the fitted models of the periods to each calibration, if the method fits any."""
     if not series.method.fitter:
         return calibrations
-    # A calibration of a few parameters is shared with the scoring estimate; one that could overfit is not.
+    # A calibration for scoring shares a few learnt parameters with the published one, but none that could overfit.
     published = {calibration.window: calibration for calibration in calibrations if not calibration.withheld}
     teachers = [published[each.window] if each.method.shares_calibration else each for each in calibrations]
     keys = [
@@ -56,6 +57,7 @@ def fit(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> l
 
 
 def training_content(sample: Sample) -> str:
+    """Returns a fingerprint of the sales that a calibration learns from, for use in cache keys."""
     training = sample.training()
     return fingerprint(content_of(training), training.row_id, training.window, training.area_names, training.calendar)
 
@@ -79,14 +81,17 @@ def _fitter(run: Run, calibration: CalibrationArtifacts, sample: Sample) -> Cali
 
 
 def _run_all(run: Run, function: Callable[..., Any], calls: list[tuple[Any, ...]]) -> Iterator[Any]:
-    """Each call starts with a fitter and a sample. A fitter that sends its own work to the workers stays here."""
+    """Returns the results of the calls, whose arguments each start with a fitter and a sample.
+
+    The calls run on the workers, unless the fitter sends its own work there: such a fitter stays in this process.
+    """
     if not calls or isinstance(calls[0][0], ParallelFitter):
         return starmap(function, calls)
     return run.workers.map(function, calls, sales=_distinct_sales([call[1] for call in calls]))
 
 
 def _distinct_sales(samples: list[Sample]) -> int:
-    """Of samples whose periods may overlap."""
+    """Returns the number of sales in the samples, counting a period that several of them hold once."""
     by_period = {
         period: len(sample.period[sample.rows(period, period)])
         for sample in samples
@@ -132,7 +137,7 @@ def _fit(run: Run, series: Series, calibration: CalibrationArtifacts, stored: Ar
 
 
 def _batches(sample: Sample, ranges: dict[int, tuple[int, int]], most: int) -> list[dict[int, tuple[int, int]]]:
-    """Runs of consecutive periods, that read about equal numbers of sales."""
+    """Splits the periods into batches of consecutive periods, of about equal length."""
     if not ranges:
         return []
     sales = sum(len(sample.between(*ends)) for ends in ranges.values())

@@ -24,7 +24,10 @@ HOUSES = Stage("houses", 2)
 
 
 def read_houses(run: Run, series: Series, path: Path, setting: str) -> Artifact:
-    """The houses as the series describes its sales, each with its `fault`, or ''."""
+    """Reads a file of houses into the columns that the series reads from a sale.
+
+    The column `fault` says why a house cannot be priced, and is '' if it can.
+    """
     project, content, method, projection = run.project, read_bytes(path, setting), series.method, series.projection
     sizes = ("floor_area", "lot_area") if method.characteristics is None else ()
     roles = [role for role in series.roles if role in ("x", "y", "area", *sizes, *method.auxiliary_variables)]
@@ -54,7 +57,10 @@ def read_houses(run: Run, series: Series, path: Path, setting: str) -> Artifact:
 
 
 def encode_houses(series: Series, window: CalibrationWindow, houses: pd.DataFrame) -> tuple[Sample, pd.Series]:
-    """Those that the calibration can describe, and which had a characteristic imputed; indexed like `houses`."""
+    """Returns the houses that the calibration can describe, as a sample, and which had a characteristic imputed.
+
+    The second result keeps the index labels of `houses`.
+    """
     encoder = series.method.screen.learn(series.view(window), window)
     usable = houses.loc[houses["fault"] == ""]
     if "area" in series.method.screen.needs:

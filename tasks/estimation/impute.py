@@ -24,11 +24,15 @@ PERIOD_VALUES = Stage("period-values", 2)
 
 @stage("impute")
 def impute(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
+    """Adds the baskets' price changes, and the predicted log price of each scored sale, to each calibration."""
     return [_imputed(run, calibration) for calibration in calibrations]
 
 
 def _values(run: Run, calibration: CalibrationArtifacts, scored: Sample, pricer: Pricer) -> np.ndarray:
-    """A filter that resumes leaves its past states as they were, and so the values of past sales."""
+    """Returns the predicted log price of each scored sale.
+
+    A filter that resumes leaves its past states as they were, so its predictions are cached by period.
+    """
     method, window, whole = calibration.method, calibration.window, load_sample(calibration.sample)
     assert isinstance(method, ImputationMethod)
     if not method.resumes:

@@ -15,6 +15,8 @@ LINKS = Stage("links", 1)
 
 @stage("links")
 def link(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
+    """Adds the links, which are the log price changes from one period to the next, to each calibration."""
+
     def linked(each: CalibrationArtifacts) -> CalibrationArtifacts:
         def compute() -> pd.DataFrame:
             return links_of(each.method, each.load()[0], each.load_fits, each.changes.read() if each.changes else None)

@@ -1,4 +1,4 @@
-"""Outliers: each calibration's sample, and the fate of each sale that it saw."""
+"""Outliers: each calibration's sample, and the status of each sale that it saw."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -28,6 +28,7 @@ PERIOD_OUTLIERS = Stage("period-outliers", 3)
 
 @stage("outliers")
 def screen(run: Run, series: Series) -> list[CalibrationArtifacts]:
+    """Returns a calibration for each calibration window, with its screened sample and the status of each sale."""
     crs = run.project.settings.sales.crs
     method = series.method if crs == PLANAR else series.method.in_metres(partial(to_metres, crs, series.projection))
     costs = _construction_costs(run, series) if COST in method.auxiliary_variables else None
@@ -36,7 +37,10 @@ def screen(run: Run, series: Series) -> list[CalibrationArtifacts]:
 
 
 def with_scoring(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
-    """Adds a twin of each estimate that leaves out the withheld properties."""
+    """Returns the calibrations, followed by a twin of each that leaves out the withheld properties.
+
+    There are no twins if properties cannot be withheld, or if the withheld share is 0.
+    """
     share = run.project.settings.scoring.withheld_share
     if "property_id" not in series.roles or not share or not all(_can_withhold(each, share) for each in calibrations):
         return calibrations
@@ -64,7 +68,7 @@ def _screened(run: Run, series: Series, window: CalibrationWindow, costs: pd.Ser
 
 
 def _construction_costs(run: Run, series: Series) -> pd.Series:
-    """By period. One that is still open makes do with the last known cost."""
+    """Returns the construction cost of each period. A period that is still open may take the last known cost."""
     assert run.project.settings.construction_costs
     path = run.project.folder / run.project.settings.construction_costs.path
     periods = range(series.windows[0].first, series.windows[-1].last + 1)

@@ -14,6 +14,7 @@ PAIRS = Stage("pairs", 2)
 
 @stage("pairs")
 def pair(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
+    """Joins each resale in each calibration's sample to the previous sale of the same property."""
     rules = series.method.pair_rules
     assert rules
 

@@ -22,6 +22,10 @@ from .series import Series, about_series
 
 @stage("select")
 def select(run: Run, edition: Edition, validated: Validated) -> Series:
+    """Returns the series with the sales that it may see at the cut-off, and with its calibration windows.
+
+    For a published series, it also works out how the delivery differs from the sales in the ledger.
+    """
     record, method, cutoff = edition.record, edition.method, validated.cutoff
     calendar, lag_days, notices = Calendar(method.frequency), run.project.settings.release.lag_days, []
     roles = record.roles if record else run.project.roles
@@ -75,7 +79,7 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
 
 
 def released_series(run: Run, name: str) -> Series:
-    """The series as its last release saw it, from the ledger alone."""
+    """Returns the series as its last release saw it, from the ledger alone."""
     record = run.ledger.record(name)
     if record is None:
         published = run.ledger.latest.series if run.ledger.latest else {}
@@ -100,6 +104,7 @@ def released_series(run: Run, name: str) -> Series:
 
 
 def history_date(run: Run, cutoff: Cutoff) -> dt.date:
+    """Returns the day on which the history ends: as set, else as the ledger has it, else this run's closing day."""
     remembered = run.ledger.latest.history_until if run.ledger.latest else to_date(cutoff.closing)
     return run.project.settings.release.history_until or remembered
 
@@ -123,7 +128,7 @@ def _check_kinds(edition: Edition, stored: pd.DataFrame, seen: pd.DataFrame) -> 
 
 
 def _scheduled(series: Series, last: int) -> Series:
-    """Adds the calibration windows up to the period `last`, and the last period that this run may close."""
+    """Returns the series with its calibration windows up to period `last`, and the last period that may be final."""
     calendar, method, record = series.calendar, series.method, series.edition.record
     with about_series(series.name):
         if record:

@@ -16,7 +16,7 @@ from .editions import Edition
 
 @dataclass(frozen=True, kw_only=True)
 class Series(SeriesSales):
-    """A series' sales and calibration windows, with what the ledger and the delivery say about it."""
+    """Holds a series' sales and calibration windows, with what the ledger and the delivery say about it."""
 
     edition: Edition
     roles: list[str]
@@ -39,7 +39,7 @@ class Series(SeriesSales):
 
 @contextmanager
 def about_series(name: str, separator: str = ": ") -> Iterator[None]:
-    """Puts the series' name before an error of the statistics, which do not know it."""
+    """Puts the series' name before the message of an error from the statistical code, which does not know it."""
     try:
         yield
     except (InputError, GateError) as error:

@@ -18,6 +18,7 @@ STOCK = Stage("stock", 3)
 
 @stage("stock")
 def add_stock(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
+    """Reads and checks the housing stock, and adds it to each calibration, encoded like that calibration's sales."""
     stock = _checked_stock(run, series)
 
     def encoded(calibration: CalibrationArtifacts) -> Artifact:

@@ -20,6 +20,7 @@ AGGREGATE, JOIN = Stage("aggregate", 1, ("links", "contributions")), Stage("join
 
 @stage("stratify")
 def stratify(run: Run, series: Series) -> Stratified[Series]:
+    """Splits a series into one series for each stratum."""
     with about_series(series.name, separator="."):
         return Stratified.of(series, series.method.strata, series.method.screen, series.method.min_sales)
 
@@ -94,7 +95,7 @@ def _published_links(links: Artifact, split: Split) -> pd.DataFrame:
 
 
 def _supplied_weights(run: Run, series: Series) -> pd.DataFrame | None:
-    """Years × strata."""
+    """Returns the weights in the `stratum_weights` file, as years × strata, or None if the series names no file."""
     if not series.method.stratum_weights:
         return None
     path, setting = run.project.folder / series.method.stratum_weights, f"series.{series.name}.stratum_weights"

@@ -20,6 +20,8 @@ _NOTABLE_SHARE = 0.01
 
 @dataclass(frozen=True)
 class RowCounts:
+    """Counts the rows that were read, by what became of them in one series."""
+
     read: int
     used: int
     quarantined: int
@@ -50,6 +52,8 @@ class RowCounts:
 
 @dataclass(frozen=True)
 class Account:
+    """Holds a series' row counts, the rows that it left out, and the sales that changed after their period closed."""
+
     counts: RowCounts
     excluded: pd.DataFrame
     late: pd.DataFrame
@@ -59,6 +63,7 @@ class Account:
 
 @stage("account")
 def account(run: Run, series: Series, validated: Validated, calibrations: list[CalibrationArtifacts]) -> Account:
+    """Returns what became of each delivered row in the series: used, quarantined, an outlier or filtered."""
     calendar, delivered = series.calendar, series.delivered
     published = calibrations[: len(series.windows)]
     unpaired = _unpaired_sales(series.method, published[-1])

@@ -19,7 +19,7 @@ _TABLE_COLUMNS = ["series", "edition", *COLUMNS, "status", "released"]
 
 @dataclass(frozen=True)
 class Draft:
-    """What a release would add for one series."""
+    """A draft holds what a release would add to the ledger for one series."""
 
     name: str
     values: pd.DataFrame
@@ -30,6 +30,7 @@ class Draft:
 
 @stage("draft")
 def draft(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> Draft:
+    """Chains a series' new links onto its final values, and marks each new value as final or provisional."""
     edition, final, standing = series.edition, None, None
     if (own := run.ledger.values_of(series.name, edition.number)) is not None:
         final, standing = own.loc[own["status"] == "final"], own.loc[own["status"] != "final"]

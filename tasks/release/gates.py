@@ -21,6 +21,7 @@ _SHOWN = 4
 
 @stage("gates")
 def input_findings(run: Run, series: Series) -> list[gates.Finding]:
+    """Returns the gates' findings on a series' sales: shifts in price or size, withdrawals and collapses in volume."""
     limits, calendar, record = run.project.settings.gates, series.calendar, series.edition.record
     is_current, judged = series.versions["known_until"].to_numpy() == journal.NEVER, _new_periods(series)
     periods, findings = calendar.period_of(to_days(series.versions["date"]))[is_current], []
@@ -50,6 +51,7 @@ def input_findings(run: Run, series: Series) -> list[gates.Finding]:
 
 
 def index_findings(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[gates.Finding]:
+    """Returns the gates' findings on jumps in the whole market's index. An edition's first release has none."""
     if not series.edition.record:
         return []
     links = market_rows(read_links(calibrations[: len(series.windows)]))
@@ -70,7 +72,7 @@ def list_findings(run: Run, findings: Findings) -> pd.DataFrame:
 
 
 def hold(run: Run, findings: Findings, override: str | None) -> None:
-    """Stops the run, unless there are no findings or they are overridden."""
+    """Raises GateError to hold the release if the gates have findings and no reason to override them is given."""
     if not any(findings.values()) or (override or "").strip():
         return
     table, listing = list_findings(run, findings), run.project.output / "gates.csv"
@@ -86,7 +88,10 @@ def hold(run: Run, findings: Findings, override: str | None) -> None:
 
 
 def _not_overridden(run: Run, series: Series, findings: list[gates.Finding]) -> list[gates.Finding]:
-    """A period that is still provisional would otherwise need its override at every run."""
+    """Returns the findings that no earlier release has overridden.
+
+    A period that is still provisional would otherwise need its override at every run.
+    """
     return [each for each in findings if (series.name, each.gate, each.period) not in run.ledger.overridden]
 
 

@@ -13,6 +13,8 @@ from .gates import Findings
 
 @dataclass
 class Inspection:
+    """Collects what a run learns about the delivery's quality, for the data-quality report."""
+
     checked: Checked | None = None
     findings: Findings = field(default_factory=dict)
     accounts: dict[str, Account] = field(default_factory=dict)
@@ -26,6 +28,6 @@ class Inspection:
 
     @property
     def notices(self) -> list[str]:
-        """Each once, with the series that it concerns."""
+        """Returns each notice once, preceded by the names of the series that it concerns."""
         prefixes = {text: f"{', '.join(names)}: " if names else "" for text, names in self._concerned.items()}
         return [Notice(prefix + text, prefix + without_cells(text)) for text, prefix in prefixes.items()]

@@ -12,7 +12,10 @@ from ..estimation.series import Series
 
 
 def as_if_in_time(series: Series) -> Series:
-    """Its final periods only, so that the result stays cached until another change comes late."""
+    """Returns the series as it would be if every current sale had been known from the start.
+
+    It covers only the final periods, so that the result stays cached until another change comes late.
+    """
     last = series.windows[0].last if series.final_through is None else series.final_through
     current = series.versions.loc[series.versions["known_until"] == journal.NEVER]
     windows = [
@@ -22,5 +25,5 @@ def as_if_in_time(series: Series) -> Series:
 
 
 def market_values(series: Series, calibrations: list[CalibrationArtifacts]) -> pd.Series:
-    """By the label of the period."""
+    """Returns the whole market's index values, by the label of the period."""
     return index_table(series.calendar, market_rows(read_links(calibrations))).set_index("period")["value"]

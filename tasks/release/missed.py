@@ -9,7 +9,7 @@ from ..runtime.context import Run
 
 
 def missed_releases(run: Run, editions: list[Edition], start: dt.date, end: dt.date) -> dict[dt.date, list[str]]:
-    """Each day on which a period of some series closes, with those series."""
+    """Returns each day in the range on which a period that is not yet final closes, with the series concerned."""
     release, latest, due = run.project.settings.release, run.ledger.latest, defaultdict(list)
     history_until = release.history_until or (latest.history_until if latest else None)
     for edition in editions:

@@ -36,7 +36,7 @@ _LIBRARIES = (
 
 @stage("publish", retried=False)
 def publish(run: Run, validated: Validated, drafts: list[Draft], overrides: list[dict]) -> pd.DataFrame:
-    """The whole index table. The ledger gains a release only if something is new."""
+    """Appends the drafts to the ledger as one release, if any has something new, and returns the whole index table."""
     ledger, delivery, news = run.ledger, validated.delivery, [each for each in drafts if each.is_news]
     if news:
         values = pd.concat([each.values for each in news], ignore_index=True)

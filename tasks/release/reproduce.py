@@ -25,7 +25,10 @@ from ..runtime.workers import Workers
 
 @contextmanager
 def scratch_run(project: Project, ledger: Ledger) -> Iterator[tuple[Run, list[str]]]:
-    """With the ledger as it stood, an empty cache, and no trace in the project. Also what has changed since."""
+    """Yields a run that can recompute the ledger's latest release, and notices of changed library versions.
+
+    The run has that release's settings and an empty cache, and leaves no trace in the project.
+    """
     record = ledger.latest
     assert record
     then = project_from(project.folder, record.settings)
@@ -45,7 +48,10 @@ def scratch_run(project: Project, ledger: Ledger) -> Iterator[tuple[Run, list[st
 
 
 def largest_gap(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> float:
-    """Between the release's values and intervals and today's, chained onto the same earlier final values."""
+    """Returns the largest difference, in logs, between the released values and intervals and the recomputed ones.
+
+    Both are chained onto the same earlier final values. The gap is infinite if a count of sales or a flag differs.
+    """
     own = run.ledger.values_of(series.name, series.edition.number)
     assert own is not None
     stored = run.ledger.latest_values.query("series == @series.name")

@@ -23,6 +23,8 @@ _PAIR = ["property_id", "bought", "sold"]
 
 @dataclass(frozen=True)
 class Scored:
+    """Holds one series' scores for the movement of its index, and its errors in predicting resales."""
+
     description: dict[str, object]
     movement: Artifact
     resales: Artifact
@@ -30,6 +32,7 @@ class Scored:
 
 @stage("score")
 def score(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> Scored:
+    """Scores a series by the movement of its index, and by how well it predicts resales."""
     scoring = run.project.settings.scoring
     rules = PairRules(scoring.min_holding_days, scoring.max_annual_gain)
     inputs = [
@@ -48,7 +51,7 @@ def score(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) ->
 
 @stage("compare")
 def compare(run: Run, scored: list[Scored]) -> list[pd.DataFrame]:
-    """The quality table, and the paired test of every series against every other."""
+    """Returns the quality table, and the table of paired tests of every series against every other."""
     inputs = [(each.description, each.movement, each.resales) for each in scored]
     return [part.read() for part in run.store.cached_parts(COMPARE, inputs, lambda: _compare(scored))]
 
@@ -125,7 +128,10 @@ def _compare(scored: list[Scored]) -> list[pd.DataFrame]:
 
 
 def _on_common_pairs(errors: dict[object, pd.DataFrame]) -> dict[object, pd.DataFrame]:
-    """Scores compare only on the same resales. A series without any doesn't take them from the others."""
+    """Returns each series' errors on the resales that all series share, since only those scores are comparable.
+
+    A series without any resales doesn't take them from the others.
+    """
     tables = [table[_PAIR] for table in errors.values() if len(table)]
     if not tables:
         return errors
