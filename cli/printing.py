@@ -45,7 +45,7 @@ def progress_bar(first_activity: str) -> Iterator[None]:
 
 
 def print_table(table: Table) -> None:
-    """Also in a narrow terminal or a pipe, no figure is cut short."""
+    """Prints a table at a fixed width, so that no figure is cut short in a narrow terminal or a pipe."""
     Console(width=WIDTH, markup=False, highlight=False, emoji=False).print(table)
 
 

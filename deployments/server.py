@@ -19,7 +19,10 @@ _START_SECONDS, _STOP_SECONDS = 180, 20
 
 @contextmanager
 def local_server(folder: Path, port: int) -> Iterator[str]:
-    """Gives its API's address. Its database and log stay in `folder`, so the runs' history outlasts it."""
+    """Starts a Prefect server, yields the address of its API, and stops it afterwards.
+
+    Its database and log stay in `folder`, so the runs' history outlasts it.
+    """
     with socket.socket() as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name == "posix")
         try:

@@ -23,7 +23,7 @@ _POLL_SECONDS = 3
 
 
 def serve(settings: Path, port: int, scheduler: str | None, say: Callable[[str], None]) -> None:
-    """Until Ctrl-C or SIGTERM."""
+    """Runs the project's deployments until Ctrl-C or SIGTERM, on a server of its own unless PREFECT_API_URL is set."""
     project = load_project(settings)
     deployments = _deployments(project, settings)
     # The runs are processes of their own, and inherit these.

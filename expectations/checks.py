@@ -10,7 +10,7 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Check:
-    """An expectation, described without importing Great Expectations, which takes seconds."""
+    """A check describes an expectation without importing Great Expectations, which takes seconds."""
 
     expectation: str
     column: str  # that a failure is charged to
@@ -40,7 +40,7 @@ def great_expectations() -> Any:
 
 
 def failing_rows(name: str, checks: list[Check], table: pd.DataFrame) -> list[np.ndarray]:
-    """For each check, the positions of the rows that fail it."""
+    """Returns, for each check, the positions of the rows that fail it."""
     gx = great_expectations()
     from great_expectations.data_context.types.base import ProgressBarsConfig
 

@@ -10,7 +10,7 @@ _SECTIONS = "{% for section in sections %}{% set section_loop = loop %}{% includ
 
 
 def data_docs(name: str, checks: list[Check], columns: list[str], failed: list[int], rows: int) -> str:
-    """The body of the page of results, from counts alone, so that it shows no cell.
+    """Returns the HTML body of the page of results, made from counts alone so that it shows no cell.
 
     The stock page around it is left out: it fetches scripts from other hosts, and tells one that it was opened.
     """
@@ -41,7 +41,7 @@ def data_docs(name: str, checks: list[Check], columns: list[str], failed: list[i
 
 
 def _as_text(text: str) -> str:
-    """Headings and descriptions are not escaped by the library, and $ starts a parameter in them."""
+    """Escapes a heading or description, which the library does not do, and in which $ would start a parameter."""
     return escape(text).replace("$", "&#36;")
 
 

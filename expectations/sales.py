@@ -17,7 +17,7 @@ _EASTINGS = (-3e6, 4e6)  # metres; farther from the projection's meridian, a pla
 
 
 def sales_checks(project: Project, columns: Collection[str]) -> list[Check]:
-    """In order of precedence: a cell is quarantined for the first check that it fails."""
+    """Returns the checks on a sale, in order of precedence: a cell is quarantined for the first that it fails."""
     sales = project.settings.sales
     checks = [_readable("row", "has more or fewer cells than the header")]
     for column in columns:

@@ -55,7 +55,7 @@ def estimate(context: Run, series: Series, reported: bool = False) -> tuple[list
 
 
 def screen_only(context: Run, series: Series) -> list[CalibrationArtifacts]:
-    """Runs only the stages that decide the status of each sale, and checks the stock of an unstratified series."""
+    """Runs only the stages that decide the status of each sale, and checks the stock if the series prices one."""
     if not series.method.strata:
         return run_stages(context, series, among=("pairs", "stock"))
     stratified = stratify(context, series)

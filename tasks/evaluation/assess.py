@@ -18,7 +18,7 @@ from .withhold import Withheld
 
 @dataclass
 class Assessment:
-    """What is known of one series. Each measure that is missing has a note."""
+    """Collects the evaluation measures of one series, with a note for each measure that is missing."""
 
     edition: Edition
     measures: dict[str, float] = field(default_factory=dict)
@@ -59,7 +59,7 @@ class Assessment:
 
 
 def _groups(series: Series, resales: Resales) -> pd.Series | None:
-    """Which of the series' indexes is each house's own."""
+    """Returns the stratum or area whose index applies to each resale, or None if the series has neither."""
     if series.method.strata:
         return strata_of(resales.sold, series.method.strata)
     return resales.sold["area"] if series.method.by_area else None

@@ -25,7 +25,10 @@ _COUNTS = ("rank", "kfold_pairs", "forward_pairs")
 
 @stage("rank")
 def rank(run: Run, assessments: list[Assessment], withheld: Withheld, validated: Validated) -> pd.DataFrame:
-    """Writes the table too. Its `attrs` hold the `notices`, and the `output` file."""
+    """Returns the series ranked by k-fold error, and writes that table to output/evaluation.csv.
+
+    The table's `attrs` hold the `notices`, and the path of the `output` file.
+    """
     accuracy = _accuracy(assessments)
     rows = []
     for each in assessments:

@@ -22,7 +22,7 @@ Trial = tuple[str, Series]  # what to call it, and the series with the sales and
 
 
 def replaying(run: Run, validated: Validated) -> Run:
-    """With a history that ends early enough for later periods to be published one by one."""
+    """Returns the run with a history that ends early enough for later periods to be published one by one."""
     settings, last_day = run.project.settings, validated.cutoff.last_day
     days, release = to_days(validated.rows["date"].dropna()), settings.release
     start = replay_start(days[days <= last_day], last_day, release.lag_days, release.history_until)
@@ -37,7 +37,10 @@ def half_trials(series: Series) -> Iterator[Trial]:
 
 
 def fold_trials(series: Series, withheld: Withheld) -> Iterator[Trial]:
-    """The earlier sale of a pair goes too: an index that followed its noise would seem to predict the resale."""
+    """Yields the series once for each fold, without the sales of that fold.
+
+    The earlier sale of a pair goes too: an index that followed its noise would seem to predict the resale.
+    """
     fold, fold_of_resold = (fold_of(sales, withheld.folds) for sales in (series.versions, withheld.resold))
     for number in withheld.by_fold:
         is_unseen = (fold == number) | is_copy(series.versions, withheld.resold.loc[fold_of_resold == number])
@@ -45,7 +48,10 @@ def fold_trials(series: Series, withheld: Withheld) -> Iterator[Trial]:
 
 
 def vintage_trials(series: Series) -> Iterator[Trial]:
-    """All history, up to each later cut-off. The series' own history is the vintage before these."""
+    """Yields the series as if it were estimated in one go up to each of several later cut-offs.
+
+    The series' own history is the vintage before these.
+    """
     first, history_end = series.windows[0].first, series.windows[0].trained_through
     for end in vintage_ends(history_end, series.final_through or history_end)[1:]:
         vintage = replace(series, windows=[CalibrationWindow(first, end, first, end)], final_through=end)
@@ -53,7 +59,10 @@ def vintage_trials(series: Series) -> Iterator[Trial]:
 
 
 def levels_of(calibrations: list[CalibrationArtifacts]) -> pd.DataFrame:
-    """A flat line from no sales at all would agree perfectly with any other, so it is no index."""
+    """Returns the log levels of the calibrations' indexes.
+
+    It refuses an index that rests on no sales at all, since that flat line would agree perfectly with any other.
+    """
     links = read_links(calibrations)
     if not links["sales"].any():
         raise InputError("The method can use none of these sales.")

@@ -19,6 +19,8 @@ _ROLES = ("property_id", "date", "price", "x", "y", "area")
 
 @dataclass(frozen=True)
 class Withheld:
+    """Holds the resales that each fold leaves out, or the reason why there are none."""
+
     folds: int
     by_fold: dict[int, Resales] = field(default_factory=dict)  # only the folds that have any
     # All sales of the resold properties, so that other rules for the pairs need no other fits.
@@ -28,6 +30,7 @@ class Withheld:
 
 @stage("withhold")
 def withhold(run: Run, validated: Validated, folds: int) -> Withheld:
+    """Finds the resales that every series has to predict, and divides them into folds."""
     project, scoring = run.project, run.project.settings.scoring
     if "property_id" not in project.roles:
         return Withheld(folds, why_none="it is measured on resales, which need property_id under [sales.columns]")

@@ -27,7 +27,7 @@ def measures_in(table: pd.DataFrame) -> list[str]:
 
 
 def wide(table: pd.DataFrame, measures: list[str]) -> pd.DataFrame:
-    """A row for each period, one frequency after another, and a column for each index and measure."""
+    """Returns the table with a row for each period, frequency by frequency, and a column for each index and measure."""
     periods = table.assign(is_open=table["status"] != "final").groupby(["period", "start", "end"], as_index=False)
     periods = periods.agg(is_open=("is_open", "any"))
     periods["per_year"] = [calendar_of(label).per_year for label in periods["period"]]
@@ -76,6 +76,9 @@ def sdmx(table: pd.DataFrame, base: str | None, dataflow: str) -> pd.DataFrame:
 
 
 def _code(name: str) -> str:
-    """SDMX allows few characters in a code. A hash keeps changed names apart, and the same in every export."""
+    """Returns a name as an SDMX code, which allows few characters.
+
+    A name that had to change gets a hash, which keeps such names apart and is the same in every export.
+    """
     code = re.sub(r"^-|[^A-Za-z0-9_-]", "_", name)
     return code if code == name else f"{code}_{hashlib.sha256(name.encode()).hexdigest()[:6]}"

@@ -28,6 +28,8 @@ _LEVELS = ["value", "lower", "upper"]
 
 @dataclass(frozen=True)
 class Options:
+    """Holds an export's options: its base period, percentage changes, suppression and seasonal adjustment."""
+
     base: str | None = None
     changes: bool = False
     min_sales: int = 0
@@ -35,7 +37,7 @@ class Options:
 
 
 def publishable(ledger: Ledger, names: Sequence[str], options: Options) -> tuple[pd.DataFrame, list[str]]:
-    """Each series in its latest edition, and the notes that belong under the table."""
+    """Returns the values of each series in its latest edition, and the notes that belong under the table."""
     values = ledger.values()
     assert values is not None and ledger.latest
     present = list(dict.fromkeys([*ledger.latest.settings["series"], *values["series"]]))
@@ -64,7 +66,7 @@ _NO_BASE = "An index that does not cover the base is left empty."
 
 
 def _presented(rows: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, list[str]]:
-    """One area's index."""
+    """Returns one index rebased, adjusted and suppressed as the options ask, with any remarks on it."""
     calendar, rows = by_period(rows)
     remarks, added = [], {}
     is_hidden = rows["sales"] < options.min_sales

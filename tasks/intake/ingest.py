@@ -32,6 +32,8 @@ _ROW_SETTINGS = ("filters", "deeds", "deleted", "missing")
 
 @dataclass(frozen=True)
 class Delivery:
+    """A delivery holds the rows of all the sales files as one typed table, with a record of how they were read."""
+
     rows: Artifact
     inputs: dict[str, str]  # file → sha256
     projection: str | None
@@ -42,6 +44,7 @@ class Delivery:
 
 @stage("ingest")
 def ingest(run: Run) -> Delivery:
+    """Reads the sales files into one typed table, and checks that they are read as the last release read them."""
     project, sales, characteristics = run.project, run.project.settings.sales, run.project.characteristics
     names = file_names(project.folder, sales.path, "sales.path")
     stamps = stamps_of(project, [*names, *project.settings.side_files().values()])
@@ -82,7 +85,7 @@ def read_sales(
 
 
 def file_names(folder: Path, patterns: Iterable[str], setting: str) -> list[str]:
-    """In the order of delivery: that of the list, and by name within a glob."""
+    """Returns the files that the patterns match, in order of delivery: that of the list, and by name within a glob."""
     names = []
     for pattern in patterns:
         found = [pattern]
@@ -96,7 +99,10 @@ def file_names(folder: Path, patterns: Iterable[str], setting: str) -> list[str]
 
 
 def _is_delivered(folder: Path, path: Path) -> bool:
-    """A wide glob also finds the project's own files, and the ~$name that Excel keeps beside an open workbook."""
+    """Returns whether a file that a glob found can be a file of sales.
+
+    A wide glob also finds the project's own files, and the ~$name that Excel keeps beside an open workbook.
+    """
     is_own = path.suffix == ".toml" or any(folder / own in path.parents for own in ("cache", "ledger", "output"))
     return path.is_file() and not is_own and not path.name.startswith("~$")
 

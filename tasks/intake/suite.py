@@ -17,7 +17,7 @@ PARTITION_ROWS = 250_000
 
 
 def column_name(project: Project, field: str) -> str:
-    """As the user's files call it."""
+    """Returns the name that the user's files have for a column of the typed table."""
     return ", ".join(
         project.settings.sales.columns.by_role().get(field, [field.removeprefix(CHARACTERISTIC).removeprefix(LIMITED)])
     )
@@ -53,7 +53,10 @@ def run_suite(project: Project, rows: pd.DataFrame, checks: list[Check], store: 
 
 
 def _failures(store: Store, checks: list[Check], rows: pd.DataFrame) -> list[np.ndarray]:
-    """Each check judges a row by itself, so a partition that is unchanged needs no second look."""
+    """Returns the positions of the rows that fail each check.
+
+    Each check judges a row by itself, so the results are cached for partitions that are unchanged.
+    """
 
     def failed(part: pd.DataFrame) -> pd.DataFrame:
         found = failing_rows("sales", checks, part)
@@ -71,7 +74,10 @@ def _failures(store: Store, checks: list[Check], rows: pd.DataFrame) -> list[np.
 
 
 def _repeats_id(rows: pd.DataFrame, roles: list[str]) -> np.ndarray:
-    """Of rows with one id, all but the first to be known; ties go by content, not by place in the file."""
+    """Marks all rows with one sale id but the first to be known, preferring a row with a sound date and price.
+
+    Ties go by content, not by place in the file.
+    """
     shared = rows.loc[rows["sale_id"].duplicated(keep=False) & rows["sale_id"].notna()]
     is_broken = (shared["date"].isna() | ~(shared["price"] > 0)).to_numpy()
     characteristics = shared.loc[:, shared.columns.str.startswith(CHARACTERISTIC) | (shared.columns == "sale_id")]

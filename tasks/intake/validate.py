@@ -25,6 +25,8 @@ VALIDATE = Stage("validate", 3, ("quarantine", "expectations"))
 
 @dataclass(frozen=True)
 class Checked:
+    """Holds a delivery's rows with the results of their checks."""
+
     delivery: Delivery
     rows: pd.DataFrame  # all that were read and not set aside
     set_aside: pd.DataFrame  # file, row and reason of those superseded, deleted, filtered or merged
@@ -34,11 +36,14 @@ class Checked:
 
     @property
     def bad_cells(self) -> pd.DataFrame:
-        """Each once, although a column may be a role and a characteristic."""
+        """Returns each quarantined cell once, although its column may be both a role and a characteristic."""
         return self.quarantine.drop_duplicates(["position", "column"])
 
     def is_quarantined(self, columns: list[str]) -> np.ndarray:
-        """A bad characteristic costs only the series that use it."""
+        """Marks the rows that are in quarantine for a series that reads these columns.
+
+        A bad characteristic costs a row only in the series that use it.
+        """
         fields = self.quarantine["field"]
         concerned = self.quarantine.loc[~fields.str.startswith(CHARACTERISTIC) | fields.isin(columns), "position"]
         return np.isin(np.arange(len(self.rows)), concerned)
@@ -46,12 +51,15 @@ class Checked:
 
 @dataclass(frozen=True)
 class Validated(Checked):
+    """Holds a checked delivery that has few enough bad rows to go on, with the run's cut-off and notices."""
+
     cutoff: Cutoff
     notices: list[str]
 
 
 @stage("validate")
 def check_rows(run: Run, delivery: Delivery) -> Checked:
+    """Checks the rows that are not set aside, and lists the bad cells in output/quarantine.csv."""
     project, rows = run.project, delivery.rows.read()
     rows.attrs = {}
     rows, set_aside = _parted(rows)
@@ -68,7 +76,7 @@ def check_rows(run: Run, delivery: Delivery) -> Checked:
 
 
 def admit(project: Project, checked: Checked, as_of: dt.date | None) -> Validated:
-    """Stops at too many bad rows, and else finds the cut-off."""
+    """Returns the delivery with its cut-off, or raises GateError if too many of its rows are bad."""
     rows, set_aside = checked.rows, checked.set_aside
     _gate(project, checked.bad_cells, len(rows))
     dated = rows.loc[rows["date"].notna() & (rows["price"] > 0), "date"]
@@ -92,7 +100,7 @@ def _parted(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def count_reasons(rows: pd.DataFrame) -> dict[str, int]:
-    """The commonest first, without the other row that a reason may point to."""
+    """Counts the rows by reason, commonest first, ignoring the other row or file that a reason may point to."""
     kinds = rows["reason"].str.replace(r" \((by|into) .*\)$", "", regex=True).value_counts().sort_index()
     return {str(kind): int(count) for kind, count in kinds.sort_values(ascending=False, kind="stable").items()}
 

@@ -21,7 +21,10 @@ _MIN_KNOWN, _MIN_EXPLAINED = 0.3, 0.01
 def propose_terms(
     draft: Draft, columns: list[Column], sizes: tuple[Column | None, Column | None], sales: pd.DataFrame
 ) -> dict[Column, str]:
-    """The terms of a formula, by column. `sales` has the date and price of the rows that pass the filters."""
+    """Returns the terms of a formula of characteristics, by column.
+
+    `sales` has the date and price of the rows that pass the filters.
+    """
     floor, lot = sizes
     terms = {each: f"{log}({_quoted(each)})" for each, log in ((floor, "log"), (lot, "log1p")) if each}
     if floor and (floor.numbers == 0).any():
@@ -56,7 +59,7 @@ def propose_terms(
 
 
 def is_derived(column: Column, price: Column, others: list[Column]) -> bool:
-    """Whether the column ranks the rows as the price does, alone or over another column."""
+    """Returns whether the column ranks the rows as the price does, or as the price divided by another column does."""
     rows = np.flatnonzero((price.numbers > 0) & (column.numbers > 0))
     rows = rows[:: len(rows) // _TRIAL_ROWS + 1]
     own, prices = column.numbers.iloc[rows], price.numbers.iloc[rows]
@@ -87,7 +90,7 @@ def _varies(column: Column, rows: pd.Index) -> bool:
 
 
 def _follows(column: Column, amounts: list[pd.Series], sales: pd.DataFrame) -> bool:
-    """Whether the levels are bands of the price or of the price per size, or a stretch of the calendar."""
+    """Returns whether the column's levels are bands of the price or the price per size, or stretches of time."""
     text = column.text.loc[sales.index]
     for amount in amounts if column.levels <= 100 else []:
         bands = amount.groupby(text).quantile(np.array([0.01, 0.99])).unstack().dropna().to_numpy()
@@ -106,7 +109,7 @@ def _repeats(column: Column, chosen: list[Column]) -> bool:
 
 
 def _explained(column: Column, log_price: pd.Series) -> float:
-    """The share of the variance between levels, beyond chance; 0 if they are too many."""
+    """Returns the share of log price variance that the column's levels explain beyond chance; 0 if too many."""
     groups = log_price.groupby(column.text.loc[log_price.index])
     if groups.ngroups > min(_MAX_LEVELS, len(log_price) / _MIN_PER_LEVEL) or not log_price.var():
         return 0.0

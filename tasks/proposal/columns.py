@@ -18,6 +18,8 @@ _TRIAL_CELLS = 500
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """A column holds the cells under one name in the files, and works out what kind of values they are."""
+
     name: str
     cells: pd.Series
 
@@ -42,7 +44,11 @@ class Column:
 
     @cached_property
     def mark(self) -> str:
-        """Where 1.234 could be either, a price or an area is not given to three decimals, and the rest may be."""
+        """Returns the column's decimal mark.
+
+        Where 1.234 could be read either way, a price or an area is taken to have thousands, since those are not given
+        to three decimals. Other columns may be.
+        """
         if len(self.decimals.fits) < 2:
             return next(iter(self.decimals.fits), ".")
         written = "," if "," in self.decimals.example else "."
@@ -61,7 +67,7 @@ class Column:
 
     @cached_property
     def _trial(self) -> "Column":
-        """Enough cells to tell what kind they are."""
+        """Returns a sample of the column, with enough cells to tell what kind they are."""
         known = self.cells.loc[self.text.notna()]
         return Column(self.name, known.iloc[:: len(known) // _TRIAL_CELLS + 1])
 
@@ -71,7 +77,10 @@ class Column:
 
     @cached_property
     def dated(self) -> tuple[pd.Series, int]:
-        """Dates and their precision. Of several orders, the one that fills its span of months best."""
+        """Returns the dates and their precision. If several orders fit, it takes the one that leaves fewest gaps.
+
+        Gaps are measured as the share of the months from the first date to the last that have no date.
+        """
 
         def density(reading: tuple[pd.Series, int]) -> tuple[float, int]:
             months = (12 * reading[0].dt.year + reading[0].dt.month).dropna()
@@ -93,7 +102,7 @@ class Column:
 
 
 def columns_of(tables: Mapping[str, Table]) -> list[Column]:
-    """Those that all files have and that hold something."""
+    """Returns the columns that all files have and that are not empty."""
     first, *others = (table.cells for table in tables.values())
     cells = pd.concat([first, *(_renamed_like(each, first) for each in others)], join="inner", ignore_index=True)
     return [column for name in cells.columns if (column := Column(name, cells[name])).filled]

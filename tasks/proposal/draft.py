@@ -11,6 +11,8 @@ _SECTIONS = ("sales", "sales.columns", "sales.missing", "sales.filters", "sales.
 
 @dataclass
 class Draft:
+    """A draft collects the lines of a proposed rppi.toml, with the guesses and doubts to tell the user."""
+
     lines: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     guesses: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
@@ -22,7 +24,7 @@ class Draft:
             self.guesses.append(f"{name} = {_toml(value)}: {_one_line(why)}")
 
     def offer(self, section: str, key: str, value: Any, why: str = "") -> None:
-        """A line for the user to switch on."""
+        """Adds a setting as a comment, for the user to switch on."""
         self.lines[section].append(f"# {_line(key, value, why)}")
 
     def text(self) -> str:

@@ -17,7 +17,10 @@ _SECTION = "sales.filters"
 def propose_filters(
     draft: Draft, columns: list[Column], price: Column
 ) -> tuple[pd.Series, list[Column], dict[str, list[str]]]:
-    """The rows that pass, the columns that say how a sale was made, and the values that mark business premises."""
+    """Adds filters to the draft for the rows that seem not to be market sales of dwellings.
+
+    It returns the rows that pass, the columns that say how a sale was made, and the values that mark business premises.
+    """
     passes, of_sale, business = _price_filter(draft, price), [], {}
     has_type = False
     for column in sorted(columns, key=lambda each: not each.says("type")):

@@ -10,7 +10,7 @@ _MIN_SHARED = 0.04  # of the rows; fewer that share a deed are left to the scree
 
 
 def find_sale_id(columns: list[Column], sales: pd.DataFrame) -> Column | None:
-    """`sales` has each row's file, date and price."""
+    """Returns the column that identifies a sale, if any. `sales` has each row's file, date and price."""
 
     def is_unique(column: Column, share: float) -> bool:
         repeats = sales[["file"]].assign(id=column.text).duplicated()
@@ -29,13 +29,13 @@ def find_sale_id(columns: list[Column], sales: pd.DataFrame) -> Column | None:
 
 
 def find_property_id(columns: list[Column], sales: pd.DataFrame) -> list[Column]:
-    """An id, else a place in the cadastre, else an address."""
+    """Returns the columns that identify a property: an id, else a place in the cadastre, else an address."""
 
     def called(kind: str) -> Column | None:
         return first(each for each in columns if is_just(each.name, kind) and each.levels > 1 and not is_size(each))
 
     def is_fine(parts: list[Column]) -> bool:
-        """A property is seldom sold more than a few times."""
+        """Returns whether these columns tell properties apart, given that one is seldom sold more than a few times."""
         days = sales["date"].groupby([each.text for each in parts], dropna=False).transform("nunique")
         return parts[-1].filled > 0 and days.median() <= 4 and all(each.filled > 0.5 for each in parts[:1])
 
@@ -61,11 +61,11 @@ def find_property_id(columns: list[Column], sales: pd.DataFrame) -> list[Column]
 
 
 def find_deeds(columns: list[Column], date: list[Column], price: Column, sales: pd.DataFrame) -> list[Column]:
-    """The columns that the rows of one deed share, if many deeds have several rows."""
+    """Returns the columns that the rows of one deed share, if many deeds have several rows."""
     days = sales["date"].rank(method="dense")
 
     def excess(parts: list[Column]) -> float:
-        """The share of rows that repeat another, beyond those that match one of the next day of sales."""
+        """Returns the share of rows that repeat another, less the share that match one of the next day of sales."""
         rest = [sales["price"], *(each.text.loc[sales.index].fillna("") for each in parts)]
         own, next_day = (pd.MultiIndex.from_arrays([days + shift, *rest]) for shift in (0, 1))
         return float(own.duplicated(keep=False).mean() - next_day.isin(own).mean())
@@ -87,5 +87,5 @@ def find_deeds(columns: list[Column], date: list[Column], price: Column, sales: 
 
 
 def _counts_rows(column: Column) -> bool:
-    """A row's number is not kept from one delivery to the next."""
+    """Returns whether the column only numbers the rows. Such a number is not kept from one delivery to the next."""
     return column.is_numeric and column.numbers.min() <= 1 and column.numbers.max() <= len(column.text)

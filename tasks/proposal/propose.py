@@ -32,7 +32,7 @@ def propose(folder: Path, patterns: list[str], contents: Mapping[str, bytes]) ->
 
 
 def _alike(draft: Draft, tables: dict[str, Table], contents: Mapping[str, bytes]) -> dict[str, Table]:
-    """Without the sheets of notes and the readmes."""
+    """Returns the tables without those sheets and archive members, such as notes, whose columns are not the sales'."""
     model = max(tables.values(), key=lambda table: table.cells.size).cells.columns
     alike = {name: table for name, table in tables.items() if name in contents or table.cells.columns.equals(model)}
     sheets = [table.sheet for table in alike.values() if table.sheet]
@@ -53,7 +53,7 @@ def _propose_layout(draft: Draft, tables: dict[str, Table]) -> None:
 
 
 class _Proposer:
-    """Gives out the columns: each can have one role."""
+    """Assigns the columns to roles, at most one role each, and writes the resulting settings into the draft."""
 
     def __init__(self, draft: Draft, columns: list[Column]) -> None:
         self.draft, self.columns, self.free = draft, columns, list(columns)
@@ -149,7 +149,10 @@ class _Proposer:
             self.draft.doubts.append("The projection of x and y. If they are not in metres, set crs to its EPSG code.")
 
     def _decimals(self, columns: list[Column]) -> None:
-        """A decimal comma is written down too: a later, smaller delivery might not show it."""
+        """Sets the decimal mark of the columns in which it is ambiguous or a comma.
+
+        A comma is set even where the cells show it, because a later, smaller delivery might not.
+        """
         stated = [each for each in columns if each.is_numeric and (len(each.decimals.fits) > 1 or each.mark == ",")]
         if stated:
             readings = (f"{each.decimals.example} is {each.numbers.loc[each.decimals.row]:.12g}" for each in stated)

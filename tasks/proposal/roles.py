@@ -18,7 +18,7 @@ def first(columns: Iterable[Column]) -> Column | None:
 
 
 def find_date(columns: list[Column]) -> list[Column]:
-    """One column, or those of the year and the month or quarter, and perhaps the day."""
+    """Returns the column of the sale's date, or those of its year and month or quarter, and perhaps its day."""
     plain = [each for each in columns if each.filled > 0.5]
     dates = [each for each in plain if each.is_date and not (each.dated[1] == YEAR and each.says("not of sale"))]
     dates = [each for each in dates if not each.says("year built")]
@@ -53,7 +53,7 @@ def find_price(columns: list[Column]) -> Column | None:
 
 
 def find_place(columns: list[Column]) -> tuple[Column, Column] | None:
-    """East and north."""
+    """Returns the columns of the east and north coordinates, if there are any."""
     spread = [each for each in columns if each.is_numeric and each.levels > 10 and each.filled > 0.2]
     x, y = (first(each for each in spread if re.search(axis, words_of(each.name))) for axis in (EAST, NORTH))
     if not (x and y):
@@ -68,7 +68,7 @@ def find_place(columns: list[Column]) -> tuple[Column, Column] | None:
 
 
 def find_area(columns: list[Column], rows: pd.Series) -> Column | None:
-    """The finest division with enough sales in each part."""
+    """Returns the column with the finest division into areas that has enough sales, preferring one of districts."""
 
     def parts(column: Column) -> int:
         counts = column.text.loc[rows].value_counts()
@@ -81,7 +81,7 @@ def find_area(columns: list[Column], rows: pd.Series) -> Column | None:
 
 
 def find_sizes(columns: list[Column], rows: pd.Series) -> tuple[Column | None, Column | None]:
-    """The floor area and the lot area."""
+    """Returns the columns of the floor area and the lot area, with None for one that is not found."""
 
     def known(column: Column) -> float:
         return float((column.numbers.loc[rows] > 0).mean())
@@ -93,7 +93,7 @@ def find_sizes(columns: list[Column], rows: pd.Series) -> tuple[Column | None, C
 
 
 def is_size(column: Column) -> bool:
-    """A column that is just called area may hold districts' numbers or square metres."""
+    """Returns whether the column holds a size. One just called area may hold districts' numbers or square metres."""
     if not column.is_numeric or column.says("id", "money", "share") or column.levels < 10:
         return False
     if words_of(column.name) == "area":

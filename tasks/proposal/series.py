@@ -13,7 +13,10 @@ _MIN_PERIODS, _MIN_SALES = 4, 20
 
 
 def propose_series(draft: Draft, sales: pd.DataFrame, precision: int, formula: str, roles: set[str]) -> None:
-    """`sales` has the date, and the property if that is known, of the rows that pass the filters."""
+    """Adds to the draft the series that the roles allow, each at a frequency that has enough sales.
+
+    `sales` has the date, and the property if that is known, of the rows that pass the filters.
+    """
     counts: dict[Frequency, np.ndarray] = {
         name: _counts(sales["date"], name) for name in _ENOUGH_SALES if PRECISIONS[name] >= precision
     }
@@ -58,7 +61,7 @@ def _repeat_frequency(sales: pd.DataFrame, precision: int) -> Frequency | None:
 
 
 def _counts(dates: pd.Series, frequency: Frequency) -> np.ndarray:
-    """Sales by period, without stray dates at either end."""
+    """Returns the number of sales in each period, without stray dates at either end."""
     periods = Calendar(frequency).period_of(to_days(dates))
     low, high = np.quantile(periods, [0.005, 0.995], method="nearest")
     return np.bincount(periods[(periods >= low) & (periods <= high)] - low)

@@ -87,7 +87,7 @@ _COMPILED = {kind: re.compile(rf"\b(?:{text.replace('~', '[a-z]*')})\b") for kin
 
 
 def words_of(name: str) -> str:
-    """SalePrice, sale_price and Bedroom2 come apart."""
+    """Returns a name as lower-case words, splitting names such as SalePrice, sale_price and Bedroom2."""
     return folded(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[a-z]{3})(?=[0-9])", " ", name))
 
 

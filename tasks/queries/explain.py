@@ -14,7 +14,7 @@ from .published import published_values
 
 
 def period_with_change(series: Series, label: str | None) -> int:
-    """Any period but the first, which has no change."""
+    """Returns the period with this label, by default the latest. The first is refused, as it has no change."""
     first, last = series.windows[0].first, series.windows[-1].last
     periods = {series.calendar.label(period): period for period in range(first + 1, last + 1)}
     label = (label or series.calendar.label(last)).upper()

@@ -8,7 +8,7 @@ from ..runtime.context import Run
 
 
 def published_values(run: Run, series: Series, area: str) -> pd.DataFrame:
-    """The rows of an area's property index, in order."""
+    """Returns the published rows of an area's property index, in date order."""
     values = run.ledger.values_of(series.name, series.edition.number)
     assert values is not None
     if area not in set(values["area"]):

@@ -26,7 +26,10 @@ _HOLDING_YEARS = 2
 def return_tables(
     run: Run, series: Series, area: str, cpi: Path | None, rents: Path | None, rental_yield: float | None
 ) -> Tables:
-    """From the final values. A return that rests on an imputed value stays out of the regressions."""
+    """Returns the tables of a series' returns and of their forecastability, from its final values.
+
+    A return that rests on an imputed value stays out of the regressions.
+    """
     if rents and not rental_yield:
         raise InputError("--rents gives only the movement of rents. Add --rental-yield, such as 0.04, for their level.")
     if not 0 <= (rental_yield or 0) < 1:
@@ -59,7 +62,7 @@ def models_errors(method: Method) -> bool:
 
 
 def diffusion_tables(calibration: CalibrationArtifacts) -> Tables:
-    """From the error process in a series' latest calibration."""
+    """Returns the impulse response and the simulated investors, from a `hwang-quigley` calibration's error process."""
     method, learnt = calibration.method, calibration.load_fits().calibration
     assert isinstance(method, HwangQuigley)
     if "models" not in learnt:

@@ -23,6 +23,8 @@ Setting = TypeVar("Setting")
 
 @dataclass
 class ColumnReader:
+    """Reads a column across all the files of a delivery, and records the conventions by which it was read."""
+
     tables: dict[str, Table]  # in the order of delivery
     sales: Sales
     holds_sales: bool = True
@@ -47,7 +49,10 @@ class ColumnReader:
 
     @classmethod
     def of_houses(cls, project: Project, path: Path, content: bytes, wanted: Mapping[str, str]) -> Self:
-        """A list of houses comes from elsewhere, so the settings settle only what its cells leave open."""
+        """Returns a reader for a list of houses.
+
+        Such a list comes from elsewhere, so the settings settle only what its cells leave open.
+        """
         sales = project.settings.sales
         tables = tables_of(project.folder, {str(path): content}, wanted, Layout(sales.encoding, crs=sales.crs))
         return cls(tables, sales, holds_sales=False)
@@ -61,7 +66,7 @@ class ColumnReader:
         return self._texts[names]
 
     def labels(self, name: str) -> pd.Series:
-        """The text of an id or a category."""
+        """Returns the text of an id or a category, and notes any values that look alike but count as different."""
         self.conventions.spellings(name, self.text(name))
         return self.text(name)
 
@@ -87,7 +92,7 @@ class ColumnReader:
         return self._numbers[name]
 
     def dates(self, *names: str) -> tuple[pd.Series, pd.Series]:
-        """The dates, and how many months each stands for."""
+        """Returns the dates, and how many months each stands for; 0 for a single day."""
         date_format, column = self.sales.date_format, ", ".join(names)
         texts = {file: self._text(table, names) for file, table in self.tables.items()}
         for file, text in texts.items():
@@ -126,7 +131,7 @@ def tables_of(
 
 
 def hyphenated(parts: list[pd.Series]) -> pd.Series:
-    """The parts of a date as one text, which is empty if any of them is."""
+    """Joins the parts of a date into one text, which is missing if any part is."""
     text, *others = parts
     for other in others:
         text = text.str.removesuffix(".0") + "-" + other.str.removesuffix(".0")

@@ -22,6 +22,8 @@ _ENCODING, _ORDER, _MARK, _UNIT = "encoding", "date order of ", "decimal mark of
 
 @dataclass
 class Conventions:
+    """Settles and records how a delivery is read: its code page, date orders, decimal marks and units."""
+
     used: dict[str, str] = field(default_factory=dict)  # topic → reading; the release records it
     inferred: list[str] = field(default_factory=list)  # the topics that no setting decided
     notices: list[str] = field(default_factory=list)
@@ -35,7 +37,10 @@ class Conventions:
         return cls(notes["used"], notes["inferred"], list(map(Notice, notes["notices"], notes["without_cells"])))
 
     def code_page(self, guesses: Mapping[str, tuple[str, str]], stated: str | None) -> None:
-        """`guesses` holds each file's code page, and a word as it reads."""
+        """Records the delivery's code page, and refuses files that seem to have different ones.
+
+        `guesses` holds each file's guessed code page, and a word as it reads in that code page.
+        """
         if stated:
             self.used[_ENCODING] = stated
         pages = {page: file for file, (page, _) in guesses.items()}
@@ -76,14 +81,20 @@ class Conventions:
             self._note(_UNIT + column, unit, None)
 
     def spellings(self, column: str, text: pd.Series) -> None:
-        """Merging them would be a guess: some codes do differ only in case or zeros."""
+        """Adds a notice if the column has values that look alike.
+
+        Merging them would be a guess: some codes do differ only in case or zeros.
+        """
         if alike := alike_spellings(text):
             opening = f"'{column}' has values that look alike and count as different, such as "
             notice = Notice.quoting(opening, "” and “".join(alike[:2]), ".")
             self.notices = list(dict.fromkeys([*self.notices, notice]))
 
     def compare(self, released: Mapping[str, str]) -> None:
-        """Holds what was inferred against how the last release read its files."""
+        """Compares what was inferred with how the last release read its files.
+
+        Another code page or date order raises InputError. Another decimal mark or unit gives a notice.
+        """
         for topic in self.inferred:
             before, now = released.get(topic, self.used[topic]), self.used[topic]
             change = f"The {topic} was '{before}' in the last release, and now seems to be '{now}'."
@@ -100,7 +111,7 @@ class Conventions:
         stated: str | None,
         setting: Callable[[str, str], str],
     ) -> dict[str, str]:
-        """The reading of each file in which it matters."""
+        """Returns the reading of a column in each file where it matters, or raises InputError if that is in doubt."""
         shown = {evidence.fits[0] for evidence in found.values() if len(evidence.fits) == 1}
         readings = {}
         for file, evidence in found.items():

@@ -15,7 +15,7 @@ _LONGEST_DAYS: dict[Frequency, int] = {"week": 7, "month": 31, "quarter": 92, "y
 
 
 def values_by_period(path: Path, setting: str, calendar: Calendar, periods: range) -> pd.Series:
-    """The file's mean over the days of each period; NaN unless it covers them all."""
+    """Returns the mean of the file's values over the days of each period; NaN unless the file covers them all."""
     cells, ragged = read_cells(path, setting, ["period", "value"])
     labels, text = as_text(cells["period"]), as_text(cells["value"])
     values = as_numbers(text)
@@ -34,7 +34,7 @@ def values_by_period(path: Path, setting: str, calendar: Calendar, periods: rang
 
 
 def _periods(labels: pd.Series, source: str) -> tuple[Calendar, np.ndarray]:
-    """Labels of one frequency; or dates, whose spacing gives the frequency."""
+    """Returns the calendar and the periods of labels of one frequency, or of dates, whose spacing gives it."""
     dates = as_dates(labels, None) if labels.str.match(r"\d{4}-\d\d-\d\d").all() else None
     if dates is not None and dates.notna().all():
         gap = np.diff(np.unique(to_days(dates))).min(initial=366)

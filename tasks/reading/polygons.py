@@ -28,7 +28,7 @@ def polygon_hashes(project: Project) -> dict[str, str]:
 
 
 def areas_of(project: Project, places: np.ndarray, projection: str | None, role: str = "area") -> pd.Series:
-    """Each place's polygon, missing outside all. On a border or an overlap it takes the first id in order."""
+    """Returns the id of each place's polygon, missing outside all. On a border or overlap, the first id wins."""
     import dask_geopandas
     import geopandas
 

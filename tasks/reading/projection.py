@@ -39,7 +39,7 @@ def is_in_degrees(crs: str) -> bool:
 
 
 def _is_in_use(crs: str, place: np.ndarray) -> bool:
-    """Whether the place lies where the coordinate system is meant for, give or take a few degrees."""
+    """Returns whether the place lies where the coordinate system is meant for, give or take a few degrees."""
     from pyproj import CRS
 
     longitude, latitude = _transformer(crs, "EPSG:4326").transform(*place)
@@ -50,7 +50,7 @@ def _is_in_use(crs: str, place: np.ndarray) -> bool:
 
 
 def local_projection(crs: str, places: np.ndarray, days: np.ndarray) -> str | None:
-    """The zone of the earliest sales, which stays the same as later ones are added."""
+    """Returns the UTM zone of the earliest sales, which stays the same as later sales are added."""
     degrees = np.column_stack(_transformer(crs, "EPSG:4326").transform(*places.T))
     is_real = (np.abs(degrees) <= [180, 90]).all(axis=1)
     if not is_real.any():
@@ -62,7 +62,7 @@ def local_projection(crs: str, places: np.ndarray, days: np.ndarray) -> str | No
 
 
 def to_metres(crs: str, projection: str | None, places: np.ndarray) -> np.ndarray:
-    """NaN where the coordinates are no place."""
+    """Returns the coordinates in metres in the projection, with NaN where they are no place."""
     if projection is None:
         return np.full(places.shape, np.nan)
     metres = np.column_stack(_transformer(crs, projection).transform(*places.T))

@@ -19,7 +19,7 @@ _ROUNDED_ID = r"(?:^|\x1f)[0-9][.,][0-9]{1,5}E\+[0-9]{2}(?:$|\x1f)"
 
 
 def wanted_columns(project: Project, roles: list[str], characteristics: ColumnUses) -> dict[str, str]:
-    """Each with the setting that names it."""
+    """Returns the columns to read for these roles and characteristics, each with the setting that names it."""
     by_role = project.settings.sales.columns.by_role()
     wanted = dict.fromkeys(sorted(characteristics.all), "a formula of characteristics")
     return wanted | {name: f"sales.columns.{role}" for role in roles for name in by_role.get(role, ())}
@@ -28,9 +28,10 @@ def wanted_columns(project: Project, roles: list[str], characteristics: ColumnUs
 def typed_table(
     project: Project, reader: ColumnReader, roles: list[str], characteristics: ColumnUses, projection: str | None
 ) -> pd.DataFrame:
-    """A row for each row of the files. Without a `projection`, the sales choose one.
+    """Returns a table with a row for each row of the files, and a typed column for each role and characteristic.
 
-    `attrs` names it, and gives the `precision` of the dates in months.
+    Without a `projection`, the sales choose one. The table's `attrs` name it, and give the `precision` of the dates in
+    months.
     """
     crs, precision = project.settings.sales.crs, DAY
     by_role = {role: names for role, names in project.settings.sales.columns.by_role().items() if role in roles}
@@ -77,7 +78,7 @@ def add_column(table: pd.DataFrame, column: str, text: pd.Series, parsed: pd.Ser
 
 
 def joined(parts: list[pd.Series]) -> pd.Series:
-    """An id from one column or several; empty only if all are."""
+    """Returns an id made from one column or several, which is missing only if all of them are."""
     first, *others = (part.fillna("") for part in parts)
     for other in others:
         first = first + "\x1f" + other

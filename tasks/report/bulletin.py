@@ -23,7 +23,7 @@ _SHOWN_ROWS = 15
 def write_bulletin(
     run: Run, result: RunResult, quality: Json, diagnostics: dict[str, Tables], geography: Geography | None
 ) -> None:
-    """It has every published series of the project; scores, diagnostics and grids only of those that ran."""
+    """Writes report.html, with every published series, and the scores, diagnostics and grids of those that ran."""
     names = [name for name in run.project.series if (result.indexes["series"] == name).any()]
     editions = {name: latest_edition(result.indexes, name) for name in names}
     markets = {name: with_changes(market_rows(rows)) for name, rows in editions.items()}
@@ -59,7 +59,10 @@ def write_bulletin(
 
 
 def _tables_with(diagnostics: dict[str, Tables], column: str) -> list[tuple[str, pd.DataFrame]]:
-    """A stratified series has such a table for each stratum, and none for the whole."""
+    """Returns the diagnostic tables that have this column, each with the name of its series.
+
+    A stratified series is left out: it has such a table for each stratum, and none for the whole.
+    """
     return [
         (name, table)
         for name, tables in diagnostics.items()

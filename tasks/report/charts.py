@@ -26,7 +26,7 @@ def middle_days(starts: Any, ends: Any) -> np.ndarray:
 
 
 def series_data(name: str, rows: pd.DataFrame) -> Json:
-    """All of a series' indexes, on one list of periods."""
+    """Returns the chart data of all of a series' indexes, on one list of periods."""
     periods = rows.drop_duplicates("period").sort_values("start")
     columns = {column: rows[column].to_numpy() for column in ("value", "lower", "upper", "sales")}
     flags, places = (

@@ -14,13 +14,15 @@ _MOST_CLASSES = 9
 
 @dataclass(frozen=True)
 class Scale:
+    """A scale divides a map's values into classes, each with a colour and a label."""
+
     breaks: np.ndarray  # between the classes; the outer two are open
     colours: list[str]
     style: str
 
     @classmethod
     def of(cls, values: np.ndarray, style: str) -> "Scale":
-        """Round steps over all but the most extreme values."""
+        """Returns a scale with round steps that covers all but the most extreme values."""
         known = values[np.isfinite(values)]
         low, high = np.quantile(known, [0.01, 0.99]) if len(known) else (0, 0)
         rough = max(high - low, 1e-3 * max(abs(high), 1)) / _MOST_CLASSES

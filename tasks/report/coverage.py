@@ -17,6 +17,8 @@ _MOST_PERIODS = 420
 
 @dataclass(frozen=True)
 class Coverage:
+    """Counts a delivery's rows, quarantined rows and missing values by period."""
+
     calendar: Calendar
     periods: range
     rows: np.ndarray  # by period, as are the next two
@@ -31,12 +33,15 @@ class Coverage:
         return line(name, self.calendar.middle(self.periods), values, map(self.calendar.label, self.periods))
 
     def share(self, counts: np.ndarray) -> np.ndarray:
-        """In per cent."""
+        """Returns the counts as a percentage of each period's rows."""
         return 100 * counts / np.where(self.rows > 0, self.rows, np.nan)
 
 
 def coverage_of(project: Project, checked: Checked) -> Coverage | None:
-    """By the shortest period of the project's series that a chart can show. None if no date is readable."""
+    """Returns the delivery's counts by period, or None if no date is readable.
+
+    The period is the shortest of the project's series, or a longer one if a chart could not show so many.
+    """
     rows = checked.rows
     days = to_days(rows["date"])
     is_dated = rows["date"].notna().to_numpy() & (days <= to_day(dt.date.today()))

@@ -26,7 +26,7 @@ _LISTED_ROWS = 100
 
 
 def write_data_quality(run: Run, inspection: Inspection) -> Json:
-    """Also returns what the part shows."""
+    """Writes data_quality.html and the Data Docs, and returns the page's content for the main report to show too."""
     settings, checked, error = run.project.settings.report, inspection.checked, inspection.error
     # Other errors may quote a cell.
     why = str(error) if isinstance(error, GateError) or settings.sale_rows else "The run's own message names the cause."
@@ -101,7 +101,7 @@ def _sale_rows(checked: Checked, accounts: dict[str, Account]) -> dict[str, pd.D
 
 
 def _write_data_docs(run: Run, checked: Checked) -> None:
-    """Cached, since a run with nothing new need not import Great Expectations."""
+    """Writes the Data Docs. They are cached, so that a run with nothing new need not import Great Expectations."""
     inputs = checked.checks, checked.results["column"].tolist(), checked.results["failed"].tolist(), len(checked.rows)
     body = run.store.table(DATA_DOCS, inputs, lambda: pd.DataFrame({"html": [data_docs("sales", *inputs)]}))
     write_page(run.project.output / "data_docs" / "index.html", "data_docs.html", body=body["html"].iloc[0])

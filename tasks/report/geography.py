@@ -16,12 +16,16 @@ _SIDE, _MARGIN = 1000, 12  # in the map's own units
 
 @dataclass(frozen=True)
 class Outline:
+    """Holds an area's border as an SVG path, and a place for its label."""
+
     path: str
     label: tuple[float, float]  # a place inside it
 
 
 @dataclass(frozen=True)
 class Geography:
+    """Holds what all maps share: their extent, their scale and the areas' outlines."""
+
     corner: np.ndarray  # the north-west one, in metres
     zoom: float  # units to a metre
     width: int
@@ -41,7 +45,7 @@ class Geography:
 
 
 def geography_of(project: Project, checked: Checked) -> Geography | None:
-    """None without coordinates."""
+    """Returns the extent and outlines for the maps, or None if the sales have no coordinates or too few for a grid."""
     if "x" not in checked.rows:
         return None
     import shapely

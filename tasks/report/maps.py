@@ -18,6 +18,8 @@ _MOST_LAND_MAPS, _RANKED_AREAS = 8, 6
 
 @dataclass(frozen=True)
 class GridMap:
+    """Holds a map of one series' values on square cells, as an SVG path for each class of its scale."""
+
     series: str
     period: str
     scale: Scale
@@ -31,7 +33,7 @@ class GridMap:
 
 
 def area_growth(name: str, rows: pd.DataFrame) -> Json | None:
-    """The latest values of a series' areas, and the colours of their growth. None if it has no areas."""
+    """Returns the latest values of a series' areas and the colours of their growth, or None if it has no areas."""
     rows = with_changes(rows.loc[rows["component"] == "property"])
     if (rows["area"] == WHOLE_MARKET).all():
         return None
@@ -75,7 +77,7 @@ def location_map(name: str, grid: pd.DataFrame, geography: Geography) -> Json:
 
 
 def land_maps(name: str, grids: pd.DataFrame, geography: Geography) -> Iterator[GridMap]:
-    """Of the last period in each of the latest years, newest first and on one scale."""
+    """Yields a map of land prices for the last period of each of the latest years, newest first and on one scale."""
     periods = grids["period"].drop_duplicates()
     shown = periods.groupby(periods.str[:4]).max().tolist()[::-1][:_MOST_LAND_MAPS]
     scale = Scale.of(grids.loc[grids["period"].isin(shown), "land_price"].to_numpy(), ",.0f")

@@ -34,7 +34,7 @@ def long_date(day: Any) -> str:
 
 
 def _cell(value: object) -> str:
-    """Of a table whose columns are not known beforehand."""
+    """Formats a value for a table whose columns are not known beforehand."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, pd.Timestamp):

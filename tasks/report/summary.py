@@ -14,6 +14,8 @@ from ..release.account import RowCounts
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RunResult:
+    """Holds what a run returns: the published indexes, the scores, the row counts and the notices."""
+
     indexes: pd.DataFrame  # everything published so far
     quality: pd.DataFrame  # of the series that ran
     rows: dict[str, RowCounts]
@@ -25,16 +27,16 @@ class RunResult:
     output: Path
 
     def headline(self, series: str) -> pd.DataFrame:
-        """The whole market's property index, in the series' latest edition."""
+        """Returns the whole market's property index, in the series' latest edition."""
         return market_rows(latest_edition(self.indexes, series))
 
     def latest(self) -> pd.DataFrame:
-        """Each series' last final value and its last provisional one, with changes on the period and the year."""
+        """Returns each series' last final and last provisional value, with changes on the period and the year."""
         tables = [with_changes(self.headline(name)).groupby("status").tail(1) for name in self.rows]
         return pd.concat(tables, ignore_index=True)
 
 
 def with_changes(rows: pd.DataFrame) -> pd.DataFrame:
-    """Of one edition's indexes, each in the order of its periods."""
+    """Adds the changes on the period and the year to one edition's indexes, which must each be in date order."""
     values, per_year = rows.groupby(["area", "component"])["value"], calendar_of(rows["period"].iloc[0]).per_year
     return rows.assign(on_period=values.pct_change(), on_year=values.pct_change(per_year))

@@ -20,6 +20,7 @@ from .tables import write_tables
 def report(
     run: Run, result: RunResult, comparisons: Tables, inspection: Inspection, diagnostics: dict[str, Tables]
 ) -> None:
+    """Writes a run's tables, manifest, diagnostics and HTML pages to output/."""
     folder, accounts, checked = run.project.output, inspection.accounts, inspection.checked
     assert checked
     dated = {name: result.indexes[name].dt.date for name in ("start", "end", "released")}

@@ -28,12 +28,14 @@ _RETRIES: dict[str, Any] = {
 
 
 class Run:
+    """A run holds what its stages share: the project, its ledger, its cache and the workers."""
+
     def __init__(self, project: Project, ledger: Ledger, workers: Workers) -> None:
         self.project, self.ledger, self.workers = project, ledger, workers
         self.store = store_of(project)
 
     def aside(self, purpose: str) -> "Run":
-        """For estimates that are not to be published."""
+        """Returns a copy of the run for a side calculation, whose results are not to be published."""
         run = copy(self)
         run.store = self.store.aside(purpose)
         return run
@@ -60,10 +62,10 @@ def as_subflow(name: str, work: Callable[[], None]) -> None:
 
 
 def stage(name: str, retried: bool = True) -> Callable[[Callable[Parameters, Result]], Callable[Parameters, Result]]:
-    """A Prefect task, named after the series if the argument after the run is one.
+    """Returns a decorator that makes a function a Prefect task, named after the series if it is given one.
 
-    Prefect sees neither arguments nor results: they hold sales, and the store does the caching. A stage is
-    `retried` after a fault of the machine that may pass, and never after bad data.
+    The series is the argument after the run. Prefect sees neither arguments nor results: they hold sales, and the store
+    does the caching. A stage is `retried` after a fault of the machine that may pass, and never after bad data.
     """
 
     def decorate(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:

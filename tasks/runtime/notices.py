@@ -4,7 +4,7 @@ from typing import Self
 
 
 class Notice(str):
-    """A notice that quotes a cell of the sales. Pages and the Prefect UI show its wording without the cell."""
+    """A notice is a message that may quote a cell of the sales. Pages and the Prefect UI show it without the cell."""
 
     without_cells: str
 

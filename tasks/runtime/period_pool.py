@@ -15,7 +15,10 @@ def content_of(sample: Sample) -> str:
 
 @contextmanager
 def period_pool(store: Store, stage: Stage, inputs: Sequence[Any]) -> Iterator[Callable[[str, Callable[[], Any]], Any]]:
-    """Gives a function from a key and a way to compute its result, to that result. New ones are stored at the end."""
+    """Yields a function `recall(key, compute)`, which returns the cached result for a key or else computes it.
+
+    New results are stored when the block ends.
+    """
     known: dict[str, Any] = {}
     for artifact in store.pool(stage, inputs):
         known |= table_to_model(artifact.read())

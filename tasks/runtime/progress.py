@@ -15,7 +15,7 @@ def announce(activity: str, done: int = 0, total: int = 0) -> None:
 
 @contextmanager
 def step(label: str, done: int, total: int) -> Iterator[None]:
-    """One of many steps: what is announced within it is shown under its label, and with the count of the steps."""
+    """Marks one of many steps, so that progress within it is shown under its label and with the count of the steps."""
     outer = listener.get()
     token = listener.set(outer and (lambda activity, *_: outer(f"{label}: {activity}", done, total)))
     try:

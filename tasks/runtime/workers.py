@@ -29,13 +29,18 @@ _LOCAL_SETTINGS = {
 
 
 class Workers(ExitStack):
+    """Runs calls on a Dask cluster, which it starts or connects to only when there is work for it."""
+
     def __init__(self, scheduler: str | None = None) -> None:
         super().__init__()
         self.scheduler = scheduler
         self.client: Any = None
 
     def map(self, function: Callable[..., Result], calls: Sequence[tuple[Any, ...]], sales: int) -> Iterator[Result]:
-        """The results in order. Work on few `sales` runs here, since starting a cluster would take longer."""
+        """Yields the results of the calls, in order.
+
+        Unless a scheduler is named, work on few `sales` runs in this process: starting a cluster would take longer.
+        """
         if (len(calls) <= 1 or sales < _WORTH_A_CLUSTER) and not self.scheduler:
             yield from (function(*arguments) for arguments in calls)
             return
@@ -50,7 +55,7 @@ class Workers(ExitStack):
             yield result
 
     def _submit(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-        """None if the worker that should have taken the arguments has gone."""
+        """Sends a call and returns its future, or None if the worker that should have taken its arguments has gone."""
         try:
             # Scattered, they travel as data and stay out of the task graph.
             [scattered] = self.client.scatter([arguments], hash=False, direct=False, timeout=_WORKER_SECONDS)
@@ -61,7 +66,7 @@ class Workers(ExitStack):
         return self.client.submit(call_on_one_thread, function, scattered, pure=False)
 
     def _result(self, future: Any, function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
-        """Scattered data die with their worker, so a call that is lost is sent again."""
+        """Returns a call's result. Scattered data die with their worker, so a call that is lost is sent again."""
         from distributed import KilledWorker
 
         for _ in range(_ATTEMPTS):

@@ -17,7 +17,10 @@ SET_ASIDE = "set_aside"  # the reason, or ''
 
 
 def apply_rules(table: pd.DataFrame, reader: ColumnReader) -> None:
-    """Deliveries first, so that filters and deeds see each sale's latest version."""
+    """Adds the column that says why each row is set aside, if it is.
+
+    Overlaps between files come first, so that filters and deeds see each sale's latest version.
+    """
     sales = reader.sales
     for name, rule in sales.filters.items():
         if rule.has_limits:

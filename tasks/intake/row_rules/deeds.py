@@ -14,7 +14,7 @@ from .sources import as_read, columns_from
 def merge_deeds(
     table: pd.DataFrame, reader: ColumnReader, deeds: Deeds, is_current: pd.Series, counts: pd.Series
 ) -> pd.Series:
-    """Gives one row of each deed its sums, and the others a reason.
+    """Puts each deed's sums into one of its rows, and returns why each row is set aside, or ''.
 
     `is_current` marks the rows that no later file replaces, and `counts` those of them that pass the filters.
     """

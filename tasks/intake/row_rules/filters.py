@@ -9,7 +9,7 @@ from ...runtime.notices import Notice
 
 
 def filter_reasons(name: str, rule: Filter, text: pd.Series, numbers: pd.Series | None) -> pd.Series:
-    """An empty cell is within any limits."""
+    """Returns why each row fails one column's filter, or '' if it passes. An empty cell is within any limits."""
     failures = {f"{name} is one to drop": is_among(text, rule.drop)}
     if rule.keep:
         failures[f"{name} is not one to keep"] = ~is_among(text, rule.keep)
@@ -24,7 +24,7 @@ def filter_reasons(name: str, rule: Filter, text: pd.Series, numbers: pd.Series 
 
 
 def unmatched_values(name: str, rule: Filter, text: pd.Series) -> list[str]:
-    """A misspelt value would filter nothing, or too much."""
+    """Returns a notice for each filter value that no row has: a misspelt one would filter nothing, or too much."""
     present = text.dropna().drop_duplicates().sort_values()
     faults = {value: f"sales.filters: no row has '{value}' in '{name}'." for value in (*rule.keep, *rule.drop)}
     return [

@@ -41,7 +41,10 @@ def _by_id(rows: pd.DataFrame, delivery: pd.Series, is_marker: pd.Series, files:
 
 
 def _check_ids_are_kept(old: pd.DataFrame, current: pd.DataFrame) -> None:
-    """Ids that start afresh in each file would have every delivery wipe out the one before."""
+    """Raises InputError if the sale ids seem to start afresh in each file.
+
+    With such ids, every delivery would wipe out the one before.
+    """
     pairs = old.merge(current.drop_duplicates("sale_id"), on="sale_id", suffixes=("", "_new"))
     is_other = (pairs["date"] != pairs["date_new"]) & (pairs["price"] != pairs["price_new"])
     for files, differs in is_other.groupby([pairs["file"], pairs["file_new"]]):
@@ -53,7 +56,7 @@ def _check_ids_are_kept(old: pd.DataFrame, current: pd.DataFrame) -> None:
 
 
 def _repeats(rows: pd.DataFrame, delivery: np.ndarray) -> pd.Index:
-    """Rows that an earlier file holds too. Alike rows within one file are different sales."""
+    """Returns the labels of the rows that an earlier file holds too. Alike rows within one file are different sales."""
     content = rows.drop(columns=["file", "row", "date"])
     days, hashes = np.unique(to_days(rows["date"]), return_inverse=True)[1], hash_rows(content)
     copy = pd.Series(hashes).groupby([delivery, days, hashes]).cumcount().to_numpy()

@@ -17,6 +17,6 @@ def columns_from(table: pd.DataFrame, reader: ColumnReader, name: str) -> list[s
 
 
 def as_read(table: pd.DataFrame, reader: ColumnReader, name: str) -> pd.Series:
-    """As text in which a date or a number is the same however it was written."""
+    """Returns a column as text in which a date or a number is the same however it was written."""
     typed = columns_from(table, reader, name)
     return (table[typed[0]].astype("str") if typed else reader.text(name)).loc[table.index]

@@ -36,7 +36,11 @@ _FILLER = re.compile(r"de|of|st|nd|rd|th|er|e|r|o|mm?|(mon|tues?|wed(nes)?|thu(r
 
 @lru_cache(maxsize=100_000)  # a column is read in each order, and again in the one that fits
 def read_date(text: str, order: str, digits: int) -> Dated | None:
-    """`order` settles what the text leaves open. A bare number is a date if it has the column's usual `digits`."""
+    """Returns the first day and the precision of a written date, or None if the text is no date.
+
+    `order` settles what the text leaves open. A bare year, month or Excel serial counts only if it has the column's
+    usual `digits`.
+    """
     parts = [part for part in re.findall(r"[0-9]+|[^\W\d]+", folded(text)) if not _FILLER.fullmatch(part)]
     numbers = [part for part in parts if part.isdecimal()]
     words = [part for part in parts if not part.isdecimal()]
@@ -104,6 +108,6 @@ def _dated(year: str, month: str, day: str, precision: int = DAY) -> Dated | Non
 
 @cache
 def _month_called(word: str) -> int:
-    """0 unless the word begins the name of just one month."""
+    """Returns the number of the one month whose name begins with the word, of three letters or more; else 0."""
     months = [month for month, names in enumerate(_MONTH_NAMES, 1) if any(name.startswith(word) for name in names)]
     return months[0] if len(months) == 1 and len(word) >= 3 else 0

@@ -30,12 +30,15 @@ _MIN_DECISIVE = 0.05  # three dates in five fit one order only; far fewer may be
 
 
 def as_dates(text: pd.Series, date_format: str | None, order: str | None = None) -> pd.Series:
-    """A month, quarter or year gives its first day. Without a format or an order, 01/02/2016 is no date."""
+    """Returns the cells as dates, with a month, quarter or year dated on its first day.
+
+    Without a format or an order, 01/02/2016 is no date.
+    """
     return dates_and_precision(text, date_format, order)[0]
 
 
 def dates_and_precision(text: pd.Series, date_format: str | None, order: str | None = None) -> tuple[pd.Series, int]:
-    """The precision is that of most cells, in months. A vaguer cell is no date."""
+    """Returns the cells as dates, and the precision that most have, in months. A vaguer cell is no date."""
     read = _read(_without_time(text), order_of(date_format) or order or "", date_format)
     if date_format and "%q" not in date_format:
         stated = _as_stated(text, date_format)
@@ -71,7 +74,10 @@ def order_evidence(text: pd.Series) -> Evidence:
 
 
 def check_one_order(file: str, column: str, text: pd.Series) -> None:
-    """Where a column mixes the orders, the dates that fit both cannot be trusted, whatever the settings say."""
+    """Raises InputError if a column mixes day-first and month-first dates.
+
+    The dates that fit both orders could not be trusted then, whatever the settings say.
+    """
     days = _without_time(text).dropna()
     written = days.loc[days.str.fullmatch(r"[0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{2,4}")]
     if len(written) < _SEVERAL:
@@ -99,7 +105,7 @@ def order_of(date_format: str | None) -> str | None:
 
 
 def format_for(order: str, example: str) -> str:
-    """The setting that reads cells like this one in this order."""
+    """Returns the `date_format` that reads cells like the example in this order."""
     day = _without_time(pd.Series([example], dtype="str")).iloc[0]
     separator = next(iter(re.findall(r"[-/. ]", day)), "")
     year = "%Y" if re.search("[0-9]{4}", day) else "%y"
@@ -129,7 +135,7 @@ def _read(days: pd.Series, order: str, date_format: str | None = None) -> pd.Dat
 
 
 def _usual_digits(days: pd.Series, date_format: str | None) -> int:
-    """How long a bare number must be to count as a year, a serial or a month; 0 if the column has no such habit."""
+    """Returns how many digits a bare number needs to count as a year, a serial or a month in this column, or 0."""
     if date_format and re.fullmatch(r"(%[a-zA-Z])+", date_format):
         return 0
     for digits, pattern in ((4, "[0-9]{4}"), (5, "[0-9]{5}"), (6, "(19|20)[0-9]{2}(0[1-9]|1[0-2])")):
@@ -156,7 +162,10 @@ def _precision_of(date_format: str) -> int:
 
 
 def apparent_precision(dates: pd.Series) -> int:
-    """Dates that all fall on one day of each month, quarter or year stand for the whole of it."""
+    """Returns the precision, in months, that the dates' pattern implies.
+
+    Dates that all fall on one day of each month, quarter or year stand for the whole of it.
+    """
     distinct = pd.DatetimeIndex(dates.dropna().unique())
     for precision in (YEAR, QUARTER, MONTH):
         periods = (12 * distinct.year + distinct.month - 1) // precision

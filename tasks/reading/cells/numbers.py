@@ -30,7 +30,10 @@ _FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋−–’
 
 @once_each
 def as_numbers(text: pd.Series, mark: str | None = None) -> pd.Series:
-    """With the decimal `mark`, units and thousands separators are read too; without, only plain numbers."""
+    """Returns the text as numbers, with NaN where it is none.
+
+    With the decimal `mark`, units and thousands separators are read too; without it, only plain numbers are.
+    """
     is_plain = text.str.fullmatch(_PLAIN)
     if mark == "," or (mark and is_plain.sum() < text.count()):
         text = _bare(text)
@@ -43,7 +46,7 @@ def as_numbers(text: pd.Series, mark: str | None = None) -> pd.Series:
 
 
 def cell_numbers(cells: pd.Series, mark: str) -> pd.Series:
-    """The mark applies to text only, not to what a workbook or a Parquet file stores as a number."""
+    """Returns the cells as numbers. The mark applies only to text, not to what a file stores as a number."""
     text, is_typed = as_text(cells), _is_typed(cells)
     if is_typed.all():
         return as_numbers(text)
@@ -67,7 +70,7 @@ def decimal_evidence(cells: pd.Series, has_thousands: bool = True) -> Evidence:
 
 
 def usual_unit(text: pd.Series) -> tuple[str, pd.Series]:
-    """The column's currency or unit, or '', and the cells that have another."""
+    """Returns the column's usual currency or unit, or '', and a mask of the cells that have another."""
     marked = text.loc[text.str.contains(r"[^-+0-9., ]")]
     units = _units(marked).dropna() if len(marked) else marked
     usual = str(min(units.mode(), default=""))
@@ -76,7 +79,7 @@ def usual_unit(text: pd.Series) -> tuple[str, pd.Series]:
 
 @once_each
 def _marks_shown(text: pd.Series, has_thousands: bool) -> pd.DataFrame:
-    """For each mark, the cells that can be read only with it; and those that can be read with `either`."""
+    """Marks the cells that can be read only with each decimal mark, and those that can be read with `either`."""
     bare = _bare(text)
     fits = {mark: bare.str.fullmatch(_pattern(mark)) for mark in MARKS}
     is_either = bare.str.fullmatch(_EITHER)
@@ -114,7 +117,7 @@ def _pattern(mark: str) -> str:
 
 
 def _bare(text: pd.Series) -> pd.Series:
-    """Without the unit, and with the sign in front."""
+    """Returns the written numbers without their units, and with any sign in front."""
     is_dressed = text.str.contains(r"[^-0-9.,]|-$")
     if not is_dressed.any():
         return text

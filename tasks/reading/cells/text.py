@@ -24,7 +24,10 @@ Cells = TypeVar("Cells", pd.Series, pd.DataFrame)
 
 @dataclass(frozen=True)
 class Evidence:
-    """The readings that fit a column. None: all give the same result. Several: the column is ambiguous."""
+    """Holds the readings, such as date orders or decimal marks, that fit a column's cells.
+
+    If `fits` is empty, all readings give the same result. If it has several, the column is ambiguous.
+    """
 
     fits: tuple[str, ...] = ()
     row: int = 0  # of a cell that shows it
@@ -38,7 +41,7 @@ class Evidence:
 def once_each(
     convert: Callable[Concatenate[pd.Series, Options], Cells],
 ) -> Callable[Concatenate[pd.Series, Options], Cells]:
-    """Converts each distinct text once. Most columns have few."""
+    """Makes a conversion of text handle each distinct text only once, since most columns have few."""
 
     @wraps(convert)
     def converted(text: pd.Series, *arguments: Options.args, **options: Options.kwargs) -> Cells:
@@ -58,7 +61,7 @@ def as_text(cells: pd.Series) -> pd.Series:
 
 
 def _is_plain_ascii(text: pd.Series) -> bool:
-    """Much faster than a regular expression, and true of most columns."""
+    """Returns whether all cells are printable ASCII, as in most columns. This is much faster than a regex."""
     cells: Any = pa.array(text.dropna(), pa.large_string())
     return pc.call_function("ascii_is_printable", [cells]).to_numpy(zero_copy_only=False).all()
 
@@ -77,7 +80,7 @@ def _tidied(text: pd.Series) -> pd.Series:
 
 
 def folded(text: str) -> str:
-    """The words of a name, without case, accents or punctuation."""
+    """Returns the words of a name, without case, accents or punctuation."""
     if not text.isascii():
         letters = unicodedata.normalize("NFKD", text).casefold().translate(_PLAIN_LETTERS)
         text = "".join(each for each in letters if not unicodedata.combining(each))
@@ -86,17 +89,17 @@ def folded(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
-    """The same for all spellings of a column's name, but not for prices in two currencies."""
+    """Returns a key that is the same for all spellings of a column's name, but not for prices in two currencies."""
     return folded(name).replace(" ", "") + "".join(re.findall("[€£$¥%]", name)) or name
 
 
 def is_among(text: pd.Series, values: Iterable[str]) -> pd.Series:
-    """Case and idle zeros don't matter, and "" stands for an empty cell."""
+    """Marks the cells that hold one of the values. Case and padding zeros don't matter, and "" is an empty cell."""
     return _comparable(text).isin(_comparable(as_text(pd.Series(list(values), dtype="str"))))
 
 
 def alike_spellings(text: pd.Series) -> list[str]:
-    """The first values that differ only in case, idle zeros, the width of their letters or a final stop."""
+    """Returns one set of values that differ only in case, padding zeros, the width of letters or a final stop."""
     distinct = text.dropna().drop_duplicates()
     keys = _simplified((distinct if _is_plain_ascii(distinct) else distinct.str.normalize("NFKC")).str.rstrip("."))
     shared = keys.loc[keys.duplicated()]

@@ -20,7 +20,10 @@ __all__ = ["Content", "Layout", "Table", "read_cells", "read_tables"]
 
 
 def read_tables(path: Path, content: Content, wanted: Mapping[str, str] | None, layout: Layout) -> list[Table]:
-    """A table for each sheet or member. `wanted` maps columns to the settings that name them; None is all."""
+    """Returns a table for each sheet or member of the file that has the wanted columns.
+
+    `wanted` maps the columns to the settings that name them; None asks for all columns.
+    """
     tables, unrelated = [], {}
     members = unpacked(path, Source.of(content))
     for member, data in members.items():
@@ -38,7 +41,7 @@ def read_tables(path: Path, content: Content, wanted: Mapping[str, str] | None, 
 
 
 def read_cells(path: Path, setting: str, columns: Iterable[str]) -> tuple[pd.DataFrame, pd.Series]:
-    """The cells, indexed by source row, and the text of the rows that don't fit the header."""
+    """Returns a file's cells, indexed by source row, and the text of the rows that don't fit the header."""
     tables = read_tables(path, read_bytes(path, setting), dict.fromkeys(columns, setting), Layout())
     return pd.concat(table.cells for table in tables), pd.concat(table.ragged for table in tables)
 

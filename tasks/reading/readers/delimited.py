@@ -33,7 +33,7 @@ class _OpenQuote(InputError):
 
 @dataclass(frozen=True)
 class _Format:
-    """What the head of a file says about all its rows."""
+    """Holds what the head of a file says about all its rows."""
 
     delimiter: str
     columns: tuple[int, ...]  # the places of those wanted
@@ -42,7 +42,7 @@ class _Format:
     title: list[str] | None
 
     def table(self, records: Iterable[Record]) -> pd.DataFrame:
-        """Each row's line, its text if it doesn't fit the header, and its wanted cells, named by number."""
+        """Returns each row's line, its text if it doesn't fit the header, and its wanted cells, named by number."""
         pick, named = itemgetter(*self.columns) if self.columns else lambda _: (), min(self.widths)
         picked, lines, ragged = [], [], {}
         for line, cells in records:
@@ -88,7 +88,10 @@ def read_delimited(path: Path, source: Source, wanted: Mapping[str, str] | None,
 
 
 def _partitions(path: Path, stream: TextIO, line: int, form: _Format, recall: Recall) -> Iterator[pd.DataFrame]:
-    """Counted from the start, so that rows added at the end leave the earlier partitions as they were."""
+    """Yields the rest of the file as tables, a partition at a time.
+
+    Partitions are counted from the start, so that rows added at the end leave the earlier ones as they were.
+    """
 
     def parsed(text: str, first: int) -> pd.DataFrame:
         return form.table(_records(path, io.StringIO(text, newline=""), form.delimiter, True, first))
@@ -107,7 +110,7 @@ def _partitions(path: Path, stream: TextIO, line: int, form: _Format, recall: Re
 
 
 def _rest_of_cell(stream: TextIO) -> str:
-    """The lines up to one that may close an open quote, or until the cell is too long anyway."""
+    """Reads on up to a line that may close an open quote, or until the cell is too long anyway."""
     lines, length = [], 0
     while length <= MAX_CELL_LENGTH and (line := stream.readline()):
         lines.append(line)
@@ -135,12 +138,12 @@ def _records(path: Path, lines: Iterable[str], delimiter: str, strict: bool, fir
 
 
 def _holds_rows(cells: list[str], delimiter: str, line_ends: int) -> bool:
-    """Two stray quotes in one column turn all the rows between them into one cell."""
+    """Returns whether a cell holds whole rows, as when two stray quotes in a column enclose the rows between."""
     return len(cells) > 3 and any(cell.count(delimiter) == line_ends * (len(cells) - 1) for cell in cells)
 
 
 def _fit(records: Iterator[Record], wanted: Mapping[str, str] | None, layout: Layout) -> tuple[int, ...]:
-    """How well a delimiter splits the first rows: into the wanted names, evenly, and under a header."""
+    """Scores how well a delimiter splits the first rows: into the wanted names, to `sales.header`, and evenly."""
     rows = []
     with suppress(InputError):
         rows.extend(cells[:10_000] for _, cells in islice(records, HEAD_ROWS))
@@ -151,7 +154,7 @@ def _fit(records: Iterator[Record], wanted: Mapping[str, str] | None, layout: La
 
 
 def _widths(path: Path, header: Header, usual: int) -> set[int]:
-    """The header's width, and the usual one if only empty cells at the end make the difference."""
+    """Returns the widths that a row may have: the header's, and the usual one if that lacks no named column."""
     width = len(header.names)
     if not header.is_in_file and usual not in (0, width, width + 1):
         raise wrong_header(path, header, usual)
@@ -159,7 +162,10 @@ def _widths(path: Path, header: Header, usual: int) -> set[int]:
 
 
 def _with_header_apart(head: list[Record]) -> list[Record]:
-    """Some exports lack the line end after the header, so that its last name runs on into a quoted cell."""
+    """Returns the first records with the header split from the first row, if the two ran together.
+
+    Some exports lack the line end after the header, so that its last name runs on into a quoted cell.
+    """
     width = usual_width([cells for _, cells in head])
     for place, (line, cells) in enumerate(head):
         if len(cells) == width > 1:

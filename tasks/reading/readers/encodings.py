@@ -22,7 +22,7 @@ _WORD_BYTES = bytes(byte if byte >= 0x40 and byte != ord("|") else ord(" ") for 
 
 
 def encoding_of(path: Path, source: Source, stated: str | None) -> tuple[str, str | None]:
-    """The encoding and, if it is a guess, a word as it reads."""
+    """Returns a file's encoding and, if that is a guess, a word as it reads in it."""
     start = source.read(2000)
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
@@ -41,7 +41,7 @@ def encoding_of(path: Path, source: Source, stated: str | None) -> tuple[str, st
 
 
 def _foreign_words(source: Source) -> list[bytes]:
-    """Distinct and sorted, so that the order of the rows cannot sway a guess."""
+    """Returns the words that are not ASCII, distinct and sorted so that the order of the rows cannot sway a guess."""
     words: set[bytes] = set()
     with source.open() as stream:
         while lines := stream.readlines(BLOCK):
@@ -70,7 +70,7 @@ def _checked(path: Path, source: Source, encoding: str, mend: str) -> str:
 
 
 def _fault(source: Source, encoding: str) -> int | None:
-    """The position of the first byte that is not text."""
+    """Returns the position of the first byte that is not text in this encoding, or None."""
     decoder, read = codecs.getincrementaldecoder(encoding)(), 0
     try:
         for block in source.blocks():

@@ -17,13 +17,15 @@ Rows = Sequence[Sequence[str]]
 
 @dataclass(frozen=True)
 class Header:
+    """Holds the names of a file's columns, and where its data start."""
+
     names: list[str]
     start: int  # how many rows come before the data
     is_in_file: bool = True
 
 
 def find_header(path: Path, rows: Rows, wanted: Mapping[str, str] | None, given: Sequence[str]) -> Header:
-    """The row that has the wanted names; else the names given; else the row that looks most like names."""
+    """Returns the header: the row with the wanted names, else the names given, else the row most like names."""
     if not any(map(filled, rows)):
         raise NoSuchColumns(f"{path} is empty: it has no header and no rows.")
     counts = [matches(row, wanted or ()) for row in rows]
@@ -54,7 +56,7 @@ def matches(row: Sequence[str], wanted: Mapping[str, str] | Sequence[str]) -> in
 
 
 def positions(path: Path, names: Sequence[str], wanted: Mapping[str, str] | None) -> dict[str, int]:
-    """Where each wanted column is. With None, all that have a name of their own."""
+    """Returns the position of each wanted column; with None, of every column that has a name of its own."""
     if wanted is None:
         counts = Counter(names)
         return {name: place for place, name in enumerate(names) if name.strip() and counts[name] == 1}

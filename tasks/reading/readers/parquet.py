@@ -68,7 +68,7 @@ def _geometry_columns(path: Path, schema: Any) -> list[str]:
 
 
 def _centres(path: Path, content: Source, column: str, crs: str) -> tuple[np.ndarray, np.ndarray]:
-    """Each point, or the centre of each parcel, in the project's coordinate system."""
+    """Returns the x and y of each point, or of each parcel's centre, in the project's coordinate system."""
     import geopandas
     import shapely
 

@@ -16,6 +16,8 @@ BLOCK = 1 << 20
 
 @dataclass(frozen=True)
 class Source:
+    """A source gives a file's bytes as a stream, as often as it is opened."""
+
     open: Callable[[], BinaryIO]
     size: int
 
@@ -36,7 +38,7 @@ Content = bytes | Source
 
 
 def hashed_file(path: Path, setting: str) -> tuple[Source, str]:
-    """The file and its sha256. Reading the source gives the bytes that were hashed, or fails."""
+    """Returns the file as a source, and its SHA-256. Reading the source gives the bytes that were hashed, or fails."""
     whole, digests, size = hashlib.sha256(), [], 0
     with _opened(path, setting) as file:
         while block := file.read(BLOCK):
@@ -59,7 +61,7 @@ def _opened(path: Path, setting: str) -> BinaryIO:
 
 
 class _CheckedFile(io.RawIOBase):
-    """Hands out a block only if it has the digest that it had."""
+    """Reads a file block by block, and raises InputChanged if a block has changed since it was hashed."""
 
     def __init__(self, path: Path, digests: list[bytes], size: int) -> None:
         self.path, self.digests, self.size = path, digests, size

@@ -1,4 +1,4 @@
-"""What a reader is told, what it gives, and how much it takes."""
+"""What the readers share: the layout that they are told, the table that they return, and the limits on size."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -27,6 +27,8 @@ class NoSuchColumns(InputError):
 
 @dataclass(frozen=True)
 class Layout:
+    """Holds the settings that tell a reader how a file is laid out."""
+
     encoding: str | None = None  # of text that is not Unicode
     header: tuple[str, ...] = ()  # names for a file without them
     sheets: tuple[str, ...] = ()
@@ -36,6 +38,8 @@ class Layout:
 
 @dataclass(frozen=True)
 class Table:
+    """Holds the cells that were read from one file, sheet or member of an archive."""
+
     cells: pd.DataFrame  # indexed by the row, or the line, in the file
     ragged: pd.Series  # the text of the rows that don't fit the header
     part: str = ""  # "/name" of a sheet or a member, if the file has several

@@ -35,7 +35,10 @@ _UNSUPPORTED = {
 
 
 def unpacked(path: Path, source: Source) -> dict[str, Source]:
-    """The members of a zip archive by name, or the file itself under ''. A member of another kind is empty."""
+    """Returns the members of a zip archive by name, or else the file itself under '', with gzip undone.
+
+    A member that is not a table is returned empty.
+    """
     packed = source.size
     if source.read(2) == b"\x1f\x8b":
         source = _gunzipped(path, source)
@@ -81,7 +84,7 @@ def is_workbook(content: bytes) -> bool:
 
 
 def natural_order(name: str) -> list[str | int]:
-    """part-2 comes before part-10."""
+    """Returns a sort key by which part-2 comes before part-10."""
     return [int(part) if place % 2 else part for place, part in enumerate(re.split(r"([0-9]+)", name))]
 
 

@@ -21,7 +21,7 @@ _LAST_ROW = 1 << 20
 
 
 def read_workbook(path: Path, content: bytes, wanted: Mapping[str, str] | None, layout: Layout) -> list[Table]:
-    """The sheets that are named; else the one with the wanted columns; with none wanted, all that hold something."""
+    """Returns the named sheets; else the one with the wanted columns; with none wanted, all that hold something."""
     import openpyxl
 
     try:
