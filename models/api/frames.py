@@ -16,6 +16,7 @@ _ROLES = ("date", "price", "x", "y", "lot_area", "completed", *_TEXT_ROLES, *_PO
 
 
 def as_sales_table(sales: pd.DataFrame, columns: Mapping[str, str], method: Method) -> pd.DataFrame:
+    """Checks the DataFrame and returns it as a table of sales, with columns named by role and rows in date order."""
     for role in columns.keys() - _ROLES:
         raise InputError(f"columns: there is no role '{role}'. {did_you_mean(role, _ROLES)}")
     always = ("date", "price", *([COST] if COST in method.auxiliary_variables else []))

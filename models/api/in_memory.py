@@ -36,6 +36,7 @@ class Calibration:
     link_table: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def run(self, among: tuple[StageName, ...] = ALL_STAGES) -> "Calibration":
+        """Runs those of these stages that the method needs, and returns the calibration."""
         for name in stages_of(self.method, among):
             getattr(self, name)()
         return self
@@ -92,6 +93,7 @@ def screened(series: SeriesSales, method: Method) -> list[Calibration]:
 
 
 def estimate(series: SeriesSales, method: Method) -> Estimation:
+    """Runs every calibration of the series, stratum by stratum if it has strata, and joins their results."""
     if method.stratum_weights:
         raise InputError("stratum_weights reads a file, so it needs a project.")
     stratified = Stratified.of(series, method.strata, method.screen, method.min_sales) if method.strata else None

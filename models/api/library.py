@@ -22,7 +22,7 @@ def price_index(
     history_until: dt.date | str | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """The index table of one series.
+    """Returns the index table of one series.
 
     `settings` are those of a series in rppi.toml. `columns` maps its roles, and construction_cost, to column
     names where they differ; x and y are in metres. Periods after `history_until` are appended one by one, as a
@@ -49,7 +49,7 @@ def diagnostics(
     history_until: dt.date | str | None = None,
     **settings: Any,
 ) -> Tables:
-    """By name, the method's tables in output/diagnostics. The arguments are those of `price_index`."""
+    """Returns the method's tables in output/diagnostics, by name. The arguments are those of `price_index`."""
     method = make_method(settings)
     table = as_sales_table(sales, columns or {}, method)
     return estimate(series_of(table, method, history_until), method).diagnostics

@@ -10,7 +10,7 @@ from .periods import Calendar, to_date, to_day
 
 @dataclass(frozen=True)
 class CalibrationWindow:
-    """The periods of one calibration. It publishes the links into `serves_from` ... `last`."""
+    """A calibration learns from the periods `first` to `trained_through`, and publishes `publishes_from` to `last`."""
 
     first: int
     trained_through: int
@@ -19,6 +19,7 @@ class CalibrationWindow:
 
     @property
     def is_history(self) -> bool:
+        """Whether this is the first calibration, which also publishes the periods that it learns from."""
         return self.publishes_from <= self.trained_through
 
     @property
@@ -27,7 +28,7 @@ class CalibrationWindow:
 
 
 def first_period(periods: np.ndarray, history_end: int, min_sales: int) -> int:
-    """The first period with enough sales; in a small market, half the usual number is enough."""
+    """Returns the first period with `min_sales` sales; in a small market, half the usual number is enough."""
     history = periods[periods <= history_end]
     distinct, counts = np.unique(history if len(history) else periods, return_counts=True)
     usual = np.median(np.repeat(counts, counts))
@@ -37,7 +38,7 @@ def first_period(periods: np.ndarray, history_end: int, min_sales: int) -> int:
 def plan_windows(
     calendar: Calendar, first: int, history_end: int, last: int, years: int | None
 ) -> list[CalibrationWindow]:
-    """The history's calibration, then one at each year's end that looks back `years` (None: all)."""
+    """Returns the history's calibration window, then one for each year's end that looks back `years` (None: all)."""
     windows = [CalibrationWindow(first, history_end, first, min(last, _next_year_end(calendar, history_end)))]
     while (trained := windows[-1].last) < last:
         start = first if years is None else max(first, trained - years * calendar.per_year + 1)
@@ -46,7 +47,7 @@ def plan_windows(
 
 
 def knowledge_days(calendar: Calendar, window: CalibrationWindow, periods: np.ndarray, lag_days: int) -> np.ndarray:
-    """For sales in these periods, the day as of which this calibration sees them.
+    """Returns, for sales in these periods, the day as of which this calibration sees them.
 
     A period is frozen on the day that it closes; a new calibration looks at its past afresh.
     """

@@ -12,12 +12,13 @@ COEFFICIENTS = {"coefficients": "What a unit of each characteristic adds to the 
 
 
 def parameter_table(sample: Sample, estimates: dict[str, Any]) -> pd.DataFrame:
+    """Returns a row for each named estimate, labelled with the calibration's last training period."""
     rows = [(sample.calendar.label(sample.window.trained_through), *each) for each in estimates.items()]
     return pd.DataFrame(rows, columns=["calibration", "parameter", "estimate"]).astype({"estimate": float})
 
 
 def coefficient_table(sample: Sample, slopes: dict[int, np.ndarray]) -> pd.DataFrame:
-    """By period, for the characteristics as the formula gives them rather than standardised."""
+    """Returns the slopes by period, for the characteristics as the formula gives them rather than standardised."""
     spreads = np.array(sample.characteristic_scales).reshape(-1, 2)[:, 1]
     rows = [
         (sample.calendar.label(period), *term)
@@ -28,7 +29,7 @@ def coefficient_table(sample: Sample, slopes: dict[int, np.ndarray]) -> pd.DataF
 
 
 def join_tables(calibrations: list[Tables], strata: list[str] | None = None) -> Tables:
-    """With `strata`, each calibration's rows are marked with its own."""
+    """Joins the calibrations' tables by name. With `strata`, each calibration's rows are marked with its stratum."""
     if strata:
         calibrations = [
             {name: table.assign(stratum=stratum) for name, table in tables.items()}

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad settings or input."""
+    """The settings or the input cannot be used."""
 
 
 class GateError(RuntimeError):
@@ -13,7 +13,7 @@ class GateError(RuntimeError):
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest choice, or lists them."""
+    """Returns a sentence that offers the choice nearest to the word, or else lists the choices."""
     by_lower_case = {choice.lower(): choice for choice in choices}
     if nearest := get_close_matches(word.lower(), by_lower_case, n=1):
         return f"Did you mean '{by_lower_case[nearest[0]]}'?"

@@ -1,4 +1,4 @@
-"""Square cells for maps. None stands for a single sale."""
+"""Square cells for maps. No cell stands for a single sale."""
 
 from dataclasses import dataclass
 
@@ -15,13 +15,15 @@ _COVERAGE = 0.95
 
 @dataclass(frozen=True)
 class Grid:
+    """A grid holds the square cells of a map, each `size` metres wide."""
+
     size: float
     centres: np.ndarray  # cells × 2
     typical: np.ndarray  # for each cell, the row of a sale in the area that has most of the cell's sales
 
     @classmethod
     def of(cls, places: np.ndarray, areas: np.ndarray) -> "Grid":
-        """The finest grid whose cells with enough sales hold nearly all of them. Places may be NaN."""
+        """Returns the finest grid whose cells with enough sales hold nearly all sales. Places may be NaN."""
         rows = thinned(np.flatnonzero(~np.isnan(places.sum(axis=1))))
         for size in _SIZES if len(rows) else ():
             steps = places[rows] // size
@@ -43,13 +45,14 @@ class Grid:
 
     @classmethod
     def with_houses(cls, sales: Sample) -> tuple["Grid", Sample]:
-        """Also each cell's typical house, moved to its centre."""
+        """Returns the grid of these sales, and each cell's typical house moved to the cell's centre."""
         grid = cls.of(sales.places, sales.area)
         houses = sales.take(grid.typical)
         houses.places[:] = grid.centres
         return grid, houses
 
     def table(self, **values: object) -> pd.DataFrame:
+        """Returns a row for each cell, with its centre, its size and these values."""
         return pd.DataFrame({"x": self.centres[:, 0], "y": self.centres[:, 1], "cell_size": self.size, **values})
 
 

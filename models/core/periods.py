@@ -16,6 +16,7 @@ _MONDAY_OFFSET = 3  # day 0 was a Thursday
 
 
 def to_days(dates: Any) -> np.ndarray:
+    """Returns the dates as days since 1970-01-01."""
     return np.asarray(dates, dtype="datetime64[D]").astype(np.int64)
 
 
@@ -29,6 +30,8 @@ def to_date(day: Any) -> dt.date:
 
 @dataclass(frozen=True)
 class Calendar:
+    """A calendar converts between days, the numbers of periods and their labels, at one frequency."""
+
     frequency: Frequency
 
     @property
@@ -37,7 +40,7 @@ class Calendar:
 
     @property
     def years(self) -> float:
-        """The length of a period."""
+        """The length of a period, in years."""
         return 7 / 365.2425 if self.frequency == "week" else 1 / self.per_year
 
     def period_of(self, days: Any) -> np.ndarray:
@@ -48,18 +51,21 @@ class Calendar:
         return months // _MONTHS[self.frequency]
 
     def start(self, periods: Any) -> np.ndarray:
+        """Returns the first day of each period."""
         periods = np.asarray(periods, dtype=np.int64)
         if self.frequency == "week":
             return periods * 7 - _MONDAY_OFFSET
         return to_days((periods * _MONTHS[self.frequency]).astype("datetime64[M]"))
 
     def end(self, periods: Any) -> np.ndarray:
+        """Returns the last day of each period."""
         return self.start(np.asarray(periods) + 1) - 1
 
     def middle(self, periods: Any) -> np.ndarray:
         return (self.start(periods) + self.end(periods)) / 2
 
     def last_ended_by(self, day: int) -> int:
+        """Returns the last period that ends on or before the day."""
         return int(self.period_of(day + 1)) - 1
 
     def label(self, period: int) -> str:
@@ -77,7 +83,10 @@ class Calendar:
 
 
 def period_called(label: str) -> tuple[Calendar, int]:
-    """The inverse of `label`; it also reads 2016q4 and 2016M12. Raises ValueError for anything else."""
+    """Returns the calendar and the period that a label names, or raises ValueError.
+
+    It is the inverse of `Calendar.label`, and also reads 2016q4 and 2016M12.
+    """
     if not (match := _LABEL.fullmatch(label.replace(" ", ""))):
         raise ValueError(f"'{label}' is no period")
     year, quarter, week, month = match.groups()

@@ -6,12 +6,12 @@ _RANK_TOLERANCE = 1e-10  # on squared singular values
 
 
 def dummies(codes: np.ndarray) -> np.ndarray:
-    """One column for each distinct code."""
+    """Returns a 0/1 column for each distinct code."""
     return (codes[:, None] == np.unique(codes)).astype(float)
 
 
 def group_means(values: np.ndarray, group_of: np.ndarray) -> np.ndarray:
-    """Column means for groups numbered from 0, none of them empty."""
+    """Returns the means as groups × columns. Groups are numbered from 0, and none may be empty."""
     counts = np.bincount(group_of)
     means = np.empty((len(counts), values.shape[1]))
     for number, column in enumerate(values.T):
@@ -20,13 +20,16 @@ def group_means(values: np.ndarray, group_of: np.ndarray) -> np.ndarray:
 
 
 def column_basis(matrix: np.ndarray) -> np.ndarray:
-    """An orthonormal basis of the columns."""
+    """Returns an orthonormal basis of the matrix's columns."""
     left, singular, _ = np.linalg.svd(matrix, full_matrices=False)
     return left[:, singular**2 > _RANK_TOLERANCE * singular[0] ** 2]
 
 
 def quick_basis(matrix: np.ndarray) -> np.ndarray:
-    """As `column_basis`, from the cross-products: several times as fast, for columns of about one size."""
+    """Returns an orthonormal basis of columns of about one size, from their cross-products.
+
+    That is several times as fast as `column_basis`.
+    """
     strengths, directions = np.linalg.eigh(matrix.T @ matrix)
     identified = strengths > _RANK_TOLERANCE * strengths[-1]
     return matrix @ (directions[:, identified] / np.sqrt(strengths[identified]))
@@ -35,7 +38,7 @@ def quick_basis(matrix: np.ndarray) -> np.ndarray:
 def within_regression(
     regressors: np.ndarray, response: np.ndarray, groups: np.ndarray, borrowed: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Slopes, an intercept for each distinct group, and the directions that are not identified.
+    """Returns the slopes, an intercept for each distinct group, and the directions that are not identified.
 
     Along those directions the slopes keep the `borrowed` values.
     """

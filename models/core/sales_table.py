@@ -8,7 +8,7 @@ _HASHED_AT_ONCE = 100_000  # rows: their text becomes Python objects on the way
 
 
 def characteristics_of(sales: pd.DataFrame) -> pd.DataFrame:
-    """The characteristics, under the names that formulas use."""
+    """Returns the columns of characteristics, under the names that formulas use."""
     names = [name for name in sales.columns if name.startswith(CHARACTERISTIC)]
     return sales.loc[:, names].rename(columns=lambda name: name.removeprefix(CHARACTERISTIC))
 
@@ -30,6 +30,6 @@ def with_row_ids(sales: pd.DataFrame, content: list[str]) -> pd.DataFrame:
 
 
 def in_order(sales: pd.DataFrame) -> pd.DataFrame:
-    """By date and id, so that the order of the input is lost."""
+    """Returns the sales sorted by date and row id, so that the order of the input has no effect."""
     order = np.lexsort((sales["row_id"].to_numpy(), sales["date"].to_numpy()))
     return sales.take(order).reset_index(drop=True)

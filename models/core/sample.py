@@ -21,17 +21,17 @@ PER_SALE = (
     "auxiliary_variables",
 )
 MATERIAL_SHARE = 0.25  # a period is thin when more of its houses than this cannot be priced on their own merits
-COST = "construction_cost"  # a measure that belongs to the period of sale
+COST = "construction_cost"  # an auxiliary variable that belongs to the period of sale
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Sales in date order."""
+    """A sample holds one calibration's sales as arrays, in date order."""
 
     calendar: Calendar
     window: CalibrationWindow
     characteristic_names: tuple[str, ...]
-    characteristic_scales: tuple[tuple[float, float], ...]  # the centre and spread that each trait was standardised by
+    characteristic_scales: tuple[tuple[float, float], ...]  # the centre and spread that standardised each of them
     area_names: tuple[str, ...]
     auxiliary_names: tuple[str, ...]
     incomplete_periods: tuple[int, ...]  # where many sales wait for the next calibration
@@ -49,6 +49,7 @@ class Sample:
         return len(self.period)
 
     def auxiliary(self, name: str) -> np.ndarray:
+        """Returns each sale's value of an auxiliary variable; all NaN if the sample lacks it."""
         if name not in self.auxiliary_names:
             return np.full(len(self), np.nan)
         return self.auxiliary_variables[:, self.auxiliary_names.index(name)]
@@ -62,17 +63,19 @@ class Sample:
         return replace(self, **{name: getattr(self, name)[rows] for name in PER_SALE})
 
     def rows(self, first: int, last: int) -> slice:
+        """Returns the rows of the sales in the periods `first` to `last`, inclusive."""
         start, stop = np.searchsorted(self.period, [first, last + 1])
         return slice(int(start), int(stop))
 
     def between(self, first: int, last: int) -> "Sample":
+        """Returns the sales in the periods `first` to `last`, inclusive."""
         return self.take(self.rows(first, last))
 
     def at(self, period: int) -> "Sample":
         return self.between(period, period)
 
     def training(self) -> "Sample":
-        """What the calibration may learn from. It doesn't change as periods are appended."""
+        """Returns the sales that the calibration may learn from. They don't change as periods are appended."""
         end = self.window.trained_through
         return replace(self.between(self.window.first, end), window=replace(self.window, last=end))
 
@@ -81,11 +84,11 @@ class Sample:
         return np.unique(self.period).tolist()
 
     def latest_with_sales(self, period: int) -> int:
-        """This period or the last before it that has sales; before any, the first that has."""
+        """Returns the latest period with sales up to this one or, if there is none, the first with sales."""
         return int(self.period[max(self.rows(period, period).stop - 1, 0)])
 
     def trailing(self, period: int, periods: int, min_sales: int) -> tuple[int, int]:
-        """The trailing `periods`, widened until they hold `min_sales`.
+        """Returns the first and last period of a trailing window of `periods`, widened until it holds `min_sales`.
 
         Where there is too little past it widens forward, but only within the training periods.
         """

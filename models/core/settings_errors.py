@@ -12,7 +12,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def as_list(value: Any) -> Any:
-    """Wherever a list of names is wanted, one name will do."""
+    """Wraps a single name in a list, so that one name will do wherever a list is wanted."""
     return [value] if isinstance(value, str) else value
 
 
@@ -20,6 +20,7 @@ OneOrMore = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 
 
 def validated(model: type[Model], settings: Mapping[str, Any], prefix: str = "") -> Model:
+    """Returns the settings as the model, or raises an InputError that names the setting at fault."""
     try:
         return model.model_validate(settings)
     except ValidationError as error:

@@ -16,4 +16,5 @@ class Storable:
 
     @classmethod
     def kind(cls) -> str:
+        """Returns the name under which the class is stored."""
         return f"{cls.__module__}.{cls.__qualname__}"

@@ -11,6 +11,7 @@ Result = TypeVar("Result")
 
 
 def one_thread() -> AbstractContextManager[Any]:
+    """Returns a context in which BLAS and OpenMP use one thread."""
     return threadpool_limits(1)
 
 

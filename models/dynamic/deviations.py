@@ -49,6 +49,7 @@ class Evidence:
 
     @classmethod
     def of(cls, loadings: np.ndarray, net_price: np.ndarray, noise: float) -> "Evidence":
+        """Returns the evidence of sales with these loadings (sales × deviations), net log prices and noise variance."""
         centred = loadings - loadings.mean(axis=0)
         return cls(centred.T @ centred / noise, centred.T @ net_price / noise)
 
@@ -67,14 +68,16 @@ class DeviationFilter:
     step: float  # years in a period
 
     def start(self) -> DeviationState:
+        """Returns the prior state, in which all deviations have mean zero."""
         covariance = self._covariance(_START_SPREAD, _OUTSIDE_SUPPORT_SPREAD, _START_SPREAD, _START_SPREAD)
         return DeviationState(np.zeros(len(covariance)), covariance + 1e-4 * np.eye(len(covariance)))
 
     def predict(self, state: DeviationState) -> DeviationState:
+        """Returns the state one period later, before that period's sales are seen."""
         return DeviationState(state.mean, state.covariance + self._shocks)
 
     def update(self, state: DeviationState, evidence: Evidence) -> tuple[DeviationState, float]:
-        """The filtered state, and the period's log-likelihood up to terms that no parameter affects."""
+        """Returns the filtered state, and the period's log-likelihood up to terms that no parameter affects."""
         mean, covariance = state.mean, state.covariance
         score = evidence.score - evidence.information @ mean
         shrinkage = linalg.lu_factor(np.eye(len(mean)) + covariance @ evidence.information)
@@ -86,6 +89,7 @@ class DeviationFilter:
         return DeviationState(mean + step, covariance), float(likelihood)
 
     def run(self, periods: list[Evidence]) -> tuple[DeviationState, float]:
+        """Filters all periods from the prior, and returns the last state and the total log-likelihood."""
         state, total = self.start(), 0.0
         for evidence in periods:
             state, likelihood = self.update(self.predict(state), evidence)
@@ -98,7 +102,7 @@ class DeviationFilter:
         return self.step * self._covariance(characteristic_sd, _START_SPREAD, surface_sd, area_sd)
 
     def _covariance(self, characteristics: float, outside_support: float, surface: float, areas: float) -> np.ndarray:
-        """From the spread of each part of the state."""
+        """Returns the block-diagonal covariance of the state, given the s.d. of each of its parts."""
         radius = max(float(np.sqrt(self.knots.var(axis=0).sum())), 1.0) if len(self.knots) else 1.0
         correlation = matern(cdist(self.knots, self.knots), self.parameters.reach * radius)
         return linalg.block_diag(
@@ -112,7 +116,7 @@ class DeviationFilter:
 def estimate_parameters(
     characteristics: int, knots: np.ndarray, areas: int, periods: list[Evidence], step: float
 ) -> DeviationParameters:
-    """The posterior mode."""
+    """Returns the posterior mode of the deviations' parameters. `step` is the length of a period in years."""
     medians = np.array(astuple(DeviationParameters()))
 
     def loss(log_ratios: np.ndarray) -> float:

@@ -15,7 +15,7 @@ _PLACES_PER_KNOT = 25  # enough for k-means to follow the density
 
 @dataclass(frozen=True)
 class KernelBasis(Storable):
-    """Functions of place: a Matérn kernel around each knot."""
+    """The basis has one function of place for each knot: a Matérn kernel around it."""
 
     knots: np.ndarray  # knots × 2, in metres; none if the sales have no coordinates
     reach: float  # in metres
@@ -33,7 +33,7 @@ class KernelBasis(Storable):
 
 
 def place_knots(places: np.ndarray, count: int) -> np.ndarray:
-    """k-means centres. Its seeding favours remote places, so a small, far district gets knots too."""
+    """Returns up to `count` knots by k-means, whose seeding favours remote places so that far districts get some."""
     distinct = np.unique(places, axis=0)
     if len(distinct) <= count:
         return distinct
@@ -50,12 +50,12 @@ def place_knots(places: np.ndarray, count: int) -> np.ndarray:
 
 
 def spacing(knots: np.ndarray) -> float:
-    """The typical distance from a knot to the next."""
+    """Returns the median distance from a knot to its nearest neighbour, in metres."""
     return float(np.median(np.sort(cdist(knots, knots), axis=1)[:, 1])) if len(knots) > 1 else 1.0
 
 
 def matern(distances: np.ndarray, reach: float) -> np.ndarray:
-    """The Matérn-3/2 correlation; about one half at `reach`."""
+    """Returns the Matérn-3/2 correlation at these distances, which is about one half at `reach`."""
     scaled = distances * (-(3**0.5) / reach)
     correlation = np.exp(scaled)
     correlation *= np.subtract(1, scaled, out=scaled)

@@ -29,7 +29,7 @@ _PRECISION = np.float32  # ample for a correlation, and three times as fast
 
 @dataclass(frozen=True)
 class StaticMap(Storable):
-    """What characteristics and location add to the log price throughout a calibration, and the noise around that."""
+    """The map holds what characteristics and location add to the log price in a calibration, and a sale's noise."""
 
     basis: KernelBasis
     support_radius: float  # metres from the nearest knot, beyond which the map says nothing
@@ -52,7 +52,7 @@ class StaticMap(Storable):
         return sales.log_price - sales.characteristics @ self.slopes - self.location(sales)
 
     def is_outside_support(self, houses: Sample) -> np.ndarray:
-        """Marks the houses in a district that the calibration has not seen."""
+        """Marks the houses outside the fitted support: those in a district that the calibration has not seen."""
         if not len(self.basis):
             return (houses.area < 0) & bool(houses.area_names)
         is_outside, located = np.zeros(len(houses), dtype=bool), ~np.isnan(houses.places[:, 0])
@@ -66,7 +66,10 @@ class StaticMap(Storable):
 
 @dataclass(frozen=True)
 class StaticMapFitter:
+    """This fitter learns the static map from the training sales."""
+
     def subsample(self, training: Sample) -> Sample:
+        """Returns the training sales, or in a large market a pseudo-random selection of them by row id."""
         return training.take(np.sort(np.argsort(training.row_id)[:_MOST_SALES]))
 
     def calibrate(self, training: Sample) -> StaticMap:
@@ -86,7 +89,7 @@ class StaticMapFitter:
 
 
 def area_means(values: np.ndarray, sales: Sample) -> np.ndarray:
-    """Each area's mean over its located sales. The last row, and an area without any, has the overall mean."""
+    """Returns each area's column means. An extra last row, and any area without sales, has the overall means."""
     means = np.tile(values.mean(axis=0, dtype=float), (len(sales.area_names) + 1, 1))
     for area in np.unique(sales.area[sales.area >= 0]):
         means[area] = values[sales.area == area].mean(axis=0)
@@ -94,7 +97,7 @@ def area_means(values: np.ndarray, sales: Sample) -> np.ndarray:
 
 
 def _fit(sales: Sample, knots: np.ndarray, reach: float) -> tuple[float, StaticMap]:
-    """Penalised least squares within periods: its residual degrees of freedom, and the map."""
+    """Fits the map by penalised least squares within periods. Returns the residual degrees of freedom and the map."""
     characteristics, areas = sales.characteristics.shape[1], len(sales.area_names)
     basis, support_radius = KernelBasis(knots, reach, np.zeros((areas + 1, len(knots)))), np.inf
     if len(knots):
@@ -127,7 +130,10 @@ def _fit(sales: Sample, knots: np.ndarray, reach: float) -> tuple[float, StaticM
 
 
 def _reml(products: np.ndarray, group_of: np.ndarray, count: int) -> tuple[float, np.ndarray]:
-    """Ridge with a penalty for each group but the first, by MacKay's fixed-point iteration for REML."""
+    """Returns the residual degrees of freedom and the coefficients of a ridge regression.
+
+    The penalty of each group but the first is estimated by MacKay's fixed-point iteration for REML.
+    """
     gram, moment, total = products[:-1, :-1], products[:-1, -1], products[-1, -1]
     penalties, count = np.array([1e-4, 4.0, 0.5]), max(count, 1)
     solution, used = np.zeros(len(moment)), np.zeros(3)

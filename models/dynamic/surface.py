@@ -1,4 +1,4 @@
-"""The filter as a whole: from a period's sales to the two updates."""
+"""The dynamic surface's filter, in which each period's sales update the deviations and then the trend."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -26,7 +26,7 @@ _REFERENCE_SALES = 20_000
 
 @dataclass(frozen=True)
 class MovingBasis(Storable):
-    """What turns a house into its loadings on the deviations."""
+    """This basis turns a house into its loadings on the deviations."""
 
     kernels: KernelBasis
     interpolation: np.ndarray  # knots × knots: from the kernels to weights on the surface's values at the knots
@@ -36,7 +36,7 @@ class MovingBasis(Storable):
 
 @dataclass(frozen=True)
 class SurfaceParameters(Storable):
-    """What the filter learns from the training sales."""
+    """These parameters are what the filter learns from the training sales."""
 
     basis: MovingBasis
     deviations: DeviationParameters
@@ -44,7 +44,7 @@ class SurfaceParameters(Storable):
 
 @dataclass(frozen=True)
 class Step(Storable):
-    """The filter after one period."""
+    """A step is the state of the filter after one period."""
 
     level: float  # the log price of the average house
     level_variance: float
@@ -106,12 +106,12 @@ class Surface:
 
     @property
     def noise(self) -> float:
-        """The variance that a Student-t sale is worth: one over its Fisher information."""
+        """The variance of a Gaussian sale that is as informative as a Student-t one: its inverse Fisher information."""
         freedom = self.static.noise_freedom
         return self.static.noise_scale**2 * (freedom + 3) / (freedom + 1)
 
     def loadings(self, houses: Sample) -> np.ndarray:
-        """What each deviation adds to each house."""
+        """Returns what a unit of each deviation adds to each house's log price, as houses × deviations."""
         at_knots = np.empty((len(houses), 0))
         if len(self.basis.kernels):
             at_knots = self.basis.kernels.at(houses) @ self.basis.interpolation
@@ -122,7 +122,7 @@ class Surface:
         )
 
     def area_loadings(self, sample: Sample) -> np.ndarray:
-        """Of the average house in last year's sales: the market's, then each area's."""
+        """Returns the mean loadings of the last training year's sales: a row for the market, then one for each area."""
         market, areas = last_year(sample.training())
         loadings = np.zeros((len(sample.area_names) + 1, np.size(self.basis.centre)))
         loadings[0] = self.loadings(market).mean(axis=0)
@@ -131,7 +131,7 @@ class Surface:
         return loadings
 
     def first_step(self, training: Sample) -> Step:
-        """The first period, filtered backward through the training sales.
+        """Returns the state in the first period, which for the history is filtered backward through the training sales.
 
         So the base doesn't rest on its own few sales, and the first years don't have to learn the seasons.
         """
@@ -147,7 +147,7 @@ class Surface:
         return Step(backward.level, backward.level_variance, backward.deviations, trend)
 
     def steps(self, sample: Sample, periods: range, step: Step) -> Iterator[Step]:
-        """Filters on from `step`, the period before the first of these."""
+        """Yields the state after each of the periods, starting from `step`, the state just before them."""
         for period in periods:
             houses, deviations = sample.at(period), self.deviation_filter.predict(step.deviations)
             measured, variance = np.nan, np.nan
@@ -165,10 +165,11 @@ class Surface:
             yield step
 
     def last_step(self, sample: Sample, periods: range, step: Step) -> Step:
+        """Filters through the periods from `step`, and returns only the final state."""
         return reduce(lambda _, later: later, self.steps(sample, periods, step), step)
 
     def variances(self, step: Step, loadings: np.ndarray) -> np.ndarray:
-        """Of the log value of houses with these loadings."""
+        """Returns the variance of the estimated log value of each house with these loadings."""
         return step.level_variance + ((loadings @ step.deviations.covariance) * loadings).sum(axis=1)
 
     def _net_price(self, houses: Sample) -> np.ndarray:
@@ -177,7 +178,7 @@ class Surface:
         return self._net_prices[key]
 
     def _tempered(self, houses: Sample, expected: np.ndarray | float) -> np.ndarray:
-        """Net prices with each residual replaced by its Student-t score, as in Masreliez's filter.
+        """Returns the net prices with each residual replaced by its Student-t score, as in Masreliez's filter.
 
         A freak price then counts for little. A new district's prices are not freaks, and stay as they are.
         """

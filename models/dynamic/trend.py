@@ -60,10 +60,13 @@ class TrendState(Storable):
 
 @dataclass(frozen=True)
 class TrendFilter:
+    """This filter runs the bank of trend models on the measured log level of the market."""
+
     step: float  # years in a period
 
     @cached_property
     def bank(self) -> TrendParameters:
+        """The parameters of all models, spread evenly over the ranges of the prior."""
         # Roberts' low-discrepancy sequence covers the ranges evenly.
         ratio = max(np.roots([1, *[0] * (len(_RANGES) - 1), -1, -1]).real)
         points = (0.5 + np.outer(ratio ** -np.arange(1.0, len(_RANGES) + 1), np.arange(_MODELS))) % 1
@@ -81,7 +84,7 @@ class TrendFilter:
         return TrendState(mean, variances[..., None] * np.eye(_SIZE), weight)
 
     def restart(self, level: float, learnt: TrendState) -> TrendState:
-        """A start that keeps what another pass has learnt for good: the models' weights and the seasonal cycle."""
+        """Returns a prior state that keeps the models' weights and the seasonal cycle that another pass has learnt."""
         state = self.start(level)
         state.weight[:, 0] = learnt.weight.sum(axis=1)
         state.mean[..., _SEASON] = learnt.mean[:, :1, _SEASON]
@@ -91,7 +94,10 @@ class TrendFilter:
     def advance(
         self, state: TrendState, year: float, measured: float, variance: float
     ) -> tuple[TrendState, float, float]:
-        """One period on: the new state, and the level with its variance. `measured` is NaN without sales."""
+        """Filters one period, and returns the new state, the log level and its variance.
+
+        `measured` is the period's observed log level, or NaN without sales, and `variance` is that of its error.
+        """
         weight, mean, covariance = self._switch(state)
         transition, shocks = self._dynamics
         mean = (transition @ mean[..., None])[..., 0]

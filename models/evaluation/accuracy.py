@@ -11,13 +11,16 @@ SCORES = ["error", "p_value", "bias", "median_error", "d", "pairs"]
 
 
 def on_common_pairs(errors: pd.DataFrame) -> pd.DataFrame:
-    """Of pairs × series, those that all series reach. One that reaches hardly any doesn't take them from the others."""
+    """Returns the errors (pairs × series) of the pairs that all series predict.
+
+    A series that predicts hardly any is dropped, so that it doesn't take the pairs from the others.
+    """
     common = errors.loc[:, errors.count() >= FEWEST_PAIRS].dropna()
     return common if len(common) >= FEWEST_PAIRS else common.iloc[:, :0]
 
 
 def accuracy_scores(errors: pd.DataFrame) -> pd.DataFrame:
-    """A row for each series; `error` is the mean absolute one.
+    """Returns a row of scores for each series, in which `error` is the mean absolute error.
 
     Rebuilt houses and mistyped prices dominate a mean square. In the difference of two absolute errors, no pair
     can count for more than the gap between the two indexes.
@@ -32,5 +35,5 @@ def accuracy_scores(errors: pd.DataFrame) -> pd.DataFrame:
 
 
 def is_outgrown(bias: float, d: float, pairs: int) -> bool:
-    """Whether the resales gained clearly more than a series, as renovated houses do."""
+    """Returns whether the resales gained clearly more than the series did, as renovated houses do."""
     return bool(-bias > max(_NOTABLE_BIAS, 3 * np.sqrt(d / pairs)))

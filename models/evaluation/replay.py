@@ -13,7 +13,7 @@ _STRAY_SHARE = 0.01
 
 
 def replay_start(days: np.ndarray, last_day: int, lag_days: int, configured: dt.date | None) -> dt.date:
-    """The day on which the history closes: the configured one, if it leaves time to publish after it.
+    """Returns the day on which the history closes: the configured one, if it leaves time to publish after it.
 
     Otherwise about a third of the time is left, from the end of a year, or in a short market of a month.
     """
@@ -27,5 +27,5 @@ def replay_start(days: np.ndarray, last_day: int, lag_days: int, configured: dt.
 
 
 def vintage_ends(history_end: int, last_closed: int) -> list[int]:
-    """Each vintage's last period, evenly from the history's to the last that has closed."""
+    """Returns each vintage's last period, evenly spaced from the history's end to the last closed period."""
     return sorted({round(end) for end in np.linspace(history_end, last_closed, VINTAGES).tolist()})

@@ -24,7 +24,7 @@ class Resales:
 
     @classmethod
     def among(cls, sales: pd.DataFrame, rules: PairRules) -> "Resales":
-        """`sales` are in order, and each has a property id."""
+        """Returns the pairs that the rules admit. `sales` must be in date order, and each must have a property id."""
         if sales.empty:
             return cls(sales, sales)
         first, last = Calendar(_ANY_SALE.frequency).period_of(to_days(sales["date"].iloc[[0, -1]])).tolist()
@@ -42,11 +42,15 @@ class Resales:
 
     @property
     def gain(self) -> np.ndarray:
+        """The log of each pair's later price over its earlier one."""
         return np.log(self.sold["price"].to_numpy(dtype=float) / self.bought["price"].to_numpy(dtype=float))
 
 
 def log_levels(links: pd.DataFrame) -> pd.DataFrame:
-    """Periods × the market and its areas or strata. One that starts late moves with the market until then."""
+    """Returns log levels as periods × the market and its areas or strata.
+
+    An area that starts late moves with the market until then.
+    """
     table = links.loc[links["component"] == "property"].pivot(index="period", columns="area", values="link")
     return table.apply(lambda area: area.fillna(table[WHOLE_MARKET])).cumsum()
 
@@ -59,7 +63,7 @@ def prediction_errors(
     history: CalibrationWindow,
     lag_days: int,
 ) -> pd.DataFrame:
-    """The log of the predicted over the actual price of each resale; NaN where the index does not reach.
+    """Returns the log of the predicted over the actual price of each resale; NaN where the index does not reach.
 
     `kfold` moves the earlier price with the index of the pair's group up to the period of the resale, and `market`
     with the whole market's. `forward` stops at the last value that was final on the day before the resale.

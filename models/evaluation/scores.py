@@ -15,14 +15,17 @@ FEWEST_PAIRS = 10
 
 
 def is_withheld(property_id: np.ndarray, share: float) -> np.ndarray:
-    """Chosen by the id alone, so that a property's later resale does not change the past sample."""
+    """Marks the sales of a `share` of the properties, which are withheld for scoring.
+
+    They are chosen by the id alone, so that a property's later resale does not change the past sample.
+    """
     return (property_id != 0) & (property_id % 10_000 < round(share * 10_000))
 
 
 def resale_errors(
     scored: Sample, predicted: np.ndarray, log_index: np.ndarray, fitted_on: Sample, rules: PairRules
 ) -> pd.DataFrame:
-    """For each resale in `scored`, the log of predicted over actual price relative: plain and adjusted.
+    """Returns the log of the predicted over the actual price relative of each resale in `scored`, plain and adjusted.
 
     The adjustment swaps the series' movement for that of a repeat-sales index of `fitted_on`.
     """
@@ -44,12 +47,14 @@ def resale_errors(
 
 
 def error_scores(errors: np.ndarray) -> dict[str, float]:
+    """Returns the number of pairs, their mean squared error D and their median absolute error; NaN if too few."""
     if len(errors) < FEWEST_PAIRS:
         return {"pairs": len(errors), "d": np.nan, "median_error": np.nan}
     return {"pairs": len(errors), "d": float(np.mean(errors**2)), "median_error": float(np.median(np.abs(errors)))}
 
 
 def resale_scores(errors: pd.DataFrame) -> dict[str, float]:
+    """Returns the scores of a table from `resale_errors`, with D both plain and adjusted."""
     plain, adjusted = (error_scores(errors[name].to_numpy()) for name in ("error", "adjusted_error"))
     return {"pairs": len(errors), "d": plain["d"], "d_adjusted": adjusted["d"], "median_error": plain["median_error"]}
 
@@ -57,7 +62,7 @@ def resale_scores(errors: pd.DataFrame) -> dict[str, float]:
 def paired_test(
     errors: np.ndarray, rival_errors: np.ndarray, loss: Callable[[np.ndarray], np.ndarray] = np.square
 ) -> float:
-    """Two-sided p-value of the paired t-test that two series have the same mean loss, or D, on the same resales."""
+    """Returns the two-sided p-value of a paired t-test that two series have the same mean loss (by default D)."""
     differences = loss(errors) - loss(rival_errors)
     if len(differences) < FEWEST_PAIRS:
         return np.nan
@@ -66,7 +71,10 @@ def paired_test(
 
 
 def movement_scores(log_index: np.ndarray) -> dict[str, float]:
-    """Noise shows as volatility, and as changes that the next period takes back."""
+    """Returns the s.d. and the first autocorrelation of the index's log changes.
+
+    Noise shows as volatility, and as changes that the next period takes back.
+    """
     changes = np.diff(log_index)
     if len(changes) < 3 or not changes.std():
         return {"volatility": 0.0 if len(changes) >= 3 else np.nan, "autocorrelation": np.nan}
@@ -78,7 +86,10 @@ def movement_scores(log_index: np.ndarray) -> dict[str, float]:
 
 
 def pooled_time_dummy(sample: Sample) -> pd.Series:
-    """Log levels by period, up to a constant, given characteristics and area: a yardstick that cannot drift."""
+    """Returns log levels by period, up to a constant, from one regression on characteristics, area and period.
+
+    It serves as a benchmark index that cannot drift.
+    """
     period_of, area_of = (np.unique(codes, return_inverse=True)[1] for codes in (sample.period, sample.area))
     periods, areas = period_of.max() + 1, area_of.max() + 1
     data = np.column_stack([sample.characteristics, sample.log_price])
@@ -95,7 +106,10 @@ def pooled_time_dummy(sample: Sample) -> pd.Series:
 
 
 def drift(log_index: pd.Series, benchmark: pd.Series, per_year: int) -> float:
-    """How much more the series grew than the yardstick, in logs, from its first year's mean to its last's."""
+    """Returns how much more the series grew than the benchmark index, in logs, from its first year to its last.
+
+    Each year counts by its mean.
+    """
     gap = (log_index - benchmark).dropna().to_numpy()
     length = min(per_year, len(gap) // 2)
     return float(gap[-length:].mean() - gap[:length].mean()) if length else np.nan

@@ -9,7 +9,7 @@ _FEWEST_PERIODS = 3
 
 
 def half_scores(one: pd.DataFrame, other: pd.DataFrame) -> dict[str, float]:
-    """From the log levels of two halves, as periods × areas. Empty if the index is too short to tell.
+    """Returns the sampling error that two halves' log levels (periods × areas) imply; nothing if they are too short.
 
     Each half has twice the variance of the whole, so their gap has twice its standard deviation.
     """
@@ -25,10 +25,11 @@ def half_scores(one: pd.DataFrame, other: pd.DataFrame) -> dict[str, float]:
 
 
 def revision_scores(vintages: list[pd.Series], per_year: int) -> dict[str, float]:
-    """From log levels by period, the oldest vintage first: the last one against the others' first estimates.
+    """Returns the mean absolute, mean and largest revision from first estimates to the last vintage, in logs.
 
-    Those are a vintage's newest periods, up to a year of them. All vintages are based on their first year, or the
-    revision of a single base period would count in every value.
+    `vintages` are log levels by period, the oldest first. First estimates are a vintage's newest periods, up to a year
+    of them. All vintages are based on their first year, or the revision of a single base period would count in every
+    value.
     """
     if len(vintages) < 2:
         return {}

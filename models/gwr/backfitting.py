@@ -15,6 +15,8 @@ from .time_spline import TimeSpline
 
 @dataclass(frozen=True)
 class Trend:
+    """A trend holds the log levels that backfitting found for the market or one place, and how the iteration ended."""
+
     levels: np.ndarray  # by period, with mean zero; NaN where the sales nearby don't reach
     coefficients: np.ndarray
     iterations: int
@@ -23,11 +25,15 @@ class Trend:
 
 @dataclass(frozen=True)
 class Stopping:
+    """Backfitting stops once the trend changes by less than `tolerance` of its size, or after `max_iterations`."""
+
     tolerance: float = 1e-6
     max_iterations: int = 200
 
 
 class Backfitting:
+    """This model splits log prices into a GWR on the characteristics and a smooth trend in time."""
+
     def __init__(self, gwr: LocalRegression, log_price: np.ndarray, position: np.ndarray, spline: TimeSpline) -> None:
         self.position, self.spline = position, spline
         smoothed, self.leverage = gwr.smooth(np.column_stack([spline.basis[position], log_price]))
@@ -36,10 +42,11 @@ class Backfitting:
         self.residual_terms = smoothed
 
     def residuals(self, trend: Trend) -> np.ndarray:
+        """Returns each sale's log price less the GWR fit of the detrended prices, so the trend is still in it."""
         return self.residual_terms @ np.append(trend.coefficients, 1)
 
     def trend(self, rows: np.ndarray, weights: np.ndarray, stopping: Stopping) -> Trend:
-        """Smooths the residuals of these sales, with these weights."""
+        """Returns the trend that backfitting reaches by smoothing these sales' residuals with these weights."""
         basis, periods = self.spline.basis, len(self.spline.basis)
         by_period = sparse.csr_array((weights, (self.position[rows], rows)), (periods, len(self.position)))
         totals, coefficients = by_period.sum(axis=1), np.zeros(basis.shape[1])

@@ -26,11 +26,12 @@ class Curve(Storable):
 
     @property
     def points(self) -> np.ndarray:
-        """A row for each bandwidth, with its score."""
+        """The curve as an array, with a row of bandwidth and score for each trial."""
         return np.column_stack([self.bandwidths, self.scores]).astype(float)
 
     @property
     def best(self) -> float:
+        """The bandwidth with the lowest score."""
         return float(self.bandwidths[self.scores.argmin()])
 
 
@@ -38,7 +39,7 @@ NOT_SEARCHED = Curve(np.empty(0), np.empty(0))
 
 
 def search(score: Callable[[float], float], sales: Sites, kernel: Kernel, fewest: int) -> Curve:
-    """Widens from about `fewest` neighbours, until the score has passed its minimum or all sales are neighbours."""
+    """Scores ever wider bandwidths, from about `fewest` neighbours until past the minimum or all sales are in reach."""
     fewest = max(fewest // 3, 2) if kernel.shape == "gaussian" else fewest  # it reaches far beyond its bandwidth
     bandwidth, widest = float(min(fewest, len(sales))), float(len(sales))
     if not kernel.adaptive:
@@ -61,7 +62,7 @@ def plain_curve(
     pull: float = SLIGHT_PULL,
     criterion: Literal["cv", "aicc"] = "cv",
 ) -> Curve:
-    """Plain GWR's score by bandwidth. A large market is judged on a spread of its neighbourhoods."""
+    """Returns plain GWR's score by bandwidth. A large market is judged on a selection of its neighbourhoods."""
     model = LocalRegression(sales, regressors, kernel, pull)
     every, fewest = len(sales) // _JUDGED_SALES + 1, 2 * model.white.shape[1] + 4
 
@@ -82,7 +83,7 @@ def plain_curve(
 
 
 def scores_by_count(model: LocalRegression, response: np.ndarray, counts: np.ndarray, every: int = 1) -> Scores:
-    """The scores of an adaptive bisquare or tricube at all these rising bandwidths, in one pass."""
+    """Returns the scores of an adaptive bisquare or tricube kernel at all these rising bandwidths, in one pass."""
     from . import compiled
 
     joined, size = np.column_stack([model.white, response]), model.white.shape[1]
@@ -98,6 +99,6 @@ def scores_by_count(model: LocalRegression, response: np.ndarray, counts: np.nda
 
 
 def _counts(fewest: int, most: int) -> np.ndarray:
-    """Every count while they are small, then steps of 1%."""
+    """Returns the numbers of neighbours to try: every one while they are small, then steps of 1%."""
     steps = _EVERY_COUNT_UP_TO * 1.01 ** np.arange(np.log(max(most / _EVERY_COUNT_UP_TO, 1)) / np.log(1.01))
     return np.unique(np.clip([*range(_EVERY_COUNT_UP_TO), *steps, most], fewest, most).astype(np.int64))

@@ -1,4 +1,4 @@
-"""Where an area is, as far as its sales tell."""
+"""The centres of areas, estimated from the places of their sales."""
 
 import numpy as np
 
@@ -9,10 +9,12 @@ _NO_SIDE = -2.0
 
 
 def sites_of(sales: Sample) -> Sites:
+    """Returns each sale's place and its side of the barrier."""
     return Sites.at(sales.places, sales.auxiliary("barrier"))
 
 
 def area_rows(sales: Sample) -> list[np.ndarray]:
+    """Returns the rows of each area's sales, in the order of `area_names`."""
     return [np.flatnonzero(sales.area == code) for code in range(len(sales.area_names))]
 
 
@@ -21,7 +23,7 @@ def area_centres(sales: Sample) -> Sites:
 
 
 def centres_of(sales: Sites, groups: list[np.ndarray]) -> Sites:
-    """Each group's mean place on the side that has most of its sales. NaN, on no side, if none has a place."""
+    """Returns each group's mean place on the side that has most of its sales; NaN, on no side, if none has a place."""
     centres = Sites(np.full((len(groups), 2), np.nan), np.full(len(groups), _NO_SIDE))
     for number, rows in enumerate(groups):
         own = sales.take(rows[~np.isnan(sales.places[rows, 0])])

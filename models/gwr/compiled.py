@@ -22,11 +22,13 @@ def squared_distances(targets: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 @njit(cache=True)
 def adaptive_radius(squared_to_last_neighbour: np.ndarray) -> np.ndarray:
+    """Returns the radius, in metres, of a kernel that ends just beyond its last neighbour."""
     return np.maximum(np.sqrt(squared_to_last_neighbour) * _STRETCH, _SMALLEST_RADIUS)
 
 
 @njit(cache=True)
 def kernel_weights(squared: np.ndarray, radii: np.ndarray, shape: int, reach: float) -> np.ndarray:
+    """Returns the weights for squared distances (targets × sales); zero beyond `reach` times a target's radius."""
     weights = np.zeros(squared.shape)
     for row in range(len(squared)):
         scale = 1 / radii[row] ** 2
@@ -53,7 +55,7 @@ def scores_by_count(
     prior: np.ndarray,
     own_weight: float,
 ) -> np.ndarray:
-    """For each number of neighbours: the sums of squared leave-one-out residuals, squared residuals and leverages.
+    """Returns the sums of squared leave-one-out residuals, squared residuals and leverages, as counts × 3.
 
     The bisquare and the tricube are polynomials in distance, so running sums over the neighbours in `order` give
     every bandwidth in one pass. `joined` and `own` hold regressors and then the response, of neighbours and targets.

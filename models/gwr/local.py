@@ -15,7 +15,7 @@ _REMEMBERED_WEIGHTS = 10_000_000
 
 @dataclass(frozen=True)
 class Scores(Storable):
-    """How well a linear smoother fits; de Haan's eq. 18 and section 6.5.2."""
+    """These scores say how well a linear smoother fits; de Haan's eq. 18 and section 6.5.2."""
 
     count: int
     left_out_squares: Any
@@ -29,6 +29,7 @@ class Scores(Storable):
 
     @property
     def cv(self) -> Any:
+        """The mean squared leave-one-out residual."""
         return self.left_out_squares / self.count
 
     @property
@@ -37,6 +38,7 @@ class Scores(Storable):
 
     @property
     def aicc(self) -> Any:
+        """The corrected Akaike information criterion; infinite if there are too few sales for the parameters."""
         slack = self.count - 2 - self.parameters
         penalty = np.where(slack > 0, (self.count + self.parameters) / np.maximum(slack, 1e-12), np.inf)
         return self.count * (np.log(2 * np.pi * np.maximum(self.squares, 1e-300) / self.count) + penalty)
@@ -51,7 +53,7 @@ class _HatRows(NamedTuple):
 
 
 class LocalRegression:
-    """All sales together count as `pull` more sales in every neighbourhood.
+    """A geographically weighted regression, in which all sales together count as `pull` more in every neighbourhood.
 
     So what a neighbourhood cannot identify, such as a dummy that is constant there, comes from the global fit.
     """
@@ -65,7 +67,7 @@ class LocalRegression:
         self._remembered: list[_HatRows] = []
 
     def coefficients(self, targets: Sites, response: np.ndarray) -> np.ndarray:
-        """Targets × regressors."""
+        """Returns the local coefficients, as targets × regressors."""
         moments = self.white * response[:, None]
         overall, found = self.pull * moments.mean(axis=0), np.empty((len(targets), self.white.shape[1]))
         for block in self.neighbours.blocks(targets, self.kernel):
@@ -74,7 +76,7 @@ class LocalRegression:
         return found @ self.whitening.T
 
     def smooth(self, responses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """S @ responses, which are columns, and the diagonal of S."""
+        """Returns the fitted values S @ responses (sales × responses), and the diagonal of the hat matrix S."""
         fitted, leverage = np.empty(responses.shape), np.empty(len(self.sales))
         overall = self.white.T @ responses * self.pull / len(self.sales)
         for part in self._hat():
@@ -83,7 +85,7 @@ class LocalRegression:
         return fitted, leverage
 
     def smooth_transposed(self, values: np.ndarray) -> np.ndarray:
-        """S' @ values."""
+        """Returns S' @ values, where S is the hat matrix."""
         total, overall = np.zeros(values.shape), np.zeros((self.white.shape[1], values.shape[1]))
         for part in self._hat():
             total[part.near] += part.local.T @ values[part.rows]
@@ -91,7 +93,7 @@ class LocalRegression:
         return total + self.white @ overall * self.pull / len(self.sales)
 
     def scores(self, response: np.ndarray, every: int = 1) -> Scores:
-        """On all sales, or those of `every` so many blocks."""
+        """Returns the scores of the fit, on the sales of one block in `every`."""
         overall, residuals, leverage = self.pull * self.white.T @ response / len(response), [], []
         for part in map(self._hat_rows, self.neighbours.blocks(self.sales, self.kernel, every)):
             residuals.append(response[part.rows] - part.local @ response[part.near] - part.solved @ overall)
@@ -99,7 +101,7 @@ class LocalRegression:
         return Scores.of(np.concatenate(residuals), np.concatenate(leverage))
 
     def _hat(self) -> Iterator[_HatRows]:
-        """Remembered for the next product, unless that would take much memory."""
+        """Yields the hat matrix block by block, and keeps it for the next product unless that takes much memory."""
         if self._remembered:
             yield from self._remembered
             return

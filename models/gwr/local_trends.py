@@ -25,7 +25,7 @@ _PROBE_SALES, _MOST_PROBES = 200, 150
 
 @dataclass(frozen=True)
 class LocalTrendCalibration(RefitCalibration):
-    """Where the local trends are centred, and the two bandwidths with the searches that chose them."""
+    """This calibration holds the local trends' centres, the two bandwidths and the searches that chose them."""
 
     centres: Sites
     bandwidth: float
@@ -36,7 +36,7 @@ class LocalTrendCalibration(RefitCalibration):
 
 @dataclass(frozen=True)
 class Convergence(Storable):
-    """How backfitting ended, for the market and then each centre."""
+    """This record says how backfitting ended, for the market and then each centre."""
 
     iterations: np.ndarray
     converged: np.ndarray
@@ -44,6 +44,8 @@ class Convergence(Storable):
 
 @dataclass(frozen=True)
 class LocalTrendFitter(RefittingFitter):
+    """This fitter chooses the two bandwidths, and backfits a trend for the market and around each centre."""
+
     kernel: Kernel
     trend_bandwidth: float | None
     freedom_per_year: float
@@ -89,13 +91,14 @@ class LocalTrendFitter(RefittingFitter):
         return Refit(groups, Convergence(iterations, converged))
 
     def backfitting(self, sales: Sample, last: int, bandwidth: float) -> Backfitting:
+        """Returns the backfitting model of the sales up to period `last`, with a GWR of this bandwidth."""
         periods = last - sales.window.first + 1
         spline = TimeSpline(periods, max(2.0, 1 + self.freedom_per_year * periods * sales.calendar.years))
         gwr = LocalRegression(sites_of(sales), _regressors(sales), replace(self.kernel, bandwidth=bandwidth), _PULL)
         return Backfitting(gwr, sales.log_price, sales.period - sales.window.first, spline)
 
     def _centres(self, training: Sample) -> Sites:
-        """Of the areas, then the listed places. A place is on the side of its nearest sale."""
+        """Returns the centres of the areas, then the listed places. A place is on the side of its nearest sale."""
         sales = sites_of(training)
         areas = area_centres(training).take(slice(None if self.by_area else 0))
         centres = np.column_stack([areas.places, areas.sides]).tolist()
@@ -110,7 +113,7 @@ class LocalTrendFitter(RefittingFitter):
         return Sites(np.ascontiguousarray(table[:, :2]), table[:, 2])
 
     def _trend_curve(self, training: Sample, bandwidth: float) -> Curve:
-        """How well the trend at the centre of each area, or of each small district, predicts its sales one by one."""
+        """Returns, by trend bandwidth, the leave-one-out error of the trends of areas or small districts."""
         model, sales = self.backfitting(training, training.window.last, bandwidth), sites_of(training)
         market = model.trend(np.arange(len(sales)), np.ones(len(sales)), self.stopping)
         basis, position, neighbours = model.spline.basis, model.position, Neighbours(sales)

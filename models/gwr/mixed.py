@@ -9,15 +9,21 @@ from .local import Scores
 
 
 class Smoother(Protocol):
-    """The hat matrix S of the varying part, never formed."""
+    """A smoother applies the hat matrix S of the varying part, without ever forming it."""
 
-    def smooth(self, responses: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
+    def smooth(self, responses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Returns S @ responses (sales × responses), and the diagonal of S."""
+        ...
 
-    def smooth_transposed(self, values: np.ndarray) -> np.ndarray: ...
+    def smooth_transposed(self, values: np.ndarray) -> np.ndarray:
+        """Returns S' @ values."""
+        ...
 
 
 @dataclass(frozen=True)
 class MixedFit:
+    """A mixed GWR's fit holds the coefficients that are fixed in space, and each sale's residual and leverage."""
+
     coefficients: np.ndarray  # the fixed ones
     covariance: np.ndarray
     unidentified: np.ndarray  # directions, as columns, in which the coefficients are borrowed
@@ -32,6 +38,7 @@ class MixedFit:
 def fit_mixed(
     smoother: Smoother, fixed: np.ndarray, response: np.ndarray, borrowed: np.ndarray | None = None
 ) -> MixedFit:
+    """Fits the `fixed` regressors beside the varying part. Unidentified directions keep the `borrowed` values."""
     borrowed = np.zeros(fixed.shape[1]) if borrowed is None else borrowed
     joined = np.column_stack([fixed, response - fixed @ borrowed])
     smoothed, local_leverage = smoother.smooth(joined)
@@ -46,7 +53,10 @@ def fit_mixed(
 
 
 def partial_inverse(products: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The inverse where `count` sales' regressors of about unit size identify it, and the other directions."""
+    """Returns the inverse of the cross-products in the identified directions, and the other directions as columns.
+
+    The tolerance assumes `count` sales with regressors of about unit size.
+    """
     strengths, directions = np.linalg.eigh(products)
     identified = strengths > 1e-10 * max(strengths.max(initial=0), count)
     known = directions[:, identified]

@@ -9,6 +9,8 @@ _MOST_KNOTS = 60  # or three for each degree of freedom: more change nothing tha
 
 
 class TimeSpline:
+    """This cubic spline smooths over the periods with `freedom` effective degrees of freedom."""
+
     def __init__(self, periods: int, freedom: float) -> None:
         self.freedom = freedom
         knots = np.linspace(0, max(periods - 1, 1), max(2, min(periods, max(_MOST_KNOTS, int(3 * freedom)))))
@@ -20,7 +22,7 @@ class TimeSpline:
         self.penalty = step / 6 * (ends[1:].T @ ends[1:] + 4 * middles.T @ middles + ends[:-1].T @ ends[:-1])
 
     def smoother(self, weights: np.ndarray) -> tuple[np.ndarray, float]:
-        """From each period's weighted sum to the coefficients; and the λ that gives the degrees of freedom.
+        """Returns the matrix from the periods' weighted sums to the coefficients, and the λ that gives `freedom`.
 
         At least two periods must have weight.
         """

@@ -5,7 +5,7 @@ from scipy.spatial import ConvexHull, QhullError
 
 
 def hull_of(places: np.ndarray) -> np.ndarray:
-    """The corners, anticlockwise; the two ends where the places lie on a line."""
+    """Returns the corners of the convex hull, anticlockwise, or the two ends if the places lie on a line."""
     try:
         return places[ConvexHull(places - places[0]).vertices]
     except QhullError:
@@ -14,7 +14,7 @@ def hull_of(places: np.ndarray) -> np.ndarray:
 
 
 def pull_inside(corners: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each place, or the hull's nearest point if it lies outside; and which ones did."""
+    """Returns the places with those outside the hull moved to its nearest point, and a mask of those moved."""
     edges = np.roll(corners, -1, axis=0) - corners
     inward = np.column_stack([-edges[:, 1], edges[:, 0]])
     outside = ((places - corners[0]) @ inward.T < ((corners - corners[0]) * inward).sum(axis=1)).any(axis=1)

@@ -24,7 +24,7 @@ _FEWEST_PLACES = 10
 
 @dataclass(frozen=True)
 class HedonicCalibration(Storable):
-    """What the periods' regressions share."""
+    """This calibration holds what all periods' regressions share."""
 
     slopes: np.ndarray  # regressors: pooled over the training periods, for a period to borrow from
     basis_size: int  # of each spline; 0 without one
@@ -63,6 +63,8 @@ class PeriodFit(Storable):
 
 @dataclass(frozen=True)
 class HedonicFitter:
+    """This fitter regresses each period's log prices on the characteristics and, optionally, a spline of location."""
+
     surface: Literal["thin-plate", "tensor"] | None = None
     basis_size: int | None = None
     window: int = 1
@@ -130,7 +132,7 @@ class HedonicFitter:
 
 
 class PeriodPricer(Pricer):
-    """Prices with the period's own fit, or the last before it."""
+    """This pricer uses each period's own fit or, if the period has no sales, the last fit before it."""
 
     def __init__(self, sample: Sample, fits: dict[int, PeriodFit]) -> None:
         self.sample, self.fits = sample, fits

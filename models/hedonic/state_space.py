@@ -15,7 +15,10 @@ _DIFFERENCE_STEP = 1e-5
 
 @dataclass(frozen=True)
 class Moments:
-    """By period. X holds the regressors of the gain, X¹ those of the innovation, and y the log prices."""
+    """The moments are each period's cross-products, which are all that the filter reads of the sales.
+
+    X holds the regressors of the gain, X¹ those of the innovation, and y the log prices.
+    """
 
     count: np.ndarray
     fit_variance: np.ndarray  # V: what the period's own fit left unexplained
@@ -25,7 +28,7 @@ class Moments:
 
     @classmethod
     def collect(cls, periods: list[tuple[np.ndarray, np.ndarray, np.ndarray, float]]) -> "Moments":
-        """From each period's X, X¹, y and V."""
+        """Returns the moments, given each period's X, X¹, y and V."""
         rows = []
         for gain, innovation, response, variance in periods:
             data = np.column_stack([innovation, response])
@@ -36,7 +39,7 @@ class Moments:
 def run_filter(
     moments: Moments, start: np.ndarray, transition: np.ndarray, noise: np.ndarray, shocks: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Filtered states (periods × sets × state) and log-likelihood terms (periods × sets).
+    """Returns the filtered states (periods × sets × state) and the log-likelihood terms (periods × sets).
 
     It runs for several parameter sets: `noise` has one variance for each, `shocks` a diagonal of Q.
     `transition` is the diagonal of D. The state starts at `start` with unit variances.
@@ -53,7 +56,7 @@ def run_filter(
 def estimate_variances(
     moments: Moments, start: np.ndarray, transition: np.ndarray, group_of: np.ndarray, guess: np.ndarray
 ) -> tuple[np.ndarray, float]:
-    """Maximum-likelihood variances and the log-likelihood.
+    """Returns the maximum-likelihood variances and the log-likelihood.
 
     The first variance is the noise; state i has the variance numbered `group_of[i]`.
     """

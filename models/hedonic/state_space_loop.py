@@ -16,7 +16,7 @@ def filtered(
     noise: float,
     shocks: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The states and log-likelihood terms of one parameter set."""
+    """Returns the filtered states (periods × state) and each period's log-likelihood term, for one parameter set."""
     size = len(start)
     state, covariance, weights = start.copy(), np.eye(size), np.ones(size + 1)
     states, terms = np.empty((len(counts), size)), np.zeros(len(counts))

@@ -32,7 +32,7 @@ class TensorProduct(Storable):
 
 
 def fit_tensor_product(places: np.ndarray, linear: np.ndarray, response: np.ndarray, basis_size: int) -> TensorProduct:
-    """The surface, up to a constant. `linear` must span the intercept."""
+    """Returns the location surface, up to a constant, fitted beside `linear`, which must span the intercept."""
     from pygam import LinearGAM, terms
 
     margin = max(_SMALLEST_MARGIN, round(basis_size**0.5))

@@ -34,7 +34,7 @@ class ThinPlate(Storable):
 
 
 def fit_thin_plate(places: np.ndarray, linear: np.ndarray, response: np.ndarray, basis_size: int) -> ThinPlate:
-    """The surface, up to a constant. `linear` must span the intercept."""
+    """Returns the location surface, up to a constant, fitted beside `linear`, which must span the intercept."""
     origin = places.mean(axis=0)
     places = places - origin
     distinct, place_of = np.unique(places[:, 0] + 1j * places[:, 1], return_inverse=True)
@@ -59,7 +59,7 @@ def fit_thin_plate(places: np.ndarray, linear: np.ndarray, response: np.ndarray,
 
 
 def _kernel(places: np.ndarray, knots: np.ndarray) -> np.ndarray:
-    """r² log r, up to a factor that the smoothing parameter absorbs."""
+    """Returns r² log r as places × knots, up to a factor that the smoothing parameter absorbs."""
     squared = cdist(places, knots, "sqeuclidean")
     kernel = np.maximum(squared, 1e-300)
     np.log(kernel, out=kernel)
@@ -73,7 +73,7 @@ def _kernel_times(places: np.ndarray, knots: np.ndarray, weights: np.ndarray) ->
 
 
 def _whitened_basis(knots: np.ndarray, extent: float, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """A basis whose bending energy is its sum of squared coefficients: as kernel weights, and at the knots."""
+    """Returns a basis whose bending energy is its sum of squared coefficients: as kernel weights, and at the knots."""
     values, vectors = _leading_eigenpairs(_kernel(knots, knots), size)
     plane = np.column_stack([np.ones(len(knots)), knots / extent])
     # Kernel weights must be orthogonal to the plane.
@@ -85,7 +85,7 @@ def _whitened_basis(knots: np.ndarray, extent: float, size: int) -> tuple[np.nda
 
 
 def _leading_eigenpairs(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The eigenpairs of largest magnitude; for a large matrix by block Lanczos, several times faster than ARPACK."""
+    """Returns the eigenpairs of largest magnitude. Large matrices use block Lanczos, much faster than ARPACK."""
     block = 8
     dimension = block * -(-(7 * count // 4 + 40) // block)
     if len(matrix) <= 1.5 * dimension:
@@ -106,7 +106,7 @@ def _leading_eigenpairs(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.
 
 
 def _reml_ridge(basis: np.ndarray, response: np.ndarray, fixed_basis: np.ndarray) -> np.ndarray:
-    """Ridge coefficients at the penalty that maximises the restricted likelihood."""
+    """Returns the ridge coefficients at the penalty that maximises the restricted likelihood."""
     basis = basis - fixed_basis @ (fixed_basis.T @ basis)
     response = response - fixed_basis @ (fixed_basis.T @ response)
     strengths, directions = np.linalg.eigh(basis.T @ basis)

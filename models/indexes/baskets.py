@@ -15,7 +15,7 @@ _FEWEST_AREA_HOUSES = 30
 
 
 def last_year(training: Sample) -> tuple[Sample, Sample]:
-    """The last year of training sales. An area with few of them reaches further back."""
+    """Returns the market's and the areas' basket from the last training year. A thin area reaches further back."""
     is_recent = training.period > training.period[-1] - training.calendar.per_year
     from_latest = _rank_within(training.area[::-1])[::-1]
     return fixed_baskets(training.take(is_recent))[0], fixed_baskets(
@@ -24,7 +24,7 @@ def last_year(training: Sample) -> tuple[Sample, Sample]:
 
 
 def fixed_baskets(houses: Sample) -> tuple[Sample, Sample]:
-    """One basket for the whole market, and one for its areas."""
+    """Returns a basket for the whole market and one for its areas, each a pseudo-random selection of limited size."""
     shuffled = houses.take(np.argsort(houses.row_id))
     is_kept = (shuffled.area >= 0) & (_rank_within(shuffled.area) < _AREA_HOUSES)
     return shuffled.take(slice(_MARKET_HOUSES)), shuffled.take(is_kept)
@@ -32,6 +32,8 @@ def fixed_baskets(houses: Sample) -> tuple[Sample, Sample]:
 
 @dataclass(frozen=True)
 class PeriodBasket:
+    """A period's basket holds each group's sales in that period, and their log mean prices."""
+
     period: int
     houses: Sample
     group_of: np.ndarray
@@ -41,7 +43,7 @@ class PeriodBasket:
 
 
 class PeriodBaskets:
-    """The sales of groups (the market, or its areas), period by period."""
+    """These baskets are the sales of each group (the market, or each area), period by period."""
 
     def __init__(self, sales: Sample, group_of: np.ndarray, pricer: Pricer, single: bool) -> None:
         self.sales, self.group_of, self.pricer, self.single = sales, group_of, pricer, single
@@ -52,6 +54,7 @@ class PeriodBaskets:
         self.keys = keys[self.order]
 
     def at(self, period: int) -> PeriodBasket:
+        """Returns the period's basket. A group without sales keeps its latest ones, or before any takes its first."""
         latest = np.searchsorted(self.keys, self.offsets + period, side="right") - 1
         chosen = self.keys[np.maximum(latest, np.searchsorted(self.keys, self.offsets + self.sales.window.first))]
         starts, stops = np.searchsorted(self.keys, chosen), np.searchsorted(self.keys, chosen, side="right")
@@ -69,6 +72,7 @@ class PeriodBaskets:
         return PeriodBasket(period, houses, group_of, chosen - self.offsets, means, retransformation)
 
     def means(self, basket: PeriodBasket, priced_like: PeriodBasket) -> np.ndarray:
+        """Returns the basket's log geometric and arithmetic mean price (groups × 2) in the period of `priced_like`."""
         means = log_mean_prices(self.pricer.log_prices(priced_like.period, basket.houses), basket.group_of)
         return means + np.array([0, priced_like.retransformation])
 

@@ -15,7 +15,10 @@ def latest_edition(indexes: pd.DataFrame, series: str) -> pd.DataFrame:
 
 
 def compare_editions(indexes: pd.DataFrame) -> pd.DataFrame:
-    """For the periods that both have. Gaps are in per cent, with both rebased to the first of those periods."""
+    """Returns each edition's gaps to the one before it, in the periods that both have.
+
+    Gaps are in per cent, with both editions rebased to the first of those periods.
+    """
     old = indexes.loc[:, [*_KEY, "edition", "value"]].rename(columns={"value": "old_value"})
     both = indexes.merge(old.assign(edition=old["edition"] + 1), on=[*_KEY, "edition"])
     index = [both[name] for name in ("series", "edition", "area", "component")]
@@ -25,6 +28,7 @@ def compare_editions(indexes: pd.DataFrame) -> pd.DataFrame:
 
 
 def describe_restatement(comparison: pd.DataFrame, series: str, edition: int) -> str:
+    """Returns a sentence on how far an edition of the market's index lies from the one before it."""
     rows = market_rows(comparison.query("series == @series and edition == @edition"))
     if rows.empty:
         return f"Edition {edition} has no period in common with edition {edition - 1}."

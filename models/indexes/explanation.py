@@ -30,7 +30,7 @@ def index_parts(
     period: int,
     area: str,
 ) -> np.ndarray:
-    """The geometric index's log change by PARTS: the same imputation, on one part of the price at a time."""
+    """Returns the geometric index's log change by PARTS, from imputing one part of the price at a time."""
     parts = []
     for part in range(len(PARTS)):
         changes = impute(sample, _OnePart(pricer, part), replace(comparison, imputation="double"), stock)
@@ -42,9 +42,10 @@ def index_parts(
 def explain_change(
     sample: Sample, period: int, area: str, change: float, pricer: Pricer | None = None, parts: np.ndarray | None = None
 ) -> pd.Series:
-    """Log changes. Those before a total add up to it, and the raw average's is the index's plus the mix.
+    """Returns the parts of a period's log change, and their totals.
 
-    Without sales in both periods there is no raw average. Without a model of prices there are only the totals.
+    The parts before a total add up to it, and the raw average's change is the index's plus the sales mix. Without sales
+    in both periods there is no raw average. Without a model of prices there are only the totals.
     """
     explained: dict[str, float] = {}
     if parts is not None:

@@ -27,7 +27,7 @@ class Comparison:
 
 
 def impute(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample | None = None) -> pd.DataFrame:
-    """By area, component and period: the earlier and the later basket's log price change, geometric and arithmetic.
+    """Returns the earlier and the later basket's geometric and arithmetic log change, by area, component and period.
 
     The change is on the period before if the index is chained, and on the first period if it is direct.
     """
@@ -37,7 +37,7 @@ def impute(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample
 
 
 def fitted_log_prices(sales: Sample, pricer: Pricer, were_fitted: bool) -> np.ndarray:
-    """Each sale's value in its own period."""
+    """Returns each sale's estimated log value in its own period."""
     fitted = np.empty(len(sales))
     for period in sales.periods_with_sales:
         houses = sales.at(period)
@@ -50,6 +50,7 @@ def fitted_log_prices(sales: Sample, pricer: Pricer, were_fitted: bool) -> np.nd
 def imputed_links(
     sample: Sample, changes: pd.DataFrame, formula: Formula, chained: bool, min_sales: int
 ) -> pd.DataFrame:
+    """Returns the link table that the index number formula makes of the baskets' changes from `impute`."""
     mean = "geometric" if is_geometric(formula) else "arithmetic"
     tables = []
     for _, rows in changes.groupby(["area", "component"], sort=False):
@@ -97,7 +98,7 @@ def _changes(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Samp
 def _fixed_changes(
     houses: Sample, group_of: np.ndarray, pricer: Pricer, comparison: Comparison, periods: range
 ) -> np.ndarray:
-    """Periods × groups × columns."""
+    """Returns a fixed basket's log price changes and unsupported share, as periods × groups × `_COLUMNS`."""
 
     def means(period: int) -> np.ndarray:
         return log_mean_prices(pricer.log_prices(period, houses), group_of)

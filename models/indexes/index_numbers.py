@@ -22,7 +22,7 @@ def is_geometric(formula: Formula) -> bool:
 
 
 def log_mean_prices(log_prices: np.ndarray, group_of: np.ndarray) -> np.ndarray:
-    """Each group's log geometric and log arithmetic mean price: all that the formulas need of a basket."""
+    """Returns the log geometric and log arithmetic mean price (groups × 2): all that a formula needs of a basket."""
     counts = np.bincount(group_of)
     geometric = np.bincount(group_of, log_prices) / counts
     arithmetic = np.log(np.bincount(group_of, np.exp(log_prices)) / counts)

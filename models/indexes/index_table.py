@@ -1,4 +1,4 @@
-"""From links to the published columns."""
+"""Chains links into the table of published index values."""
 
 from collections.abc import Hashable
 
@@ -13,7 +13,7 @@ COLUMNS = ["area", "component", "period", "start", "end", "value", "lower", "upp
 
 
 def index_table(calendar: Calendar, links: pd.DataFrame, published: pd.DataFrame | None = None) -> pd.DataFrame:
-    """Chains the links. Those up to the end of the `published` rows are skipped, and the rest chained on."""
+    """Returns the index values with 95% intervals. With `published` rows, it chains only later periods onto them."""
     starts: dict[Hashable, float] = {}
     if published is not None and len(published):
         latest = published.sort_values("end").drop_duplicates(["area", "component"], keep="last")
@@ -39,7 +39,7 @@ def index_table(calendar: Calendar, links: pd.DataFrame, published: pd.DataFrame
 
 
 def in_reading_order(table: pd.DataFrame) -> pd.DataFrame:
-    """The whole market first, then the areas."""
+    """Returns the table sorted by area, component and period, with the whole market first."""
     ranked = table.assign(is_area=table["area"] != WHOLE_MARKET)
     return ranked.sort_values(["is_area", "area", "component", "start"], ignore_index=True).drop(columns="is_area")
 

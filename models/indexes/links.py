@@ -17,7 +17,7 @@ def link_table(
     error: np.ndarray,
     level: np.ndarray | float = np.nan,
 ) -> pd.DataFrame:
-    """One area's links into the served periods. `error` is the standard error of the log level.
+    """Returns one area's links into the published periods. `error` is the standard error of the log level.
 
     A spliced method gives the `level` of the period's own fit, against the base, which the chain will depart from.
     """
@@ -38,12 +38,12 @@ def link_table(
 
 
 def market_rows(table: pd.DataFrame) -> pd.DataFrame:
-    """Of links or index values: those of whole properties in the whole market."""
+    """Returns the rows of a link or index table that are for whole properties in the whole market."""
     return table.loc[(table["area"] == WHOLE_MARKET) & (table["component"] == "property")]
 
 
 def join_links(calibrations: list[pd.DataFrame]) -> pd.DataFrame:
-    """All calibrations' links. An area that a later one no longer knows goes on with the market, flagged."""
+    """Joins all calibrations' links. An area that a later one no longer knows moves with the market, flagged."""
     tables, areas = [], set()
     for links in calibrations:
         market, present = links.loc[links["area"] == WHOLE_MARKET], set(links["area"])
@@ -56,7 +56,7 @@ def join_links(calibrations: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def links_between(levels: np.ndarray) -> np.ndarray:
-    """Links from log levels. A period without a level keeps the one before; the next takes up the change."""
+    """Returns the links between log levels. A period without a level gets zero, and the next takes up the change."""
     links = np.zeros(len(levels))
     known = np.flatnonzero(~np.isnan(levels))
     links[known[1:]] = np.diff(levels[known])
@@ -64,9 +64,9 @@ def links_between(levels: np.ndarray) -> np.ndarray:
 
 
 def chain(links: np.ndarray, start: float | None = None) -> np.ndarray:
-    """Index values, from 100 in the first period or on from the value `start` of the period before.
+    """Returns index values, from 100 in the first period or onward from the previous period's value `start`.
 
-    One multiplication a period, so that chaining in pieces gives the same bits as chaining at once.
+    It multiplies once a period, so that chaining in pieces gives the same bits as chaining at once.
     """
     factors = np.exp(links)
     if start is None:

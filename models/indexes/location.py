@@ -9,7 +9,10 @@ from .pricer import PARTS, Pricer
 
 
 def location_surface(sample: Sample, pricer: Pricer) -> pd.DataFrame:
-    """In logs against the median cell, averaged over the latest year. Empty if the model has no such surface."""
+    """Returns what each map cell adds to the log price against the median cell, averaged over the latest year.
+
+    The table is empty if the model has no location surface.
+    """
     grid, houses = Grid.with_houses(sample)
     if not len(houses) or pricer.components():  # a model that splits the price maps its land instead
         return pd.DataFrame()

@@ -11,7 +11,10 @@ _SEASONAL_SPAN = 13  # years; a housing market's seasons change slowly
 
 
 def base_periods(base: str, calendar: Calendar) -> range:
-    """The periods whose middle day lies in the base, as ISO weeks lie in years. None if the base is shorter."""
+    """Returns the periods whose middle day lies in the base, as ISO weeks lie in years.
+
+    The range is empty if the base is shorter than a period.
+    """
     try:
         own, period = period_called(base)
     except ValueError:
@@ -28,22 +31,23 @@ def base_periods(base: str, calendar: Calendar) -> range:
 
 
 def by_period(rows: pd.DataFrame) -> tuple[Calendar, pd.DataFrame]:
-    """One index's rows, under the numbers of their periods."""
+    """Returns the calendar of one index, and its rows indexed by period number."""
     calendar = calendar_of(rows["period"].iloc[0])
     return calendar, rows.set_axis(calendar.period_of(to_days(rows["start"]))).sort_index()
 
 
 def base_level(values: pd.Series, periods: range) -> float:
-    """The mean over the base; NaN unless all of it is there."""
+    """Returns the mean value over the base periods, or NaN if any of them is missing."""
     return float(values.reindex(periods).mean(skipna=False))
 
 
 def percent_change(values: pd.Series, lag: int) -> pd.Series:
+    """Returns each value's change on `lag` periods before, in per cent."""
     return 100 * (values / values.reindex(values.index - lag).to_numpy() - 1)
 
 
 def seasonally_adjusted(values: pd.Series, calendar: Calendar) -> pd.Series:
-    """Robust STL on the logarithms. NaN for a yearly or short series."""
+    """Returns the values adjusted by robust STL on their logarithms; NaN for a yearly or short series."""
     if calendar.per_year == 1 or len(values) < MIN_SEASONAL_YEARS * calendar.per_year:
         return values * np.nan
     from statsmodels.tsa.seasonal import STL

@@ -32,7 +32,7 @@ class Refit:
 
 @dataclass(frozen=True)
 class RefitCalibration(Storable):
-    """What every refitting method fixes for a calibration. A method that learns more extends it."""
+    """This calibration holds what every refitting method fixes. A method that learns more extends it."""
 
     areas: int  # how many areas get an index
     early_periods: int  # how many of the first periods a shrunken level is measured against
@@ -40,7 +40,7 @@ class RefitCalibration(Storable):
 
 @dataclass(frozen=True)
 class SplicedFit(Storable):
-    """What is kept of a refit, as groups × periods: the whole history, or one appended period."""
+    """A spliced fit is what is kept of a refit, as groups × periods: the whole history, or one appended period."""
 
     links: np.ndarray  # log changes on the period before
     sales: np.ndarray
@@ -130,9 +130,11 @@ class WindowFitter(RefittingFitter):
 
 
 def market_and_areas(sales: Sample, areas: int) -> Iterator[Sample]:
+    """Yields the sales of the whole market, and then those of each area."""
     yield sales
     yield from (sales.take(sales.area == code) for code in range(areas))
 
 
 def sales_by_period(sold: np.ndarray, periods: range) -> np.ndarray:
+    """Returns the number of sales in each of the periods, given each sale's period."""
     return np.bincount(sold - periods.start, minlength=len(periods))

@@ -16,7 +16,7 @@ _BINS = np.linspace(-1, 1, 41)
 
 @dataclass(frozen=True)
 class Town:
-    """Houses on a square grid, seen from the one at its centre."""
+    """The model town is a square grid of houses, seen from the one at its centre."""
 
     offsets: np.ndarray
     reach: np.ndarray  # the centre's column of Π: what a shock there does to each house
@@ -24,6 +24,7 @@ class Town:
 
     @classmethod
     def of(cls, neighbourhood: Neighbourhood, spread: float, side: int = 51) -> "Town":
+        """Returns a town of `side` × `side` houses, in which errors spread to neighbours with ρ = `spread`."""
         from scipy.linalg import lu_factor, lu_solve
 
         offsets = _SPACING * (np.column_stack(np.divmod(np.arange(side**2), side)) - side // 2)
@@ -36,7 +37,7 @@ class Town:
         return cls(offsets, lu_solve(factor, centre), float(np.linalg.norm(lu_solve(factor, centre, trans=1))))
 
     def impulse_response(self, persistence: float, periods: list[int]) -> pd.DataFrame:
-        """Along a street from the shock, some periods after it."""
+        """Returns the effect of a unit shock at the centre on the houses along a street, these periods later."""
         street = (self.offsets[:, 1] == 0) & (self.offsets[:, 0] >= 0)
         return pd.concat(
             pd.DataFrame(
@@ -51,7 +52,7 @@ class Town:
 
 
 def forecast_weights(belief: ErrorProcess, horizon: int) -> np.ndarray:
-    """From the last `horizon` changes in a house's error to the change that it should show over the next as many."""
+    """Returns the weights on a house's last `horizon` error changes that forecast the sum of the next `horizon`."""
     steps = np.arange(horizon)
     covariance = belief.time_factors(np.append(steps, horizon), np.append(steps + 1, 2 * horizon))
     return np.linalg.lstsq(covariance[:-1, :-1], covariance[:-1, -1], rcond=1e-10)[0]
@@ -60,7 +61,7 @@ def forecast_weights(belief: ErrorProcess, horizon: int) -> np.ndarray:
 def simulate_investors(
     truth: ErrorProcess, beliefs: dict[str, ErrorProcess], town: Town, horizon: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each rule's log returns beyond the market's, on the purchases that it makes: a summary, and their distribution.
+    """Returns a summary and the distribution of the log returns, beyond the market's, on each rule's purchases.
 
     All houses share one process in time, so the centre's error follows it too, scaled by its exposure, and the
     neighbours' histories add nothing to its own. So only the centre is drawn.

@@ -7,7 +7,7 @@ _MOST_LAGS, _SPARE_RETURNS = 4, 4
 
 
 def real_returns(index: pd.Series, rents: pd.Series, consumer_prices: pd.Series) -> pd.DataFrame:
-    """`rents` are a period's rent in index points. Returns are net: eq. 16 less one."""
+    """Returns the net real return (eq. 16 less one) and its parts. `rents` are per period, in index points."""
     before = index.shift()
     inflation = consumer_prices / consumer_prices.shift() - 1
     parts = {"capital_gain": index / before - 1, "rent": rents / before, "inflation": inflation}
@@ -15,7 +15,7 @@ def real_returns(index: pd.Series, rents: pd.Series, consumer_prices: pd.Series)
 
 
 def forecastability(returns: pd.Series) -> pd.DataFrame:
-    """A row for each number of lags that the returns are enough for."""
+    """Regresses the returns on their own lags, and gives a row for each number of lags that they are enough for."""
     from statsmodels.regression.linear_model import OLS
     from statsmodels.stats.stattools import durbin_watson
 

@@ -1,4 +1,4 @@
-"""What the builder's model learns from its training periods. Each keeps a land surface of its own."""
+"""What the builder's model learns from its training periods, each of which keeps its own land surface."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ _LOT_STEPS = 4
 
 
 def training_windows(training: Sample, enough: int) -> list[Sample]:
-    """Periods, joined where they are thin, spread evenly from the latest back."""
+    """Returns the sales of evenly spaced periods, the latest first. Thin periods are joined to hold `enough` sales."""
     windows, period = [], training.periods_with_sales[-1]
     while period >= training.periods_with_sales[0]:
         first, last = training.trailing(period, 1, enough)
@@ -30,7 +30,10 @@ def with_bandwidth(model: LandModel, bandwidth: float) -> LandModel:
 
 
 def bandwidth_curve(model: LandModel, windows: list[Sample]) -> Curve:
-    """Eq. 18 over all windows, each relative to its price level: the chapter too keeps one bandwidth for all years."""
+    """Returns eq. 18's score by bandwidth, over all windows, each relative to its price level.
+
+    De Haan's chapter also keeps one bandwidth for all years.
+    """
 
     def score(bandwidth: float) -> float:
         trial, total = with_bandwidth(model, bandwidth), 0.0
@@ -46,7 +49,7 @@ def bandwidth_curve(model: LandModel, windows: list[Sample]) -> Curve:
 
 
 def pooled_structure(model: LandModel, windows: list[Sample], levels: list[np.ndarray]) -> np.ndarray:
-    """The structure's coefficients, if they are in proportion to each sale's level."""
+    """Returns the structure's coefficients pooled over the windows, taking its price as proportional to `levels`."""
     nets = []
     for sales, level in zip(windows, levels, strict=True):
         joined = np.column_stack([structure_terms(sales) * level[:, None], floor_prices(sales)]) / level.mean()
@@ -55,6 +58,7 @@ def pooled_structure(model: LandModel, windows: list[Sample], levels: list[np.nd
 
 
 def with_area_prices(model: LandModel, windows: list[Sample]) -> LandModel:
+    """Returns the model with each area's usual land price, relative to the market's."""
     own, usual = np.zeros((2, len(model.area_prices)))
     for sales in windows:
         prices, weights = _land_prices(model, sales, model.smoother_of(sales)), model.ratio(sales) ** 2
@@ -64,7 +68,10 @@ def with_area_prices(model: LandModel, windows: list[Sample]) -> LandModel:
 
 
 def with_lot_slopes(model: LandModel, windows: list[Sample]) -> LandModel:
-    """By Gauss and Newton's method, since the slopes multiply the land prices. The median lot keeps its size."""
+    """Returns the model with fitted lot slopes, scaled so that the median lot keeps its size.
+
+    The fit is by Gauss and Newton's method, since the slopes multiply the land prices.
+    """
     median = np.median(np.concatenate([sales.auxiliary("lot_area") for sales in windows]), keepdims=True)
     at_median = model.lot_segments(median)[0] / median
     free = np.linalg.svd(at_median[None])[2][1:].T  # the changes that leave the median lot alone
@@ -85,7 +92,7 @@ def with_lot_slopes(model: LandModel, windows: list[Sample]) -> LandModel:
 
 
 def _land_prices(model: LandModel, sales: Sample, smoother: LandSmoother) -> np.ndarray:
-    """At each sale, relative to the window's price level."""
+    """Returns the fitted land price at each sale, relative to the window's price level."""
     terms, prices = structure_terms(sales), floor_prices(sales)
     prices = prices / prices.mean()
     fit = fit_mixed(smoother, terms, prices)
@@ -93,5 +100,6 @@ def _land_prices(model: LandModel, sales: Sample, smoother: LandSmoother) -> np.
 
 
 def _regress_last(joined: np.ndarray) -> np.ndarray:
+    """Returns the coefficients of the last column regressed on the others."""
     regressors = joined[:, :-1]
     return partial_inverse(regressors.T @ regressors, len(joined))[0] @ regressors.T @ joined[:, -1]

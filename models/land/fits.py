@@ -20,7 +20,7 @@ _CURVE_FACTORS = (0.5, 1.0, 2.0)  # of the calibration's bandwidth
 
 @dataclass(frozen=True)
 class BuilderCalibration(Storable):
-    """What the periods of the builder's model share."""
+    """This calibration holds what all periods of the builder's model share."""
 
     bandwidth: float
     curve: Curve  # of the search for it
@@ -48,12 +48,15 @@ class BuilderFit(Storable):
 
 @dataclass(frozen=True)
 class BuilderFitter:
+    """This fitter splits each period's prices into land and structure."""
+
     land: Land
     kernel: Kernel
     lot_knots: tuple[float, ...]
     follows_costs: bool
 
     def model(self, calibration: BuilderCalibration) -> LandModel:
+        """Returns the land model with the calibration's bandwidth, lot slopes and area prices."""
         model = LandModel(self.land, self.kernel, self.lot_knots, calibration.lot_slopes, calibration.area_prices)
         return learning.with_bandwidth(model, calibration.bandwidth)
 
@@ -121,7 +124,7 @@ class BuilderFitter:
         )
 
     def _levels(self, sales: Sample) -> np.ndarray:
-        """What each sale's structure price is taken to be in proportion to."""
+        """Returns the level to which each sale's structure price is proportional: the cost index, or the mean price."""
         return sales.auxiliary(COST) if self.follows_costs else np.full(len(sales), floor_prices(sales).mean())
 
     def _check_knots(self, lots: np.ndarray) -> None:
@@ -136,7 +139,7 @@ def _enough_sales(sample: Sample) -> int:
 
 
 def _inflation(ratio: np.ndarray, terms: np.ndarray) -> float:
-    """The variance inflation factor of the lot-to-floor ratio."""
+    """Returns the variance inflation factor of the lot-to-floor ratio."""
     basis = column_basis(terms)
     unexplained = (ratio - basis @ (basis.T @ ratio)).var()
     return float(ratio.var() / unexplained) if unexplained > 1e-20 else np.inf

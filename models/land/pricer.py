@@ -16,28 +16,33 @@ _LEAST_SHARE = 0.001  # of the period's mean price per unit of floor area
 
 @dataclass(frozen=True)
 class Values:
+    """These are the values of houses' land and structures in one period, in money."""
+
     land_prices: np.ndarray  # as estimated, so possibly negative
     estimated: np.ndarray  # houses × COMPONENTS, possibly negative
     least: np.ndarray
 
     @property
     def used(self) -> np.ndarray:
-        """Nothing is worth less than nothing, and an index needs positive values."""
+        """The values raised to `least`: nothing is worth less than nothing, and an index needs positive values."""
         return np.maximum(self.estimated, self.least[:, None])
 
 
 class BuilderPricer(Pricer):
+    """This pricer values a house as the sum of its land and its structure."""
+
     def __init__(self, model: LandModel, sample: Sample, fits: dict[int, BuilderFit]) -> None:
         self.model, self.sample, self.fits = model, sample, fits
         self._values: dict[tuple[int, bytes], Values] = {}
 
     def land_prices(self, period: int, targets: Sites) -> np.ndarray:
+        """Returns the period's price of a unit of land at each target."""
         fit = self._fit_at(period)
         smoother = self.model.smoother(fit.sites, fit.ratio)
         return smoother.coefficients(targets, fit.land_response)[:, 0]
 
     def values(self, period: int, houses: Sample) -> Values:
-        """Remembered, since each component's index prices the same baskets."""
+        """Returns the houses' land and structure values, cached since all components price the same baskets."""
         key = period, houses.row_id.tobytes()
         if key not in self._values:
             if sum(len(known) for _, known in self._values) > 2**25:
@@ -53,7 +58,7 @@ class BuilderPricer(Pricer):
         return np.log(self.values(period, houses).used.sum(axis=1))
 
     def parts(self, period: int, houses: Sample) -> np.ndarray:
-        """The trend is the calibration's average house on average land."""
+        """Returns houses × PARTS of the log price. The trend is the calibration's average house on average land."""
         fit, values = self._fit_at(period), self.values(period, houses)
         least = _LEAST_SHARE * fit.mean_price
         mean_land = max(fit.land_response.sum() / fit.ratio.sum(), least)

@@ -20,6 +20,7 @@ _SUMMARY = {"min": np.min, "median": np.median, "mean": np.mean, "max": np.max, 
 
 
 def builder_tables(pricer: BuilderPricer, calibration: BuilderCalibration) -> dict[str, pd.DataFrame]:
+    """Returns one calibration's rows of each table in TABLES."""
     sample, model, label = pricer.sample, pricer.model, pricer.sample.calendar.label
     fits = {period: fit for period, fit in sorted(pricer.fits.items()) if period in sample.window.published_periods}
     calibrated = label(sample.window.trained_through)
@@ -56,7 +57,7 @@ def _period_row(pricer: BuilderPricer, period: int) -> dict[str, object]:
 
 
 def _coefficients(sample: Sample, fit: BuilderFit) -> list[tuple[str, float, float]]:
-    """Per unit of floor area, for the characteristics as the formula gives them rather than standardised."""
+    """Returns each term's name, price per unit of floor area and standard error, with standardisation undone."""
     centres, spreads = np.array(sample.characteristic_scales).reshape(-1, 2).T
     restore = np.diag(np.append(1, 1 / spreads))
     restore[0, 1:] = -centres / spreads

@@ -13,13 +13,15 @@ _STRAY_DENSITY = 0.05  # a tail of dates with less of the usual volume than this
 
 @dataclass(frozen=True)
 class Cutoff:
+    """A cut-off says which sales a run sees, and which periods it may close. All fields are days."""
+
     day: int  # sales dated or registered later are unseen
     closing: int  # a period is final if its end plus the lag is no later than this
     last_day: int  # the last published period holds this day
 
 
 def last_covered_day(days: np.ndarray) -> int:
-    """The last day with sales that follows on from the days before it."""
+    """Returns the last day with sales, ignoring a sparse tail of stray dates."""
     distinct, counts = np.unique(days, return_counts=True)
     recent = _recent_year(days)
     daily_rate = len(recent) / (np.ptp(recent) + 1)
@@ -35,6 +37,7 @@ def last_covered_day(days: np.ndarray) -> int:
 
 
 def find_cutoff(days: np.ndarray, as_of: dt.date | None, lag_days: int, today: dt.date) -> Cutoff:
+    """Returns the cut-off for sales on these days: as of the given date, or else of the last day that they cover."""
     days = days[days <= to_day(today)]
     if not len(days):
         raise InputError(f"No sale is dated on or before today, {today}. Check the date column.")

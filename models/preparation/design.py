@@ -16,7 +16,7 @@ ROWS_AT_ONCE = 200_000  # encoding holds several copies of them
 
 @dataclass(frozen=True)
 class Design:
-    """Regressors are centred and, unless they are dummies, scaled to unit spread. No intercept."""
+    """A design turns characteristics into centred regressors, without an intercept. All but dummies have unit s.d."""
 
     levels: dict[str, list[str]]
     medians: dict[str, float]
@@ -28,6 +28,7 @@ class Design:
 
     @classmethod
     def learn(cls, characteristics: str, houses: pd.DataFrame) -> "Design":
+        """Returns the design of the formula, with its levels, medians and scales learnt from these houses."""
         uses = column_uses(characteristics)
         levels, medians, limits = {}, {}, {}
         for name in sorted(uses.all):
@@ -58,7 +59,7 @@ class Design:
         return tuple(unaliased(name) for name in self.spec.column_names if name != "Intercept")
 
     def new_levels(self, houses: pd.DataFrame) -> np.ndarray:
-        """For each house, a characteristic whose level the calibration has not seen, or ''."""
+        """Returns, for each house, the name of a characteristic whose level the calibration has not seen, or ''."""
         found = np.full(len(houses), "", dtype=object)
         for name, levels in self.levels.items():
             values = houses[name]
@@ -66,7 +67,7 @@ class Design:
         return found
 
     def encode(self, houses: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        """The regressors, and which houses had some of them imputed from the others."""
+        """Returns the houses × regressors, and a mask of the houses that had some imputed from the others."""
         regressors = (self._raw(houses) - self.centre) / self.spread
         missing = np.isnan(regressors)
         imputed = missing.sum(axis=1) > 0
@@ -125,7 +126,7 @@ class Design:
 
 
 def _check_size(characteristics: str, levels: dict[str, list[str]]) -> None:
-    """Before the matrix is built: two crossed categories can fill the memory."""
+    """Refuses too many regressors before the matrix is built, since two crossed categories can fill the memory."""
     terms = [note_term(term, ColumnUses()).all for term in parse(characteristics)]
     size = sum(math.prod(len(levels[name]) for name in names if name in levels) for names in terms if names)
     if size > MAX_REGRESSORS:

@@ -15,7 +15,7 @@ from ..core.errors import InputError, did_you_mean
 
 
 def cut(values: Any, *edges: float) -> pd.Categorical:
-    """Classes that each start at an edge."""
+    """Returns the class of each value. Each edge starts a class, and one more lies below the first."""
     names = [f"under {edges[0]:g}", *(f"from {edge:g}" for edge in edges)]
     return pd.Categorical.from_codes(np.searchsorted(edges, values, side="right"), pd.Index(names, dtype=object))
 
@@ -42,16 +42,18 @@ class ColumnUses:
 
 
 def alias(column: str) -> str:
-    """A name that Python can parse; formulaic's own quoting fails on such names as `m²`."""
+    """Returns a name for the column that Python can parse; formulaic's own quoting fails on such names as `m²`."""
     is_plain = column.isidentifier() and not iskeyword(column) and is_normalized("NFKC", column)
     return column if is_plain else f"_quoted_{column.encode().hex()}_"
 
 
 def unaliased(text: str) -> str:
+    """Returns the text with each alias turned back into its column's name."""
     return re.sub(r"_quoted_([0-9a-f]+)_", lambda name: bytes.fromhex(name[1]).decode(), text)
 
 
 def parse(characteristics: str) -> Any:
+    """Returns the characteristics as a formulaic formula, or raises an InputError if they are malformed or too many."""
     from formulaic import Formula, SimpleFormula
 
     text = re.sub(r"`([^`]+)`", lambda name: alias(name[1]), normalize("NFC", characteristics)).strip() or "1"
@@ -70,7 +72,7 @@ def parse(characteristics: str) -> Any:
 
 
 def _most_terms(text: str) -> float:
-    """A bound on what the formula expands to, found without expanding it: a*b*c doubles with each factor."""
+    """Returns a bound on the formula's terms without expanding it, since a*b*c doubles with each factor."""
     text = re.sub(r"\{[^{}]*\}", "x", text.replace("**", "^"))
     tokens = iter(re.findall(r"[\w.]+\s*\(|[\w.]+|\S", text))
 
@@ -100,6 +102,7 @@ def _most_terms(text: str) -> float:
 
 @cache
 def column_uses(characteristics: str) -> ColumnUses:
+    """Returns the columns that the formula reads, and refuses any expression that is not allowed."""
     uses = ColumnUses()
     for term in parse(characteristics):
         note_term(term, uses)
@@ -107,6 +110,7 @@ def column_uses(characteristics: str) -> ColumnUses:
 
 
 def note_term(term: Any, uses: ColumnUses) -> ColumnUses:
+    """Adds the columns that one term reads to `uses`, and returns `uses`."""
     for factor in term.factors:
         if factor.eval_method.value == "lookup":
             uses.all.add(unaliased(factor.expr))

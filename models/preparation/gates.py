@@ -16,13 +16,18 @@ _FEWEST_WITHDRAWN = 20
 
 @dataclass(frozen=True)
 class Finding:
+    """A finding names the gate that a delivery failed, the period if any, and what was seen."""
+
     gate: str
     period: str
     text: str
 
 
 def volume_collapses(calendar: Calendar, counts: pd.Series, judged: range, least_share: float) -> list[Finding]:
-    """`counts` has every period. A period must fall short of the usual number, and of that a year before."""
+    """Returns a finding for each judged period with far fewer sales than both the usual number and a year before.
+
+    `counts` must have every period.
+    """
     findings, year = [], calendar.per_year
     for period in judged:
         before = counts.loc[period - max(year, 3) : period - 1]
@@ -38,6 +43,7 @@ def volume_collapses(calendar: Calendar, counts: pd.Series, judged: range, least
 
 
 def withdrawals(known: int, withdrawn: int, largest_share: float) -> list[Finding]:
+    """Returns a finding if too many of the sales of earlier deliveries are missing or changed."""
     if withdrawn <= max(largest_share * known, _FEWEST_WITHDRAWN):
         return []
     text = f"{withdrawn:,} of the {known:,} sales of earlier deliveries are missing or changed"
@@ -47,7 +53,10 @@ def withdrawals(known: int, withdrawn: int, largest_share: float) -> list[Findin
 def shifts(
     calendar: Calendar, name: str, periods: np.ndarray, values: np.ndarray, judged: range, factor: float
 ) -> list[Finding]:
-    """Against the year before, by counts alone, so that no shape of distribution is assumed. `periods` rise."""
+    """Returns a finding for each judged period whose values lie a `factor` away from those of the year before.
+
+    The test uses counts alone, so that no shape of distribution is assumed. `periods` must be sorted.
+    """
     findings, is_known = [], values > 0
     periods, values = periods[is_known], values[is_known]
     for period in judged:
@@ -68,7 +77,10 @@ def shifts(
 
 
 def jumps(calendar: Calendar, links: pd.DataFrame, judged: range, largest: float) -> list[Finding]:
-    """Of one index. A noisy series, or a period with few sales, may move by more than `largest`."""
+    """Returns a finding for each judged period in which one index moves by more than the share `largest`.
+
+    A noisy series, or a period with few sales, is allowed to move by more.
+    """
     link, sales = links["link"].to_numpy(), np.maximum(links["sales"].to_numpy(), 1)
     is_judged = links["period"].isin(judged).to_numpy()
     is_past = (links["period"].to_numpy() < judged.start) & (links["flag"] != "imputed").to_numpy()
@@ -83,4 +95,5 @@ def jumps(calendar: Calendar, links: pd.DataFrame, judged: range, largest: float
 
 
 def _exceeds(count: int, trials: int, share: float) -> bool:
+    """Returns whether the count is significantly above this share of the trials."""
     return count > trials * share + _SURE * np.sqrt(trials * share * (1 - share))

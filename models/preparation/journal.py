@@ -15,13 +15,13 @@ ALWAYS, NEVER = -(10**7), 10**7  # days
 
 
 def known_days(sales: pd.DataFrame) -> np.ndarray:
-    """The day on which each sale had happened and been registered."""
+    """Returns the day by which each sale had both happened and been registered."""
     days = to_days(sales["date"])
     return np.maximum(days, to_days(sales["registered"])) if "registered" in sales else days
 
 
 def replay(changes: pd.DataFrame) -> pd.DataFrame:
-    """One row for each version of a sale, current from day `known_from` until before `known_until`."""
+    """Returns a row for each version of a sale, current from day `known_from` until before `known_until`."""
     ended = np.full(len(changes), NEVER)
     recurs = changes["row_id"].isin(changes.loc[changes["change"] < 0, "row_id"]).to_numpy()
     ended[recurs] = changes.loc[recurs].groupby("row_id")["effective"].shift(-1, fill_value=NEVER)
@@ -31,7 +31,7 @@ def replay(changes: pd.DataFrame) -> pd.DataFrame:
 
 
 def differences(versions: pd.DataFrame, delivered: pd.DataFrame, effective: int) -> pd.DataFrame:
-    """The changes that make the current versions equal to the delivered sales."""
+    """Returns the changes that make the current versions equal to the delivered sales."""
     is_current = versions["known_until"] == NEVER
     is_gone = is_current & ~versions["row_id"].isin(delivered["row_id"])
     withdrawn = versions.loc[is_gone, list(delivered.columns)].assign(change=-1)
@@ -41,6 +41,7 @@ def differences(versions: pd.DataFrame, delivered: pd.DataFrame, effective: int)
 
 
 def visible(versions: pd.DataFrame, calendar: Calendar, window: CalibrationWindow, lag_days: int) -> np.ndarray:
+    """Marks the versions that lie in the calibration window and were current on the day as of which it sees them."""
     periods = calendar.period_of(to_days(versions["date"]))
     day = knowledge_days(calendar, window, periods, lag_days)
     is_current = (versions["known_from"].to_numpy() <= day) & (day < versions["known_until"].to_numpy())
@@ -50,7 +51,7 @@ def visible(versions: pd.DataFrame, calendar: Calendar, window: CalibrationWindo
 def after_closing(
     versions: pd.DataFrame, calendar: Calendar, history: CalibrationWindow, lag_days: int
 ) -> pd.DataFrame:
-    """The versions that came or went after their period closed, with `kind`: late, corrected or deleted."""
+    """Returns the versions that came or went after their period closed, with `kind`: late, corrected or deleted."""
     closed = knowledge_days(calendar, history, calendar.period_of(to_days(versions["date"])), lag_days)
     is_current = versions["known_until"].to_numpy() == NEVER
     in_time = versions["known_from"].to_numpy() <= closed

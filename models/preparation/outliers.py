@@ -15,7 +15,7 @@ _SIZES = ("floor_area", "lot_area", "appraisal")  # a method that reads these ha
 
 @dataclass(frozen=True)
 class Verdict(Storable):
-    """The judgement of one period's sales."""
+    """A verdict says which of one period's sales are outliers."""
 
     is_outlier: np.ndarray
     distance: np.ndarray  # Cook's
@@ -26,7 +26,7 @@ Recall = Callable[[int, Sample, Callable[[int, Sample], Verdict]], Verdict]
 
 
 def cooks_distances(regressors: np.ndarray, response: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Cook's distances and studentised residuals; both zero for a sale that is fitted exactly."""
+    """Returns Cook's distances and studentised residuals; both are zero for a sale that is fitted exactly."""
     basis = quick_basis(regressors)
     count, rank = basis.shape
     leverage = (basis**2).sum(axis=1)
@@ -40,7 +40,7 @@ def cooks_distances(regressors: np.ndarray, response: np.ndarray) -> tuple[np.nd
 def find_outliers(
     sample: Sample, cooks_limit: float, residual_limit: float, recall: Recall | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Which sales are outliers, and every sale's Cook's distance.
+    """Returns a mask of the outliers, and every sale's Cook's distance.
 
     An outlier's distance exceeds `cooks_limit` / sales, and its studentised residual `residual_limit`:
     influence alone would remove unusual houses at fair prices.
@@ -61,7 +61,7 @@ def find_outliers(
 
 
 def _regressors(sales: Sample) -> np.ndarray:
-    """Characteristics, a time trend, and a rough account of location."""
+    """Returns the outlier regression's columns: characteristics, a time trend and a rough account of location."""
     columns = [np.ones(len(sales)), (sales.day - sales.day.mean()) / 365, sales.characteristics]
     columns += [np.log(sales.auxiliary(name)) for name in sales.auxiliary_names if name in _SIZES]
     if len(np.unique(sales.area)) <= len(sales) / 10:

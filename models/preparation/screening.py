@@ -30,6 +30,7 @@ class Screen:
     max_lot_ratio: float | None = None
 
     def formula_and_houses(self, sales: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+        """Returns the formula of characteristics, or the default one, and the table that it reads."""
         if self.characteristics is not None:
             return self.characteristics, characteristics_of(sales)
         defaults = {"floor_area": "log(floor_area)", "lot_area": "log1p(lot_area)"}
@@ -38,7 +39,10 @@ class Screen:
     def apply(
         self, sales: pd.DataFrame, window: CalibrationWindow, recall: Recall | None = None
     ) -> tuple[Sample, pd.DataFrame]:
-        """The sample, and each sale's fate: used, outlier or filtered. `sales` are in order and in the span."""
+        """Returns the sample, and the status of each sale: used, outlier or filtered.
+
+        `sales` must be in date order and within the calibration window.
+        """
         reason = self.unusable(sales)
         encoder = self._learn(sales, window, reason == "")
         new_level = encoder.new_levels(sales)
@@ -63,11 +67,12 @@ class Screen:
         return sample, pd.DataFrame(statuses | {"cooks_distance": distance, "imputed": imputed})
 
     def sample_of(self, sales: pd.DataFrame, among: np.ndarray, window: CalibrationWindow) -> Sample:
-        """The marked sales, outliers and all, under a calibration that trains on all of them."""
+        """Returns a sample of the usable sales in `among`, outliers included, with its design learnt from them."""
         is_usable = among & (self.unusable(sales, among) == "")
         return self._learn(sales, window, is_usable).encode_rows(sales, np.flatnonzero(is_usable))[0]
 
     def learn(self, sales: pd.DataFrame, window: CalibrationWindow) -> "Encoder":
+        """Returns the encoder learnt from the usable sales of the training periods."""
         return self._learn(sales, window, self.unusable(sales) == "")
 
     def _learn(self, sales: pd.DataFrame, window: CalibrationWindow, is_usable: np.ndarray) -> "Encoder":
@@ -84,6 +89,7 @@ class Screen:
         return Encoder(self, window, Design.learn(formula, houses.loc[is_training]), areas)
 
     def unusable(self, sales: pd.DataFrame, among: np.ndarray | bool = True) -> np.ndarray:
+        """Returns the reason why each sale cannot be used, or '' if it can."""
         reason = np.full(len(sales), "", dtype=object)
         if "property_id" in sales:
             # Few sales share a date and a price, and numbers compare much faster than ids.
@@ -102,7 +108,10 @@ class Screen:
 
 
 def final_statuses(calibrations: list[pd.DataFrame], unpaired: np.ndarray | None = None) -> pd.DataFrame:
-    """Each sale's fate in the first calibration that used it or judged it an outlier, else in the last."""
+    """Returns each sale's status in the first calibration that used it or judged it an outlier, else in the last.
+
+    Used sales whose row ids are in `unpaired` count as filtered.
+    """
     statuses = pd.concat(calibrations, ignore_index=True)
     is_filtered = statuses["status"] == "filtered"
     statuses = pd.concat([statuses.loc[~is_filtered], statuses.loc[is_filtered].iloc[::-1]]).drop_duplicates("row_id")
@@ -124,13 +133,14 @@ class Encoder:
     area_names: tuple[str, ...]
 
     def new_levels(self, houses: pd.DataFrame) -> np.ndarray:
+        """Returns, for each house, a characteristic (or 'area') whose level the calibration has not seen, or ''."""
         found = self.design.new_levels(self.screen.formula_and_houses(houses)[1])
         if "area" in self.screen.needs:
             found[self._area_codes(houses) < 0] = "area"
         return found
 
     def encode(self, houses: pd.DataFrame) -> tuple[Sample, np.ndarray]:
-        """The houses as a sample, and which of them had a characteristic imputed."""
+        """Returns the houses as a sample, and a mask of those that had a characteristic imputed."""
         calendar, days = Calendar(self.screen.frequency), to_days(houses["date"])
         characteristics, imputed = self.design.encode(self.screen.formula_and_houses(houses)[1])
         area, characteristic_names = self._area_codes(houses), self.design.names
@@ -166,7 +176,7 @@ class Encoder:
         return sample, imputed
 
     def encode_rows(self, houses: pd.DataFrame, rows: np.ndarray) -> tuple[Sample, np.ndarray]:
-        """As `encode`, without a copy of all these rows."""
+        """Returns what `encode` would for these rows, working in chunks so that they are never all copied at once."""
         first = self.encode(houses.iloc[rows[:ROWS_AT_ONCE]])
         if len(rows) <= ROWS_AT_ONCE:
             return first
@@ -187,7 +197,7 @@ class Encoder:
 
 
 def _as_numbers(auxiliary_variables: pd.DataFrame) -> np.ndarray:
-    """Dates as days, and text as a hash that a float holds exactly."""
+    """Returns the auxiliary variables as floats: dates as days, and text as a hash that a float holds exactly."""
     numbers = np.empty(auxiliary_variables.shape)
     for number, (_, values) in enumerate(auxiliary_variables.items()):
         if pd.api.types.is_datetime64_dtype(values):

@@ -15,7 +15,7 @@ _PACKED_PAIRS = 80  # small components share a matrix, to spare calls
 
 @dataclass(frozen=True)
 class ErrorProcess(Storable):
-    """How a dwelling's pricing error, in logs, lasts and spreads."""
+    """The error process says how a dwelling's pricing error, in logs, lasts in time and spreads in space."""
 
     persistence: float  # λ, a period
     spread: float  # ρ
@@ -23,12 +23,15 @@ class ErrorProcess(Storable):
     passing_variance: float  # of η
 
     def variogram(self, lags: np.ndarray) -> np.ndarray:
-        """Half the variance of a dwelling's own error between two periods. Unlike eq. 9, it holds at λ = 1."""
+        """Returns half the variance of the change in a dwelling's own error over each lag.
+
+        Unlike eq. 9, it holds at λ = 1.
+        """
         powers = np.append(0, np.cumsum(self.persistence ** np.arange(lags.max(initial=0), dtype=float)))
         return self.lasting_variance * powers[lags] / (1 + self.persistence) + self.passing_variance * (lags > 0)
 
     def time_factors(self, bought: np.ndarray, sold: np.ndarray) -> np.ndarray:
-        """Eq. 10, for all pairs of pairs."""
+        """Returns the time factor of the covariance between pairs (eq. 10), as pairs × pairs."""
         periods = np.arange(sold.max() + 1)
         table = self.variogram(periods)
         since = table[np.abs(sold[:, None] - periods)] - table[np.abs(bought[:, None] - periods)]
@@ -37,20 +40,21 @@ class ErrorProcess(Storable):
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    """W: inverse distances within a radius."""
+    """A neighbourhood defines the spatial weights W: inverse distances within a radius, in metres."""
 
     radius: float = 250.0
     least_distance: float = 10.0  # flats in one building are at no distance
     standardise: bool = True
 
     def weights(self, places: np.ndarray) -> np.ndarray:
+        """Returns W as places × places. Its rows sum to one, or to zero without neighbours, if `standardise`."""
         distances = np.nan_to_num(cdist(places, places), nan=np.inf)
         weights = (distances <= self.radius) / np.maximum(distances, self.least_distance)
         np.fill_diagonal(weights, 0)
         return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300) if self.standardise else weights
 
     def blocks(self, places: np.ndarray, dwelling: np.ndarray, most_pairs: int) -> tuple[list[np.ndarray], int]:
-        """Sets of pairs that are taken as independent, and the number of cuts that this took.
+        """Returns the sets of pairs that are taken as independent, and the number of cuts that this took.
 
         Dwellings that no chain of neighbours joins are independent. A component with more than `most_pairs` is cut
         in two across its longer axis. All pairs of a dwelling have its one place, and stay together.
@@ -69,7 +73,7 @@ class Neighbourhood:
         return whole, cuts
 
     def margin(self, everywhere: KDTree, own: np.ndarray, most: int) -> np.ndarray:
-        """The nearest other dwellings that neighbour these, so that a cut leaves their covariances as they were."""
+        """Returns up to `most` nearest outside neighbours of these dwellings, so that a cut keeps their covariances."""
         spots = np.unique(everywhere.data[own], axis=0)
         near = np.setdiff1d(np.concatenate(list(everywhere.query_ball_point(spots, self.radius))), own)
         return near[np.argsort(cdist(everywhere.data[near], spots).min(axis=1), kind="stable")[:most]]
@@ -86,6 +90,7 @@ class Neighbourhood:
 
 
 def packed(blocks: list[np.ndarray]) -> list[list[np.ndarray]]:
+    """Returns the blocks gathered into bins, so that small ones share a matrix."""
     bins, size = [], _PACKED_PAIRS
     for rows in sorted(blocks, key=len):
         if size + len(rows) > _PACKED_PAIRS:
@@ -97,7 +102,7 @@ def packed(blocks: list[np.ndarray]) -> list[list[np.ndarray]]:
 
 
 def space_factors(weights: np.ndarray, spread: float, among: np.ndarray) -> np.ndarray:
-    """The rows and columns `among` of ΠΠ′, where Π = (I − ρW)⁻¹."""
+    """Returns the rows and columns `among` of ΠΠ′, where Π = (I − ρW)⁻¹."""
     if not spread:
         return (among[:, None] == among).astype(float)
     (wanted, position), identity = np.unique(among, return_inverse=True), np.eye(len(weights))

@@ -34,7 +34,7 @@ class FactorCalibration(RefitCalibration):
 
 @dataclass(frozen=True)
 class FactorDetails(Storable):
-    """What the diagnostics show of one fit of the factor model."""
+    """These details are what the diagnostics show of one fit of the factor model."""
 
     draws: int  # in each chain
     rhat: np.ndarray  # groups
@@ -47,6 +47,8 @@ class FactorDetails(Storable):
 
 @dataclass(frozen=True)
 class FactorFitter(RefittingFitter):
+    """This fitter chooses a prior and a number of factors by leave-one-out, and samples until the chains converge."""
+
     shrinks = True
 
     priors: tuple[Prior, ...]
@@ -65,6 +67,7 @@ class FactorFitter(RefittingFitter):
 
     @property
     def candidates(self) -> list[tuple[Prior, int]]:
+        """The combinations of a prior and a number of factors that are compared."""
         return list(product(self.priors, self.factors))
 
     def calibrate(self, training: Sample) -> FactorCalibration:
@@ -142,14 +145,14 @@ class FactorFitter(RefittingFitter):
 
 
 def factor_model(pairs: Pairs, centres: np.ndarray, prior: Prior, factors: int) -> tuple[FactorModel, np.ndarray]:
-    """And the order in which it numbers the areas."""
+    """Returns the factor model of the pairs, and the order in which it numbers the areas."""
     order, precision = loading_precision(centres, prior)
     area, years = np.argsort(order)[pairs.area], pairs.sales.calendar.years
     return FactorModel(pairs.bought, pairs.sold, pairs.gain, area, pairs.periods, years, precision, factors), order
 
 
 def _summary(chains: list[Draws], order: np.ndarray, shares: np.ndarray) -> Posterior:
-    """With the areas back in their own order."""
+    """Returns the posterior of the chains, with the areas back in the sample's order."""
     return summarise([replace(chain, loadings=chain.loadings[:, np.argsort(order)]) for chain in chains], shares)
 
 

@@ -27,6 +27,7 @@ class PairFitter(RefittingFitter):
         )
 
     def levels(self, pairs: Pairs, estimate: Estimate) -> Levels:
+        """Returns one group's estimate as the levels to splice, with the number of sales in each period."""
         values, resold, window = estimate.levels.copy(), pairs.resales() > 0, pairs.sales.window
         is_appended = window.first + pairs.periods - 1 > window.trained_through
         if is_appended and not self.shrinks and (resold & ~np.isnan(values))[:-1].any():
@@ -36,5 +37,6 @@ class PairFitter(RefittingFitter):
 
 
 def market_and_area_pairs(pairs: Pairs, areas: int) -> list[Pairs]:
+    """Returns the pairs of the whole market, and then those of each area."""
     area = pairs.area
     return [pairs, *(pairs.take(area == code) for code in range(areas))]

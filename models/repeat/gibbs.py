@@ -17,6 +17,8 @@ NOISE, COMMON_SPREAD, AREA_SPREAD, AREA_LOG_SPREAD = 0.2, 0.05, 0.02, 1.5
 
 @dataclass(frozen=True)
 class FactorModel:
+    """The model holds what the sampler reads: each pair's periods, log gain and area, and the loadings' prior."""
+
     bought: np.ndarray
     sold: np.ndarray
     gain: np.ndarray
@@ -28,7 +30,7 @@ class FactorModel:
 
     @property
     def usual_scale(self) -> float:
-        """Of the loadings."""
+        """The prior median of the loadings' scale."""
         return AREA_SPREAD * np.sqrt(self.years / self.factors)
 
 
@@ -107,7 +109,7 @@ class _Chain:
         self.trends = np.vstack([np.zeros(size), drawn.reshape(size, -1).T])
 
     def draw_loadings(self) -> None:
-        """First their scale, with the loadings integrated out; given them, it could hardly move."""
+        """Draws the scale and then the loadings. They are integrated out for the scale, or it could hardly move."""
         factors, changes = self.model.factors, self.trends[self.sold] - self.trends[self.bought]
         rows, columns = np.triu_indices(factors + 1)
         self.products = np.empty((len(self.loadings), factors + 1, factors + 1))
@@ -151,7 +153,7 @@ class _Chain:
         self.common = (COMMON_SPREAD**2 * self.model.years + steps @ steps) / self.random.chisquare(1 + len(steps))
 
     def rescale(self) -> None:
-        """Moves that trade loadings against trends and leave every index as it is (Liu and Sabatti's Gibbs steps)."""
+        """Trades loadings against trends in moves that leave every index as it is (Liu and Sabatti's Gibbs steps)."""
         factors, steps = self.model.factors, np.diff(self.trends[:, 1:], axis=0)
         by_loadings, by_trends = self.loadings.T @ self.model.precision @ self.loadings / self.scale**2, steps.T @ steps
         forward, backward, surplus = np.eye(factors), np.eye(factors), len(self.loadings) - 1 - len(steps)
@@ -172,7 +174,10 @@ class _Chain:
         self.trends = np.column_stack([self.trends[:, 0], self.trends[:, 1:] @ backward / stretch])
 
     def _stretch(self, surplus: int, loadings: float, trends: float) -> float:
-        """Its square is generalised inverse Gaussian; the proposal is the normal at the mode of its log."""
+        """Returns a Metropolis-Hastings draw of the factor that stretches one trend's loadings.
+
+        Its square is generalised inverse Gaussian; the proposal is the normal at the mode of its log.
+        """
         square = (surplus + np.sqrt(surplus**2 + 4 * loadings * trends)) / (2 * loadings)
         mode, curvature = np.log(square) / 2, 2 * (loadings * square + trends / square)
 

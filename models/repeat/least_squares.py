@@ -13,21 +13,27 @@ _LEAST_VARIANCE_SHARE = 0.05  # of the mean: no holding time makes a pair certai
 
 @dataclass(frozen=True)
 class Estimate:
-    """Log levels against the first connected period, and their standard errors; NaN where no chain reaches."""
+    """An estimate holds log levels against the first connected period, and their standard errors.
+
+    Both are NaN in a period that no chain of pairs reaches.
+    """
 
     levels: np.ndarray
     errors: np.ndarray
 
     @classmethod
     def at(cls, periods: int, joined: np.ndarray, levels: np.ndarray, variances: np.ndarray) -> "Estimate":
-        """From the values for the joined periods after the first."""
+        """Returns the estimate for all periods, given the levels and variances of the joined ones after the first."""
         full = np.full((2, periods), np.nan)
         full[:, joined[:1]], full[:, joined[1:]] = 0, [levels, np.sqrt(np.maximum(variances, 0))]
         return cls(*full)
 
 
 def weighted_levels(pairs: Pairs, weights: np.ndarray | None = None, are_precisions: bool = True) -> Estimate:
-    """Weights that are no precisions, such as a kernel's, get sandwich errors."""
+    """Returns the repeat-sales log levels by weighted least squares.
+
+    Weights that are not precisions, such as a kernel's, get sandwich standard errors.
+    """
     weights = np.ones(len(pairs)) if weights is None else weights
     joined = pairs.connected()[1]
     free, is_used = np.ix_(joined[1:], joined[1:]), np.isin(pairs.bought, joined)
@@ -44,7 +50,7 @@ def weighted_levels(pairs: Pairs, weights: np.ndarray | None = None, are_precisi
 
 
 def robust_levels(pairs: Pairs) -> Estimate:
-    """Huber's M-estimate, scaled by the median absolute residual, with his corrected standard errors."""
+    """Returns Huber's M-estimate, scaled by the median absolute residual, with his corrected standard errors."""
     pairs, joined = pairs.connected()
     plain = fit = weighted_levels(pairs)
     if len(pairs) < len(joined) or not len(pairs):
@@ -64,7 +70,10 @@ def robust_levels(pairs: Pairs) -> Estimate:
 
 
 def holding_variances(pairs: Pairs, residuals: np.ndarray) -> np.ndarray:
-    """The second stage: squared residuals on a constant and the periods held, neither below zero."""
+    """Returns a pair's fixed variance and its variance per period held, neither below zero.
+
+    This is Case and Shiller's second stage, which regresses squared residuals on a constant and the periods held.
+    """
     if not len(pairs) or not residuals.any():
         return np.array([1e-12, 0.0])
     held = pairs.sold - pairs.bought
@@ -76,12 +85,16 @@ def holding_variances(pairs: Pairs, residuals: np.ndarray) -> np.ndarray:
 
 
 def case_shiller_levels(pairs: Pairs, variances: np.ndarray, arithmetic: bool) -> Estimate:
+    """Returns the log levels with each pair weighted by the inverse of the variance for its holding time."""
     weights = 1 / (variances[0] + variances[1] * (pairs.sold - pairs.bought))
     return arithmetic_levels(pairs, weights) if arithmetic else weighted_levels(pairs, weights)
 
 
 def arithmetic_levels(pairs: Pairs, weights: np.ndarray) -> Estimate:
-    """Shiller, "Arithmetic repeat sales price estimators": deflated prices on the periods, by instruments."""
+    """Returns the log levels of the value-weighted index, from deflated prices by instrumental variables.
+
+    The estimator is from Shiller, "Arithmetic repeat sales price estimators".
+    """
     joined = pairs.connected()[1]
     if not len(joined):
         return weighted_levels(pairs)

@@ -16,6 +16,8 @@ _RIDGE = 1e-6  # keeps the constant and the presale discount at zero where nothi
 
 @dataclass(frozen=True)
 class Regression:
+    """A regression is the generalised least-squares fit of the pairs under one error process."""
+
     log_likelihood: float  # at the best scale
     scale: float  # by which both variances of the process are best multiplied
     coefficients: np.ndarray  # the joined periods after the first, the constant, the presale discount
@@ -32,7 +34,7 @@ class _Block:
     space: tuple[float, np.ndarray] | None = None  # for the last ρ
 
     def precision(self, process: ErrorProcess) -> tuple[np.ndarray, float]:
-        """The inverse of eq. 12's Σ, and log |Σ|."""
+        """Returns the inverse of eq. 12's Σ, and log |Σ|."""
         if self.space is None or self.space[0] != process.spread:
             self.space = process.spread, space_factors(self.weights, process.spread, self.dwelling)
         covariance = process.time_factors(self.bought, self.sold) * self.space[1]
@@ -47,10 +49,12 @@ class _Block:
 
 
 class PairLikelihood:
+    """This is the likelihood of the pairs' log gains, summed over blocks of neighbours taken as independent."""
+
     def __init__(
         self, pairs: Pairs, neighbourhood: Neighbourhood, block_pairs: int, constant: bool = True, most_pairs: int = 0
     ) -> None:
-        """With `most_pairs`, a larger market is represented by a spread of its blocks."""
+        """Splits the pairs into blocks. A market with more than `most_pairs`, if given, keeps an even selection."""
         pairs = pairs.connected()[0]
         _, first, dwelling = np.unique(pairs.sales.property_id[pairs.rows], return_index=True, return_inverse=True)
         places = pairs.places[first]
@@ -86,12 +90,15 @@ class PairLikelihood:
 
     @property
     def largest_spread(self) -> float:
-        """Below this ρ, I − ρW can be inverted. Zero if no dwelling has a neighbour."""
+        """The ρ below which I − ρW can be inverted; zero if no dwelling has a neighbour."""
         heaviest = max(block.weights.sum(axis=1).max() for block in self.blocks)
         return 1 / heaviest if heaviest else 0.0
 
     def regress(self, process: ErrorProcess, restricted: bool = True) -> Regression:
-        """The period dummies absorb part of what neighbours share. The restricted likelihood allows for that."""
+        """Returns the generalised least-squares fit under the process, with its likelihood.
+
+        The period dummies absorb part of what neighbours share. The restricted likelihood allows for that.
+        """
         size = len(self.joined) + 2
         moments, log_determinant = np.zeros((size, size)), 0.0
         for block in self.blocks:
@@ -109,7 +116,7 @@ class PairLikelihood:
         return Regression(float(log_likelihood), float(scale), coefficients, products)
 
     def estimate(self, process: ErrorProcess) -> tuple[Estimate, np.ndarray]:
-        """The index; and the constant and the presale discount, as columns of an estimate and its standard error."""
+        """Returns the log levels, and a 2 × 2 array: (estimate, standard error) × (constant, presale discount)."""
         fit = self.regress(process)
         variances = fit.scale * np.linalg.inv(fit.products).diagonal()
         others = np.array([fit.coefficients[-2:], np.sqrt(variances[-2:])])

@@ -42,7 +42,7 @@ def maximise(likelihood: PairLikelihood, restricted: bool) -> MaximumLikelihood:
     largest = likelihood.largest_spread
 
     def process(persistence: float, spread: float, share: float) -> ErrorProcess:
-        """`share` of the usual pair's variance is lasting. The overall scale is left to the regression."""
+        """Returns the process in which `share` of the usual pair's variance lasts. The regression finds its scale."""
         unit = ErrorProcess(persistence, 0, 1, 0).variogram(np.array([likelihood.usual_holding]))[0]
         return ErrorProcess(persistence, spread * largest, share / unit, 1 - share)
 
@@ -75,6 +75,7 @@ def maximise(likelihood: PairLikelihood, restricted: bool) -> MaximumLikelihood:
 
 
 def _profiled(cost: Callable[..., float], persistence: float, spread: float) -> Point:
+    """Returns the point with this λ and ρ, and roughly the best lasting share of the variance."""
     if not persistence:  # then the two variances act as one
         return persistence, spread, 0.0
     search = minimize_scalar(lambda share: cost(persistence, spread, share), bounds=(0, 1), options={"xatol": 0.15})
@@ -82,7 +83,7 @@ def _profiled(cost: Callable[..., float], persistence: float, spread: float) -> 
 
 
 def _refined(cost: Callable[..., float], fixed: tuple[float | None, ...], starts: list[Point]) -> Point:
-    """The best point with the `fixed` values, searched from the best start that has them."""
+    """Returns the best point with the `fixed` values, searched from the best start that has them."""
     allowed = [point for point in starts if all(at in (None, value) for at, value in zip(fixed, point, strict=True))]
     start, free = min(allowed, key=lambda point: cost(*point)), np.array([value is None for value in fixed])
 
@@ -104,7 +105,7 @@ def _refined(cost: Callable[..., float], fixed: tuple[float | None, ...], starts
 
 
 def _standard_errors(cost: Callable[..., float], best: np.ndarray, has_neighbours: bool) -> np.ndarray:
-    """From the curvature. A parameter at its bound has none."""
+    """Returns the standard errors from the likelihood's curvature; NaN for a parameter at its bound."""
     step, errors = 1e-3, np.full(len(best), np.nan)
     is_inside = (best - _BOUNDS[:, 0] > 2 * step) & (_BOUNDS[:, 1] - best > 2 * step)
     inside = np.flatnonzero(is_inside & [True, has_neighbours, True])

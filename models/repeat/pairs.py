@@ -16,13 +16,15 @@ _DAYS_A_YEAR = 365.25
 
 @dataclass(frozen=True)
 class PairRules:
+    """These rules decide which consecutive sales of a property make a pair that is used."""
+
     min_holding_days: int = 0
     max_annual_gain: float | None = None
     drop_changed: bool = False
     across_periods: bool = False  # a pair within one period says nothing about an index
 
     def apply(self, sales: Sample) -> tuple[np.ndarray, np.ndarray]:
-        """For each sale, the row of the sale before it, and its position in FATES; both -1 where there is none."""
+        """Returns each sale's previous sale (a row) and pair status (a position in PAIR_STATUSES); -1 for none."""
         order = np.lexsort((sales.day, sales.property_id))
         order = order[sales.property_id[order] != 0]
         same_day = (np.diff(sales.property_id[order]) == 0) & (np.diff(sales.day[order]) == 0)
@@ -46,13 +48,13 @@ class PairRules:
         return previous, status
 
     def rows(self, sales: Sample) -> tuple[np.ndarray, np.ndarray]:
-        """Of the earlier and the later sale of each pair that is used."""
+        """Returns the rows of the earlier and of the later sale of each pair that is used."""
         previous, status = self.apply(sales)
         return previous[status == _USED], np.flatnonzero(status == _USED)
 
 
 def with_pairs(sales: Sample, rules: PairRules) -> Sample:
-    """Each resale carries what its pair needs of the sale before, so any run of periods holds whole pairs."""
+    """Adds each resale's earlier sale to its auxiliary variables, so that any run of periods holds whole pairs."""
     previous, status = rules.apply(sales)
     auxiliary_variables = np.empty((len(sales), len(sales.auxiliary_names) + len(_PAIR_VARIABLES)))
     auxiliary_variables[:, : len(sales.auxiliary_names)] = sales.auxiliary_variables
@@ -74,7 +76,7 @@ def with_pairs(sales: Sample, rules: PairRules) -> Sample:
 
 
 def statuses_by_period(sales: Sample) -> pd.DataFrame:
-    """How many pairs ended in each served period, by fate."""
+    """Returns the number of pairs that ended in each published period, by status."""
     published = sales.between(sales.window.publishes_from, sales.window.last)
     status, position = published.auxiliary("pair_status"), published.period - sales.window.publishes_from
     counts = {
@@ -88,6 +90,8 @@ def statuses_by_period(sales: Sample) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Pairs:
+    """These are the pairs of sales that a repeat-sales regression uses, as arrays with an entry for each pair."""
+
     periods: int
     bought: np.ndarray  # periods, counted from the first
     sold: np.ndarray
@@ -97,6 +101,7 @@ class Pairs:
 
     @classmethod
     def of(cls, sales: Sample, last: int) -> "Pairs":
+        """Returns the used pairs of a sample from `with_pairs`, for an index that runs to period `last`."""
         rows, first = np.flatnonzero(sales.auxiliary("pair_status") == _USED), sales.window.first
         bought = sales.auxiliary("bought_period")[rows].astype(int) - first
         gain = sales.log_price[rows] - sales.auxiliary("bought_log_price")[rows]
@@ -117,29 +122,30 @@ class Pairs:
         return self.sales.places[self.rows]
 
     def resales(self) -> np.ndarray:
+        """Returns the number of pairs that end in each period."""
         return np.bincount(self.sold, minlength=self.periods)
 
     def sales_by_period(self) -> np.ndarray:
-        """A sale that ends one pair and starts the next counts once."""
+        """Returns the number of paired sales in each period. One that ends a pair and starts the next counts once."""
         is_new = self.sales.auxiliary("bought_ends_a_pair")[self.rows] == 0
         return self.resales() + np.bincount(self.bought[is_new], minlength=self.periods)
 
     def products(self, weights: Any = None) -> np.ndarray:
-        """D'WD, where D has -1 in the period of buying and 1 in that of selling."""
+        """Returns D'WD, where D (pairs × periods) has -1 in the period of buying and 1 in that of selling."""
         cells = np.bincount(self.bought * self.periods + self.sold, weights, self.periods**2).reshape(self.periods, -1)
         cells = cells + cells.T
         return np.diag(cells.sum(axis=1)) - cells.astype(float)
 
     def totals(self, values: np.ndarray) -> np.ndarray:
-        """D' @ values."""
+        """Returns D' @ values: by period, the values of the pairs that end there less those of the pairs that start."""
         return np.bincount(self.sold, values, self.periods) - np.bincount(self.bought, values, self.periods)
 
     def changes(self, levels: np.ndarray) -> np.ndarray:
-        """D @ levels."""
+        """Returns D @ levels: the change in the log level over each pair's holding time."""
         return levels[..., self.sold] - levels[..., self.bought]
 
     def connected(self) -> tuple["Pairs", np.ndarray]:
-        """The largest set of pairs that chains of them join, and its periods."""
+        """Returns the largest set of pairs whose periods are joined by chains of pairs, and those periods."""
         from scipy.sparse.csgraph import connected_components
 
         if not len(self):

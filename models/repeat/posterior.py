@@ -26,21 +26,21 @@ class Posterior(Storable):
 
 
 class LeaveOneOut(NamedTuple):
-    """How well the model predicts each pair that is left out."""
+    """These scores say how well the model predicts each pair when it is left out."""
 
     scores: np.ndarray  # log predictive densities
     pareto_k: np.ndarray  # above 0.7, a score is unreliable
 
 
 def index_draws(chains: list[Draws], shares: np.ndarray) -> Iterator[np.ndarray]:
-    """Chains × draws × periods of the log index: the market, which weighs the areas by `shares`, then each area."""
+    """Yields the log index as chains × draws × periods: the market's (areas weighed by `shares`), then each area's."""
     trends, loadings = (np.array([getattr(chain, name) for chain in chains]) for name in ("trends", "loadings"))
     for own in (shares @ loadings, *np.moveaxis(loadings, 2, 0)):
         yield trends[..., 0] + (trends[..., 1:] @ own[..., None])[..., 0]
 
 
 def convergence(draws: np.ndarray) -> tuple[float, float]:
-    """The worst rank-normalised R-hat and bulk effective sample size among the last axis' quantities."""
+    """Returns the worst rank-normalised R-hat and bulk effective sample size of chains × draws × quantities."""
     from arviz_stats.base import array_stats  # pyright: ignore[reportPrivateImportUsage]
 
     axes = {"chain_axis": 0, "draw_axis": 1}
@@ -48,7 +48,10 @@ def convergence(draws: np.ndarray) -> tuple[float, float]:
 
 
 def summarise(chains: list[Draws], shares: np.ndarray) -> Posterior:
-    """By group. Convergence is judged in a few periods up to the last: an index moves little between them."""
+    """Returns the posterior of the market's and each area's log index.
+
+    Convergence is judged in only a few periods up to the last, since an index moves little between them.
+    """
     periods, rows = chains[0].trends.shape[1], []
     judged = np.unique(np.ceil(np.linspace(0, periods - 1, _JUDGED_PERIODS + 1)[1:]).astype(int))
     for draws in index_draws(chains, shares):
@@ -58,7 +61,7 @@ def summarise(chains: list[Draws], shares: np.ndarray) -> Posterior:
 
 
 def leave_one_out(model: FactorModel, chains: list[Draws]) -> LeaveOneOut:
-    """PSIS-LOO by pair (Vehtari, Gelman and Gabry), with its Pareto k. Of very many pairs, an even sample."""
+    """Returns each pair's PSIS-LOO score (Vehtari, Gelman and Gabry) and Pareto k. Large sets are thinned evenly."""
     from arviz_stats.base import array_stats  # pyright: ignore[reportPrivateImportUsage]
 
     every = max(len(chains) * len(chains[0].spreads) // _LOO_DRAWS, 1)
@@ -82,7 +85,7 @@ def leave_one_out(model: FactorModel, chains: list[Draws]) -> LeaveOneOut:
 
 
 def principal_factors(deviations: np.ndarray, factors: int) -> tuple[np.ndarray, np.ndarray]:
-    """Trends (periods × K) and loadings (areas × K) of the areas' deviations, turned to their principal components.
+    """Returns the principal components of the areas' deviations, as trends (periods × K) and loadings (areas × K).
 
     The sampler's own factors rotate freely, so their means are zero.
     """

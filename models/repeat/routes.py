@@ -15,7 +15,7 @@ _LONGEST_EDGE = 3  # times the median; the triangulation also joins areas across
 
 
 def shortest_route(centres: np.ndarray) -> np.ndarray:
-    """A short open path through all: nearest neighbours from several starts, each improved by 2-opt."""
+    """Returns the order of a short open path through all centres: greedy from several starts, improved by 2-opt."""
     distances = np.pad(cdist(centres, centres), (0, 1))  # a depot at no distance opens the tour
     starts = np.unique(np.linspace(0, len(centres) - 1, _STARTS if len(centres) < 1000 else 1).astype(int))
     tours = [_uncrossed(distances, _greedy(distances, start)) for start in starts]
@@ -23,7 +23,7 @@ def shortest_route(centres: np.ndarray) -> np.ndarray:
 
 
 def loading_precision(centres: np.ndarray, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
-    """An order of the areas in which the precision is banded, and the precision in that order.
+    """Returns an order of the areas in which the loadings' prior precision is banded, and the precision in that order.
 
     It is scaled so that loadings that sum to zero have a mean variance of one.
     """
@@ -41,6 +41,7 @@ def loading_precision(centres: np.ndarray, prior: Prior) -> tuple[np.ndarray, np
 
 
 def _adjoining(centres: np.ndarray) -> np.ndarray:
+    """Returns a 0/1 matrix of the areas that a short Delaunay edge or the minimum spanning tree joins."""
     distances = cdist(centres, centres) + 1
     adjoins = minimum_spanning_tree(distances).toarray() > 0  # keeps the graph in one piece
     try:

@@ -19,11 +19,13 @@ _FIRST_GROWTH = 0.2  # the spread of the first yearly growth rate
 
 @dataclass(frozen=True)
 class TrendModel:
+    """This model gives the log index a random walk as its prior or, with `has_slope`, a local linear trend."""
+
     has_slope: bool
     years: float  # in a period
 
     def change_covariance(self, periods: int, spreads: np.ndarray) -> np.ndarray:
-        """The prior of the changes from period to period."""
+        """Returns the prior covariance of the log changes from period to period."""
         steps = np.arange(periods - 1)
         covariance = spreads[1] ** 2 * self.years * np.eye(len(steps))
         if self.has_slope:
@@ -33,7 +35,7 @@ class TrendModel:
         return covariance
 
     def learn(self, pairs: Pairs, usual: np.ndarray) -> np.ndarray:
-        """The posterior mode of the spreads, with a prior of a factor e around the `usual` ones."""
+        """Returns the posterior mode of the three s.d., under a prior of a factor e around the `usual` ones."""
         if not len(pairs):
             return usual
         moments = _Moments.of(pairs)
@@ -44,6 +46,7 @@ class TrendModel:
         return usual * np.exp(minimize(cost, np.zeros(3), method="L-BFGS-B", bounds=[(-4, 4)] * 3).x)
 
     def estimate(self, pairs: Pairs, spreads: np.ndarray) -> Estimate:
+        """Returns the posterior mean and s.d. of the log levels."""
         if not len(pairs):
             return Estimate(*np.full((2, pairs.periods), np.nan))
         levels, root, _ = self._posterior(_Moments.of(pairs), spreads, with_errors=True)
@@ -52,7 +55,7 @@ class TrendModel:
     def _posterior(
         self, moments: "_Moments", spreads: np.ndarray, with_errors: bool = False
     ) -> tuple[np.ndarray, np.ndarray, float]:
-        """The levels' mean, a root of their covariance, and the negative log marginal likelihood."""
+        """Returns the levels' mean, a root of their covariance, and the negative log marginal likelihood."""
         noise, size = spreads[0] ** 2, len(moments.totals)
         root = np.cumsum(np.linalg.cholesky(self.change_covariance(size + 1, spreads)), axis=0)
         factor = cho_factor(np.eye(size) + root.T @ moments.products @ root / noise, lower=True)

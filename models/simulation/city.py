@@ -20,6 +20,7 @@ class Field:
 
     @classmethod
     def draw(cls, random: np.random.Generator, scale: float, waves: int = 24) -> "Field":
+        """Returns a random surface that varies over distances of about `scale` metres."""
         return cls(random.standard_normal((2, waves)) / scale, random.uniform(0, 2 * np.pi, waves))
 
     def at(self, places: np.ndarray) -> np.ndarray:
@@ -30,7 +31,7 @@ class Field:
 
 
 def draw_houses(random: np.random.Generator, count: int, areas: int, width: float, year: int) -> pd.DataFrame:
-    """One row a house, with its land and structure values at the start of `year`."""
+    """Returns a row for each house of a city `width` metres wide, with land and structure values as `year` starts."""
     side = int(np.ceil(np.sqrt(areas)))
     cells = np.column_stack(np.divmod(random.permutation(side**2)[:areas], side))
     centres = (cells + random.uniform(0.2, 0.8, (areas, 2))) * width / side
@@ -76,4 +77,5 @@ def draw_houses(random: np.random.Generator, count: int, areas: int, width: floa
 
 
 def wear(years: np.ndarray) -> np.ndarray:
+    """Returns the share of a structure's value that is left after these years."""
     return np.exp(-_YEARLY_DEPRECIATION * years)

@@ -19,7 +19,10 @@ _WEEKDAY_VOLUME = np.array([1, 1, 1, 1, 1.2, 0.15, 0.1])
 
 @dataclass(frozen=True)
 class Market:
-    """`sales` is what a registry would deliver; `keying_error` marks its rows with a mistyped price."""
+    """A simulated market holds the sales that a registry would deliver, and knows their true index.
+
+    `keying_error` marks the sales with a mistyped price.
+    """
 
     sales: pd.DataFrame
     keying_error: np.ndarray
@@ -29,10 +32,11 @@ class Market:
 
     @property
     def fall_start(self) -> dt.date:
+        """The date on which prices start to fall."""
         return to_date(self._days[self._paths.fall_start])
 
     def true_index(self, frequency: Frequency, by_area: bool = False) -> pd.DataFrame:
-        """Constant-quality indexes of the housing stock: area, component, period and value (first = 100).
+        """Returns the constant-quality indexes of the housing stock: area, component, period and value (first = 100).
 
         Each is the geometric mean of the houses' price relatives.
         """
@@ -74,7 +78,7 @@ def simulate_market(
     late_share: float = 0.02,
     seed: int = 0,
 ) -> Market:
-    """A market in which a price is land plus structure, so that no log-linear model is exact.
+    """Returns a market in which a price is land plus structure, so that no log-linear model is exact.
 
     `noise` is the standard deviation of log price around value, with Student-t tails. Prices drop by `fall`
     within three months, and swing by about `season` each year. At `local_trends` = 1, areas' yearly growth
@@ -128,7 +132,7 @@ def simulate_market(
 def _draw_transactions(
     random: np.random.Generator, houses: pd.DataFrame, days: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each sale's day and house. Volume and the mix of dear and cheap houses move with season and cycle."""
+    """Returns each sale's day and house. Volume and the mix of dear and cheap houses move with season and cycle."""
     years = np.arange(len(days)) / 365.25
     summer = np.sin(2 * np.pi * (years - 0.22))
     volume = (1 + 0.3 * summer) * _WEEKDAY_VOLUME[(days + 3) % 7]

@@ -13,6 +13,8 @@ _FALL_DAYS = 91
 
 @dataclass(frozen=True)
 class PricePaths:
+    """These paths are the true daily log prices of land and structures, with the local trends of land."""
+
     land: np.ndarray  # days
     structure: np.ndarray  # days
     pattern_paths: np.ndarray  # days × patterns: local land trends that vary smoothly in space
@@ -45,14 +47,16 @@ class PricePaths:
         )
 
     def loadings(self, houses: pd.DataFrame) -> np.ndarray:
+        """Returns the value of each spatial pattern at each house, as houses × patterns."""
         places = houses[["x", "y"]].to_numpy()
         return np.column_stack([pattern.at(places) for pattern in self.patterns])
 
     def log_land(self, loadings: np.ndarray, areas: np.ndarray, days: np.ndarray) -> np.ndarray:
+        """Returns the log land price level of each house on its day."""
         return self.land[days] + (loadings * self.pattern_paths[days]).sum(axis=1) + self.area_paths[days, areas]
 
     def averaged(self, group_of_day: np.ndarray) -> "PricePaths":
-        """The paths with one step for each group of days."""
+        """Returns the paths averaged to one step for each group of days."""
 
         def mean(path: np.ndarray) -> np.ndarray:
             return pd.DataFrame(path).groupby(group_of_day).mean().to_numpy()
@@ -64,7 +68,7 @@ class PricePaths:
 def _wander(
     random: np.random.Generator, days: int, count: int, growth_spread: float, innovation_sd: float
 ) -> np.ndarray:
-    """Paths whose yearly growth rate persists for about a year, plus a random walk of `innovation_sd` a year."""
+    """Returns days × `count` paths whose growth lasts about a year, plus a random walk of `innovation_sd` a year."""
     from scipy.signal import lfilter
 
     persistence = np.exp(-1 / 365)

@@ -13,7 +13,7 @@ from .city import Field
 def manhattan(
     seed: int, tracts: int = 218, quarters: int = 56, pairs: int = 14_726
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Sales on a long island with very uneven tracts, and the true indexes.
+    """Returns simulated sales on a long island with very uneven tracts, and the tracts' true indexes.
 
     Tracts depart from the market in patterns that are smooth over the map, not along a route, and a little on their
     own. So no method's model is exact. The noise is that of Francke, Rolheiser and Van de Minne's table 2.
@@ -67,7 +67,10 @@ def singapore(
     spread: float = 0.55,
     spacing: float = 170,
 ) -> tuple[pd.DataFrame, np.ndarray]:
-    """Flats in buildings about `spacing` metres apart, with Hwang and Quigley's errors; and the true log index."""
+    """Returns simulated sales of flats with Hwang and Quigley's errors, and the true log index.
+
+    The buildings stand about `spacing` metres apart.
+    """
     random, calendar = np.random.default_rng(seed), Calendar("month")
     flats = round(pairs / 1.155)
     buildings = random.uniform(0, spacing * np.sqrt(flats / 7), (max(flats // 7, 1), 2))

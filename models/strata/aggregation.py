@@ -15,7 +15,7 @@ from .split import lineage
 
 @dataclass(frozen=True)
 class StrataLinks:
-    """What one calibration gives the aggregation."""
+    """These are the strata's links and expenditure in one calibration, which the aggregation reads."""
 
     window: CalibrationWindow
     links: dict[str, pd.DataFrame]  # of the strata that it could estimate
@@ -25,7 +25,7 @@ class StrataLinks:
 def aggregate(
     calendar: Calendar, calibrations: list[StrataLinks], supplied: pd.DataFrame | None, min_sales: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The link table of every stratum and aggregate, and their weights and contributions.
+    """Returns the link table of every stratum and aggregate, and the table of their weights and contributions.
 
     `supplied` has a row for each year from which its weights hold, and a column for each stratum.
     """
@@ -82,7 +82,7 @@ class _Strata:
         self.members[self.above, np.arange(len(names))[:, None]] = 1
 
     def columns(self, calibration: StrataLinks) -> dict[str, np.ndarray]:
-        """Served periods × strata."""
+        """Returns the strata's links, sales, thin flags, errors and levels, each as published periods × strata."""
         empty = {"link": 0.0, "sales": 0.0, "thin": 0.0, "error": np.nan, "level": np.nan}
         found = {
             name: np.full((len(calibration.window.published_periods), len(self.names)), fill)
@@ -103,7 +103,7 @@ class _Strata:
         levels: dict[int, np.ndarray],
         linked: np.ndarray,
     ) -> np.ndarray:
-        """Values at the prices of the link period, which is the last of the year before."""
+        """Returns the strata's weights for the year: values at the prices of the last period of the year before."""
         spent = calibration.expenditure
         if supplied is not None:
             given = supplied.iloc[max(int(supplied.index.searchsorted(year, side="right")) - 1, 0)].reindex(self.names)
@@ -118,7 +118,7 @@ class _Strata:
         return totals / np.mean(np.exp(np.array(then) - linked), axis=0) if then else totals
 
     def parents_movement(self, values: np.ndarray, movement: np.ndarray) -> np.ndarray:
-        """That of the strata with `values`, under the nearest aggregate that has some."""
+        """Returns, for each stratum, the log movement of its nearest aggregate that has strata with `values`."""
         before, after = self.members @ values, self.members @ (values * np.exp(movement))
         nearest = self.above[np.arange(len(values)), (before[self.above] > 0).argmax(axis=1)]
         return np.log(np.divide(after, before, out=np.ones(len(before)), where=before > 0))[nearest]
@@ -132,7 +132,7 @@ class _Strata:
         error: np.ndarray,
         known: np.ndarray,
     ) -> pd.DataFrame:
-        """One period of every stratum and aggregate. One without weight counts its strata alike."""
+        """Returns one period's row for every stratum and aggregate. One without weight counts its strata alike."""
         shares = self.members * np.where((self.members @ values > 0)[:, None], values, known + 1e-300)
         shares /= shares.sum(axis=1, keepdims=True)
         has_error = ~np.isnan(error)
@@ -149,7 +149,10 @@ class _Strata:
 
 
 def _contributions(calendar: Calendar, table: pd.DataFrame) -> pd.DataFrame:
-    """In percentage points of the whole market's change. Over a year they are Ribe's, and so add up across a link."""
+    """Returns the contributions to the whole market's change, in percentage points.
+
+    Those over a year are Ribe's, and so add up across a link.
+    """
     points = table.pivot(index="period", columns="area", values="points").fillna(0)
     before = table.groupby("period")["before"].first()
     on_year = points.rolling(calendar.per_year).sum().div(before.shift(calendar.per_year - 1), axis=0)

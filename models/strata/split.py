@@ -18,7 +18,7 @@ MAX_STRATA = 2000
 
 
 def stratum_names(levels: pd.DataFrame) -> pd.Series:
-    """From a column for each level of the hierarchy; missing where one of them is."""
+    """Returns each row's stratum name, from a column for each level of the hierarchy; missing if any level is."""
     names = None
     for column, values in levels.items():
         text = (
@@ -37,18 +37,19 @@ def stratum_names(levels: pd.DataFrame) -> pd.Series:
 
 
 def strata_of(sales: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
+    """Returns the name of each sale's stratum."""
     return stratum_names(sales.loc[:, [CHARACTERISTIC + name for name in columns]])
 
 
 def lineage(name: str) -> list[str]:
-    """The stratum and those above it, ending with the whole market."""
+    """Returns the names of the stratum and the aggregates above it, ending with the whole market."""
     parts = name.split(SEPARATOR)
     return [*(SEPARATOR.join(parts[:depth]) for depth in range(len(parts), 0, -1)), WHOLE_MARKET]
 
 
 @dataclass(frozen=True)
 class Split:
-    """One calibration's sales."""
+    """A split assigns one calibration's sales to strata, and lists the strata that can be estimated."""
 
     sales: pd.DataFrame  # row_id, stratum, period, price
     window: CalibrationWindow
@@ -66,14 +67,14 @@ class Split:
         return cls(sales[["row_id", "price"]].assign(stratum=names, period=periods), window, estimated)
 
     def statuses(self, estimated: list[pd.DataFrame]) -> pd.DataFrame:
-        """The estimated strata's, and those of the other sales."""
+        """Returns the status of every sale: those given for the estimated strata, and filtered for the rest."""
         others = self.sales.loc[~self.sales["stratum"].isin(self.estimated)]
         reason = np.where(others["stratum"].isna(), "in no stratum", "its stratum has too few sales to learn from")
         rest = others[["row_id"]].assign(status="filtered", reason=reason, cooks_distance=np.nan, imputed=False)
         return pd.concat([*estimated, rest] if len(rest) else estimated, ignore_index=True)
 
     def expenditure(self, statuses: pd.DataFrame) -> pd.DataFrame:
-        """Training periods × strata, without outliers: a mistyped price would weigh as ten houses."""
+        """Returns summed prices as training periods × strata, without outliers: a mistyped price would weigh as ten."""
         is_kept = ~self.sales["row_id"].isin(statuses.loc[statuses["status"] == "outlier", "row_id"])
         sales = self.sales.loc[is_kept & (self.sales["period"] <= self.window.trained_through)]
         return sales.groupby(["period", "stratum"])["price"].sum().unstack(fill_value=0)

@@ -1,4 +1,4 @@
-"""A series as one series for each stratum, and their results as one again."""
+"""Splits a series into one series for each stratum, and aggregates their results."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -27,6 +27,7 @@ class Stratified(Generic[Part]):
 
     @classmethod
     def of(cls, series: Part, columns: Sequence[str], screen: Screen, min_sales: int) -> "Stratified[Part]":
+        """Returns the series split by these columns, keeping the strata that some calibration can estimate."""
         splits = [Split.of(series.view(window), window, columns, screen, min_sales) for window in series.windows]
         strata = {}
         for name, versions in series.versions.groupby(strata_of(series.versions, columns)):
