@@ -75,7 +75,7 @@ def sample_to_table(sample: Sample) -> pd.DataFrame:
     table.attrs = {
         "frequency": sample.calendar.frequency,
         "window": astuple(sample.window),
-        "trait_scales": sample.characteristic_scales,
+        "characteristic_scales": sample.characteristic_scales,
         "areas": sample.area_names,
         "auxiliary_variables": sample.auxiliary_names,
         "incomplete_periods": sample.incomplete_periods,
@@ -90,7 +90,7 @@ def table_to_sample(table: pd.DataFrame) -> Sample:
         calendar=Calendar(notes["frequency"]),
         window=CalibrationWindow(*notes["window"]),
         characteristic_names=tuple(name.removeprefix(CHARACTERISTIC) for name in characteristics),
-        characteristic_scales=tuple(map(tuple, notes["trait_scales"])),
+        characteristic_scales=tuple(map(tuple, notes["characteristic_scales"])),
         area_names=tuple(notes["areas"]),
         auxiliary_names=tuple(notes["auxiliary_variables"]),
         auxiliary_variables=np.ascontiguousarray(table[notes["auxiliary_variables"]].to_numpy(dtype=float)),

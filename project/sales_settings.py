@@ -101,8 +101,6 @@ class Sales(Section):
     """The sales files: a file, a glob or a list of them, in order of delivery and relative to rppi.toml."""
     crs: str = "EPSG:4326"
     """The coordinate system of x and y; by default longitude and latitude. "planar" is metres in no named system."""
-    """The coordinate system of x and y; by default longitude and latitude. "planar" means metres, in no named system.
-    """
     encoding: str | None = None
     """The code page of files that are not Unicode, such as "cp1252". By default it is guessed, with a notice."""
     header: tuple[str, ...] = ()
@@ -113,8 +111,6 @@ class Sales(Section):
     """The `strptime` pattern of the dates, such as "%d/%m/%Y", with %q for a quarter. By default it is inferred."""
     decimal: dict[str, Literal[".", ","]] = {}  # by column; "" stands for the rest
     """The decimal mark, "." or ",", for all columns or by column. By default each file's cells decide it."""
-    """The decimal mark, "." or ",", for all columns or by column. By default it is inferred for each column and file.
-    """
     missing: dict[str, Cells] = {}
     """The values, by column, that stand for an empty cell, besides the usual ones such as NA."""
     deleted: dict[str, Cells] = {}

@@ -30,8 +30,6 @@ class Release(Section):
     """
     lag_days: int = Field(default=0, ge=0, le=3660)
     """The days after its end until a period is final. With 0, it is final once the cut-off reaches its end."""
-    """The number of days after its end until a period is final. With 0, it is final once the cut-off reaches its end.
-    """
 
 
 class Scoring(Section):

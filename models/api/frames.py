@@ -42,7 +42,7 @@ def as_sales_table(sales: pd.DataFrame, columns: Mapping[str, str], method: Meth
                 f"'{sources[role]}' must be a number above zero, but is not in row {table.index[is_bad][0]!r}."
             )
     if "completed" in method.auxiliary_variables and "completed" in table:
-        table["completed"] = pd.to_datetime(table["completed"], format="ISO8601").dt.tz_localize(None)
+        table["completed"] = _optional_dates(table["completed"], sources["completed"])
     table = table.assign(price=price).astype({role: "str" for role in _TEXT_ROLES if role in table})
     return in_order(with_row_ids(_typed_as_a_file(table, method), list(table.columns)))
 
@@ -62,3 +62,10 @@ def _typed_as_a_file(table: pd.DataFrame, method: Method) -> pd.DataFrame:
     }
     dates = {name: table[name].dt.normalize().dt.as_unit("ms") for name in table.select_dtypes("datetime")}
     return table.assign(**dates).astype(types)
+
+
+def _optional_dates(cells: pd.Series, column: str) -> pd.Series:
+    dates = pd.to_datetime(cells, errors="coerce", format="ISO8601").dt.tz_localize(None)
+    if (is_bad := (dates.isna() & cells.notna()).to_numpy()).any():
+        raise InputError(f"'{column}' must be a date such as 2016-12-31, but is not in row {cells.index[is_bad][0]!r}.")
+    return dates

@@ -43,7 +43,7 @@ def propose_series(draft: Draft, sales: pd.DataFrame, precision: int, formula: s
         draft.set("series.spar", "frequency", frequency)
     if {"floor_area", "lot_area", "x"} <= roles:
         draft.guesses.append('The columns also allow land and structure indexes: a series with method = "builder".')
-    draft.set("series.median", "method", "median", "a yardstick that ignores what was sold")
+    draft.set("series.median", "method", "median", "a benchmark index that ignores what was sold")
     draft.set("series.median", "frequency", frequency, "" if has_model else volume)
 
 

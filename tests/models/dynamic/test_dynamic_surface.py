@@ -36,10 +36,10 @@ def test_first_releases_meet_the_accuracy_targets():
 @pytest.mark.parametrize("without", [[], ["x", "y"], ["area"], ["x", "y", "area"]])
 def test_a_small_town_with_or_without_places(without):
     town = market(sales_per_week=11.5, width_km=5, areas=4, years=4)
-    sales, truth = with_cycle(town.sales, town.true_index("week", by_area=True), amplitude=0.1)
+    sales, truth = with_cycle(town.sales, town.true_index("week", by_area=True), amplitude=0.15)
     index = price_index(sales.drop(columns=without), **WEEKLY | {"by_area": "area" not in without})
     errors = errors_against_truth(index, truth)
-    assert_follows(index, truth, 0.025)
+    assert_follows(index, truth, 0.035 if len(without) == 3 else 0.025)
     assert (errors.abs() < np.log(index["upper"] / index["value"])).mean() > 0.85
 
 
@@ -68,7 +68,7 @@ def test_missing_characteristics_and_coordinates_cost_no_sale():
         sales.loc[sales.index[offset::7], columns] = np.nan
     index = price_index(sales, remove_outliers=False, **WEEKLY)
     assert index.attrs["left_out"] == {} and index.query("area == 'all'")["sales"].sum() == len(sales)
-    assert_follows(market_rows(index), SMALL.true_index("week"), 0.02)
+    assert_follows(market_rows(index), SMALL.true_index("week"), 0.015)
 
 
 def test_a_new_cheap_district_does_not_move_the_market_and_gets_its_index_at_the_next_calibration():

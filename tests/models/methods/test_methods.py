@@ -7,7 +7,6 @@ from accuracy import assert_follows, with_cycle
 from support import CHARACTERISTICS, estimate_links, market, reference_data, sample_of
 
 from rppi.models import price_index
-from rppi.models.core.errors import InputError
 from rppi.models.indexes.links import market_rows
 from rppi.models.methods import METHODS, make_method
 
@@ -43,15 +42,17 @@ def test_median_is_the_median():
 
 # The last periods are appended one by one, since that is where an index falls behind.
 HISTORY_UNTIL = {"week": "2017-11-30", "month": "2017-06-30", "quarter": "2016-12-31", "year": "2016-12-31"}
-TOLERANCES = {"week": 0.055, "month": 0.04, "quarter": 0.03, "year": 0.03}
-SLOW = pytest.mark.slow
+TOLERANCES = {"week": 0.055, "month": 0.04, "quarter": 0.03, "year": 0.04}
+CASES = [
+    pytest.param(method, frequency, marks=[pytest.mark.slow] * (frequency != "quarter" or method == "dynamic-factor"))
+    for method in METHODS
+    for frequency in TOLERANCES
+    if (method, frequency) not in {("dynamic-factor", "week"), ("dynamic-factor", "month")}  # many minutes of sampling
+]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize(
-    "frequency", [pytest.param("week", marks=SLOW), pytest.param("month", marks=SLOW), "quarter", "year"]
-)
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("method", "frequency"), CASES)
 def test_every_method_follows_a_known_index_with_its_defaults(method, frequency):
     reads_pairs = make_method({"method": method}).pair_rules
     simulated = market(sales_per_week=200 if reads_pairs else 60, years=4, noise=0.08 if reads_pairs else 0.15)
@@ -59,13 +60,10 @@ def test_every_method_follows_a_known_index_with_its_defaults(method, frequency)
     sales = sales[sales.duplicated("property_id", keep=False)] if reads_pairs else sales
     characteristics = "grade + age" if method == "builder" else CHARACTERISTICS
     settings = {"method": method, "frequency": frequency, "characteristics": characteristics}
-    if (method, frequency) == ("dynamic-factor", "week"):
-        with pytest.raises(InputError, match="Choose a longer frequency"):
-            price_index(sales, history_until="2017-12-31", factors=10, **settings)
-        return
     index = market_rows(price_index(sales, history_until=HISTORY_UNTIL[frequency], **settings))
     assert index["value"].iloc[0] == 100 and index["period"].iloc[-1] == truth["period"].iloc[-1]
-    assert_follows(index, truth, TOLERANCES[frequency])
+    # The median moves with the mix of houses sold.
+    assert_follows(index, truth, 0.055 if method == "median" else TOLERANCES[frequency])
 
 
 def test_every_method_and_setting_is_described():

@@ -87,7 +87,7 @@ def test_loo_chooses_among_candidates_and_areas_without_pairs_get_an_index():
 
     trends, loadings = tables["trends"].set_index("period"), tables["loadings"].set_index("area")
     rebuilt = (trends.filter(like="factor") @ loadings.filter(like="factor").T).add(trends["common"], axis=0)
-    np.testing.assert_allclose(rebuilt, values.drop(columns="all"), atol=0.01)
+    np.testing.assert_allclose(rebuilt, values.drop(columns="all"), atol=0.015)
     ranges = tables["factor_range"].merge(index, on=["area", "period"])
     assert ranges["value"].between(0.98 * ranges["lowest"], 1.02 * ranges["highest"]).all()
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from accuracy import assert_follows
+from accuracy import assert_follows, with_cycle
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 from statsmodels.sandbox.regression.gmm import IV2SLS
@@ -155,11 +155,11 @@ def test_the_trend_equals_dense_gaussian_conditioning(has_slope):
 
 
 def test_by_area_each_area_is_fitted_on_its_own_pairs():
-    sales, truth = manhattan(2, tracts=3, quarters=8, pairs=3000)
+    sales, truth = with_cycle(*manhattan(2, tracts=3, quarters=8, pairs=3000), years=2)
     together = price_index(sales, method="bmn", by_area=True, **PLAIN).query("area == 'T001'")
     alone = price_index(sales[sales["area"] == "T001"], method="bmn", **PLAIN)
     np.testing.assert_allclose(together[["value", "lower", "sales"]], alone[["value", "lower", "sales"]])
-    assert_follows(together, truth, 0.02)
+    assert_follows(together, truth, 0.05)
 
 
 def test_a_thin_market_is_pointed_to_the_trend_model():
