@@ -13,7 +13,7 @@ from ..preparation.formula import column_uses
 
 _TEXT_ROLES = ("sale_id", "property_id", "area", "barrier")
 _POSITIVE_ROLES = ("floor_area", "appraisal", COST)
-_ROLES = ("date", "price", "x", "y", "lot_area", "completed", *_TEXT_ROLES, *_POSITIVE_ROLES)
+_ROLES = ("date", "price", "x", "y", "lot_area", "completed", "registered", *_TEXT_ROLES, *_POSITIVE_ROLES)
 
 
 def as_sales_table(sales: pd.DataFrame, columns: Mapping[str, str], method: Method) -> pd.DataFrame:
@@ -21,7 +21,9 @@ def as_sales_table(sales: pd.DataFrame, columns: Mapping[str, str], method: Meth
     for role in columns.keys() - _ROLES:
         raise InputError(f"columns: there is no role '{role}'. {did_you_mean(role, _ROLES)}")
     always = ("date", "price", *([COST] if COST in method.auxiliary_variables else []))
-    sources = {role: role for role in _ROLES if role in sales or role in always} | dict(columns)
+    sources = {role: role for role in _ROLES if (role in sales and role != "registered") or role in always} | dict(
+        columns
+    )
     sources |= {CHARACTERISTIC + name: name for name in method.columns}
     for name in set(sources.values()) - set(sales.columns):
         raise InputError(f"The sales have no column '{name}'. {did_you_mean(name, map(str, sales.columns))}")
@@ -41,6 +43,8 @@ def as_sales_table(sales: pd.DataFrame, columns: Mapping[str, str], method: Meth
             raise InputError(
                 f"'{sources[role]}' must be a number above zero, but is not in row {table.index[is_bad][0]!r}."
             )
+    if "registered" in table:
+        table["registered"] = _optional_dates(table["registered"], sources["registered"])
     if "completed" in method.auxiliary_variables and "completed" in table:
         table["completed"] = _optional_dates(table["completed"], sources["completed"])
     table = table.assign(price=price).astype({role: "str" for role in _TEXT_ROLES if role in table})

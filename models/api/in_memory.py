@@ -78,18 +78,32 @@ class Estimation:
     diagnostics: Tables
 
 
-def series_of(table: pd.DataFrame, method: Method, history_until: dt.date | str | None = None) -> SeriesSales:
-    """Returns the sales as a series that knew each of them in time. By default all periods are history."""
-    calendar = Calendar(method.frequency)
-    series = SeriesSales(calendar=calendar, versions=table.assign(known_from=journal.ALWAYS, known_until=journal.NEVER))
+def series_of(
+    table: pd.DataFrame, method: Method, history_until: dt.date | str | None = None, lag_days: int = 0
+) -> SeriesSales:
+    """Returns the sales as a series that knew each from the day of its registration, or else of its sale.
+
+    By default all periods are history, and all sales are in it.
+    """
+    calendar, known_from = Calendar(method.frequency), journal.known_days(table)
     last = int(calendar.period_of(to_days(table["date"]).max()))
-    until = to_date(calendar.end(last) if history_until is None else to_days(history_until))
-    return series.planned(*series.history(until, last, method.needs, method.min_sales), last, method.memory_years)
+    if history_until is None:
+        until = calendar.end(last) + lag_days
+        known_from = np.minimum(known_from, until)
+    else:
+        until = to_days(history_until)
+    versions = table.assign(known_from=known_from, known_until=journal.NEVER)
+    series = SeriesSales(calendar=calendar, versions=versions, lag_days=lag_days)
+    history = series.history(to_date(until), last, method.needs, method.min_sales)
+    return series.planned(*history, last, method.memory_years)
 
 
 def screened(series: SeriesSales, method: Method) -> list[Calibration]:
     """Returns each calibration of the series with its outliers removed."""
-    return [Calibration(method, *method.screen.apply(series.view(window), window)) for window in series.windows]
+    return [
+        Calibration(method, *method.screen.apply(series.view(window, method.reads_arrivals), window))
+        for window in series.windows
+    ]
 
 
 def estimate(series: SeriesSales, method: Method) -> Estimation:

@@ -20,24 +20,28 @@ def price_index(
     columns: Mapping[str, str] | None = None,
     *,
     history_until: dt.date | str | None = None,
+    lag_days: int = 0,
     **settings: Any,
 ) -> pd.DataFrame:
     """Returns the index table of one series.
 
     `settings` are those of a series in rppi.toml. `columns` maps its roles, and construction_cost, to column
     names where they differ; x and y are in metres. Periods after `history_until` are appended one by one, as a
-    scheduled run would have published them; by default all is history.
+    scheduled run would have published them; by default all is history. A period closes `lag_days` after its end.
+    If `columns` names a `registered` column, a sale is known only from that day.
     The result's `attrs["left_out"]` counts the sales that were not used, by reason.
     """
     method = make_method(settings)
     table = as_sales_table(sales, columns or {}, method)
-    estimation = estimate(series_of(table, method, history_until), method)
+    estimation = estimate(series_of(table, method, history_until, lag_days), method)
     statuses = estimation.statuses
     for warning in method.warnings(estimation.diagnostics):
         warnings.warn(warning, stacklevel=2)
     result = index_table(Calendar(method.frequency), estimation.links)
     left_out = statuses.loc[statuses["status"] != "used", "reason"].value_counts().to_dict()
-    left_out["before the first period"] = len(table) - len(statuses)
+    unseen = table.loc[~table["row_id"].isin(statuses["row_id"]), "date"]
+    left_out["before the first period"] = int((unseen < result["start"].min()).sum())
+    left_out["registered after its period closed"] = len(unseen) - left_out["before the first period"]
     result.attrs["left_out"] = {reason: count for reason, count in left_out.items() if count}
     return result
 
@@ -47,9 +51,10 @@ def diagnostics(
     columns: Mapping[str, str] | None = None,
     *,
     history_until: dt.date | str | None = None,
+    lag_days: int = 0,
     **settings: Any,
 ) -> Tables:
     """Returns the method's tables in output/diagnostics, by name. The arguments are those of `price_index`."""
     method = make_method(settings)
     table = as_sales_table(sales, columns or {}, method)
-    return estimate(series_of(table, method, history_until), method).diagnostics
+    return estimate(series_of(table, method, history_until, lag_days), method).diagnostics

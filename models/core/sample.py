@@ -19,8 +19,11 @@ PER_SALE = (
     "area",
     "property_id",
     "auxiliary_variables",
+    "arrival",
+    "departure",
 )
 MATERIAL_SHARE = 0.25  # a period is thin when more of its houses than this cannot be priced on their own merits
+NO_DEPARTURE = 10**7
 COST = "construction_cost"  # an auxiliary variable that belongs to the period of sale
 
 
@@ -44,6 +47,8 @@ class Sample:
     area: np.ndarray  # position in area_names; -1 where unknown
     property_id: np.ndarray  # a hash; 0 where unknown
     auxiliary_variables: np.ndarray  # sales × the roles that only this method reads; NaN where unknown
+    arrival: np.ndarray  # the first period at whose closing the sale was known
+    departure: np.ndarray  # the first period at whose closing it had been withdrawn; else NO_DEPARTURE
 
     def __len__(self) -> int:
         return len(self.period)
@@ -74,10 +79,19 @@ class Sample:
     def at(self, period: int) -> "Sample":
         return self.between(period, period)
 
+    def on_time(self) -> "Sample":
+        """Returns each period's sales as they stood when it closed, or when the calibration was made if that is later.
+
+        Only the sample of a method that `reads_arrivals` holds any others.
+        """
+        closing = np.maximum(self.period, self.window.trained_through)
+        is_on_time = (self.arrival <= closing) & (closing < self.departure) & (self.period <= self.window.last)
+        return self if is_on_time.all() else self.take(is_on_time)
+
     def training(self) -> "Sample":
         """Returns the sales that the calibration may learn from. They don't change as periods are appended."""
         end = self.window.trained_through
-        return replace(self.between(self.window.first, end), window=replace(self.window, last=end))
+        return replace(self.between(self.window.first, end).on_time(), window=replace(self.window, last=end))
 
     @cached_property
     def periods_with_sales(self) -> list[int]:

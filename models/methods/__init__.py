@@ -27,7 +27,17 @@ from .ss_area import StateSpaceArea
 from .ss_gam import StateSpaceGam
 from .time_dummy import TimeDummy
 
-__all__ = ["METHODS", "Fitted", "Fitter", "ImputationMethod", "LinkMethod", "Method", "make_method"]
+__all__ = [
+    "METHODS",
+    "Fitted",
+    "Fitter",
+    "ImputationMethod",
+    "LinkMethod",
+    "Method",
+    "continued_method",
+    "make_method",
+    "published_method",
+]
 
 METHODS: dict[str, type[Method]] = {
     "dynamic-surface": DynamicSurface,
@@ -56,3 +66,16 @@ def make_method(settings: Mapping[str, Any], prefix: str = "") -> Method:
     if name not in METHODS:
         raise InputError(f"{prefix}method: there is no method '{name}'. {did_you_mean(name, METHODS)}")
     return validated(METHODS[name], {**settings, "method": name}, prefix)
+
+
+def published_method(recorded: Mapping[str, Any]) -> Method:
+    """Returns the method of a release's record, in which a setting that did not yet exist has its former default."""
+    return make_method(METHODS.get(recorded["method"], Method).former_defaults | dict(recorded))
+
+
+def continued_method(settings: Mapping[str, Any], published: Method) -> Method:
+    """Returns the method with which an edition goes on: these settings, over the defaults that it was published with."""
+    if settings.get("method", DEFAULT_METHOD) != published.method:
+        return make_method(settings)
+    kept = {name: old for name, old in published.former_defaults.items() if getattr(published, name) == old}
+    return make_method(kept | dict(settings))

@@ -30,6 +30,9 @@ class Method(BaseModel, ABC):
     shares_calibration: ClassVar[bool] = False  # with the fit for scoring, since it holds only a few parameters
     adjustable: ClassVar[tuple[str, ...]] = ()  # settings that move no value, and may change once it is published
 
+    # The defaults that an edition keeps if it was published with them, although new editions get others.
+    former_defaults: ClassVar[dict[str, object]] = {"screening": "cooks", "splice": "movement"}
+
     method: str
     """The name of the method."""
     frequency: Frequency = "quarter"
@@ -50,6 +53,11 @@ class Method(BaseModel, ABC):
     """An outlier's Cook's distance exceeds this number divided by the sales in its regression."""
     residual_limit: float = Field(default=3.5, ge=0)
     """An outlier's residual exceeds this many standard deviations."""
+
+    screening: Literal["robust", "cooks"] = "robust"
+    """With "robust", gross errors, sites and changes of coding are caught too. "cooks" is Cook's distance alone."""
+    splice: Literal["anchored", "movement"] = "anchored"
+    """An "anchored" index makes up for its earlier errors. With "movement", a value is the last one times a link."""
 
     @field_validator("characteristics")
     @classmethod
@@ -75,7 +83,13 @@ class Method(BaseModel, ABC):
         """The rules that turn a calibration's sales into this method's sample."""
         limits = (self.cooks_limit, self.residual_limit) if self.remove_outliers else None
         return Screen(
-            self.frequency, self.characteristics, self.needs, limits, auxiliary_variables=self.auxiliary_variables
+            self.frequency,
+            self.characteristics,
+            self.needs,
+            limits,
+            auxiliary_variables=self.auxiliary_variables,
+            is_robust=self.screening == "robust",
+            by_arrival=self.reads_arrivals,
         )
 
     @property
@@ -106,6 +120,15 @@ class Method(BaseModel, ABC):
     def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
         """Returns the periods that this method needs fitted, each with the first and last period that it reads."""
         return self.fitter.windows(sample) if isinstance(self.fitter, Fitter) else {}
+
+    @property
+    def is_anchored(self) -> bool:
+        return self.splice == "anchored"
+
+    @property
+    def reads_arrivals(self) -> bool:
+        """Whether the filter takes each sale when it becomes known: also late ones, and those of later periods."""
+        return False
 
     @property
     def needs_stock(self) -> bool:

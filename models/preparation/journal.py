@@ -40,12 +40,33 @@ def differences(versions: pd.DataFrame, delivered: pd.DataFrame, effective: int)
     return pd.concat([withdrawn, arrived], ignore_index=True).assign(effective=effective)
 
 
-def visible(versions: pd.DataFrame, calendar: Calendar, window: CalibrationWindow, lag_days: int) -> np.ndarray:
-    """Marks the versions that lie in the calibration window and were current on the day as of which it sees them."""
+def closing_periods(days: np.ndarray, calendar: Calendar, lag_days: int) -> np.ndarray:
+    """Returns the first period that closes on or after each day."""
+    return calendar.period_of(days - lag_days)
+
+
+def visible(
+    versions: pd.DataFrame, calendar: Calendar, window: CalibrationWindow, lag_days: int, with_arrivals: bool = False
+) -> np.ndarray:
+    """Marks the versions that lie in the calibration window and were current on the day as of which it sees them.
+
+    `with_arrivals` adds those that were current when any of its periods closed: sales of later periods, and late
+    ones that are recent enough to say something about the present.
+    """
     periods = calendar.period_of(to_days(versions["date"]))
+    known_from, known_until = versions["known_from"].to_numpy(), versions["known_until"].to_numpy()
     day = knowledge_days(calendar, window, periods, lag_days)
-    is_current = (versions["known_from"].to_numpy() <= day) & (day < versions["known_until"].to_numpy())
-    return is_current & (periods >= window.first) & (periods <= window.last)
+    is_seen = (known_from <= day) & (day < known_until) & (periods <= window.last)
+    if with_arrivals:
+        arrival = np.maximum(closing_periods(known_from, calendar, lag_days), window.trained_through)
+        is_current = calendar.end(arrival) + lag_days < known_until
+        is_seen |= is_current & (arrival <= window.last) & (arrival - periods <= late_periods(calendar))
+    return is_seen & (periods >= window.first)
+
+
+def late_periods(calendar: Calendar) -> int:
+    """Returns for how many periods after its own a late sale still informs the open ones: a quarter of a year."""
+    return max(calendar.per_year // 4, 1)
 
 
 def after_closing(

@@ -1,7 +1,7 @@
 """Outliers by Cook's distance, one period at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -72,3 +72,18 @@ def _regressors(sales: Sample) -> np.ndarray:
         scaled = centred / max(centred.std(), 1.0)
         columns += [scaled, scaled**2, scaled.prod(axis=1), located]
     return np.column_stack(columns)
+
+
+def as_judged(sample: Sample, by_arrival: bool) -> tuple[Sample, np.ndarray]:
+    """Returns the sample with each sale under the period in which it is judged, and the rows in that order.
+
+    A verdict may rest only on what was known when the sale was first used, or later runs would change it.
+    """
+    if not by_arrival:
+        return sample, np.arange(len(sample))
+    end = sample.window.trained_through
+    period = np.where(sample.arrival <= end, np.minimum(sample.period, end), sample.arrival)
+    if np.array_equal(period, sample.period):
+        return sample, np.arange(len(sample))
+    order = np.argsort(period, kind="stable")
+    return replace(sample, period=period).take(order), order

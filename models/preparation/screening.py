@@ -9,9 +9,9 @@ from ..core.calibration_windows import CalibrationWindow
 from ..core.errors import InputError
 from ..core.periods import Calendar, Frequency, to_days
 from ..core.sales_table import characteristics_of, hash_rows
-from ..core.sample import MATERIAL_SHARE, PER_SALE, Sample
+from ..core.sample import MATERIAL_SHARE, NO_DEPARTURE, PER_SALE, Sample
 from .design import ROWS_AT_ONCE, Design
-from .outliers import Recall, find_outliers
+from .outliers import Recall, as_judged, find_outliers
 
 UNPAIRED = "in no pair that is used"
 _WAITING = "waits for the next calibration"
@@ -28,6 +28,8 @@ class Screen:
     area_dummies: bool = False
     auxiliary_variables: tuple[str, ...] = ()
     max_lot_ratio: float | None = None
+    is_robust: bool = False
+    by_arrival: bool = False  # the method reads late sales and those of later periods
 
     def formula_and_houses(self, sales: pd.DataFrame) -> tuple[str, pd.DataFrame]:
         """Returns the formula of characteristics, or the default one, and the table that it reads."""
@@ -53,14 +55,18 @@ class Screen:
 
         periods = sample.calendar.period_of(to_days(sales["date"]))
         distinct, period_of = np.unique(periods, return_inverse=True)
-        incomplete = distinct[np.bincount(period_of, waiting) > MATERIAL_SHARE * np.bincount(period_of)]
+        is_on_time = _arrivals(sales, periods)[0] <= np.maximum(periods, window.trained_through)
+        waits, counts = np.bincount(period_of, waiting & is_on_time), np.bincount(period_of, is_on_time)
+        incomplete = distinct[(waits > MATERIAL_SHARE * counts) & (distinct <= window.last)]
         sample = replace(sample, incomplete_periods=tuple(incomplete.tolist()))
 
         status = np.array(["filtered", "used"], dtype=object)[(reason == "").astype(int)]
         distance, imputed = np.full(len(sales), np.nan), np.zeros(len(sales), dtype=bool)
         imputed[usable] = was_imputed
         if self.outlier_limits:
-            is_outlier, distance[usable] = find_outliers(sample, *self.outlier_limits, recall)
+            judged, order = as_judged(sample, self.by_arrival)
+            is_outlier = np.empty(len(sample), dtype=bool)
+            is_outlier[order], distance[usable[order]] = find_outliers(judged, *self.outlier_limits, recall)
             status[usable[is_outlier]], reason[usable[is_outlier]] = "outlier", "Cook's distance"
             sample = sample.take(~is_outlier)
         statuses = {"row_id": sales["row_id"].to_numpy(), "status": status, "reason": reason}
@@ -77,8 +83,8 @@ class Screen:
 
     def _learn(self, sales: pd.DataFrame, window: CalibrationWindow, is_usable: np.ndarray) -> "Encoder":
         calendar = Calendar(self.frequency)
-        is_training = to_days(sales["date"]) <= calendar.end(window.trained_through)
-        is_training &= is_usable
+        periods = calendar.period_of(to_days(sales["date"]))
+        is_training = is_usable & (np.maximum(periods, _arrivals(sales, periods)[0]) <= window.trained_through)
         if not is_training.any():
             raise InputError(
                 f"No usable sale up to {calendar.label(window.trained_through)} to learn from. "
@@ -94,10 +100,7 @@ class Screen:
         if "property_id" in sales:
             # Few sales share a date and a price, and numbers compare much faster than ids.
             alike = np.flatnonzero(sales.duplicated(["date", "price"], keep=False).to_numpy() & among)
-            keys = sales.loc[:, ["property_id", "date", "price"]].iloc[alike]
-            reason[alike[(keys.duplicated() & keys["property_id"].notna()).to_numpy()]] = (
-                "repeats another row's property, date and price"
-            )
+            reason[alike[self._repeats(sales.iloc[alike])]] = "repeats another row's property, date and price"
         if self.max_lot_ratio:
             reason[(sales["lot_area"] <= 0).to_numpy()] = "no lot"
             is_too_large = (sales["lot_area"] > self.max_lot_ratio * sales["floor_area"]).to_numpy()
@@ -105,6 +108,17 @@ class Screen:
         for role in self.needs:
             reason[sales[role].isna().to_numpy()] = f"no {'coordinates' if role in ('x', 'y') else role}"
         return reason
+
+    def _repeats(self, sales: pd.DataFrame) -> np.ndarray:
+        """Marks the sales with the property, date and price of one that came before them and was still current."""
+        keys = sales.loc[:, ["property_id", "date", "price"]].reset_index(drop=True)
+        if not (self.by_arrival and "arrival" in sales):
+            return (keys.duplicated() & keys["property_id"].notna()).to_numpy()
+        keys = keys.assign(arrival=sales["arrival"].to_numpy(), departure=sales["departure"].to_numpy())
+        keys = keys.sort_values("arrival", kind="stable")
+        sale = keys.groupby(["property_id", "date", "price"]).ngroup()
+        current_until = keys["departure"].groupby(sale).cummax().groupby(sale).shift()
+        return (current_until > keys["arrival"]).sort_index().to_numpy()
 
 
 def final_statuses(calibrations: list[pd.DataFrame], unpaired: np.ndarray | None = None) -> pd.DataFrame:
@@ -155,6 +169,7 @@ class Encoder:
         if "property_id" in houses:
             known = houses["property_id"].notna().to_numpy()
             property_id[known] = hash_rows(houses.loc[known, "property_id"])
+        arrival, departure = _arrivals(houses, calendar.period_of(days))
         sample = Sample(
             calendar=calendar,
             window=self.window,
@@ -171,6 +186,8 @@ class Encoder:
             places=np.ascontiguousarray(places),
             area=area,
             property_id=property_id,
+            arrival=arrival,
+            departure=departure,
             auxiliary_variables=_as_numbers(houses.reindex(columns=list(self.screen.auxiliary_variables))),
         )
         return sample, imputed
@@ -206,3 +223,10 @@ def _as_numbers(auxiliary_variables: pd.DataFrame) -> np.ndarray:
             column = values.to_numpy(dtype=float) if pd.api.types.is_numeric_dtype(values) else hash_rows(values) >> 12
         numbers[:, number] = np.where(values.isna(), np.nan, column)
     return numbers
+
+
+def _arrivals(sales: pd.DataFrame, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Returns each sale's arrival and departure. Houses from a table that has none were known in their own period."""
+    if "arrival" in sales:
+        return sales["arrival"].to_numpy(), sales["departure"].to_numpy()
+    return periods, np.full(len(sales), NO_DEPARTURE)

@@ -10,6 +10,7 @@ import pandas as pd
 from ..core.calibration_windows import CalibrationWindow, first_period, plan_windows
 from ..core.errors import InputError
 from ..core.periods import Calendar, to_day, to_days
+from ..core.sample import NO_DEPARTURE
 from . import journal
 
 MAX_PERIODS = 10_000
@@ -25,11 +26,18 @@ class SeriesSales:
     windows: list[CalibrationWindow] = field(default_factory=list)
     stratum: str | None = None  # set if these are the sales of one stratum
 
-    def view(self, window: CalibrationWindow) -> pd.DataFrame:
-        """Returns the sales that the calibration may see, in date order."""
-        rows = np.flatnonzero(journal.visible(self.versions, self.calendar, window, self.lag_days))
+    def view(self, window: CalibrationWindow, with_arrivals: bool = False) -> pd.DataFrame:
+        """Returns the sales that the calibration may see, in date order, with their `arrival` and `departure`."""
+        rows = np.flatnonzero(journal.visible(self.versions, self.calendar, window, self.lag_days, with_arrivals))
         is_one_run = len(rows) and rows[-1] - rows[0] + 1 == len(rows)  # which needs no copy
-        return self.versions.iloc[rows[0] : rows[-1] + 1] if is_one_run else self.versions.iloc[rows]
+        sales = self.versions.iloc[rows[0] : rows[-1] + 1] if is_one_run else self.versions.iloc[rows]
+        known_from = np.maximum(sales["known_from"].to_numpy(), to_days(sales["date"]))
+        arrival, departure = (
+            journal.closing_periods(days, self.calendar, self.lag_days)
+            for days in (known_from, sales["known_until"].to_numpy())
+        )
+        departure = np.where(with_arrivals & (departure <= window.last), departure, NO_DEPARTURE)
+        return sales.assign(arrival=arrival, departure=departure)
 
     def history(self, history_until: dt.date, last: int, needs: tuple[str, ...], min_sales: int) -> tuple[int, int]:
         """Returns the first and the last period of the history, which holds those that closed by `history_until`.

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 
 from ...models.core.errors import InputError, did_you_mean
-from ...models.methods import Method, make_method
+from ...models.methods import Method, continued_method, published_method
 from ...project.ledger import Ledger, SeriesRecord
 from ...project.settings import Project
+
+# A published edition may take these up. Its final values stand, and later ones make up the difference.
+UPGRADES = (("splice", "anchored"), ("screening", "robust"))
 
 
 @dataclass(frozen=True)
@@ -39,16 +42,18 @@ def choose_editions(project: Project, ledger: Ledger, names: list[str], new_edit
     for name, record in records.items():
         restated = new_edition and bool(names or not changed or name in changed)
         number = record.edition + restated if record else 1
-        editions.append(Edition(name, project.series[name], number, None if restated else record))
+        method = _continued(project, name, record) if record and not restated else project.series[name]
+        editions.append(Edition(name, method, number, None if restated else record))
     return editions
 
 
 def _change(project: Project, name: str, record: SeriesRecord) -> str | None:
     release = project.settings.release
-    # Through today's model, so that a setting added since then takes its default.
-    before, now = make_method(record.settings).model_dump(), project.series[name]
+    before, now = published_method(record.settings).model_dump(), _continued(project, name, record)
     now = now.model_dump(exclude=set(now.adjustable))
-    pairs = [(f"series.{name}.{key}", before.get(key), value) for key, value in now.items()]
+    pairs = [
+        (f"series.{name}.{key}", before.get(key), value) for key, value in now.items() if (key, value) not in UPGRADES
+    ]
     pairs += [
         ("release.lag_days", record.lag_days, release.lag_days),
         ("release.history_until", record.history_until, release.history_until or record.history_until),
@@ -57,3 +62,7 @@ def _change(project: Project, name: str, record: SeriesRecord) -> str | None:
         if str(old).replace(" ", "") != str(new).replace(" ", ""):
             return f"{setting} has changed from {old} to {new}"
     return next((f"sales.columns.{role} is gone" for role in record.roles if role not in project.roles), None)
+
+
+def _continued(project: Project, name: str, record: SeriesRecord) -> Method:
+    return continued_method(project.settings.series[name], published_method(record.settings))

@@ -48,7 +48,7 @@ def with_scoring(run: Run, series: Series, calibrations: list[CalibrationArtifac
 
 
 def _screened(run: Run, series: Series, window: CalibrationWindow, costs: pd.Series | None) -> list[Artifact]:
-    sales, rules = series.view(window), series.method.screen
+    sales, rules = series.view(window, series.method.reads_arrivals), series.method.screen
     if costs is not None:
         sales = sales.assign(**{COST: costs.loc[series.calendar.period_of(to_days(sales["date"]))].to_numpy()})
 
@@ -63,7 +63,12 @@ def _screened(run: Run, series: Series, window: CalibrationWindow, costs: pd.Ser
         return [sample_to_table(sample), statuses]
 
     # A row's id is a hash of its content.
-    inputs = [sales["row_id"].to_numpy(), list(sales.columns), rules, window]
+    inputs = [
+        *(sales[name].to_numpy() for name in ("row_id", "arrival", "departure")),
+        list(sales.columns),
+        rules,
+        window,
+    ]
     return run.store.cached_parts(OUTLIERS, inputs if costs is None else [inputs, sales[COST].to_numpy()], compute)
 
 

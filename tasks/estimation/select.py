@@ -9,7 +9,7 @@ from ...models.core.errors import InputError, did_you_mean
 from ...models.core.periods import Calendar, to_date, to_day, to_days
 from ...models.core.sales_table import CHARACTERISTIC, in_order, with_row_ids
 from ...models.indexes.links import WHOLE_MARKET
-from ...models.methods import make_method
+from ...models.methods import published_method
 from ...models.preparation import journal
 from ...models.preparation.cutoff import Cutoff
 from ...project.ledger import SeriesRecord
@@ -85,7 +85,7 @@ def released_series(run: Run, name: str) -> Series:
         published = run.ledger.latest.series if run.ledger.latest else {}
         hint = did_you_mean(name, published) if published else "Start with `rppi run`."
         raise InputError(f"--series: no series '{name}' has a final value. {hint}")
-    edition = Edition(name, make_method(record.settings), record.edition, record)
+    edition = Edition(name, published_method(record.settings), record.edition, record)
     stored, cutoff = _stored_changes(run, record), _released_cutoff(record)
     versions, nothing = journal.replay(stored), stored.iloc[:0]
     series = Series(

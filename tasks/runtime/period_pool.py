@@ -10,7 +10,7 @@ from ...project.store import Stage, Store, fingerprint
 
 
 def content_of(sample: Sample) -> str:
-    return fingerprint([getattr(sample, name) for name in PER_SALE if name != "row_id"])
+    return fingerprint([getattr(sample, name) for name in PER_SALE if name not in ("row_id", "departure")])
 
 
 @contextmanager
