@@ -37,7 +37,7 @@ def returns(
         source = next((each for each in sources if models_errors(each.method)), None)
         if source:
             source = replace(source, windows=source.windows[-1:])
-            [calibration] = run_stages(context, source, among=("pairs", "fit"))
+            [calibration] = run_stages(context, source, among=("fit",))
             tables |= diffusion_tables(calibration)
         about = {"series": published.name, "area": area, "is_real": bool(cpi), "rental_yield": rental_yield}
         write_returns(context.project.output / "returns", tables, about | {"source": source and source.name})

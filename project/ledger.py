@@ -17,11 +17,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
 from ..models.core.errors import InputError
+from ..models.indexes.index_table import DETAILS
 from .files import parquet_bytes, sha256, sync_folder, temporary_beside, write_atomically
 
 FORMAT = 1
@@ -99,12 +101,15 @@ class Ledger:
     def record(self, series: str) -> SeriesRecord | None:
         return self.latest.series.get(series) if self.latest else None
 
-    def values(self) -> pd.DataFrame | None:
+    def values(self, with_details: bool = False) -> pd.DataFrame | None:
         """Returns every final value of every edition and each series' latest provisional ones, or None if empty."""
-        return pd.concat([*self._final, *self._provisional.values()], ignore_index=True) if self._final else None
+        if not self._final:
+            return None
+        values = pd.concat([*self._final, *self._provisional.values()], ignore_index=True)
+        return values if with_details else values.drop(columns=DETAILS)
 
-    def values_of(self, series: str, edition: int) -> pd.DataFrame | None:
-        values = self.values()
+    def values_of(self, series: str, edition: int, with_details: bool = False) -> pd.DataFrame | None:
+        values = self.values(with_details)
         return None if values is None else values.loc[(values["series"] == series) & (values["edition"] == edition)]
 
     def sales(self, digest: str) -> pd.DataFrame:
@@ -153,6 +158,7 @@ class Ledger:
         if record.previous_sha256 != self._latest_sha256:
             raise _damaged(path, "does not follow from the release before it")
         values = self._read_table(release / "values.parquet", record.values_sha256)
+        values = values.assign(**{name: np.nan for name in DETAILS if name not in values})  # 1.0 kept none
         is_final = values["status"] == "final"
         self._final.append(values.loc[is_final])
         self._provisional |= {name: values.loc[~is_final & (values["series"] == name)] for name in record.released}

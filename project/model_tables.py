@@ -40,7 +40,7 @@ def _rows(name: str, value: Any) -> Iterator[tuple[str, str, np.ndarray, np.ndar
     else:
         array = np.asarray(value)
         kind = f"{'array' if isinstance(value, np.ndarray) else 'number'} {array.dtype.name}"
-        yield name, kind, np.array(array.shape, dtype=np.int64), array.astype(float).ravel()
+        yield name, kind, np.array(array.shape, dtype=np.int64), _as_floats(array)
         return
     yield name, kind, np.array([len(members)]), np.empty(0)
     for key, member in members.items():
@@ -51,7 +51,7 @@ def _restored(rows: Iterator[tuple[Any, ...]]) -> tuple[str, Any]:
     name, kind, shape, values = next(rows)
     form, _, dtype = kind.partition(" ")
     if dtype:
-        array = np.array(values, dtype=dtype).reshape(shape)
+        array = _from_floats(values, dtype).reshape(shape)
         return name, array if form == "array" else array.item()
     members = dict(_restored(rows) for _ in range(shape[0]))
     match kind:
@@ -62,6 +62,15 @@ def _restored(rows: Iterator[tuple[Any, ...]]) -> tuple[str, Any]:
         case "dict":
             return name, {json.loads(key): member for key, member in members.items()}
     return name, Storable.kinds[kind](**members)
+
+
+def _as_floats(array: np.ndarray) -> np.ndarray:
+    """Returns the numbers in one row. A hash is too large for a float, and is cut in two."""
+    return (np.ascontiguousarray(array).view(np.uint32) if array.dtype == np.uint64 else array).astype(float).ravel()
+
+
+def _from_floats(values: np.ndarray, dtype: str) -> np.ndarray:
+    return np.array(values, dtype=np.uint32).view(np.uint64) if dtype == "uint64" else np.array(values, dtype=dtype)
 
 
 def sample_to_table(sample: Sample) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from ...models.indexes.links import WHOLE_MARKET
 from ...models.methods.stages import ALL_STAGES, StageName, stages_of
 from ...tasks.estimation.calibration import CalibrationArtifacts
+from ...tasks.estimation.delays import remove_registration_bias
 from ...tasks.estimation.diagnose import Diagnosis, diagnose
 from ...tasks.estimation.filter import filter_states
 from ...tasks.estimation.fit import fit
@@ -19,6 +20,7 @@ from ...tasks.runtime.context import Run
 
 _TASKS: dict[StageName, Callable[[Run, Series, list[CalibrationArtifacts]], list[CalibrationArtifacts]]] = {
     "pairs": pair,
+    "delays": remove_registration_bias,
     "stock": add_stock,
     "fit": fit,
     "filter": filter_states,

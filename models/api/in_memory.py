@@ -11,8 +11,9 @@ from ..core.diagnostic_tables import Tables, join_tables
 from ..core.errors import InputError
 from ..core.periods import Calendar, to_date, to_days
 from ..core.sample import Sample
+from ..indexes.anchoring import join_links
 from ..indexes.imputation import impute
-from ..indexes.links import WHOLE_MARKET, join_links
+from ..indexes.links import WHOLE_MARKET
 from ..methods import Fitted, Fitter, ImputationMethod, Method
 from ..methods.fitting import fit_windows
 from ..methods.stages import ALL_STAGES, StageName, links_of, stages_of
@@ -28,7 +29,7 @@ class Calibration:
     """One calibration of a series. Each method below is the stage of that name, and fills in its result."""
 
     method: Method
-    sample: Sample
+    sample: Sample  # with the arrivals that the method may read
     statuses: pd.DataFrame = field(default_factory=pd.DataFrame)
     fitted: Fitted = field(default_factory=lambda: Fitted(None, {}))
     states: Any = None
@@ -45,11 +46,14 @@ class Calibration:
         assert self.method.pair_rules
         self.sample = with_pairs(self.sample, self.method.pair_rules)
 
+    def delays(self) -> None:
+        self.sample = self.method.without_registration_bias(self.sample)
+
     def stock(self) -> None:
         raise InputError('basket = "stock" reads a file, so it needs a project.')
 
     def fit(self) -> None:
-        fitter, sample = self.method.fitter, self.sample
+        fitter, sample = self.method.fitter, self.sample.on_time()
         learnt = fitter.calibrate(sample.training()) if fitter else None
         fits = fit_windows(fitter, sample, self.method.windows(sample), learnt) if isinstance(fitter, Fitter) else {}
         self.fitted = Fitted(learnt, fits)
@@ -62,11 +66,12 @@ class Calibration:
 
     def impute(self) -> None:
         assert isinstance(self.method, ImputationMethod)
-        pricer = self.method.pricer(self.sample, self.fitted, self.states)
-        self.changes = impute(self.sample, pricer, self.method.comparison)
+        sample = self.sample.on_time()
+        pricer = self.method.pricer(sample, self.fitted, self.states)
+        self.changes = impute(sample, pricer, self.method.comparison)
 
     def links(self) -> None:
-        self.link_table = links_of(self.method, self.sample, lambda: self.fitted, self.changes)
+        self.link_table = links_of(self.method, self.sample.on_time(), lambda: self.fitted, self.changes)
 
 
 @dataclass(frozen=True)
@@ -95,7 +100,7 @@ def series_of(
     versions = table.assign(known_from=known_from, known_until=journal.NEVER)
     series = SeriesSales(calendar=calendar, versions=versions, lag_days=lag_days)
     history = series.history(to_date(until), last, method.needs, method.min_sales)
-    return series.planned(*history, last, method.memory_years)
+    return series.planned(*history, last, method.memory_years, method.is_anchored)
 
 
 def screened(series: SeriesSales, method: Method) -> list[Calibration]:
@@ -129,7 +134,7 @@ def estimate(series: SeriesSales, method: Method) -> Estimation:
     else:
         calibrations = by_stratum[WHOLE_MARKET]
         links, statuses = (
-            join_links([each.link_table for each in calibrations]),
+            join_links(series.calendar, [each.link_table for each in calibrations]),
             [each.statuses for each in calibrations],
         )
         latest = calibrations[-1:]

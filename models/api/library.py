@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..core.diagnostic_tables import Tables
 from ..core.periods import Calendar
-from ..indexes.index_table import index_table
+from ..indexes.index_table import DETAILS, index_table
 from ..methods import make_method
 from .frames import as_sales_table
 from .in_memory import estimate, series_of
@@ -37,7 +37,7 @@ def price_index(
     statuses = estimation.statuses
     for warning in method.warnings(estimation.diagnostics):
         warnings.warn(warning, stacklevel=2)
-    result = index_table(Calendar(method.frequency), estimation.links)
+    result = index_table(Calendar(method.frequency), estimation.links).drop(columns=DETAILS)
     left_out = statuses.loc[statuses["status"] != "used", "reason"].value_counts().to_dict()
     unseen = table.loc[~table["row_id"].isin(statuses["row_id"]), "date"]
     left_out["before the first period"] = int((unseen < result["start"].min()).sum())

@@ -16,11 +16,17 @@ class CalibrationWindow:
     trained_through: int
     publishes_from: int
     last: int
+    is_anchored: bool = False
 
     @property
     def is_history(self) -> bool:
         """Whether this is the first calibration, which also publishes the periods that it learns from."""
         return self.publishes_from <= self.trained_through
+
+    @property
+    def estimated_periods(self) -> range:
+        """The periods that get links. An anchored calibration estimates its past afresh, to measure its level by."""
+        return range(self.first if self.is_anchored else self.publishes_from, self.last + 1)
 
     @property
     def published_periods(self) -> range:

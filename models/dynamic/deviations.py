@@ -88,6 +88,13 @@ class DeviationFilter:
         likelihood = (mean @ (evidence.score + score) + score @ step - log_determinant) / 2
         return DeviationState(mean + step, covariance), float(likelihood)
 
+    def smooth(self, filtered: DeviationState, later: DeviationState) -> tuple[DeviationState, np.ndarray]:
+        """Returns a period's smoothed state from the next one's, and their covariance; Rauch, Tung and Striebel."""
+        predicted = self.predict(filtered).covariance
+        gain = linalg.cho_solve(linalg.cho_factor(predicted), filtered.covariance).T
+        covariance = filtered.covariance + gain @ (later.covariance - predicted) @ gain.T
+        return DeviationState(filtered.mean + gain @ (later.mean - filtered.mean), covariance), gain @ later.covariance
+
     def run(self, periods: list[Evidence]) -> tuple[DeviationState, float]:
         """Filters all periods from the prior, and returns the last state and the total log-likelihood."""
         state, total = self.start(), 0.0

@@ -142,7 +142,10 @@ class Surface:
         if not training.window.is_history:
             return self.last_step(training, periods[-1:], blank)
         backward = self.last_step(training, periods, blank)
-        start, year = self.trend_filter.restart(backward.level, backward.trend), _mid_year(training, periods[-1])
+        start, year = (
+            self.trend_filter.restart(backward.level, backward.trend),
+            mid_year(training.calendar, periods[-1]),
+        )
         trend = self.trend_filter.advance(start, year, backward.level, backward.level_variance)[0]
         return Step(backward.level, backward.level_variance, backward.deviations, trend)
 
@@ -153,13 +156,13 @@ class Surface:
             measured, variance = np.nan, np.nan
             if len(houses):
                 loadings = self.loadings(houses)
-                net_price = self._tempered(houses, loadings @ deviations.mean)
+                net_price = self.tempered(houses, loadings @ deviations.mean)
                 deviations = self.deviation_filter.update(deviations, Evidence.of(loadings, net_price, self.noise))[0]
                 mix = loadings.mean(axis=0)
                 measured = net_price.mean() - mix @ deviations.mean
                 variance = self.noise / len(houses) + mix @ deviations.covariance @ mix
             trend, level, level_variance = self.trend_filter.advance(
-                step.trend, _mid_year(sample, period), measured, variance
+                step.trend, mid_year(sample.calendar, period), measured, variance
             )
             step = Step(level, level_variance, deviations, trend)
             yield step
@@ -177,7 +180,7 @@ class Surface:
             self._net_prices[key] = self.static.net_prices(houses)
         return self._net_prices[key]
 
-    def _tempered(self, houses: Sample, expected: np.ndarray | float) -> np.ndarray:
+    def tempered(self, houses: Sample, expected: np.ndarray | float) -> np.ndarray:
         """Returns the net prices with each residual replaced by its Student-t score, as in Masreliez's filter.
 
         A freak price then counts for little. A new district's prices are not freaks, and stay as they are.
@@ -198,8 +201,9 @@ class Surface:
         if not len(houses):
             levels = np.size(self.basis.centre)
             return Evidence(np.zeros((levels, levels)), np.zeros(levels))
-        return Evidence.of(self.loadings(houses), self._tempered(houses, 0.0), self.noise)
+        return Evidence.of(self.loadings(houses), self.tempered(houses, 0.0), self.noise)
 
 
-def _mid_year(sample: Sample, period: int) -> float:
-    return float(sample.calendar.middle(period)) / 365.2425
+def mid_year(calendar: Calendar, period: int) -> float:
+    """Returns the middle of the period, in years since 1970."""
+    return float(calendar.middle(period)) / 365.2425

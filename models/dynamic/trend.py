@@ -6,6 +6,7 @@ drift, a damped slope and a seasonal cycle, and switches between calm and a surg
 its history did not hold, or noisy in the calm.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -44,6 +45,14 @@ _RANGES = TrendParameters(
     surge_spread=(0.1, 0.8),
     surge_lifetime=(0.1, 1.0),
 )
+
+
+class Measurement(NamedTuple):
+    """What a period's sales say about the log level."""
+
+    year: float  # the period's middle, which sets the season
+    level: float  # NaN without sales
+    variance: float
 
 
 @dataclass(frozen=True)
@@ -99,12 +108,11 @@ class TrendFilter:
         `measured` is the period's observed log level, or NaN without sales, and `variance` is that of its error.
         """
         weight, mean, covariance = self._switch(state)
-        transition, shocks = self._dynamics
+        transition, shocks = self._dynamics if mean.shape[-1] == _SIZE else self._holding_dynamics
         mean = (transition @ mean[..., None])[..., 0]
         covariance = transition @ covariance @ transition.swapaxes(-1, -2) + shocks
 
-        phases = 2 * np.pi * year * np.array([1, 1, 2, 2]) + np.pi / 2 * np.array([0, 1, 0, 1])
-        observation_vector = np.array([1, 0, 0, 0, *np.sin(phases)])
+        observation_vector = np.append(_observation_vector(year), np.zeros(mean.shape[-1] - _SIZE))
         spread = covariance @ observation_vector
         level, level_variance = mean @ observation_vector, spread @ observation_vector
         if not np.isnan(measured):
@@ -119,6 +127,24 @@ class TrendFilter:
         estimate = float((weight * level).sum())
         uncertainty = float((weight * (level_variance + (level - estimate) ** 2)).sum())
         return TrendState(mean, covariance, weight), estimate, uncertainty
+
+    def smoothed(self, state: TrendState, year: float, later: Iterable[Measurement]) -> tuple[float, float]:
+        """Returns the log level in the period of the filtered `state`, and its variance, given later periods too.
+
+        A copy of the level joins the state and is held still, which is the fixed-point smoother.
+        """
+        copying = np.vstack([np.eye(_SIZE), _observation_vector(year)])
+        state = TrendState(state.mean @ copying.T, copying @ state.covariance @ copying.T, state.weight)
+        for measurement in later:
+            state = self.advance(state, *measurement)[0]
+        level = float((state.weight * state.mean[..., -1]).sum())
+        return level, float((state.weight * (state.covariance[..., -1, -1] + (state.mean[..., -1] - level) ** 2)).sum())
+
+    @cached_property
+    def _holding_dynamics(self) -> tuple[np.ndarray, np.ndarray]:
+        transition, shocks = (np.pad(each, [(0, 0), (0, 0), (0, 1), (0, 1)]) for each in self._dynamics)
+        transition[..., -1, -1] = 1
+        return transition, shocks
 
     def _switch(self, state: TrendState) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Mixes the two regimes' states by the chance of each switch. A surge starts with a slope of its own."""
@@ -155,3 +181,8 @@ class TrendFilter:
         growth = np.eye(_SIZE)
         growth[_LEVEL, [_DRIFT, _SLOPE, _SURGE]] = self.step
         return growth @ transition, growth @ (variances[..., None] * np.eye(_SIZE)) @ growth.T
+
+
+def _observation_vector(year: float) -> np.ndarray:
+    phases = 2 * np.pi * year * np.array([1, 1, 2, 2]) + np.pi / 2 * np.array([0, 1, 0, 1])
+    return np.array([1, 0, 0, 0, *np.sin(phases)])

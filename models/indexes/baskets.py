@@ -10,24 +10,48 @@ from .index_numbers import log_mean_prices
 from .pricer import Pricer
 
 # A sample of this size pins a basket's mix down far more closely than its prices are known.
-_MARKET_HOUSES, _AREA_HOUSES = 20_000, 500
+BASKET_SIZE = 20_000
+_AREA_SHARE = 40  # an area's basket is this many times smaller
 _FEWEST_AREA_HOUSES = 30
 
 
-def last_year(training: Sample) -> tuple[Sample, Sample]:
+def last_year(training: Sample, size: int = BASKET_SIZE) -> tuple[Sample, Sample]:
     """Returns the market's and the areas' basket from the last training year. A thin area reaches further back."""
     is_recent = training.period > training.period[-1] - training.calendar.per_year
     from_latest = _rank_within(training.area[::-1])[::-1]
-    return fixed_baskets(training.take(is_recent))[0], fixed_baskets(
-        training.take(is_recent | (from_latest < _FEWEST_AREA_HOUSES))
-    )[1]
+    market = fixed_baskets(training.take(is_recent), size)[0]
+    areas = fixed_baskets(training.take(is_recent | (from_latest < _FEWEST_AREA_HOUSES)), size)[1]
+    return market, _topped_up(areas, market) if training.window.is_anchored else areas
 
 
-def fixed_baskets(houses: Sample) -> tuple[Sample, Sample]:
+def _topped_up(areas: Sample, market: Sample) -> Sample:
+    """Fills the baskets of areas with very few sales with the market's houses, moved to the places of their own.
+
+    Otherwise one odd house would make its area's index follow the price of its oddity.
+    """
+    codes, counts = np.unique(areas.area, return_counts=True)
+    hosts = [
+        np.resize(np.flatnonzero(areas.area == code), _FEWEST_AREA_HOUSES)[count:]
+        for code, count in zip(codes, counts, strict=True)
+        if count < _FEWEST_AREA_HOUSES
+    ]
+    if not hosts:
+        return areas
+    basket = areas.take(np.concatenate([np.arange(len(areas)), *hosts]))
+    guests = np.concatenate([np.arange(len(each)) for each in hosts]) % len(market)
+    of_house = np.flatnonzero([not name.startswith("area ") for name in areas.characteristic_names])
+    basket.characteristics[len(areas) :, of_house] = market.characteristics[np.ix_(guests, of_house)]
+    for column, name in enumerate(areas.auxiliary_names):
+        if name in ("floor_area", "lot_area"):
+            basket.auxiliary_variables[len(areas) :, column] = market.auxiliary(name)[guests]
+    return basket
+
+
+def fixed_baskets(houses: Sample, size: int = BASKET_SIZE) -> tuple[Sample, Sample]:
     """Returns a basket for the whole market and one for its areas, each a pseudo-random selection of limited size."""
     shuffled = houses.take(np.argsort(houses.row_id))
-    is_kept = (shuffled.area >= 0) & (_rank_within(shuffled.area) < _AREA_HOUSES)
-    return shuffled.take(slice(_MARKET_HOUSES)), shuffled.take(is_kept)
+    is_kept = (shuffled.area >= 0) & (_rank_within(shuffled.area) < size // _AREA_SHARE)
+    return shuffled.take(slice(size)), shuffled.take(is_kept)
 
 
 @dataclass(frozen=True)

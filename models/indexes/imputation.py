@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.sample import MATERIAL_SHARE, Sample
-from .baskets import PeriodBaskets, fixed_baskets, last_year
+from .baskets import BASKET_SIZE, PeriodBaskets, fixed_baskets, last_year
 from .index_numbers import Formula, combine, is_geometric, log_mean_prices
 from .links import WHOLE_MARKET, link_table
 from .pricer import Pricer
@@ -24,6 +24,7 @@ class Comparison:
     chained: bool
     by_area: bool
     basket: Basket
+    basket_size: int = BASKET_SIZE
 
 
 def impute(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample | None = None) -> pd.DataFrame:
@@ -55,25 +56,27 @@ def imputed_links(
     tables = []
     for _, rows in changes.groupby(["area", "component"], sort=False):
         change = combine(formula, rows[f"earlier_{mean}"].to_numpy(), rows[f"later_{mean}"].to_numpy())
-        is_published = rows["period"].to_numpy() >= sample.window.publishes_from
+        is_linked = rows["period"].to_numpy() >= sample.window.estimated_periods.start
         link = change if chained else np.diff(change, prepend=change[0])
-        sales, unsupported, error = (rows[name].to_numpy()[is_published] for name in ("sales", "unsupported", "error"))
+        sales, unsupported, error = (rows[name].to_numpy()[is_linked] for name in ("sales", "unsupported", "error"))
         is_thin = (sales < min_sales) | (unsupported > MATERIAL_SHARE)
-        table = link_table(sample, rows["area"].iloc[0], link[is_published], sales, is_thin, error)
-        tables.append(table.assign(component=rows["component"].iloc[0]))
+        table = link_table(sample, rows["area"].iloc[0], link[is_linked], sales, is_thin, error)
+        tables.append(
+            table.assign(component=rows["component"].iloc[0], persistence=rows["persistence"].to_numpy()[is_linked])
+        )
     return pd.concat(tables, ignore_index=True)
 
 
 def _changes(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample | None) -> pd.DataFrame:
     window = sample.window
-    periods = range(max(window.first, window.publishes_from - 1), window.last + 1)
+    periods = range(max(window.first, window.estimated_periods.start - 1), window.last + 1)
     if comparison.basket == "period":
         market = areas = sample.take(pricer.is_within_support(sample))
     elif comparison.basket == "stock":
         assert stock is not None
-        market, areas = fixed_baskets(stock.take(pricer.is_within_support(stock)))
+        market, areas = fixed_baskets(stock.take(pricer.is_within_support(stock)), comparison.basket_size)
     else:
-        market, areas = last_year(sample.training())
+        market, areas = last_year(sample.training(), comparison.basket_size)
 
     # Groups are numbered 0 for the market, and then by area.
     groupings = [(market, np.zeros(len(market), int)), (areas, np.where(areas.area < 0, -1, areas.area + 1))]
@@ -81,6 +84,7 @@ def _changes(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Samp
     sales = np.array([np.bincount(sample.at(period).area + 1, minlength=len(names)) for period in periods])
     sales[:, 0] = sales.sum(axis=1)
     errors = np.array([pricer.index_errors(period, len(names)) for period in periods])
+    persistence = np.array([pricer.error_persistence(period, len(names)) for period in periods])
     for houses, group_of in groupings[: 1 + comparison.by_area]:
         is_known = (houses.period <= window.trained_through) | (comparison.basket != "period")
         groups = np.unique(group_of[is_known & (group_of >= 0)])
@@ -91,7 +95,14 @@ def _changes(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Samp
         changes = compare(houses.take(member), np.searchsorted(groups, group_of[member]), pricer, comparison, periods)
         table = pd.DataFrame(changes.reshape(-1, len(_COLUMNS)), columns=list(_COLUMNS))
         keys = {"area": np.tile(names[groups], len(periods)), "period": np.repeat(periods, len(groups))}
-        tables.append(table.assign(**keys, sales=sales[:, groups].ravel(), error=errors[:, groups].ravel()))
+        tables.append(
+            table.assign(
+                **keys,
+                sales=sales[:, groups].ravel(),
+                error=errors[:, groups].ravel(),
+                persistence=persistence[:, groups].ravel(),
+            )
+        )
     return pd.concat(tables, ignore_index=True)
 
 

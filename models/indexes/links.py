@@ -17,11 +17,11 @@ def link_table(
     error: np.ndarray,
     level: np.ndarray | float = np.nan,
 ) -> pd.DataFrame:
-    """Returns one area's links into the published periods. `error` is the standard error of the log level.
+    """Returns one area's links into the window's estimated periods. `error` is the standard error of the log level.
 
     A spliced method gives the `level` of the period's own fit, against the base, which the chain will depart from.
     """
-    periods = np.array(sample.window.published_periods)
+    periods = np.array(sample.window.estimated_periods)
     is_thin = is_thin | np.isin(periods, sample.incomplete_periods)
     return pd.DataFrame(
         {
@@ -42,7 +42,7 @@ def market_rows(table: pd.DataFrame) -> pd.DataFrame:
     return table.loc[(table["area"] == WHOLE_MARKET) & (table["component"] == "property")]
 
 
-def join_links(calibrations: list[pd.DataFrame]) -> pd.DataFrame:
+def spliced_links(calibrations: list[pd.DataFrame]) -> pd.DataFrame:
     """Joins all calibrations' links. An area that a later one no longer knows moves with the market, flagged."""
     tables, areas = [], set()
     for links in calibrations:

@@ -40,6 +40,10 @@ class Pricer(ABC):
         """Returns the standard errors of the log level, for the market and then each area; NaN if unknown."""
         return np.full(groups, np.nan)
 
+    def error_persistence(self, period: int, groups: int) -> np.ndarray:
+        """Returns the correlation of each of those errors with that of the period before; NaN if unknown."""
+        return np.full(groups, np.nan)
+
     def price_margins(self, period: int, houses: Sample) -> np.ndarray:
         """Returns half the width, in logs, of a 95% interval for the price that each house would fetch."""
         return np.full(len(houses), np.nan)

@@ -7,9 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..core.calibration_windows import CalibrationWindow
 from ..core.sample import Sample
 from ..core.storable import Storable
 from .links import links_between
+
+_EARLY_LEVELS = 24
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,8 @@ class SplicedFit(Storable):
     levels: np.ndarray  # logs, against the base; NaN where there is no standard error
     doubtful: np.ndarray
     standing: np.ndarray  # groups: the newest level against the early ones; NaN unless the fitter shrinks
+    newest: np.ndarray  # groups: the latest level that the refit has, in its own terms
+    early: np.ndarray  # groups × some early periods: levels in the same terms; NaN if the refit is of a rolling window
     details: Any  # for the diagnostics
 
 
@@ -58,6 +63,7 @@ class RefittingFitter(ABC):
     # A fit that shrinks its newest movement makes up for it by revising, which a plain splice would never pass on.
     # So its link is the change, from one fit to the next, in where the newest period stands against the early ones.
     shrinks: ClassVar[bool] = False
+    rolls: ClassVar[bool] = False  # whether a refit reads only the latest periods
 
     by_area: bool
 
@@ -73,7 +79,7 @@ class RefittingFitter(ABC):
         window = sample.window
         windows = (
             {window.trained_through: (window.first, window.trained_through)}
-            if window.is_history or self.shrinks
+            if window.is_history or window.is_anchored or self.shrinks
             else {}
         )
         appended = (period for period in sample.periods_with_sales if period > window.trained_through)
@@ -96,7 +102,19 @@ class RefittingFitter(ABC):
             early = calibration.early_periods
             standing = np.array([group.values[-1] - group.values[:early].mean() for group in refit.groups])
         links, sales, errors, levels, doubtful = np.stack(rows, axis=1)
-        return SplicedFit(links, sales, errors, levels, doubtful, standing, refit.details)
+        newest, early = self._ends(refit, period, recent.window, calibration)
+        return SplicedFit(links, sales, errors, levels, doubtful, standing, newest, early, refit.details)
+
+    def _ends(
+        self, refit: Refit, period: int, window: CalibrationWindow, calibration: RefitCalibration
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Returns each group's newest and early levels, by which one refit is set against another."""
+        positions = np.unique(np.linspace(0, calibration.early_periods - 1, _EARLY_LEVELS).astype(int))
+        newest, early = np.full(len(refit.groups), np.nan), np.full((len(refit.groups), len(positions)), np.nan)
+        for number, group in enumerate(() if self.rolls else refit.groups):
+            known = group.values[-1:] if period > window.trained_through else group.values[~np.isnan(group.values)]
+            newest[number], early[number] = known[-1] if len(known) else np.nan, group.values[positions]
+        return newest, early
 
     def _first_read(self, sample: Sample, period: int) -> int:
         return sample.window.first
@@ -105,6 +123,8 @@ class RefittingFitter(ABC):
 @dataclass(frozen=True)
 class WindowFitter(RefittingFitter):
     """Fits the market and each area apart, in a rolling window."""
+
+    rolls = True
 
     window: int
 

@@ -74,7 +74,7 @@ def published_method(recorded: Mapping[str, Any]) -> Method:
 
 
 def continued_method(settings: Mapping[str, Any], published: Method) -> Method:
-    """Returns the method with which an edition goes on: these settings, over the defaults that it was published with."""
+    """Returns the method with which an edition goes on: these settings, over the defaults it was published with."""
     if settings.get("method", DEFAULT_METHOD) != published.method:
         return make_method(settings)
     kept = {name: old for name, old in published.former_defaults.items() if getattr(published, name) == old}

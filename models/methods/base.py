@@ -15,6 +15,7 @@ from ..core.settings_errors import OneOrMore
 from ..indexes.imputation import Basket, Comparison
 from ..indexes.index_numbers import Formula
 from ..indexes.pricer import Pricer
+from ..preparation.delays import RegistrationBias, hedonic_residuals
 from ..preparation.formula import column_uses
 from ..preparation.screening import Screen
 from ..repeat.pairs import PairRules
@@ -145,6 +146,20 @@ class Method(BaseModel, ABC):
         if self.pair_rules:
             is_unpaired[np.concatenate(self.pair_rules.rows(sample))] = False
         return sample.row_id[is_unpaired]
+
+    def unexplained(self, sales: Sample) -> np.ndarray:
+        """Returns the part of each sale's log price that this method would take for a change in the market.
+
+        Only its differences within a period count. It is NaN for a sale that the method does not use.
+        """
+        return hedonic_residuals(sales, self.screen.needs)
+
+    def without_registration_bias(self, sample: Sample) -> Sample:
+        """Returns the sample with its prices corrected for the sales that are still to be registered."""
+        training = sample.training()
+        if not (training.arrival > training.period).any():
+            return sample
+        return RegistrationBias.learn(training, self.unexplained(training)).removed_from(sample)
 
     def in_metres(self, to_metres: Callable[[np.ndarray], np.ndarray]) -> Self:
         """Returns the method with any places in its settings projected as the sales are."""

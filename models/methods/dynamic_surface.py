@@ -1,8 +1,6 @@
 """The default method: one filter prices every house in every period."""
 
-from collections.abc import Iterable
-from dataclasses import astuple, dataclass, replace
-from itertools import chain
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy.special import stdtrit
@@ -12,6 +10,7 @@ from ..core.sample import Sample
 from ..core.storable import Storable
 from ..dynamic.static_map import StaticMap, StaticMapFitter
 from ..dynamic.surface import Step, Surface, SurfaceParameters
+from ..dynamic.vintages import PeriodEstimate, Vintage, VintageFilter
 from ..indexes.imputation import Basket
 from ..indexes.pricer import Pricer
 from .base import ImputationMethod
@@ -22,25 +21,45 @@ _PARAMETER_NAMES = ("trait_jitter", "surface_jitter", "area_jitter", "reach")  #
 
 @dataclass(frozen=True)
 class SurfaceStates(Storable):
-    """The filtered states of a calibration's periods so far."""
+    """The estimates for a calibration's periods so far."""
 
     parameters: SurfaceParameters
     area_loadings: np.ndarray  # the market and then its areas × deviations
     levels: np.ndarray  # periods
     deviations: np.ndarray  # periods × deviations
     errors: np.ndarray  # periods × the market and its areas: standard errors of the log level
-    last: Step  # to resume from
+    persistence: np.ndarray  # likewise: the errors' correlation with those of the period before
+    last: Step | Vintage  # to resume from
 
-    def extended(self, surface: Surface, steps: Iterable[Step]) -> "SurfaceStates":
-        """Returns the states with a further period for each of the steps."""
-        levels, deviations, errors, step = [*self.levels], [*self.deviations], [*self.errors], self.last
-        for step in steps:
-            levels.append(step.level)
-            deviations.append(step.deviations.mean)
-            errors.append(np.sqrt(surface.variances(step, self.area_loadings)))
-        return replace(
-            self, levels=np.array(levels), deviations=np.array(deviations), errors=np.array(errors), last=step
-        )
+    @classmethod
+    def of(
+        cls,
+        parameters: SurfaceParameters,
+        area_loadings: np.ndarray,
+        estimates: list[PeriodEstimate],
+        last: Step | Vintage,
+    ) -> "SurfaceStates":
+        levels, deviations, errors, persistence = map(np.array, zip(*estimates, strict=True))
+        return cls(parameters, area_loadings, levels, deviations, errors, persistence, last)
+
+    def extended(self, surface: Surface, sample: Sample) -> "SurfaceStates":
+        """Returns the states with the sample's later periods added."""
+        periods = range(sample.window.first + len(self.levels), sample.window.last + 1)
+        estimates = list(map(PeriodEstimate, self.levels, self.deviations, self.errors, self.persistence))
+        if isinstance(last := self.last, Vintage):
+            steps = VintageFilter(surface, self.area_loadings).append(sample, periods, last)
+        else:
+            steps = (
+                (_filtered(surface, step, self.area_loadings), step) for step in surface.steps(sample, periods, last)
+            )
+        for estimate, last in steps:  # noqa: B007
+            estimates.append(estimate)
+        return SurfaceStates.of(self.parameters, self.area_loadings, estimates, last)
+
+
+def _filtered(surface: Surface, step: Step, area_loadings: np.ndarray) -> PeriodEstimate:
+    errors = np.sqrt(surface.variances(step, area_loadings))
+    return PeriodEstimate(step.level, step.deviations.mean, errors, np.full(len(errors), np.nan))
 
 
 _Map = Fitted[StaticMap, None]
@@ -65,17 +84,22 @@ class DynamicSurface(ImputationMethod):
     def tune(self, training: Sample, fitted: _Map) -> SurfaceParameters:
         return Surface.learn(training, fitted.calibration)
 
+    @property
+    def reads_arrivals(self) -> bool:
+        return self.is_anchored
+
     def filter(self, sample: Sample, fitted: _Map, tuned: SurfaceParameters) -> SurfaceStates:
-        surface, nothing = Surface(fitted.calibration, tuned, sample.calendar), np.empty(0)
-        first = surface.first_step(sample.training())
-        later = surface.steps(sample, range(sample.window.first + 1, sample.window.last + 1), first)
-        states = SurfaceStates(tuned, surface.area_loadings(sample), nothing, nothing, nothing, first)
-        return states.extended(surface, chain([first], later))
+        surface = Surface(fitted.calibration, tuned, sample.calendar)
+        areas = surface.area_loadings(sample)
+        if self.reads_arrivals:
+            estimates, last = VintageFilter(surface, areas).history(sample)
+        else:
+            last = surface.first_step(sample.training())
+            estimates = [_filtered(surface, last, areas)]
+        return SurfaceStates.of(tuned, areas, estimates, last).extended(surface, sample)
 
     def resume(self, sample: Sample, fitted: _Map, states: SurfaceStates) -> SurfaceStates:
-        surface = Surface(fitted.calibration, states.parameters, sample.calendar)
-        periods = range(sample.window.first + len(states.levels), sample.window.last + 1)
-        return states.extended(surface, surface.steps(sample, periods, states.last))
+        return states.extended(Surface(fitted.calibration, states.parameters, sample.calendar), sample)
 
     def pricer(self, sample: Sample, fitted: _Map, states: SurfaceStates) -> Pricer:
         return _SurfacePricer(Surface(fitted.calibration, states.parameters, sample.calendar), sample, states)
@@ -114,6 +138,9 @@ class _SurfacePricer(Pricer):
 
     def index_errors(self, period: int, groups: int) -> np.ndarray:
         return self.states.errors[period - self.sample.window.first]
+
+    def error_persistence(self, period: int, groups: int) -> np.ndarray:
+        return self.states.persistence[period - self.sample.window.first]
 
     def price_margins(self, period: int, houses: Sample) -> np.ndarray:
         # Each period's covariance is too large to store, and quick to filter again.

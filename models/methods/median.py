@@ -23,3 +23,6 @@ class Median(SplicedMethod):
     @property
     def fitter(self) -> MedianFitter:
         return MedianFitter(self.by_area, window=2)
+
+    def unexplained(self, sales: Sample) -> np.ndarray:
+        return sales.log_price

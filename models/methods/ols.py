@@ -24,7 +24,7 @@ class PeriodByPeriod(ImputationMethod):
 
     def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
         windows = super().windows(sample)
-        needed_from = sample.latest_with_sales(sample.window.publishes_from - 1)
+        needed_from = sample.latest_with_sales(sample.window.estimated_periods.start - 1)
         base = None if self.chained else min(windows)
         return {period: window for period, window in windows.items() if period >= needed_from or period == base}
 

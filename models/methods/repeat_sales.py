@@ -2,11 +2,13 @@
 
 from typing import ClassVar
 
+import numpy as np
 from pydantic import Field
 
 from ..core.diagnostic_tables import Tables
 from ..core.sample import Sample
-from ..repeat.pairs import PAIR_STATUSES, PairRules, statuses_by_period
+from ..repeat.least_squares import weighted_levels
+from ..repeat.pairs import PAIR_STATUSES, PairRules, Pairs, statuses_by_period
 from .fitting import Fitted
 from .spliced import SplicedMethod
 
@@ -36,6 +38,11 @@ class RepeatSalesMethod(SplicedMethod):
     @property
     def memory_years(self) -> None:
         return None
+
+    def unexplained(self, sales: Sample) -> np.ndarray:
+        pairs, residuals = Pairs.of(sales, sales.window.last), np.full(len(sales), np.nan)
+        residuals[pairs.rows] = pairs.gain - pairs.changes(weighted_levels(pairs).levels)
+        return residuals
 
     def diagnostics(self, sample: Sample, fitted: Fitted, states: None) -> Tables:
         return {"pairs": statuses_by_period(sample)}

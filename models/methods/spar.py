@@ -29,3 +29,6 @@ class Spar(SplicedMethod):
     @property
     def fitter(self) -> SparFitter:
         return SparFitter(self.by_area, window=2)
+
+    def unexplained(self, sales: Sample) -> np.ndarray:
+        return sales.log_price - np.log(sales.auxiliary("appraisal"))

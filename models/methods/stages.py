@@ -6,6 +6,7 @@ The library and the pipeline both follow this list. They differ only in where ea
 from collections.abc import Callable, Collection
 from typing import Literal, get_args
 
+import numpy as np
 import pandas as pd
 
 from ..core.sample import Sample
@@ -13,15 +14,17 @@ from ..indexes.imputation import imputed_links
 from .base import ImputationMethod, LinkMethod, Method
 from .fitting import Fitted
 
-StageName = Literal["pairs", "stock", "fit", "filter", "impute", "links"]
+StageName = Literal["pairs", "delays", "stock", "fit", "filter", "impute", "links"]
 ALL_STAGES: tuple[StageName, ...] = get_args(StageName)
 
 
 def stages_of(method: Method, among: Collection[StageName] = ALL_STAGES) -> list[StageName]:
     """Returns the stages that the method needs after its outliers are removed, in order."""
+    among = {*among, "pairs", "delays"} if "fit" in among else among  # they shape the sample that is fitted
     imputes = isinstance(method, ImputationMethod)
     is_needed: dict[StageName, bool] = {
         "pairs": method.pair_rules is not None,
+        "delays": method.is_anchored and not method.reads_arrivals,  # such a filter corrects each age itself
         "stock": method.needs_stock,
         "filter": imputes,
         "impute": imputes,
@@ -34,6 +37,15 @@ def links_of(
 ) -> pd.DataFrame:
     """Returns a calibration's links, from its fits or from the price changes of its imputed baskets."""
     if isinstance(method, LinkMethod):
-        return method.links(sample, load_fits())
-    assert isinstance(method, ImputationMethod) and changes is not None
-    return imputed_links(sample, changes, method.formula, method.chained, method.min_sales)
+        links = method.links(sample, load_fits())
+    else:
+        assert isinstance(method, ImputationMethod) and changes is not None
+        links = imputed_links(sample, changes, method.formula, method.chained, method.min_sales)
+    if not sample.window.is_anchored:
+        return links.drop(columns="persistence", errors="ignore")
+    return links.assign(
+        is_published=links["period"] >= sample.window.publishes_from,
+        # An area's first pair comes long after its first sales, and a model of its pairs reaches back before that.
+        starts_with_sales=not method.pair_rules,
+        persistence=links.get("persistence", np.nan),
+    )

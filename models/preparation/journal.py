@@ -10,6 +10,7 @@ import pandas as pd
 from ..core.calibration_windows import CalibrationWindow, knowledge_days
 from ..core.periods import Calendar, to_days
 from ..core.sales_table import in_order
+from ..core.sample import Sample
 
 ALWAYS, NEVER = -(10**7), 10**7  # days
 
@@ -85,3 +86,14 @@ def after_closing(
     deleted = gone.loc[~gone[identity].isin(replaced)]
     kinds = [arrived.assign(kind=np.where(is_correction, "corrected", "late")), deleted.assign(kind="deleted")]
     return pd.concat(kinds, ignore_index=True)
+
+
+def news_at(sample: Sample, period: int) -> tuple[Sample, np.ndarray]:
+    """Returns the sales that had newly become known when the period closed, and the row ids of those withdrawn.
+
+    For the last training period, the new sales are those of later periods that were known by then.
+    """
+    recent = sample.between(period - late_periods(sample.calendar), NEVER)
+    if period == sample.window.trained_through:
+        return recent.take((recent.arrival <= period) & (recent.period > period)), recent.row_id[:0]
+    return recent.take(recent.arrival == period), recent.row_id[recent.departure == period]

@@ -54,11 +54,12 @@ class SeriesSales:
         first = first_period(self.calendar.period_of(to_days(dates)), history_end, min_sales)
         return first, max(first, history_end)
 
-    def planned(self, first: int, history_end: int, last: int, memory_years: int | None) -> Self:
+    def planned(self, first: int, history_end: int, last: int, memory_years: int | None, is_anchored: bool) -> Self:
         """Returns the series with the calibration windows that publish the periods from `first` to `last`."""
         if last - first >= MAX_PERIODS:
             raise InputError(f"The series would run over {MAX_PERIODS:,} periods. Check the earliest dates.")
-        return replace(self, windows=plan_windows(self.calendar, first, min(history_end, last), last, memory_years))
+        windows = plan_windows(self.calendar, first, min(history_end, last), last, memory_years)
+        return replace(self, windows=[replace(window, is_anchored=is_anchored) for window in windows])
 
     def only_publishing(self, period: int) -> Self:
         """Returns the series with only the calibration that publishes the period."""

@@ -30,7 +30,7 @@ class PairFitter(RefittingFitter):
         """Returns one group's estimate as the levels to splice, with the number of sales in each period."""
         values, resold, window = estimate.levels.copy(), pairs.resales() > 0, pairs.sales.window
         is_appended = window.first + pairs.periods - 1 > window.trained_through
-        if is_appended and not self.shrinks and (resold & ~np.isnan(values))[:-1].any():
+        if is_appended and not (self.shrinks or window.is_anchored) and (resold & ~np.isnan(values))[:-1].any():
             # A period in which no pair ended was published without a level of its own: don't splice onto it.
             values[~resold] = np.nan
         return Levels(values, pairs.connected()[0].sales_by_period(), estimate.errors)

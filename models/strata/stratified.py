@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import Generic, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from ..core.periods import Calendar
+from ..indexes.anchoring import join_links
 from ..preparation.screening import Screen
 from ..preparation.series_sales import SeriesSales
 from .aggregation import StrataLinks, aggregate
@@ -56,8 +59,31 @@ class Stratified(Generic[Part]):
 
         `links` and `statuses` have an entry for each calibration. `supplied` holds the user's weights, if any.
         """
+        is_anchored = self.splits[0].window.is_anchored
+        links = self._anchored(links) if is_anchored else links
         calibrations = [
             StrataLinks(split.window, own_links, split.expenditure(own_statuses))
             for split, own_links, own_statuses in zip(self.splits, links, statuses, strict=True)
         ]
-        return aggregate(self.calendar, calibrations, supplied, self.min_sales)
+        aggregated, contributions = aggregate(self.calendar, calibrations, supplied, self.min_sales)
+        if is_anchored:
+            moves = aggregated["link"].where(aggregated.duplicated("area"), 0.0)
+            aggregated["path"] = moves.groupby(aggregated["area"]).cumsum()
+        return aggregated, contributions
+
+    def _anchored(self, links: Sequence[dict[str, pd.DataFrame]]) -> list[dict[str, pd.DataFrame]]:
+        """Anchors each stratum on its own, so that the aggregates keep their form.
+
+        A stratum that some calibration could not estimate has moved with its parent, and starts afresh after it.
+        """
+        anchored: list[dict[str, pd.DataFrame]] = [{} for _ in links]
+        for name in self.strata:
+            for is_estimated, run in groupby(range(len(links)), key=lambda number: name in links[number]):
+                if not is_estimated:
+                    continue
+                numbers = list(run)
+                rows = join_links(self.calendar, [links[number][name] for number in numbers])
+                rows = rows.assign(level=np.nan) if numbers[0] else rows
+                for number in numbers:
+                    anchored[number][name] = rows.loc[rows["period"].isin(self.splits[number].window.published_periods)]
+        return anchored

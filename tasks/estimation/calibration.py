@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 
 from ...models.core.calibration_windows import CalibrationWindow
+from ...models.core.periods import Calendar
 from ...models.core.sample import Sample
 from ...models.evaluation.scores import is_withheld
-from ...models.indexes.links import join_links
+from ...models.indexes.anchoring import join_links
 from ...models.indexes.pricer import Pricer
 from ...models.methods.base import ImputationMethod, Method
 from ...models.methods.fitting import Fitted
@@ -51,9 +52,9 @@ class CalibrationArtifacts:
     def sample_key(self) -> tuple[Artifact, float]:
         return self.sample, self.withheld
 
-    def load(self) -> tuple[Sample, Sample]:
+    def load(self, with_arrivals: bool = False) -> tuple[Sample, Sample]:
         """Returns the sales to fit on and the sales to score on, which are the same unless some are withheld."""
-        sample = load_sample(self.sample)
+        sample = load_sample(self.sample) if with_arrivals else load_sample(self.sample).on_time()
         if not self.withheld:
             return sample, sample
         left_out = is_withheld(sample.property_id, self.withheld)
@@ -75,4 +76,6 @@ class CalibrationArtifacts:
 
 def read_links(calibrations: list[CalibrationArtifacts]) -> pd.DataFrame:
     """Returns the links of consecutive calibrations as one table."""
-    return join_links([each.links.read() for each in calibrations if each.links])
+    return join_links(
+        Calendar(calibrations[0].method.frequency), [each.links.read() for each in calibrations if each.links]
+    )

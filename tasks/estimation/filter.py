@@ -8,6 +8,8 @@ import pandas as pd
 
 from ...models.core.sample import Sample
 from ...models.methods import Fitted, ImputationMethod
+from ...models.methods.base import Method
+from ...models.preparation.journal import news_at
 from ...project.model_tables import model_to_table, table_to_model
 from ...project.store import Artifact, Stage, fingerprint
 from ..runtime.context import Run, stage
@@ -16,7 +18,7 @@ from .calibration import CalibrationArtifacts
 from .fit import training_content
 from .series import Series
 
-TUNE, FILTER, CHECKPOINT = Stage("tune", 3), Stage("filter", 4), Stage("checkpoint", 2)
+TUNE, FILTER, CHECKPOINT = Stage("tune", 4), Stage("filter", 5), Stage("checkpoint", 3)
 
 
 @stage("filter")
@@ -36,13 +38,22 @@ def filter_states(run: Run, series: Series, calibrations: list[CalibrationArtifa
     windows = list(dict.fromkeys(each.window for each in missing.values()))
     tuned = dict(zip(windows, _tune(run, method, [published[window] for window in windows]), strict=True))
     for number, each in missing.items():
-        sample, fitted, parameters = each.load()[0], each.load_fits(), tuned[each.window]
+        sample, fitted, parameters = each.load(with_arrivals=True)[0], each.load_fits(), tuned[each.window]
         if method.resumes:
             states = _resumed(run, series, each, sample, fitted, parameters)
         else:
             states = method.filter(sample, fitted, table_to_model(parameters.read()))
         found[number] = run.store.save(FILTER, keys[number], [model_to_table(states)])
     return [replace(each, states=states) for each, [states] in zip(calibrations, found, strict=True)]
+
+
+def read_by_period(method: Method, sample: Sample) -> dict[int, str]:
+    """Returns a fingerprint of all that the filter has read by each period, from the last training period on."""
+    keys, key = {}, training_content(sample)
+    for period in range(sample.window.trained_through, sample.window.last + 1):
+        new, withdrawn = news_at(sample, period) if method.reads_arrivals else (sample.at(period), None)
+        keys[period] = key = fingerprint(key, content_of(new), withdrawn)
+    return keys
 
 
 def _resumed(
@@ -55,20 +66,21 @@ def _resumed(
     method, window = calibration.method, calibration.window
     assert isinstance(method, ImputationMethod)
     settled = int(np.clip(series.final_through or window.first, window.trained_through, window.last))
-    key = fingerprint(FILTER.version, training_content(sample), calibration.fits, parameters, method.model_settings)
-    keys = {window.trained_through: key}
-    for period in range(window.trained_through + 1, settled + 1):
-        keys[period] = key = fingerprint(key, content_of(sample.at(period)))
+    model = FILTER.version, calibration.fits, parameters, method.model_settings
+    keys = [fingerprint(model, read) for period, read in read_by_period(method, sample).items() if period <= settled]
 
     def until_settled() -> pd.DataFrame:
-        closed = replace(sample.between(window.first, settled), window=replace(window, last=settled))
-        for earlier in reversed(keys.values()):
+        known = (
+            sample.take(sample.arrival <= settled) if method.reads_arrivals else sample.between(window.first, settled)
+        )
+        closed = replace(known, window=replace(window, last=settled))
+        for earlier in reversed(keys):
             if found := run.store.find(CHECKPOINT, [earlier]):
                 run.store.reused[CHECKPOINT.name] += 1
                 return model_to_table(method.resume(closed, fitted, table_to_model(found[0].read())))
         return model_to_table(method.filter(closed, fitted, table_to_model(parameters.read())))
 
-    return method.resume(sample, fitted, table_to_model(run.store.cached(CHECKPOINT, [key], until_settled).read()))
+    return method.resume(sample, fitted, table_to_model(run.store.cached(CHECKPOINT, keys[-1:], until_settled).read()))
 
 
 def _tune(run: Run, method: ImputationMethod, calibrations: list[CalibrationArtifacts]) -> list[Artifact]:

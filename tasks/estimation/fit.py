@@ -20,7 +20,7 @@ from ..runtime.progress import announce
 from .calibration import CalibrationArtifacts
 from .series import Series, about_series
 
-CALIBRATE, PERIOD_FITS, FIT = Stage("calibrate", 4), Stage("period-fits", 4), Stage("fit", 2)
+CALIBRATE, PERIOD_FITS, FIT = Stage("calibrate", 4), Stage("period-fits", 5), Stage("fit", 3)
 SCORING_FITS = "period-fits for scoring"
 
 _BATCH_SALES = 5000  # read by one batch: enough to outweigh the cost of sending it
@@ -103,7 +103,7 @@ def _distinct_sales(samples: list[Sample]) -> int:
 def _fit(run: Run, series: Series, calibration: CalibrationArtifacts, stored: Artifact) -> pd.DataFrame:
     sample = calibration.load()[0]
     fitter = _fitter(run, calibration, sample)
-    learnt, pool = table_to_model(stored.read()), [fitter, stored, sample.calendar]
+    learnt, pool = table_to_model(stored.read()), [fitter, stored, sample.calendar, sample.window.is_anchored]
     known: dict[str, Any] = {}
     for artifact in run.store.pool(PERIOD_FITS, pool):
         known |= table_to_model(artifact.read())

@@ -12,14 +12,13 @@ from ...models.indexes.pricer import Pricer
 from ...models.methods import ImputationMethod
 from ...project.store import Stage, fingerprint
 from ..runtime.context import Run, stage
-from ..runtime.period_pool import content_of, period_pool
+from ..runtime.period_pool import period_pool
 from .calibration import CalibrationArtifacts, load_sample
-from .filter import FILTER, TUNE
-from .fit import training_content
+from .filter import FILTER, TUNE, read_by_period
 from .series import Series
 
-IMPUTE = Stage("impute", 3, ("changes", "predictions"))
-PERIOD_VALUES = Stage("period-values", 2)
+IMPUTE = Stage("impute", 4, ("changes", "predictions"))
+PERIOD_VALUES = Stage("period-values", 3)
 
 
 @stage("impute")
@@ -42,11 +41,12 @@ def _values(run: Run, calibration: CalibrationArtifacts, scored: Sample, pricer:
         return imputation.fitted_log_prices(scored.at(period), pricer, were_fitted=not calibration.withheld)
 
     versions = [IMPUTE.version, FILTER.version, TUNE.version]
-    inputs = [versions, training_content(whole), calibration.withheld, calibration.fits, method.model_settings]
-    values, key = np.empty(len(scored)), ""
+    keys = read_by_period(method, whole)
+    inputs = [versions, keys[window.trained_through], calibration.withheld, calibration.fits, method.model_settings]
+    values = np.empty(len(scored))
     with period_pool(run.store, PERIOD_VALUES, inputs) as pooled:
         for period in window.published_periods:
-            key = fingerprint(key, period, content_of(whole.at(period)) if period > window.trained_through else "")
+            key = fingerprint(period, keys.get(period))
             values[scored.rows(period, period)] = pooled(key, partial(valued, period))
     return values
 

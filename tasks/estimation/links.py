@@ -10,7 +10,7 @@ from ..runtime.context import Run, stage
 from .calibration import CalibrationArtifacts
 from .series import Series
 
-LINKS = Stage("links", 1)
+LINKS = Stage("links", 2)
 
 
 @stage("links")

@@ -135,7 +135,7 @@ def _scheduled(series: Series, last: int) -> Series:
             first, history_end = calendar.period_of(to_days([record.first_start, record.history_end])).tolist()
         else:
             first, history_end = series.history(series.history_until, last, method.needs, method.min_sales)
-        series = series.planned(first, history_end, last, method.memory_years)
+        series = series.planned(first, history_end, last, method.memory_years, method.is_anchored)
     final_through = min(last, calendar.last_ended_by(series.cutoff.closing - series.lag_days))
     if final_through >= history_end:
         return replace(series, final_through=final_through)

@@ -54,7 +54,9 @@ def vintage_trials(series: Series) -> Iterator[Trial]:
     """
     first, history_end = series.windows[0].first, series.windows[0].trained_through
     for end in vintage_ends(history_end, series.final_through or history_end)[1:]:
-        vintage = replace(series, windows=[CalibrationWindow(first, end, first, end)], final_through=end)
+        vintage = replace(
+            series, windows=[CalibrationWindow(first, end, first, end, series.method.is_anchored)], final_through=end
+        )
         yield f"the sales up to {series.calendar.label(end)}", vintage
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...models.core.periods import to_date
 from ...models.core.sales_table import hash_rows
-from ...models.indexes.index_table import COLUMNS, index_table
+from ...models.indexes.index_table import COLUMNS, DETAILS, index_table
 from ...project.files import parquet_bytes, sha256
 from ...project.ledger import SeriesRecord
 from ..estimation.calibration import CalibrationArtifacts, read_links
@@ -41,7 +41,7 @@ def draft(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) ->
         edition=edition.number,
         status=np.where(values["end"] <= pd.Timestamp(final_end or "NaT"), "final", "provisional"),
         released=np.datetime64(to_date(series.cutoff.day), "ms"),
-    ).loc[:, _TABLE_COLUMNS]
+    ).loc[:, [*_TABLE_COLUMNS, *DETAILS]]
 
     record, entry = None, None
     if final_end:
@@ -60,5 +60,5 @@ def draft(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) ->
             last_day=to_date(series.cutoff.last_day),
             journal=[*(edition.record.journal if edition.record else []), *([sha256(entry)] if entry else [])],
         )
-    is_same = standing is not None and np.array_equal(hash_rows(standing), hash_rows(values))
+    is_same = standing is not None and np.array_equal(hash_rows(standing), hash_rows(values.drop(columns=DETAILS)))
     return Draft(series.name, values, record, entry, not is_same or record != edition.record)
