@@ -21,6 +21,7 @@ def examples(language):
     return [block for text in MANUAL.values() for block in re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)]
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("prefect")
 def test_the_commands_and_python_examples_run_in_order(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -37,6 +37,7 @@ def by_1_0_0():
     return pd.read_csv(path, converters=dict.fromkeys(LEVELS, lambda text: float(text or "nan"))).fillna({"flag": ""})
 
 
+@pytest.mark.slow
 def test_every_method_published_by_1_0_0_goes_on_as_1_0_0_would_have(tmp_path, by_1_0_0):
     folder = stored("release-1.0.0", tmp_path)
     assert len({method.method for method in load_project(folder).series.values()} & set(METHODS)) == 16

@@ -48,6 +48,7 @@ def offer_wheel(folder, sales):
         wheel.writestr("hpipy-0.1.5.dist-info/WHEEL", "Wheel-Version: 1.0\nTag: py3-none-any\n")
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("prefect")
 def test_the_demo_on_seattle(rppi, wheels, tmp_path):
     offer_wheel(wheels, gzip.decompress(reference_data("seattle_sales.csv.gz").read_bytes()))
@@ -100,6 +101,7 @@ def test_the_demo_overwrites_no_project(tmp_path):
         list(write_demo(tmp_path, simulated=True))
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("prefect")
 def test_exit_status_and_plain_errors(rppi, tmp_path):
     missing = rppi("run")

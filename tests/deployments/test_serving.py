@@ -52,6 +52,7 @@ def submit_backfill(page, address, deployment):
     return created.value.json()
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("serving")
 def test_a_backfill_from_the_ui(tmp_path):
     schedule = {"schedule": {"name": "town", "weekly": "30 5 29 2 *", "quarterly": "", "time_zone": "Europe/Vienna"}}

@@ -28,6 +28,7 @@ def until(date):
     return SALES[SALES["date"] <= date]
 
 
+@pytest.mark.slow
 def test_many_runs_give_the_numbers_of_one(tmp_path):
     sales = SALES[SALES["date"].between("2014-01-01", "2016-06-30")]
     options = {"roles": (*ROLES, "appraisal"), "release": {"history_until": "2015-06-30"}}
@@ -46,6 +47,7 @@ def test_many_runs_give_the_numbers_of_one(tmp_path):
         assert counts.used + counts.quarantined + counts.outliers + counts.filtered == counts.read == len(sales)
 
 
+@pytest.mark.slow
 def test_late_registrations_give_the_same_numbers_whenever_the_runs_happen(tmp_path):
     options = {"roles": (*ROLES, "registered"), "release": HISTORY | {"lag_days": 10}}
     at_once = run(write_project(tmp_path / "once", SALES, MONTHLY, **options), as_of=dt.date(2016, 6, 9))
@@ -59,6 +61,7 @@ def test_late_registrations_give_the_same_numbers_whenever_the_runs_happen(tmp_p
     assert at_once.rows["monthly"].after_closing == {"late": is_late.sum()}
 
 
+@pytest.mark.slow
 def test_final_values_survive_late_corrected_and_deleted_sales_and_a_deleted_cache(tmp_path):
     first_delivery = until("2015-06-15")
     late, corrected, deleted = (first_delivery.index[start:-100:20] for start in (0, 1, 2))

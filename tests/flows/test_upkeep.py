@@ -16,6 +16,7 @@ OPTIONS = {"roles": (*ROLES, "registered"), "release": {"history_until": "2015-0
 SPRING = {"from_date": dt.date(2014, 6, 1), "to_date": dt.date(2015, 4, 30)}
 
 
+@pytest.mark.slow
 def test_a_backfill_resumes_and_gives_each_day_s_release_which_can_be_recomputed(tmp_path, monkeypatch):
     settings, append = write_project(tmp_path, SALES, SERIES, **OPTIONS), Ledger.append
 

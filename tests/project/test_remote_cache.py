@@ -29,6 +29,7 @@ def bucket(monkeypatch):
     server.stop()
 
 
+@pytest.mark.slow
 def test_the_cache_can_live_in_s3(bucket, tmp_path):
     settings = write_project(tmp_path, SALES, SERIES, sections={"cache": {"url": "s3://indexes/town"}})
     first = release(settings)

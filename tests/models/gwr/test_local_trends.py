@@ -21,6 +21,7 @@ def gap_in_growth(index):
     return np.polyfit(np.arange(len(levels)) / 4, levels["east"] - levels["west"], 1)[0] * 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"kernel": "gaussian", "adaptive": False, "bandwidth": 500, "trend_bandwidth": 200}], ids=str
 )

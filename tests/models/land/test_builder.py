@@ -58,6 +58,7 @@ def test_land_and_structure_links_add_up_to_the_property_link(land, chained):
     np.testing.assert_allclose(own / paasche["land"] + (1 - own) / paasche["structure"], 1 / paasche["property"])
 
 
+@pytest.mark.slow
 def test_six_years_of_land_and_structure_growth_are_recovered():
     simulated = market(sales_per_week=120, years=7, areas=25, seed=0)
     sales = simulated.sales[simulated.sales["date"].dt.year.isin([2014, 2020])]

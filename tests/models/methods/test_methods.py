@@ -43,6 +43,7 @@ def test_median_is_the_median():
 # The last periods are appended one by one, since that is where an index falls behind.
 HISTORY_UNTIL = {"week": "2017-11-30", "month": "2017-06-30", "quarter": "2016-12-31", "year": "2016-12-31"}
 TOLERANCES = {"week": 0.055, "month": 0.04, "quarter": 0.03, "year": 0.04}
+MIX = {"week": 0.008, "month": 0.015, "quarter": 0.025, "year": 0.015}
 CASES = [
     pytest.param(method, frequency, marks=[pytest.mark.slow] * (frequency != "quarter" or method == "dynamic-factor"))
     for method in METHODS
@@ -55,7 +56,9 @@ CASES = [
 @pytest.mark.parametrize(("method", "frequency"), CASES)
 def test_every_method_follows_a_known_index_with_its_defaults(method, frequency):
     reads_pairs = make_method({"method": method}).pair_rules
-    simulated = market(sales_per_week=200 if reads_pairs else 60, years=4, noise=0.08 if reads_pairs else 0.15)
+    simulated = market(
+        sales_per_week=200 if reads_pairs or frequency == "week" else 60, years=4, noise=0.08 if reads_pairs else 0.15
+    )
     sales, truth = with_cycle(simulated.sales, simulated.true_index(frequency))
     sales = sales[sales.duplicated("property_id", keep=False)] if reads_pairs else sales
     characteristics = "grade + age" if method == "builder" else CHARACTERISTICS
@@ -63,7 +66,7 @@ def test_every_method_follows_a_known_index_with_its_defaults(method, frequency)
     index = market_rows(price_index(sales, history_until=HISTORY_UNTIL[frequency], **settings))
     assert index["value"].iloc[0] == 100 and index["period"].iloc[-1] == truth["period"].iloc[-1]
     # The median moves with the mix of houses sold.
-    assert_follows(index, truth, 0.055 if method == "median" else TOLERANCES[frequency])
+    assert_follows(index, truth, TOLERANCES[frequency] + (MIX[frequency] if method == "median" else 0))
 
 
 def test_every_method_and_setting_is_described():

@@ -41,6 +41,7 @@ def test_the_posterior_agrees_with_nuts_and_loo_with_importance_sampling():
     )
 
 
+@pytest.mark.slow
 def test_on_a_simulated_manhattan_the_spatial_model_is_best_and_its_intervals_cover():
     sales, truth = manhattan(0)
     brief = SETTINGS | {"factors": 6, "chains": 2, "draws": 100, "max_rhat": 1.3}
@@ -63,6 +64,7 @@ def test_on_a_simulated_manhattan_the_spatial_model_is_best_and_its_intervals_co
     assert 0.90 <= spatial["value_true"].between(spatial["lower"], spatial["upper"]).mean() <= 0.98
 
 
+@pytest.mark.slow
 def test_loo_chooses_among_candidates_and_areas_without_pairs_get_an_index():
     sales, _ = manhattan(3, tracts=12, quarters=10, pairs=900)
     north = (sales["y"] - sales["y"].mean()) / sales["y"].std()

@@ -126,7 +126,7 @@ def test_a_delivery_is_held_against_how_the_last_release_read(tmp_path):
 
 def test_a_new_decimal_mark_or_currency_is_reported(tmp_path):
     before, now = (
-        Conventions(**read(tmp_path, {"in": f"date;price\n2016-01-01;{price}"}).attrs["conventions"])
+        Conventions.from_notes(read(tmp_path, {"in": f"date;price\n2016-01-01;{price}"}).attrs["conventions"])
         for price in ("7,5 kr", "€1.5")
     )
     now.compare(before.used)

@@ -30,7 +30,7 @@ SERIES = {
 }
 SMALL, MEDIAN = market(years=2).sales, {"main": {"method": "median", "frequency": "month"}}
 
-pytestmark = pytest.mark.xdist_group("pages")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("pages")]
 
 
 @pytest.fixture(scope="module")

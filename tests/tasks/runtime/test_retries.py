@@ -8,6 +8,7 @@ from rppi.tasks.intake import ingest
 SALES, SERIES = market(sales_per_week=25, years=2).sales, {"main": {"method": "ols"}}
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("prefect")
 def test_a_passing_fault_is_retried_and_bad_data_is_not(tmp_path, monkeypatch):
     settings, read, attempts = write_project(tmp_path, SALES, SERIES), ingest.hashed_file, []
