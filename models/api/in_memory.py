@@ -16,7 +16,7 @@ from ..indexes.imputation import impute
 from ..indexes.links import WHOLE_MARKET
 from ..methods import Fitted, Fitter, ImputationMethod, Method
 from ..methods.fitting import fit_windows
-from ..methods.stages import ALL_STAGES, StageName, links_of, stages_of
+from ..methods.stages import ALL_STAGES, StageName, check_has_sales, links_of, stages_of
 from ..preparation import journal
 from ..preparation.screening import final_statuses
 from ..preparation.series_sales import SeriesSales
@@ -138,5 +138,6 @@ def estimate(series: SeriesSales, method: Method) -> Estimation:
             [each.statuses for each in calibrations],
         )
         latest = calibrations[-1:]
+    check_has_sales(method, links)
     unpaired = np.concatenate([method.unpaired_sales(each.sample) for each in latest])
     return Estimation(links, final_statuses(statuses, unpaired), tables)

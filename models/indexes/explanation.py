@@ -40,7 +40,13 @@ def index_parts(
 
 
 def explain_change(
-    sample: Sample, period: int, area: str, change: float, pricer: Pricer | None = None, parts: np.ndarray | None = None
+    sample: Sample,
+    period: int,
+    area: str,
+    change: float,
+    pricer: Pricer | None = None,
+    parts: np.ndarray | None = None,
+    catch_up: float = 0.0,
 ) -> pd.Series:
     """Returns the parts of a period's log change, and their totals.
 
@@ -50,8 +56,10 @@ def explain_change(
     explained: dict[str, float] = {}
     if parts is not None:
         explained = dict(zip(PARTS, parts, strict=True))
-        if abs(remainder := change - parts.sum()) > 1e-10:
+        if abs(remainder := change - catch_up - parts.sum()) > 1e-10:
             explained[FORMULA] = remainder
+    if abs(catch_up) > 1e-10:
+        explained = (explained or {"movement in the period": change - catch_up}) | {"catch-up": catch_up}
     explained[INDEX_CHANGE] = change
 
     sales = sample.take(np.array([*sample.area_names, ""])[sample.area] == area) if area != WHOLE_MARKET else sample

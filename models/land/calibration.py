@@ -12,6 +12,7 @@ from .model import LandModel, LandSmoother, floor_prices, structure_terms
 _LEARNT_SALES, _MOST_WINDOWS = 12_000, 60
 _FEWEST_NEIGHBOURS = 11
 _LOT_STEPS = 4
+_FLOOR_SHIFTS = (0.0, 0.15, 0.4, 1.0, 2.5)  # as shares of the median ratio
 
 
 def training_windows(training: Sample, enough: int) -> list[Sample]:
@@ -89,6 +90,25 @@ def with_lot_slopes(model: LandModel, windows: list[Sample]) -> LandModel:
         slopes = np.maximum(model.lot_slopes + free @ _regress_last(np.vstack(nets)), 0)
         model = replace(model, lot_slopes=slopes / (at_median @ slopes))
     return model
+
+
+def location_in_structure(model: LandModel, windows: list[Sample]) -> float:
+    """Returns the share of the structures' value that goes with their location, and so is likely to be land's.
+
+    The model lets a dear place raise only the worth of a lot. A rival lets it raise that of floor area too, by adding a
+    constant to the lot-to-floor ratio. The share is what the structures lose under the rival that cross-validates best.
+    """
+    if model.land == "constant":
+        return np.nan
+    errors, shares = np.zeros((2, len(_FLOOR_SHIFTS)))
+    for sales in windows:
+        prices, terms, ratio = floor_prices(sales), structure_terms(sales), model.ratio(sales)
+        for number, shift in enumerate(_FLOOR_SHIFTS):
+            shifted = ratio + shift * np.median(ratio) * model.area_factors(sales.area)
+            fit = fit_mixed(model.smoother(model.sites(sales), shifted), terms, prices / prices.mean())
+            errors[number] += fit.scores.left_out_squares
+            shares[number] += (terms @ fit.coefficients).sum()
+    return float(np.clip(1 - shares[errors.argmin()] / shares[0], 0, 1))
 
 
 def _land_prices(model: LandModel, sales: Sample, smoother: LandSmoother) -> np.ndarray:

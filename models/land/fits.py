@@ -27,6 +27,7 @@ class BuilderCalibration(Storable):
     lot_slopes: np.ndarray  # segments of lot area: the relative worth of a unit in each
     area_prices: np.ndarray  # areas: the usual land price against the market's
     structure: np.ndarray  # the intercept and the regressors: pooled prices, relative to a period's level
+    location_in_structure: float  # the share of the structures' value that goes with their location
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,14 @@ class BuilderFitter:
         if self.land == "area":
             model = learning.with_area_prices(model, windows)
         structure = learning.pooled_structure(model, windows, [self._levels(sales) for sales in windows])
-        return BuilderCalibration(model.kernel.bandwidth, curve, model.lot_slopes, model.area_prices, structure)
+        return BuilderCalibration(
+            model.kernel.bandwidth,
+            curve,
+            model.lot_slopes,
+            model.area_prices,
+            structure,
+            learning.location_in_structure(model, windows),
+        )
 
     def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
         return {period: sample.trailing(period, 1, _enough_sales(sample)) for period in sample.periods_with_sales}

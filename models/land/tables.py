@@ -14,6 +14,7 @@ TABLES = {
     "coefficients": "The price of a structure per unit of floor area, by characteristic.",
     "bandwidths": "The cross-validation error of each bandwidth that was tried; the calibration's lowest is chosen.",
     "lot_slopes": "What a further unit of lot is worth, from each size on.",
+    "split": "The share of the structures' value that goes with their location, and so is likely to be land's.",
     "land_prices": "The price of a unit of lot, on a grid.",
 }
 _SUMMARY = {"min": np.min, "median": np.median, "mean": np.mean, "max": np.max, "sd": np.std}
@@ -34,6 +35,9 @@ def builder_tables(pricer: BuilderPricer, calibration: BuilderCalibration) -> di
         "coefficients": pd.DataFrame(coefficients, columns=["period", "term", "estimate", "standard_error"]),
         "bandwidths": bandwidths.assign(chosen=bandwidths["bandwidth"] == np.ceil(model.kernel.bandwidth)),
         "lot_slopes": pd.DataFrame(slopes),
+        "split": pd.DataFrame(
+            {"calibration": [calibrated], "location_in_structure": calibration.location_in_structure}
+        ),
         "land_prices": _surface(pricer, model, list(fits)),
     }
 

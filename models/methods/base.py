@@ -12,6 +12,7 @@ from ..core.diagnostic_tables import Tables
 from ..core.periods import Frequency
 from ..core.sample import Sample
 from ..core.settings_errors import OneOrMore
+from ..indexes.baskets import BASKET_SIZE
 from ..indexes.imputation import Basket, Comparison
 from ..indexes.index_numbers import Formula
 from ..indexes.pricer import Pricer
@@ -215,9 +216,14 @@ class ImputationMethod(Method):
         return self.basket == "stock"
 
     @property
+    def basket_size(self) -> int:
+        """The most houses in a fixed basket for the whole market."""
+        return BASKET_SIZE
+
+    @property
     def comparison(self) -> Comparison:
         """The settings that decide which baskets are priced, and in which periods."""
-        return Comparison(self.imputation, self.chained, self.by_area, self.basket)
+        return Comparison(self.imputation, self.chained, self.by_area, self.basket, self.basket_size)
 
     @property
     def model_settings(self) -> dict[str, object]:
@@ -241,3 +247,21 @@ class ImputationMethod(Method):
     @abstractmethod
     def pricer(self, sample: Sample, fitted: Fitted, states: Any) -> Pricer:
         """Returns the model that gives the log price of any house in any period of the calibration."""
+
+
+class FixedBasketMethod(ImputationMethod):
+    """A method whose chain would drift if it priced each period's own sales, as its paper does.
+
+    Each link would price one period's fit at the other's houses, and that cross term never cancels.
+    """
+
+    former_defaults = Method.former_defaults | {"basket": "period"}
+
+    basket: Basket = "last-year"
+    """The houses that are priced: by default last year's sales, but each period's own in a direct or single index."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _choose_basket(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        is_direct = not settings.get("chained", True)
+        return {"basket": "period"} | settings if is_direct or settings.get("imputation") == "single" else settings

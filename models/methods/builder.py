@@ -18,7 +18,7 @@ from .kernel_settings import KernelSettings
 from .ols import PeriodByPeriod
 
 _LOCATED_BY = {"constant": (), "area": ("area",), "mgwr": ("x", "y")}
-_NOTABLE_SHARE = 0.01
+_NOTABLE_SHARE, _CREDIBLE_LOCATION_SHARE = 0.01, 0.25
 
 
 class Builder(PeriodByPeriod, KernelSettings):
@@ -72,9 +72,17 @@ class Builder(PeriodByPeriod, KernelSettings):
 
     def warnings(self, tables: Tables) -> list[str]:
         totals = tables["periods"][["sales", "negative_land", "negative_structure"]].sum()
-        return [
+        warnings = [
             f"The {part} of {totals[f'negative_{part}']:,} of {totals['sales']:,} sales is valued below zero, "
             "and counts as almost nothing (see periods.csv)."
             for part in ("land", "structure")
             if totals[f"negative_{part}"] > _NOTABLE_SHARE * totals["sales"]
         ]
+        share = tables["split"]["location_in_structure"].iloc[-1]
+        if share > _CREDIBLE_LOCATION_SHARE and not self.construction_costs:
+            warnings.append(
+                f"The split into land and structures is not credible: about {share:.0%} of the structures' value goes "
+                "with their location, so their index follows land prices. Set construction_costs = true"
+                f"{'' if self.lot_knots else ' and give lot_knots'}, or use only the property index."
+            )
+        return warnings

@@ -5,11 +5,12 @@ from typing import Literal
 from pydantic import Field
 
 from ..hedonic.period_fits import HedonicFitter
-from .base import ImputationMethod
+from ..indexes.baskets import BASKET_SIZE
+from .base import FixedBasketMethod
 from .ols import PeriodByPeriod
 
 
-class SplineMethod(ImputationMethod):
+class SplineMethod(FixedBasketMethod):
     """A method that fits a spline of location in each period."""
 
     needs = ("x", "y")
@@ -20,6 +21,11 @@ class SplineMethod(ImputationMethod):
     """The number of the spline's basis functions. By default it is a quarter of the usual sales, from 10 to 100."""
     window: int = Field(default=1, ge=1)
     """The number of trailing periods whose sales each spline is fitted on."""
+
+    @property
+    def basket_size(self) -> int:
+        # A spline is dear to evaluate, and far noisier than the mix of this many houses.
+        return 2000 if self.is_anchored else BASKET_SIZE
 
     @property
     def fitter(self) -> HedonicFitter:

@@ -77,6 +77,7 @@ class HwangQuigley(RepeatSalesMethod):
     """Repeat sales by generalised least squares, with pricing errors that fade in time and spread in space."""
 
     shares_calibration = True
+    former_defaults = RepeatSalesMethod.former_defaults | {"constant": True}
     tables = RepeatSalesMethod.tables | {
         "parameters": "How much of a pricing error lasts a period (lambda), and how much reaches the neighbours (rho).",
         "models": "Simpler models against the full one; a p-value below 0.05 rejects the simpler.",
@@ -89,7 +90,7 @@ class HwangQuigley(RepeatSalesMethod):
     """Nearer neighbours, such as flats in one building, count as this many metres apart."""
     standardise_weights: bool = Neighbourhood.standardise
     """Whether each dwelling's weights on its neighbours sum to one."""
-    constant: bool = True
+    constant: bool = False
     """Whether a gain that all resales share, however long they were held, is kept out of the index."""
     restricted_likelihood: bool = True
     """Whether the likelihood allows for the estimated index, without which ρ comes out too low."""

@@ -9,7 +9,7 @@ from ..core.sample import Sample
 from ..hedonic.period_fits import HedonicFitter, PeriodPricer
 from ..indexes.pricer import Pricer
 from ..preparation.screening import Screen
-from .base import ImputationMethod
+from .base import FixedBasketMethod, ImputationMethod
 from .fitting import Fitted
 
 
@@ -42,7 +42,7 @@ class PeriodByPeriod(ImputationMethod):
         }
 
 
-class Ols(PeriodByPeriod):
+class Ols(PeriodByPeriod, FixedBasketMethod):
     """Hedonic imputation from each period's least-squares regression of log price on the characteristics."""
 
     @property

@@ -49,8 +49,6 @@ class RepeatSalesMethod(SplicedMethod):
 
     def warnings(self, tables: Tables) -> list[str]:
         counts = tables["pairs"][list(PAIR_STATUSES)].sum()
-        if not counts.sum():
-            return ["No property was sold twice, so there is no index. Check the property id."]
         warnings, usual = [], tables["pairs"]["used"].median()
         if counts["used"] < counts.sum() / 2:
             causes = ", ".join(
@@ -61,5 +59,11 @@ class RepeatSalesMethod(SplicedMethod):
             warnings.append(
                 f"A period usually has {usual:g} resales, so the index is very noisy. "
                 "Use a longer frequency, or repeat-trend."
+            )
+        history = tables["pairs"].loc[tables["pairs"]["is_history"]]
+        if history["used"].sum() < _FEWEST_PAIRS * len(history) / 2 and usual >= _FEWEST_PAIRS:
+            warnings.append(
+                f"The history has only {history['used'].sum():,} pairs for its {len(history):,} periods, so its values "
+                "say little. Choose a later release.history_until."
             )
         return warnings

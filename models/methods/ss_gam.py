@@ -14,6 +14,7 @@ from .fitting import Fitted
 from .gam import SplineMethod
 
 _RHO_GRID = (1.0, 0.99, 0.95, 0.9, 0.75, 0.5)
+_LOW_RHOS = (0.25, 0.0)  # which editions with a movement splice were published without
 _VARIANCES = ("noise", "trend", "characteristic_prices", "spline_weight")
 _FIRST_GUESS = np.array([0.01, 1e-4, 1e-5, 1e-3])
 
@@ -49,7 +50,7 @@ class StateSpaceGam(SplineMethod):
     def tune(self, training: Sample, fitted: _Splines) -> SplineFilterParameters:
         moments, start = _moments(training, fitted), _start(training, fitted)
         candidates, variances = [], _FIRST_GUESS
-        for rho in _RHO_GRID:
+        for rho in _RHO_GRID + (_LOW_RHOS if self.is_anchored else ()):
             # Away from the lower bound, where the likelihood is flat and the search would stall.
             guess = np.maximum(variances, _FIRST_GUESS / 100)
             variances, likelihood = estimate_variances(moments, start, _transition(start, rho), _groups(start), guess)

@@ -9,6 +9,7 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
+from ..core.errors import InputError
 from ..core.sample import Sample
 from ..indexes.imputation import imputed_links
 from .base import ImputationMethod, LinkMethod, Method
@@ -49,3 +50,11 @@ def links_of(
         starts_with_sales=not method.pair_rules,
         persistence=links.get("persistence", np.nan),
     )
+
+
+def check_has_sales(method: Method, links: pd.DataFrame) -> None:
+    """Raises InputError if no sale is behind any of the links, which would be published as a flat 100."""
+    if not links["sales"].any():
+        cause = "No pair of sales can be used" if method.pair_rules else "No sale can be used"
+        mend = " Check the property id and min_holding_days." if method.pair_rules else ""
+        raise InputError(f"{cause}, so there is no index.{mend}")

@@ -85,7 +85,7 @@ def statuses_by_period(sales: Sample) -> pd.DataFrame:
     }
     return pd.DataFrame(
         {"period": [sales.calendar.label(period) for period in sales.window.published_periods]} | counts
-    )
+    ).assign(is_history=np.array(sales.window.published_periods) <= sales.window.trained_through)
 
 
 @dataclass(frozen=True)

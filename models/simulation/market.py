@@ -76,6 +76,7 @@ def simulate_market(
     local_trends: float = 1.0,
     keying_errors: float = 0.004,
     late_share: float = 0.02,
+    slow_register: bool = False,
     seed: int = 0,
 ) -> Market:
     """Returns a market in which a price is land plus structure, so that no log-linear model is exact.
@@ -83,7 +84,8 @@ def simulate_market(
     `noise` is the standard deviation of log price around value, with Student-t tails. Prices drop by `fall`
     within three months, and swing by about `season` each year. At `local_trends` = 1, areas' yearly growth
     differs by about a point. `keying_errors` of the prices are ten times too high or low. Sales are registered
-    within two weeks, but `late_share` of them up to six months on.
+    within two weeks, but `late_share` of them up to six months on. A `slow_register` takes about 40 days,
+    and longer for a house that fetched more than it seemed worth.
     """
     count = round(sales_per_week * years * 365.25 / 7)
     if count < 1 or areas < 1:
@@ -105,6 +107,9 @@ def simulate_market(
     keying_error = random.random(count) < keying_errors
     price = value * np.exp(lasting + passing) * np.where(keying_error, random.choice([0.1, 10], count), 1)
     delay = np.where(random.random(count) < late_share, random.integers(30, 180, count), random.integers(0, 15, count))
+    if slow_register:
+        dearness = lasting + passing
+        delay = np.round(40 * np.exp(0.7 * random.standard_normal(count) + 1.5 * dearness)).astype(int)
     appraisal_error = random.normal(0, 0.08, len(houses))[house]
 
     sales = pd.DataFrame(

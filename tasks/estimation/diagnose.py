@@ -49,7 +49,7 @@ def _tables(run: Run, calibration: CalibrationArtifacts) -> Tables:
         )
         return [found[name] for name in names]
 
-    parts = run.store.cached_parts(Stage("diagnose", 3, names), _inputs(calibration), compute)
+    parts = run.store.cached_parts(Stage("diagnose", 4, names), _inputs(calibration), compute)
     return {name: part.read() for name, part in zip(names, parts, strict=True)}
 
 

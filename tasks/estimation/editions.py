@@ -66,3 +66,15 @@ def _change(project: Project, name: str, record: SeriesRecord) -> str | None:
 
 def _continued(project: Project, name: str, record: SeriesRecord) -> Method:
     return continued_method(project.settings.series[name], published_method(record.settings))
+
+
+def upgrade_notices(edition: Edition) -> list[str]:
+    """Returns a sentence for each upgrade that this run applies to a published edition."""
+    if not edition.record:
+        return []
+    before = published_method(edition.record.settings)
+    return [
+        f'{name} is "{value}" from this release on. Final values stand, and later ones may make up a difference.'
+        for name, value in UPGRADES
+        if getattr(before, name) != value == getattr(edition.method, name)
+    ]

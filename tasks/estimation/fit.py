@@ -20,7 +20,7 @@ from ..runtime.progress import announce
 from .calibration import CalibrationArtifacts
 from .series import Series, about_series
 
-CALIBRATE, PERIOD_FITS, FIT = Stage("calibrate", 4), Stage("period-fits", 5), Stage("fit", 3)
+CALIBRATE, PERIOD_FITS, FIT = Stage("calibrate", 5), Stage("period-fits", 5), Stage("fit", 3)
 SCORING_FITS = "period-fits for scoring"
 
 _BATCH_SALES = 5000  # read by one batch: enough to outweigh the cost of sending it

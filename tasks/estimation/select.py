@@ -16,7 +16,7 @@ from ...project.ledger import SeriesRecord
 from ...project.store import release_memory
 from ..intake.validate import Validated
 from ..runtime.context import Run, stage
-from .editions import Edition
+from .editions import Edition, upgrade_notices
 from .series import Series, about_series
 
 
@@ -36,6 +36,7 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
     if method.by_area and (delivered["area"] == WHOLE_MARKET).any():
         raise InputError(f"An area is called '{WHOLE_MARKET}', which stands for the whole market. Rename it.")
 
+    notices += upgrade_notices(edition)
     is_behind = bool(record and cutoff.last_day < to_day(record.last_day))
     if record and is_behind:
         notices.append(f"The last release saw sales up to {record.last_day}, later than this run, so it stands.")

@@ -9,7 +9,8 @@ import pandas as pd
 
 from ...models.core.errors import InputError, did_you_mean
 from ...models.indexes.editions import latest_edition
-from ...models.indexes.index_table import in_reading_order
+from ...models.indexes.index_table import DETAILS, in_reading_order
+from ...models.indexes.intervals import Z_95, errors_against, errors_over
 from ...models.indexes.presentation import (
     MIN_SEASONAL_YEARS,
     base_level,
@@ -38,7 +39,7 @@ class Options:
 
 def publishable(ledger: Ledger, names: Sequence[str], options: Options) -> tuple[pd.DataFrame, list[str]]:
     """Returns the values of each series in its latest edition, and the notes that belong under the table."""
-    values = ledger.values()
+    values = ledger.values(with_details=True)
     assert values is not None and ledger.latest
     present = list(dict.fromkeys([*ledger.latest.settings["series"], *values["series"]]))
     present = [name for name in present if (values["series"] == name).any()]
@@ -68,7 +69,8 @@ _NO_BASE = "An index that does not cover the base is left empty."
 def _presented(rows: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, list[str]]:
     """Returns one index rebased, adjusted and suppressed as the options ask, with any remarks on it."""
     calendar, rows = by_period(rows)
-    remarks, added = [], {}
+    remarks, added, bounds = [], {}, {}
+    errors, rows = (rows["level_error"], rows["persistence"]), rows.drop(columns=DETAILS)
     is_hidden = rows["sales"] < options.min_sales
     if options.seasonal:
         added[ADJUSTED] = seasonally_adjusted(rows["value"], calendar)
@@ -76,11 +78,20 @@ def _presented(rows: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, list
             remarks.append(f"Seasonal adjustment needs {MIN_SEASONAL_YEARS} years of weeks, months or quarters.")
     if options.changes:
         shown = rows["value"].mask(is_hidden)  # a change would give a suppressed value away
-        added |= {ON_PERIOD: percent_change(shown, 1), ON_YEAR: percent_change(shown, calendar.per_year)}
+        for name, lag in ((ON_PERIOD, 1), (ON_YEAR, calendar.per_year)):
+            added[name] = percent_change(shown, lag)
+            ratio, margin = 100 + added[name], np.exp(Z_95 * errors_over(*errors, lag))
+            bounds |= {f"{name}_lower": ratio / margin - 100, f"{name}_upper": ratio * margin - 100}
     if options.base:
         periods = base_periods(options.base, calendar)
         level = base_level(rows["value"], periods)
         rows[_LEVELS] = rows[_LEVELS] / level * 100
+        if not np.isnan(level):
+            margin = np.exp(Z_95 * errors_against(*errors, periods))
+            rows["lower"], rows["upper"] = (
+                (rows["value"] / margin).fillna(rows["lower"]),
+                (rows["value"] * margin).fillna(rows["upper"]),
+            )
         if options.seasonal:
             added[ADJUSTED] = added[ADJUSTED] / base_level(added[ADJUSTED], periods) * 100
         if np.isnan(level):
@@ -91,7 +102,7 @@ def _presented(rows: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, list
             remarks.append("A value that is suppressed within the base can be worked out from the others in it.")
     for place, (name, column) in enumerate(added.items(), start=list(rows.columns).index("upper") + 1):
         rows.insert(place, name, column)
-    rows = rows.astype({"sales": "Int64"})
+    rows = rows.assign(**bounds).astype({"sales": "Int64"})
     rows.loc[is_hidden, [*rows.select_dtypes("float").columns, "sales"]] = np.nan
     rows.loc[is_hidden, "flag"] = SUPPRESSED
     return rows, remarks

@@ -39,7 +39,9 @@ def explain_period(run: Run, series: Series, calibration: CalibrationArtifacts, 
     if isinstance(method, ImputationMethod):
         pricer = calibration.load_pricer(sample)
         parts = index_parts(sample, pricer, method.comparison, method.formula, calibration.load_stock(), period, area)
-    explained = explain_change(sample, period, area, change, pricer, parts).rename(name)
+    explained = explain_change(
+        sample, period, area, change, pricer, parts, rows["catch_up"].fillna(0)[label(period)]
+    ).rename(name)
     if _stock_has_changed(run, series, rows["released"][label(period)]):
         return explained.rename({FORMULA: f"{FORMULA}, and changes to the stock since"})
     return explained

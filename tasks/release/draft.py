@@ -8,10 +8,11 @@ import pandas as pd
 from ...models.core.periods import to_date
 from ...models.core.sales_table import hash_rows
 from ...models.indexes.index_table import COLUMNS, DETAILS, index_table
+from ...models.methods.stages import check_has_sales
 from ...project.files import parquet_bytes, sha256
 from ...project.ledger import SeriesRecord
 from ..estimation.calibration import CalibrationArtifacts, read_links
-from ..estimation.series import Series
+from ..estimation.series import Series, about_series
 from ..runtime.context import Run, stage
 
 _TABLE_COLUMNS = ["series", "edition", *COLUMNS, "status", "released"]
@@ -34,7 +35,11 @@ def draft(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) ->
     edition, final, standing = series.edition, None, None
     if (own := run.ledger.values_of(series.name, edition.number)) is not None:
         final, standing = own.loc[own["status"] == "final"], own.loc[own["status"] != "final"]
-    values = index_table(series.calendar, read_links(calibrations[: len(series.windows)]), final)
+    links = read_links(calibrations[: len(series.windows)])
+    if not edition.record:
+        with about_series(series.name):
+            check_has_sales(series.method, links)
+    values = index_table(series.calendar, links, final)
     final_end = None if series.final_through is None else to_date(series.calendar.end(series.final_through))
     values = values.assign(
         series=series.name,

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from ...expectations.indexes import index_checks
 from ...models.core.diagnostic_tables import Tables
+from ...models.core.periods import calendar_of
 from ...models.indexes.editions import latest_edition
 from ...models.indexes.links import market_rows
 from ...models.methods import Method
@@ -38,6 +40,7 @@ def write_bulletin(
         settings=run.project.settings.report,
         result=result,
         methods=run.project.series,
+        catch_up=_catch_up(run, lead),
         lead=described(lead.iloc[-1]),
         last_final=lead.loc[lead["status"] == "final"].tail(1).to_dict("records"),
         bases={name: rows["period"].iloc[0] for name, rows in markets.items()},
@@ -86,3 +89,13 @@ def _listed(method: Method, tables: Tables) -> Iterator[Json]:
             shown, keys = table.tail(_SHOWN_ROWS), table.iloc[:, 0]
             whole = shown.loc[~keys.isin(keys.iloc[:-_SHOWN_ROWS]).tail(_SHOWN_ROWS)]
             yield {"name": name, "meaning": meanings[name], "rows": len(table), "table": whole if len(whole) else shown}
+
+
+def _catch_up(run: Run, market: pd.DataFrame) -> Json:
+    """Returns how much of an index's latest changes on the period and on the year made up for earlier values."""
+    latest = market.iloc[-1]
+    values = run.ledger.values_of(latest["series"], latest["edition"], with_details=True)
+    assert values is not None
+    parts = market_rows(values).sort_values("start")["catch_up"].fillna(0)
+    per_year = calendar_of(latest["period"]).per_year
+    return {"on_period": np.expm1(parts.iloc[-1]), "on_year": np.expm1(parts.tail(per_year).sum())}
