@@ -35,6 +35,8 @@ class Columns(Section):
     """The column that identifies a sale across deliveries. Without it, a corrected row is a second sale."""
     property_id: OneOrMore = ()
     """The column, or columns, that identify a property. Repeat sales and the scores on resales need it."""
+    site: OneOrMore = ()
+    """The column, or columns, of the building, development or deed that sales share. By default sites are inferred."""
     x: str | None = None
     """The column of the east coordinate, such as longitude, in `sales.crs`. It goes together with `y`."""
     y: str | None = None

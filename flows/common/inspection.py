@@ -41,7 +41,7 @@ def account_for(
 ) -> None:
     """Adds a series' account of rows to the inspection, with what its late sales would have changed."""
     inspection.accounts[series.name] = found = account(context, series, validated, calibrations)
-    inspection.note([*series.notices, *found.counts.notices()], series.name)
+    inspection.note([*series.notices, *found.notices()], series.name)
     if with_late_effects and len(found.late) and context.project.settings.report.late_effects:
         in_time, aside = as_if_in_time(series), context.aside("late sales")
         try:

@@ -1,25 +1,26 @@
 """An analyst's DataFrame as the table of sales that the statistics read."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, did_you_mean
-from ..core.sales_table import CHARACTERISTIC, in_order, with_row_ids
+from ..core.sales_table import CHARACTERISTIC, in_order, joined, with_row_ids
 from ..core.sample import COST
 from ..methods import Method
 from ..preparation.formula import column_uses
 
-_TEXT_ROLES = ("sale_id", "property_id", "area", "barrier")
+_TEXT_ROLES = ("sale_id", "property_id", "site", "area", "barrier")
 _POSITIVE_ROLES = ("floor_area", "appraisal", COST)
 _ROLES = ("date", "price", "x", "y", "lot_area", "completed", "registered", *_TEXT_ROLES, *_POSITIVE_ROLES)
 
 
-def as_sales_table(sales: pd.DataFrame, columns: Mapping[str, str], method: Method) -> pd.DataFrame:
+def as_sales_table(sales: pd.DataFrame, columns: Mapping[str, str | Sequence[str]], method: Method) -> pd.DataFrame:
     """Checks the DataFrame and returns it as a table of sales, with columns named by role and rows in date order."""
     for role in columns.keys() - _ROLES:
         raise InputError(f"columns: there is no role '{role}'. {did_you_mean(role, _ROLES)}")
+    sales, columns = _with_joined_ids(sales, columns)
     always = ("date", "price", *([COST] if COST in method.auxiliary_variables else []))
     sources = {role: role for role in _ROLES if (role in sales and role != "registered") or role in always} | dict(
         columns
@@ -49,6 +50,22 @@ def as_sales_table(sales: pd.DataFrame, columns: Mapping[str, str], method: Meth
         table["completed"] = _optional_dates(table["completed"], sources["completed"])
     table = table.assign(price=price).astype({role: "str" for role in _TEXT_ROLES if role in table})
     return in_order(with_row_ids(_typed_as_a_file(table, method), list(table.columns)))
+
+
+def _with_joined_ids(
+    sales: pd.DataFrame, columns: Mapping[str, str | Sequence[str]]
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Returns the sales with one column for each id that is given as a list of columns, and each role's column."""
+    sources = {role: names if isinstance(names, str) else f"joined {role}" for role, names in columns.items()}
+    for role, names in columns.items():
+        if isinstance(names, str):
+            continue
+        if role not in ("property_id", "site") or not names:
+            raise InputError(f"columns: give '{role}' one column. Only property_id and site take a list of them.")
+        for name in set(names) - set(sales.columns):
+            raise InputError(f"The sales have no column '{name}'. {did_you_mean(name, map(str, sales.columns))}")
+        sales = sales.assign(**{sources[role]: joined([sales[name].astype("str") for name in names])})
+    return sales, sources
 
 
 def _typed_as_a_file(table: pd.DataFrame, method: Method) -> pd.DataFrame:

@@ -19,6 +19,7 @@ from ..methods.stages import ALL_STAGES, StageName, links_of, stages_of
 from ..preparation import journal
 from ..preparation.screening import final_statuses
 from ..preparation.series_sales import SeriesSales
+from ..preparation.spellings import with_one_spelling
 from ..repeat.pairs import with_pairs
 from ..strata.stratified import Stratified
 
@@ -95,7 +96,8 @@ def series_of(
     versions = table.assign(known_from=known_from, known_until=journal.NEVER)
     series = SeriesSales(calendar=calendar, versions=versions, lag_days=lag_days)
     history = series.history(to_date(until), last, method.needs, method.min_sales)
-    return series.planned(*history, last, method.memory_years)
+    series = series.planned(*history, last, method.memory_years)
+    return with_one_spelling(series) if method.screen.is_robust else series
 
 
 def screened(series: SeriesSales, method: Method) -> list[Calibration]:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -11,13 +11,14 @@ from ..core.diagnostic_tables import Tables
 from ..core.periods import Calendar
 from ..indexes.index_table import index_table
 from ..methods import make_method
+from ..preparation.findings import findings_of
 from .frames import as_sales_table
 from .in_memory import estimate, series_of
 
 
 def price_index(
     sales: pd.DataFrame,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
     *,
     history_until: dt.date | str | None = None,
     lag_days: int = 0,
@@ -29,13 +30,16 @@ def price_index(
     names where they differ; x and y are in metres. Periods after `history_until` are appended one by one, as a
     scheduled run would have published them; by default all is history. A period closes `lag_days` after its end.
     If `columns` names a `registered` column, a sale is known only from that day.
-    The result's `attrs["left_out"]` counts the sales that were not used, by reason.
+    The result's `attrs["left_out"]` counts the sales that were not used, by reason, and `attrs["notices"]` says what
+    the screening found.
     """
     method = make_method(settings)
     table = as_sales_table(sales, columns or {}, method)
-    estimation = estimate(series_of(table, method, history_until, lag_days), method)
+    series = series_of(table, method, history_until, lag_days)
+    estimation = estimate(series, method)
     statuses = estimation.statuses
-    for warning in method.warnings(estimation.diagnostics):
+    remarks = findings_of(method.screen, series.versions, statuses).remarks
+    for warning in [*method.warnings(estimation.diagnostics), *(each.text for each in remarks if each.is_warning)]:
         warnings.warn(warning, stacklevel=2)
     result = index_table(Calendar(method.frequency), estimation.links)
     left_out = statuses.loc[statuses["status"] != "used", "reason"].value_counts().to_dict()
@@ -43,12 +47,13 @@ def price_index(
     left_out["before the first period"] = int((unseen < result["start"].min()).sum())
     left_out["registered after its period closed"] = len(unseen) - left_out["before the first period"]
     result.attrs["left_out"] = {reason: count for reason, count in left_out.items() if count}
+    result.attrs["notices"] = [each.text for each in remarks]
     return result
 
 
 def diagnostics(
     sales: pd.DataFrame,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
     *,
     history_until: dt.date | str | None = None,
     lag_days: int = 0,

@@ -13,6 +13,14 @@ def characteristics_of(sales: pd.DataFrame) -> pd.DataFrame:
     return sales.loc[:, names].rename(columns=lambda name: name.removeprefix(CHARACTERISTIC))
 
 
+def joined(parts: list[pd.Series]) -> pd.Series:
+    """Returns an id made from one column or several, which is missing only if all of them are."""
+    first, *others = (part.fillna("") for part in parts)
+    for other in others:
+        first = first + "\x1f" + other
+    return first.where(np.any([part.notna() for part in parts], axis=0))
+
+
 def hash_rows(table: pd.DataFrame | pd.Series) -> np.ndarray:
     hashes = np.empty(len(table), dtype=np.uint64)
     for start in range(0, len(table), _HASHED_AT_ONCE):

@@ -48,7 +48,8 @@ class StateSpaceArea(ImputationMethod):
     def tune(self, training: Sample, fitted: Fitted) -> AreaFilterParameters:
         if len(training.area_names) > _MAX_AREAS:
             raise InputError(f"ss-area takes up to {_MAX_AREAS} areas, not {len(training.area_names):,}.")
-        slopes, levels, _ = within_regression(_regressors(training)[:, 1:], training.log_price, training.period)
+        regressors = _regressors(training, _area_shares(training))
+        slopes, levels, _ = within_regression(regressors[:, 1:], training.log_price, training.period)
         start = np.append(levels[0], slopes)
         moments, transition = _moments(training), np.ones(len(start))
         variances = estimate_variances(moments, start, transition, _groups(training), _FIRST_GUESS)[0]
@@ -61,7 +62,7 @@ class StateSpaceArea(ImputationMethod):
         return AreaFilterStates(tuned, states[:, 0])
 
     def pricer(self, sample: Sample, fitted: Fitted, states: AreaFilterStates) -> Pricer:
-        return _AreaPricer(sample.window.first, states.means)
+        return _AreaPricer(sample.window.first, states.means, _area_shares(sample))
 
     def diagnostics(self, sample: Sample, fitted: Fitted, states: AreaFilterStates) -> Tables:
         prices = states.means[:, 1 : 1 + len(sample.characteristic_names)]
@@ -73,24 +74,32 @@ class StateSpaceArea(ImputationMethod):
 
 
 class _AreaPricer(Pricer):
-    def __init__(self, first: int, states: np.ndarray) -> None:
-        self.first, self.states = first, states
+    def __init__(self, first: int, states: np.ndarray, shares: np.ndarray) -> None:
+        self.first, self.states, self.shares = first, states, shares
 
     def parts(self, period: int, houses: Sample) -> np.ndarray:
         trend, slopes, areas = np.split(self.states[period - self.first], [1, 1 + len(houses.characteristic_names)])
+        areas = np.append(areas, areas @ self.shares)  # for a house in an unknown area
         return np.column_stack([np.repeat(trend, len(houses)), houses.characteristics @ slopes, areas[houses.area]])
 
 
-def _regressors(houses: Sample) -> np.ndarray:
-    in_area = houses.area[:, None] == np.arange(len(houses.area_names))
+def _area_shares(sample: Sample) -> np.ndarray:
+    """Returns each area's share of the training sales. An area that is new has the mean effect by these weights."""
+    areas = sample.area[sample.rows(sample.window.first, sample.window.trained_through)]
+    counts = np.bincount(areas[areas >= 0], minlength=len(sample.area_names))
+    return counts / max(counts.sum(), 1)
+
+
+def _regressors(houses: Sample, shares: np.ndarray) -> np.ndarray:
+    in_area = np.where(houses.area[:, None] < 0, shares, houses.area[:, None] == np.arange(len(shares)))
     return np.column_stack([np.ones(len(houses)), houses.characteristics, in_area])
 
 
 def _moments(sample: Sample) -> Moments:
-    periods = []
+    periods, shares = [], _area_shares(sample)
     for period in range(sample.window.first, sample.window.last + 1):
         houses = sample.at(period)
-        regressors = _regressors(houses)
+        regressors = _regressors(houses, shares)
         periods.append((regressors, regressors, houses.log_price, 0.0))
     return Moments.collect(periods)
 

@@ -1,7 +1,8 @@
 """Turns characteristics into regressors, with everything learnt from one calibration's sales."""
 
 import math
-from dataclasses import dataclass, replace
+import re
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from ..core.errors import InputError
 from .formula import EXTRA_TRANSFORMS, ColumnUses, alias, column_uses, note_term, parse, unaliased
+from .usual_ranges import usual_range
 
 MAX_LEVELS, MAX_REGRESSORS = 1000, 5000
 ROWS_AT_ONCE = 200_000  # encoding holds several copies of them
@@ -25,12 +27,16 @@ class Design:
     centre: np.ndarray | float = 0.0
     spread: np.ndarray | float = 1.0
     covariance: Any = None
+    usual: dict[str, tuple[float, float]] = field(default_factory=dict)  # a number beyond these counts as missing
 
     @classmethod
-    def learn(cls, characteristics: str, houses: pd.DataFrame) -> "Design":
-        """Returns the design of the formula, with its levels, medians and scales learnt from these houses."""
+    def learn(cls, characteristics: str, houses: pd.DataFrame, is_robust: bool = False) -> "Design":
+        """Returns the design of the formula, with its levels, medians and scales learnt from these houses.
+
+        A robust design also learns each number's usual range.
+        """
         uses = column_uses(characteristics)
-        levels, medians, limits = {}, {}, {}
+        levels, medians, limits, usual = {}, {}, {}, {}
         for name in sorted(uses.all):
             known = houses[name].dropna()
             if known.empty:
@@ -38,11 +44,15 @@ class Design:
             if name in uses.categorical or not pd.api.types.is_numeric_dtype(known):
                 levels[name] = _levels(name, known, is_also_numeric=name in uses.numeric)
                 continue
+            # A formula that compares a column with a number, as in I(built == 0), deals with its codes itself.
+            if is_robust and not re.search(rf"(?<!\w){re.escape(name)}`?\s*[<>=]", characteristics):
+                usual[name] = usual_range(known.to_numpy(dtype=float), is_logged=name in uses.positive)
+                known = known[known.astype(float).between(*usual[name])]
             medians[name] = float(known.median())
             if name in uses.splined:
                 limits[name] = (float(known.min()), float(known.max()))
         _check_size(characteristics, levels)
-        design = cls(levels, medians, limits)
+        design = cls(levels, medians, limits, usual=usual)
         try:
             with np.errstate(all="ignore"):
                 matrix = parse(characteristics).get_model_matrix(
@@ -65,6 +75,15 @@ class Design:
             values = houses[name]
             found[(values.notna() & ~values.astype("str").isin(levels)).to_numpy()] = name
         return found
+
+    def implausible(self, houses: pd.DataFrame) -> dict[str, np.ndarray]:
+        """Returns, for each number with a usual range, a mask of the houses that lie outside it."""
+        values = {name: houses[name].to_numpy(dtype=float) for name in self.usual}
+        return {name: (values[name] < low) | (values[name] > high) for name, (low, high) in self.usual.items()}
+
+    def missing(self, houses: pd.DataFrame) -> np.ndarray:
+        """Returns a mask, as houses × regressors, of the regressors that `encode` imputes."""
+        return np.isnan(self._raw(houses))
 
     def encode(self, houses: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """Returns the houses × regressors, and a mask of the houses that had some imputed from the others."""
@@ -101,8 +120,10 @@ class Design:
         for name, levels in self.levels.items():
             codes = pd.Index(levels).get_indexer(pd.Index(houses[name].astype("str")))
             columns[alias(name)] = pd.Categorical.from_codes(np.maximum(codes, 0), pd.Index(levels, dtype=object))
+        implausible = self.implausible(houses)
         for name, median in self.medians.items():
             values = np.nan_to_num(houses[name].to_numpy(dtype=float), nan=median)
+            values[implausible.get(name, slice(0))] = median
             columns[alias(name)] = np.clip(values, *self.limits.get(name, (-np.inf, np.inf)))
         return pd.DataFrame(columns, index=pd.RangeIndex(len(houses)))
 
@@ -118,6 +139,8 @@ class Design:
         unknown = houses.loc[:, [*self.levels, *self.medians]].isna()
         for name, levels in self.levels.items():
             unknown[name] = ~houses[name].astype("str").isin(levels)
+        for name, is_outside in self.implausible(houses).items():
+            unknown[name] |= is_outside
         for term, columns in self.spec.term_indices.items():
             read = sorted(note_term(term, ColumnUses()).all)
             matrix[np.ix_(unknown[read].to_numpy(dtype=bool).any(axis=1), columns)] = np.nan

@@ -1,15 +1,17 @@
 """Outliers by Cook's distance, one period at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from ..core.regression import dummies, quick_basis
+from ..core.robust_fit import fit_robustly
 from ..core.sample import Sample
 from ..core.storable import Storable
 
 _WINDOW_SALES = 1000  # in fewer, a gross error inflates the variance enough to hide itself
+_CROWDED = "is_crowded"
 _SIZES = ("floor_area", "lot_area", "appraisal")  # a method that reads these has them outside its characteristics
 
 
@@ -19,6 +21,15 @@ class Verdict(Storable):
 
     is_outlier: np.ndarray
     distance: np.ndarray  # Cook's
+
+
+@dataclass(frozen=True)
+class RobustVerdict(Verdict):
+    """A robust verdict also says how far each sale's log price lies from a fit that no crowd took part in."""
+
+    residual: np.ndarray
+    noise: np.ndarray  # the standard deviation of a sale around the fit
+    fit_error: np.ndarray  # the standard error of the fit at each sale
 
 
 # Gives the result of the function for a period and its window of sales, perhaps from a cache.
@@ -47,7 +58,7 @@ def find_outliers(
     """
 
     def judge(period: int, sales: Sample) -> Verdict:
-        distance, residual = cooks_distances(_regressors(sales), sales.log_price)
+        distance, residual = cooks_distances(regressors_of(sales), sales.log_price)
         suspect = (distance > cooks_limit / len(sales)) & (np.abs(residual) > residual_limit)
         own = sales.rows(period, period)
         return Verdict(suspect[own], distance[own])
@@ -60,8 +71,41 @@ def find_outliers(
     return is_outlier, distances
 
 
-def _regressors(sales: Sample) -> np.ndarray:
-    """Returns the outlier regression's columns: characteristics, a time trend and a rough account of location."""
+def find_outliers_robustly(
+    sample: Sample, is_crowded: np.ndarray, cooks_limit: float, residual_limit: float, recall: Recall | None = None
+) -> RobustVerdict:
+    """Returns the verdict on every sale, by Cook's distance in a fit without gross errors and crowds.
+
+    A sale outside the fit is judged as if it alone were added. A gross error needs no influence to be an outlier,
+    since many of them have it together.
+    """
+
+    def judge(period: int, sales: Sample) -> Verdict:
+        regressors, own = regressors_of(sales), sales.rows(period, period)
+        fit = fit_robustly(regressors, sales.log_price, sales.period, sales.auxiliary(_CROWDED) == 0)
+        leverage, residual = fit.leverage(regressors[own]), fit.residuals[own]
+        slack = np.where(fit.is_fitted[own], np.maximum(1 - leverage, 1e-8), 1 + leverage)
+        studentised = residual / (fit.spread * np.sqrt(slack))
+        distance = studentised**2 * leverage / np.where(fit.is_fitted[own], slack, 1) / max(fit.rank, 1)
+        has_weight = fit.is_gross[own] | (distance > cooks_limit / len(sales))
+        is_outlier, noise = has_weight & (np.abs(studentised) > residual_limit), np.full(len(residual), fit.spread)
+        return RobustVerdict(is_outlier, distance, residual, noise, noise * np.sqrt(leverage))
+
+    # The crowds travel in the sample, so that they are part of the content by which a verdict is recalled.
+    sample = replace(
+        sample,
+        auxiliary_names=(*sample.auxiliary_names, _CROWDED),
+        auxiliary_variables=np.column_stack([sample.auxiliary_variables, is_crowded]),
+    )
+    ordinary, verdicts = replace(sample, period=sample.period[~is_crowded]), []  # only its periods are read
+    for period in sample.periods_with_sales:
+        sales = sample.between(*ordinary.trailing(period, 1, _WINDOW_SALES))
+        verdicts.append(recall(period, sales, judge) if recall else judge(period, sales))
+    return RobustVerdict(*(np.concatenate([getattr(v, each.name) for v in verdicts]) for each in fields(RobustVerdict)))
+
+
+def regressors_of(sales: Sample) -> np.ndarray:
+    """Returns the outlier regression's columns: a constant, a trend, the characteristics and a rough location."""
     columns = [np.ones(len(sales)), (sales.day - sales.day.mean()) / 365, sales.characteristics]
     columns += [np.log(sales.auxiliary(name)) for name in sales.auxiliary_names if name in _SIZES]
     if len(np.unique(sales.area)) <= len(sales) / 10:

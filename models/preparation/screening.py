@@ -10,11 +10,15 @@ from ..core.errors import InputError
 from ..core.periods import Calendar, Frequency, to_days
 from ..core.sales_table import characteristics_of, hash_rows
 from ..core.sample import MATERIAL_SHARE, NO_DEPARTURE, PER_SALE, Sample
+from .crowds import find_crowds, in_crowds
 from .design import ROWS_AT_ONCE, Design
-from .outliers import Recall, as_judged, find_outliers
+from .new_levels import priced_alike
+from .outliers import Recall, as_judged, find_outliers, find_outliers_robustly
+from .sites import AT_A_SITE, find_sites
 
 UNPAIRED = "in no pair that is used"
 _WAITING = "waits for the next calibration"
+_LOCATING = ["date", "price", "site", "property_id", "x", "y", "area"]
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,9 @@ class Screen:
         reason = self.unusable(sales)
         encoder = self._learn(sales, window, reason == "")
         new_level = encoder.new_levels(sales)
-        waiting = (reason == "") & (new_level != "")
+        is_new = (reason == "") & (new_level != "")
+        # A robust screen holds back only the pairs of a new area, for which a model of areas' returns has no place.
+        waiting = is_new & ((new_level == "area") & ("property_id" in self.needs) if self.is_robust else True)
         reason[waiting] = [f"new level of {name}: {_WAITING}" for name in new_level[waiting]]
         usable = np.flatnonzero(reason == "")
         sample, was_imputed = encoder.encode_rows(sales, usable)
@@ -56,21 +62,40 @@ class Screen:
         periods = sample.calendar.period_of(to_days(sales["date"]))
         distinct, period_of = np.unique(periods, return_inverse=True)
         is_on_time = _arrivals(sales, periods)[0] <= np.maximum(periods, window.trained_through)
-        waits, counts = np.bincount(period_of, waiting & is_on_time), np.bincount(period_of, is_on_time)
+        waits, counts = np.bincount(period_of, is_new & is_on_time), np.bincount(period_of, is_on_time)
         incomplete = distinct[(waits > MATERIAL_SHARE * counts) & (distinct <= window.last)]
         sample = replace(sample, incomplete_periods=tuple(incomplete.tolist()))
 
         status = np.array(["filtered", "used"], dtype=object)[(reason == "").astype(int)]
         distance, imputed = np.full(len(sales), np.nan), np.zeros(len(sales), dtype=bool)
         imputed[usable] = was_imputed
-        if self.outlier_limits:
+        remarks = {}
+        if self.is_robust:
+            sample = encoder.with_new_levels_priced(sample, sales, usable, is_new[usable])
+            remarks = {"new_level": new_level, "implausible": encoder.implausible(sales)}
+            remarks |= {"site": np.full(len(sales), "", dtype=object), "premium": np.full(len(sales), np.nan)}
+        if self.outlier_limits and self.is_robust:
+            judged, order = as_judged(sample, self.by_arrival)
+            rows, per_year = usable[order], sample.calendar.per_year
+            crowds = find_crowds(sales.filter(_LOCATING).iloc[rows], judged.period, window.trained_through, per_year)
+            verdict = find_outliers_robustly(judged, in_crowds(crowds, len(judged)), *self.outlier_limits, recall)
+            sites = find_sites(judged, crowds, verdict)
+            distance[rows], remarks["site"][rows], remarks["premium"][rows] = (
+                verdict.distance,
+                sites.name,
+                sites.premium,
+            )
+            for left_out, why in ((rows[verdict.is_outlier], "Cook's distance"), (rows[sites.name != ""], AT_A_SITE)):
+                status[left_out], reason[left_out] = "outlier", why
+            sample = sample.take(status[usable] == "used")
+        elif self.outlier_limits:
             judged, order = as_judged(sample, self.by_arrival)
             is_outlier = np.empty(len(sample), dtype=bool)
             is_outlier[order], distance[usable[order]] = find_outliers(judged, *self.outlier_limits, recall)
             status[usable[is_outlier]], reason[usable[is_outlier]] = "outlier", "Cook's distance"
             sample = sample.take(~is_outlier)
         statuses = {"row_id": sales["row_id"].to_numpy(), "status": status, "reason": reason}
-        return sample, pd.DataFrame(statuses | {"cooks_distance": distance, "imputed": imputed})
+        return sample, pd.DataFrame(statuses | {"cooks_distance": distance, "imputed": imputed} | remarks)
 
     def sample_of(self, sales: pd.DataFrame, among: np.ndarray, window: CalibrationWindow) -> Sample:
         """Returns a sample of the usable sales in `among`, outliers included, with its design learnt from them."""
@@ -92,7 +117,11 @@ class Screen:
             )
         areas = tuple(sorted(sales.loc[is_training, "area"].dropna().unique())) if "area" in sales else ()
         formula, houses = self.formula_and_houses(sales)
-        return Encoder(self, window, Design.learn(formula, houses.loc[is_training]), areas)
+        design = Design.learn(formula, houses.loc[is_training], self.is_robust)
+        if not (self.is_robust and self.area_dummies):
+            return Encoder(self, window, design, areas)
+        shares = sales.loc[is_training, "area"].value_counts(normalize=True)
+        return Encoder(self, window, design, areas, tuple(shares[list(areas)]))
 
     def unusable(self, sales: pd.DataFrame, among: np.ndarray | bool = True) -> np.ndarray:
         """Returns the reason why each sale cannot be used, or '' if it can."""
@@ -145,6 +174,7 @@ class Encoder:
     window: CalibrationWindow
     design: Design
     area_names: tuple[str, ...]
+    area_shares: tuple[float, ...] = ()  # of the training sales; they stand in for the dummies of an unknown area
 
     def new_levels(self, houses: pd.DataFrame) -> np.ndarray:
         """Returns, for each house, a characteristic (or 'area') whose level the calibration has not seen, or ''."""
@@ -152,6 +182,33 @@ class Encoder:
         if "area" in self.screen.needs:
             found[self._area_codes(houses) < 0] = "area"
         return found
+
+    def implausible(self, houses: pd.DataFrame) -> np.ndarray:
+        """Returns, for each house, the names of the characteristics that lie far outside their usual range, or ''."""
+        found = np.full(len(houses), "", dtype=object)
+        for name, is_outside in self.design.implausible(self.screen.formula_and_houses(houses)[1]).items():
+            found[is_outside] = [f"{others}\x1f{name}" if others else name for others in found[is_outside]]
+        return found
+
+    def with_new_levels_priced(
+        self, sample: Sample, sales: pd.DataFrame, rows: np.ndarray, is_new: np.ndarray
+    ) -> Sample:
+        """Returns the sample of these rows, with the premium of each new level in its sales' regressors."""
+        if not is_new.any() or "property_id" in self.screen.needs:  # pairs must keep the same characteristics
+            return sample
+        new = sales.iloc[rows[is_new]]
+        houses, is_elsewhere = self.screen.formula_and_houses(new)[1], sample.area[is_new] < 0
+        levels = {name: houses[name].astype("str") for name in self.design.levels}
+        unseen = [text.mask(text.isin(self.design.levels[name])) for name, text in levels.items()]
+        unseen += [new["area"].where(is_elsewhere)] if "area" in self.screen.needs else []
+        level_of, is_imputed = np.full(len(sample), -1), np.zeros(sample.characteristics.shape, dtype=bool)
+        level_of[is_new] = pd.factorize(hash_rows(pd.concat(unseen, axis=1, ignore_index=True)))[0]
+        own = len(self.design.names)
+        is_imputed[is_new, :own], is_imputed[is_new, own:] = self.design.missing(houses), is_elsewhere[:, None]
+        judged, order = as_judged(sample, self.screen.by_arrival)
+        characteristics = np.empty_like(sample.characteristics)
+        characteristics[order] = priced_alike(judged, level_of[order], is_imputed[order])
+        return replace(sample, characteristics=characteristics)
 
     def encode(self, houses: pd.DataFrame) -> tuple[Sample, np.ndarray]:
         """Returns the houses as a sample, and a mask of those that had a characteristic imputed."""
@@ -162,6 +219,8 @@ class Encoder:
         if self.screen.area_dummies:
             scales += ((0.0, 1.0),) * len(self.area_names[1:])
             characteristics = np.column_stack([characteristics, area[:, None] == np.arange(1, len(self.area_names))])
+            if self.area_shares:
+                characteristics[area < 0, len(characteristic_names) :] = self.area_shares[1:]
             characteristic_names += tuple(f"area {name}" for name in self.area_names[1:])
         places = houses.reindex(columns=["x", "y"]).to_numpy(dtype=float, copy=True)
         places[np.isnan(places).any(axis=1)] = np.nan

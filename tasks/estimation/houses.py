@@ -10,6 +10,7 @@ from ...models.core.periods import to_date
 from ...models.core.sales_table import characteristics_of, with_row_ids
 from ...models.core.sample import Sample
 from ...models.preparation.formula import ColumnUses
+from ...models.preparation.spellings import spelt_like
 from ...project.files import sha256
 from ...project.store import Artifact, Stage
 from ..intake.suite import run_suite
@@ -63,6 +64,8 @@ def encode_houses(series: Series, window: CalibrationWindow, houses: pd.DataFram
     """
     encoder = series.method.screen.learn(series.view(window), window)
     usable = houses.loc[houses["fault"] == ""]
+    if series.method.screen.is_robust:
+        usable = spelt_like(usable, series.versions)
     if "area" in series.method.screen.needs:
         usable = usable.loc[usable["area"].isin(encoder.area_names)]
     sample, imputed = encoder.encode(usable)

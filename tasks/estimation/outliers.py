@@ -12,6 +12,7 @@ from ...models.core.errors import InputError
 from ...models.core.periods import to_days
 from ...models.core.sample import COST, Sample
 from ...models.evaluation.scores import is_withheld
+from ...models.preparation.spellings import text_columns
 from ...project.model_tables import sample_to_table
 from ...project.settings import PLANAR
 from ...project.store import Artifact, Stage, fingerprint
@@ -22,8 +23,8 @@ from ..runtime.period_pool import content_of, period_pool
 from .calibration import CalibrationArtifacts
 from .series import Series, about_series
 
-OUTLIERS = Stage("outliers", 4, ("sample", "statuses"))
-PERIOD_OUTLIERS = Stage("period-outliers", 3)
+OUTLIERS = Stage("outliers", 5, ("sample", "statuses"))
+PERIOD_OUTLIERS = Stage("period-outliers", 4)
 
 
 @stage("outliers")
@@ -66,6 +67,7 @@ def _screened(run: Run, series: Series, window: CalibrationWindow, costs: pd.Ser
     inputs = [
         *(sales[name].to_numpy() for name in ("row_id", "arrival", "departure")),
         list(sales.columns),
+        [list(sales[name].unique()) for name in text_columns(sales)],  # sales outside the window may spell them
         rules,
         window,
     ]

@@ -12,6 +12,7 @@ from ...models.indexes.links import WHOLE_MARKET
 from ...models.methods import published_method
 from ...models.preparation import journal
 from ...models.preparation.cutoff import Cutoff
+from ...models.preparation.spellings import with_one_spelling
 from ...project.ledger import SeriesRecord
 from ...project.store import release_memory
 from ..intake.validate import Validated
@@ -136,6 +137,8 @@ def _scheduled(series: Series, last: int) -> Series:
         else:
             first, history_end = series.history(series.history_until, last, method.needs, method.min_sales)
         series = series.planned(first, history_end, last, method.memory_years)
+    if method.screen.is_robust:
+        series = with_one_spelling(series)
     final_through = min(last, calendar.last_ended_by(series.cutoff.closing - series.lag_days))
     if final_through >= history_end:
         return replace(series, final_through=final_through)

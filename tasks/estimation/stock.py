@@ -13,7 +13,7 @@ from .calibration import CalibrationArtifacts
 from .houses import encode_houses, read_houses
 from .series import Series
 
-STOCK = Stage("stock", 3)
+STOCK = Stage("stock", 4)
 
 
 @stage("stock")

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from ...models.core.sales_table import joined
 from ...project.settings import PLANAR
 from ..reading.cells.date_forms import QUARTERS
 from ..reading.cells.dates import apparent_precision, format_for
 from ..reading.column_reader import hyphenated, tables_of
 from ..reading.readers import Layout, Table
-from ..reading.typed_table import joined
 from .characteristics import is_derived, propose_terms
 from .columns import Column, columns_of
 from .draft import Draft

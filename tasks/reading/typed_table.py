@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...expectations.sales import DATE_ROLES, ID_ROLES, RAGGED, UNREADABLE
 from ...models.core.periods import to_days
-from ...models.core.sales_table import CHARACTERISTIC
+from ...models.core.sales_table import CHARACTERISTIC, joined
 from ...models.preparation.formula import ColumnUses
 from ...project.settings import PLANAR, Project
 from .cells.date_forms import DAY
@@ -14,7 +14,7 @@ from .column_reader import ColumnReader
 from .polygons import areas_of
 from .projection import check_axes, is_in_degrees, local_projection, to_metres
 
-_TEXT_ROLES = (*ID_ROLES, "area", "barrier")
+_TEXT_ROLES = (*ID_ROLES, "site", "area", "barrier")
 _ROUNDED_ID = r"(?:^|\x1f)[0-9][.,][0-9]{1,5}E\+[0-9]{2}(?:$|\x1f)"
 
 
@@ -75,14 +75,6 @@ def typed_table(
 
 def add_column(table: pd.DataFrame, column: str, text: pd.Series, parsed: pd.Series) -> None:
     table[column], table[UNREADABLE + column] = parsed, text.where(parsed.isna())
-
-
-def joined(parts: list[pd.Series]) -> pd.Series:
-    """Returns an id made from one column or several, which is missing only if all of them are."""
-    first, *others = (part.fillna("") for part in parts)
-    for other in others:
-        first = first + "\x1f" + other
-    return first.where(np.any([part.notna() for part in parts], axis=0))
 
 
 def _last_days(dates: pd.Series, months: pd.Series) -> pd.Series:

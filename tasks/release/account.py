@@ -8,12 +8,14 @@ import pandas as pd
 from ...models.core.periods import to_days
 from ...models.methods import Method
 from ...models.preparation import journal
+from ...models.preparation.findings import Findings, findings_of
 from ...models.preparation.screening import UNPAIRED, final_statuses
 from ...project.store import release_memory
 from ..estimation.calibration import CalibrationArtifacts, load_sample
 from ..estimation.series import Series
 from ..intake.validate import Validated, count_reasons
 from ..runtime.context import Run, stage
+from ..runtime.notices import Notice
 
 _NOTABLE_SHARE = 0.01
 
@@ -59,6 +61,10 @@ class Account:
     late: pd.DataFrame
     outlier_days: np.ndarray
     filtered: dict[str, int]  # of the valid sales, by reason
+    screening: Findings
+
+    def notices(self) -> list[str]:
+        return [*self.counts.notices(), *(Notice(each.text, each.without_cells) for each in self.screening.remarks)]
 
 
 @stage("account")
@@ -103,7 +109,8 @@ def account(run: Run, series: Series, validated: Validated, calibrations: list[C
     excluded = excluded.rename(columns={"status": "fate"})  # its name in excluded.csv
     revised = revised.merge(delivered[["row_id", "file", "row"]].astype({"row": "Int64"}), on="row_id", how="left")
     revised = revised.reindex(columns=["kind", "file", "row", "sale_id", "date", "price"])
-    return Account(counts, excluded, revised, days[is_outlier], filtered)
+    screening = findings_of(series.method.screen, series.versions, statuses)
+    return Account(counts, excluded, revised, days[is_outlier], filtered, screening)
 
 
 def _unpaired_sales(method: Method, calibration: CalibrationArtifacts) -> np.ndarray | None:

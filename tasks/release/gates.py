@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 
+import numpy as np
 import pandas as pd
 
 from ...models.core.errors import GateError
@@ -9,6 +10,7 @@ from ...models.core.periods import to_day, to_days
 from ...models.core.sales_table import CHARACTERISTIC
 from ...models.indexes.links import market_rows
 from ...models.preparation import gates, journal
+from ...models.preparation.crowds import find_crowds, in_crowds
 from ...models.preparation.formula import column_uses
 from ..estimation.calibration import CalibrationArtifacts, read_links
 from ..estimation.series import Series
@@ -24,15 +26,15 @@ def input_findings(run: Run, series: Series) -> list[gates.Finding]:
     """Returns the gates' findings on a series' sales: shifts in price or size, withdrawals and collapses in volume."""
     limits, calendar, record = run.project.settings.gates, series.calendar, series.edition.record
     is_current, judged = series.versions["known_until"].to_numpy() == journal.NEVER, _new_periods(series)
-    periods, findings = calendar.period_of(to_days(series.versions["date"]))[is_current], []
-    sizes = [CHARACTERISTIC + name for name in sorted(column_uses(series.method.characteristics or "").positive)]
-    for column in (
-        name for name in ("price", "floor_area", "lot_area", "appraisal", *sizes) if name in series.versions
-    ):
-        values = series.versions[column].to_numpy()[is_current]
-        findings += gates.shifts(
-            calendar, column.removeprefix(CHARACTERISTIC), periods, values, judged, limits.max_shift
-        )
+    periods = calendar.period_of(to_days(series.versions["date"]))[is_current]
+    findings, screen = _shifts(series, is_current, limits.max_shift), series.method.screen
+    if findings and screen.is_robust and screen.outlier_limits:
+        # The screen deals with a site, whereas a new unit or currency shows in the other sales too.
+        sales = series.versions.loc[is_current]
+        crowds = find_crowds(sales, periods, series.windows[-1].trained_through, calendar.per_year)
+        is_ordinary = is_current.copy()
+        is_ordinary[is_current] = ~in_crowds(crowds, len(sales))
+        findings = _shifts(series, is_ordinary, limits.max_shift)
     if record:
         arrived, withdrawn = ((series.changes["change"] == change).sum() for change in (1, -1))
         findings += gates.withdrawals(
@@ -85,6 +87,17 @@ def hold(run: Run, findings: Findings, override: str | None) -> None:
         '`rppi run --override-gates "REASON"`, or give the reason in the form of a production run.'
     )
     raise GateError("\n".join(["The release is held.", *lines, mend]))
+
+
+def _shifts(series: Series, among: np.ndarray, factor: float) -> list[gates.Finding]:
+    """Returns the shifts in the prices and sizes of the sales in `among`."""
+    sales, calendar, judged, findings = series.versions, series.calendar, _new_periods(series), []
+    periods = calendar.period_of(to_days(sales["date"]))[among]
+    sizes = [CHARACTERISTIC + name for name in sorted(column_uses(series.method.characteristics or "").positive)]
+    for column in (name for name in ("price", "floor_area", "lot_area", "appraisal", *sizes) if name in sales):
+        name, values = column.removeprefix(CHARACTERISTIC), sales[column].to_numpy()[among]
+        findings += gates.shifts(calendar, name, periods, values, judged, factor)
+    return findings
 
 
 def _not_overridden(run: Run, series: Series, findings: list[gates.Finding]) -> list[gates.Finding]:

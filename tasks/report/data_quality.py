@@ -36,6 +36,7 @@ def write_data_quality(run: Run, inspection: Inspection) -> Json:
         "files": list(checked.delivery.inputs) if checked else [],
         "findings": findings_table(inspection.findings).to_dict("records"),
         "delivery": checked and _delivery(run, checked, inspection.accounts),
+        "sites": _sites(inspection.accounts, with_names=settings.sale_rows),
         "late": [_late(run, name, inspection) for name, each in inspection.accounts.items() if len(each.late)],
         "sale_rows": _sale_rows(checked, inspection.accounts) if checked and settings.sale_rows else {},
     }
@@ -74,6 +75,15 @@ def _over_time(coverage: Coverage, accounts: dict[str, Account]) -> Json:
             name: coverage.line("Outliers", coverage.counts(each.outlier_days)) for name, each in accounts.items()
         },
     }
+
+
+def _sites(accounts: dict[str, Account], with_names: bool) -> list[Json]:
+    """Returns each series' largest sites. A site's name is an address, a place or a day, and so is confidential."""
+    return [
+        site | {"series": series, "name": site["name"] if with_names else ""}
+        for series, each in accounts.items()
+        for site in each.screening.sites[:_LISTED_ROWS]
+    ]
 
 
 def _late(run: Run, name: str, inspection: Inspection) -> Json:

@@ -3,11 +3,10 @@
 import pandas as pd
 
 from ....expectations.sales import LIMITED, UNREADABLE
-from ....models.core.sales_table import hash_rows
+from ....models.core.sales_table import hash_rows, joined
 from ....project.sales_settings import Deeds
 from ...reading.cells.text import is_among
 from ...reading.column_reader import ColumnReader
-from ...reading.typed_table import joined
 from .sources import as_read, columns_from
 
 

@@ -1,0 +1,123 @@
+"""What the robust screen found, in sentences and tables for the user."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ..core.periods import Calendar, to_days
+from ..core.sales_table import CHARACTERISTIC
+from .formula import column_uses
+from .screening import Screen
+from .spellings import text_columns
+
+_NAMED_SITES, _NAMED_LEVELS = 5, 3
+_BREAK_SHARE = 0.1  # of the sales on each side of a break, in levels that the other side lacks
+_SURE_SALES = 20  # that a level would have had on the other side
+_STRAYS = 0.02  # of a level's sales, which may lie on the wrong side
+
+
+@dataclass(frozen=True)
+class Remark:
+    """A remark is a sentence for the user, with a second form that quotes no cell of the sales."""
+
+    text: str
+    without_cells: str | None = None
+    is_warning: bool = False
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The sites that a series' screen found, and its remarks on them and on the characteristics."""
+
+    sites: list[dict] = field(default_factory=list)  # name, area, periods, sales and premium; the largest first
+    remarks: list[Remark] = field(default_factory=list)
+
+
+def findings_of(screen: Screen, sales: pd.DataFrame, statuses: pd.DataFrame) -> Findings:
+    """Returns the findings on a series' sales, given in date order, and their final statuses."""
+    if not screen.is_robust:
+        return Findings()
+    calendar = Calendar(screen.frequency)
+    sites = _sites(calendar, sales, statuses)
+    remarks = [_on_site(site) for site in sites[:_NAMED_SITES]]
+    if others := sites[_NAMED_SITES:]:
+        count = sum(site["sales"] for site in others)
+        remarks.append(Remark(f"{count:,} sales at {len(others):,} smaller sites are left out too."))
+    used = statuses.loc[statuses["status"] == "used", ["implausible", "new_level"]]
+    endings = {
+        "implausible": "a value of '{}' far outside its usual range. It counts as missing, and is imputed",
+        "new_level": "a level of '{}' that their calibration had not seen. They are used, with its effect imputed",
+    }
+    for column, ending in endings.items():
+        counts = used.loc[used[column] != "", column].str.split("\x1f").explode().value_counts().sort_index()
+        remarks += [Remark(f"{count:,} sales have {ending.format(name)}.") for name, count in counts.items()]
+    coded = {CHARACTERISTIC + name for name in column_uses(screen.characteristics or "").categorical}
+    breaks = [coding_break(calendar, sales, name) for name in sorted(coded | set(text_columns(sales)))]
+    return Findings(sites, remarks + [each for each in breaks if each])
+
+
+def coding_break(calendar: Calendar, sales: pd.DataFrame, column: str) -> Remark | None:
+    """Returns a warning if common levels of the column end as others begin. The sales must be in date order."""
+    codes, names = pd.factorize(sales[column])
+    rows = np.flatnonzero(codes >= 0)
+    if len(names) < 2:
+        return None
+    # Time is counted in sales, so that a gap in the register is no gap between two levels.
+    counts, total = np.bincount(codes[rows]), len(rows)
+    order, offsets, strays = np.argsort(codes[rows], kind="stable"), np.cumsum(counts) - counts, _STRAYS * counts
+    begins, ends = order[offsets + strays.astype(int)], order[offsets + counts - 1 - strays.astype(int)]
+    near, best, found = 0.1 * total, _BREAK_SHARE, None
+    for split in np.unique(begins[(begins > 0) & (counts >= _SURE_SALES / 4)]):
+        before, after = counts / split, counts / (total - split)
+        ended = (ends < split) & (ends >= split - near) & (before * (total - split) >= _SURE_SALES)
+        begun = (begins >= split) & (begins <= split + near) & (after * split >= _SURE_SALES)
+        if (share := min(before[ended].sum(), after[begun].sum())) > best:
+            best, found = share, (ended, begun)
+    if found is None:
+        return None
+    first = order[offsets[found[1]]]
+    # A level's very first sale dates the break, unless it is a stray from long before.
+    start = np.where(begins[found[1]] - first < near / 2, first, begins[found[1]]).min()
+    period = calendar.label(int(calendar.period_of(to_days(sales["date"].iloc[rows[start]]))))
+    old, new = (_listed(sorted(map(str, names[each]))) for each in found)
+    opening = f"The coding of '{column.removeprefix(CHARACTERISTIC)}' seems to change in {period}"
+    closing = "A price change at that time may be taken for a difference between them. Give each level one name."
+    return Remark(
+        f"{opening}, from {old} to {new}. {closing}", f"{opening}: some levels end as others begin. {closing}", True
+    )
+
+
+def _sites(calendar: Calendar, sales: pd.DataFrame, statuses: pd.DataFrame) -> list[dict]:
+    left_out = statuses.loc[statuses["site"].fillna("") != "", ["row_id", "site", "premium"]]
+    if left_out.empty:
+        return []
+    rows = sales.loc[sales["row_id"].isin(left_out["row_id"])].reindex(columns=["row_id", "date", "area"])
+    rows = rows.drop_duplicates("row_id").merge(left_out).fillna({"area": ""})
+    # Two areas may each have a crowd on one day.
+    apart = rows["area"].where(rows["site"].str.startswith("sold on"), "")
+    sites = []
+    for _, own in rows.groupby([rows["site"], apart]):
+        first, last = (calendar.label(int(each)) for each in calendar.period_of(to_days(own["date"]))[[0, -1]])
+        sites.append(
+            {
+                "name": own["site"].iloc[0],
+                "area": own["area"].mode().iloc[0],
+                "periods": first if first == last else f"{first} to {last}",
+                "sales": len(own),
+                "premium": float(np.expm1(own["premium"].median())),
+            }
+        )
+    return sorted(sites, key=lambda site: -site["sales"])
+
+
+def _on_site(site: dict) -> Remark:
+    where = f" in area {site['area']}" if site["area"] else ""
+    rest = f"{where} in {site['periods']}, priced {site['premium']:+.0%} against the market, are left out."
+    opening = f"{site['sales']:,} sales at one site"
+    return Remark(f"{opening} (“{site['name']}”){rest}", opening + rest)
+
+
+def _listed(levels: list[str]) -> str:
+    more = f" and {len(levels) - _NAMED_LEVELS:,} more" if len(levels) > _NAMED_LEVELS else ""
+    return ", ".join(f"“{level}”" for level in levels[:_NAMED_LEVELS]) + more
