@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ import pandas as pd
 from ..core.periods import to_date, to_days
 from .spellings import plain
 
-_FEWEST_SALES = 8
+FEWEST_SALES = 8
 _FEWEST_OTHERS = 30  # training sales outside all crowds, without which there is no market to compare them with
 _CELL_METRES, _GRIDS = 200.0, 3  # in one of three staggered grids, any 66 m square lies within one cell
 # The last part of an id from several columns, or a flat's number before or after an address.
@@ -18,16 +20,18 @@ _UNIT = (
     r"|(?i:^(?:flat|apt|apartment|unit)\.? *\w+,? +|^\w+ */ *)"
     r"|(?i:(?:,? +(?:flat|apt|apartment|unit)\b\.?|,? *#|,) *[\w/-]{1,6}$)"
 )
+ON_A_DAY = "sold on "
+Kind = Literal["building", "place", "day"]
 
 
 @dataclass(frozen=True)
 class Crowd:
     """A crowd is one period's sales at a building, place or day that has far more of them than usual."""
 
+    kind: Kind  # at a place or on a day, it may hold ordinary sales too
     name: str  # confidential: an address, a place or a day
     rows: np.ndarray  # its sales in this period
     recent: np.ndarray  # those and, in a weekly series, its sales in the three weeks before
-    is_of_a_day: bool = False  # so it also holds the area's ordinary sales of that day
 
 
 def find_crowds(sales: pd.DataFrame, periods: np.ndarray, trained_through: int, per_year: int) -> list[Crowd]:
@@ -40,8 +44,8 @@ def find_crowds(sales: pd.DataFrame, periods: np.ndarray, trained_through: int, 
         return []
     is_named = sales["site"].notna().to_numpy() if "site" in sales else np.zeros(len(sales), dtype=bool)
     crowds = [
-        Crowd(name(rows[0]), rows, recent)
-        for codes, name in _locations(sales, is_named)
+        Crowd(kind, name(rows[0]), rows, recent)
+        for kind, codes, name in _locations(sales, is_named)
         for rows, recent in _surges(codes, periods, trained_through, per_year)
     ]
     crowds += _crowded_days(sales, periods, is_training, ~is_named)
@@ -56,31 +60,30 @@ def in_crowds(crowds: list[Crowd], count: int) -> np.ndarray:
     return is_crowded
 
 
-def _locations(sales: pd.DataFrame, is_named: np.ndarray) -> Iterator[tuple[np.ndarray, Callable[[int], str]]]:
+def _locations(sales: pd.DataFrame, is_named: np.ndarray) -> Iterator[tuple[Kind, np.ndarray, Callable[[int], str]]]:
     """Yields each way of telling where a sale lies: a code for each sale (-1 if unknown), and a row's name for it."""
     if is_named.any():
         codes, spellings = pd.factorize(sales["site"])
         codes = np.append(pd.factorize(plain(pd.Series(spellings)))[0], -1)[codes]
-        yield codes, lambda row: _readable(sales["site"].iloc[row])
+        yield "building", codes, lambda row: _readable(sales["site"].iloc[row])
     if "property_id" in sales:
         buildings = sales["property_id"].astype("str").str.replace(_UNIT, "", regex=True)
         codes = pd.factorize(buildings.str.lower())[0]
-        yield np.where(is_named, -1, codes), lambda row: _readable(buildings.iloc[row])
+        yield "building", np.where(is_named, -1, codes), lambda row: _readable(buildings.iloc[row])
     if "x" in sales and "y" in sales:
         places = sales[["x", "y"]].to_numpy(dtype=float)
         is_known = np.isfinite(places).all(axis=1) & ~is_named
         for grid in range(_GRIDS):
             cells = np.floor(np.where(is_known[:, None], places, 0) / _CELL_METRES + grid / _GRIDS)
-            centres = (cells + 0.5 - grid / _GRIDS) * _CELL_METRES
             codes = pd.factorize(cells[:, 0] * 2**24 + cells[:, 1])[0]
-            yield np.where(is_known, codes, -1), lambda row, at=centres: "near x {:.0f}, y {:.0f}".format(*at[row])
+            yield "place", np.where(is_known, codes, -1), partial(_centre_of, cells, grid)
 
 
 def _surges(
     codes: np.ndarray, periods: np.ndarray, trained_through: int, per_year: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yields the rows, and the recent rows, of each code and period with far more recent sales than usual."""
-    rows = np.flatnonzero((codes >= 0) & (np.bincount(codes + 1)[codes + 1] >= _FEWEST_SALES))
+    rows = np.flatnonzero((codes >= 0) & (np.bincount(codes + 1)[codes + 1] >= FEWEST_SALES))
     if not len(rows):
         return
     span = max(per_year // 12, 1)
@@ -91,7 +94,7 @@ def _surges(
     rows, keys = rows[order], keys[order]
     starts = np.flatnonzero(np.diff(keys, prepend=-1))
     stops, since = np.append(starts[1:], len(keys)), np.searchsorted(keys, keys[starts] - span + 1)
-    is_many = stops - since >= _FEWEST_SALES
+    is_many = stops - since >= FEWEST_SALES
     if not is_many.any():
         return
     starts, stops, since = starts[is_many], stops[is_many], since[is_many]
@@ -125,13 +128,13 @@ def _crowded_days(sales: pd.DataFrame, periods: np.ndarray, is_training: np.ndar
     cell_of, cells = pd.factorize(np.where(among, day_of * areas + area, -1))
     counts = np.bincount(cell_of)
     bustle = np.maximum((np.bincount(day_of)[cells // areas] - counts) / busy_day, 1)
-    is_crowd = (cells >= 0) & (counts >= _FEWEST_SALES) & _is_far_above(counts, usual[cells % areas] * bustle)
+    is_crowd = (cells >= 0) & (counts >= FEWEST_SALES) & _is_far_above(counts, usual[cells % areas] * bustle)
     rows = np.flatnonzero(is_crowd[cell_of])
     if not len(rows):
         return []
     near_equal = _interquartile(log_price[is_training]) / 2
     return [
-        Crowd(f"sold on {to_date(days[members[0]])}", members, members, is_of_a_day=True)
+        Crowd("day", f"{ON_A_DAY}{to_date(days[members[0]])}", members, members)
         for members in (rows[each] for each in pd.Series(rows).groupby(cell_of[rows]).indices.values())
         if is_known[area[members[0]]] or _interquartile(log_price[members]) < near_equal
     ]
@@ -153,6 +156,11 @@ def _is_far_above(counts: np.ndarray, usual: np.ndarray) -> np.ndarray:
 
 def _interquartile(values: np.ndarray) -> float:
     return float(np.ptp(np.quantile(values, [0.25, 0.75])))
+
+
+def _centre_of(cells: np.ndarray, grid: int, row: int) -> str:
+    x, y = (cells[row] + 0.5 - grid / _GRIDS) * _CELL_METRES
+    return f"near x {x:.0f}, y {y:.0f}"
 
 
 def _readable(name: object) -> str:

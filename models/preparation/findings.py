@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..core.periods import Calendar, to_days
 from ..core.sales_table import CHARACTERISTIC
+from .crowds import ON_A_DAY
 from .formula import column_uses
 from .screening import Screen
 from .spellings import text_columns
@@ -95,7 +96,7 @@ def _sites(calendar: Calendar, sales: pd.DataFrame, statuses: pd.DataFrame) -> l
     rows = sales.loc[sales["row_id"].isin(left_out["row_id"])].reindex(columns=["row_id", "date", "area"])
     rows = rows.drop_duplicates("row_id").merge(left_out).fillna({"area": ""})
     # Two areas may each have a crowd on one day.
-    apart = rows["area"].where(rows["site"].str.startswith("sold on"), "")
+    apart = rows["area"].where(rows["site"].str.startswith(ON_A_DAY), "")
     sites = []
     for _, own in rows.groupby([rows["site"], apart]):
         first, last = (calendar.label(int(each)) for each in calendar.period_of(to_days(own["date"]))[[0, -1]])

@@ -11,6 +11,7 @@ from ..core.sample import Sample
 from ..core.storable import Storable
 
 _WINDOW_SALES = 1000  # in fewer, a gross error inflates the variance enough to hide itself
+_LARGEST_REGRESSOR = 1000.0  # standard deviations; a wilder one would drown the others in rounding error
 _CROWDED = "is_crowded"
 _SIZES = ("floor_area", "lot_area", "appraisal")  # a method that reads these has them outside its characteristics
 
@@ -82,6 +83,7 @@ def find_outliers_robustly(
 
     def judge(period: int, sales: Sample) -> Verdict:
         regressors, own = regressors_of(sales), sales.rows(period, period)
+        np.clip(regressors, -_LARGEST_REGRESSOR, _LARGEST_REGRESSOR, out=regressors)
         fit = fit_robustly(regressors, sales.log_price, sales.period, sales.auxiliary(_CROWDED) == 0)
         leverage, residual = fit.leverage(regressors[own]), fit.residuals[own]
         slack = np.where(fit.is_fitted[own], np.maximum(1 - leverage, 1e-8), 1 + leverage)

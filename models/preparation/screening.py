@@ -13,8 +13,8 @@ from ..core.sample import MATERIAL_SHARE, NO_DEPARTURE, PER_SALE, Sample
 from .crowds import find_crowds, in_crowds
 from .design import ROWS_AT_ONCE, Design
 from .new_levels import priced_alike
-from .outliers import Recall, as_judged, find_outliers, find_outliers_robustly
-from .sites import AT_A_SITE, find_sites
+from .outliers import Recall, RobustVerdict, as_judged, find_outliers, find_outliers_robustly
+from .sites import AT_A_SITE, SiteSales, find_sites
 
 UNPAIRED = "in no pair that is used"
 _WAITING = "waits for the next calibration"
@@ -71,23 +71,17 @@ class Screen:
         imputed[usable] = was_imputed
         remarks = {}
         if self.is_robust:
-            sample = encoder.with_new_levels_priced(sample, sales, usable, is_new[usable])
             remarks = {"new_level": new_level, "implausible": encoder.implausible(sales)}
             remarks |= {"site": np.full(len(sales), "", dtype=object), "premium": np.full(len(sales), np.nan)}
-        if self.outlier_limits and self.is_robust:
-            judged, order = as_judged(sample, self.by_arrival)
-            rows, per_year = usable[order], sample.calendar.per_year
-            crowds = find_crowds(sales.filter(_LOCATING).iloc[rows], judged.period, window.trained_through, per_year)
-            verdict = find_outliers_robustly(judged, in_crowds(crowds, len(judged)), *self.outlier_limits, recall)
-            sites = find_sites(judged, crowds, verdict)
-            distance[rows], remarks["site"][rows], remarks["premium"][rows] = (
-                verdict.distance,
-                sites.name,
-                sites.premium,
-            )
-            for left_out, why in ((rows[verdict.is_outlier], "Cook's distance"), (rows[sites.name != ""], AT_A_SITE)):
-                status[left_out], reason[left_out] = "outlier", why
-            sample = sample.take(status[usable] == "used")
+            priced = encoder.with_new_levels_priced(sample, sales, usable, is_new[usable])
+            if self.outlier_limits:
+                rows, verdict, sites = self._judge_robustly(priced, sales, usable, recall)
+                distance[rows] = verdict.distance
+                remarks["site"][rows], remarks["premium"][rows] = sites.name, sites.premium
+                for is_out, why in ((verdict.is_outlier, "Cook's distance"), (sites.name != "", AT_A_SITE)):
+                    status[rows[is_out]], reason[rows[is_out]] = "outlier", why
+            # The two sales of a pair must keep the same characteristics.
+            sample = (sample if "property_id" in self.needs else priced).take(status[usable] == "used")
         elif self.outlier_limits:
             judged, order = as_judged(sample, self.by_arrival)
             is_outlier = np.empty(len(sample), dtype=bool)
@@ -96,6 +90,17 @@ class Screen:
             sample = sample.take(~is_outlier)
         statuses = {"row_id": sales["row_id"].to_numpy(), "status": status, "reason": reason}
         return sample, pd.DataFrame(statuses | {"cooks_distance": distance, "imputed": imputed} | remarks)
+
+    def _judge_robustly(
+        self, sample: Sample, sales: pd.DataFrame, rows: np.ndarray, recall: Recall | None
+    ) -> tuple[np.ndarray, RobustVerdict, SiteSales]:
+        """Returns the sample's `rows` of the sales in the order in which they are judged, their verdicts and sites."""
+        assert self.outlier_limits
+        judged, order = as_judged(sample, self.by_arrival)
+        located = sales.filter(_LOCATING).iloc[rows[order]]
+        crowds = find_crowds(located, judged.period, sample.window.trained_through, sample.calendar.per_year)
+        verdict = find_outliers_robustly(judged, in_crowds(crowds, len(judged)), *self.outlier_limits, recall)
+        return rows[order], verdict, find_sites(judged, crowds, verdict)
 
     def sample_of(self, sales: pd.DataFrame, among: np.ndarray, window: CalibrationWindow) -> Sample:
         """Returns a sample of the usable sales in `among`, outliers included, with its design learnt from them."""
@@ -194,7 +199,7 @@ class Encoder:
         self, sample: Sample, sales: pd.DataFrame, rows: np.ndarray, is_new: np.ndarray
     ) -> Sample:
         """Returns the sample of these rows, with the premium of each new level in its sales' regressors."""
-        if not is_new.any() or "property_id" in self.screen.needs:  # pairs must keep the same characteristics
+        if not is_new.any():
             return sample
         new = sales.iloc[rows[is_new]]
         houses, is_elsewhere = self.screen.formula_and_houses(new)[1], sample.area[is_new] < 0

@@ -6,14 +6,14 @@ import numpy as np
 
 from ..core.robust_fit import MAD_TO_SD
 from ..core.sample import Sample
-from .crowds import Crowd
+from .crowds import FEWEST_SALES, Crowd
 from .outliers import RobustVerdict
 
 AT_A_SITE = "one of many sales at one site"
 _SURE = 2.0  # standard errors; a crowd is suspect already
-_AREA_PULL, _MARKET_PULL = 0.02, 0.005  # how far a site's premium may move the period's mean log price
+_AREA_PULL, _MARKET_PULL = 0.03, 0.005  # how far a site's premium may move the period's mean log price
 _DOMINANT_SALES, _DOMINANT_SHARE = 20, 0.5  # of the area's recent sales
-_KEPT = 3  # in a month, or in a longer period
+_FEW = 5  # in a month, or in a longer period
 
 
 @dataclass(frozen=True)
@@ -25,19 +25,17 @@ class SiteSales:
 
 
 def find_sites(sales: Sample, crowds: list[Crowd], verdict: RobustVerdict) -> SiteSales:
-    """Returns the sales to leave out: all of an off-market crowd, and all but a few of one that swamps its area."""
+    """Returns the sales to leave out: all but a few, at most, of a crowd that is off the market or swamps its area."""
     names, premiums = np.full(len(sales), "", dtype=object), np.full(len(sales), np.nan)
+    has_address = np.zeros(len(sales), dtype=bool)
     for crowd in crowds:
-        rows, residuals = crowd.rows, verdict.residual[crowd.recent]
-        premium = float(np.median(residuals))
-        if crowd.is_of_a_day:
-            spread = max(MAD_TO_SD * np.median(np.abs(residuals - premium)), verdict.noise[rows[0]] / 2)
-            rows = rows[np.abs(residuals - premium) <= 3 * spread]
-        if not _is_off_market(sales, crowd, premium, verdict):
-            if crowd.is_of_a_day or not _swamps_its_area(sales, crowd):
-                continue  # a busy day at market prices shows no common site
-            kept = max(_KEPT // max(sales.calendar.per_year // 12, 1), 1)
-            rows = rows[np.lexsort((sales.row_id[rows], verdict.is_outlier[rows]))[kept:]]
+        # The neighbours of a site that is known by its address are no part of it.
+        if crowd.kind != "building" and (~has_address[crowd.recent]).sum() < FEWEST_SALES:
+            continue
+        premium = float(np.median(verdict.residual[crowd.recent]))
+        rows, kept = _members(crowd, premium, verdict), _weight_of(sales, crowd, premium, verdict)
+        has_address[rows] |= crowd.kind == "building" and kept < len(rows)
+        rows = rows[np.lexsort((sales.row_id[rows], verdict.is_outlier[rows]))[kept:]]
         # The same site is found by its address, its place and its day, and keeps the first of these names.
         name = next((each for each in names[crowd.recent] if each), crowd.name)
         rows = rows[names[rows] == ""]
@@ -45,20 +43,31 @@ def find_sites(sales: Sample, crowds: list[Crowd], verdict: RobustVerdict) -> Si
     return SiteSales(names, premiums)
 
 
-def _is_off_market(sales: Sample, crowd: Crowd, premium: float, verdict: RobustVerdict) -> bool:
-    rows = crowd.rows
-    error = np.hypot(verdict.noise[rows[0]] / np.sqrt(len(crowd.recent)), np.median(verdict.fit_error[rows]))
+def _members(crowd: Crowd, premium: float, verdict: RobustVerdict) -> np.ndarray:
+    """Returns the crowd's rows without the ordinary sales that merely share its place or day."""
+    if crowd.kind == "building":
+        return crowd.rows
+    spread = MAD_TO_SD * np.median(np.abs(verdict.residual[crowd.recent] - premium))
+    residuals = verdict.residual[crowd.rows]
+    is_apart = np.abs(residuals - premium) > 3 * max(spread, verdict.noise[crowd.rows[0]] / 4)
+    return crowd.rows[~(is_apart & (np.abs(residuals) < np.abs(residuals - premium)))]
+
+
+def _weight_of(sales: Sample, crowd: Crowd, premium: float, verdict: RobustVerdict) -> int:
+    """Returns how many of the crowd's sales stay."""
+    rows, recent = crowd.rows, len(crowd.recent)
+    error = np.hypot(verdict.noise[rows[0]] / np.sqrt(recent), np.median(verdict.fit_error[rows]))
     # An ordinary sale next door, in the week after a block was sold, doesn't share its premium.
     is_shared = np.median(verdict.residual[rows]) * np.sign(premium) > abs(premium) / 4
-    if abs(premium) < _SURE * error or not is_shared:
-        return False
-    in_area, in_market = _sales_around(sales, rows)
-    return abs(premium) * len(rows) > min(_AREA_PULL * in_area, _MARKET_PULL * in_market)
-
-
-def _swamps_its_area(sales: Sample, crowd: Crowd) -> bool:
-    count = len(crowd.recent)
-    return count >= _DOMINANT_SALES and count > _DOMINANT_SHARE * _sales_around(sales, crowd.recent)[0]
+    few = max(_FEW // max(sales.calendar.per_year // 12, 1), 1)
+    if abs(premium) > _SURE * error and is_shared:
+        in_area, in_market = _sales_around(sales, rows)
+        if abs(premium) * len(rows) > min(_AREA_PULL * in_area, _MARKET_PULL * in_market):
+            bearable = min(_AREA_PULL * (in_area - len(rows)), _MARKET_PULL * (in_market - len(rows))) / 2
+            return int(np.clip(bearable / abs(premium), 0, few))
+    if crowd.kind == "day" or recent < _DOMINANT_SALES:  # a busy day at market prices shows no common site
+        return len(rows)
+    return few if recent > _DOMINANT_SHARE * _sales_around(sales, crowd.recent)[0] else len(rows)
 
 
 def _sales_around(sales: Sample, rows: np.ndarray) -> tuple[int, int]:
