@@ -49,7 +49,7 @@ def stage_outputs(folder):
         "strata": {"method": "ols", "strata": "type"},
     }
     sections = SCORED | {"stock": {"path": "stock.csv"}, "report": {"late_effects": False}}
-    roles, history = (*ROLES, "appraisal"), {"history_until": "2015-06-30"}
+    roles, history = (*ROLES, "appraisal", "registered"), {"history_until": "2015-06-30"}
     with_a_bad_row = sales.assign(price=sales["price"].mask(sales.index == 9, -1))
     settings = write_project(folder, with_a_bad_row, series, roles, history, sections=sections)
     sales[::10].drop(columns=["date", "price"]).to_csv(folder / "stock.csv", index=False)

@@ -76,6 +76,14 @@ def errors_against_truth(index, truth):
     return errors - errors.groupby(both["area"]).transform("mean")
 
 
+def printed_errors(index, truth):
+    """The index with each value's log `error` as printed, against a truth with the same base, and `is_covered`."""
+    both = index.merge(truth, on=["area", "component", "period"], suffixes=("", "_true"))
+    true = 100 * both["value_true"] / both.groupby(["area", "component"])["value_true"].transform("first")
+    is_covered = true.between(both["lower"] - 1e-9, both["upper"] + 1e-9)
+    return both.assign(error=np.log(both["value"] / true), is_covered=is_covered)
+
+
 def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
 

@@ -18,9 +18,9 @@ from ..methods import Fitted, Fitter, ImputationMethod, Method
 from ..methods.fitting import fit_windows
 from ..methods.stages import ALL_STAGES, StageName, check_has_sales, links_of, stages_of
 from ..preparation import journal
+from ..preparation.cleaning.spellings import with_one_spelling
 from ..preparation.screening import final_statuses
 from ..preparation.series_sales import SeriesSales
-from ..preparation.spellings import with_one_spelling
 from ..repeat.pairs import with_pairs
 from ..strata.stratified import Stratified
 

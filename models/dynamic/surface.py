@@ -8,6 +8,7 @@ from operator import add
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ..core.coding_eras import CodingEras
 from ..core.periods import Calendar
 from ..core.regression import group_means
 from ..core.sample import Sample
@@ -32,6 +33,7 @@ class MovingBasis(Storable):
     interpolation: np.ndarray  # knots × knots: from the kernels to weights on the surface's values at the knots
     areas: int  # how many areas move on their own: all or none
     centre: np.ndarray | float = 0.0  # deviations: the loadings of the average house
+    area_eras: CodingEras | None = None  # so that renaming all areas adds nothing to the level's uncertainty
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Surface:
     _net_prices: dict[bytes, np.ndarray] = field(default_factory=dict)
 
     @classmethod
-    def learn(cls, training: Sample, static: StaticMap) -> SurfaceParameters:
+    def learn(cls, training: Sample, static: StaticMap, is_robust: bool = False) -> SurfaceParameters:
         """Places the moving knots and estimates the deviations' variances."""
         periods = training.window.last - training.window.first + 1
         reference = training.take(np.argsort(training.row_id)[:_REFERENCE_SALES])
@@ -79,6 +81,8 @@ class Surface:
                 np.linalg.inv(matern(cdist(knots, knots), reach) + 1e-6 * np.eye(len(knots))),
                 areas if areas <= _MOST_MOVING_AREAS else 0,
             )
+        if is_robust and basis.areas:
+            basis = replace(basis, area_eras=CodingEras.learn(training.area, training.period, areas))
         # Centred, the deviations are zero for the average house, whose price is then the trend.
         uncentred = cls(static, SurfaceParameters(basis, DeviationParameters()), training.calendar)
         basis = replace(basis, centre=uncentred.loadings(reference).mean(axis=0))
@@ -115,7 +119,8 @@ class Surface:
         at_knots = np.empty((len(houses), 0))
         if len(self.basis.kernels):
             at_knots = self.basis.kernels.at(houses) @ self.basis.interpolation
-        in_area = houses.area[:, None] == np.arange(self.basis.areas)
+        eras = self.basis.area_eras
+        in_area = eras.dummies(houses.area) if eras else houses.area[:, None] == np.arange(self.basis.areas)
         return (
             np.column_stack([houses.characteristics, self.static.is_outside_support(houses), at_knots, in_area])
             - self.basis.centre

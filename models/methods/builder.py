@@ -80,8 +80,9 @@ class Builder(PeriodByPeriod, KernelSettings):
         ]
         share = tables["split"]["location_in_structure"].iloc[-1]
         if share > _CREDIBLE_LOCATION_SHARE and not self.construction_costs:
+            part = "nearly all" if share > 0.9 else f"about {share:.0%}"
             warnings.append(
-                f"The split into land and structures is not credible: about {share:.0%} of the structures' value goes "
+                f"The split into land and structures is not credible: {part} of the structures' value goes "
                 "with their location, so their index follows land prices. Set construction_costs = true"
                 f"{'' if self.lot_knots else ' and give lot_knots'}, or use only the property index."
             )

@@ -82,7 +82,7 @@ class DynamicSurface(ImputationMethod):
         return StaticMapFitter()
 
     def tune(self, training: Sample, fitted: _Map) -> SurfaceParameters:
-        return Surface.learn(training, fitted.calibration)
+        return Surface.learn(training, fitted.calibration, self.screen.is_robust)
 
     @property
     def reads_arrivals(self) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..core.coding_eras import CodingEras
 from ..core.diagnostic_tables import COEFFICIENTS, Tables, coefficient_table, parameter_table
 from ..core.errors import InputError
 from ..core.regression import within_regression
@@ -23,6 +24,7 @@ _MAX_AREAS = 500
 class AreaFilterParameters(Storable):
     """The parameters of SS+PC, at their maximum likelihood."""
 
+    areas: CodingEras
     start: np.ndarray  # the state before the first period
     variances: np.ndarray  # of the noise, and of a period's steps in the trend, the slopes and the areas' effects
 
@@ -48,21 +50,23 @@ class StateSpaceArea(ImputationMethod):
     def tune(self, training: Sample, fitted: Fitted) -> AreaFilterParameters:
         if len(training.area_names) > _MAX_AREAS:
             raise InputError(f"ss-area takes up to {_MAX_AREAS} areas, not {len(training.area_names):,}.")
-        regressors = _regressors(training, _area_shares(training))
+        areas = CodingEras.learn(training.area, training.period, len(training.area_names))
+        areas = areas if self.screen.is_robust else areas.as_one_era()
+        regressors = _regressors(training, areas)
         slopes, levels, _ = within_regression(regressors[:, 1:], training.log_price, training.period)
         start = np.append(levels[0], slopes)
-        moments, transition = _moments(training), np.ones(len(start))
+        moments, transition = _moments(training, areas), np.ones(len(start))
         variances = estimate_variances(moments, start, transition, _groups(training), _FIRST_GUESS)[0]
-        return AreaFilterParameters(start, variances)
+        return AreaFilterParameters(areas, start, variances)
 
     def filter(self, sample: Sample, fitted: Fitted, tuned: AreaFilterParameters) -> AreaFilterStates:
         start, variances = tuned.start, tuned.variances
         shocks = variances[None, _groups(sample)]
-        states = run_filter(_moments(sample), start, np.ones(len(start)), variances[:1], shocks)[0]
+        states = run_filter(_moments(sample, tuned.areas), start, np.ones(len(start)), variances[:1], shocks)[0]
         return AreaFilterStates(tuned, states[:, 0])
 
     def pricer(self, sample: Sample, fitted: Fitted, states: AreaFilterStates) -> Pricer:
-        return _AreaPricer(sample.window.first, states.means, _area_shares(sample))
+        return _AreaPricer(sample.window.first, states.means, states.parameters.areas)
 
     def diagnostics(self, sample: Sample, fitted: Fitted, states: AreaFilterStates) -> Tables:
         prices = states.means[:, 1 : 1 + len(sample.characteristic_names)]
@@ -74,32 +78,24 @@ class StateSpaceArea(ImputationMethod):
 
 
 class _AreaPricer(Pricer):
-    def __init__(self, first: int, states: np.ndarray, shares: np.ndarray) -> None:
-        self.first, self.states, self.shares = first, states, shares
+    def __init__(self, first: int, states: np.ndarray, areas: CodingEras) -> None:
+        self.first, self.states, self.areas = first, states, areas
 
     def parts(self, period: int, houses: Sample) -> np.ndarray:
         trend, slopes, areas = np.split(self.states[period - self.first], [1, 1 + len(houses.characteristic_names)])
-        areas = np.append(areas, areas @ self.shares)  # for a house in an unknown area
+        areas = self.areas.effects(areas)
         return np.column_stack([np.repeat(trend, len(houses)), houses.characteristics @ slopes, areas[houses.area]])
 
 
-def _area_shares(sample: Sample) -> np.ndarray:
-    """Returns each area's share of the training sales. An area that is new has the mean effect by these weights."""
-    areas = sample.area[sample.rows(sample.window.first, sample.window.trained_through)]
-    counts = np.bincount(areas[areas >= 0], minlength=len(sample.area_names))
-    return counts / max(counts.sum(), 1)
+def _regressors(houses: Sample, areas: CodingEras) -> np.ndarray:
+    return np.column_stack([np.ones(len(houses)), houses.characteristics, areas.dummies(houses.area)])
 
 
-def _regressors(houses: Sample, shares: np.ndarray) -> np.ndarray:
-    in_area = np.where(houses.area[:, None] < 0, shares, houses.area[:, None] == np.arange(len(shares)))
-    return np.column_stack([np.ones(len(houses)), houses.characteristics, in_area])
-
-
-def _moments(sample: Sample) -> Moments:
-    periods, shares = [], _area_shares(sample)
+def _moments(sample: Sample, areas: CodingEras) -> Moments:
+    periods = []
     for period in range(sample.window.first, sample.window.last + 1):
         houses = sample.at(period)
-        regressors = _regressors(houses, shares)
+        regressors = _regressors(houses, areas)
         periods.append((regressors, regressors, houses.log_price, 0.0))
     return Moments.collect(periods)
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.coding_eras import CodingEras
 from ..core.errors import InputError
+from .cleaning.usual_ranges import usual_range
 from .formula import EXTRA_TRANSFORMS, ColumnUses, alias, column_uses, note_term, parse, unaliased
-from .usual_ranges import usual_range
 
 MAX_LEVELS, MAX_REGRESSORS = 1000, 5000
 ROWS_AT_ONCE = 200_000  # encoding holds several copies of them
@@ -28,12 +29,13 @@ class Design:
     spread: np.ndarray | float = 1.0
     covariance: Any = None
     usual: dict[str, tuple[float, float]] = field(default_factory=dict)  # a number beyond these counts as missing
+    era_shifts: dict[str, np.ndarray] = field(default_factory=dict)  # of a recoded category: levels × regressors
 
     @classmethod
-    def learn(cls, characteristics: str, houses: pd.DataFrame, is_robust: bool = False) -> "Design":
+    def learn(cls, characteristics: str, houses: pd.DataFrame, periods: np.ndarray | None = None) -> "Design":
         """Returns the design of the formula, with its levels, medians and scales learnt from these houses.
 
-        A robust design also learns each number's usual range.
+        Given the periods of their sales, it also learns each number's usual range and each category's eras of coding.
         """
         uses = column_uses(characteristics)
         levels, medians, limits, usual = {}, {}, {}, {}
@@ -45,7 +47,7 @@ class Design:
                 levels[name] = _levels(name, known, is_also_numeric=name in uses.numeric)
                 continue
             # A formula that compares a column with a number, as in I(built == 0), deals with its codes itself.
-            if is_robust and not re.search(rf"(?<!\w){re.escape(name)}`?\s*[<>=]", characteristics):
+            if periods is not None and not re.search(rf"(?<!\w){re.escape(name)}`?\s*[<>=]", characteristics):
                 usual[name] = usual_range(known.to_numpy(dtype=float), is_logged=name in uses.positive)
                 known = known[known.astype(float).between(*usual[name])]
             medians[name] = float(known.median())
@@ -62,7 +64,7 @@ class Design:
             raise InputError(f"The characteristics '{characteristics}' fail: {error}") from error
         design = replace(design, spec=matrix.model_spec)
         del matrix
-        return design._standardised(houses)
+        return design._standardised(houses, periods)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -87,7 +89,7 @@ class Design:
 
     def encode(self, houses: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """Returns the houses × regressors, and a mask of the houses that had some imputed from the others."""
-        regressors = (self._raw(houses) - self.centre) / self.spread
+        regressors = self._without_eras((self._raw(houses) - self.centre) / self.spread, houses)
         missing = np.isnan(regressors)
         imputed = missing.sum(axis=1) > 0
         patterns, pattern_of = np.unique(missing[imputed], axis=0, return_inverse=True)
@@ -99,7 +101,7 @@ class Design:
             regressors[np.ix_(rows, absent)] = np.einsum("ij,jk->ik", regressors[rows][:, ~absent], slopes)
         return regressors, imputed
 
-    def _standardised(self, houses: pd.DataFrame) -> "Design":
+    def _standardised(self, houses: pd.DataFrame, periods: np.ndarray | None) -> "Design":
         raw = self._raw(houses)
         for name, column in zip(self.names, raw.T, strict=True):
             if np.isnan(column).all():
@@ -108,17 +110,42 @@ class Design:
         is_dummy = (np.isin(raw, (0, 1)) | np.isnan(raw)).all(axis=0)
         spread = np.where(is_dummy | (deviation < 1e-10 * (1 + np.abs(centre))), 1.0, deviation)
         standard = np.divide(np.subtract(raw, centre, out=raw), spread, out=raw)
+        design = self if periods is None else self._with_eras(standard, houses, periods)
+        standard = design._without_eras(standard, houses)
         is_complete = ~np.isnan(standard).any(axis=1)
         complete = standard if is_complete.all() else standard[is_complete]
         if len(complete) < 10 * raw.shape[1]:
             complete = np.nan_to_num(standard)
         covariance = complete.T @ complete / max(len(complete), 1)
-        return replace(self, centre=centre, spread=spread, covariance=covariance)
+        return replace(design, centre=centre, spread=spread, covariance=covariance)
+
+    def _with_eras(self, regressors: np.ndarray, houses: pd.DataFrame, periods: np.ndarray) -> "Design":
+        shifts = {}
+        for name, levels in self.levels.items():
+            codes = self._codes(name, houses)
+            if (eras := CodingEras.learn(codes, periods, len(levels))).has_break:
+                reads_it = np.zeros(len(self.spec.column_names), dtype=bool)
+                for term, columns in self.spec.term_indices.items():
+                    reads_it[columns] = name in note_term(term, ColumnUses()).all
+                shifts[name] = eras.shifts(codes, regressors) * reads_it[self._is_regressor]
+        return replace(self, era_shifts=shifts)
+
+    def _without_eras(self, regressors: np.ndarray, houses: pd.DataFrame) -> np.ndarray:
+        for name, shifts in self.era_shifts.items():
+            regressors -= shifts[self._codes(name, houses)]  # those of an unknown level are NaN anyway
+        return regressors
+
+    def _codes(self, name: str, houses: pd.DataFrame) -> np.ndarray:
+        return pd.Index(self.levels[name]).get_indexer(pd.Index(houses[name].astype("str")))
+
+    @property
+    def _is_regressor(self) -> list[bool]:
+        return [name != "Intercept" for name in self.spec.column_names]
 
     def _filled(self, houses: pd.DataFrame) -> pd.DataFrame:
         columns: dict[str, Any] = {}
         for name, levels in self.levels.items():
-            codes = pd.Index(levels).get_indexer(pd.Index(houses[name].astype("str")))
+            codes = self._codes(name, houses)
             columns[alias(name)] = pd.Categorical.from_codes(np.maximum(codes, 0), pd.Index(levels, dtype=object))
         implausible = self.implausible(houses)
         for name, median in self.medians.items():
@@ -145,7 +172,7 @@ class Design:
             read = sorted(note_term(term, ColumnUses()).all)
             matrix[np.ix_(unknown[read].to_numpy(dtype=bool).any(axis=1), columns)] = np.nan
         matrix[~np.isfinite(matrix)] = np.nan
-        return matrix[:, [name != "Intercept" for name in self.spec.column_names]]
+        return matrix[:, self._is_regressor]
 
 
 def _check_size(characteristics: str, levels: dict[str, list[str]]) -> None:

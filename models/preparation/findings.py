@@ -7,10 +7,10 @@ import pandas as pd
 
 from ..core.periods import Calendar, to_days
 from ..core.sales_table import CHARACTERISTIC
-from .crowds import ON_A_DAY
+from .cleaning.crowds import ON_A_DAY
+from .cleaning.spellings import text_columns
 from .formula import column_uses
 from .screening import Screen
-from .spellings import text_columns
 
 _NAMED_SITES, _NAMED_LEVELS = 5, 3
 _BREAK_SHARE = 0.1  # of the sales on each side of a break, in levels that the other side lacks
@@ -83,7 +83,7 @@ def coding_break(calendar: Calendar, sales: pd.DataFrame, column: str) -> Remark
     period = calendar.label(int(calendar.period_of(to_days(sales["date"].iloc[rows[start]]))))
     old, new = (_listed(sorted(map(str, names[each]))) for each in found)
     opening = f"The coding of '{column.removeprefix(CHARACTERISTIC)}' seems to change in {period}"
-    closing = "A price change at that time may be taken for a difference between them. Give each level one name."
+    closing = "The index assumes that the houses under both codings are alike. To be sure, give each level one name."
     return Remark(
         f"{opening}, from {old} to {new}. {closing}", f"{opening}: some levels end as others begin. {closing}", True
     )

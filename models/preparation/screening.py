@@ -6,17 +6,19 @@ import numpy as np
 import pandas as pd
 
 from ..core.calibration_windows import CalibrationWindow
+from ..core.coding_eras import CodingEras
 from ..core.errors import InputError
 from ..core.periods import Calendar, Frequency, to_days
 from ..core.sales_table import characteristics_of, hash_rows
 from ..core.sample import MATERIAL_SHARE, NO_DEPARTURE, PER_SALE, Sample
-from .crowds import find_crowds, in_crowds
+from .cleaning.crowds import find_crowds, in_crowds
+from .cleaning.new_levels import priced_alike
+from .cleaning.outliers import Recall, RobustVerdict, as_judged, find_outliers, find_outliers_robustly
+from .cleaning.sites import AT_A_SITE, SiteSales, find_sites
 from .design import ROWS_AT_ONCE, Design
-from .new_levels import priced_alike
-from .outliers import Recall, RobustVerdict, as_judged, find_outliers, find_outliers_robustly
-from .sites import AT_A_SITE, SiteSales, find_sites
 
 UNPAIRED = "in no pair that is used"
+TEXT_REMARKS = ("site", "new_level", "implausible")  # columns of the statuses, from a robust screen
 _WAITING = "waits for the next calibration"
 _LOCATING = ["date", "price", "site", "property_id", "x", "y", "area"]
 
@@ -122,11 +124,12 @@ class Screen:
             )
         areas = tuple(sorted(sales.loc[is_training, "area"].dropna().unique())) if "area" in sales else ()
         formula, houses = self.formula_and_houses(sales)
-        design = Design.learn(formula, houses.loc[is_training], self.is_robust)
+        design = Design.learn(formula, houses.loc[is_training], periods[is_training] if self.is_robust else None)
+        encoder = Encoder(self, window, design, areas)
         if not (self.is_robust and self.area_dummies):
-            return Encoder(self, window, design, areas)
-        shares = sales.loc[is_training, "area"].value_counts(normalize=True)
-        return Encoder(self, window, design, areas, tuple(shares[list(areas)]))
+            return encoder
+        codes = encoder.area_codes(sales)[is_training]
+        return replace(encoder, area_eras=CodingEras.learn(codes, periods[is_training], len(areas)))
 
     def unusable(self, sales: pd.DataFrame, among: np.ndarray | bool = True) -> np.ndarray:
         """Returns the reason why each sale cannot be used, or '' if it can."""
@@ -179,13 +182,13 @@ class Encoder:
     window: CalibrationWindow
     design: Design
     area_names: tuple[str, ...]
-    area_shares: tuple[float, ...] = ()  # of the training sales; they stand in for the dummies of an unknown area
+    area_eras: CodingEras | None = None  # of a robust screen with area dummies
 
     def new_levels(self, houses: pd.DataFrame) -> np.ndarray:
         """Returns, for each house, a characteristic (or 'area') whose level the calibration has not seen, or ''."""
         found = self.design.new_levels(self.screen.formula_and_houses(houses)[1])
         if "area" in self.screen.needs:
-            found[self._area_codes(houses) < 0] = "area"
+            found[self.area_codes(houses) < 0] = "area"
         return found
 
     def implausible(self, houses: pd.DataFrame) -> np.ndarray:
@@ -219,13 +222,14 @@ class Encoder:
         """Returns the houses as a sample, and a mask of those that had a characteristic imputed."""
         calendar, days = Calendar(self.screen.frequency), to_days(houses["date"])
         characteristics, imputed = self.design.encode(self.screen.formula_and_houses(houses)[1])
-        area, characteristic_names = self._area_codes(houses), self.design.names
+        area, characteristic_names = self.area_codes(houses), self.design.names
         scales = tuple(map(tuple, np.column_stack([self.design.centre, self.design.spread]).tolist()))
         if self.screen.area_dummies:
             scales += ((0.0, 1.0),) * len(self.area_names[1:])
-            characteristics = np.column_stack([characteristics, area[:, None] == np.arange(1, len(self.area_names))])
-            if self.area_shares:
-                characteristics[area < 0, len(characteristic_names) :] = self.area_shares[1:]
+            in_area = (
+                self.area_eras.dummies(area) if self.area_eras else area[:, None] == np.arange(len(self.area_names))
+            )
+            characteristics = np.column_stack([characteristics, in_area[:, 1:]])
             characteristic_names += tuple(f"area {name}" for name in self.area_names[1:])
         places = houses.reindex(columns=["x", "y"]).to_numpy(dtype=float, copy=True)
         places[np.isnan(places).any(axis=1)] = np.nan
@@ -271,7 +275,7 @@ class Encoder:
                 array[chunk] = getattr(part, name)
         return replace(first[0], **arrays), imputed
 
-    def _area_codes(self, houses: pd.DataFrame) -> np.ndarray:
+    def area_codes(self, houses: pd.DataFrame) -> np.ndarray:
         if not self.area_names:
             return np.full(len(houses), -1)
         return pd.Index(self.area_names).get_indexer(pd.Index(houses["area"]))

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..core.calibration_windows import CalibrationWindow
+from ..core.coding_eras import CodingEras
 from ..core.errors import InputError
 from ..core.periods import Calendar, to_days
 from ..core.sales_table import CHARACTERISTIC
 from ..indexes.links import WHOLE_MARKET
-from ..preparation.screening import Screen
+from ..preparation.screening import TEXT_REMARKS, Screen
 
 SEPARATOR = " > "
 MAX_STRATA = 2000
@@ -64,6 +65,8 @@ class Split:
         estimated = sorted(map(str, counts.index[counts >= min_sales]))
         if not estimated:
             raise InputError(f"strata: none has min_sales = {min_sales} usable sales to learn from.")
+        if screen.is_robust:
+            _check_coding(names, periods, Calendar(screen.frequency))
         return cls(sales[["row_id", "price"]].assign(stratum=names, period=periods), window, estimated)
 
     def statuses(self, estimated: list[pd.DataFrame]) -> pd.DataFrame:
@@ -71,6 +74,7 @@ class Split:
         others = self.sales.loc[~self.sales["stratum"].isin(self.estimated)]
         reason = np.where(others["stratum"].isna(), "in no stratum", "its stratum has too few sales to learn from")
         rest = others[["row_id"]].assign(status="filtered", reason=reason, cooks_distance=np.nan, imputed=False)
+        rest = rest.assign(**dict.fromkeys(estimated[0].columns.intersection(TEXT_REMARKS), ""))
         return pd.concat([*estimated, rest] if len(rest) else estimated, ignore_index=True)
 
     def expenditure(self, statuses: pd.DataFrame) -> pd.DataFrame:
@@ -78,3 +82,16 @@ class Split:
         is_kept = ~self.sales["row_id"].isin(statuses.loc[statuses["status"] == "outlier", "row_id"])
         sales = self.sales.loc[is_kept & (self.sales["period"] <= self.window.trained_through)]
         return sales.groupby(["period", "stratum"])["price"].sum().unstack(fill_value=0)
+
+
+def _check_coding(names: pd.Series, periods: np.ndarray, calendar: Calendar) -> None:
+    """Refuses strata that all end as others begin, since none of them could carry the index across."""
+    codes, strata = pd.factorize(names)
+    eras = CodingEras.learn(codes, periods, len(strata))
+    if eras.has_break:
+        is_later = (eras.scores[:, 0] * eras.scores[codes[codes >= 0][0], 0] < 0)[codes] & (codes >= 0)
+        period = calendar.label(int(periods[is_later.argmax()]))
+        raise InputError(
+            f"strata: from {period} the sales are in other strata than before, so no stratum links the periods. "
+            "If a column's coding has changed, give each level one name."
+        )

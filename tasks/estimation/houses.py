@@ -9,8 +9,8 @@ from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.periods import to_date
 from ...models.core.sales_table import characteristics_of, with_row_ids
 from ...models.core.sample import Sample
+from ...models.preparation.cleaning.spellings import spelt_like
 from ...models.preparation.formula import ColumnUses
-from ...models.preparation.spellings import spelt_like
 from ...project.files import sha256
 from ...project.store import Artifact, Stage
 from ..intake.suite import run_suite

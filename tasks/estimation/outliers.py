@@ -12,7 +12,7 @@ from ...models.core.errors import InputError
 from ...models.core.periods import to_days
 from ...models.core.sample import COST, Sample
 from ...models.evaluation.scores import is_withheld
-from ...models.preparation.spellings import text_columns
+from ...models.preparation.cleaning.spellings import text_columns
 from ...project.model_tables import sample_to_table
 from ...project.settings import PLANAR
 from ...project.store import Artifact, Stage, fingerprint

@@ -11,8 +11,8 @@ from ...models.core.sales_table import CHARACTERISTIC, in_order, with_row_ids
 from ...models.indexes.links import WHOLE_MARKET
 from ...models.methods import published_method
 from ...models.preparation import journal
+from ...models.preparation.cleaning.spellings import with_one_spelling
 from ...models.preparation.cutoff import Cutoff
-from ...models.preparation.spellings import with_one_spelling
 from ...project.ledger import SeriesRecord
 from ...project.store import release_memory
 from ..intake.validate import Validated

@@ -10,7 +10,7 @@ from ...models.core.periods import to_day, to_days
 from ...models.core.sales_table import CHARACTERISTIC
 from ...models.indexes.links import market_rows
 from ...models.preparation import gates, journal
-from ...models.preparation.crowds import find_crowds, in_crowds
+from ...models.preparation.cleaning.crowds import find_crowds, in_crowds
 from ...models.preparation.formula import column_uses
 from ..estimation.calibration import CalibrationArtifacts, read_links
 from ..estimation.series import Series

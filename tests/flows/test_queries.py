@@ -11,7 +11,7 @@ from support import release as run
 
 from rppi.flows import explain, value
 from rppi.models import InputError
-from rppi.models.dynamic.trend import TrendFilter
+from rppi.models.dynamic.deviations import DeviationFilter
 
 SALES = market(years=2, keying_errors=0).sales
 SOLD, UNSEEN = SALES[SALES.index % 4 > 0], SALES[SALES.index % 4 == 0]
@@ -41,11 +41,11 @@ def project(tmp_path_factory):
 def test_a_weekly_update_resumes_from_the_stored_state(tmp_path, monkeypatch):
     settings = write_project(tmp_path, SOLD, {"weekly": WEEKLY}, release=HISTORY)
     run(settings, as_of=JUNE)
-    steps, advance = [], TrendFilter.advance
-    monkeypatch.setattr(TrendFilter, "advance", lambda *arguments: steps.append(1) or advance(*arguments))
-    update = run(settings, as_of=JUNE + dt.timedelta(weeks=1))
+    steps, update = [], DeviationFilter.update
+    monkeypatch.setattr(DeviationFilter, "update", lambda *arguments: steps.append(1) or update(*arguments))
+    later = run(settings, as_of=JUNE + dt.timedelta(weeks=1))
     assert len(steps) == 2  # the week that closed, and the provisional one
-    assert not {"calibrate", "tune"} & set(update.computed)
+    assert not {"calibrate", "tune"} & set(later.computed)
 
 
 def test_the_stock_index_is_the_mean_change_in_the_value_of_the_stock(project):
@@ -77,7 +77,7 @@ def test_every_house_gets_a_value_or_a_reason(project, tmp_path):
         [("age", ""), ("type", "castle"), ("floor_area", "big"), ("x", "900000"), ("y", "")]
     ):
         houses.loc[row, column] = text
-    houses.loc[4, ["area", "lot_area"]] = "Q", "1e9"
+    houses.loc[4, ["area", "lot_area"]] = "Q", str(3 * SALES["lot_area"].max())
     houses.to_csv(tmp_path / "houses.csv", index=False)
     valued = value(project[0], tmp_path / "houses.csv")
     assert valued["value"].notna().tolist() == [True, True, False, False, True, True]

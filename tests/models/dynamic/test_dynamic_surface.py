@@ -4,7 +4,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from accuracy import assert_follows, with_cycle
-from support import CHARACTERISTICS, errors_against_truth, fit_periods, market, quick, reference_data, rms, sample_of
+from support import (
+    CHARACTERISTICS,
+    errors_against_truth,
+    fit_periods,
+    market,
+    printed_errors,
+    quick,
+    reference_data,
+    rms,
+    sample_of,
+)
 
 from rppi.models import price_index
 from rppi.models.indexes.links import market_rows
@@ -14,23 +24,17 @@ WEEKLY = {"frequency": "week", "characteristics": CHARACTERISTICS, "by_area": Tr
 SMALL = market()
 
 
-def accuracy(simulated, index, frequency="week"):
-    """RMSE and coverage of the market's index, then of the areas'."""
-    errors = errors_against_truth(index, simulated.true_index(frequency, by_area=True))
-    covered, is_market = errors.abs() < np.log(index["upper"] / index["value"]), index["area"] == "all"
-    return rms(errors[is_market]), covered[is_market].mean(), rms(errors[~is_market]), covered[~is_market].mean()
-
-
 def test_first_releases_meet_the_accuracy_targets():
     simulated = market(sales_per_week=120, years=5, first_year=2011, areas=25, seed=7)
     sales, settings = simulated.sales[simulated.sales["date"] <= "2015-12-27"], WEEKLY | {"history_until": "2013-12-31"}
     index, truth = price_index(sales, **settings), simulated.true_index("week", by_area=True)
-    city, city_covered, _, areas_covered = accuracy(simulated, index)
     dummy = price_index(sales, **settings | {"method": "time-dummy", "by_area": False})
     assert_follows(market_rows(index), truth, 0.008, lag=4)
-    assert city < 0.4 * rms(errors_against_truth(dummy, simulated.true_index("week")))
+    assert rms(errors_against_truth(market_rows(index), truth)) < 0.4 * rms(errors_against_truth(dummy, truth))
     assert_follows(index.query("area != 'all'"), truth, 0.017)
-    assert 0.9 <= city_covered <= 0.99 and 0.9 <= areas_covered <= 0.99
+    printed = printed_errors(index, truth)
+    # All values of one market share its base's error, so the upper limit is tested over many markets.
+    assert (printed["is_covered"].groupby(printed["area"] == "all").mean() >= 0.9).all()
 
 
 @pytest.mark.parametrize("without", [[], ["x", "y"], ["area"], ["x", "y", "area"]])

@@ -59,7 +59,7 @@ def test_formulas_equal_their_definitions(formula, imputation):
 @pytest.mark.parametrize("method", ["ols", "gam"])
 def test_time_reversal_and_proportionality(method, formula, imputation, seed):
     one, other, factor = draw(seed), draw(seed + 10), np.random.default_rng(seed).uniform(0.5, 2)
-    settings = {"method": method, "formula": formula, "imputation": imputation}
+    settings = {"method": method, "formula": formula, "imputation": imputation, "basket": "period"}
     forward = last_value(years_of(one, other), **settings)
     assert forward * last_value(years_of(other, one), **settings) == pytest.approx(1, rel=1e-7)
     assert last_value(years_of(one, one.assign(price=one["price"] * factor)), **settings) == pytest.approx(factor)

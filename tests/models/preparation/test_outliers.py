@@ -3,7 +3,7 @@ import pytest
 import statsmodels.api as sm
 from support import CHARACTERISTICS, SEATTLE_CHARACTERISTICS, market, sample_of, seattle
 
-from rppi.models.preparation.outliers import cooks_distances
+from rppi.models.preparation.cleaning.outliers import cooks_distances
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -86,7 +86,7 @@ def test_the_likelihood_by_components_equals_a_dense_one(spacing):
 
 
 def test_the_paper_s_parameters_are_recovered_within_sampling_error():
-    tables = diagnostics(singapore(2, 3000, months=36)[0], block_pairs=150, **SETTINGS)
+    tables = diagnostics(singapore(2, 3000, months=36)[0], block_pairs=150, constant=True, **SETTINGS)
     found = tables["parameters"].set_index("parameter")
     for name, truth in {"lambda": 0.78, "rho": 0.55, "presale_per_month": -0.0012, "constant": 0}.items():
         assert abs(found.loc[name, "estimate"] - truth) < 2.5 * found.loc[name, "standard_error"] < 0.2

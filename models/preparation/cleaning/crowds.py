@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..core.periods import to_date, to_days
+from ...core.periods import to_date, to_days
 from .spellings import plain
 
 FEWEST_SALES = 8

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.robust_fit import MAD_TO_SD
-from ..core.sample import Sample
+from ...core.robust_fit import MAD_TO_SD
+from ...core.sample import Sample
 from .crowds import FEWEST_SALES, Crowd
 from .outliers import RobustVerdict
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from ..core.regression import dummies, quick_basis
-from ..core.robust_fit import fit_robustly
-from ..core.sample import Sample
-from ..core.storable import Storable
+from ...core.regression import dummies, quick_basis
+from ...core.robust_fit import fit_robustly
+from ...core.sample import Sample
+from ...core.storable import Storable
 
 _WINDOW_SALES = 1000  # in fewer, a gross error inflates the variance enough to hide itself
 _LARGEST_REGRESSOR = 1000.0  # standard deviations; a wilder one would drown the others in rounding error

@@ -6,8 +6,8 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from ..core.sales_table import CHARACTERISTIC
-from .series_sales import SeriesSales
+from ...core.sales_table import CHARACTERISTIC
+from ..series_sales import SeriesSales
 
 Series = TypeVar("Series", bound=SeriesSales)
 

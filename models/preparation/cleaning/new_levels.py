@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..core.robust_fit import beyond_noise, fit_robustly
-from ..core.sample import Sample
+from ...core.robust_fit import beyond_noise, fit_robustly
+from ...core.sample import Sample
 from .outliers import regressors_of
 
 _LEARNT_FROM = 5000  # of the latest training sales
