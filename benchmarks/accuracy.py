@@ -1,18 +1,19 @@
 """First-release accuracy against simulated truth, and what each idea in the dynamic surface is worth.
 
-Usage: accuracy.py [methods] [ideas] [markets]
+Usage: accuracy.py [settings] [methods] [ideas] [markets]
 """
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from common import SIMULATED_CHARACTERISTICS, print_table
+from common import SIMULATED_CHARACTERISTICS, print_table, rms
 
 from rppi.models import Market, price_index, simulate_market
 from rppi.models.core.threads import one_thread
@@ -21,7 +22,8 @@ from rppi.models.indexes.imputation import fitted_log_prices
 from rppi.models.methods.dynamic_surface import DynamicSurface
 from rppi.models.repeat.pairs import PairRules
 
-SEEDS = range(100, 106)
+SEEDS = {"settings": range(100, 112)}  # coverage needs more markets, since all values of one share its base
+USUAL_SEEDS = range(100, 106)
 HISTORY_UNTIL, LAST_DAY = "2013-12-31", "2016-12-25"  # the fall comes after the history
 FALL_WEEKS = 13
 AREA_DUMMIES = {"method": "time-dummy", "characteristics": f"{SIMULATED_CHARACTERISTICS} + C(area)"}
@@ -45,10 +47,16 @@ def with_trend_ranges(**ranges: tuple[float, float]) -> Any:
 
 # Each row is a label, then market options, series settings and a patch to the model.
 TABLES: dict[str, dict[str, tuple[dict, dict, Any]]] = {
+    "settings": {
+        "defaults": ({}, {}, None),
+        "`lag_days = 28`": ({}, {"lag_days": 28}, None),
+        '`splice = "movement"`': ({}, {"splice": "movement"}, None),
+    },
     "methods": {
         "`dynamic-surface`": ({}, {}, None),
         "`ss-area`": ({}, {"method": "ss-area"}, None),
         "`ss-gam`": ({}, {"method": "ss-gam"}, None),
+        '`ss-gam`, `basket = "period"`': ({}, {"method": "ss-gam", "basket": "period"}, None),
         "weekly `time-dummy`": ({}, AREA_DUMMIES, None),
         "quarterly `time-dummy`": ({}, AREA_DUMMIES | {"frequency": "quarter"}, None),
     },
@@ -72,59 +80,55 @@ TABLES: dict[str, dict[str, tuple[dict, dict, Any]]] = {
 }
 
 
-def measure(market: Market, index: pd.DataFrame) -> list[float]:
-    """Errors are net of each area's mean, which takes the base as given; a slower index holds for all its weeks."""
+def measure(market: Market, index: pd.DataFrame) -> dict[str, float]:
+    """Errors are those of the values as printed. A slower index holds for all its weeks."""
     truth = market.true_index("week", by_area=True).query("component == 'property'")
     truth = truth.assign(day=pd.to_datetime(truth["period"] + "-4", format="%G-W%V-%u").astype("datetime64[ms]"))
     truth = truth[truth["day"].between(index["start"].min(), LAST_DAY)].sort_values("day")
     both = pd.merge_asof(
         truth, index.sort_values("start"), left_on="day", right_on="start", by="area", suffixes=("_true", "")
-    )
-    from_base = np.log(both["value"] / both["value_true"])
-    from_base -= from_base.groupby(both["area"]).transform("first")
-    error = from_base - from_base.groupby(both["area"]).transform("mean")
+    ).dropna(subset="value")
+    error = np.log(both["value"] / both["value_true"])
+    is_base = both["start"] == both.groupby("area")["start"].transform("first")
+    error -= error.where(is_base).groupby(both["area"]).transform("mean")
+    shape = error - error.groupby(both["area"]).transform("mean")
     covered = (error.abs() <= np.log(both["upper"] / both["value"])).where(both["upper"].notna()).astype(float)
-    is_city = both["area"] == "all"
-    falling = is_city & (both["day"] - pd.Timestamp(market.fall_start)).dt.days.between(0, 7 * FALL_WEEKS)
-    delay = error[falling].mean() / (-np.log(0.9) / FALL_WEEKS)
-    figures = [
-        [np.sqrt(np.mean(error[rows] ** 2)), covered[rows].mean(), np.sqrt(np.mean(from_base[rows] ** 2))]
-        for rows in (is_city, ~is_city)
-    ]
-    appended = np.sqrt(np.mean(error[is_city & (both["day"] > HISTORY_UNTIL)] ** 2))
-    return [*figures[0], appended, delay, *figures[1]]
+    is_city, is_appended = both["area"] == "all", both["day"] > HISTORY_UNTIL
+    falling = (both["day"] - pd.Timestamp(market.fall_start)).dt.days.between(0, 7 * FALL_WEEKS)
+    return {
+        "city RMSE": rms(error[is_city]),
+        "appended": rms(error[is_city & is_appended]),
+        "appended, shape": rms(shape[is_city & is_appended]),
+        "delay, weeks": shape[is_city & falling].mean() / (-np.log(0.9) / FALL_WEEKS),
+        "covered": covered[is_city].mean(),
+        "in the fall": covered[is_city & falling].mean(),
+        "area RMSE": rms(error[~is_city]),
+        "areas covered": covered[~is_city].mean(),
+        "areas in the fall": covered[~is_city & falling].mean(),
+    }
 
 
-def one_run(table: str, label: str, seed: int) -> list[float]:
+def one_run(table: str, label: str, seed: int) -> dict[str, float]:
     options, settings, change = TABLES[table][label]
     market = simulate_market(seed=seed, **options)
     settings = {"frequency": "week", "characteristics": SIMULATED_CHARACTERISTICS, "by_area": True} | settings
     sales = market.sales[market.sales["date"] <= LAST_DAY].drop(columns=settings.pop("drop", []))
+    history_until = pd.Timestamp(HISTORY_UNTIL) + pd.Timedelta(days=settings.get("lag_days", 0))
     with one_thread(), change or nullcontext():
-        return measure(market, price_index(sales, history_until=HISTORY_UNTIL, **settings))
+        return measure(market, price_index(sales, history_until=history_until.date(), **settings))
+
+
+def cell(column: str, mean: float) -> str:
+    style = ".1f" if "weeks" in column else ".0%" if "covered" in column or "fall" in column else ".2%"
+    return "–" if np.isnan(mean) else format(mean, style)
 
 
 if __name__ == "__main__":
-    header = [
-        "city RMSE",
-        "covered",
-        "from base",
-        "after the history",
-        "delay, weeks",
-        "area RMSE",
-        "covered",
-        "from base",
-        "worst seed: city, area",
-    ]
-    styles = [".3%", ".0%", ".2%", ".2%", ".1f", ".2%", ".0%", ".2%"]
     with ProcessPoolExecutor() as pool:
         for table in sys.argv[1:] or TABLES:
-            rows = []
-            for label in TABLES[table]:
-                runs = np.array(list(pool.map(one_run, *zip(*((table, label, seed) for seed in SEEDS), strict=True))))
-                means = [
-                    "–" if np.isnan(mean) else format(mean, style)
-                    for mean, style in zip(runs.mean(axis=0), styles, strict=True)
-                ]
-                rows.append([label, *means, f"{runs[:, 0].max():.2%}, {runs[:, 5].max():.2%}"])
-            print_table([table, *header], rows)
+            means = {
+                label: pd.DataFrame(pool.map(partial(one_run, table, label), SEEDS.get(table, USUAL_SEEDS))).mean()
+                for label in TABLES[table]
+            }
+            rows = [[label, *(cell(*each) for each in row.items())] for label, row in means.items()]
+            print_table([table, *pd.DataFrame(means).index], rows)

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 from pyproj import Transformer
 
@@ -22,10 +23,14 @@ def seattle() -> pd.DataFrame:
     return sales.rename(columns={"sale_date": "date", "sale_price": "price", "pinx": "property_id"}).assign(x=x, y=y)
 
 
+def rms(errors: pd.Series) -> float:
+    return float(np.sqrt(np.mean(errors**2)))
+
+
 def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, row)) + " |")
-    print()
+    print(flush=True)
 
 
 def sample_of(sales: pd.DataFrame, method: Method) -> Sample:

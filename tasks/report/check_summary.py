@@ -25,8 +25,8 @@ def series_summary(series: Series) -> str:
     calendar, first, last = series.calendar, series.windows[0].first, series.windows[-1].last
     periods = calendar.period_of(to_days(series.delivered["date"]))
     counts = np.bincount(periods[(periods >= first) & (periods <= last)] - first, minlength=last - first + 1)
-    thin = (counts < series.method.min_sales).sum()
+    thin, earlier = (counts < series.method.min_sales).sum(), (periods < first).sum()
     return (
         f"{series.name}: {series.method.method}, {calendar.label(first)} to {calendar.label(last)}, about "
         f"{np.median(counts):,.0f} sales a {calendar.frequency}; {thin:,} of {len(counts):,} periods are thin."
-    )
+    ) + (f" Sales before its first period, which are left out: {earlier:,}." if earlier else "")

@@ -96,7 +96,7 @@ def test_every_exclusion_is_counted():
         "drop_changed": True,
         "remove_outliers": False,
     }
-    assert diagnostics(sales, **settings)["pairs"].drop(columns="period").sum().to_dict() == {
+    assert diagnostics(sales, **settings)["pairs"].drop(columns=["period", "is_history"]).sum().to_dict() == {
         "used": 3, "same_period": 1, "short_holding": 1, "large_gain": 2, "changed": 1, "same_day_sales": 2,
     }  # fmt: skip
     with pytest.warns(UserWarning, match="Most pairs of sales are left out: 3 used, 1 same period"):
