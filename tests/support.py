@@ -84,6 +84,13 @@ def printed_errors(index, truth):
     return both.assign(error=np.log(both["value"] / true), is_covered=is_covered)
 
 
+def largest_gaps(index, other):
+    """The largest log gap between two index tables: for the whole market, and for any area."""
+    both = index.merge(other, on=["area", "component", "period"]).query("component == 'property'")
+    gaps = np.log(both["value_x"] / both["value_y"]).abs()
+    return gaps[both["area"] == "all"].max(), gaps[both["area"] != "all"].max()
+
+
 def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
 

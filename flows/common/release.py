@@ -8,8 +8,10 @@ from ...models.core.diagnostic_tables import Tables
 from ...models.core.errors import GateError
 from ...models.core.periods import to_date
 from ...models.indexes.editions import compare_editions, describe_restatement
+from ...models.methods.stages import area_warnings
 from ...models.preparation.gates import Finding
 from ...project.upkeep import record_use
+from ...tasks.estimation.calibration import read_links
 from ...tasks.estimation.editions import Edition
 from ...tasks.estimation.select import select
 from ...tasks.intake.validate import Checked, Validated, admit
@@ -89,6 +91,8 @@ class Release:
             account_for(context, self.inspection, series, self.validated, calibrations)
         self.diagnostics[name] = diagnosis.tables
         self.inspection.note(diagnosis.warnings, name)
+        if series.method.by_area:
+            self.inspection.note(area_warnings(series.method, read_links(calibrations[: len(series.windows)])), name)
 
     def _judge(self, name: str, findings: list[Finding]) -> None:
         self.inspection.findings.setdefault(name, []).extend(findings)

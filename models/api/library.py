@@ -11,6 +11,7 @@ from ..core.diagnostic_tables import Tables
 from ..core.periods import Calendar
 from ..indexes.index_table import DETAILS, index_table
 from ..methods import make_method
+from ..methods.stages import area_warnings
 from ..preparation.findings import findings_of
 from .frames import as_sales_table
 from .in_memory import estimate, series_of
@@ -39,7 +40,8 @@ def price_index(
     estimation = estimate(series, method)
     statuses = estimation.statuses
     remarks = findings_of(method.screen, series.versions, statuses).remarks
-    for warning in [*method.warnings(estimation.diagnostics), *(each.text for each in remarks if each.is_warning)]:
+    warned = method.warnings(estimation.diagnostics) + area_warnings(method, estimation.links)
+    for warning in [*warned, *(each.text for each in remarks if each.is_warning)]:
         warnings.warn(warning, stacklevel=2)
     result = index_table(Calendar(method.frequency), estimation.links).drop(columns=DETAILS)
     left_out = statuses.loc[statuses["status"] != "used", "reason"].value_counts().to_dict()

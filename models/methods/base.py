@@ -30,6 +30,7 @@ class Method(BaseModel, ABC):
     needs: ClassVar[tuple[str, ...]] = ()  # roles without which a sale cannot be used
     tables: ClassVar[dict[str, str]] = {}  # its diagnostics, each with a sentence for the report
     shares_calibration: ClassVar[bool] = False  # with the fit for scoring, since it holds only a few parameters
+    has_noisy_areas: ClassVar[bool] = False  # an area's index, or at least its base, rests on one period's sales
     adjustable: ClassVar[tuple[str, ...]] = ()  # settings that move no value, and may change once it is published
 
     # The defaults that an edition keeps if it was published with them, although new editions get others.
@@ -256,6 +257,7 @@ class FixedBasketMethod(ImputationMethod):
     """
 
     former_defaults = Method.former_defaults | {"basket": "period"}
+    has_noisy_areas = True
 
     basket: Basket = "last-year"
     """The houses that are priced: by default last year's sales, but each period's own in a direct or single index."""

@@ -41,6 +41,7 @@ class StateSpaceArea(ImputationMethod):
     """A Kalman filter of the trend, the characteristic prices and an effect for each area, all random walks."""
 
     needs = ("area",)
+    has_noisy_areas = True
     tables = {"parameters": "The variances of a sale's noise and of each period's steps in the state."} | COEFFICIENTS
 
     @property

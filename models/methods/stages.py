@@ -12,11 +12,13 @@ import pandas as pd
 from ..core.errors import InputError
 from ..core.sample import Sample
 from ..indexes.imputation import imputed_links
+from ..indexes.links import WHOLE_MARKET
 from .base import ImputationMethod, LinkMethod, Method
 from .fitting import Fitted
 
 StageName = Literal["pairs", "delays", "stock", "fit", "filter", "impute", "links"]
 ALL_STAGES: tuple[StageName, ...] = get_args(StageName)
+_AREA_SALES = 50  # a period; with the usual noise, that leaves an error of about 3% against the base
 
 
 def stages_of(method: Method, among: Collection[StageName] = ALL_STAGES) -> list[StageName]:
@@ -58,3 +60,14 @@ def check_has_sales(method: Method, links: pd.DataFrame) -> None:
         cause = "No pair of sales can be used" if method.pair_rules else "No sale can be used"
         mend = " Check the property id and min_holding_days." if method.pair_rules else ""
         raise InputError(f"{cause}, so there is no index.{mend}")
+
+
+def area_warnings(method: Method, links: pd.DataFrame) -> list[str]:
+    """Returns a warning if the areas have too few sales for this method to give them a usable index."""
+    usual = links.loc[links["area"] != WHOLE_MARKET, "sales"].median()
+    if not (method.by_area and method.has_noisy_areas and usual < _AREA_SALES):
+        return []
+    return [
+        f"An area usually has {usual:.0f} sales a {method.frequency}, too few for the area indexes of {method.method}, "
+        "which may be 10% out. Use dynamic-surface for areas, or a longer frequency."
+    ]

@@ -94,7 +94,7 @@ def _sites(calendar: Calendar, sales: pd.DataFrame, statuses: pd.DataFrame) -> l
     if left_out.empty:
         return []
     rows = sales.loc[sales["row_id"].isin(left_out["row_id"])].reindex(columns=["row_id", "date", "area"])
-    rows = rows.drop_duplicates("row_id").merge(left_out).fillna({"area": ""})
+    rows = rows.drop_duplicates("row_id").merge(left_out).astype({"area": "str"}).fillna({"area": ""})
     # Two areas may each have a crowd on one day.
     apart = rows["area"].where(rows["site"].str.startswith(ON_A_DAY), "")
     sites = []

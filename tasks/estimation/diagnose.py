@@ -11,7 +11,7 @@ from ..runtime.context import Run, stage
 from .calibration import CalibrationArtifacts
 from .series import Series
 
-LOCATION = Stage("location", 1)
+LOCATION = Stage("location", 2)
 
 
 @dataclass(frozen=True)

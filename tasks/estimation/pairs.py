@@ -9,7 +9,7 @@ from ..runtime.context import Run, stage
 from .calibration import CalibrationArtifacts
 from .series import Series
 
-PAIRS = Stage("pairs", 2)
+PAIRS = Stage("pairs", 3)
 
 
 @stage("pairs")

@@ -15,7 +15,7 @@ from ..runtime.context import Run, stage
 from .calibration import CalibrationArtifacts
 from .series import Series, about_series
 
-AGGREGATE, JOIN = Stage("aggregate", 1, ("links", "contributions")), Stage("join-strata", 2)
+AGGREGATE, JOIN = Stage("aggregate", 2, ("links", "contributions")), Stage("join-strata", 3)
 
 
 @stage("stratify")

@@ -16,7 +16,7 @@ from ..estimation.calibration import CalibrationArtifacts, load_sample, read_lin
 from ..estimation.series import Series
 from ..runtime.context import Run, stage
 
-SCORE, COMPARE = Stage("score", 4, ("movement", "resales")), Stage("compare", 1, ("quality", "tests"))
+SCORE, COMPARE = Stage("score", 5, ("movement", "resales")), Stage("compare", 2, ("quality", "tests"))
 _SAMPLES = ("withheld", "in_sample")
 _PAIR = ["property_id", "bought", "sold"]
 

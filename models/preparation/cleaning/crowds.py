@@ -14,9 +14,9 @@ from .spellings import plain
 FEWEST_SALES = 8
 _FEWEST_OTHERS = 30  # training sales outside all crowds, without which there is no market to compare them with
 _CELL_METRES, _GRIDS = 200.0, 3  # in one of three staggered grids, any 66 m square lies within one cell
-# The last part of an id from several columns, or a flat's number before or after an address.
+# A flat's number: the last part of an id from several columns, or before or after an address.
 _UNIT = (
-    r"\x1f[^\x1f]*$"
+    r"\x1f(?i:(?:flat|apt|apartment|unit)\.? *)?[\w/#.-]{0,8}$"
     r"|(?i:^(?:flat|apt|apartment|unit)\.? *\w+,? +|^\w+ */ *)"
     r"|(?i:(?:,? +(?:flat|apt|apartment|unit)\b\.?|,? *#|,) *[\w/-]{1,6}$)"
 )

@@ -1,3 +1,4 @@
+import datetime as dt
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -116,3 +117,38 @@ def test_king_county_follows_the_pooled_time_dummy_with_far_less_noise():
     )[:53]
     assert abs((ours - dummy)[-13:].mean() - (ours - dummy)[:13].mean()) < 0.02
     assert ours.diff().std() < 0.6 * dummy.diff().std()
+
+
+@pytest.mark.slow
+def test_the_weeks_within_the_lag_take_the_delay_out_of_a_fall():
+    simulated = market(sales_per_week=120, years=4, first_year=2012, seed=3)
+    settings = WEEKLY | {"by_area": False, "history_until": str(simulated.fall_start - dt.timedelta(days=60))}
+    delays = []
+    for lag_days in (0, 28):
+        index = price_index(simulated.sales, lag_days=lag_days, **settings)
+        errors = errors_against_truth(index, simulated.true_index("week"))
+        delays.append(errors[(index["start"] - pd.Timestamp(simulated.fall_start)).dt.days.between(0, 91)].mean())
+    assert abs(delays[1]) < 0.004 < delays[0]  # a week's fall is 0.008
+
+
+@pytest.mark.slow
+def test_printed_intervals_cover_the_truth_across_markets():
+    covered = []
+    for seed in range(10):
+        simulated = market(seed=seed, years=4)
+        index = price_index(simulated.sales, history_until="2015-12-31", **WEEKLY | {"frequency": "month"})
+        printed = printed_errors(index, simulated.true_index("month", by_area=True))
+        covered.append(printed["is_covered"].groupby(printed["area"] == "all").mean())
+    assert pd.concat(covered, axis=1).mean(axis=1).between(0.9, 0.99).all()
+
+
+def test_an_area_with_one_odd_house_starts_with_it_and_follows_the_market():
+    sales = SMALL.sales
+    works = sales[sales["date"] >= "2015-05-04"][:1].assign(area="Works", floor_area=900, lot_area=9000, price=400_000)
+    index = price_index(pd.concat([sales, works]), remove_outliers=False, **WEEKLY | {"frequency": "month"})
+    own, whole = (index[index["area"] == area].set_index("period") for area in ("Works", "all"))
+    assert own.index[0] == "2015-05"
+    market_move = whole["value"].iloc[-1] / whole.loc["2015-05", "value"]
+    assert own["value"].iloc[-1] / 100 == pytest.approx(market_move, rel=0.04)
+    widths = [np.log(rows["upper"] / rows["lower"]).iloc[-1] for rows in (own, whole)]
+    assert widths[0] > 1.5 * widths[1]

@@ -52,6 +52,20 @@ def test_deviations_equal_the_dense_filter(seed):
     assert gaps[0] == pytest.approx(gaps[1])
 
 
+def test_smoothed_deviations_equal_the_joint_posterior():
+    random, model = np.random.default_rng(0), DeviationFilter(2, KNOTS, 3, DeviationParameters(), 0.25)
+    evidence = [Evidence.of(random.normal(size=(9, 10)), random.normal(5, 0.2, 9), 0.04) for _ in range(2)]
+    prior = model.predict(model.start())
+    first = model.update(prior, evidence[0])[0]
+    smoothed, across = model.smooth(first, model.update(model.predict(first), evidence[1])[0])
+
+    joint = np.block([[prior.covariance] * 2, [prior.covariance, model.predict(prior).covariance]])
+    posterior = np.linalg.inv(np.linalg.inv(joint) + linalg.block_diag(*(each.information for each in evidence)))
+    mean = posterior @ np.concatenate([each.score for each in evidence])
+    np.testing.assert_allclose(smoothed.mean, mean[:10], atol=1e-9)
+    np.testing.assert_allclose(np.hstack([smoothed.covariance, across]), posterior[:10], atol=1e-10)
+
+
 def test_deviation_variances_are_recovered():
     random, periods = np.random.default_rng(0), []
     for state in np.cumsum(random.normal(0, np.repeat([0.03, 0, 0.06], [10, 1, 20]) * 0.25**0.5, (24, 31)), axis=0):
@@ -64,8 +78,8 @@ def test_deviation_variances_are_recovered():
     )
 
 
-def exact_level(parameters, step, measured, variance, regimes):
-    """The last level given all measurements and the spells of surge, from the joint normal of the whole path."""
+def exact_level(parameters, step, measured, variance, regimes, at):
+    """The level of period `at` given all measurements and the spells of surge, from the path's joint normal."""
     count = len(measured)
     time = np.arange(1, count + 1)
     lag, earlier = np.abs(time[:, None] - time), np.minimum(time[:, None], time)
@@ -78,33 +92,38 @@ def exact_level(parameters, step, measured, variance, regimes):
     prior += parameters["season_spread"] ** 2 * (1 + 0.01 * step * earlier) * cycle
     seen = ~np.isnan(measured)
     spread = prior[np.ix_(seen, seen)] + variance * np.eye(seen.sum())
-    weights = np.linalg.solve(spread, prior[seen, -1])
+    weights = np.linalg.solve(spread, prior[seen, at])
     return (
         weights @ measured[seen],
-        prior[-1, -1] - weights @ prior[seen, -1],
+        prior[at, at] - weights @ prior[seen, at],
         multivariate_normal(cov=spread).pdf(measured[seen]),
     )
 
 
+@pytest.mark.parametrize("at", [7, 4, 2], ids=["filtered", "smoothed", "smoothed in an empty period"])
 @pytest.mark.parametrize(("surge_rate", "tolerance"), [(1e-15, 1e-9), (0.5, 1e-3)])
-def test_trend_equals_the_sum_over_all_paths_of_regimes(monkeypatch, surge_rate, tolerance):
+def test_trend_equals_the_sum_over_all_paths_of_regimes(monkeypatch, surge_rate, tolerance, at):
     parameters = dict(zip(trend.TrendParameters._fields, [0.02, 0.05, 1, 0.01, surge_rate, 0.4, 0.4], strict=True))
     monkeypatch.setattr(trend, "_RANGES", trend.TrendParameters(*((value, value) for value in parameters.values())))
     step, measured, variance = 1 / 12, np.array([0.01, 0.0, np.nan, 0.02, 0.01, -0.02, -0.06, -0.1]), 1e-4
     model = trend.TrendFilter(step)
     state = model.start(0)
-    for number, value in enumerate(measured):
-        state, level, level_variance = model.advance(state, number * step, value, variance)
+    measurements = [trend.Measurement(number * step, value, variance) for number, value in enumerate(measured)]
+    for measurement in measurements[: at + 1]:
+        state, level, level_variance = model.advance(state, *measurement)
+    if later := measurements[at + 1 :]:
+        level, level_variance = model.smoothed(state, at * step, later)
 
     starts, ends = -np.expm1(-step * surge_rate), -np.expm1(-step / 0.4)
     switch, paths = np.array([[1 - starts, starts], [ends, 1 - ends]]), []
     for regimes in itertools.product((0, 1), repeat=len(measured)):
-        mean, spread, density = exact_level(parameters, step, measured, variance, regimes)
+        mean, spread, density = exact_level(parameters, step, measured, variance, regimes, at)
         paths.append((mean, spread, density * switch[(0, *regimes[:-1]), regimes].prod()))
     means, spreads, weights = np.array(paths).T
     assert level == pytest.approx(np.average(means, weights=weights), abs=tolerance)
+    # The filter merges the paths of regimes at each step, which shows most in a smoothed variance.
     assert level_variance == pytest.approx(
-        np.average(spreads + (means - level) ** 2, weights=weights), rel=100 * tolerance
+        np.average(spreads + (means - level) ** 2, weights=weights), rel=(250 if later else 100) * tolerance
     )
 
 
