@@ -119,7 +119,7 @@ class _Chain:
         """
         assert self.base is not None
         if self.base >= estimate.periods[0]:
-            return -estimate.levels[self.base - estimate.periods[0]]
+            return -float(estimate.levels[self.base - estimate.periods[0]])
         earlier = self.earlier
         assert earlier
         periods, own, other = np.intersect1d(estimate.periods, earlier.periods, return_indices=True)

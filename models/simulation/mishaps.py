@@ -51,7 +51,7 @@ def with_site(
     near = recent.iloc[np.argsort(np.hypot(recent["x"] - centre["x"], recent["y"] - centre["y"]).to_numpy())[:40]]
     sizes = np.column_stack([np.ones(len(near)), np.log(near["floor_area"])])
     residuals = np.log(near["price"]) - sizes @ np.linalg.lstsq(sizes, np.log(near["price"]))[0]
-    model = near.iloc[[np.argmin(np.abs(residuals - residuals.median()))]]
+    model = near.iloc[[int(np.argmin(np.abs(residuals - np.median(residuals))))]]
     names = [f"{seed + 1} New Quay, {unit + 1}" for unit in range(count)]
     site = model.iloc[np.zeros(count, dtype=int)].assign(
         sale_id=names,

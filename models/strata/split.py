@@ -74,7 +74,7 @@ class Split:
         others = self.sales.loc[~self.sales["stratum"].isin(self.estimated)]
         reason = np.where(others["stratum"].isna(), "in no stratum", "its stratum has too few sales to learn from")
         rest = others[["row_id"]].assign(status="filtered", reason=reason, cooks_distance=np.nan, imputed=False)
-        rest = rest.assign(**dict.fromkeys(estimated[0].columns.intersection(TEXT_REMARKS), ""))
+        rest = rest.assign(**dict.fromkeys(estimated[0].columns.intersection(list(TEXT_REMARKS)), ""))
         return pd.concat([*estimated, rest] if len(rest) else estimated, ignore_index=True)
 
     def expenditure(self, statuses: pd.DataFrame) -> pd.DataFrame:

@@ -102,7 +102,7 @@ def _surges(
     # An estate's usual number is one that it has kept up for a year in all, or for most of a short history.
     blocks = (trained_through - periods) // span
     volumes = np.bincount(blocks[blocks >= 0])
-    rank = min(max(per_year // span, 3), np.count_nonzero(volumes) // 2 + 1)
+    rank = min(max(per_year // span, 3), int(np.count_nonzero(volumes)) // 2 + 1)
     known = rows[(blocks[rows] >= 0) & np.isin(codes[rows], codes[rows[starts]])]
     usual = _busiest(codes[known], blocks[known], rank, codes.max() + 1)[codes[rows[starts]]]
     period = periods[rows[starts]]

@@ -72,5 +72,5 @@ def _weight_of(sales: Sample, crowd: Crowd, premium: float, verdict: RobustVerdi
 
 def _sales_around(sales: Sample, rows: np.ndarray) -> tuple[int, int]:
     """Returns the number of sales in the area of these rows, and in the whole market, over their periods."""
-    areas = sales.area[sales.rows(sales.period[rows[0]], sales.period[rows[-1]])]
+    areas = sales.area[sales.rows(int(sales.period[rows[0]]), int(sales.period[rows[-1]]))]
     return int(np.count_nonzero(areas == np.bincount(sales.area[rows] + 1).argmax() - 1)), len(areas)
