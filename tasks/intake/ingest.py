@@ -26,7 +26,7 @@ from ..runtime.context import Run, stage
 from .row_rules import apply_rules
 from .watch import Stamps, check_unchanged, stamps_of
 
-INGEST, PARTITION = Stage("ingest", 3), Stage("partition", 1)
+INGEST, PARTITION = Stage("ingest", 4), Stage("partition", 1)
 _ROW_SETTINGS = ("filters", "deeds", "deleted", "missing")
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from ...models.core.errors import InputError
 from ...project.sales_settings import Sales
 from ...project.settings import Project
+from .cells.date_digits import DIGIT_FORMATS, as_iso
 from .cells.date_forms import DAY
 from .cells.dates import check_one_order, dates_and_precision, order_evidence, order_of
 from .cells.numbers import MARKS, as_numbers, cell_numbers, decimal_evidence, usual_unit
@@ -95,6 +96,8 @@ class ColumnReader:
         """Returns the dates, and how many months each stands for; 0 for a single day."""
         date_format, column = self.sales.date_format, ", ".join(names)
         texts = {file: self._text(table, names) for file, table in self.tables.items()}
+        if date_format in DIGIT_FORMATS:
+            texts, date_format = {file: as_iso(text, date_format) for file, text in texts.items()}, None
         for file, text in texts.items():
             check_one_order(file, column, text)
         found = {file: order_evidence(text) for file, text in texts.items()}

@@ -98,8 +98,12 @@ def _quarter(year: str, quarter: str) -> Dated | None:
     return _dated(year, str(3 * int(quarter) - 2), "1", QUARTER)
 
 
+def full_year(year: str) -> int:
+    return int(year) + ((2000 if int(year) < 69 else 1900) if len(year) == 2 else 0)
+
+
 def _dated(year: str, month: str, day: str, precision: int = DAY) -> Dated | None:
-    number = int(year) + ((2000 if int(year) < 69 else 1900) if len(year) == 2 else 0)
+    number = full_year(year)
     try:
         return (dt.date(number, int(month), int(day)), precision) if YEARS[0] <= number <= YEARS[1] else None
     except (ValueError, OverflowError):

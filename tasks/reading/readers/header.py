@@ -31,14 +31,14 @@ def find_header(path: Path, rows: Rows, wanted: Mapping[str, str] | None, given:
     counts = [matches(row, wanted or ()) for row in rows]
     best = counts.index(max(counts))
     if wanted and counts[best] and (counts[best] == len(wanted) or not given):
-        return Header([name.strip() for name in rows[best]], best + 1)
+        return _header_at(rows, best)
     usual = _mode([filled(row) for row in rows if _has_value(row)] or [0])
     titles = [place for place, row in enumerate(rows) if not _has_value(row) and filled(row) >= max(0.6 * usual, 1)]
     first = next((place for place, row in enumerate(rows) if _has_value(row) and 2 * filled(row) > usual), len(rows))
     titles = [place for place in titles if place < first or filled(rows[place]) >= usual > filled(rows[first])]
     if titles and not given:
         best = max(titles, key=lambda place: len({cell.strip() for cell in rows[place]} - {""}))
-        return Header([name.strip() for name in rows[best]], best + 1)
+        return _header_at(rows, best)
     if wanted and not given:
         raise NoSuchColumns(
             f"{path} has no header with the column '{next(iter(wanted))}'. "
@@ -48,6 +48,18 @@ def find_header(path: Path, rows: Rows, wanted: Mapping[str, str] | None, given:
     start = next((place for place, row in enumerate(rows) if _has_value(row) and filled(row) > 1), first)
     names = given or [f"column_{number + 1}" for number in range(usual_width(rows))]
     return Header(list(names), start if given else first, is_in_file=False)
+
+
+def _header_at(rows: Rows, place: int) -> Header:
+    """Returns the header in this row. A row of words under all its names, such as their translation, belongs to it."""
+    names, below = [name.strip() for name in rows[place]], rows[place + 1 : place + 3]
+    is_double = (
+        len(below) == 2
+        and filled(below[0]) == filled(names)
+        and all(re.search(r"[^\W\d]", cell) and not re.search(r"\d\d", cell) for cell in below[0] if cell.strip())
+        and sum(_has_value([cell]) for cell in below[1]) >= 2
+    )
+    return Header(names, place + 1 + is_double)
 
 
 def matches(row: Sequence[str], wanted: Mapping[str, str] | Sequence[str]) -> int:
