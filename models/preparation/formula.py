@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, did_you_mean
+from .ages import YEARS_SINCE
 
 
 def cut(values: Any, *edges: float) -> pd.Categorical:
@@ -23,7 +24,7 @@ def cut(values: Any, *edges: float) -> pd.Categorical:
 EXTRA_TRANSFORMS = {"cut": cut, "sqrt": np.sqrt, "log1p": np.log1p, "abs": np.abs}
 _LOGARITHMS = ("log", "log2", "log10")
 _SPLINES = ("bs", "cr")
-TRANSFORMS = ("C", "I", "exp", "poly", "center", "scale", *_LOGARITHMS, *_SPLINES, *EXTRA_TRANSFORMS)
+TRANSFORMS = ("C", "I", "exp", "poly", "center", "scale", *_LOGARITHMS, *_SPLINES, *EXTRA_TRANSFORMS, YEARS_SINCE)
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow)
 _LARGEST_CONSTANT_ARGUMENT = 100
 MAX_LENGTH, MAX_TERMS = 5_000, 1_000
@@ -165,6 +166,10 @@ class _Expression:
             case ast.Compare(left, [ast.Lt() | ast.LtE() | ast.Gt() | ast.GtE() | ast.Eq()], [right]):
                 self._visit(left, splined)
                 self._visit(right, splined)
+            case ast.Call(ast.Name(name), arguments, keywords) if name == YEARS_SINCE:
+                if keywords or [type(each) for each in arguments] != [ast.Name]:
+                    raise InputError(f"In '{self.text}', give {name} one column of years, as in {name}(built).")
+                self._visit(arguments[0], splined=False)
             case ast.Call(ast.Name(name), [argument, *options], keywords) if name not in ("C", "cut"):
                 if name not in TRANSFORMS:
                     raise InputError(f"'{name}' is no transform. {did_you_mean(name, TRANSFORMS)}")

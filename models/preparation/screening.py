@@ -11,6 +11,7 @@ from ..core.errors import InputError
 from ..core.periods import Calendar, Frequency, to_days
 from ..core.sales_table import characteristics_of, hash_rows
 from ..core.sample import MATERIAL_SHARE, NO_DEPARTURE, PER_SALE, Sample
+from .ages import with_ages
 from .cleaning.crowds import find_crowds, in_crowds
 from .cleaning.new_levels import priced_alike
 from .cleaning.outliers import Recall, RobustVerdict, as_judged, find_outliers, find_outliers_robustly
@@ -40,7 +41,7 @@ class Screen:
     def formula_and_houses(self, sales: pd.DataFrame) -> tuple[str, pd.DataFrame]:
         """Returns the formula of characteristics, or the default one, and the table that it reads."""
         if self.characteristics is not None:
-            return self.characteristics, characteristics_of(sales)
+            return with_ages(self.characteristics, characteristics_of(sales), sales["date"])
         defaults = {"floor_area": "log(floor_area)", "lot_area": "log1p(lot_area)"}
         return " + ".join(term for role, term in defaults.items() if role in sales), sales
 

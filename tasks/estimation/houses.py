@@ -9,6 +9,7 @@ from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.periods import to_date
 from ...models.core.sales_table import characteristics_of, with_row_ids
 from ...models.core.sample import Sample
+from ...models.preparation.ages import reads_ages
 from ...models.preparation.cleaning.spellings import spelt_like
 from ...models.preparation.formula import ColumnUses
 from ...project.files import sha256
@@ -57,13 +58,18 @@ def read_houses(run: Run, series: Series, path: Path, setting: str) -> Artifact:
     return run.store.cached(HOUSES, [sha256(content), settings, checks, roles, sorted(numeric), method.screen], compute)
 
 
-def encode_houses(series: Series, window: CalibrationWindow, houses: pd.DataFrame) -> tuple[Sample, pd.Series]:
+def encode_houses(
+    series: Series, window: CalibrationWindow, houses: pd.DataFrame, period: int | None = None
+) -> tuple[Sample, pd.Series]:
     """Returns the houses that the calibration can describe, as a sample, and which had a characteristic imputed.
 
-    The second result keeps the index labels of `houses`.
+    The second result keeps the index labels of `houses`. Ages are those in `period`, or at the end of the training.
     """
     encoder = series.method.screen.learn(series.view(window), window)
     usable = houses.loc[houses["fault"] == ""]
+    if reads_ages(series.method.characteristics):
+        day = series.calendar.end(window.trained_through if period is None else period)
+        usable = usable.assign(date=pd.Timestamp(to_date(day)))
     if series.method.screen.is_robust:
         usable = spelt_like(usable, series.versions)
     if "area" in series.method.screen.needs:

@@ -26,7 +26,7 @@ def period_on(series: Series, date: dt.date | None) -> int:
 
 def value_houses(run: Run, series: Series, calibration: CalibrationArtifacts, period: int, path: Path) -> pd.DataFrame:
     houses = read_houses(run, series, path, "HOUSES").read()
-    sample, imputed = encode_houses(series, calibration.window, houses)
+    sample, imputed = encode_houses(series, calibration.window, houses, period)
     sold = calibration.load()[0]
     pricer = calibration.load_pricer(sold)
     log_value = np.where(pricer.is_within_support(sample), pricer.log_prices(period, sample), np.nan)
