@@ -6,7 +6,8 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
-_SECTIONS = ("sales", "sales.columns", "sales.missing", "sales.filters", "sales.deeds")
+_SECTIONS = ("sales", "sales.columns", "sales.missing", "sales.filters", "sales.deeds", "release")
+_LISTED_COLUMNS = 40
 
 
 @dataclass
@@ -16,6 +17,7 @@ class Draft:
     lines: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     guesses: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)  # the reason, by column
 
     def set(self, section: str, key: str, value: Any, why: str = "") -> None:
         self.lines[section].append(_line(key, value, why))
@@ -26,6 +28,16 @@ class Draft:
     def offer(self, section: str, key: str, value: Any, why: str = "") -> None:
         """Adds a setting as a comment, for the user to switch on."""
         self.lines[section].append(f"# {_line(key, value, why)}")
+
+    def leave_out(self, reason: str, column: str) -> None:
+        self.left_out[column] = reason
+
+    def list_unused(self, columns: list[str]) -> None:
+        """Adds a guess for each reason why columns were left out, and one for the rest of these columns."""
+        reasons = self.left_out | {name: "Not used" for name in columns if name not in self.left_out}
+        for reason in dict.fromkeys(reasons.values()):
+            names = [name for name in reasons if reasons[name] == reason]
+            self.guesses.append(f"{reason}: {', '.join(names[:_LISTED_COLUMNS])}")
 
     def text(self) -> str:
         titles = [*_SECTIONS, *(title for title in self.lines if title not in _SECTIONS)]

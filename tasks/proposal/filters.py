@@ -1,13 +1,15 @@
 """Which rows are no market sales of dwellings."""
 
 import math
+import re
 
 import pandas as pd
 
 from ..reading.cells.text import is_among
 from .columns import Column
 from .draft import Draft
-from .vocabulary import is_just, says
+from .roles import first, is_size
+from .vocabulary import WITH, is_just, says, words_of
 
 _NOMINAL_SHARE = 0.05  # of the usual price
 _MAX_LEVELS = 60
@@ -15,36 +17,61 @@ _SECTION = "sales.filters"
 
 
 def propose_filters(
-    draft: Draft, columns: list[Column], price: Column
-) -> tuple[pd.Series, list[Column], dict[str, list[str]]]:
+    draft: Draft, columns: list[Column], price: Column | None
+) -> tuple[pd.Index, list[Column], dict[str, list[str]]]:
     """Adds filters to the draft for the rows that seem not to be market sales of dwellings.
 
-    It returns the rows that pass, the columns that say how a sale was made, and the values that mark business premises.
+    It returns the rows that fail, the columns that say how a sale was made, and the values that mark business premises.
     """
-    passes, of_sale, business = _price_filter(draft, price), [], {}
-    has_type = False
-    for column in sorted(columns, key=lambda each: not each.says("type")):
-        if not 1 < column.levels <= _MAX_LEVELS:
+    fails, of_sale, business = [~_price_filter(draft, price)] if price else [], [], {}
+    for column in columns:
+        if not 1 < column.levels + (column.filled < 1) <= _MAX_LEVELS:
             continue
         levels = sorted(column.text.dropna().unique())
-        homes = [level for level in levels if says(level, "dwelling") and not says(level, "business", "annex")]
-        others = [level for level in levels if says(level, "business", "annex")]
         if dropped := _non_market(column, levels):
-            fails = is_among(column.text, dropped)
-            draft.set(_SECTION, column.name, {"drop": dropped}, f"rows that seem no market sales: {fails.sum():,}")
+            _drop(draft, column, dropped, "no market sales")
             of_sale.append(column)
-        elif homes and others and not has_type and not column.says("district", "municipality", "street", "address"):
-            fails, has_type = ~is_among(column.text, homes), True
-            draft.set(_SECTION, column.name, {"keep": homes}, f"rows that seem no dwellings: {fails.sum():,}")
-            business[column.name] = [level for level in others if says(level, "business")]
-        else:
-            if column.says("sale") and column.says("type") and len(levels) <= 12 and not column.says("money"):
-                draft.offer(_SECTION, column.name, {"keep": levels}, "take out those that are not market sales")
-                draft.doubts.append(f"Which values of '{column.name}' are market sales. See [{_SECTION}].")
-                of_sale.append(column)
-            continue
-        passes &= ~fails
-    return passes, of_sale, {name: values for name, values in business.items() if values}
+        elif dropped := _non_dwellings(column, levels, columns):
+            _drop(draft, column, dropped, "no dwellings")
+            business[column.name] = [level for level in dropped if says(level, "business")]
+            if unknown := [level for level in levels if level not in dropped and not says(level, "dwelling")]:
+                draft.doubts.append(
+                    f"Whether these in {column.name!r} are dwellings: {_counted(column, unknown)}. They stay."
+                )
+        elif column.says("sale") and column.says("type") and 1 < len(levels) <= 12 and not column.says("money"):
+            draft.offer(_SECTION, column.name, {"keep": levels}, "take out those that are not market sales")
+            draft.doubts.append(f"Which values of '{column.name}' are market sales. See [{_SECTION}].")
+            of_sale.append(column)
+        if dropped:
+            fails.append(is_among(column.text, dropped))
+    failing = pd.Index([row for each in fails for row in each.index[each]], dtype=int)
+    return failing, of_sale, {name: values for name, values in business.items() if values}
+
+
+def _drop(draft: Draft, column: Column, levels: list[str], what: str) -> None:
+    draft.set(_SECTION, column.name, {"drop": levels}, f"rows that seem {what}: {_counted(column, levels)}")
+
+
+def _counted(column: Column, levels: list[str]) -> str:
+    counts = column.text.fillna("").value_counts()
+    return ", ".join(f"{level or 'empty'} ({counts[level]:,})" for level in levels)
+
+
+def _non_dwellings(column: Column, levels: list[str], columns: list[Column]) -> list[str]:
+    """Returns the levels that are known to be no dwellings, if the column is about the kind of property."""
+    if column.says("district", "municipality", "street", "address", "site", "parking", "view", "dealing"):
+        return []
+    others = [level for level in levels if says(re.split(WITH, words_of(level))[0], "business", "annex")]
+    if not any(says(level, "dwelling") for level in levels if level not in others):
+        # Among codes and unknown words, only a minority of business premises is plain enough.
+        others = [level for level in others if says(level, "business")]
+        return others if column.says("type") and column.text.isin(others).mean() < 0.5 else []
+    # Bare land has neither a kind of building nor a floor area.
+    floor = first(each for each in columns if each.says("floor area") and is_size(each))
+    if floor and column.filled < 1 and column.says("type"):
+        has_floor = (floor.numbers > 0).groupby(column.text.isna()).mean()
+        others += [""] if has_floor[True] < 0.1 * has_floor[False] else []
+    return others
 
 
 def _price_filter(draft: Draft, price: Column) -> pd.Series:

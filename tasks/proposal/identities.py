@@ -1,89 +1,109 @@
-"""Which columns tell sales, properties and deeds apart."""
+"""Which columns tell sales and properties apart."""
+
+from collections.abc import Iterator
 
 import pandas as pd
 
 from .columns import MOSTLY, Column
-from .roles import first, is_size
+from .draft import Draft
+from .resales import FEWEST_PAIRS, Pairs
+from .roles import called, first, is_size
 from .vocabulary import is_just
 
-_MIN_SHARED = 0.04  # of the rows; fewer that share a deed are left to the screen for outliers
+_MOST_SALES = 4  # of a usual property
+_SURELY_ONE_HOUSE = 0.8  # as a correlation of prices; those of a building's flats are alike too
+_MIN_SPLIT = 0.1  # of the resales
 
 
 def find_sale_id(columns: list[Column], sales: pd.DataFrame) -> Column | None:
-    """Returns the column that identifies a sale, if any. `sales` has each row's file, date and price."""
+    """Returns the column that identifies a sale, if any. `sales` has each row's file."""
 
     def is_unique(column: Column, share: float) -> bool:
         repeats = sales[["file"]].assign(id=column.text).duplicated()
         return column.filled > 0.99 and 1 - repeats.mean() >= share
 
-    def is_code(column: Column) -> bool:
-        is_even = column.text.str.len().nunique() == 1 and not column.text.str.contains(" ").any()
-        return is_even and not column.is_numeric and not column.is_date
-
     ids = [each for each in columns if each.says("id") and not each.says("property", "postcode", "house number")]
+    codes = [each for each in columns if not each.says("property", "address") and not each.is_numeric]
     return first(
         [each for each in ids if each.says("sale") and is_unique(each, 0.99)]
         + [each for each in ids if is_unique(each, 1) and not _counts_rows(each)]
-        + [each for each in columns if not each.says("property", "address") and is_unique(each, 1) and is_code(each)]
+        + [each for each in codes if is_unique(each, 1) and _is_code(each)]
     )
 
 
-def find_property_id(columns: list[Column], sales: pd.DataFrame) -> list[Column]:
-    """Returns the columns that identify a property: an id, else a place in the cadastre, else an address."""
+def find_property_id(draft: Draft, columns: list[Column], sales: pd.DataFrame) -> list[Column]:
+    """Returns the first columns that are named like a property's id, and whose resales look like the same house.
 
-    def called(kind: str) -> Column | None:
-        return first(each for each in columns if is_just(each.name, kind) and each.levels > 1 and not is_size(each))
-
-    def is_fine(parts: list[Column]) -> bool:
-        """Returns whether these columns tell properties apart, given that one is seldom sold more than a few times."""
-        days = sales["date"].groupby([each.text for each in parts], dropna=False).transform("nunique")
-        return parts[-1].filled > 0 and days.median() <= 4 and all(each.filled > 0.5 for each in parts[:1])
-
-    ids = [each for each in columns if each.filled > MOSTLY and not each.says("sale", "money", "type", "postcode")]
-    ids = [each for each in ids if not is_size(each)]
-    named = [each for each in ids if each.says("property") and (each.says("id") or is_just(each.name, "property"))]
-    repeated = [each for each in ids if is_just(each.name, "id") and each.levels < each.text.count()]
-    town, postcode, flat = called("municipality"), called("postcode"), called("flat")
-    address = first(each for each in columns if each.says("address") and each.filled > MOSTLY)
-    postcode = postcode if postcode and postcode.filled > MOSTLY else None
-    choices = [
-        *(([each], []) for each in named + repeated),
-        ([called("block"), called("plot")], [town]),
-        ([address], [postcode or town]),
-        ([called("street"), called("house number")], [postcode or town]),
-        ([postcode, called("house number")], []),
-    ]
-    for number, (core, around) in enumerate(choices):
-        parts = [each for each in [*around, *core, flat if number >= len(named + repeated) else None] if each]
-        if all(core) and is_fine(parts):
+    Failing those, it returns a code of any name whose resales clearly do.
+    """
+    finer = [each for each in (called(columns, "flat"), _address(columns)) if each]
+    refused: list[tuple[list[str], str]] = []
+    for parts in _named_keys(columns):
+        pairs = Pairs.sharing(parts, sales)
+        for column in finer:
+            split = pairs.differing_in(column)
+            is_common = len(split) >= max(FEWEST_PAIRS, _MIN_SPLIT * len(pairs))
+            # An address may only be spelt in two ways. Equal sizes earn such pairs the benefit of the doubt.
+            likeness = split.likeness[1] if split.same_size > MOSTLY else split.likeness[0]
+            if is_common and (split.objection or likeness < _SURELY_ONE_HOUSE):
+                draft.guesses.append(
+                    f"{column.name!r} is part of property_id, or {len(split):,} pairs of houses would pass for resales"
+                )
+                parts = [*parts, column]
+                pairs = Pairs.sharing(parts, sales)
+        if not _is_fine(parts, sales):
+            continue
+        if not pairs.objection:
             return parts
+        refused.append(([each.name for each in parts], pairs.objection))
+    for column in columns:
+        if column.filled > MOSTLY and not column.says("money") and _is_code(column) and _is_fine([column], sales):
+            pairs = Pairs.sharing([column], sales)
+            if pairs.same_size > MOSTLY and pairs.likeness[0] > _SURELY_ONE_HOUSE and not pairs.objection:
+                return [column]
+    for names, objection in refused[:1]:
+        draft.offer("sales.columns", "property_id", names, objection)
+        draft.doubts.append(f"What identifies a property. Not {', '.join(map(repr, names))}, it seems: {objection}.")
     return []
 
 
-def find_deeds(columns: list[Column], date: list[Column], price: Column, sales: pd.DataFrame) -> list[Column]:
-    """Returns the columns that the rows of one deed share, if many deeds have several rows."""
-    days = sales["date"].rank(method="dense")
+def _named_keys(columns: list[Column]) -> Iterator[list[Column]]:
+    """Yields the columns that are named like an id, then like a place in the cadastre, then like an address."""
+    ids = [each for each in columns if each.filled > MOSTLY and not each.says("sale", "money", "type", "postcode")]
+    ids = [each for each in ids if not is_size(each)]
+    yield from ([each] for each in ids if each.says("property") and (each.says("id") or is_just(each.name, "property")))
+    bare = [each for each in ids if is_just(each.name, "id") and each.levels < each.text.count()]
+    yield from ([each] for each in bare if not (each.is_numeric and (each.numbers.diff() == 1).mean() > MOSTLY))
 
-    def excess(parts: list[Column]) -> float:
-        """Returns the share of rows that repeat another, less the share that match one of the next day of sales."""
-        rest = [sales["price"], *(each.text.loc[sales.index].fillna("") for each in parts)]
-        own, next_day = (pd.MultiIndex.from_arrays([days + shift, *rest]) for shift in (0, 1))
-        return float(own.duplicated(keep=False).mean() - next_day.isin(own).mean())
+    town, postcode, flat, number = (
+        called(columns, each) for each in ("municipality", "postcode", "flat", "house number")
+    )
+    postcode = postcode if postcode and postcode.filled > MOSTLY else None
+    for around, core in (
+        (town, [called(columns, "block"), called(columns, "plot")]),
+        (postcode or town, [_address(columns)]),
+        (postcode or town, [called(columns, "street"), number]),
+        (None, [postcode, number]),
+    ):
+        if all(core):
+            yield [each for each in (around, *core, flat) if each]
 
-    for column in columns:
-        if column.says("id") and not column.says("property", "postcode") and column.filled > 0.99:
-            values = sales[["date", "price"]].groupby([sales["file"], column.text.loc[sales.index]])
-            is_shared = values["date"].transform("size") > 1
-            is_one_sale = (values.transform("nunique") == 1).all(axis=1).loc[is_shared]
-            if is_shared.mean() > _MIN_SHARED / 4 and is_one_sale.mean() > 0.98:
-                return [column]
-    places = [
-        first(each for each in columns if is_just(each.name, kind) and each.levels > 1 and each.filled > MOSTLY)
-        for kind in ("municipality", "block", "street", "postcode")
-    ]
-    parts = [each for each in places[:2] if each] if places[1] else [each for each in places if each][:2]
-    # Without a close place, equal prices on one day are as likely to be different sales.
-    return [*date, price, *parts] if any(places[1:]) and excess(parts) > _MIN_SHARED else []
+
+def _address(columns: list[Column]) -> Column | None:
+    return first(each for each in columns if each.says("address") and each.filled > MOSTLY)
+
+
+def _is_fine(parts: list[Column], sales: pd.DataFrame) -> bool:
+    """Returns whether these columns can tell properties apart, given that one is seldom sold more than a few times."""
+    days = sales["date"].groupby([each.text.loc[sales.index] for each in parts], dropna=False).transform("nunique")
+    return parts[0].filled > 0.5 and days.median() <= _MOST_SALES
+
+
+def _is_code(column: Column) -> bool:
+    """Returns whether the cells are all as long as each other, as those of a key are, and are no measure or date."""
+    lengths = column.text.str.len()
+    is_even = lengths.nunique() == 1 and not column.text.str.contains(" ").any() and not column.is_date
+    return is_even and not (column.is_numeric and (lengths.max() < 8 or (column.numbers % 1).any()))
 
 
 def _counts_rows(column: Column) -> bool:

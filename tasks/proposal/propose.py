@@ -3,170 +3,144 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ...models.core.sales_table import joined
 from ...project.settings import PLANAR
-from ..reading.cells.date_forms import QUARTERS
-from ..reading.cells.dates import apparent_precision, format_for
-from ..reading.column_reader import hyphenated, tables_of
-from ..reading.readers import Layout, Table
-from .characteristics import is_derived, propose_terms
+from ..reading.column_reader import tables_of
+from ..reading.readers import Layout
+from .characteristics import Terms
 from .columns import Column, columns_of
+from .dates import find_date, find_registered, propose_date_format, propose_lag
+from .deeds import find_deeds, propose_deeds
 from .draft import Draft
+from .exclusions import FROM_PRICE, is_derived
 from .filters import propose_filters
-from .identities import find_deeds, find_property_id, find_sale_id
-from .roles import find_area, find_date, find_place, find_price, find_registered, find_sizes
+from .identities import find_property_id, find_sale_id
+from .layout import propose_decimals, propose_layout
+from .resales import with_premiums
+from .roles import are_degrees, find_area, find_place, find_price, find_sizes, first
 from .series import propose_series
+from .sites import find_site
+
+_USES = {
+    "floor_area": "floor_area, which explains most of a price",
+    "x": "x and y, for prices that vary smoothly with place",
+    "area": "area, for an index of each district",
+    "property_id": "property_id, for repeat sales and scores",
+    "sale_id": "sale_id, for corrections and deletions",
+}
 
 
 def propose(folder: Path, patterns: list[str], contents: Mapping[str, bytes]) -> Draft:
     draft = Draft()
     draft.set("sales", "path", patterns if len(patterns) > 1 else patterns[0])
-    tables = _alike(draft, tables_of(folder, contents, None, Layout()), contents)
-    _propose_layout(draft, tables)
-    proposer = _Proposer(draft, columns_of(tables))
+    tables = propose_layout(draft, tables_of(folder, contents, None, Layout()), contents)
     files = [name for name, table in tables.items() for _ in range(len(table.cells))]
-    proposer.propose(pd.Series(files, dtype="str"))
+    _Proposer(draft, columns_of(tables), pd.Series(files, dtype="str")).propose()
     return draft
 
 
-def _alike(draft: Draft, tables: dict[str, Table], contents: Mapping[str, bytes]) -> dict[str, Table]:
-    """Returns the tables without those sheets and archive members, such as notes, whose columns are not the sales'."""
-    model = max(tables.values(), key=lambda table: table.cells.size).cells.columns
-    alike = {name: table for name, table in tables.items() if name in contents or table.cells.columns.equals(model)}
-    sheets = [table.sheet for table in alike.values() if table.sheet]
-    if any(table.sheet and table.part.endswith(table.sheet) for table in alike.values()):
-        draft.set("sales", "sheet", list(dict.fromkeys(sheets)), "the largest table, and any like it")
-    return alike
-
-
-def _propose_layout(draft: Draft, tables: dict[str, Table]) -> None:
-    if guess := next((table.code_page for table in tables.values() if table.code_page), None):
-        draft.set("sales", "encoding", guess[0], f"right if '{guess[1]}' is")
-    if unnamed := next((table for table in tables.values() if not table.has_header), None):
-        draft.set("sales", "header", list(unnamed.cells.columns))
-        draft.doubts.append(
-            "What the columns are called, for the file has no header. Roles are guessed from values alone; "
-            "add those that you know, and a filter for sales that are not at market prices."
-        )
-
-
 class _Proposer:
-    """Assigns the columns to roles, at most one role each, and writes the resulting settings into the draft."""
+    """Assigns the columns to roles, and writes the resulting settings into the draft.
 
-    def __init__(self, draft: Draft, columns: list[Column]) -> None:
+    `sales` gains each role's values as it is found. Those of a role that is not found stay empty, and the later
+    guesses do without them.
+    """
+
+    def __init__(self, draft: Draft, columns: list[Column], files: pd.Series) -> None:
         self.draft, self.columns, self.free = draft, columns, list(columns)
         self.roles: dict[str, list[Column]] = {}
+        numbers = dict.fromkeys(("price", "x", "y", "floor_area", "lot_area", "built"), np.nan)
+        labels = dict.fromkeys(("area", "property"), pd.Series(index=files.index, dtype="str"))
+        self.sales = pd.DataFrame({"file": files, "date": pd.NaT, **numbers, **labels})
 
-    def propose(self, files: pd.Series) -> None:
-        draft, date = self.draft, find_date(self.free)
-        self._give("date", *date)
-        price = find_price(self.free)
-        self._give("price", price)
-        if not (date and price):
-            return self._give_up()
-        days, precision = self._dates(date)
-        sales = pd.DataFrame({"file": files, "date": days, "price": price.numbers})
-        self._give("registered", find_registered(self.free, days))
+    def propose(self) -> None:
+        draft, precision = self.draft, self._date_and_price()
+        self._give("registered", find_registered(self.free, self.sales["date"]))
         self._place()
-        passes, of_sale, business = propose_filters(draft, self.free, price)
-        passes &= days.notna()
-        if not passes.any():
-            return self._give_up()
-        deed = find_deeds(self.free, date, price, sales.loc[(sales["price"] > 0) & days.notna()])
-        if not (len(deed) == 1 and self._give("sale_id", *deed)):
-            self._give("sale_id", find_sale_id(self.free, sales))
-        area = find_area(self.free, passes)
-        if parts := find_property_id(self.free, sales):
-            self._give("property_id", *parts)
-            sales["property"] = joined([each.text for each in parts])
-        self._give("area", area)
-        derived = [each for each in self.free if each.is_numeric and is_derived(each, price, self.free)]
-        self.free = [each for each in self.free if each not in derived + of_sale + deed]
-        sizes = find_sizes(self.free, passes)
-        self._give("floor_area", sizes[0])
-        self._give("lot_area", sizes[1])
+        failing, of_sale, business = propose_filters(draft, self.free, self._one("price"))
+        deed = find_deeds(self.free, self.roles.get("date", []) + self.roles.get("price", []), self.sales)
+        self._give("sale_id", deed[0] if len(deed) == 1 else find_sale_id(self.free, self.sales))
+        is_sale = ~self.sales.index.isin(failing) & (self.sales["date"].notna() | (precision is None))
+        self.sales = self.sales.loc[is_sale] if is_sale.any() else self.sales
+        self.free = [each for each in self.free if each not in of_sale]
+        self._house()
+        self.free = [each for each in self.free if each not in deed]
         if deed:
-            draft.set(
-                "sales.deeds", "id", [each.name for each in deed], "many rows share these, as rows of one deed do"
-            )
+            rows, varying = propose_deeds(draft, deed, self.sales, self._one("lot_area"), self.free)
+            self.sales, self.free = self.sales.loc[rows], [each for each in self.free if each not in varying]
+            for column in varying:
+                draft.leave_out("Left out, for they differ between the rows of a deed", column.name)
             if business:
                 draft.set("sales.deeds", "drop_with", business, "the price then covers more than a dwelling")
-            passes &= ~joined([each.text for each in deed]).where(passes).duplicated()
-        terms = propose_terms(draft, self.free, sizes, sales.loc[passes])
-        self._decimals([price, *terms, *self.roles.get("x", []), *self.roles.get("y", [])])
-        propose_series(draft, sales.loc[passes], precision, " + ".join(terms.values()), set(self.roles))
-        self._report_gaps([each for each in self.free if each not in terms and each.levels > 1], derived)
+        terms = Terms(draft, self.sales)
+        terms.choose(self.free, self._one("floor_area"), self._one("lot_area"))
+        propose_decimals(draft, [*filter(None, map(self._one, ("price", "x", "y"))), *terms.chosen])
+        frequency = propose_series(draft, self.sales, precision, terms, set(self.roles))
+        draft.doubts += [f"A column for {use}." for role, use in _USES.items() if role not in self.roles]
+        propose_lag(draft, self.sales["date"], self._one("registered"), frequency)
+        used = [*terms.chosen, *self.roles.get("site", [])]
+        draft.list_unused([each.name for each in self.free if each not in used and each.levels > 1])
 
-    def _give(self, role: str, *found: Column | None) -> bool:
-        if columns := [each for each in found if each]:
-            names = [each.name for each in columns]
-            example = ", ".join(str(each.text.dropna().iloc[0])[:30] for each in columns)
-            self.draft.set("sales.columns", role, names if len(names) > 1 else names[0])
-            self.draft.guesses.append(f"{role} = {', '.join(map(repr, names))}, such as {example!r}")
-            self.roles[role], self.free = columns, [each for each in self.free if each not in columns]
-        return bool(columns)
-
-    def _give_up(self) -> None:
-        names = ", ".join(each.name for each in self.columns[:60])
-        for role in ("date", "price"):
-            if role not in self.roles:
+    def _date_and_price(self) -> int | None:
+        """Finds the two roles that a run needs, and returns the precision of the dates if there are any."""
+        precision = None
+        if self._give("date", *find_date(self.free)):
+            self.sales["date"], precision = propose_date_format(self.draft, self.roles["date"])
+        self._give("price", find_price(self.draft, self.free))
+        if missing := [role for role in ("date", "price") if role not in self.roles]:
+            for role in missing:
                 self.draft.offer("sales.columns", role, "", "needed")
-        self.draft.doubts.append(
-            f"Which columns hold the date and the price. Name both under [sales.columns]: {names}."
-        )
-        self.draft.set("series.median", "method", "median")
-
-    def _dates(self, parts: list[Column]) -> tuple[pd.Series, int]:
-        text = hyphenated([each.text for each in parts])
-        date = Column(", ".join(each.name for each in parts), text)
-        orders = date.orders.fits
-        if QUARTERS in orders and len(parts) == 2:
-            orders = tuple(order for order in orders if (order == QUARTERS) == parts[1].says("quarter"))
-        formats = [format_for(order, date.orders.example) for order in orders]
-        if len(orders) == 1:
-            self.draft.set("sales", "date_format", formats[0], f"{orders[0]}, as in {date.orders.example}")
-            dates, precision = date.dated_as(orders[0])
-        else:
-            dates, precision = date.dated
-            for order, date_format in zip(orders, formats, strict=True):
-                self.draft.offer("sales", "date_format", date_format, order)
-        if len(orders) > 1:
-            self.draft.doubts.append(f"Whether {date.orders.example} is {' or '.join(orders)}. Choose a date_format.")
-        return dates, max(precision, apparent_precision(dates))
+            question = "columns hold the date and the price" if missing[1:] else f"column holds the {missing[0]}"
+            cells = ", ".join(f"{each.name} ({each.example!r})" for each in self.free[:60])
+            self.draft.doubts.append(f"Which {question}. Choose under [sales.columns] from: {cells}.")
+        return precision
 
     def _place(self) -> None:
         if not (place := find_place(self.free)):
             return
         self._give("x", place[0])
         self._give("y", place[1])
-        east, north = (each.numbers.median() for each in place)
-        if abs(east) <= 180 and abs(north) <= 90:
+        if are_degrees(*place):
+            east, north = (each.numbers.median() for each in place)
             self.draft.set("sales", "crs", "EPSG:4326", f"the sales lie around {north:.1f}° north, {east:.1f}° east")
         else:
             self.draft.set("sales", "crs", PLANAR, "x and y are not degrees, so they are taken as metres")
             self.draft.doubts.append("The projection of x and y. If they are not in metres, set crs to its EPSG code.")
 
-    def _decimals(self, columns: list[Column]) -> None:
-        """Sets the decimal mark of the columns in which it is ambiguous or a comma.
+    def _house(self) -> None:
+        """Finds the area and the sizes, and then the ids, which are tested against them."""
+        area, price = find_area(self.free, self.sales), self._one("price")
+        if area:
+            self.sales["area"] = area.text
+        derived = [each for each in self.free if price and each.is_numeric and is_derived(each, price, self.free)]
+        self.free = [each for each in self.free if each not in derived]
+        for column in derived:
+            self.draft.leave_out(FROM_PRICE, column.name)
+        floor, lot = find_sizes(self.draft, [each for each in self.free if each is not area], self.sales)
+        self._give("floor_area", floor)
+        self._give("lot_area", lot)
+        if built := first(each for each in self.free if each.says("year built") and each.holds_years):
+            self.sales["built"] = built.numbers.where(built.numbers > 0)
+        self.sales, keys = with_premiums(self.sales), self.free
+        parts = find_property_id(self.draft, keys, self.sales)
+        if self._give("property_id", *parts):
+            self.sales["property"] = joined([each.text for each in parts])
+        self._give("area", area)
+        site, why = find_site(keys, parts, self.sales)
+        self._give("site", *site, why=why)
 
-        A comma is set even where the cells show it, because a later, smaller delivery might not.
-        """
-        stated = [each for each in columns if each.is_numeric and (len(each.decimals.fits) > 1 or each.mark == ",")]
-        if stated:
-            readings = (f"{each.decimals.example} is {each.numbers.loc[each.decimals.row]:.12g}" for each in stated)
-            self.draft.set("sales", "decimal", {each.name: each.mark for each in stated}, ", ".join(readings))
+    def _give(self, role: str, *found: Column | None, why: str = "") -> bool:
+        if columns := [each for each in found if each]:
+            names, example = [each.name for each in columns], ", ".join(each.example for each in columns)
+            self.draft.set("sales.columns", role, names if len(names) > 1 else names[0])
+            self.draft.guesses.append(f"{role} = {', '.join(map(repr, names))}, such as {example!r}{why and '; '}{why}")
+            self.roles[role], self.free = columns, [each for each in self.free if each not in columns]
+            if role in ("price", "x", "y", "floor_area", "lot_area"):
+                self.sales[role] = columns[0].numbers.where((columns[0].numbers > 0) | (role in ("x", "y")))
+        return bool(columns)
 
-    def _report_gaps(self, unused: list[Column], derived: list[Column]) -> None:
-        uses = {
-            "floor_area": "floor_area, which explains most of a price",
-            "x": "x and y, for prices that vary smoothly with place",
-            "area": "area, for an index of each district",
-            "property_id": "property_id, for repeat sales and scores",
-            "sale_id": "sale_id, for corrections and deletions",
-        }
-        self.draft.doubts += [f"A column for {use}." for role, use in uses.items() if role not in self.roles]
-        for remark, columns in (("Left out, for they follow from the price", derived), ("Not used", unused)):
-            if columns:
-                self.draft.guesses.append(f"{remark}: {', '.join(each.name for each in columns[:40])}")
+    def _one(self, role: str) -> Column | None:
+        return first(self.roles.get(role, []))

@@ -32,11 +32,14 @@ _PATTERNS = {
     "|cadastr~|kadast~|catast~|flurstuck~|fastighet~|matrik~|ejendom~|bien|immobile|inmueble|imovel|finca|woning~"
     "|local",
     "address": "~address|~adress?e?|adres|anschrift|direccion|indirizzo|morada|endereco|osoite",
-    "street": "street|~strasse|straat~|voie|rue|calle|via|rua|ulica|gata|vej",
+    "street": "street( name)?|~strasse|straat~|voie|rue|calle|via|rua|logradouro|ulica|gata|vej",
     "house number": "paon|house (no|number)|hausn~|huisn~|no voie|numero|civico|husn~",
     "block": "block|section|sectie|flur|foglio|poligono",
     "plot": "p?lot|lotto|(no|numero) (de )?plan|particella|parcela",
-    "flat": "saon|(apartment|apt|unit|flat)( no| number)?|1er lot|subalterno|toevoeging|huisletter",
+    "flat": "saon|(apartment|apt|unit|flat)( no| number)?|1er lot|subalterno|toevoeging|huisletter|complemento",
+    "site": "(building|site|estate|complex|scheme) (name|id|no|number|code)|^(building|site|complex)$"
+    "|development|project"
+    "|batiment|gebaude|edificio|empreendimento",
     "share": "[0-9]+ ?(er|eme|e) lot|lots",  # of a building in co-ownership
     "postcode": "post ?code|postal code|code postal|zip ?(code)?|plz|postleitzahl|codigo postal|cap|postn~"
     "|kod pocztowy|psc",
@@ -45,6 +48,7 @@ _PATTERNS = {
     "|kanton",
     "district": "area|neighbou?rhood|district|ward|zone|zona|locality|quartier|arrondissement|stadtteil|~bezirk"
     "|ortsteil|wijk~|buurt~|barrio|distrito|quartiere|freguesia|bairro|dzielnica|stadsdel|bydel|omrade|kerulet",
+    "statistic": "median|mean|average|avg|income|population|pop|density|rate|percent~|pct|count",
     "dealing": "method|seller~|buyer~|agen(t|cy)|broker|notar~|vendeur|acheteur|~kaufer|makelaar|status|source",
     # Characteristics
     "floor area": "floor ?(area|space|size)|living|liv area"
@@ -57,16 +61,18 @@ _PATTERNS = {
     "bedrooms": "bed~|chambres?|schlafzimmer|slaapkamers|dormitorios|habitaciones|camere|quartos|sovrum",
     "rooms": "rooms|pieces|zimmer~|~kamers|vani|locali|stanze|divisoes|pokoi|pokoje|rum|rom|vaerelser|huone~|szoba~",
     "bathrooms": "bath~|bains?|bade?zimmer|bader|badkamers|banos|bagni|banho|lazienk~",
-    "year built": "built|construction|construccion|costruzione|construcao|baujahr|bouwjaar|budowy|bygg~|rakennusvuosi",
+    "year built": "(yr|year)?built|build (year|yr)|construction|construccion|costruzione|construcao|baujahr"
+    "|bouwjaar|budowy|bygg~|rakennusvuosi",
     "age": "age|alter|leeftijd|antiguedad|eta|idade|wiek",
-    "quality": "grade|quality|qualit~|kwaliteit|calidad",
+    "quality": "grade|qual|qualit~|kwaliteit|calidad",
     "condition": "condition|etat|zustand|onderhoud|estado|stato",
     "parking": "cars?|parking|garages?|garaje|stellplat~",
     "storey": "floors?|stor(e?y|ies|eys)|etage|geschoss|verdieping|planta|piano|pietro",
     "water": "waterfront|wfnt",
     "view": "view|vue|aussicht",
     "distance": "dist|distan~|entfernung|afstand",
-    "type": "~type|~typ|tipo~|rodzaj|~art|soort~|categor~|kategorie|class|description|use|nature|tenure|new|neuf"
+    "type": "~type|~typ|tipo~|rodzaj|(?!start)~art|soort~|categor~|kategorie|class|description|use|nature"
+    "|tenure|new|neuf"
     "|neubau",
     # Values
     "not market": "(not|non|no)( full)? (market|arms?)~|nonmarket|related|family sale|gift|foreclos~|distress~",
@@ -75,14 +81,17 @@ _PATTERNS = {
     "no": "n|no|false|0|non|nein|nee|nej|nao|nie|ne",
     "no sale": "exchange|gift|inherit~|foreclos~|repossess~|echange|donation|expropriation|adjudication|~tausch"
     "|schenk~|erb~|zwangs~|ruil|permuta|donaci~|donazione|herencia|darowizna",
-    "dwelling": "dwellings?|houses?|homes?|flats?|apartments?|condos?|coops?|residential|~detached|terraced?|bungalow"
+    "dwelling": "dwellings?|houses?|homes?|flats?|apartments?|condos?|condominiums?|coops?|residen[tc]ial"
+    "|~detached|terraced?|bungalow"
+    "|(du|tri)plex|studios?|maisonettes?|cottages?|(single|two|multi) family"
     "|townhouse|villa|maison|appartement~|~haus|~wohnung|~woning|~huis|piso|casa|vivienda|appartamento|apartamento"
     "|abitazione|moradia|mieszkanie|dom|byt|~hus|lagenhet|lejlighed|leilighet",
     "business": "commerc~|comerci~|industri~|offices?|stores?|shops?|retail|warehouses?|factor(y|ies)|hotels?|rentals"
-    "|bureau~|gewerb~|buro~|kantoor~|winkel~|oficina|negozio|ufficio",
+    "|facilit(y|ies)|schools?|church~|hospitals?|bureau~|gewerb~|buro~|kantoor~|winkel~|oficina|negozio|ufficio",
     "annex": "vacant|land|parking|garages?|storage|dependance|terrain|~grundstuck|stellplatz|bouwgrond|solar|garaje"
     "|trastero|terreno|box|cantina",
 }
+WITH = r" (?:with|and|incl|avec|et|mit|und|met|con|com|med) "  # a house with a garage is a house
 _COMPILED = {kind: re.compile(rf"\b(?:{text.replace('~', '[a-z]*')})\b") for kind, text in _PATTERNS.items()}
 
 

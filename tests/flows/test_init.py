@@ -20,7 +20,7 @@ FILES = {
     "formats/uk_price_paid_no_header.csv": UK,
     "formats/uk_price_paid_header_runs_on.csv": UK,
     "formats/france_dvf.txt": (2500, 789_285_496, 963, 292_053_785),
-    "formats/nyc_rolling_sales.xlsx": (2282, 1_010_528_534, 1280, 873_115_342),
+    "formats/nyc_rolling_sales.xlsx": (2282, 1_010_528_534, 1284, 876_609_342),
     "formats/melbourne.csv.gz": (34_857, 28_614_073_130, 27_247, 28_614_073_130),
     "kc_house_data.csv.gz": (21_613, 11_672_925_008, 21_613, 11_672_925_008),
 }

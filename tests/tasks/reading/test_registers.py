@@ -101,7 +101,6 @@ def test_a_register_goes_from_init_to_its_true_rows(tmp_path, generator):
         np.testing.assert_allclose(rows[["x", "y"]], np.column_stack(metres), rtol=0, atol=0.01)
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="init does not propose to sum a deed's lot areas")
 def test_a_house_on_two_kinds_of_land_is_one_sale(tmp_path):
     register, settings = start_project(france, tmp_path, gardens=True)
     rows, truth = rows_of(settings), register.rows
