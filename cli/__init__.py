@@ -5,6 +5,7 @@ It may import every other package. Dask's workers import this module too, so it 
 
 import gc
 import io
+import logging
 import os
 import sys
 
@@ -14,6 +15,7 @@ def main() -> None:
     gc.set_threshold(100_000)
     # Prefect would print every library's log, and a traceback for each plain error.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    logging.getLogger("rppi").addHandler(logging.lastResort or logging.StreamHandler())
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # schedulers often run with an ASCII locale

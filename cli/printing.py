@@ -84,11 +84,11 @@ def print_result(result: "RunResult") -> None:
 
 
 def print_values(values: "pd.DataFrame", output: Path | None) -> None:
-    from ..tasks.runtime.outputs import csv_text, write_csv
+    from ..tasks.runtime.outputs import csv_text, write_named_file
 
     values = values.round({"value": 2, "lower": 2, "upper": 2})
     if output:
-        write_csv(output, values)
+        write_named_file(output, csv_text(values).encode())
     else:
         print(csv_text(values), end="")
     errors.print(f"Valued {values['value'].count():,} of {len(values):,} houses.")

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
-from ...project.files import write_atomically
+from ..runtime.outputs import write_output
 
 
 def write_page(path: Path, template: str, **context: Any) -> None:
-    write_atomically(path, _environment().get_template(template).render(context).encode())
+    write_output(path, _environment().get_template(template).render(context).encode())
 
 
 def figure(value: float, style: str, minus: str = "−", missing: str = "–") -> str:

@@ -6,8 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from ...models.core.diagnostic_tables import Tables
-from ...project.files import write_atomically
-from ..runtime.outputs import write_csv
+from ..runtime.outputs import remove_output, stand_ins, write_csv, write_output
 
 _SUFFIXES = (".csv", ".parquet")
 
@@ -20,13 +19,13 @@ def write_tables(folder: Path, tables: Tables, projection: str | None) -> None:
         is_grid = "cell_size" in table
         written.add(path := folder / (name + _SUFFIXES[is_grid]))
         if is_grid:
-            write_atomically(path, _geoparquet(table, projection))
+            write_output(path, _geoparquet(table, projection))
         else:
             write_csv(path, table)
     # What an earlier edition or another series left would pass for current.
-    for path in set(folder.glob("*")) - written:
+    for path in set(folder.glob("*")) - written.union(*map(stand_ins, written)):
         if path.suffix in _SUFFIXES:
-            path.unlink()
+            remove_output(path)
 
 
 def _geoparquet(grid: pd.DataFrame, projection: str | None) -> bytes:

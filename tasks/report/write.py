@@ -5,10 +5,10 @@ import json
 import pandas as pd
 
 from ...models.core.diagnostic_tables import Tables
-from ...project.files import parquet_bytes, write_atomically
+from ...project.files import parquet_bytes
 from ..release.inspection import Inspection
 from ..runtime.context import Run, stage
-from ..runtime.outputs import write_csv
+from ..runtime.outputs import write_csv, write_output
 from .bulletin import write_bulletin
 from .data_quality import write_data_quality
 from .geography import geography_of
@@ -24,12 +24,12 @@ def report(
     folder, accounts, checked = run.project.output, inspection.accounts, inspection.checked
     assert checked
     dated = {name: result.indexes[name].dt.date for name in ("start", "end", "released")}
-    write_atomically(folder / "indexes.parquet", parquet_bytes(result.indexes.assign(**dated)))
+    write_output(folder / "indexes.parquet", parquet_bytes(result.indexes.assign(**dated)))
     for name, table in {"indexes": result.indexes, "quality": result.quality, **comparisons}.items():
         write_csv(folder / f"{name}.csv", table)
     if release := run.ledger.latest:
         manifest = {"release": run.ledger.releases} | release.model_dump(mode="json")
-        write_atomically(folder / "manifest.json", json.dumps(manifest, indent=1).encode())
+        write_output(folder / "manifest.json", json.dumps(manifest, indent=1).encode())
     write_csv(folder / "excluded.csv", _by_series({name: each.excluded for name, each in accounts.items()}))
     write_csv(folder / "late_sales.csv", _by_series({name: each.late for name, each in accounts.items()}))
     for name, tables in diagnostics.items():

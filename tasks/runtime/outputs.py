@@ -1,27 +1,77 @@
-"""The files in output/."""
+"""The files in output/, and those that a user asks for by name. Either may be open in another program."""
 
+import errno
+import glob
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
+from ...models.core.errors import InputError
 from ...project.files import write_atomically
+from .prefect_ui import warn
 
 # What a spreadsheet would run as a formula; a plain negative number is safe.
 _FORMULA = r"[=+\-@\t\r]"
 _PLAIN_NUMBER = r"-\d+(\.\d+)?"
+# Windows denies access to a file that Excel has open, and a Windows share that is mounted elsewhere calls it busy.
+_IN_THE_WAY = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.EISDIR)
+
+
+def write_output(path: Path, content: bytes) -> None:
+    """Writes a file of output/. If the old one cannot be replaced, it writes a stand-in beside it and warns."""
+    target, number = path, 0
+    while not _replaced(target, content):
+        number += 1
+        target = path.with_suffix(f".new-{number}{path.suffix}")
+    for outdated in stand_ins(path) - {target}:
+        with suppress(OSError):
+            outdated.unlink()
+    if target != path:
+        warn(f"{path} is out of date: it is open in another program, or protected. The new one is {target.name}.")
+
+
+def stand_ins(path: Path) -> set[Path]:
+    return set(path.parent.glob(f"{glob.escape(path.stem)}.new-[0-9]*{path.suffix}"))
+
+
+def remove_output(path: Path) -> None:
+    try:
+        path.unlink()
+    except OSError as error:
+        warn(f"{path} is out of date, and cannot be removed ({error.strerror}).")
+
+
+def write_named_file(path: Path, content: bytes) -> None:
+    if not _replaced(path, content):
+        raise InputError(f"--output: {path} is open in another program, or protected. Close it, or name another file.")
+
+
+def _replaced(path: Path, content: bytes) -> bool:
+    """Writes the file, or returns False if one of that name is in the way."""
+    try:
+        write_atomically(path, content)
+    except OSError as error:
+        if error.errno in _IN_THE_WAY and path.exists():
+            return False
+        raise
+    return True
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    write_atomically(path, csv_text(table).encode())
+    write_output(path, csv_text(table).encode())
 
 
 def csv_text(table: pd.DataFrame) -> str:
+    """Returns the table as CSV that a spreadsheet can open safely. `attrs["no_value"]` stands for an empty cell."""
     guarded = {}
     for name, cells in table.items():
         if pd.api.types.is_string_dtype(cells.dtype):
             guarded[name] = _guarded(cells)
-    header = list(_guarded(table.columns.to_series()))
-    return table.assign(**guarded).to_csv(index=False, header=header, lineterminator="\n", date_format="%Y-%m-%d")
+    header, no_value = list(_guarded(table.columns.to_series())), table.attrs.get("no_value", "")
+    return table.assign(**guarded).to_csv(
+        index=False, header=header, na_rep=no_value, lineterminator="\n", date_format="%Y-%m-%d"
+    )
 
 
 def _guarded(cells: pd.Series) -> pd.Series:

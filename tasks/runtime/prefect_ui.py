@@ -1,8 +1,10 @@
-"""The one way by which a table reaches the Prefect UI."""
+"""The one way by which a table or a warning reaches the Prefect UI."""
 
 import json
+import logging
 
 import pandas as pd
+from prefect import get_run_logger
 from prefect.artifacts import create_table_artifact
 from prefect.context import FlowRunContext
 
@@ -16,3 +18,10 @@ def show_table(key: str, description: str | None, table: pd.DataFrame) -> None:
     """Shows the table on the page of the flow run. It must hold totals only, and no sale."""
     if is_in_flow() and len(table):
         create_table_artifact(json.loads(str(table.to_json(orient="records"))), key=key, description=description)
+
+
+def warn(message: str) -> None:
+    """Logs a warning, which the command prints and the flow run's page shows. It must quote no sale."""
+    logging.getLogger("rppi").warning(message)
+    if is_in_flow():
+        get_run_logger().warning(message)
