@@ -7,13 +7,14 @@ import pandas as pd
 
 from ..models.core.errors import InputError, did_you_mean
 from ..models.core.settings_errors import as_list
-from ..project.files import write_atomically
 from ..project.ledger import ledger_at
 from ..project.settings import load_project
-from ..tasks.export.layouts import DEFAULT_DATAFLOW, measures_in, sdmx, wide
-from ..tasks.export.table import Options, publishable
+from ..tasks.export.sdmx import DEFAULT_DATAFLOW, NO_VALUE, Dataflow, observations
+from ..tasks.export.sdmx_structure import structure_bytes
+from ..tasks.export.table import Options, measures_in, publishable
+from ..tasks.export.wide import wide
 from ..tasks.export.workbook import workbook_bytes
-from ..tasks.runtime.outputs import write_csv
+from ..tasks.runtime.outputs import csv_text, write_named_file
 
 _FORMATS = ("long", "wide", "xlsx", "sdmx")
 
@@ -40,18 +41,29 @@ def export(
     if output and (project.folder / "ledger") in output.resolve().parents:
         raise InputError(f"--output: {output} is in the ledger, which only releases may write to.")
     options = Options(base and base.upper(), changes, min_sales, seasonal)
-    table, notes = publishable(ledger_at(project.folder / "ledger", release), as_list(series or []), options)
+    ledger, names = ledger_at(project.folder / "ledger", release), as_list(series or [])
+    published = ledger.values()
+    assert ledger.latest and published is not None
+    continued = project.series if release is None else ledger.latest.settings["series"]
+    table, notes = publishable(ledger, names, continued, options)
     if format == "wide":
         table = wide(table, measures_in(table))
     elif format == "sdmx":
-        table = sdmx(table, options.base, dataflow or DEFAULT_DATAFLOW)
+        flow = Dataflow.called(dataflow or DEFAULT_DATAFLOW)
+        chosen = published.loc[published["series"].isin(names)] if names else published
+        table = observations(table, chosen, options.base, flow)
+        table.attrs["no_value"] = NO_VALUE
+        if output:
+            structure = output.with_suffix(".structure.xml")
+            write_named_file(structure, structure_bytes(published, flow, ledger.latest.cutoff))
+            notes.append(f"The SDMX structure is in {structure}.")
     if output and format == "xlsx":
         sheets = {name: wide(table, [name]) for name in measures_in(table)}
         sheets |= {"long": table, "notes": pd.DataFrame({"notes": notes})}
-        write_atomically(output, workbook_bytes(sheets))
+        write_named_file(output, workbook_bytes(sheets))
     elif output:
-        write_csv(output, table)
-    table.attrs = {"notes": notes}
+        write_named_file(output, csv_text(table).encode())
+    table.attrs["notes"] = notes
     return table
 
 

@@ -1,7 +1,7 @@
 """The values of one release, rebased, adjusted and suppressed as asked."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,8 +37,18 @@ class Options:
     seasonal: bool = False
 
 
-def publishable(ledger: Ledger, names: Sequence[str], options: Options) -> tuple[pd.DataFrame, list[str]]:
-    """Returns the values of each series in its latest edition, and the notes that belong under the table."""
+def measures_in(table: pd.DataFrame) -> list[str]:
+    """Returns the table's columns that hold a figure of their own."""
+    return [name for name in ("value", ADJUSTED, ON_PERIOD, ON_YEAR) if name in table]
+
+
+def publishable(
+    ledger: Ledger, names: Sequence[str], continued: Collection[str], options: Options
+) -> tuple[pd.DataFrame, list[str]]:
+    """Returns the values of each series in its latest edition, and the notes that belong under the table.
+
+    A series that is not `continued` ends with its last final value, since no run will settle the later ones.
+    """
     values = ledger.values(with_details=True)
     assert values is not None and ledger.latest
     present = list(dict.fromkeys([*ledger.latest.settings["series"], *values["series"]]))
@@ -49,6 +59,11 @@ def publishable(ledger: Ledger, names: Sequence[str], options: Options) -> tuple
     tables, concerned = [], defaultdict(list)
     for name in dict.fromkeys(names or present):
         rows = in_reading_order(latest_edition(values, name))
+        if name not in continued:
+            rows = rows.loc[rows["status"] == "final"]
+            concerned[_DISCONTINUED].append(name)
+        if rows.empty:
+            continue
         indexes = [_presented(index, options) for _, index in rows.groupby(KEY, sort=False)]
         tables.append(pd.concat([table for table, _ in indexes], ignore_index=True))
         if all(_NO_BASE in remarks for _, remarks in indexes):
@@ -58,12 +73,15 @@ def publishable(ledger: Ledger, names: Sequence[str], options: Options) -> tuple
             )
         for remark in dict.fromkeys(remark for _, remarks in indexes for remark in remarks):
             concerned[remark].append(name)
+    if not tables:
+        raise InputError(f"{', '.join(names or present)}: discontinued before any value was final. Nothing is left.")
     notes = [f"Release {ledger.releases}, cut-off {ledger.latest.cutoff}.", *_notes(options)]
     notes += [f"{', '.join(series)}: {remark}" for remark, series in concerned.items()]
     return pd.concat(tables, ignore_index=True), notes
 
 
 _NO_BASE = "An index that does not cover the base is left empty."
+_DISCONTINUED = "The series is discontinued, and its provisional values are withdrawn."
 
 
 def _presented(rows: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, list[str]]:

@@ -140,6 +140,6 @@ def test_a_wheel_holds_every_source_file(tmp_path):
         path
         for folder in packages
         for path in folder.rglob("*")
-        if path.suffix in (".py", ".html", ".js", ".css", ".toml", ".yaml")
+        if path.suffix in (".py", ".html", ".js", ".css", ".toml", ".xml", ".yaml")
     ]
     assert {f"rppi/{path.relative_to(REPOSITORY).as_posix()}" for path in sources} <= packaged

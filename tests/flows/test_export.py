@@ -100,7 +100,7 @@ def test_files_hold_the_same_values_and_text_stays_text(published, tmp_path):
     assert sdmx.iloc[0, :4].to_dict() == {
         "STRUCTURE": "dataflow",
         "STRUCTURE_ID": "RPPI:INDEXES(1.0)",
-        "ACTION": "M",
+        "ACTION": "R",
         "FREQ": "M",
     }
     assert sdmx["REF_AREA"].str.fullmatch(r"\w[A-Za-z0-9_-]*").all() and sdmx["REF_AREA"].nunique() == 7
@@ -110,7 +110,7 @@ def test_files_hold_the_same_values_and_text_stays_text(published, tmp_path):
 def test_sdmx_flags_and_keys(published):
     table = export(published[0], format="sdmx", min_sales=25, changes=True, seasonal=True)
     assert not table.loc[:, "FREQ":"TIME_PERIOD"].duplicated().any()
-    assert (table["OBS_STATUS"] == "Q").equals(table["OBS_VALUE"].isna())
+    assert table["OBS_STATUS"].isin(["Q", "O"]).equals(table["OBS_VALUE"].isna())
     assert set(table.loc[table["SEASONAL_ADJUST"] == "S", "OBS_STATUS"]) == {"P", "Q"}
 
 

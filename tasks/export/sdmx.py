@@ -1,0 +1,106 @@
+"""The long table as SDMX-CSV 2.0."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ...models.core.errors import InputError
+from ...models.core.periods import calendar_of
+from .table import ADJUSTED, KEY, ON_PERIOD, ON_YEAR, SUPPRESSED, measures_in
+
+DEFAULT_DATAFLOW = "RPPI:INDEXES(1.0)"
+# In SDMX, an empty cell can mean "unchanged". This tells the receiver to forget the value that it has.
+NO_VALUE = "NaN"
+FREQUENCIES = {"week": "W", "month": "M", "quarter": "Q", "year": "A"}
+_ADJUSTMENTS_AND_UNITS = {
+    "value": ("N", "INDEX"),
+    ADJUSTED: ("S", "INDEX"),
+    ON_PERIOD: ("N", "PCH_PERIOD"),
+    ON_YEAR: ("N", "PCH_YEAR"),
+}
+_DATAFLOW = r"([A-Za-z][\w-]*(?:\.[A-Za-z][\w-]*)*):([\w@$-]+)(?:\(([0-9]+(?:\.[0-9]+){1,2})\))?"
+
+
+@dataclass(frozen=True)
+class Dataflow:
+    """Names the SDMX dataflow that the values belong to."""
+
+    agency: str
+    id: str
+    version: str
+
+    @classmethod
+    def called(cls, text: str) -> Self:
+        if not (parts := re.fullmatch(_DATAFLOW, text, re.ASCII)):
+            raise InputError(f"--dataflow: '{text}' is not of the form AGENCY:ID(1.0).")
+        return cls(*parts.groups(default="1.0"))
+
+    def __str__(self) -> str:
+        return f"{self.agency}:{self.id}({self.version})"
+
+
+def observations(table: pd.DataFrame, published: pd.DataFrame, base: str | None, dataflow: Dataflow) -> pd.DataFrame:
+    """Returns a row for each figure, also where it has no value, so that each replaces what the receiver has.
+
+    What the ledger has `published` for these series, and the table no longer holds, is sent without a value.
+    """
+    table = table.assign(base=base or table.groupby(KEY)["period"].transform("first"))
+    table = pd.concat([table, _withdrawn(table, published)], ignore_index=True).fillna({"base": ""})
+    is_suppressed = table["flag"] == SUPPRESSED
+    key = {
+        "STRUCTURE": "dataflow",
+        "STRUCTURE_ID": str(dataflow),
+        "ACTION": "R",
+        "FREQ": [FREQUENCIES[calendar_of(label).frequency] for label in table["period"]],
+        "SERIES": table["series"].map(code_for),
+        "REF_AREA": table["area"].map(code_for),
+        "COMPONENT": table["component"],
+    }
+    parts = []
+    for measure in measures_in(table):
+        adjustment, unit = _ADJUSTMENTS_AND_UNITS[measure]
+        statuses = {
+            "Q": is_suppressed,
+            "O": table[measure].isna(),
+            "I": table["flag"] == "imputed",
+            "P": (table["status"] != "final") | (measure == ADJUSTED),  # an adjusted value is never final
+            "U": table["flag"] != "",
+        }
+        figures = {
+            "SEASONAL_ADJUST": adjustment,
+            "UNIT_MEASURE": unit,
+            "TIME_PERIOD": table["period"],
+            "OBS_VALUE": table[measure],
+            "OBS_STATUS": np.select(list(statuses.values()), list(statuses), "A"),
+            "BASE_PER": table["base"] if unit == "INDEX" else "",
+            "EDITION": table.groupby("series")["edition"].transform("max"),
+            "AREA_NAME": table["area"],
+        }
+        parts.append(pd.DataFrame(key | figures))
+    return pd.concat(parts, ignore_index=True)
+
+
+def code_for(name: str) -> str:
+    """Returns a name as an SDMX code, which allows few characters.
+
+    A name that had to change gets a hash, which keeps such names apart and is the same in every export.
+    """
+    code = re.sub(r"^-|[^A-Za-z0-9_-]", "_", name)
+    return code if code == name else f"{code}_{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+
+
+def _withdrawn(table: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
+    """Returns the keys of a removed series' provisional values, and of what a new edition no longer has."""
+    earlier = published.loc[:, [*KEY, "period", "edition"]]
+    # The ledger keeps no provisional values of an earlier edition, so an index that it had goes in all periods.
+    ended = _not_in(earlier.drop(columns="period").drop_duplicates(), table, KEY)
+    earlier = pd.concat([earlier, ended.merge(table[["series", "period"]].drop_duplicates())])
+    return _not_in(earlier.drop_duplicates([*KEY, "period"]), table, [*KEY, "period"])
+
+
+def _not_in(rows: pd.DataFrame, table: pd.DataFrame, key: list[str]) -> pd.DataFrame:
+    return rows.loc[~rows.set_index(key).index.isin(table.set_index(key).index)]
