@@ -18,6 +18,7 @@ from ....models.core.errors import InputError
 from ....project.files import sha256
 from .encodings import encoding_of
 from .header import HEAD_ROWS, Header, filled, find_header, matches, positions, usual_width, wrong_header
+from .lines import Lines
 from .source import Source
 from .table import MAX_CELL_LENGTH, Layout, Recall, Table, cell_too_long, check_width
 
@@ -62,14 +63,16 @@ def read_delimited(path: Path, source: Source, wanted: Mapping[str, str] | None,
     csv.field_size_limit(MAX_CELL_LENGTH)
 
     def fit(delimiter: str) -> tuple[int, ...]:
-        with io.TextIOWrapper(source.open(), encoding, newline="") as stream:
+        with Lines(path, source, encoding) as stream:
             return _fit(_records(path, stream, delimiter, strict=False), wanted, layout)
 
     delimiter, numbers = max(_DELIMITERS, key=fit), count(1)
-    with io.TextIOWrapper(source.open(), encoding, newline="") as stream:
+    with Lines(path, source, encoding) as stream:
         counted = (line for line, _ in zip(stream, numbers, strict=False))
-        head = list(islice(_records(path, counted, delimiter, strict=True), HEAD_ROWS))
-        check_width(path, max((len(cells) for _, cells in head), default=0))
+        head = []
+        for line, cells in islice(_records(path, counted, delimiter, strict=True), HEAD_ROWS):
+            check_width(path, len(cells))
+            head.append((line, cells))
         head = _with_header_apart(head)
         rows = [cells for _, cells in head]
         header = find_header(path, rows, wanted, layout.header)

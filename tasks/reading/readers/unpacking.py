@@ -6,12 +6,14 @@ import lzma
 import re
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO, cast
 
 from ....models.core.errors import InputError
 from ...runtime.faults import InputChanged
 from .source import Source
+from .zip_sizes import check_stated_size
 
 MAX_UNPACKED = 8_000_000_000  # of what is unpacked in memory
 MAX_RATIO, _ANY_RATIO_BELOW = 200, 100_000_000  # sales pack to about a tenth
@@ -51,17 +53,21 @@ def unpacked(path: Path, source: Source) -> dict[str, Source]:
         return {"": source}
     # These are read out of order, which a gzip stream does not allow.
     check_unpacked(path, packed, source.size)
-    members = _members(path, source.read()) if is_archive else {"": source.read()}
+    members = _members(path, source.read(), packed) if is_archive else {"": source.read()}
     return {name: Source.of(content) for name, content in members.items()}
 
 
-def _members(path: Path, content: bytes) -> dict[str, bytes]:
+def _members(path: Path, content: bytes, packed: int) -> dict[str, bytes]:
     try:
-        archive = _archive(path, content)
+        archive = zipfile.ZipFile(io.BytesIO(content))
         if is_workbook(content):
+            _check_sizes(path, packed, [archive])
             return {"": content}
+        _check_sizes(path, packed, [archive], lambda name: _is_visible(name) and _is_table(name))
         names = sorted(filter(_is_visible, archive.namelist()), key=natural_order)
         members = {name: archive.read(name) if _is_table(name) else b"" for name in names}
+        workbooks = [zipfile.ZipFile(io.BytesIO(each)) for each in members.values() if is_workbook(each)]
+        _check_sizes(path, packed, workbooks)
     except InputError:
         raise
     except RuntimeError as error:
@@ -70,9 +76,6 @@ def _members(path: Path, content: bytes) -> dict[str, bytes]:
         raise InputError(f"{path} is a damaged zip or xlsx file ({error}). Fetch it again.") from None
     if not any(members.values()) or "mimetype" in members:
         raise InputError(f"{path} holds no CSV, xlsx or Parquet file. Save the table as one of these.")
-    for name in members:
-        if is_workbook(members[name]):
-            _archive(path / name, members[name])
     return members
 
 
@@ -98,10 +101,14 @@ def check_unpacked(path: Path, packed: int, size: int, is_streamed: bool = False
         )
 
 
-def _archive(path: Path, content: bytes) -> zipfile.ZipFile:
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    check_unpacked(path, len(content), sum(member.file_size for member in archive.infolist()))
-    return archive
+def _check_sizes(
+    path: Path, packed: int, archives: list[zipfile.ZipFile], is_read: Callable[[str], bool] = lambda _: True
+) -> None:
+    """Checks that the members state sizes that are within the limit together, and that they keep to them."""
+    members = [(archive, each) for archive in archives for each in archive.infolist() if is_read(each.filename)]
+    check_unpacked(path, packed, sum(member.file_size for _, member in members))
+    for archive, member in members:
+        check_stated_size(archive, member)
 
 
 def _is_visible(name: str) -> bool:
