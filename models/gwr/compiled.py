@@ -1,7 +1,8 @@
 """The inner loops. Importing numba takes a second, so this module is imported where it is used."""
 
 import numpy as np
-from numba import njit
+
+from ..core.compiling import compiled
 
 BISQUARE, TRICUBE, GAUSSIAN = range(3)
 
@@ -9,7 +10,7 @@ _STRETCH = 1.0000001  # an adaptive kernel ends just beyond its last neighbour, 
 _SMALLEST_RADIUS = 1e-3  # metres: sales at one place weigh alike, however many they are
 
 
-@njit(cache=True)
+@compiled
 def squared_distances(targets: np.ndarray, places: np.ndarray) -> np.ndarray:
     squared = np.empty((len(targets), len(places)))
     east, north = places[:, 0].copy(), places[:, 1].copy()
@@ -20,13 +21,13 @@ def squared_distances(targets: np.ndarray, places: np.ndarray) -> np.ndarray:
     return squared
 
 
-@njit(cache=True)
+@compiled
 def adaptive_radius(squared_to_last_neighbour: np.ndarray) -> np.ndarray:
     """Returns the radius, in metres, of a kernel that ends just beyond its last neighbour."""
     return np.maximum(np.sqrt(squared_to_last_neighbour) * _STRETCH, _SMALLEST_RADIUS)
 
 
-@njit(cache=True)
+@compiled
 def kernel_weights(squared: np.ndarray, radii: np.ndarray, shape: int, reach: float) -> np.ndarray:
     """Returns the weights for squared distances (targets × sales); zero beyond `reach` times a target's radius."""
     weights = np.zeros(squared.shape)
@@ -44,7 +45,7 @@ def kernel_weights(squared: np.ndarray, radii: np.ndarray, shape: int, reach: fl
     return weights
 
 
-@njit(cache=True)
+@compiled
 def scores_by_count(
     squared: np.ndarray,
     order: np.ndarray,

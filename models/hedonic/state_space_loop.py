@@ -1,10 +1,11 @@
 """The filter's inner loop. Importing numba takes a second, so this module is imported where it is used."""
 
 import numpy as np
-from numba import njit
+
+from ..core.compiling import compiled
 
 
-@njit(cache=True)
+@compiled
 def filtered(
     counts: np.ndarray,
     fit_variance: np.ndarray,
