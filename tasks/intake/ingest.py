@@ -23,6 +23,7 @@ from ..reading.readers.table import Recall, parse_anew
 from ..reading.readers.unpacking import natural_order
 from ..reading.typed_table import typed_table, wanted_columns
 from ..runtime.context import Run, stage
+from ..runtime.versions import upgrade_notices
 from .row_rules import apply_rules
 from .watch import Stamps, check_unchanged, stamps_of
 
@@ -68,6 +69,7 @@ def ingest(run: Run) -> Delivery:
     conventions = Conventions.from_notes(notes["conventions"])
     conventions.compare(read_before)
     notices = conventions.notices + (_changed_rules(sales, released["sales"]) if released else [])
+    notices += upgrade_notices(release.libraries) if release else []
     files = project.settings.side_files()
     inputs = inputs | {name: sha256(read_bytes(project.folder / name, setting)) for setting, name in files.items()}
     return Delivery(rows, inputs, notes["projection"], read_before | conventions.used, notices, stamps)

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from ...models.core.errors import InputError
 from ...models.core.threads import call_on_one_thread
+from .versions import check_workers
 
 Result = TypeVar("Result")
 
@@ -35,6 +36,7 @@ class Workers(ExitStack):
         super().__init__()
         self.scheduler = scheduler
         self.client: Any = None
+        self._checked: set[str] = set()
 
     def map(self, function: Callable[..., Result], calls: Sequence[tuple[Any, ...]], sales: int) -> Iterator[Result]:
         """Yields the results of the calls, in order.
@@ -46,13 +48,22 @@ class Workers(ExitStack):
             return
         if calls and self.client is None:
             self.client = self._connect()
+        self._check_new_workers()
         # A few calls ahead keep the workers busy, without a second copy of all the sales in their memory.
         ahead = _CALLS_AHEAD * max(sum(self.client.nthreads().values()), 1) if calls else 0
         sent = deque(self._submit(function, arguments) for arguments in calls[:ahead])
         for number, arguments in enumerate(calls):
-            result = self._result(sent.popleft(), function, arguments)
+            try:
+                result = self._result(sent.popleft(), function, arguments)
+            finally:
+                self._check_new_workers()  # one may have joined since, and given this result or error
             sent.extend(self._submit(function, later) for later in calls[number + ahead : number + ahead + 1])
             yield result
+
+    def _check_new_workers(self) -> None:
+        if self.scheduler and self.client and (new := set(self.client.nthreads()) - self._checked):
+            check_workers(self.client, sorted(new))
+            self._checked |= new
 
     def _submit(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         """Sends a call and returns its future, or None if the worker that should have taken its arguments has gone."""
