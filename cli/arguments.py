@@ -39,8 +39,10 @@ def plain_errors(outcome: str = "") -> Iterator[None]:
 def run_flow(name: str, settings: Path, **options: Any) -> Any:
     from ..project.settings import load_project
 
-    load_project(settings)  # a slip in the settings shouldn't wait for Prefect to start
+    project = load_project(settings)  # a slip in the settings shouldn't wait for Prefect to start
     with progress_bar("start Prefect"):
         from .. import flows
+        from ..deployments.connection import prefect_for
 
-        return getattr(flows, name)(settings.resolve(), **options)
+        with prefect_for(project.folder):
+            return getattr(flows, name)(settings.resolve(), **options)

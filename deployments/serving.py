@@ -1,22 +1,24 @@
 """`rppi serve`: four deployments, run by this process."""
 
+import inspect
 import os
 import signal
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, cast
+from typing import Annotated, Any, cast
 
 import prefect
-from prefect.client.orchestration import get_client
 from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron
 from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, temporary_settings
 from prefect.types.entrypoint import EntrypointType
+from pydantic import WithJsonSchema
 
 from ..models.core.errors import InputError
 from ..project.settings import Project, load_project
 from . import entries
+from .connection import HOME, check_server
 from .server import local_server
 
 _POLL_SECONDS = 3
@@ -34,11 +36,11 @@ def serve(settings: Path, port: int, scheduler: str | None, say: Callable[[str],
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         api, address = PREFECT_API_URL.value(), PREFECT_UI_URL.value()
         if not api:
-            api = stack.enter_context(local_server(project.folder / ".prefect", port))
+            api = stack.enter_context(local_server(project.folder / HOME, port))
             address = api.removesuffix("/api")
             stack.enter_context(temporary_settings({PREFECT_API_URL: api}))
-        elif fault := get_client(sync_client=True).api_healthcheck():
-            raise InputError(f"No Prefect server answers at PREFECT_API_URL, {api} ({fault}).")
+        else:
+            check_server()
         for deployment in deployments:
             timing = [
                 f"{each.schedule.cron} ({each.schedule.timezone})" for each in cast(Any, deployment.schedules or [])
@@ -57,7 +59,7 @@ def _deployments(project: Project, settings: Path) -> list[RunnerDeployment]:
         series = entries.due_series(settings, name) if name in ("weekly", "quarterly") else list(project.series)
         cron = getattr(schedule, name) if is_production and series else ""
         try:
-            deployment = getattr(entries, name).to_deployment(
+            deployment = _offering(getattr(entries, name), series).to_deployment(
                 schedule.name or project.folder.name,
                 schedules=[Cron(cron, timezone=schedule.time_zone)] if cron else [],
                 tags=["rppi"],
@@ -65,9 +67,17 @@ def _deployments(project: Project, settings: Path) -> list[RunnerDeployment]:
             )
         except ValueError as error:
             raise InputError(f"schedule: {error}") from None
-        # The form offers the project's series. Prefect has no public way to narrow a deployment's schema.
-        form = deployment._parameter_openapi_schema.properties
-        if "series" in form and series:
-            form["series"]["items"] = {"type": "string", "enum": series}
         deployments.append(deployment)
     return deployments
+
+
+def _offering(entry: prefect.Flow[..., None], series: list[str]) -> Any:
+    """Returns a copy of the flow whose form offers these series. Prefect builds a form from the flow's signature."""
+    signature, offering = inspect.signature(entry.fn), cast(Any, entry.with_options())
+    choices = list[Annotated[str, WithJsonSchema({"type": "string", "enum": series})]]
+    parameters = [
+        each.replace(annotation=choices) if name == "series" and series else each
+        for name, each in signature.parameters.items()
+    ]
+    offering.__signature__ = signature.replace(parameters=parameters)
+    return offering
