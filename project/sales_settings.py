@@ -110,7 +110,10 @@ class Sales(Section):
     sheet: OneOrMore = ()
     """The sheet, or sheets, to read from a workbook. By default it is the one sheet that has the columns."""
     date_format: str | None = None
-    """The `strptime` pattern of the dates, such as "%d/%m/%Y", with %q for a quarter. By default it is inferred."""
+    """The `strptime` pattern of the dates, such as "%d/%m/%Y", with %q for a quarter. By default it is inferred.
+
+    It may also be "yymmdd", "ddmmyy", "mmddyy", or "minguo" for Taiwan's calendar.
+    """
     decimal: dict[str, Literal[".", ","]] = {}  # by column; "" stands for the rest
     """The decimal mark, "." or ",", for all columns or by column. By default each file's cells decide it."""
     missing: dict[str, Cells] = {}
