@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv/lowest
 READY := .venv/.ready
 PYTEST := $(BIN)/pytest -n 2 --dist loadgroup -q -rsfEx
 
-.PHONY: demo test test-slow lint types layers constraints
+.PHONY: demo test test-slow test-lowest lint types layers constraints
 
 demo: $(READY)
 	$(BIN)/rppi demo demo
@@ -13,6 +14,14 @@ test: $(READY)
 
 test-slow: $(READY)
 	$(PYTEST) -m slow
+
+# The lowest versions that pyproject.toml allows, in an environment of their own. TESTS narrows the tests.
+test-lowest: $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(PYTHON) $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable .
+	$(BIN)/uv pip freeze --python $(LOWEST) --exclude-editable > $(LOWEST)/lowest.txt
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --constraint $(LOWEST)/lowest.txt --editable '.[dev]' uv
+	$(LOWEST)/bin/pytest -q -m "not slow" $(TESTS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

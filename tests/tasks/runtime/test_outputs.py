@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from support import market, release, write_project
 
-from rppi.flows import export
 from rppi.models import InputError
+from rppi.tasks.runtime.outputs import write_named_file
 
 
 @contextmanager
@@ -44,7 +44,7 @@ def test_a_file_that_is_held_open_gets_a_stand_in_until_it_is_closed(tmp_path, c
             result = release(settings)
         pd.testing.assert_series_equal(pd.read_csv(output / "indexes.new-2.csv")["value"], result.indexes["value"])
         with pytest.raises(InputError, match=r"indexes\.csv is open in another program"):
-            export(settings, output / "indexes.csv")
+            write_named_file(output / "indexes.csv", b"")
     caplog.clear()
     release(settings)
     assert all(path.is_file() for path in files) and not list(output.rglob("*.new-*"))
