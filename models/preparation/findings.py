@@ -13,6 +13,7 @@ from .formula import column_uses
 from .screening import Screen
 
 _NAMED_SITES, _NAMED_LEVELS = 5, 3
+_NOTABLE_SALES = 20  # every city has smaller sites, and the data-quality page lists them
 _BREAK_SHARE = 0.1  # of the sales on each side of a break, in levels that the other side lacks
 _SURE_SALES = 20  # that a level would have had on the other side
 _STRAYS = 0.02  # of a level's sales, which may lie on the wrong side
@@ -41,18 +42,19 @@ def findings_of(screen: Screen, sales: pd.DataFrame, statuses: pd.DataFrame) -> 
         return Findings()
     calendar = Calendar(screen.frequency)
     sites = _sites(calendar, sales, statuses)
-    remarks = [_on_site(site) for site in sites[:_NAMED_SITES]]
-    if others := sites[_NAMED_SITES:]:
+    remarks = [_on_site(site) for site in sites[:_NAMED_SITES] if site["sales"] >= _NOTABLE_SALES]
+    others = sites[len(remarks) :]
+    if len(others) > _NAMED_SITES or (others and remarks):
         count = sum(site["sales"] for site in others)
-        remarks.append(Remark(f"{count:,} sales at {len(others):,} smaller sites are left out too."))
+        remarks.append(Remark(f"Sales at smaller sites, which are left out: {count:,}."))
     used = statuses.loc[statuses["status"] == "used", ["implausible", "new_level"]]
     endings = {
-        "implausible": "a value of '{}' far outside its usual range. It counts as missing, and is imputed",
-        "new_level": "a level of '{}' that their calibration had not seen. They are used, with its effect imputed",
+        "implausible": "a value of '{}' far outside its usual range, which counts as missing",
+        "new_level": "a level of '{}' that their calibration had not seen, whose effect is imputed",
     }
     for column, ending in endings.items():
         counts = used.loc[used[column] != "", column].str.split("\x1f").explode().value_counts().sort_index()
-        remarks += [Remark(f"{count:,} sales have {ending.format(name)}.") for name, count in counts.items()]
+        remarks += [Remark(f"Sales with {ending.format(name)}: {count:,}.") for name, count in counts.items()]
     coded = {CHARACTERISTIC + name for name in column_uses(screen.characteristics or "").categorical}
     breaks = [coding_break(calendar, sales, name) for name in sorted(coded | set(text_columns(sales)))]
     return Findings(sites, remarks + [each for each in breaks if each])

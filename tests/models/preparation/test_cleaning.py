@@ -30,8 +30,9 @@ def test_a_code_for_an_unknown_year_counts_as_missing_and_is_counted(code, since
     index = price_index(spoilt, **settings)
     missing = price_index(spoilt.assign(built=spoilt["built"].mask(spoilt["built"] == code)), **settings)
     assert largest_gaps(index, missing)[0] < 1e-3
-    count = int(index.attrs["notices"][0].partition(" sales have a value of 'built' far outside")[0])
-    assert count == pytest.approx((spoilt["built"] == code).sum(), abs=3)
+    notice, _, count = index.attrs["notices"][0].rstrip(".").partition(": ")
+    assert "a value of 'built' far outside" in notice
+    assert int(count) == pytest.approx((spoilt["built"] == code).sum(), abs=3)
 
 
 @pytest.mark.parametrize("seed", range(5))
