@@ -81,7 +81,7 @@ def _typed_as_a_file(table: pd.DataFrame, method: Method) -> pd.DataFrame:
         for name, cells in table.items()
         if pd.api.types.is_integer_dtype(cells)
     }
-    dates = {name: table[name].dt.normalize().dt.as_unit("ms") for name in table.select_dtypes("datetime")}
+    dates = {str(name): table[name].dt.normalize().dt.as_unit("ms") for name in table.select_dtypes("datetime")}
     return table.assign(**dates).astype(types)
 
 

@@ -40,7 +40,7 @@ class RowCounts:
         )
 
     def notices(self) -> list[str]:
-        notices = [f"{self.imputed:,} sales had a missing characteristic imputed."] if self.imputed else []
+        notices = [f"Sales with a missing characteristic, which is imputed: {self.imputed:,}."] if self.imputed else []
         notices += [
             f"{count:,} sales are left out: {reason}."
             for reason, count in self.unusable.items()
