@@ -91,7 +91,7 @@ class Release:
             account_for(context, self.inspection, series, self.validated, calibrations)
         self.diagnostics[name] = diagnosis.tables
         self.inspection.note(diagnosis.warnings, name)
-        if series.method.by_area:
+        if series.method.by_area and series.method.has_noisy_areas:  # joining the links again takes time
             self.inspection.note(area_warnings(series.method, read_links(calibrations[: len(series.windows)])), name)
 
     def _judge(self, name: str, findings: list[Finding]) -> None:

@@ -4,7 +4,6 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +19,7 @@ from ...project.store import Store
 from ..estimation.calibration import CalibrationArtifacts, read_links
 from ..estimation.series import Series
 from ..runtime.context import Run
+from ..runtime.versions import changed_since
 from ..runtime.workers import Workers
 
 
@@ -38,9 +38,7 @@ def scratch_run(project: Project, ledger: Ledger) -> Iterator[tuple[Run, list[st
         path = project.folder / name
         if not path.is_file() or sha256(path.read_bytes()) != record.inputs.get(name):
             raise InputError(f"Release {ledger.releases} read another {name} than today's. Put that one back first.")
-    changed = [
-        f"{name} was {old}, and is {version(name)}" for name, old in record.libraries.items() if old != version(name)
-    ]
+    changed = [f"{name} was {old}, and is {new}" for name, old, new in changed_since(record.libraries)]
     with tempfile.TemporaryDirectory(prefix="rppi-") as folder, Workers() as workers:
         run = Run(replace(then, scratch=Path(folder)), ledger, workers)
         run.store = Store(LocalStorage(Path(folder) / "cache"))

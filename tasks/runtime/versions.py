@@ -16,9 +16,14 @@ def installed(library: str) -> str:
         return "absent"
 
 
+def changed_since(released: Mapping[str, str]) -> list[tuple[str, str, str]]:
+    """Returns the name, the recorded version and the present one of each library in which they differ."""
+    return [(name, old, new) for name, old in released.items() if (new := installed(name)) != old]
+
+
 def upgrade_notices(released: Mapping[str, str]) -> list[str]:
     """Returns a notice if any library has another version than the one that the last release recorded."""
-    changes = [f"{name} {old} to {installed(name)}" for name, old in released.items() if old != installed(name)]
+    changes = [f"{name} {old} to {new}" for name, old, new in changed_since(released)]
     if not changes:
         return []
     return [
