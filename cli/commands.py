@@ -7,7 +7,7 @@ import typer
 
 from .evaluation import evaluate
 from .inquiries import explain, export, returns, value
-from .releasing import backfill, check, demo, init, prune, run, serve, verify
+from .releasing import approve, backfill, check, demo, init, prune, recover, run, serve, verify
 
 app = typer.Typer(
     help="Turns house sales into price indexes that never change once published.",
@@ -32,5 +32,6 @@ def _options(
     pass
 
 
-for command in (demo, init, check, evaluate, run, backfill, serve, export, value, explain, returns, verify, prune):
+_RELEASING = (demo, init, check, evaluate, run, approve, backfill, serve)
+for command in (*_RELEASING, export, value, explain, returns, verify, recover, prune):
     app.command()(command)

@@ -80,7 +80,13 @@ def print_result(result: "RunResult") -> None:
     fits = result.computed.get("period-fits", 0)
     console.print(f"Periods fitted: {fits:,}. Artifacts computed: {artifact_count(result.computed):,}.")
     news = f"Release {result.release}" if result.release else "Nothing new to release"
+    news = f"Draft {result.draft}" if result.draft else news
     console.print(f"{news}; cut-off {result.cutoff}. Report: {result.output / 'report.html'}")
+    if result.draft:
+        settings = shlex.quote(str(result.output.parent))
+        console.print(
+            f"Nothing is published yet. Read the report, then: rppi approve {settings} --draft {result.draft}"
+        )
 
 
 def print_values(values: "pd.DataFrame", output: Path | None) -> None:

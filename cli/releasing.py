@@ -39,12 +39,34 @@ def run(
     series: SomeSeries = None,
     scheduler: Scheduler = None,
     new_edition: Annotated[bool, typer.Option("--new-edition", help="Restate series as new editions.")] = False,
+    from_period: Annotated[
+        str | None, typer.Option("--from", metavar="PERIOD", help="With --new-edition: restate from this period on.")
+    ] = None,
+    reason: Annotated[str | None, typer.Option(metavar="TEXT", help="With --new-edition: why, for the report.")] = None,
     override_gates: Override = None,
+    draft: Annotated[bool, typer.Option("--draft", help="Publish nothing; write a draft to approve.")] = False,
 ) -> None:
     """Estimate the project's series and publish what has become final."""
     options = {"series": series, "scheduler": scheduler, "new_edition": new_edition, "override_gates": override_gates}
+    options |= {"draft": draft, "from_period": from_period, "reason": reason}
     with plain_errors(_UNPUBLISHED):
         print_result(run_flow("run", settings, as_of=as_of and as_of.date(), **options))
+
+
+def approve(
+    settings: SettingsFile = Path("rppi.toml"),
+    by: Annotated[str | None, typer.Option(metavar="NAME", help="Who approves; by default your login name.")] = None,
+    draft: Annotated[str | None, typer.Option(metavar="CODE", help="Refuse any draft but this one.")] = None,
+) -> None:
+    """Publish the draft that waits, exactly as it is."""
+    with plain_errors(_UNPUBLISHED):
+        from .. import flows
+
+        approved = flows.approve(settings, by=by, draft=draft)
+        console.print(
+            f"Release {approved.release} is draft {approved.draft}, approved by {approved.by}. "
+            f"Report: {approved.output / 'report.html'}"
+        )
 
 
 def backfill(
@@ -97,6 +119,19 @@ def verify(
         from .. import flows
 
         print_verified(flows.verify(settings, recompute=recompute, release=release))
+
+
+def recover(
+    settings: SettingsFile = Path("rppi.toml"),
+    accept_loss: Annotated[
+        str | None, typer.Option(metavar="REASON", help="Go on without releases that no copy or backup has.")
+    ] = None,
+) -> None:
+    """Bring back the releases that the ledger has lost."""
+    with plain_errors():
+        from .. import flows
+
+        console.print("\n".join(flows.recover(settings, accept_loss=accept_loss)))
 
 
 def prune(

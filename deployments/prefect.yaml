@@ -40,3 +40,8 @@ deployments:
     entrypoint: rppi.deployments.entries.data_quality
     tags: [rppi]
     work_pool: *pool
+  # With release.approval, add this one too:
+  # - name: approve
+  #   entrypoint: rppi.deployments.entries.approve
+  #   tags: [rppi]
+  #   work_pool: *pool

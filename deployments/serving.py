@@ -1,4 +1,4 @@
-"""`rppi serve`: four deployments, run by this process."""
+"""`rppi serve`: the project's deployments, run by this process."""
 
 import inspect
 import os
@@ -54,7 +54,8 @@ def serve(settings: Path, port: int, scheduler: str | None, say: Callable[[str],
 
 def _deployments(project: Project, settings: Path) -> list[RunnerDeployment]:
     schedule, deployments = project.settings.schedule, []
-    for name in ("weekly", "quarterly", "backfill", "data_quality"):
+    approval = ["approve"] if project.settings.release.approval else []
+    for name in ("weekly", "quarterly", "backfill", "data_quality", *approval):
         is_production = name in entries.FREQUENCIES
         series = entries.due_series(settings, name) if name in ("weekly", "quarterly") else list(project.series)
         cron = getattr(schedule, name) if is_production and series else ""

@@ -9,6 +9,8 @@ from .checks import Check
 UNREADABLE = "unreadable:"  # such a column holds the text of the cells that could not be parsed
 RAGGED = UNREADABLE + "row"
 LIMITED = "limited:"  # the numbers that a filter sets limits to
+RETYPED = "retyped:"  # a characteristic as text beside its numbers, or the reverse, where series differ in that
+NOT_POSITIVE = "is not above zero"
 REPEATED_ID = "repeated_id"
 DATE_ROLES = ("date", "registered", "completed")
 ID_ROLES = ("sale_id", "property_id")
@@ -16,8 +18,11 @@ ID_ROLES = ("sale_id", "property_id")
 _EASTINGS = (-3e6, 4e6)  # metres; farther from the projection's meridian, a place is on another continent
 
 
-def sales_checks(project: Project, columns: Collection[str]) -> list[Check]:
-    """Returns the checks on a sale, in order of precedence: a cell is quarantined for the first that it fails."""
+def sales_checks(project: Project, columns: Collection[str], logged: Collection[str]) -> list[Check]:
+    """Returns the checks on a sale, in order of precedence: a cell is quarantined for the first that it fails.
+
+    `logged` names the characteristics that must be above zero.
+    """
     sales = project.settings.sales
     checks = [_readable("row", "has more or fewer cells than the header")]
     for column in columns:
@@ -28,12 +33,12 @@ def sales_checks(project: Project, columns: Collection[str]) -> list[Check]:
         "price",
         "floor_area",
         "appraisal",
-        *(CHARACTERISTIC + name for name in sorted(project.characteristics.positive)),
+        *(prefix + name for name in sorted(logged) for prefix in (CHARACTERISTIC, RETYPED)),
     ]
     checks += [
-        Check.of("ToBeBetween", column, "is not above zero", min_value=0, strict_min=True)
+        Check.of("ToBeBetween", column, NOT_POSITIVE, min_value=0, strict_min=True)
         for column in positive
-        if column in columns
+        if UNREADABLE + column in columns  # text has no such twin
     ]
     if "lot_area" in columns:
         checks.append(Check.of("ToBeBetween", "lot_area", "is negative", min_value=0))

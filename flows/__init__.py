@@ -5,6 +5,7 @@ It may import `tasks`, `expectations`, `project` and `models`.
 
 # The tasks come first: they switch off Prefect's analytics before it is imported.
 from ..tasks.report.summary import RunResult
+from .approve import approve
 from .backfill import backfill
 from .check import check
 from .evaluate import evaluate
@@ -12,6 +13,7 @@ from .explain import explain
 from .export import export
 from .init import init
 from .prune import prune
+from .recover import recover
 from .returns import returns
 from .run import run
 from .value import value
@@ -19,6 +21,7 @@ from .verify import verify
 
 __all__ = [
     "RunResult",
+    "approve",
     "backfill",
     "check",
     "evaluate",
@@ -26,6 +29,7 @@ __all__ = [
     "export",
     "init",
     "prune",
+    "recover",
     "returns",
     "run",
     "value",

@@ -1,23 +1,25 @@
 """`rppi backfill`: the releases of past dates, one after another."""
 
 import datetime as dt
-from functools import partial
 from pathlib import Path
 
 from prefect import flow
 
-from ..models.core.errors import InputError
+from ..models.core.errors import GateError, InputError
 from ..models.core.periods import to_date as day_to_date
 from ..models.core.settings_errors import as_list
 from ..tasks.estimation.editions import Edition, choose_editions
 from ..tasks.intake.ingest import ingest
-from ..tasks.intake.validate import check_rows
+from ..tasks.intake.validate import check_rows, refuse_future
+from ..tasks.release.holding import Override
+from ..tasks.release.inspection import Inspection
 from ..tasks.release.missed import missed_releases
 from ..tasks.report.summary import RunResult
 from ..tasks.runtime.context import as_subflow
 from ..tasks.runtime.progress import announce
-from .common.opening import locked
-from .common.release import Release, admitted
+from .common.inspection import admitted, reporting_a_stop
+from .common.opening import releasing
+from .common.release import Release
 
 
 @flow(name="rppi-backfill", persist_result=False)
@@ -36,13 +38,15 @@ def backfill(
     """
     if to_date < from_date:
         raise InputError(f"The backfill ends on {to_date}, before it starts on {from_date}.")
-    with locked(settings, scheduler) as context:
+    refuse_future("--to", to_date)
+    with releasing(settings, scheduler, is_draft=False) as context:
 
         def editions(names: list[str]) -> list[Edition]:
             return choose_editions(context.project, context.ledger, names, new_edition=False)
 
         chosen, checked = editions(as_list(series or [])), check_rows(context, ingest(context))
-        covered = day_to_date(admitted(context, checked, to_date).cutoff.closing)
+        with reporting_a_stop(context, Inspection(checked), GateError):
+            covered = day_to_date(admitted(context, checked, chosen, to_date, "--to").cutoff.closing)
         missed = missed_releases(context, chosen, from_date, covered)
         if not missed and not all(edition.record for edition in chosen):
             raise InputError(
@@ -50,11 +54,10 @@ def backfill(
                 "Check the dates and release.history_until."
             )
         days = list(missed) or [min(edition.record.closing for edition in chosen if edition.record)]
-
-        def release(day: dt.date) -> Release:
-            return Release(context, checked, day, override_gates)
-
+        # Taken once, since a release would end the hold that limits it.
+        override, overridden = Override.of(context, override_gates), []
         for done, day in enumerate(days[:-1]):
             announce(f"release {day}", done, len(days))
-            as_subflow(f"release {day}", partial(release(day).without_report, editions(missed[day])))
-        return release(days[-1]).with_report(editions(as_list(series or [])))
+            release = Release(context, checked, editions(missed[day]), day, override)
+            overridden += as_subflow(f"release {day}", release.without_report)
+        return Release(context, checked, editions(as_list(series or [])), days[-1], override).with_report(overridden)

@@ -7,14 +7,16 @@ from ..models.core.errors import GateError, InputError
 from ..tasks.estimation.editions import choose_editions
 from ..tasks.estimation.select import select
 from ..tasks.intake.ingest import ingest
-from ..tasks.intake.validate import admit, check_rows
-from ..tasks.release.gates import hold, input_findings, list_findings
+from ..tasks.intake.validate import check_rows, refuse_future
+from ..tasks.release.findings import list_findings
+from ..tasks.release.gates import input_findings
+from ..tasks.release.holding import Override, hold
 from ..tasks.release.inspection import Inspection
 from ..tasks.report.check_summary import delivery_summary, series_summary
 from ..tasks.report.data_quality import PAGE, write_data_quality
 from ..tasks.report.ui_tables import show_inspection, show_volumes
 from .common.estimation import screen_only
-from .common.inspection import account_for, reporting_a_stop
+from .common.inspection import account_for, add_findings, admitted, judge_screening, reporting_a_stop, unless_held
 from .common.opening import unlocked
 
 
@@ -23,28 +25,28 @@ def check(settings: str | Path = "rppi.toml", *, as_of: dt.date | None = None) -
 
     It raises the errors that a run would raise before it fits.
     """
+    refuse_future("--as-of", as_of)
     inspection = Inspection()
     with unlocked(settings) as context, reporting_a_stop(context, inspection, GateError, InputError):
         editions = choose_editions(context.project, context.ledger, [], new_edition=False)
         inspection.checked = checked = check_rows(context, ingest(context))
         show_volumes(checked)
-        validated = admit(context.project, checked, as_of)
+        validated = admitted(context, checked, editions, as_of)
         inspection.note(validated.notices)
-        lines = delivery_summary(validated)
+        lines = delivery_summary(context.project, validated)
         for edition in editions:
             series = select(context, edition, validated)
-            inspection.findings[series.name] = input_findings(context, series)
+            add_findings(context, inspection, series, input_findings(context, series))
             lines.append(series_summary(series))
-            try:
+            with unless_held(inspection, series, Override()):
                 calibrations = screen_only(context, series)
-            except InputError:
-                hold(context, inspection.findings, override=None)  # a finding is the likelier cause
-                raise
-            account_for(context, inspection, series, validated, calibrations, with_late_effects=bool(edition.record))
+                judge_screening(context, inspection, series, validated, calibrations)
+                with_late_effects = bool(edition.record) and not any(inspection.findings.values())
+                account_for(context, inspection, series, validated, calibrations, with_late_effects)
+        hold(context, inspection.findings, checked.delivery, Override(), is_check=True)
         list_findings(context, inspection.findings)
-        hold(context, inspection.findings, override=None)
         write_data_quality(context, inspection)
-        show_inspection(inspection)
+        show_inspection(context, inspection)
         return [
             *lines,
             *inspection.notices,

@@ -12,13 +12,13 @@ from ..models.core.errors import GateError, InputError
 from ..models.core.settings_errors import as_list
 from ..models.evaluation.replay import VINTAGES
 from ..tasks.estimation.editions import Edition, choose_editions
-from ..tasks.estimation.select import select
+from ..tasks.estimation.select import needs_of, select
 from ..tasks.evaluation.assess import Assessment
 from ..tasks.evaluation.rank import rank
 from ..tasks.evaluation.trials import Trial, fold_trials, half_trials, levels_of, replaying, vintage_trials
 from ..tasks.evaluation.withhold import Withheld, withhold
 from ..tasks.intake.ingest import ingest
-from ..tasks.intake.validate import Validated, admit, check_rows
+from ..tasks.intake.validate import Validated, admit, check_rows, refuse_future
 from ..tasks.release.score import score
 from ..tasks.runtime.context import Run
 from ..tasks.runtime.progress import step
@@ -45,11 +45,13 @@ def evaluate(
     """
     if not 2 <= folds <= _MOST_FOLDS:
         raise InputError(f"--folds {folds}: give a number from 2 to {_MOST_FOLDS}.")
-    with unlocked(settings, scheduler, releases=0) as context:  # so no setting is bound
+    refuse_future("--as-of", as_of)
+    with unlocked(settings, scheduler, as_unpublished=True) as context:  # so no setting is bound
         # A scheduler that does not answer must fail here, and not pass for a series that cannot be fitted.
         list(context.workers.map(int, [()], sales=0))
         editions = choose_editions(context.project, context.ledger, as_list(series or []), new_edition=False)
-        validated = admit(context.project, check_rows(context, ingest(context)), as_of)
+        checked = check_rows(context, ingest(context))
+        validated = admit(context.project, checked, as_of, needs_of(context, editions, checked))
         context = replaying(context, validated)
         withheld = withhold(context, validated, folds)
         evaluation = _Evaluation(context, editions, validated, withheld)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..models.core.errors import InputError, did_you_mean
 from ..models.core.settings_errors import as_list
-from ..project.ledger import ledger_at
+from ..project.access import ledger_at
 from ..project.settings import load_project
 from ..tasks.export.sdmx import DEFAULT_DATAFLOW, NO_VALUE, Dataflow, observations
 from ..tasks.export.sdmx_structure import structure_bytes
@@ -41,7 +41,7 @@ def export(
     if output and (project.folder / "ledger") in output.resolve().parents:
         raise InputError(f"--output: {output} is in the ledger, which only releases may write to.")
     options = Options(base and base.upper(), changes, min_sales, seasonal)
-    ledger, names = ledger_at(project.folder / "ledger", release), as_list(series or [])
+    ledger, names = ledger_at(project, release), as_list(series or [])
     published = ledger.values()
     assert ledger.latest and published is not None
     continued = project.series if release is None else ledger.latest.settings["series"]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..models.core.errors import InputError
 from ..project.files import write_atomically
-from ..tasks.intake.ingest import file_names
+from ..tasks.intake.arrival import file_names
 from ..tasks.proposal.propose import propose
 from ..tasks.reading.readers.source import read_bytes
 

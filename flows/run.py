@@ -6,11 +6,12 @@ from pathlib import Path
 from prefect import flow
 
 from ..models.core.settings_errors import as_list
-from ..tasks.estimation.editions import choose_editions
+from ..tasks.estimation.editions import choose_editions, corrected, correction_of
 from ..tasks.intake.ingest import ingest
-from ..tasks.intake.validate import check_rows
+from ..tasks.intake.validate import check_rows, refuse_future
+from ..tasks.release.holding import Override
 from ..tasks.report.summary import RunResult
-from .common.opening import locked
+from .common.opening import releasing
 from .common.release import Release
 
 
@@ -23,8 +24,15 @@ def run(
     scheduler: str | None = None,
     new_edition: bool = False,
     override_gates: str | None = None,
+    draft: bool = False,
+    from_period: str | None = None,
+    reason: str | None = None,
 ) -> RunResult:
-    """Runs the project's series, or the named ones, and publishes what has become final."""
-    with locked(settings, scheduler) as context:
+    """Runs the project's series, or the named ones, and publishes what has become final, or drafts it."""
+    refuse_future("--as-of", as_of)
+    correction = correction_of(new_edition, from_period, reason)
+    with releasing(settings, scheduler, draft) as context:
         editions = choose_editions(context.project, context.ledger, as_list(series or []), new_edition)
-        return Release(context, check_rows(context, ingest(context)), as_of, override_gates).with_report(editions)
+        editions = [corrected(edition, context.ledger, correction) for edition in editions]
+        checked = check_rows(context, ingest(context))
+        return Release(context, checked, editions, as_of, Override.of(context, override_gates)).with_report()

@@ -6,7 +6,8 @@ from pathlib import Path
 from ..models.core.errors import InputError
 from ..models.core.threads import one_thread
 from ..project import upkeep
-from ..project.ledger import Ledger, ledger_at
+from ..project.access import ledger_at
+from ..project.ledger import Ledger
 from ..project.settings import Project, load_project
 from ..project.store import store_of
 from ..tasks.estimation.select import released_series
@@ -33,13 +34,15 @@ def verify(settings: str | Path = "rppi.toml", *, recompute: bool = False, relea
     It raises InputError if the ledger is damaged, or if the recomputed values differ from the released ones.
     """
     project = load_project(Path(settings))
-    ledger = ledger_at(project.folder / "ledger", None)
+    ledger = ledger_at(project, None)
     ledger.check_sales()
     gaps, notices = _recompute(project, ledger.as_of(release)) if recompute or release is not None else ({}, [])
     return Verified(ledger.releases, *upkeep.damaged_artifacts(store_of(project)), gaps, notices)
 
 
 def _recompute(project: Project, ledger: Ledger) -> tuple[dict[str, float], list[str]]:
+    if ledger.latest and ledger.latest.loss:
+        raise InputError(f"Release {ledger.releases} was lost with its sales, so it cannot be computed again.")
     with scratch_run(project, ledger) as (context, notices), one_thread():
         record, gaps = context.ledger.latest, {}
         assert record

@@ -11,58 +11,29 @@ A release is a folder that appears by one rename, so it is there whole or not at
 import datetime as dt
 import io
 import json
+import re
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from filelock import FileLock, Timeout
-from pydantic import BaseModel
 
 from ..models.core.errors import InputError
 from ..models.indexes.index_table import DETAILS
-from .files import parquet_bytes, sha256, sync_folder, temporary_beside, write_atomically
+from .files import sha256, sync_folder, temporary_beside, write_atomically
+from .records import FORMAT, ReleaseRecord, SeriesRecord
 
-FORMAT = 1
-
-
-class SeriesRecord(BaseModel):
-    """Records where a series with final values stands, so that the next run can continue it."""
-
-    edition: int  # the edition's number, from 1
-    settings: dict[str, Any]  # the method and its settings, with the defaults filled in
-    roles: list[str]  # the column roles that the edition reads
-    history_until: dt.date  # the periods that had closed by this day are the history
-    lag_days: int  # days after its end until a period is final
-    first_start: dt.date  # the first day of the first period
-    history_end: dt.date  # the last day of the history's last period
-    final_end: dt.date  # the last day of the last final period
-    cutoff: dt.date  # sales dated or registered later were unseen
-    closing: dt.date  # a period is final if its end plus the lag is no later than this
-    last_day: dt.date  # the last published period holds this day
-    journal: list[str]  # the hashes that name its files under sales/, oldest first
+_RELEASE = re.compile(r"[0-9]{6}")
 
 
-class ReleaseRecord(BaseModel):
-    """Records what one release saw and used, and where each series stands after it. It is stored as release.json."""
+@dataclass(frozen=True)
+class Entry:
+    """An entry is a release that is ready to be appended."""
 
-    format: int = FORMAT  # the version of the ledger's format
-    cutoff: dt.date  # the run's cut-off
-    history_until: dt.date  # remembered for new series and editions, unless the settings give another
-    projection: str | None  # the coordinate system in which x and y are metres; None if they were not projected
-    inputs: dict[str, str]  # the SHA-256 of each input file, by name
-    settings: dict[str, Any]  # rppi.toml as it was read, without [cache] and [report]
-    reading: dict[str, str] = {}  # code page, date orders and decimal marks
-    overrides: list[dict[str, str]] = []  # the gates' findings, and why it was published all the same
-    platform: str = ""  # the Python version, operating system and kind of processor
-    libraries: dict[str, str]  # the versions of rppi and its main libraries, by name
-    released: list[str]  # the series in values.parquet
-    series: dict[str, SeriesRecord]  # every series that has final values, also those not in this release
-    values_sha256: str = ""  # the hash of values.parquet
-    previous_sha256: str = ""  # the hash of the previous release.json; empty in the first release
+    record: ReleaseRecord
+    values: bytes  # as Parquet
+    sales: list[bytes]  # the changes to each series' sales, as Parquet
 
 
 class Ledger:
@@ -74,15 +45,28 @@ class Ledger:
         self.cutoffs: list[dt.date] = []
         self.inputs: dict[tuple[str, dt.date], dict[str, str]] = {}  # the files' hashes, by series and cut-off
         self.latest: ReleaseRecord | None = None
-        self.overridden: set[tuple[str, str, str]] = set()  # series, gate and period
         self.latest_values = pd.DataFrame()
-        self.releases = 0
-        self._latest_sha256 = ""
-        self._journals: set[str] = set()
+        self.head = ""  # the hash of the latest release.json
+        self.links: list[tuple[str, str]] = []  # by release: the hashes of the release before it and of its values
+        self.overrides: list[dict[str, str]] = []  # the findings on periods that any release has overridden
+        self.arrivals: dict[str, int] = {}  # by input file: the first release that read it
+        self.last_release_of: dict[str, int] = {}  # by series
+        self.first_final_ends: dict[tuple[str, int], dt.date] = {}  # by series and edition, after its first release
+        self.journals: set[str] = set()  # the hashes of all the files under sales/
         self._final: list[pd.DataFrame] = []
         self._provisional: dict[str, pd.DataFrame] = {}
-        for release in sorted((folder / "releases").glob("[0-9]*"))[:through]:
+        for release in release_folders(folder)[:through]:
             self._load(release)
+
+    @property
+    def releases(self) -> int:
+        return len(self.cutoffs)
+
+    def emptied(self) -> "Ledger":
+        """Returns a ledger without releases, which binds no setting but knows in which order the files arrived."""
+        empty = Ledger(self.folder, through=0)
+        empty.arrivals = self.arrivals
+        return empty
 
     def as_of(self, release: int | dt.date | None) -> "Ledger":
         """Returns the ledger as it stood after a release. A date stands for the last one with no later cut-off."""
@@ -113,29 +97,23 @@ class Ledger:
         return None if values is None else values.loc[(values["series"] == series) & (values["edition"] == edition)]
 
     def sales(self, digest: str) -> pd.DataFrame:
-        return self._read_table(self.folder / "sales" / f"{digest}.parquet", digest)
+        return pd.read_parquet(io.BytesIO(self._read_bytes(self.folder / "sales" / f"{digest}.parquet", digest)))
 
     def check_sales(self) -> None:
         """Checks the hashes of the stored sales. Opening the ledger has checked all its other files."""
-        for digest in sorted(self._journals):
+        for digest in sorted(self.journals):
             self._read_bytes(self.folder / "sales" / f"{digest}.parquet", digest)
 
-    def append(self, record: ReleaseRecord, values: pd.DataFrame, sales: list[bytes]) -> None:
-        for content in sales:
+    def append(self, entry: Entry) -> None:
+        for content in entry.sales:
             write_atomically(self.folder / "sales" / f"{sha256(content)}.parquet", content)
-        content = parquet_bytes(values)
-        record = record.model_copy(update={"values_sha256": sha256(content), "previous_sha256": self._latest_sha256})
-        release = self._next_release()
-        staging = temporary_beside(release)
-        try:
-            write_atomically(staging / "values.parquet", content)
-            write_atomically(staging / "release.json", manifest := record.model_dump_json(indent=1).encode())
-            write_atomically(staging / "release.sha256", sha256(manifest).encode())
-            staging.rename(release)
-        finally:
-            shutil.rmtree(staging, ignore_errors=True)
-        sync_folder(release.parent)
+        write_release(release := self._next_release(), entry.values, self._sealed(entry)[1])
         self._load(release)
+
+    def _sealed(self, entry: Entry) -> tuple[ReleaseRecord, bytes]:
+        """Returns the entry's record with the hashes that tie it to its values and to the ledger, and as JSON."""
+        record = entry.record.model_copy(update={"values_sha256": sha256(entry.values), "previous_sha256": self.head})
+        return record, record.model_dump_json(indent=1).encode()
 
     def _next_release(self) -> Path:
         return self.folder / "releases" / f"{self.releases + 1:06}"
@@ -155,24 +133,26 @@ class Ledger:
         # Releases from before this file was kept have none.
         if (seal := release / "release.sha256").exists() and seal.read_bytes() != sha256(content).encode():
             raise _damaged(path, "has changed since it was released")
-        if record.previous_sha256 != self._latest_sha256:
+        if record.previous_sha256 != self.head:
             raise _damaged(path, "does not follow from the release before it")
-        values = self._read_table(release / "values.parquet", record.values_sha256)
+        self._take(record, content, self._read_bytes(release / "values.parquet", record.values_sha256))
+
+    def _take(self, record: ReleaseRecord, manifest: bytes, content: bytes) -> None:
+        values = pd.read_parquet(io.BytesIO(content))
         values = values.assign(**{name: np.nan for name in DETAILS if name not in values})  # 1.0 kept none
         is_final = values["status"] == "final"
         self._final.append(values.loc[is_final])
         self._provisional |= {name: values.loc[~is_final & (values["series"] == name)] for name in record.released}
-        self._journals |= {digest for series in record.series.values() for digest in series.journal}
-        self.overridden |= {
-            (each["series"], each["gate"], each["period"]) for each in record.overrides if each["period"]
-        }
-        self.latest_values = values
+        self.journals |= {digest for series in record.series.values() for digest in series.journal}
+        self.overrides += [each for each in record.overrides if each["period"]]
+        self.latest_values, self.latest, self.head = values, record, sha256(manifest)
+        self.links.append((record.previous_sha256, record.values_sha256))
         self.cutoffs.append(record.cutoff)
         self.inputs |= {(name, record.cutoff): record.inputs for name in record.released}
-        self.latest, self.releases, self._latest_sha256 = record, self.releases + 1, sha256(content)
-
-    def _read_table(self, path: Path, digest: str) -> pd.DataFrame:
-        return pd.read_parquet(io.BytesIO(self._read_bytes(path, digest)))
+        self.arrivals = dict.fromkeys(record.inputs, self.releases) | self.arrivals
+        self.last_release_of |= dict.fromkeys(record.released, self.releases)
+        for name, series in record.series.items():
+            self.first_final_ends.setdefault((name, series.edition), series.final_end)
 
     def _read_bytes(self, path: Path, digest: str) -> bytes:
         if not path.exists():
@@ -183,31 +163,40 @@ class Ledger:
         return content
 
 
-def ledger_at(folder: Path, release: int | dt.date | None) -> Ledger:
-    """Opens a ledger that must have a release, as it stood after the one given; by default as it stands."""
-    ledger = Ledger(folder)
-    if not ledger.releases:
-        raise InputError(f"{folder.parent} has no release yet. Start with `rppi run`.")
-    return ledger.as_of(release)
+class DraftLedger(Ledger):
+    """A draft ledger keeps its new releases in memory, for a person to approve."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder)
+        self.follows, self.entries = self.head, list[Entry]()
+
+    def append(self, entry: Entry) -> None:
+        self.entries.append(entry)
+        self._take(*self._sealed(entry), entry.values)
+
+    def sales(self, digest: str) -> pd.DataFrame:
+        drafted = (content for entry in self.entries for content in entry.sales if sha256(content) == digest)
+        return pd.read_parquet(io.BytesIO(content)) if (content := next(drafted, None)) else super().sales(digest)
 
 
-@contextmanager
-def open_for_release(folder: Path) -> Iterator[Ledger]:
-    """Yields the ledger with other runs locked out, and removes any release that a killed run left unfinished."""
-    folder.mkdir(exist_ok=True)
-    lock = FileLock(folder / ".lock", blocking=False)
+def release_folders(ledger: Path) -> list[Path]:
+    """Returns the folders of the releases in order, without strays such as "000001 - Copy"."""
+    return sorted(path for path in (ledger / "releases").glob("*") if _RELEASE.fullmatch(path.name) and path.is_dir())
+
+
+def write_release(folder: Path, values: bytes, manifest: bytes) -> None:
+    """Makes a release's folder appear whole, by one rename."""
+    staging = temporary_beside(folder)
     try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"Another run is working on {folder.parent}. Start this one when it has ended.") from None
-    try:
-        ledger = Ledger(folder)
-        for unfinished in (folder / "releases").glob(".*.tmp"):  # of a run that was killed
-            shutil.rmtree(unfinished, ignore_errors=True)
-        yield ledger
+        write_atomically(staging / "values.parquet", values)
+        write_atomically(staging / "release.json", manifest)
+        write_atomically(staging / "release.sha256", sha256(manifest).encode())
+        staging.rename(folder)
     finally:
-        lock.release()
+        shutil.rmtree(staging, ignore_errors=True)
+    sync_folder(folder.parent)
 
 
 def _damaged(path: Path, fault: str) -> InputError:
-    return InputError(f"The ledger is damaged: {path} {fault}. Restore the ledger from a backup; it was not changed.")
+    mend = "Run `rppi recover`, or restore the ledger from a backup; it was not changed."
+    return InputError(f"The ledger is damaged: {path} {fault}. {mend}")

@@ -15,6 +15,13 @@ def _as_cells(value: Any) -> list[str]:
     return [str(each) for each in values]
 
 
+def _as_cell(value: Any) -> str:
+    if isinstance(value, dict | list):
+        raise ValueError('give the one value to read it as, such as { D = "detached", DET = "detached" }.')
+    return str(value)
+
+
+Cell = Annotated[str, BeforeValidator(_as_cell)]
 Cells = Annotated[tuple[str, ...], BeforeValidator(_as_cells)]  # "" is an empty cell
 
 
@@ -116,6 +123,10 @@ class Sales(Section):
     """
     decimal: dict[str, Literal[".", ","]] = {}  # by column; "" stands for the rest
     """The decimal mark, "." or ",", for all columns or by column. By default each file's cells decide it."""
+    aliases: dict[str, OneOrMore] = {}
+    """The other names, by column, under which a file may have that column, such as { price = "amount" }."""
+    recode: dict[str, dict[str, Cell]] = {}
+    """The values, by column, to read as others before any rule applies, such as { type = { D = "detached" } }."""
     missing: dict[str, Cells] = {}
     """The values, by column, that stand for an empty cell, besides the usual ones such as NA."""
     deleted: dict[str, Cells] = {}
@@ -152,11 +163,14 @@ class Sales(Section):
             raise ValueError("deleted needs a sale_id under [sales.columns], to tell which sale is meant.")
         if self.deeds and (both := set(self.deeds.id) & set(self.deeds.sum)):
             raise ValueError(f"'{min(both)}' is both in deeds.id and in deeds.sum. Take it out of one.")
+        others = [name for names in self.aliases.values() for name in set(names)]
+        if shared := [name for name in others if others.count(name) > 1]:
+            raise ValueError(f"aliases gives '{shared[0]}' as the name of several columns. Keep it for one.")
         return self
 
     def rule_columns(self) -> dict[str, str]:
         """Returns the columns that settings other than the roles name, each with the name of its setting."""
         deeds = [*self.deeds.id, *self.deeds.sum, *self.deeds.drop_with] if self.deeds else []
-        named = {"decimal": self.decimal, "missing": self.missing}
+        named = {"decimal": self.decimal, "recode": self.recode, "missing": self.missing}
         named |= {"deeds": deeds, "deleted": self.deleted, "filters": self.filters}
         return {name: f"sales.{setting}" for setting, names in named.items() for name in names if name}

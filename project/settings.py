@@ -13,15 +13,16 @@ from ..models.core.errors import InputError
 from ..models.core.sample import COST
 from ..models.core.settings_errors import validated
 from ..models.methods import Method, make_method
-from ..models.preparation.formula import ColumnUses, column_uses
+from ..models.preparation.formula import ColumnUses
 from .sales_settings import Sales, Section
 
 FORMAT = 1
 PLANAR = "planar"
+DRAFT, DRAFT_NOTE = "draft", "DRAFT.txt"  # the folder of a draft, and the file that marks it as ours
 
 
 class Release(Section):
-    """The [release] section says when periods become final. Changing it for a published series needs a new edition."""
+    """The [release] section says when periods become final. Other dates for a published series need a new edition."""
 
     history_until: dt.date | None = None
     """The day by which a period must have closed to be in the history, which is estimated in one go.
@@ -30,6 +31,8 @@ class Release(Section):
     """
     lag_days: int = Field(default=0, ge=0, le=3660)
     """The days after its end until a period is final. With 0, it is final once the cut-off reaches its end."""
+    approval: bool = False
+    """Whether every run and backfill writes a draft, which only `rppi approve` publishes. It may change at any time."""
 
 
 class Scoring(Section):
@@ -67,6 +70,17 @@ class Gates(Section):
 
     A larger move passes if it is within six times the index's usual movement, scaled up in thin periods.
     """
+    min_used_share: float = Field(default=0.6, ge=0, le=1)
+    """The smallest share of a period's rows that a series must be able to use, as a part of the share that is usual.
+
+    Rows are lost to filters, to quarantine, or because the method cannot take them. Outliers count as used.
+    """
+    max_recoded_share: float = Field(default=0.1, ge=0, le=1)
+    """The largest share of a period's sales that may be in new categories or areas, or be missing from usual ones."""
+    max_missing_rise: float = Field(default=0.2, ge=0, le=1)
+    """The largest rise over the year before in the share of a period's sales that lack a value, such as 0.2."""
+    max_outlier_share: float = Field(default=0.15, ge=0, le=1)
+    """The largest share of a period's sales that may be outliers, beyond the usual share. Sites do not count."""
 
 
 class Schedule(Section):
@@ -156,6 +170,10 @@ class Settings(Section):
     series: dict[str, dict[str, Any]] = Field(min_length=1)
     """The method and settings of each series, by the series' name. At least one series is needed."""
 
+    def as_released(self) -> dict[str, Any]:
+        """Returns the settings as a release records them."""
+        return self.model_dump(mode="json", exclude={"cache", "report"})
+
     def polygons(self) -> dict[str, Polygons]:
         """Returns the files of polygons, by the role that each supplies: `area` or `barrier`."""
         return {role: file for role, file in (("area", self.areas), ("barrier", self.barriers)) if file}
@@ -175,11 +193,20 @@ class Project:
     folder: Path
     settings: Settings
     series: dict[str, Method]
-    scratch: Path | None = None  # takes the output of a run that must leave no trace
+    scratch: Path | None = None  # takes the output of a draft, or of a run that must leave no trace
 
     @property
     def output(self) -> Path:
         return self.scratch or self.folder / "output"
+
+    @property
+    def is_draft(self) -> bool:
+        return self.scratch == self.folder / DRAFT
+
+    @property
+    def state(self) -> Path:
+        """Returns the folder of what runs remember outside the ledger: its copy, a draft, and findings shown."""
+        return self.folder / ".rppi"
 
     @property
     def roles(self) -> list[str]:
@@ -187,14 +214,11 @@ class Project:
 
     @property
     def characteristics(self) -> ColumnUses:
-        """Returns the columns that any series uses as characteristics or strata."""
+        """Returns the columns that any series uses as characteristics or strata, with all that is asked of them."""
         uses = ColumnUses()
         for method in self.series.values():
-            for kind, names in vars(column_uses(method.characteristics or "")).items():
+            for kind, names in vars(method.column_uses).items():
                 getattr(uses, kind).update(names)
-        strata = {name for method in self.series.values() for name in method.strata} - uses.all
-        uses.all |= strata
-        uses.categorical |= strata
         return uses
 
 

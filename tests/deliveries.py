@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from rppi.project.settings import load_project
-from rppi.tasks.intake.ingest import file_names, read_sales
+from rppi.tasks.intake.arrival import file_names
+from rppi.tasks.intake.ingest import read_sales
 
 
 def project_with(folder: Path, files, sales="", columns="", rest="", series='method = "median"', date='"date"'):

@@ -65,6 +65,7 @@ def stage_outputs(folder):
 
     with patch.object(Store, "_folder", noting_versions), patch.object(Store, "_write", noting_tables):
         release(settings, as_of=dt.date(2015, 11, 15))
+        release(settings, as_of=dt.date(2015, 11, 15), series="median")
     return {
         name: {
             "version": versions[name],

@@ -95,6 +95,12 @@ def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
 
 
+def toml_value(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)} = {toml_value(each)}" for key, each in value.items()) + "}"
+    return json.dumps(value)
+
+
 def write_project(folder, sales, series, roles=ROLES, release=None, file="sales.csv", sections=None, **sales_settings):
     """Writes or rewrites a project, and returns its settings file."""
     folder.mkdir(exist_ok=True)
@@ -111,7 +117,7 @@ def write_project(folder, sales, series, roles=ROLES, release=None, file="sales.
     } | {f"series.{name}": settings for name, settings in series.items()}
     lines = []
     for title, settings in sections.items():
-        lines += [f"[{title}]", *(f"{key} = {json.dumps(value)}" for key, value in settings.items())]
+        lines += [f"[{title}]", *(f"{key} = {toml_value(value)}" for key, value in settings.items())]
     (folder / "rppi.toml").write_text("\n".join(lines))
     return folder / "rppi.toml"
 

@@ -1,14 +1,22 @@
 """The steps that fill a delivery's data-quality report, for `rppi check` and for a release."""
 
+import datetime as dt
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ...models.core.errors import GateError
+from ...models.preparation.gates import Finding
 from ...project.store import artifact_count
 from ...tasks.estimation.calibration import CalibrationArtifacts
+from ...tasks.estimation.editions import Edition
+from ...tasks.estimation.select import check_lag_is_covered, needs_of
 from ...tasks.estimation.series import Series
-from ...tasks.intake.validate import Validated
+from ...tasks.intake.validate import Checked, Validated, admit
 from ...tasks.release.account import account
+from ...tasks.release.completeness import completeness_of, lag_warnings
+from ...tasks.release.findings import sentence
+from ...tasks.release.gates import screening_findings
+from ...tasks.release.holding import Override, not_overridden
 from ...tasks.release.inspection import Inspection
 from ...tasks.release.late_sales import as_if_in_time, market_values
 from ...tasks.report.data_quality import PAGE, write_data_quality
@@ -25,10 +33,44 @@ def reporting_a_stop(context: Run, inspection: Inspection, *kinds: type[Exceptio
     except kinds as error:
         inspection.error = error
         write_data_quality(context, inspection)
-        show_inspection(inspection)
+        show_inspection(context, inspection)
         if isinstance(error, GateError):
             error.add_note(f"Report: {context.project.output / PAGE}")
         raise
+
+
+def admitted(
+    context: Run, checked: Checked, editions: list[Edition], as_of: dt.date | None, flag: str = "--as-of"
+) -> Validated:
+    """Returns the delivery with its cut-off, or raises if too many rows are bad or the date would close too much."""
+    validated = admit(context.project, checked, as_of, needs_of(context, editions, checked))
+    check_lag_is_covered(context, editions, validated.cutoff, flag)
+    return validated
+
+
+def add_findings(context: Run, inspection: Inspection, series: Series, findings: list[Finding]) -> None:
+    inspection.findings.setdefault(series.name, []).extend(not_overridden(context.ledger, series.name, findings))
+
+
+def judge_screening(
+    context: Run, inspection: Inspection, series: Series, validated: Validated, calibrations: list[CalibrationArtifacts]
+) -> None:
+    """Adds the findings on the screened sales. The first of each kind in a period that stays open gives a notice."""
+    closing, still_open = screening_findings(context, series, validated, calibrations)
+    add_findings(context, inspection, series, closing)
+    firsts = {(each.gate, each.column): each for each in reversed(still_open)}.values()
+    inspection.note([f"{sentence(each)} That would hold its closing. {each.mend}" for each in firsts], series.name)
+
+
+@contextmanager
+def unless_held(inspection: Inspection, series: Series, override: Override) -> Iterator[None]:
+    """Drops a failure to estimate a series that a finding holds anyway, since the finding is the likelier cause."""
+    assert inspection.checked
+    try:
+        yield
+    except (GateError, ValueError, ArithmeticError, LookupError):
+        if not override.uncovered(inspection.findings, inspection.checked.delivery).get(series.name):
+            raise
 
 
 def account_for(
@@ -42,6 +84,9 @@ def account_for(
     """Adds a series' account of rows to the inspection, with what its late sales would have changed."""
     inspection.accounts[series.name] = found = account(context, series, validated, calibrations)
     inspection.note([*series.notices, *found.notices()], series.name)
+    if completeness := completeness_of(context.ledger, series):
+        inspection.completeness[series.name] = completeness
+        inspection.note(lag_warnings(series, completeness), series.name)
     if with_late_effects and len(found.late) and context.project.settings.report.late_effects:
         in_time, aside = as_if_in_time(series), context.aside("late sales")
         try:

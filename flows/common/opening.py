@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from ...models.core.threads import one_thread
-from ...project.ledger import Ledger, open_for_release
-from ...project.settings import load_project
+from ...project.access import open_for_release, read_ledger
+from ...project.drafts import start_draft
+from ...project.settings import DRAFT, load_project
 from ...tasks.estimation.select import released_series
 from ...tasks.estimation.series import Series
 from ...tasks.runtime.context import Run
@@ -14,19 +16,32 @@ from ...tasks.runtime.workers import Workers
 
 
 @contextmanager
-def locked(settings: str | Path, scheduler: str | None = None) -> Iterator[Run]:
-    """Opens a project for a flow that writes to the ledger or prunes the cache, with other such flows locked out."""
+def locked(settings: str | Path) -> Iterator[Run]:
+    """Opens a project with the flows that write to it locked out."""
     project = load_project(Path(settings))
-    with open_for_release(project.folder / "ledger") as ledger, Workers(scheduler) as workers, one_thread():
+    with open_for_release(project) as ledger, Workers() as workers:
         yield Run(project, ledger, workers)
 
 
 @contextmanager
-def unlocked(settings: str | Path, scheduler: str | None = None, releases: int | None = None) -> Iterator[Run]:
-    """Opens a project without the lock, for a flow that only reads the ledger or its first `releases`."""
+def releasing(settings: str | Path, scheduler: str | None, is_draft: bool) -> Iterator[Run]:
+    """Opens a project for a flow that makes releases. They are drafts if the flow or `release.approval` says so."""
     project = load_project(Path(settings))
+    if is_draft or project.settings.release.approval:
+        project = replace(project, scratch=project.folder / DRAFT)
+    with open_for_release(project) as ledger, Workers(scheduler) as workers, one_thread():
+        if project.is_draft:
+            start_draft(project)
+        yield Run(project, ledger, workers)
+
+
+@contextmanager
+def unlocked(settings: str | Path, scheduler: str | None = None, as_unpublished: bool = False) -> Iterator[Run]:
+    """Opens a project without the lock, for a flow that only reads the ledger, or acts as if it were empty."""
+    project = load_project(Path(settings))
+    ledger = read_ledger(project)
     with Workers(scheduler) as workers, one_thread():
-        yield Run(project, Ledger(project.folder / "ledger", through=releases), workers)
+        yield Run(project, ledger.emptied() if as_unpublished else ledger, workers)
 
 
 @contextmanager

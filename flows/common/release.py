@@ -1,6 +1,7 @@
 """One release: from the checked delivery to the ledger and the report."""
 
 import datetime as dt
+from dataclasses import replace
 
 import pandas as pd
 
@@ -9,103 +10,126 @@ from ...models.core.errors import GateError
 from ...models.core.periods import to_date
 from ...models.indexes.editions import compare_editions, describe_restatement
 from ...models.methods.stages import area_warnings
-from ...models.preparation.gates import Finding
+from ...project.drafts import draft_code
 from ...project.upkeep import record_use
-from ...tasks.estimation.calibration import read_links
+from ...tasks.estimation.calibration import CalibrationArtifacts, read_links
 from ...tasks.estimation.editions import Edition
 from ...tasks.estimation.select import select
-from ...tasks.intake.validate import Checked, Validated, admit
+from ...tasks.estimation.series import Series
+from ...tasks.intake.validate import Checked
 from ...tasks.release.draft import Draft, draft
-from ...tasks.release.gates import hold, index_findings, input_findings, list_findings
+from ...tasks.release.findings import described, list_findings
+from ...tasks.release.gates import index_findings, input_findings
+from ...tasks.release.holding import Override, hold
 from ...tasks.release.inspection import Inspection
 from ...tasks.release.publish import publish
 from ...tasks.release.score import Scored, compare, score
+from ...tasks.report.kept_scores import keep_scores, kept_scores
+from ...tasks.report.sign_off import seal
 from ...tasks.report.summary import RunResult
-from ...tasks.report.ui_tables import show_inspection, show_result
+from ...tasks.report.ui_tables import inspection_tables, result_tables, show_tables
 from ...tasks.report.write import report
 from ...tasks.runtime.context import Run
 from .estimation import estimate
-from .inspection import account_for, reporting_a_stop
+from .inspection import account_for, add_findings, admitted, judge_screening, reporting_a_stop, unless_held
 
 
 class Release:
     """A release takes a checked delivery through estimation and the gates to the ledger, at one cut-off."""
 
-    def __init__(self, context: Run, checked: Checked, as_of: dt.date | None, override: str | None) -> None:
-        self.context, self.override, self.inspection = context, override, Inspection(checked)
-        self.validated = admitted(context, checked, as_of)
+    def __init__(
+        self, context: Run, checked: Checked, editions: list[Edition], as_of: dt.date | None, override: Override
+    ) -> None:
+        self.context, self.editions, self.override, self.inspection = context, editions, override, Inspection(checked)
+        with reporting_a_stop(context, self.inspection, GateError):
+            self.validated = admitted(context, checked, editions, as_of)
         self.inspection.note(self.validated.notices)
         self.drafts: list[Draft] = []
-        self.scores: list[Scored] = []
+        self.scores: dict[str, Scored] = {}
         self.diagnostics: dict[str, Tables] = {}
 
-    def without_report(self, editions: list[Edition]) -> None:
-        """Estimates and publishes the editions, without scores, diagnostics or the report."""
+    def without_report(self) -> list[str]:
+        """Estimates and publishes the editions, and returns the notices of overridden findings."""
         with reporting_a_stop(self.context, self.inspection, GateError):
-            for edition in editions:
-                self._prepare(edition, reported=False)
+            self._prepare(reported=False)
             self._publish()
+        return self._overridden()
 
-    def with_report(self, editions: list[Edition]) -> RunResult:
+    def with_report(self, earlier_notices: list[str] | None = None) -> RunResult:
         """Estimates, scores and publishes the editions, writes the report, and returns the run's result."""
         context, inspection, releases_before = self.context, self.inspection, self.context.ledger.releases
         with reporting_a_stop(context, inspection, GateError):
-            for edition in editions:
-                self._prepare(edition, reported=True)
-            quality, paired_tests = compare(context, self.scores)
+            self._prepare(reported=True)
+            other_scores, other_diagnostics = kept_scores(context, list(self.scores))
+            scores, diagnostics = self.scores | other_scores, self.diagnostics | other_diagnostics
+            names = [name for name in context.project.series if name in scores]
+            quality, paired_tests = compare(context, [scores[name] for name in names])
             indexes = self._publish()
+        for name, found in inspection.findings.items():
+            inspection.note([f"Gates are overridden: {self.override.reason} (see gates.csv)."] if found else [], name)
+        inspection.note([*(earlier_notices or []), *self._overridden()])
         comparison = compare_editions(indexes)
-        for edition in editions:
+        for edition in self.editions:
             if edition.number > 1 and not edition.record:
                 inspection.note([describe_restatement(comparison, edition.name, edition.number)], edition.name)
+        is_released = context.ledger.releases > releases_before and not context.project.is_draft
         result = RunResult(
             indexes=indexes,
             quality=quality,
             rows={name: each.counts for name, each in inspection.accounts.items()},
             notices=inspection.notices,
             cutoff=to_date(self.validated.cutoff.day),
-            release=context.ledger.releases if context.ledger.releases > releases_before else None,
+            release=context.ledger.releases if is_released else None,
             computed=dict(+context.store.computed),
             reused=dict(+context.store.reused),
             output=context.project.output,
+            draft=draft_code(context.ledger),
         )
-        report(context, result, {"paired_tests": paired_tests, "editions": comparison}, inspection, self.diagnostics)
+        report(context, result, {"paired_tests": paired_tests, "editions": comparison}, inspection, diagnostics)
+        keep_scores(context, self.scores, self.diagnostics)
         record_use(context.store)
-        show_result(result)
-        show_inspection(inspection)
+        result = replace(result, quality=quality.loc[quality["series"].isin(list(self.scores))].reset_index(drop=True))
+        ui_tables = [*result_tables(context.ledger, result), *inspection_tables(inspection)]
+        if result.draft:
+            seal(context, list(self.scores), ui_tables)
+        show_tables(context, ui_tables)
         return result
 
-    def _prepare(self, edition: Edition, reported: bool) -> None:
-        context, name = self.context, edition.name
-        with context.working_on(name):
-            series = select(context, edition, self.validated)
-            self._judge(name, input_findings(context, series))
-            calibrations, diagnosis = estimate(context, series, reported)
-            self._judge(name, index_findings(context, series, calibrations))
-            self.drafts.append(draft(context, series, calibrations))
-            if not reported:
-                return
-            self.scores.append(score(context, series, calibrations))
-            if self.inspection.findings[name]:
-                self.inspection.note([f"Gates are overridden: {self.override} (see gates.csv)."], name)
-            account_for(context, self.inspection, series, self.validated, calibrations)
-        self.diagnostics[name] = diagnosis.tables
-        self.inspection.note(diagnosis.warnings, name)
-        if series.method.by_area and series.method.has_noisy_areas:  # joining the links again takes time
-            self.inspection.note(area_warnings(series.method, read_links(calibrations[: len(series.windows)])), name)
+    def _prepare(self, reported: bool) -> None:
+        """Estimates and judges every edition, and only then holds the release, so that all findings are shown."""
+        context, inspection = self.context, self.inspection
+        for edition in self.editions:
+            with context.working_on(edition.name):
+                series = select(context, edition, self.validated)
+                add_findings(context, inspection, series, input_findings(context, series))
+                with unless_held(inspection, series, self.override):
+                    self._estimate(series, reported)
+        hold(context, inspection.findings, self.validated.delivery, self.override)
 
-    def _judge(self, name: str, findings: list[Finding]) -> None:
-        self.inspection.findings.setdefault(name, []).extend(findings)
-        hold(self.context, self.inspection.findings, self.override)
+    def _estimate(self, series: Series, reported: bool) -> None:
+        context, inspection = self.context, self.inspection
+        calibrations, diagnosis = estimate(context, series, reported)
+        judge_screening(context, inspection, series, self.validated, calibrations)
+        add_findings(context, inspection, series, index_findings(context, series, calibrations))
+        if any(self.override.uncovered(inspection.findings, self.validated.delivery).values()):
+            if reported:
+                account_for(context, inspection, series, self.validated, calibrations, with_late_effects=False)
+            return
+        self.drafts.append(draft(context, series, calibrations))
+        if reported:
+            self.diagnostics[series.name] = diagnosis.tables
+            self._describe(series, calibrations, diagnosis.warnings)
+
+    def _describe(self, series: Series, calibrations: list[CalibrationArtifacts], warnings: list[str]) -> None:
+        self.scores[series.name] = score(self.context, series, calibrations)
+        account_for(self.context, self.inspection, series, self.validated, calibrations)
+        if series.method.by_area and series.method.has_noisy_areas:  # joining the links again takes time
+            warnings = [*warnings, *area_warnings(series.method, read_links(calibrations[: len(series.windows)]))]
+        self.inspection.note(warnings, series.name)
 
     def _publish(self) -> pd.DataFrame:
-        overrides = (
-            list_findings(self.context, self.inspection.findings).assign(reason=self.override).to_dict("records")
-        )
-        return publish(self.context, self.validated, self.drafts, overrides)
+        list_findings(self.context, self.inspection.findings)
+        return publish(self.context, self.validated, self.drafts, self.override.as_recorded(self.inspection.findings))
 
-
-def admitted(context: Run, checked: Checked, as_of: dt.date | None) -> Validated:
-    """Returns the delivery with its cut-off. If too many rows are bad, it writes the data-quality report and stops."""
-    with reporting_a_stop(context, Inspection(checked), GateError):
-        return admit(context.project, checked, as_of)
+    def _overridden(self) -> list[str]:
+        return [f"Overridden for {line}" for lines in described(self.inspection.findings) for line in lines[:-1]]

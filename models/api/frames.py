@@ -9,7 +9,6 @@ from ..core.errors import InputError, did_you_mean
 from ..core.sales_table import CHARACTERISTIC, in_order, joined, with_row_ids
 from ..core.sample import COST
 from ..methods import Method
-from ..preparation.formula import column_uses
 
 _TEXT_ROLES = ("sale_id", "property_id", "site", "area", "barrier")
 _POSITIVE_ROLES = ("floor_area", "appraisal", COST)
@@ -30,7 +29,7 @@ def as_sales_table(sales: pd.DataFrame, columns: Mapping[str, str | Sequence[str
         raise InputError(f"The sales have no column '{name}'. {did_you_mean(name, map(str, sales.columns))}")
     if missing := method.missing_roles(set(sources)):
         raise InputError(f"{method.method} needs a column for {' and '.join(missing)}; name it in `columns`.")
-    table = pd.DataFrame({target: sales[source] for target, source in sources.items()})
+    table = pd.DataFrame({target: sales[source] for target, source in sources.items() if method.reads_role(target)})
     table["date"] = pd.to_datetime(table["date"], errors="coerce", format="ISO8601").dt.tz_localize(None)
     price = np.asarray(pd.to_numeric(table["price"], errors="coerce"), dtype=float)
     is_bad = table["date"].isna().to_numpy() | ~np.isfinite(price) | (price <= 0)
@@ -74,8 +73,7 @@ def _typed_as_a_file(table: pd.DataFrame, method: Method) -> pd.DataFrame:
     A row's id is a hash of its typed cells, and samples of the sales are drawn by id. So the library and the
     pipeline agree only if their types do.
     """
-    uses = column_uses(method.characteristics or "")
-    categories = {CHARACTERISTIC + name for name in uses.categorical | (set(method.strata) - uses.all)}
+    categories = {CHARACTERISTIC + name for name in method.column_uses.categorical}
     types = {
         name: "str" if name in categories else float
         for name, cells in table.items()

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..indexes.imputation import Basket, Comparison
 from ..indexes.index_numbers import Formula
 from ..indexes.pricer import Pricer
 from ..preparation.delays import RegistrationBias, hedonic_residuals
-from ..preparation.formula import column_uses
+from ..preparation.formula import ColumnUses, column_uses
 from ..preparation.screening import Screen
 from ..repeat.pairs import PairRules
 from .fitting import Calibrator, Fitted, Fitter
@@ -79,7 +80,14 @@ class Method(BaseModel, ABC):
     @property
     def columns(self) -> list[str]:
         """The input columns that this method reads besides the roles."""
-        return sorted(column_uses(self.characteristics or "").all | set(self.strata))
+        return sorted(self.column_uses.all)
+
+    @property
+    def column_uses(self) -> ColumnUses:
+        """What this method asks of those columns. A stratum's column is a category, unless the formula reads it."""
+        uses = column_uses(self.characteristics or "")
+        strata = set(self.strata) - uses.all
+        return replace(uses, all=uses.all | strata, categorical=(uses.categorical | strata) - uses.numeric)
 
     @property
     def screen(self) -> Screen:
@@ -137,6 +145,10 @@ class Method(BaseModel, ABC):
     def needs_stock(self) -> bool:
         """Whether the index prices the project's file of the housing stock."""
         return False
+
+    def reads_role(self, role: str) -> bool:
+        """Returns whether a sale's value in this role concerns the method. A few roles serve only some methods."""
+        return role not in ("appraisal", "completed", "barrier") or role in (*self.needs, *self.auxiliary_variables)
 
     def missing_roles(self, roles: set[str]) -> list[str]:
         """Returns the column roles that this method needs and that are not among `roles`."""

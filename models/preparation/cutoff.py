@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.periods import to_date, to_day
+from ..core.periods import Calendar, to_date, to_day
 
 _STRAY_DENSITY = 0.05  # a tail of dates with less of the usual volume than this is stray
 
@@ -36,9 +36,16 @@ def last_covered_day(days: np.ndarray) -> int:
     return int(distinct[0])
 
 
-def find_cutoff(days: np.ndarray, as_of: dt.date | None, lag_days: int, today: dt.date) -> Cutoff:
-    """Returns the cut-off for sales on these days: as of the given date, or else of the last day that they cover."""
-    days = days[days <= to_day(today)]
+def find_cutoff(
+    days: np.ndarray, as_of: dt.date | None, lag_days: int, today: dt.date, known: np.ndarray | None = None
+) -> Cutoff:
+    """Returns the cut-off for sales on these days: as of the given date, or else of the last day that they cover.
+
+    `known` holds the days on which the sales were registered, if the register says so.
+    """
+    known = days if known is None else known
+    is_past = days <= to_day(today)
+    days, known = days[is_past], known[is_past]
     if not len(days):
         raise InputError(f"No sale is dated on or before today, {today}. Check the date column.")
     covered = last_covered_day(days)
@@ -47,10 +54,25 @@ def find_cutoff(days: np.ndarray, as_of: dt.date | None, lag_days: int, today: d
     day = to_day(as_of)
     if day < days.min():
         raise InputError(f"--as-of {as_of} is before the first sale, on {to_date(days.min())}.")
-    # A delivery that ends on a Friday still covers the weekend.
+    # To close, a period needs its own sales, and the register's entries up to the end of its lag.
+    sales_reach, entered = _reach(days), known[known <= to_day(today)]
+    closing = min(day, sales_reach + lag_days, max(sales_reach, _reach(entered) if len(entered) else sales_reach))
+    if (is_seen := known <= day).any() and (~is_seen & (days <= day)).any():
+        covered = min(covered, max(last_covered_day(days[is_seen]), closing - lag_days))
+    return Cutoff(day, closing, min(day, covered))
+
+
+def uncovered_period(cutoff: Cutoff, calendar: Calendar, lag_days: int) -> int | None:
+    """Returns the last period whose lag has passed by the cut-off's day but not within the delivery, if any."""
+    period = calendar.last_ended_by(min(cutoff.day - lag_days, cutoff.last_day))
+    return period if calendar.end(period) + lag_days > cutoff.closing else None
+
+
+def _reach(days: np.ndarray) -> int:
+    """Returns the last covered day, plus a routine gap: a delivery that ends on a Friday covers the weekend."""
+    covered = last_covered_day(days)
     gaps = np.diff(np.unique(_recent_year(days[days <= covered])))
-    reach = covered + (int(np.quantile(gaps, 0.98, method="lower")) - 1 if len(gaps) else 0)
-    return Cutoff(day, min(day, reach + lag_days), min(day, covered))
+    return covered + (int(np.quantile(gaps, 0.98, method="lower")) - 1 if len(gaps) else 0)
 
 
 def _recent_year(days: np.ndarray) -> np.ndarray:

@@ -33,6 +33,7 @@ def read_houses(run: Run, series: Series, path: Path, setting: str) -> Artifact:
     project, content, method, projection = run.project, read_bytes(path, setting), series.method, series.projection
     sizes = ("floor_area", "lot_area") if method.characteristics is None else ()
     roles = [role for role in series.roles if role in ("x", "y", "area", *sizes, *method.auxiliary_variables)]
+    logged = sorted(method.column_uses.positive)
     sold = characteristics_of(series.versions)
     numeric = set(sold.select_dtypes("number").columns)
     characteristics = ColumnUses(all=set(sold.columns), numeric=numeric, categorical=set(sold.columns) - numeric)
@@ -44,7 +45,7 @@ def read_houses(run: Run, series: Series, path: Path, setting: str) -> Artifact:
         houses = typed_table(project, reader, roles, characteristics, projection)
         # The checks and the encoder expect a sale.
         houses = houses.assign(date=pd.Timestamp(to_date(0)), price=1.0)
-        faults = run_suite(project, houses, sales_checks(project, list(houses.columns)), run.store)[0]
+        faults = run_suite(project, houses, sales_checks(project, list(houses.columns), logged), run.store)[0]
         faults = faults.drop_duplicates("position")
         fault = pd.Series((faults["column"] + " " + faults["reason"]).to_numpy(), faults["position"].to_numpy(), "str")
         houses["fault"] = fault.reindex(houses.index, fill_value="")
@@ -54,8 +55,7 @@ def read_houses(run: Run, series: Series, path: Path, setting: str) -> Artifact:
         return with_row_ids(houses, [name for name in houses.columns if name != "row"])
 
     settings = [project.settings.sales, project.settings.polygons(), polygon_hashes(project), projection]
-    checks = sorted(project.characteristics.positive)
-    return run.store.cached(HOUSES, [sha256(content), settings, checks, roles, sorted(numeric), method.screen], compute)
+    return run.store.cached(HOUSES, [sha256(content), settings, logged, roles, sorted(numeric), method.screen], compute)
 
 
 def encode_houses(

@@ -12,10 +12,11 @@ from ...models.indexes.links import WHOLE_MARKET
 from ...models.methods import published_method
 from ...models.preparation import journal
 from ...models.preparation.cleaning.spellings import with_one_spelling
-from ...models.preparation.cutoff import Cutoff
-from ...project.ledger import SeriesRecord
+from ...models.preparation.cutoff import Cutoff, uncovered_period
+from ...project.records import SeriesRecord
 from ...project.store import release_memory
-from ..intake.validate import Validated
+from ..intake.needs import Needs
+from ..intake.validate import Checked, Validated
 from ..runtime.context import Run, stage
 from .editions import Edition, upgrade_notices
 from .series import Series, about_series
@@ -29,10 +30,11 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
     """
     record, method, cutoff = edition.record, edition.method, validated.cutoff
     calendar, lag_days, notices = Calendar(method.frequency), run.project.settings.release.lag_days, []
-    roles = record.roles if record else run.project.roles
-    content = [*roles, *(CHARACTERISTIC + name for name in method.columns)]
-    delivered = validated.rows.loc[~validated.is_quarantined(content), ["file", "row", *content]]
-    delivered = with_row_ids(delivered, content)
+    roles, entries = _roles(run, edition), _stored_changes(run, record) if record else None
+    needs = Needs.of(run.project, method, roles, validated.rows, entries)
+    content, is_quarantined = list(needs.sources), validated.is_quarantined(needs)
+    delivered = validated.rows.loc[~is_quarantined, ["file", "row", *needs.sources.values()]]
+    delivered = with_row_ids(delivered.set_axis(["file", "row", *content], axis=1), content)
 
     if method.by_area and (delivered["area"] == WHOLE_MARKET).any():
         raise InputError(f"An area is called '{WHOLE_MARKET}', which stands for the whole market. Rename it.")
@@ -51,8 +53,7 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
     delivered = in_order(delivered.filter(["file", "row", "date", "registered", "row_id"]))
 
     # Each of these tables is as large as the delivery, so none is kept longer than it is needed.
-    if record:
-        entries = _stored_changes(run, record)
+    if record and entries is not None:
         _check_kinds(edition, entries, seen)
         effective = to_day(record.final_end) + lag_days + 1
         changes = entries.iloc[:0] if is_behind else journal.differences(journal.replay(entries), seen, effective)
@@ -74,10 +75,29 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
         history_until=history_until,
         cutoff=cutoff,
         delivered=delivered,
+        faults=needs.faults(validated.quarantine),
         changes=changes,
         notices=notices,
     )
     return _scheduled(series, last)
+
+
+def needs_of(run: Run, editions: list[Edition], checked: Checked) -> dict[str, Needs]:
+    return {each.name: Needs.of(run.project, each.method, _roles(run, each), checked.rows) for each in editions}
+
+
+def check_lag_is_covered(run: Run, editions: list[Edition], cutoff: Cutoff, flag: str) -> None:
+    """Raises InputError if the date given with the flag would close a period on fewer sales than it is due."""
+    lag_days = run.project.settings.release.lag_days
+    for edition in editions:
+        calendar = Calendar(edition.method.frequency)
+        period = uncovered_period(cutoff, calendar, lag_days)
+        if period is not None and not (edition.record and calendar.end(period) <= to_day(edition.record.final_end)):
+            raise InputError(
+                f"{flag} {to_date(cutoff.day)} would close {calendar.label(period)} of '{edition.name}', which needs "
+                f"what was known on {to_date(calendar.end(period) + lag_days)}, but the delivery reaches only to "
+                f"{to_date(cutoff.closing)}. Give that date, or wait for a later delivery."
+            )
 
 
 def released_series(run: Run, name: str) -> Series:
@@ -87,7 +107,9 @@ def released_series(run: Run, name: str) -> Series:
         published = run.ledger.latest.series if run.ledger.latest else {}
         hint = did_you_mean(name, published) if published else "Start with `rppi run`."
         raise InputError(f"--series: no series '{name}' has a final value. {hint}")
-    edition = Edition(name, published_method(record.settings), record.edition, record)
+    if record.is_ended:
+        raise InputError(f"The sales behind '{name}' were lost. `rppi run` starts its next edition.")
+    edition = Edition(name, published_method(record.settings), record.edition, record, record.correction)
     stored, cutoff = _stored_changes(run, record), _released_cutoff(record)
     versions, nothing = journal.replay(stored), stored.iloc[:0]
     series = Series(
@@ -109,6 +131,10 @@ def history_date(run: Run, cutoff: Cutoff) -> dt.date:
     """Returns the day on which the history ends: as set, else as the ledger has it, else this run's closing day."""
     remembered = run.ledger.latest.history_until if run.ledger.latest else to_date(cutoff.closing)
     return run.project.settings.release.history_until or remembered
+
+
+def _roles(run: Run, edition: Edition) -> list[str]:
+    return edition.record.roles if edition.record else list(filter(edition.method.reads_role, run.project.roles))
 
 
 def _released_cutoff(record: SeriesRecord) -> Cutoff:
@@ -141,6 +167,12 @@ def _scheduled(series: Series, last: int) -> Series:
     if method.screen.is_robust:
         series = with_one_spelling(series)
     final_through = min(last, calendar.last_ended_by(series.cutoff.closing - series.lag_days))
+    restated = None if record else series.edition.corrected_from
+    if restated is not None and not (first < restated <= last and final_through >= max(restated - 1, history_end)):
+        raise InputError(
+            f"--from: the sales up to the cut-off must take '{series.name}' from before {calendar.label(restated)} "
+            "into it, with the history complete. Check the delivery and --as-of."
+        )
     if final_through >= history_end:
         return replace(series, final_through=final_through)
     complete = to_date(calendar.end(history_end) + series.lag_days)

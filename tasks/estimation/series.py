@@ -25,6 +25,7 @@ class Series(SeriesSales):
     cutoff: Cutoff
     delivered: pd.DataFrame  # the file, row, dates and id of each row outside quarantine; empty in a query
     changes: pd.DataFrame  # what this run adds to the journal
+    faults: pd.DataFrame = field(default_factory=pd.DataFrame)  # the bad cells that cost it a row
     final_through: int | None = None  # the last period that is final after this run
     notices: list[str] = field(default_factory=list)
 

@@ -11,6 +11,7 @@ from ...models.evaluation.scores import FEWEST_PAIRS
 from ...models.evaluation.splits import fold_of
 from ...models.preparation.journal import known_days
 from ...models.repeat.pairs import PairRules
+from ..intake.needs import Needs
 from ..intake.validate import Validated
 from ..runtime.context import Run, stage
 
@@ -36,7 +37,7 @@ def withhold(run: Run, validated: Validated, folds: int) -> Withheld:
         return Withheld(folds, why_none="it is measured on resales, which need property_id under [sales.columns]")
     strata = sorted({CHARACTERISTIC + name for method in project.series.values() for name in method.strata})
     columns = [*(role for role in project.roles if role in _ROLES), *strata]
-    sound = validated.rows.loc[~validated.is_quarantined([])]
+    sound = validated.rows.loc[~validated.is_quarantined(Needs.of_every_series(project))]
     seen = sound.loc[(known_days(sound) <= validated.cutoff.day) & sound["property_id"].notna(), columns]
     resold = in_order(with_row_ids(seen.loc[seen["property_id"].duplicated(keep=False)], columns))
     resales = Resales.among(resold, PairRules(scoring.min_holding_days, scoring.max_annual_gain))

@@ -20,6 +20,7 @@ from ...models.indexes.presentation import (
     seasonally_adjusted,
 )
 from ...project.ledger import Ledger
+from ..release.corrections import correction_notices
 
 KEY = ["series", "area", "component"]
 ADJUSTED, SUPPRESSED = "seasonally_adjusted_revisable", "suppressed"
@@ -77,7 +78,7 @@ def publishable(
         raise InputError(f"{', '.join(names or present)}: discontinued before any value was final. Nothing is left.")
     notes = [f"Release {ledger.releases}, cut-off {ledger.latest.cutoff}.", *_notes(options)]
     notes += [f"{', '.join(series)}: {remark}" for remark, series in concerned.items()]
-    return pd.concat(tables, ignore_index=True), notes
+    return pd.concat(tables, ignore_index=True), notes + correction_notices(ledger, dict.fromkeys(names or present))
 
 
 _NO_BASE = "An index that does not cover the base is left empty."

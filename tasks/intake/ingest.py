@@ -1,10 +1,8 @@
 """Ingest: the delivered files as one typed table. Nothing is dropped here."""
 
-import glob
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import pandas as pd
 
@@ -20,14 +18,16 @@ from ..reading.polygons import polygon_hashes
 from ..reading.readers import Content
 from ..reading.readers.source import hashed_file, read_bytes
 from ..reading.readers.table import Recall, parse_anew
-from ..reading.readers.unpacking import natural_order
 from ..reading.typed_table import typed_table, wanted_columns
 from ..runtime.context import Run, stage
 from ..runtime.versions import upgrade_notices
+from .arrival import check_order, file_names
+from .needs import add_second_kinds, first_kinds
 from .row_rules import apply_rules
+from .row_rules.overlaps import Conflict
 from .watch import Stamps, check_unchanged, stamps_of
 
-INGEST, PARTITION = Stage("ingest", 4), Stage("partition", 1)
+INGEST, PARTITION = Stage("ingest", 5), Stage("partition", 1)
 _ROW_SETTINGS = ("filters", "deeds", "deleted", "missing")
 
 
@@ -47,13 +47,16 @@ class Delivery:
 def ingest(run: Run) -> Delivery:
     """Reads the sales files into one typed table, and checks that they are read as the last release read them."""
     project, sales, characteristics = run.project, run.project.settings.sales, run.project.characteristics
-    names = file_names(project.folder, sales.path, "sales.path")
+    names = file_names(project.folder, sales.path, "sales.path", run.ledger.arrivals)
     stamps = stamps_of(project, [*names, *project.settings.side_files().values()])
     hashed = {name: hashed_file(project.folder / name, "sales.path") for name in names}
     contents = {name: source for name, (source, _) in hashed.items()}
     check_unchanged(project, stamps)
     inputs = {name: digest for name, (_, digest) in hashed.items()} | polygon_hashes(project)
-    kinds = [sorted(names) for names in (characteristics.all, characteristics.numeric, characteristics.categorical)]
+    kinds = [
+        [sorted(each.all), sorted(each.numeric), sorted(each.categorical)]
+        for each in (characteristics, first_kinds(project))
+    ]
     key = [inputs, sales.model_dump(exclude={"max_bad_share"}), kinds, project.settings.polygons()]
 
     def typed(projection: str | None) -> Artifact:
@@ -65,6 +68,7 @@ def ingest(run: Run) -> Delivery:
         rows = typed(release.projection)
     notes, released = rows.notes(), release.settings if release else {}
     read_before = release.reading if release else {}
+    check_order(project, [Conflict(*each) for each in notes["conflicts"]], run.ledger.arrivals)
     _check_frequencies(project, notes["precision"])
     conventions = Conventions.from_notes(notes["conventions"])
     conventions.compare(read_before)
@@ -80,33 +84,11 @@ def read_sales(
 ) -> pd.DataFrame:
     wanted = project.settings.sales.rule_columns() | wanted_columns(project, project.roles, project.characteristics)
     reader = ColumnReader.of_sales(project, contents, wanted, recall)
-    table = typed_table(project, reader, project.roles, project.characteristics, projection)
-    apply_rules(table, reader)
+    table = typed_table(project, reader, project.roles, first_kinds(project), projection)
+    add_second_kinds(table, reader, project.characteristics)
+    table.attrs["conflicts"] = apply_rules(table, reader)
     table.attrs["conventions"] = reader.conventions.as_notes()
     return table
-
-
-def file_names(folder: Path, patterns: Iterable[str], setting: str) -> list[str]:
-    """Returns the files that the patterns match, in order of delivery: that of the list, and by name within a glob."""
-    names = []
-    for pattern in patterns:
-        found = [pattern]
-        if not (folder / pattern).exists():
-            found = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
-            found = [name for name in found if _is_delivered(folder.resolve(), (folder / name).resolve())]
-        if not found:
-            raise InputError(f"{setting}: no file matches {folder / pattern}.")
-        names += sorted(found, key=natural_order)
-    return list({(folder / name).resolve(): name for name in names}.values())
-
-
-def _is_delivered(folder: Path, path: Path) -> bool:
-    """Returns whether a file that a glob found can be a file of sales.
-
-    A wide glob also finds the project's own files, and the ~$name that Excel keeps beside an open workbook.
-    """
-    is_own = path.suffix == ".toml" or any(folder / own in path.parents for own in ("cache", "ledger", "output"))
-    return path.is_file() and not is_own and not path.name.startswith("~$")
 
 
 def _check_frequencies(project: Project, precision: int) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...expectations.checks import Check, failing_rows
-from ...expectations.sales import LIMITED, REPEATED_ID, UNREADABLE
+from ...expectations.sales import LIMITED, REPEATED_ID, RETYPED, UNREADABLE
 from ...models.core.sales_table import CHARACTERISTIC, hash_rows
 from ...models.preparation.journal import known_days
 from ...project.settings import Project
@@ -18,9 +18,9 @@ PARTITION_ROWS = 250_000
 
 def column_name(project: Project, field: str) -> str:
     """Returns the name that the user's files have for a column of the typed table."""
-    return ", ".join(
-        project.settings.sales.columns.by_role().get(field, [field.removeprefix(CHARACTERISTIC).removeprefix(LIMITED)])
-    )
+    if field.startswith((CHARACTERISTIC, RETYPED, LIMITED)):
+        return field.partition(":")[2]
+    return ", ".join(project.settings.sales.columns.by_role().get(field, [field]))
 
 
 def run_suite(project: Project, rows: pd.DataFrame, checks: list[Check], store: Store) -> list[pd.DataFrame]:

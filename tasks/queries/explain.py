@@ -23,6 +23,11 @@ def period_with_change(series: Series, label: str | None) -> int:
         raise InputError(
             f"--period {label}: '{series.name}' has changes {f'from {reach}' if periods else 'in no period yet'}."
         )
+    if (restated := series.edition.corrected_from) is not None and periods[label] < restated:
+        raise InputError(
+            f"--period {label}: '{series.name}' was corrected from {series.calendar.label(restated)}. Its values "
+            "before that are an earlier edition's, which today's model does not explain."
+        )
     return periods[label]
 
 

@@ -14,7 +14,7 @@ from .cells.date_digits import DIGIT_FORMATS, as_iso
 from .cells.date_forms import DAY
 from .cells.dates import check_one_order, dates_and_precision, order_evidence, order_of
 from .cells.numbers import MARKS, as_numbers, cell_numbers, decimal_evidence, usual_unit
-from .cells.text import as_text, is_among, name_key
+from .cells.text import as_text, is_among, name_key, recoded
 from .conventions import Conventions
 from .readers import Content, Layout, Table, read_tables
 from .readers.table import Recall
@@ -38,7 +38,7 @@ class ColumnReader:
         cls, project: Project, contents: Mapping[str, Content], wanted: Mapping[str, str], recall: Recall
     ) -> Self:
         sales = project.settings.sales
-        layout = Layout(sales.encoding, sales.header, sales.sheet, sales.crs, recall)
+        layout = Layout(sales.encoding, sales.header, sales.sheet, sales.crs, recall, sales.aliases)
         reader = cls(tables_of(project.folder, contents, wanted, layout), sales)
         guesses = {file: table.code_page for file, table in reader.tables.items() if table.code_page}
         reader.conventions.code_page(guesses, sales.encoding)
@@ -55,8 +55,8 @@ class ColumnReader:
         Such a list comes from elsewhere, so the settings settle only what its cells leave open.
         """
         sales = project.settings.sales
-        tables = tables_of(project.folder, {str(path): content}, wanted, Layout(sales.encoding, crs=sales.crs))
-        return cls(tables, sales, holds_sales=False)
+        layout = Layout(sales.encoding, crs=sales.crs, aliases=sales.aliases)
+        return cls(tables_of(project.folder, {str(path): content}, wanted, layout), sales, holds_sales=False)
 
     def text(self, *names: str) -> pd.Series:
         if names not in self._texts:
@@ -113,6 +113,8 @@ class ColumnReader:
 
     def _cells(self, table: Table, name: str) -> pd.Series:
         cells = table.cells.loc[:, name]
+        if readings := _setting_for(name, self.sales.recode):
+            cells = recoded(as_text(cells), readings)
         if placeholders := _setting_for(name, self.sales.missing):
             cells = cells.astype(object) if pd.api.types.is_integer_dtype(cells) else cells
             return cells.mask(is_among(as_text(cells), placeholders))

@@ -105,7 +105,9 @@ def account(run: Run, series: Series, validated: Validated, calibrations: list[C
         after_closing={str(kind): int(count) for kind, count in revised["kind"].value_counts().items()},
     )
     excluded = rows.loc[:, ["file", "row", "status", "reason", "cooks_distance"]]
-    excluded = pd.concat([excluded, validated.set_aside.assign(status="filtered")]).sort_values(["file", "row"])
+    excluded = pd.concat(
+        [excluded, validated.set_aside[["file", "row", "reason"]].assign(status="filtered")]
+    ).sort_values(["file", "row"])
     excluded = excluded.rename(columns={"status": "fate"})  # its name in excluded.csv
     revised = revised.merge(delivered[["row_id", "file", "row"]].astype({"row": "Int64"}), on="row_id", how="left")
     revised = revised.reindex(columns=["kind", "file", "row", "sale_id", "date", "price"])

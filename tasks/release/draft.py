@@ -10,8 +10,10 @@ from ...models.core.sales_table import hash_rows
 from ...models.indexes.index_table import COLUMNS, DETAILS, index_table
 from ...models.methods.stages import check_has_sales
 from ...project.files import parquet_bytes, sha256
-from ...project.ledger import SeriesRecord
+from ...project.ledger import Ledger
+from ...project.records import SeriesRecord
 from ..estimation.calibration import CalibrationArtifacts, read_links
+from ..estimation.editions import Edition
 from ..estimation.series import Series, about_series
 from ..runtime.context import Run, stage
 
@@ -35,6 +37,8 @@ def draft(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) ->
     edition, final, standing = series.edition, None, None
     if (own := run.ledger.values_of(series.name, edition.number)) is not None:
         final, standing = own.loc[own["status"] == "final"], own.loc[own["status"] != "final"]
+    kept = kept_values(run.ledger, edition) if not edition.record else None
+    final = final if kept is None else kept
     links = read_links(calibrations[: len(series.windows)])
     if not edition.record:
         with about_series(series.name):
@@ -47,6 +51,9 @@ def draft(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) ->
         status=np.where(values["end"] <= pd.Timestamp(final_end or "NaT"), "final", "provisional"),
         released=np.datetime64(to_date(series.cutoff.day), "ms"),
     ).loc[:, [*_TABLE_COLUMNS, *DETAILS]]
+
+    if kept is not None:
+        values = pd.concat([kept.loc[:, values.columns].assign(edition=edition.number), values], ignore_index=True)
 
     record, entry = None, None
     if final_end:
@@ -64,6 +71,16 @@ def draft(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) ->
             closing=to_date(series.cutoff.closing),
             last_day=to_date(series.cutoff.last_day),
             journal=[*(edition.record.journal if edition.record else []), *([sha256(entry)] if entry else [])],
+            correction=edition.correction,
         )
     is_same = standing is not None and np.array_equal(hash_rows(standing), hash_rows(values.drop(columns=DETAILS)))
     return Draft(series.name, values, record, entry, not is_same or record != edition.record)
+
+
+def kept_values(ledger: Ledger, edition: Edition) -> pd.DataFrame | None:
+    """Returns the final values that a correction takes over from the edition before, or None if it is none."""
+    if not (edition.correction and edition.correction.start):
+        return None
+    before = ledger.values_of(edition.name, edition.number - 1, with_details=True)
+    assert before is not None
+    return before.loc[before["start"] < pd.Timestamp(edition.correction.start)]

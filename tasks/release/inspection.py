@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from ...models.preparation.completeness import Completeness
 from ..intake.validate import Checked
 from ..runtime.notices import Notice, without_cells
 from .account import Account
-from .gates import Findings
+from .findings import Findings
 
 
 @dataclass
@@ -19,6 +20,7 @@ class Inspection:
     findings: Findings = field(default_factory=dict)
     accounts: dict[str, Account] = field(default_factory=dict)
     in_time: dict[str, pd.Series] = field(default_factory=dict)  # the market's values, had nothing come late
+    completeness: dict[str, Completeness] = field(default_factory=dict)
     error: Exception | None = None
     _concerned: dict[str, list[str]] = field(default_factory=dict)  # the series, by notice
 

@@ -11,7 +11,10 @@ from ...models.core.errors import GateError
 from ...models.core.periods import to_date
 from ...models.core.sales_table import hash_rows
 from ...models.indexes.index_table import in_reading_order
-from ...project.ledger import ReleaseRecord
+from ...project.files import parquet_bytes
+from ...project.ledger import Entry
+from ...project.ledger_copy import update_copy
+from ...project.records import ReleaseRecord
 from ...project.store import Stage
 from ..estimation.select import history_date
 from ..intake.validate import Validated
@@ -48,7 +51,7 @@ def publish(run: Run, validated: Validated, drafts: list[Draft], overrides: list
             history_until=history_date(run, validated.cutoff),
             projection=delivery.projection,
             inputs=delivery.inputs,
-            settings=run.project.settings.model_dump(mode="json", exclude={"cache", "report"}),
+            settings=run.project.settings.as_released(),
             reading=delivery.reading,
             overrides=overrides,
             platform=f"Python {platform.python_version()} on {platform.system()} {platform.machine()}",
@@ -56,9 +59,12 @@ def publish(run: Run, validated: Validated, drafts: list[Draft], overrides: list
             released=[each.name for each in news],
             series=standing | {each.name: each.record for each in news if each.record},
         )
-        ledger.append(record, values, [each.journal_entry for each in news if each.journal_entry])
+        ledger.append(Entry(record, parquet_bytes(values), [each.journal_entry for each in news if each.journal_entry]))
+        update_copy(run.project, ledger)
     table = ledger.values()
     assert table is not None
+    # No run will settle the provisional values of a series that was removed.
+    table = table.loc[(table["status"] == "final") | table["series"].isin(list(run.project.series))]
     order = {
         name: place for place, name in enumerate(dict.fromkeys([*run.project.series, *sorted(set(table["series"]))]))
     }

@@ -21,6 +21,7 @@ from ..estimation.series import Series
 from ..runtime.context import Run
 from ..runtime.versions import changed_since
 from ..runtime.workers import Workers
+from .draft import kept_values
 
 
 @contextmanager
@@ -53,6 +54,8 @@ def largest_gap(run: Run, series: Series, calibrations: list[CalibrationArtifact
     own = run.ledger.values_of(series.name, series.edition.number)
     assert own is not None
     stored = run.ledger.latest_values.query("series == @series.name")
+    if (kept := kept_values(run.ledger, series.edition)) is not None:
+        stored = stored.loc[~stored["period"].isin(kept["period"])]
     found = index_table(series.calendar, read_links(calibrations), own.loc[~own["period"].isin(stored["period"])])
     both = stored.merge(found, on=[name for name in KEY if name in found], how="outer", suffixes=("", "_now"))
     if not ((both["sales"] == both["sales_now"]) & (both["flag"] == both["flag_now"])).all():

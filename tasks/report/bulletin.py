@@ -11,12 +11,13 @@ from ...models.core.periods import calendar_of
 from ...models.indexes.editions import latest_edition
 from ...models.indexes.links import market_rows
 from ...models.methods import Method
+from ..release.corrections import correction_notices
 from ..runtime.context import Run
 from .charts import Json, line, middle_days, series_data
 from .geography import Geography
 from .maps import area_growth, land_maps, location_map
 from .opening import concerns, described
-from .page import write_page
+from .page import draft_mark, write_page
 from .summary import RunResult, with_changes
 
 _SHOWN_ROWS = 15
@@ -25,7 +26,7 @@ _SHOWN_ROWS = 15
 def write_bulletin(
     run: Run, result: RunResult, quality: Json, diagnostics: dict[str, Tables], geography: Geography | None
 ) -> None:
-    """Writes report.html, with every published series, and the scores, diagnostics and grids of those that ran."""
+    """Writes report.html, with every published series."""
     names = [name for name in run.project.series if (result.indexes["series"] == name).any()]
     editions = {name: latest_edition(result.indexes, name) for name in names}
     markets = {name: with_changes(market_rows(rows)) for name, rows in editions.items()}
@@ -38,6 +39,8 @@ def write_bulletin(
         run.project.output / "report.html",
         "report.html",
         settings=run.project.settings.report,
+        draft=draft_mark(run),
+        corrections=correction_notices(run.ledger, names),
         result=result,
         methods=run.project.series,
         catch_up=_catch_up(run, lead),
@@ -88,7 +91,12 @@ def _listed(method: Method, tables: Tables) -> Iterator[Json]:
             # The rows of the latest calibrations or periods, where those fit whole.
             shown, keys = table.tail(_SHOWN_ROWS), table.iloc[:, 0]
             whole = shown.loc[~keys.isin(keys.iloc[:-_SHOWN_ROWS]).tail(_SHOWN_ROWS)]
-            yield {"name": name, "meaning": meanings[name], "rows": len(table), "table": whole if len(whole) else shown}
+            yield {
+                "name": name,
+                "meaning": meanings.get(name, ""),
+                "rows": len(table),
+                "table": whole if len(whole) else shown,
+            }
 
 
 def _catch_up(run: Run, market: pd.DataFrame) -> Json:

@@ -3,12 +3,17 @@
 import numpy as np
 
 from ...models.core.periods import to_date, to_days
+from ...project.settings import Project
 from ..estimation.series import Series
+from ..intake.needs import Needs
 from ..intake.validate import Validated
 
 
-def delivery_summary(validated: Validated) -> list[str]:
-    good, aside = validated.rows.loc[~validated.is_quarantined([])], len(validated.set_aside)
+def delivery_summary(project: Project, validated: Validated) -> list[str]:
+    good, aside = (
+        validated.rows.loc[~validated.is_quarantined(Needs.of_every_series(project))],
+        len(validated.set_aside),
+    )
     bad = len(validated.rows) - len(good)
     listed = " (see quarantine.csv)" if bad else ""
     first, last = (f"{day:%Y-%m-%d}" for day in (good["date"].min(), good["date"].max()))

@@ -9,16 +9,18 @@ from ...expectations.data_docs import data_docs
 from ...models.core.errors import GateError
 from ...models.indexes.editions import latest_edition
 from ...models.indexes.links import market_rows
+from ...models.preparation.completeness import Completeness
 from ...project.store import Stage
 from ..intake.validate import Checked, count_reasons
 from ..release.account import Account
-from ..release.gates import findings_table
+from ..release.completeness import ENOUGH
+from ..release.findings import findings_table
 from ..release.inspection import Inspection
 from ..runtime.context import Run
 from ..runtime.notices import without_cells
 from .charts import Json, line, middle_days
 from .coverage import Coverage, coverage_of
-from .page import write_page
+from .page import draft_mark, write_page
 
 DATA_DOCS = Stage("data-docs", 1)
 PAGE = "data_quality.html"
@@ -37,12 +39,13 @@ def write_data_quality(run: Run, inspection: Inspection) -> Json:
         "findings": findings_table(inspection.findings).to_dict("records"),
         "delivery": checked and _delivery(run, checked, inspection.accounts),
         "sites": _sites(inspection.accounts, with_names=settings.sale_rows),
+        "completeness": [_completeness(run, name, each) for name, each in inspection.completeness.items()],
         "late": [_late(run, name, inspection) for name, each in inspection.accounts.items() if len(each.late)],
         "sale_rows": _sale_rows(checked, inspection.accounts) if checked and settings.sale_rows else {},
     }
     if checked:
         _write_data_docs(run, checked)
-    write_page(run.project.output / PAGE, PAGE, settings=settings, quality=part)
+    write_page(run.project.output / PAGE, PAGE, settings=settings, quality=part, draft=draft_mark(run))
     return part
 
 
@@ -86,6 +89,20 @@ def _sites(accounts: dict[str, Account], with_names: bool) -> list[Json]:
     ]
 
 
+def _completeness(run: Run, name: str, completeness: Completeness) -> Json:
+    lag_days = run.project.settings.release.lag_days
+    days = range(max(completeness.days_until(0.99), lag_days, 7) + 1)
+    return {
+        "series": name,
+        "frequency": run.project.series[name].frequency,
+        "lag_days": lag_days,
+        "at_closing": completeness.on(lag_days),
+        "enough": ENOUGH,
+        "days_until_enough": completeness.days_until(ENOUGH),
+        "line": line("Known", days, [100 * completeness.on(day) for day in days], (f"Day {day}" for day in days)),
+    }
+
+
 def _late(run: Run, name: str, inspection: Inspection) -> Json:
     found: Json = {"series": name, "counts": inspection.accounts[name].counts.after_closing, "effect": None}
     if name not in inspection.in_time or (values := run.ledger.values()) is None:
@@ -114,4 +131,5 @@ def _write_data_docs(run: Run, checked: Checked) -> None:
     """Writes the Data Docs. They are cached, so that a run with nothing new need not import Great Expectations."""
     inputs = checked.checks, checked.results["column"].tolist(), checked.results["failed"].tolist(), len(checked.rows)
     body = run.store.table(DATA_DOCS, inputs, lambda: pd.DataFrame({"html": [data_docs("sales", *inputs)]}))
-    write_page(run.project.output / "data_docs" / "index.html", "data_docs.html", body=body["html"].iloc[0])
+    page = run.project.output / "data_docs" / "index.html"
+    write_page(page, "data_docs.html", body=body["html"].iloc[0], draft=draft_mark(run))

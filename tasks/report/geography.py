@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...models.core.grid import Grid, thinned
 from ...project.settings import Project
+from ..intake.needs import Needs
 from ..intake.validate import Checked
 from ..reading.polygons import read_polygons
 
@@ -50,7 +51,7 @@ def geography_of(project: Project, checked: Checked) -> Geography | None:
         return None
     import shapely
 
-    good = thinned(np.flatnonzero(~checked.is_quarantined([])))
+    good = thinned(np.flatnonzero(~checked.is_quarantined(Needs.of_every_series(project))))
     sales = checked.rows.filter(["x", "y", "area"]).iloc[good]
     codes, names = pd.factorize(sales["area"], sort=True) if "area" in sales else (np.full(len(sales), -1), [])
     grid = Grid.of(sales[["x", "y"]].to_numpy(dtype=float), codes)

@@ -9,11 +9,18 @@ import numpy as np
 import pandas as pd
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
+from ...project.drafts import draft_code
+from ..runtime.context import Run
 from ..runtime.outputs import write_output
 
 
 def write_page(path: Path, template: str, **context: Any) -> None:
-    write_output(path, _environment().get_template(template).render(context).encode())
+    write_output(path, _environment().get_template(template).render({"draft": None} | context).encode())
+
+
+def draft_mark(run: Run) -> dict[str, Any] | None:
+    """Returns the mark that a draft's pages carry in their header, or None if the run is no draft."""
+    return {"code": draft_code(run.ledger)} if run.project.is_draft else None
 
 
 def figure(value: float, style: str, minus: str = "−", missing: str = "–") -> str:

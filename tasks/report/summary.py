@@ -25,6 +25,7 @@ class RunResult:
     computed: dict[str, int]  # artifacts and period fits, by stage
     reused: dict[str, int]
     output: Path
+    draft: str | None = None  # the code of the draft that now waits for approval
 
     def headline(self, series: str) -> pd.DataFrame:
         """Returns the whole market's property index, in the series' latest edition."""

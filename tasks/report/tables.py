@@ -22,7 +22,11 @@ def write_tables(folder: Path, tables: Tables, projection: str | None) -> None:
             write_output(path, _geoparquet(table, projection))
         else:
             write_csv(path, table)
-    # What an earlier edition or another series left would pass for current.
+    remove_other_tables(folder, written)
+
+
+def remove_other_tables(folder: Path, written: set[Path]) -> None:
+    """Removes what an earlier edition or another series left in the folder, since it would pass for current."""
     for path in set(folder.glob("*")) - written.union(*map(stand_ins, written)):
         if path.suffix in _SUFFIXES:
             remove_output(path)

@@ -2,18 +2,21 @@
 
 import pandas as pd
 
+from ...project.ledger import Ledger
 from ..intake.validate import Checked
-from ..release.gates import findings_table
+from ..release.findings import findings_table
 from ..release.inspection import Inspection
+from ..runtime.context import Run
 from ..runtime.notices import without_cells
 from ..runtime.prefect_ui import is_in_flow, show_table
 from .page import percent
 from .summary import RunResult
 
 _QUALITY = ["d_withheld", "median_error_withheld", "volatility", "drift"]
+UiTable = tuple[str, str | None, pd.DataFrame]  # its key, its description and its rows
 
 
-def show_result(result: RunResult) -> None:
+def result_tables(ledger: Ledger, result: RunResult) -> list[UiTable]:
     latest = result.latest()
     changes = {name: latest[name].map(percent) for name in ("on_period", "on_year")}
     latest = latest.assign(**changes).round({"value": 2})[
@@ -24,17 +27,32 @@ def show_result(result: RunResult) -> None:
         [{"series": name} | {kind: getattr(each, kind) for kind in counts} for name, each in result.rows.items()]
     )
     stages = pd.DataFrame({"computed": result.computed, "reused": result.reused}).fillna(0).astype(int)
-    release = f"Release {result.release}" if result.release else "Nothing new to release"
-    show_table("latest-values", f"{release}; cut-off {result.cutoff}.", latest)
-    show_table("quality", "Rows and scores.", rows.merge(result.quality.loc[:, ["series", *_QUALITY]].round(4)))
-    show_table("cache", "Artifacts and period fits, by stage.", stages.reset_index(names="stage"))
+    release = f"Release {ledger.releases}" if result.release or result.draft else "Nothing new to release"
+    return [
+        ("latest-values", f"{release}; cut-off {result.cutoff}.", latest),
+        ("quality", "Rows and scores.", rows.merge(result.quality.loc[:, ["series", *_QUALITY]].round(4))),
+        ("cache", "Artifacts and period fits, by stage.", stages.reset_index(names="stage")),
+    ]
 
 
-def show_inspection(inspection: Inspection) -> None:
-    show_table("notices", None, pd.DataFrame({"notice": map(without_cells, inspection.notices)}))
-    show_table("gates", None, findings_table(inspection.findings))
+def inspection_tables(inspection: Inspection) -> list[UiTable]:
+    tables = {
+        "notices": pd.DataFrame({"notice": map(without_cells, inspection.notices)}),
+        "gates": findings_table(inspection.findings),
+    }
     if checked := inspection.checked:
-        show_table("quarantine", None, checked.bad_cells.groupby(["column", "reason"]).size().reset_index(name="rows"))
+        tables["quarantine"] = checked.bad_cells.groupby(["column", "reason"]).size().reset_index(name="rows")
+    return [(key, None, table) for key, table in tables.items()]
+
+
+def show_inspection(run: Run, inspection: Inspection) -> None:
+    show_tables(run, inspection_tables(inspection))
+
+
+def show_tables(run: Run, tables: list[UiTable]) -> None:
+    """Shows the tables, unless they are a draft's: its figures are not to be seen before they are approved."""
+    for table in () if run.project.is_draft else tables:
+        show_table(*table)
 
 
 def show_volumes(checked: Checked) -> None:

@@ -6,6 +6,8 @@ import pandas as pd
 
 from ...models.core.diagnostic_tables import Tables
 from ...project.files import parquet_bytes
+from ...project.ledger import Ledger
+from ...project.settings import Project
 from ..release.inspection import Inspection
 from ..runtime.context import Run, stage
 from ..runtime.outputs import write_csv, write_output
@@ -27,14 +29,18 @@ def report(
     write_output(folder / "indexes.parquet", parquet_bytes(result.indexes.assign(**dated)))
     for name, table in {"indexes": result.indexes, "quality": result.quality, **comparisons}.items():
         write_csv(folder / f"{name}.csv", table)
-    if release := run.ledger.latest:
-        manifest = {"release": run.ledger.releases} | release.model_dump(mode="json")
-        write_output(folder / "manifest.json", json.dumps(manifest, indent=1).encode())
+    write_manifest(run.project, run.ledger)
     write_csv(folder / "excluded.csv", _by_series({name: each.excluded for name, each in accounts.items()}))
     write_csv(folder / "late_sales.csv", _by_series({name: each.late for name, each in accounts.items()}))
     for name, tables in diagnostics.items():
         write_tables(folder / "diagnostics" / name, tables, checked.delivery.projection)
     write_bulletin(run, result, write_data_quality(run, inspection), diagnostics, geography_of(run.project, checked))
+
+
+def write_manifest(project: Project, ledger: Ledger) -> None:
+    if ledger.latest:
+        manifest = {"release": ledger.releases} | ledger.latest.model_dump(mode="json")
+        write_output(project.output / "manifest.json", json.dumps(manifest, indent=1).encode())
 
 
 def _by_series(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:

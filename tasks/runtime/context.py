@@ -54,11 +54,13 @@ class Run:
             self.store.owner = SHARED
 
 
-def as_subflow(name: str, work: Callable[[], None]) -> None:
+def as_subflow(name: str, work: Callable[[], Result]) -> Result:
     """Groups the stages of `work` in the UI."""
     if not is_in_flow():
         return work()
-    flow(name="rppi-release", flow_run_name=name, persist_result=False)(lambda: work())()
+    results = []  # Prefect sees no result
+    flow(name="rppi-release", flow_run_name=name, persist_result=False)(lambda: results.append(work()))()
+    return results[0]
 
 
 def stage(name: str, retried: bool = True) -> Callable[[Callable[Parameters, Result]], Callable[Parameters, Result]]:

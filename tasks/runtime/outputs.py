@@ -2,6 +2,7 @@
 
 import errno
 import glob
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,6 +17,7 @@ _FORMULA = r"[=+\-@\t\r]"
 _PLAIN_NUMBER = r"-\d+(\.\d+)?"
 # Windows denies access to a file that Excel has open, and a Windows share that is mounted elsewhere calls it busy.
 _IN_THE_WAY = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.EISDIR)
+_LOCK_FILES = ("~$", ".~lock.")  # of Excel and LibreOffice
 
 
 def write_output(path: Path, content: bytes) -> None:
@@ -33,6 +35,14 @@ def write_output(path: Path, content: bytes) -> None:
 
 def stand_ins(path: Path) -> set[Path]:
     return set(path.parent.glob(f"{glob.escape(path.stem)}.new-[0-9]*{path.suffix}"))
+
+
+def current_files(folder: Path) -> dict[str, Path]:
+    """Returns the files under the folder by their relative names, with each stand-in in place of its file."""
+    files = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*") if path.is_file()}
+    files = {name: path for name, path in files.items() if not path.name.startswith(_LOCK_FILES)}
+    named = {name: re.sub(r"\.new-\d+(\.\w+)$", r"\1", name) for name in files}
+    return {named[name]: files[name] for name in sorted(files, key=lambda name: name != named[name])}
 
 
 def remove_output(path: Path) -> None:

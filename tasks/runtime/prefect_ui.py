@@ -2,6 +2,7 @@
 
 import json
 import logging
+from typing import Any
 
 import pandas as pd
 from prefect import get_run_logger
@@ -17,7 +18,11 @@ def is_in_flow() -> bool:
 def show_table(key: str, description: str | None, table: pd.DataFrame) -> None:
     """Shows the table on the page of the flow run. It must hold totals only, and no sale."""
     if is_in_flow() and len(table):
-        create_table_artifact(json.loads(str(table.to_json(orient="records"))), key=key, description=description)
+        create_table_artifact(table_rows(table), key=key, description=description)
+
+
+def table_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return json.loads(str(table.to_json(orient="records")))
 
 
 def warn(message: str) -> None:

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -34,7 +35,41 @@ def eventually(found):
     return result
 
 
-def submit_backfill(page, address, deployment):
+@contextmanager
+def served(folder):
+    """The address of `rppi serve`, and a function that lists what its server has of a kind."""
+    command = [Path(sys.executable).with_name("rppi"), "serve", "--port", "0"]
+    serving = subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True, start_new_session=True)
+    try:
+        address = next(found[0] for line in serving.stdout if (found := re.search(r"http://127\.0\.0\.1:\d+", line)))
+
+        def listed(kind):
+            return httpx.post(f"{address}/api/{kind}/filter", timeout=60, trust_env=False).json()
+
+        yield address, listed
+    finally:
+        os.killpg(serving.pid, signal.SIGINT)
+        output = serving.communicate(timeout=90)[0]
+    assert serving.returncode == 0 and output.endswith("Stopped.\n") and not answers(f"{address}/api")
+
+
+def page_at(browser, address):
+    page = browser.new_page(viewport={"width": 1100, "height": 900})
+    page.set_default_timeout(90_000)
+    page.route(lambda url: not url.startswith(address), lambda route: route.abort())
+    return page
+
+
+def submitted(page, listed):
+    """Submits the form, and returns the flow run once it has ended."""
+    with page.expect_response("**/create_flow_run") as created:
+        page.get_by_role("button", name="Submit").click()
+    started = created.value.json()["id"]
+    page.goto("about:blank")  # an open page polls, and slows the run
+    return eventually(lambda: [each for each in listed("flow_runs") if each["id"] == started and each["end_time"]])[0]
+
+
+def fill_backfill(page, address, deployment):
     page.goto(f"{address}/v2/deployments/deployment/{deployment}/run")
     for name, date in {"from_date": "2014-12-01", "to_date": "2015-02-15"}.items():
         page.get_by_role("button", name=name).click()
@@ -47,9 +82,6 @@ def submit_backfill(page, address, deployment):
     page.keyboard.press("Escape")
     if picture := os.environ.get("RPPI_SCREENSHOT"):
         page.screenshot(path=picture, animations="disabled")
-    with page.expect_response("**/create_flow_run") as created:
-        page.get_by_role("button", name="Submit").click()
-    return created.value.json()
 
 
 @pytest.mark.slow
@@ -57,14 +89,7 @@ def submit_backfill(page, address, deployment):
 def test_a_backfill_from_the_ui(tmp_path):
     schedule = {"schedule": {"name": "town", "weekly": "30 5 29 2 *", "quarterly": "", "time_zone": "Europe/Vienna"}}
     write_project(tmp_path, SALES, SERIES, release=HISTORY, sections=schedule)
-    command = [Path(sys.executable).with_name("rppi"), "serve", "--port", "0"]
-    serving = subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True, start_new_session=True)
-    try:
-        address = next(found[0] for line in serving.stdout if (found := re.search(r"http://127\.0\.0\.1:\d+", line)))
-
-        def listed(kind):
-            return httpx.post(f"{address}/api/{kind}/filter", timeout=60, trust_env=False).json()
-
+    with served(tmp_path) as (address, listed):
         eventually(lambda: len(listed("deployments")) == 4)
         deployments = {each["entrypoint"].rpartition(".")[2]: each for each in listed("deployments")}
         [weekly] = deployments["weekly"]["schedules"]
@@ -73,12 +98,8 @@ def test_a_backfill_from_the_ui(tmp_path):
         assert httpx.post(url, json={"parameters": {"series": ["../other"]}}, trust_env=False).status_code == 409
 
         with chromium() as browser:
-            page = browser.new_page(viewport={"width": 1100, "height": 900})
-            page.set_default_timeout(90_000)
-            page.route(lambda url: not url.startswith(address), lambda route: route.abort())
-            run = submit_backfill(page, address, deployments["backfill"]["id"])
-            page.goto("about:blank")  # an open page polls, and slows the run
-            eventually(lambda: any(each["id"] == run["id"] and each["end_time"] for each in listed("flow_runs")))
+            fill_backfill(page := page_at(browser, address), address, deployments["backfill"]["id"])
+            run = submitted(page, listed)
             page.goto(f"{address}/v2/runs/flow-run/{run['id']}")
             page.get_by_text("Completed").first.wait_for()
 
@@ -89,10 +110,40 @@ def test_a_backfill_from_the_ui(tmp_path):
         artifacts = {each["key"]: each["data"] for each in listed("artifacts")}
         assert '"period": "2015-01"' in artifacts["latest-values"] and {"quality", "cache"} <= set(artifacts)
         eventually(lambda: {"ingest", "fit monthly", "publish"} <= {each["name"] for each in listed("task_runs")})
-    finally:
-        os.killpg(serving.pid, signal.SIGINT)
-        output = serving.communicate(timeout=90)[0]
-    assert serving.returncode == 0 and output.endswith("Stopped.\n") and not answers(f"{address}/api")
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("serving")
+def test_a_scheduled_draft_is_approved_in_the_ui(tmp_path):
+    schedule = {"schedule": {"weekly": "", "quarterly": ""}}
+    write_project(tmp_path, SALES, SERIES, release=HISTORY | {"approval": True}, sections=schedule)
+    with served(tmp_path) as (address, listed), chromium() as browser:
+        eventually(lambda: len(listed("deployments")) == 5)
+        forms = {
+            each["entrypoint"].rpartition(".")[2]: f"{address}/v2/deployments/deployment/{each['id']}/run"
+            for each in listed("deployments")
+        }
+        page = page_at(browser, address)
+        page.goto(forms["weekly"])
+        drafted = submitted(page, listed)
+        assert drafted["state_name"] == "Drafted" and listed("artifacts") == []
+        assert not (tmp_path / "output").exists() and Ledger(tmp_path / "ledger").releases == 0
+
+        reader = browser.new_page()
+        reader.goto((tmp_path / "draft/report.html").as_uri())
+        code = re.search(r"Draft (\w+)\.", reader.locator(".draft").inner_text())[1]
+        assert reader.title().startswith("Draft: ") and code in drafted["state"]["message"]
+
+        page.goto(forms["approve"])
+        page.get_by_role("textbox", name="draft").fill(code)
+        page.get_by_role("textbox", name="by").fill("Head of Prices")
+        page.wait_for_timeout(2000)  # the form checks its fields after a pause
+        assert submitted(page, listed)["state_name"] == "Completed"
+        assert Ledger(tmp_path / "ledger").latest.approval.by == "Head of Prices"
+        assert {"latest-values", "quality"} <= {each["key"] for each in listed("artifacts")}
+        reader.goto((tmp_path / "output/report.html").as_uri())
+        assert reader.locator(".approved").inner_text().startswith("Approved by Head of Prices on ")
+        assert "Draft" not in reader.title() and not reader.locator(".draft").count()
 
 
 def test_each_schedule_runs_its_own_series_and_the_quality_run_publishes_nothing(tmp_path, monkeypatch):

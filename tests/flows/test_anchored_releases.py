@@ -21,15 +21,14 @@ HISTORY = {"history_until": "2014-12-31"}
 def test_many_runs_on_a_slow_and_messy_register_give_the_numbers_of_one(tmp_path):
     sales = recoded(with_site(SALES, "2015-09-07", 10, 1.4, weeks=6), "type", "2015-06", lambda kind: kind[0])
     series = {"weekly": MONTHLY | {"frequency": "week", "by_area": True}, "dummy": MONTHLY | {"method": "time-dummy"}}
-    sections = {"gates": {"min_volume_share": 0}}
+    sections = {"gates": {"min_volume_share": 0, "max_recoded_share": 1}}
     options = {"roles": (*ROLES, "registered"), "release": HISTORY | {"lag_days": 21}, "sections": sections}
     days = [dt.date(2015, 2, 3), dt.date(2015, 9, 30), dt.date(2016, 1, 12), dt.date(2016, 5, 9)]
     at_once = run(write_project(tmp_path / "once", sales, series, **options), as_of=days[-1])
     for day in days:
         delivery = sales[sales["registered"] <= str(day)].sample(frac=1, random_state=0)
         stepwise = run(write_project(tmp_path / "steps", delivery, series, **options), as_of=day)
-    # The newest weeks of a slow register are too thin to count as covered, so only the whole file shows them.
-    assert_same_numbers(finals(stepwise.indexes), finals(at_once.indexes))
+    assert_same_numbers(stepwise.indexes, at_once.indexes)
 
 
 @pytest.mark.slow

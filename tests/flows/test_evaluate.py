@@ -9,7 +9,8 @@ from rppi.cli.evaluation import print_evaluation
 from rppi.flows import evaluate
 from rppi.models import InputError, price_index
 from rppi.models.evaluation.splits import fold_of, half_of
-from rppi.project.ledger import open_for_release
+from rppi.project.access import locked_out
+from rppi.project.settings import load_project
 
 MEDIAN = {"method": "median", "remove_outliers": False}
 HISTORY_UNTIL = "2015-12-31"
@@ -121,7 +122,7 @@ def test_it_ignores_the_ledger_its_lock_and_the_order_of_rows(tmp_path):
     sales = small_market().sales
     release(write_project(tmp_path / "published", sales, {"one": MEDIAN | {"frequency": "year"}}))
     ledger, cache = tmp_path / "published/ledger", tmp_path / "published/cache"
-    with open_for_release(ledger):
+    with locked_out(load_project(ledger.parent)):
         before = files_in(ledger)
         table = evaluated(tmp_path / "published", None, {"one": MEDIAN})
         cached = files_in(cache)

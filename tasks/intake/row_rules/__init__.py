@@ -11,13 +11,13 @@ from ...reading.column_reader import ColumnReader
 from ...reading.typed_table import add_column
 from .deeds import merge_deeds
 from .filters import filter_reasons, unmatched_values
-from .overlaps import overlap_reasons
+from .overlaps import DELETION, REPEAT, Conflict, overlap_reasons
 
 SET_ASIDE = "set_aside"  # the reason, or ''
 
 
-def apply_rules(table: pd.DataFrame, reader: ColumnReader) -> None:
-    """Adds the column that says why each row is set aside, if it is.
+def apply_rules(table: pd.DataFrame, reader: ColumnReader) -> list[Conflict]:
+    """Adds the column that says why each row is set aside, if it is, and returns the conflicts between files.
 
     Overlaps between files come first, so that filters and deeds see each sale's latest version.
     """
@@ -38,7 +38,8 @@ def apply_rules(table: pd.DataFrame, reader: ColumnReader) -> None:
             set_aside(filter_reasons(name, sales.filters[name], reader.text(name), table.get(LIMITED + name)))
 
     summed = {name_key(name) for name in sales.deeds.sum} if sales.deeds else set()
-    set_aside(overlap_reasons(table.loc[counting()], reader).reindex(table.index, fill_value=""))
+    overlaps, conflicts = overlap_reasons(table.loc[counting()], reader)
+    set_aside(overlaps.reindex(table.index, fill_value=""))
     is_current = counting()
     filter_by([name for name in sales.filters if name_key(name) not in summed])
     if sales.deeds:
@@ -47,3 +48,9 @@ def apply_rules(table: pd.DataFrame, reader: ColumnReader) -> None:
     table[SET_ASIDE] = reasons
     for name, rule in sales.filters.items():
         reader.conventions.notices += unmatched_values(name, rule, reader.text(name))
+    return conflicts
+
+
+def is_another_rows_sale(reasons: pd.Series) -> pd.Series:
+    """Marks the rows whose setting aside loses no sale, because another row stands for it or it was called off."""
+    return reasons.str.startswith(("superseded (", "deleted (", "merged (", DELETION, REPEAT))

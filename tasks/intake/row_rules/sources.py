@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ....expectations.sales import LIMITED
+from ....expectations.sales import LIMITED, RETYPED
 from ....models.core.sales_table import CHARACTERISTIC
 from ...reading.cells.text import name_key
 from ...reading.column_reader import ColumnReader
@@ -11,7 +11,9 @@ from ...reading.column_reader import ColumnReader
 def columns_from(table: pd.DataFrame, reader: ColumnReader, name: str) -> list[str]:
     sources = {role: names[0] for role, names in reader.sales.columns.by_role().items() if len(names) == 1}
     sources |= {
-        column: column.partition(":")[2] for column in table.columns if column.startswith((CHARACTERISTIC, LIMITED))
+        column: column.partition(":")[2]
+        for column in table.columns
+        if column.startswith((CHARACTERISTIC, RETYPED, LIMITED))
     }
     return [column for column, source in sources.items() if name_key(source) == name_key(name)]
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -96,6 +96,13 @@ def name_key(name: str) -> str:
 def is_among(text: pd.Series, values: Iterable[str]) -> pd.Series:
     """Marks the cells that hold one of the values. Case and padding zeros don't matter, and "" is an empty cell."""
     return _comparable(text).isin(_comparable(as_text(pd.Series(list(values), dtype="str"))))
+
+
+def recoded(text: pd.Series, readings: Mapping[str, str]) -> pd.Series:
+    """Returns the cells with each value in `readings` replaced once. Values are matched as `is_among` matches them."""
+    old, new = (as_text(pd.Series(list(each), dtype="str")) for each in (readings, readings.values()))
+    reading, keys = dict(zip(_comparable(old), new, strict=True)), _comparable(text)
+    return text.mask(keys.isin(reading), keys.map(reading).astype("str"))
 
 
 def alike_spellings(text: pd.Series) -> list[str]:

@@ -17,7 +17,7 @@ import pandas as pd
 from ....models.core.errors import InputError
 from ....project.files import sha256
 from .encodings import encoding_of
-from .header import HEAD_ROWS, Header, filled, find_header, matches, positions, usual_width, wrong_header
+from .header import HEAD_ROWS, Header, filled, find_header, matches, positions, unaliased, usual_width, wrong_header
 from .lines import Lines
 from .source import Source
 from .table import MAX_CELL_LENGTH, Layout, Recall, Table, cell_too_long, check_width
@@ -75,7 +75,7 @@ def read_delimited(path: Path, source: Source, wanted: Mapping[str, str] | None,
             head.append((line, cells))
         head = _with_header_apart(head)
         rows = [cells for _, cells in head]
-        header = find_header(path, rows, wanted, layout.header)
+        header = find_header(path, rows, wanted, layout)
         columns = positions(path, header.names, wanted)
         widths = tuple(sorted(_widths(path, header, usual_width(rows[header.start :]))))
         title = rows[header.start - 1] if header.is_in_file else None
@@ -152,7 +152,7 @@ def _fit(records: Iterator[Record], wanted: Mapping[str, str] | None, layout: La
         rows.extend(cells[:10_000] for _, cells in islice(records, HEAD_ROWS))
     width = usual_width(rows)
     even = [row for row in rows if len(row) == width > 1]
-    names = max((matches(row, wanted or ()) for row in rows if len(row) > 1), default=0)
+    names = max((matches(unaliased(row, layout), wanted or ()) for row in rows if len(row) > 1), default=0)
     return names, width == len(layout.header), len(even)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ....models.core.errors import InputError, did_you_mean
 from ..cells.text import name_key
-from .table import NoSuchColumns
+from .table import Layout, NoSuchColumns
 
 HEAD_ROWS = 200  # the header is among these
 _VALUE = re.compile(r"(?!(19|20)\d\d$)\W{0,3}\d[-\d\s.,/:'+TQZeE]*\W{0,2}")  # a year may be a name
@@ -24,8 +24,9 @@ class Header:
     is_in_file: bool = True
 
 
-def find_header(path: Path, rows: Rows, wanted: Mapping[str, str] | None, given: Sequence[str]) -> Header:
+def find_header(path: Path, rows: Rows, wanted: Mapping[str, str] | None, layout: Layout) -> Header:
     """Returns the header: the row with the wanted names, else the names given, else the row most like names."""
+    rows, given = [unaliased(row, layout) for row in rows], layout.header
     if not any(map(filled, rows)):
         raise NoSuchColumns(f"{path} is empty: it has no header and no rows.")
     counts = [matches(row, wanted or ()) for row in rows]
@@ -62,6 +63,16 @@ def _header_at(rows: Rows, place: int) -> Header:
     return Header(names, place + 1 + is_double)
 
 
+def unaliased(names: Sequence[str], layout: Layout) -> list[str]:
+    """Returns the names with an alias replaced by the column's own name, wherever that is not among them."""
+    names, keys = list(names), [name_key(name[:500]) for name in names] if layout.aliases else []
+    for name, others in layout.aliases.items():
+        if name_key(name) not in keys:
+            other = next((key for key in map(name_key, others) if key in keys), None)
+            names = [name if key == other else each for each, key in zip(names, keys, strict=True)]
+    return names
+
+
 def matches(row: Sequence[str], wanted: Mapping[str, str] | Sequence[str]) -> int:
     names = {name_key(cell) for cell in row if len(cell) < 500} if wanted else set()
     return sum(name_key(name) in names for name in wanted)
@@ -80,7 +91,8 @@ def positions(path: Path, names: Sequence[str], wanted: Mapping[str, str] | None
         if not found:
             kind = InputError if 2 * matches(names, wanted) >= len(wanted) else NoSuchColumns
             hint = did_you_mean(name, [title[:60] for title in names if title])
-            raise kind(f"{path} has no column '{name}', which {setting} names. {hint}")
+            mend = "If files differ in what they call it, give its other name under [sales.aliases]."
+            raise kind(f"{path} has no column '{name}', which {setting} names. {hint} {mend}")
         if len(found) > 1:
             raise InputError(f"{path} has {len(found)} columns called '{name}'. Rename all but one.")
         result[name] = found[0]

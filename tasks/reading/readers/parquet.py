@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from ....models.core.errors import InputError
 from ....project.settings import PLANAR
 from ...runtime.faults import InputChanged
-from .header import positions
+from .header import positions, unaliased
 from .source import Source
 from .table import MAX_ROWS, Layout, Table, check_cell_lengths, check_width
 from .unpacking import check_unpacked
@@ -27,7 +27,8 @@ def read_parquet(path: Path, content: Source, wanted: Mapping[str, str] | None, 
         shapes = _geometry_columns(path, schema)
         plain = [field.name for field in schema if field.name not in shapes and not pa.types.is_nested(field.type)]
         names = [*plain, *(f"{shape}.{axis}" for shape in shapes for axis in "xy")]
-        sources = {name: names[place] for name, place in positions(path, names, wanted).items()}
+        places = positions(path, unaliased(names, layout), wanted)
+        sources = {name: names[place] for name, place in places.items()}
         # Only the wanted columns are fetched, a row group at a time.
         stored = file.read([name for name in plain if name in sources.values()], use_threads=False)
         cells = stored.to_pandas(ignore_metadata=True, integer_object_nulls=True)

@@ -1,7 +1,7 @@
 """What the readers share: the layout that they are told, the table that they return, and the limits on size."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +34,7 @@ class Layout:
     sheets: tuple[str, ...] = ()
     crs: str = "EPSG:4326"  # in which to give a geometry
     recall: Recall = parse_anew
+    aliases: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the other names of a column
 
 
 @dataclass(frozen=True)

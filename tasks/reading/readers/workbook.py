@@ -61,7 +61,7 @@ def _table(path: Path, book: "Sheets", sheet: str, wanted: Mapping[str, str] | N
     head = list(islice(rest, HEAD_ROWS))
     width = max((max(values) + 1 for _, values in head), default=0)
     texts = [[str(values.get(place, "")) for place in range(width)] for _, values in head]
-    header = find_header(path, texts, wanted, layout.header)
+    header = find_header(path, texts, wanted, layout)
     if not header.is_in_file and width > len(header.names):
         raise wrong_header(path, header, width)
     columns, title = positions(path, header.names, wanted), head[header.start - 1][1] if header.is_in_file else None

@@ -1,26 +1,15 @@
-"""Signs that a delivery is broken, although each of its rows is sound."""
-
-from dataclasses import dataclass
+"""Gates on levels: the number of sales, their prices and sizes, and the index."""
 
 import numpy as np
 import pandas as pd
 
-from ..core.periods import Calendar
+from ...core.periods import Calendar
+from .finding import FEWEST_REFERENCE_SALES, Finding
 
 _SURE = 4.0  # standard errors
-_REFERENCE_SALES, _FEWEST_REFERENCE_SALES = 5000, 50
+_REFERENCE_SALES = 5000
 _STRANGE_SHARE = 0.2  # of a period's values beyond nearly all of the year before
 _USUAL_MOVES = 6.0
-_FEWEST_WITHDRAWN = 20
-
-
-@dataclass(frozen=True)
-class Finding:
-    """A finding names the gate that a delivery failed, the period if any, and what was seen."""
-
-    gate: str
-    period: str
-    text: str
 
 
 def volume_collapses(calendar: Calendar, counts: pd.Series, judged: range, least_share: float) -> list[Finding]:
@@ -38,41 +27,47 @@ def volume_collapses(calendar: Calendar, counts: pd.Series, judged: range, least
         expected = min(before.median(), (a_year_ago if len(a_year_ago) else before).min())
         if (count := counts.loc[period]) < min(least_share * expected, expected - _SURE * np.sqrt(expected)):
             text = f"has {count:,} sales, where at least about {expected:,.0f} are usual"
-            findings.append(Finding("min_volume_share", calendar.label(period), text))
+            mend = "Check that the delivery is complete, and that sales.filters still fit it."
+            findings.append(Finding("min_volume_share", calendar.label(period), text, mend, count / expected))
     return findings
 
 
-def withdrawals(known: int, withdrawn: int, largest_share: float) -> list[Finding]:
-    """Returns a finding if too many of the sales of earlier deliveries are missing or changed."""
-    if withdrawn <= max(largest_share * known, _FEWEST_WITHDRAWN):
-        return []
-    text = f"{withdrawn:,} of the {known:,} sales of earlier deliveries are missing or changed"
-    return [Finding("max_withdrawn_share", "", text)]
-
-
 def shifts(
-    calendar: Calendar, name: str, periods: np.ndarray, values: np.ndarray, judged: range, factor: float
+    calendar: Calendar,
+    name: str,
+    periods: np.ndarray,
+    values: np.ndarray,
+    judged: range,
+    factor: float,
+    is_steady: bool = True,
 ) -> list[Finding]:
     """Returns a finding for each judged period whose values lie a `factor` away from those of the year before.
 
-    The test uses counts alone, so that no shape of distribution is assumed. `periods` must be sorted.
+    The test uses counts alone, so that no shape of distribution is assumed. `periods` must be sorted. Values
+    whose median is not `is_steady`, such as ages, are judged only by the range of the year before.
     """
-    findings, is_known = [], values > 0
-    periods, values = periods[is_known], values[is_known]
+    findings, known = [], np.flatnonzero(values > 0)
+    periods, values = periods[known], values[known]
     for period in judged:
         start, middle, stop = np.searchsorted(periods, [period - calendar.per_year, period, period + 1])
         own, before = values[middle:stop], values[start : middle : (middle - start) // _REFERENCE_SALES + 1]
-        if len(before) < _FEWEST_REFERENCE_SALES or not len(own):
+        if len(before) < FEWEST_REFERENCE_SALES or not len(own):
             continue
         low, median, high = np.quantile(before, [0.01, 0.5, 0.99])
-        beyond = max((own > factor * median).sum(), (own < median / factor).sum())
-        strange = ((own > factor * high) | (own < low / factor)).sum()
-        if _exceeds(beyond, len(own), 0.5) or _exceeds(strange, len(own), _STRANGE_SHARE):
+        is_beyond = max(own > factor * median, own < median / factor, key=np.sum)
+        is_strange = (own > factor * high) | (own < low / factor)
+        has_moved = is_steady and _exceeds(is_beyond.sum(), len(own), 0.5)
+        if has_moved or _exceeds(is_strange.sum(), len(own), _STRANGE_SHARE):
             text = (
                 f"has a median {name} of {np.median(own):,.10g} against {median:,.10g} in the year before, and "
-                f"{strange / len(own):.0%} far outside that year's range. Has a unit or the currency changed?"
+                f"{is_strange.mean():.0%} far outside that year's range"
             )
-            findings.append(Finding("max_shift", calendar.label(period), text))
+            is_odd = is_beyond if has_moved else is_strange
+            mend = (
+                "Has a unit or the currency changed? Convert these rows, or list a code for 'unknown' in sales.missing."
+            )
+            size, positions = float(np.log(np.median(own[is_odd]) / median)), known[middle:stop][is_odd]
+            findings.append(Finding("max_shift", calendar.label(period), text, mend, size, name, positions))
     return findings
 
 
@@ -86,8 +81,15 @@ def jumps(calendar: Calendar, links: pd.DataFrame, judged: range, largest: float
     is_past = (links["period"].to_numpy() < judged.start) & (links["flag"] != "imputed").to_numpy()
     usual = 1.4826 * np.median(np.abs(link[is_past][1:])) if is_past.sum() > 4 else 0.0
     thinness = np.sqrt(np.maximum(np.median(sales) / np.minimum(sales, np.roll(sales, 1)), 1))
+    mend = "Look for a change of unit or currency, or for sales of another kind than usual."
     return [
-        Finding("max_jump", calendar.label(links["period"].iloc[row]), f"moves the index by {np.expm1(link[row]):+.0%}")
+        Finding(
+            "max_jump",
+            calendar.label(links["period"].iloc[row]),
+            f"moves the index by {np.expm1(link[row]):+.0%}",
+            mend,
+            float(link[row]),
+        )
         for row in np.flatnonzero(
             is_judged & (np.abs(link) > np.maximum(np.log1p(largest), _USUAL_MOVES * usual * thinness))
         )

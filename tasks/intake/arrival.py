@@ -1,0 +1,80 @@
+"""Which files a delivery has, and in which order they arrived. A later file corrects an earlier one."""
+
+import glob
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from ...models.core.errors import InputError
+from ...project.settings import DRAFT, DRAFT_NOTE, Project
+from ..reading.readers.unpacking import natural_order
+from .row_rules.overlaps import Conflict
+
+_COPYING = 60  # seconds; files that are closer in age may have been copied together, in any order
+_NOT_YET = float("inf")
+
+
+def file_names(
+    folder: Path, patterns: Iterable[str], setting: str, arrivals: Mapping[str, int] | None = None
+) -> list[str]:
+    """Returns the files that the patterns match, in order of delivery.
+
+    That is the order of the list. Within a glob, it is that of the `arrivals`, which are the numbers of the releases
+    that first read each file, and then that of the names.
+    """
+    return list(_by_pattern(folder, patterns, setting, arrivals or {}))
+
+
+def check_order(project: Project, conflicts: Iterable[Conflict], arrivals: Mapping[str, int]) -> None:
+    """Raises InputError if two files of one glob disagree on a sale, and the one that loses seems to be the later."""
+    patterns = _by_pattern(project.folder, project.settings.sales.path, "sales.path", arrivals)
+    for conflict in conflicts:
+        loser, winner = (_file_of(name, patterns) for name in (conflict.loser, conflict.winner))
+        if patterns[loser] != patterns[winner]:
+            continue
+        by_arrival = arrivals.get(loser, _NOT_YET) < arrivals.get(winner, _NOT_YET)
+        by_name = natural_order(loser) <= natural_order(winner)
+        newer_by = (project.folder / winner).stat().st_mtime - (project.folder / loser).stat().st_mtime
+        if conflict.doubt and not (by_name and by_arrival):
+            doubt = conflict.doubt
+        elif conflict.is_undecided and not by_arrival and newer_by < -_COPYING:
+            doubt = "was written later"
+        else:
+            continue
+        listed = json.dumps([winner, loser, patterns[loser]], ensure_ascii=False)
+        mend = f"List the two in the order of delivery, such as path = {listed}."
+        mend = "Unpack the archive, and list its files in order." if loser == winner else mend
+        raise InputError(
+            f"sales.path: {conflict.winner} would overrule {conflict.loser} on {conflict.sales:,} sales, although "
+            f"{conflict.loser} {doubt}. {mend}"
+        )
+
+
+def _by_pattern(folder: Path, patterns: Iterable[str], setting: str, arrivals: Mapping[str, int]) -> dict[str, str]:
+    """Returns the first pattern that matches each file, by the file's name and in order of delivery."""
+    files: dict[Path, tuple[str, str]] = {}
+    for pattern in patterns:
+        found = [pattern]
+        if not (folder / pattern).exists():
+            found = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
+            found = [name for name in found if _is_delivered(folder.resolve(), (folder / name).resolve())]
+        if not found:
+            raise InputError(f"{setting}: no file matches {folder / pattern}.")
+        for name in sorted(found, key=lambda name: (arrivals.get(name, _NOT_YET), natural_order(name))):
+            files.setdefault((folder / name).resolve(), (name, pattern))
+    return dict(files.values())
+
+
+def _file_of(table: str, files: Iterable[str]) -> str:
+    """Returns the file that holds a table, which may be a member of an archive or a sheet of a workbook."""
+    return next(name for name in files if table == name or table.startswith(f"{name}/"))
+
+
+def _is_delivered(folder: Path, path: Path) -> bool:
+    """Returns whether a file that a glob found can be a file of sales.
+
+    A wide glob also finds the project's own files, and the ~$name that Excel keeps beside an open workbook.
+    """
+    is_own = path.suffix == ".toml" or any(folder / own in path.parents for own in ("cache", "ledger", "output"))
+    is_own |= folder / DRAFT in path.parents and (folder / DRAFT / DRAFT_NOTE).exists()
+    return path.is_file() and not is_own and not path.name.startswith("~$")

@@ -1,0 +1,82 @@
+"""What each series needs of a row, so that one series' settings cost no other series a sale."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import pandas as pd
+
+from ...expectations.sales import NOT_POSITIVE, RETYPED
+from ...models.core.sales_table import CHARACTERISTIC
+from ...models.methods import Method
+from ...models.preparation.formula import ColumnUses
+from ...project.settings import Project
+from ..reading.column_reader import ColumnReader
+from ..reading.typed_table import add_column
+
+SIZES = ("floor_area", "lot_area")
+
+
+@dataclass(frozen=True)
+class Needs:
+    """Names the columns of the typed table that a series reads, and those whose bad cells cost it a row."""
+
+    sources: dict[str, str]  # by column of the series' sales: the column of the typed table that it is taken from
+    judged: frozenset[str]
+    unlogged: frozenset[str] = frozenset()  # of those judged, the characteristics that may be zero or negative
+
+    @classmethod
+    def of(
+        cls, project: Project, method: Method, roles: list[str], rows: pd.DataFrame, stored: pd.DataFrame | None = None
+    ) -> Self:
+        """Returns a series' needs. With its `stored` sales, a characteristic keeps the kind that it has there."""
+        uses, sources = method.column_uses, {role: role for role in roles}
+        for name in method.columns:
+            column = CHARACTERISTIC + name
+            has_numbers = pd.api.types.is_numeric_dtype(rows[column])
+            wants_numbers = name in uses.numeric or (has_numbers and name not in uses.categorical)
+            if stored is not None:
+                wants_numbers = pd.api.types.is_numeric_dtype(stored[column])
+            sources[column] = RETYPED + name if wants_numbers != has_numbers and RETYPED + name in rows else column
+        unread = set(SIZES) - set(sizes_read(project, method))
+        unlogged = frozenset(sources[CHARACTERISTIC + name] for name in uses.all - uses.positive)
+        return cls(sources, frozenset({"row", *sources.values()} - unread), unlogged)
+
+    @classmethod
+    def of_every_series(cls, project: Project) -> Self:
+        """Returns the needs that all series share."""
+        methods = project.series.values()
+        roles = [role for role in project.roles if role not in SIZES and all(each.reads_role(role) for each in methods)]
+        return cls({role: role for role in roles}, frozenset({"row", *roles}))
+
+    def faults(self, quarantine: pd.DataFrame) -> pd.DataFrame:
+        """Returns the bad cells that cost the series their row."""
+        is_harmless = quarantine["field"].isin(self.unlogged) & (quarantine["reason"] == NOT_POSITIVE)
+        return quarantine.loc[quarantine["field"].isin(self.judged) & ~is_harmless]
+
+
+def sizes_read(project: Project, method: Method) -> list[str]:
+    """Returns the roles of size that enter the method's estimate: by default, by its nature, or by their column."""
+    own, columns = (*method.needs, *method.auxiliary_variables), project.settings.sales.columns.by_role()
+    return [
+        role
+        for role in SIZES
+        if role in columns and (method.characteristics is None or role in own or columns[role][0] in method.columns)
+    ]
+
+
+def first_kinds(project: Project) -> ColumnUses:
+    """Returns how to type each characteristic. One that some series reads bare is typed as its cells suggest."""
+    uses = project.characteristics
+    own = [method.column_uses for method in project.series.values()]
+    bare = {name for each in own for name in each.all - each.numeric - each.categorical}
+    return ColumnUses(uses.all, uses.numeric - bare, uses.categorical - bare)
+
+
+def add_second_kinds(table: pd.DataFrame, reader: ColumnReader, uses: ColumnUses) -> None:
+    """Adds a characteristic once more where some series needs it as the kind that the table lacks."""
+    for name in sorted(uses.all):
+        has_numbers = pd.api.types.is_numeric_dtype(table[CHARACTERISTIC + name])
+        if has_numbers and name in uses.categorical:
+            table[RETYPED + name] = reader.labels(name)
+        elif not has_numbers and name in uses.numeric:
+            add_column(table, RETYPED + name, reader.text(name), reader.numbers(name))

@@ -1,0 +1,45 @@
+"""How soon a series' sales become known, and whether its lag waits long enough for them."""
+
+import numpy as np
+
+from ...models.core.periods import to_day, to_days
+from ...models.preparation import journal
+from ...models.preparation.completeness import Completeness
+from ...project.ledger import Ledger
+from ..estimation.series import Series
+
+ENOUGH, _TOO_FEW = 0.9, 0.85  # of a period's sales, known when it closes
+_YEARS = 2
+
+
+def completeness_of(ledger: Ledger, series: Series) -> Completeness | None:
+    """Returns how complete the series' recent periods were by day, or None if its sales do not tell yet."""
+    calendar, sales = (
+        series.calendar,
+        series.versions.filter(["date", "registered", "sale_id", "known_from", "known_until"]),
+    )
+    if "sale_id" in sales:  # a corrected sale has been known since its first version
+        first_known = sales.groupby("sale_id")["known_from"].transform("min")
+        sales = sales.assign(known_from=first_known.fillna(sales["known_from"]).astype(np.int64))
+    sales = sales.loc[sales["known_until"] == journal.NEVER]
+    ends, known = calendar.end(calendar.period_of(to_days(sales["date"]))), sales["known_from"].to_numpy()
+    first_end = series.cutoff.closing - 366 * _YEARS
+    if "registered" not in sales:
+        # A sale is known by the closing day of the run that brought it, and the first delivery shows no delays.
+        if not (first_final := ledger.first_final_ends.get((series.name, series.edition.number))):
+            return None
+        known = calendar.end(journal.closing_periods(known, calendar, series.lag_days)) + series.lag_days
+        first_end = max(first_end, to_day(first_final) + 1)
+    is_recent = ends >= first_end
+    found = Completeness.estimate((known - ends)[is_recent], series.cutoff.closing - ends[is_recent])
+    return found if found and ("registered" in sales or found.on(series.lag_days) < 1) else None
+
+
+def lag_warnings(series: Series, completeness: Completeness | None) -> list[str]:
+    if not completeness or (share := completeness.on(series.lag_days)) >= _TOO_FEW:
+        return []
+    edition = ", in a new edition" if series.edition.record else ""
+    return [
+        f"A {series.calendar.frequency} closes on about {share:.0%} of its sales, and the rest come later. To wait "
+        f"for {ENOUGH:.0%}, set release.lag_days = {completeness.days_until(ENOUGH)}{edition}."
+    ]

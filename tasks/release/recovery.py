@@ -1,0 +1,51 @@
+"""What is left to do when releases are lost for good: their numbers stay taken, and their editions end."""
+
+import json
+
+import numpy as np
+import pandas as pd
+
+from ...expectations.indexes import KEY
+from ...models.core.errors import InputError
+from ...models.indexes.index_table import DETAILS
+from ...project.files import parquet_bytes
+from ...project.ledger import Entry, Ledger
+from ...project.ledger_copy import manifest_path
+from ...project.records import ReleaseRecord
+from ...project.settings import Project
+
+
+def record_loss(project: Project, ledger: Ledger, through: int, reason: str) -> list[str]:
+    """Appends a stand-in for each lost release, and returns the series whose editions end.
+
+    The last stand-in holds the final values that the lost releases published, as output/ has them.
+    """
+    try:
+        manifest = json.loads(manifest_path(project).read_bytes())
+        last, published = ReleaseRecord.model_validate(manifest), pd.read_parquet(project.output / "indexes.parquet")
+    except (OSError, ValueError):
+        raise InputError(
+            f"Without manifest.json and indexes.parquet in {project.output}, nothing tells what the lost releases "
+            "published. Put those back first."
+        ) from None
+    if manifest["release"] != through:
+        raise InputError(f"{project.output} is of release {manifest['release']}. Put back that of release {through}.")
+    values = published.loc[published["status"] == "final"].astype(dict.fromkeys(("start", "end", "released"), "M8[ms]"))
+    if (known := ledger.values()) is not None:
+        known = known.loc[known["status"] == "final", KEY]
+        values = values.loc[~pd.MultiIndex.from_frame(values[KEY]).isin(pd.MultiIndex.from_frame(known))]
+    values = values.assign(**dict.fromkeys(DETAILS, np.nan))
+    standing = ledger.latest.series if ledger.latest else {}
+    ended = {
+        name: series.model_copy(update={"is_ended": True, "journal": []})
+        for name, series in last.series.items()
+        if series != standing.get(name)
+    }
+    gap = last.model_copy(
+        update={"loss": reason, "overrides": [], "approval": None, "released": [], "series": standing}
+    )
+    while ledger.releases < through - 1:
+        ledger.append(Entry(gap, parquet_bytes(values.iloc[:0]), []))
+    closing = gap.model_copy(update={"released": list(ended), "series": standing | ended})
+    ledger.append(Entry(closing, parquet_bytes(values), []))
+    return list(ended)
