@@ -1,11 +1,14 @@
 """Runs a suite, and says which rows failed which expectation."""
 
 import os
+import threading
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+_ONE_AT_A_TIME = threading.Lock()  # Great Expectations keeps its context in a global
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,11 @@ def great_expectations() -> Any:
 
 def failing_rows(name: str, checks: list[Check], table: pd.DataFrame) -> list[np.ndarray]:
     """Returns, for each check, the positions of the rows that fail it."""
+    with _ONE_AT_A_TIME:
+        return _failing_rows(name, checks, table)
+
+
+def _failing_rows(name: str, checks: list[Check], table: pd.DataFrame) -> list[np.ndarray]:
     gx = great_expectations()
     from great_expectations.data_context.types.base import ProgressBarsConfig
 

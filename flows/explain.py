@@ -7,7 +7,7 @@ import pandas as pd
 from ..models.indexes.links import WHOLE_MARKET
 from ..models.methods.base import ImputationMethod
 from ..tasks.queries.explain import explain_period, period_with_change
-from .common.estimation import run_stages
+from .common.estimation import divided, run_stages
 from .common.opening import opened
 
 
@@ -22,7 +22,7 @@ def explain(
     with opened(settings, series) as (context, published):
         number = period_with_change(published, period)
         prices_houses = isinstance(published.method, ImputationMethod) and not published.method.strata
-        [calibration] = run_stages(
-            context, published.only_publishing(number), among=("stock", "fit", "filter") if prices_houses else ()
-        )
-        return explain_period(context, published, calibration, number, area)
+        published = published.only_publishing(number)
+        published = published if published.method.strata else divided(context, published)
+        calibrations = run_stages(context, published, among=("stock", "fit", "filter") if prices_houses else ())
+        return explain_period(context, published, calibrations, number, area)

@@ -32,7 +32,9 @@ def run(
     refuse_future("--as-of", as_of)
     correction = correction_of(new_edition, from_period, reason)
     with releasing(settings, scheduler, draft) as context:
-        editions = choose_editions(context.project, context.ledger, as_list(series or []), new_edition)
-        editions = [corrected(edition, context.ledger, correction) for edition in editions]
+        # A correction concerns every series, also if the settings of only some have changed.
+        names = as_list(series or (list(context.project.series) if from_period else []))
+        editions = choose_editions(context.project, context.ledger, names, new_edition)
+        editions = [corrected(edition, correction) for edition in editions]
         checked = check_rows(context, ingest(context))
         return Release(context, checked, editions, as_of, Override.of(context, override_gates)).with_report()

@@ -8,7 +8,7 @@ import pandas as pd
 from ..models.core.errors import InputError
 from ..models.methods import ImputationMethod
 from ..tasks.queries.value import period_on, value_houses
-from .common.estimation import run_stages
+from .common.estimation import divided, run_stages
 from .common.opening import opened
 
 
@@ -25,5 +25,7 @@ def value(
         if published.method.strata:
             raise InputError(f"'{published.name}' is stratified and prices no houses. Name another with --series.")
         period = period_on(published, date)
-        [calibration] = run_stages(context, published.only_publishing(period), among=("fit", "filter"))
-        return value_houses(context, published, calibration, period, Path(houses))
+        published = divided(context, published.only_publishing(period))
+        return value_houses(
+            context, published, run_stages(context, published, among=("fit", "filter")), period, Path(houses)
+        )

@@ -49,9 +49,9 @@ class Ledger:
         self.head = ""  # the hash of the latest release.json
         self.links: list[tuple[str, str]] = []  # by release: the hashes of the release before it and of its values
         self.overrides: list[dict[str, str]] = []  # the findings on periods that any release has overridden
-        self.arrivals: dict[str, int] = {}  # by input file: the first release that read it
+        self.arrivals: dict[str, int] = {}  # by an input file's name, and by its hash: the first release to read it
         self.last_release_of: dict[str, int] = {}  # by series
-        self.first_final_ends: dict[tuple[str, int], dt.date] = {}  # by series and edition, after its first release
+        self.first_records: dict[tuple[str, int], SeriesRecord] = {}  # by series and edition, after its first release
         self.journals: set[str] = set()  # the hashes of all the files under sales/
         self._final: list[pd.DataFrame] = []
         self._provisional: dict[str, pd.DataFrame] = {}
@@ -149,10 +149,10 @@ class Ledger:
         self.links.append((record.previous_sha256, record.values_sha256))
         self.cutoffs.append(record.cutoff)
         self.inputs |= {(name, record.cutoff): record.inputs for name in record.released}
-        self.arrivals = dict.fromkeys(record.inputs, self.releases) | self.arrivals
+        self.arrivals = dict.fromkeys([*record.inputs, *record.inputs.values()], self.releases) | self.arrivals
         self.last_release_of |= dict.fromkeys(record.released, self.releases)
         for name, series in record.series.items():
-            self.first_final_ends.setdefault((name, series.edition), series.final_end)
+            self.first_records.setdefault((name, series.edition), series)
 
     def _read_bytes(self, path: Path, digest: str) -> bytes:
         if not path.exists():

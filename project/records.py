@@ -42,6 +42,7 @@ class SeriesRecord(BaseModel):
     closing: dt.date  # a period is final if its end plus the lag is no later than this
     last_day: dt.date  # the last published period holds this day
     journal: list[str]  # the hashes that name its files under sales/, oldest first
+    region_names: list[str] = []  # the columns of the role `region` when the edition began
     correction: Correction | None = None
     is_ended: bool = False  # some of its releases were lost, so only a new edition can go on
 

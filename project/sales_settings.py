@@ -54,6 +54,8 @@ class Columns(Section):
     """The column of the lot area, in any one unit. The default characteristics and `builder` use it."""
     area: str | None = None
     """The column of the sale's district, for area effects and area indexes. No area may be called `all`."""
+    region: OneOrMore = ()
+    """The column, or columns from coarse to fine, of the regions that group the areas. By default they are found."""
     registered: str | None = None
     """The column of the day on which a sale became known. Without it, a sale is known from the first run to get it."""
     completed: str | None = None

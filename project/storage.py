@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -23,11 +25,11 @@ class StorageBackend(Protocol):
     def remove(self, name: str) -> None: ...
 
 
+@dataclass(frozen=True)
 class LocalStorage:
     """Keeps the cache's files in a local folder, and writes each atomically."""
 
-    def __init__(self, root: Path) -> None:
-        self.root = root
+    root: Path
 
     def read(self, name: str) -> bytes:
         return (self.root / name).read_bytes()
@@ -55,7 +57,10 @@ class RemoteStorage:
             found: Any = url_to_fs(url, use_listings_cache=False, skip_instance_cache=True)
         except (ImportError, ValueError) as error:
             raise InputError(f"cache.url: {str(error).rstrip('.')}.") from None
-        self.files, self.root = found[0], found[1].rstrip("/")
+        self.url, self.files, self.root = url, found[0], found[1].rstrip("/")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _remote_storage, (self.url,)  # a worker connects with its own credentials
 
     def read(self, name: str) -> bytes:
         with _as_io_fault():
@@ -76,6 +81,11 @@ class RemoteStorage:
     def remove(self, name: str) -> None:
         with _as_io_fault():
             self.files.rm_file(f"{self.root}/{name}")
+
+
+@cache
+def _remote_storage(url: str) -> RemoteStorage:
+    return RemoteStorage(url)
 
 
 @contextmanager

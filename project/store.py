@@ -96,6 +96,18 @@ class Store:
         store.owner, store.used, store.purpose = self.owner, self.used, purpose
         return store
 
+    def branch(self, owner: str | None = None) -> "Store":
+        """Returns a store on the same files with counts of its own, for work that runs side by side with other work."""
+        store = Store(self.storage)
+        store.owner, store.purpose = self.owner if owner is None else owner, self.purpose
+        return store
+
+    def merge(self, branch: "Store") -> None:
+        self.computed.update(branch.computed)
+        self.reused.update(branch.reused)
+        for owner, folders in branch.used.items():
+            self.used[owner] |= folders
+
     def cached(self, stage: Stage, inputs: Sequence[Any], compute: Callable[[], pd.DataFrame]) -> Artifact:
         """Returns the artifact of a stage that stores one table, and computes it only if it is not cached."""
         return self.cached_parts(stage, inputs, lambda: [compute()])[0]

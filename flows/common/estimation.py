@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection
 
-from ...models.indexes.links import WHOLE_MARKET
 from ...models.methods.stages import ALL_STAGES, StageName, stages_of
 from ...tasks.estimation.calibration import CalibrationArtifacts
 from ...tasks.estimation.delays import remove_registration_bias
@@ -11,6 +10,7 @@ from ...tasks.estimation.filter import filter_states
 from ...tasks.estimation.fit import fit
 from ...tasks.estimation.impute import impute
 from ...tasks.estimation.links import link
+from ...tasks.estimation.markets import aggregate_markets, divide, pool
 from ...tasks.estimation.outliers import screen, with_scoring
 from ...tasks.estimation.pairs import pair
 from ...tasks.estimation.series import Series
@@ -24,15 +24,23 @@ _TASKS: dict[StageName, Callable[[Run, Series, list[CalibrationArtifacts]], list
     "stock": add_stock,
     "fit": fit,
     "filter": filter_states,
+    "pool": pool,
     "impute": impute,
     "links": link,
 }
 
 
+def divided(context: Run, series: Series) -> Series:
+    """Returns the series with its strata, or with its markets if it is a country."""
+    if series.method.strata:
+        return stratify(context, series)
+    return divide(context, series) if series.method.is_hierarchical else series
+
+
 def run_stages(
     context: Run, series: Series, among: Collection[StageName] = ALL_STAGES, scored: bool = False
 ) -> list[CalibrationArtifacts]:
-    """Removes the outliers of a series or stratum, and runs the stages in `among` that its method needs.
+    """Removes the outliers of all parts of a series, and runs the stages in `among` that its method needs.
 
     If it is `scored`, the published calibrations are followed by twins that leave out the withheld properties.
     """
@@ -46,20 +54,20 @@ def run_stages(
 
 def estimate(context: Run, series: Series, reported: bool = False) -> tuple[list[CalibrationArtifacts], Diagnosis]:
     """Runs all stages of a series. Only one that is `reported` gets diagnostics and the second fit for scoring."""
-    stratified = stratify(context, series) if series.method.strata else None
-    parts = stratified.strata if stratified else {WHOLE_MARKET: series}
-    by_stratum = {name: run_stages(context, part, scored=reported) for name, part in parts.items()}
-    diagnosis = diagnose(context, series, by_stratum) if reported and series.method.tables else Diagnosis()
-    if not stratified:
-        return by_stratum[WHOLE_MARKET], diagnosis
-    calibrations, diagnosis.tables["contributions"] = aggregate_strata(context, series, stratified, by_stratum)
+    series = divided(context, series)
+    calibrations = run_stages(context, series, scored=reported)
+    diagnosis = diagnose(context, series, calibrations) if reported and series.method.tables else Diagnosis()
+    if series.stratified:
+        calibrations, diagnosis.tables["contributions"] = aggregate_strata(context, series, calibrations)
+    elif series.country:
+        calibrations = aggregate_markets(context, series, calibrations)
     return calibrations, diagnosis
 
 
 def screen_only(context: Run, series: Series) -> list[CalibrationArtifacts]:
     """Runs only the stages that decide the status of each sale, and checks the stock if the series prices one."""
-    if not series.method.strata:
-        return run_stages(context, series, among=("pairs", "stock"))
-    stratified = stratify(context, series)
-    by_stratum = {name: run_stages(context, part, among=("pairs",)) for name, part in stratified.strata.items()}
-    return join_strata(context, stratified, by_stratum)
+    series = divided(context, series)
+    calibrations = run_stages(context, series, among=("pairs", "stock"))
+    if series.stratified:
+        return join_strata(context, series, calibrations)
+    return aggregate_markets(context, series, calibrations) if series.country else calibrations

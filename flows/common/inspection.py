@@ -15,10 +15,10 @@ from ...tasks.intake.validate import Checked, Validated, admit
 from ...tasks.release.account import account
 from ...tasks.release.completeness import completeness_of, lag_warnings
 from ...tasks.release.findings import sentence
-from ...tasks.release.gates import screening_findings
 from ...tasks.release.holding import Override, not_overridden
 from ...tasks.release.inspection import Inspection
 from ...tasks.release.late_sales import as_if_in_time, market_values
+from ...tasks.release.screening_gates import screening_findings
 from ...tasks.report.data_quality import PAGE, write_data_quality
 from ...tasks.report.ui_tables import show_inspection
 from ...tasks.runtime.context import Run

@@ -7,11 +7,12 @@ from pathlib import Path
 
 from ...models.core.threads import one_thread
 from ...project.access import open_for_release, read_ledger
-from ...project.drafts import start_draft
+from ...project.drafts import drafted_series, start_draft
 from ...project.settings import DRAFT, load_project
 from ...tasks.estimation.select import released_series
 from ...tasks.estimation.series import Series
 from ...tasks.runtime.context import Run
+from ...tasks.runtime.prefect_ui import warn
 from ...tasks.runtime.workers import Workers
 
 
@@ -31,6 +32,8 @@ def releasing(settings: str | Path, scheduler: str | None, is_draft: bool) -> It
         project = replace(project, scratch=project.folder / DRAFT)
     with open_for_release(project) as ledger, Workers(scheduler) as workers, one_thread():
         if project.is_draft:
+            if names := drafted_series(project):
+                warn(f"An earlier draft of {', '.join(names)} was not approved, and is withdrawn.")
             start_draft(project)
         yield Run(project, ledger, workers)
 

@@ -9,29 +9,25 @@ from ...models.core.diagnostic_tables import Tables
 from ...models.core.errors import GateError
 from ...models.core.periods import to_date
 from ...models.indexes.editions import compare_editions, describe_restatement
-from ...models.methods.stages import area_warnings
 from ...project.drafts import draft_code
 from ...project.upkeep import record_use
-from ...tasks.estimation.calibration import CalibrationArtifacts, read_links
 from ...tasks.estimation.editions import Edition
-from ...tasks.estimation.select import select
-from ...tasks.estimation.series import Series
 from ...tasks.intake.validate import Checked
-from ...tasks.release.draft import Draft, draft
+from ...tasks.release.draft import Draft
 from ...tasks.release.findings import described, list_findings
-from ...tasks.release.gates import index_findings, input_findings
 from ...tasks.release.holding import Override, hold
 from ...tasks.release.inspection import Inspection
 from ...tasks.release.publish import publish
-from ...tasks.release.score import Scored, compare, score
+from ...tasks.release.score import Scored, compare
 from ...tasks.report.kept_scores import keep_scores, kept_scores
 from ...tasks.report.sign_off import seal
 from ...tasks.report.summary import RunResult
 from ...tasks.report.ui_tables import inspection_tables, result_tables, show_tables
 from ...tasks.report.write import report
 from ...tasks.runtime.context import Run
-from .estimation import estimate
-from .inspection import account_for, add_findings, admitted, judge_screening, reporting_a_stop, unless_held
+from ...tasks.runtime.lanes import for_each_series
+from .inspection import admitted, reporting_a_stop
+from .preparation import Prepared, prepare
 
 
 class Release:
@@ -97,35 +93,18 @@ class Release:
 
     def _prepare(self, reported: bool) -> None:
         """Estimates and judges every edition, and only then holds the release, so that all findings are shown."""
-        context, inspection = self.context, self.inspection
-        for edition in self.editions:
-            with context.working_on(edition.name):
-                series = select(context, edition, self.validated)
-                add_findings(context, inspection, series, input_findings(context, series))
-                with unless_held(inspection, series, self.override):
-                    self._estimate(series, reported)
-        hold(context, inspection.findings, self.validated.delivery, self.override)
+        editions = {edition.name: edition for edition in self.editions}
+        lanes = {name: edition.method.screen for name, edition in editions.items()}
 
-    def _estimate(self, series: Series, reported: bool) -> None:
-        context, inspection = self.context, self.inspection
-        calibrations, diagnosis = estimate(context, series, reported)
-        judge_screening(context, inspection, series, self.validated, calibrations)
-        add_findings(context, inspection, series, index_findings(context, series, calibrations))
-        if any(self.override.uncovered(inspection.findings, self.validated.delivery).values()):
-            if reported:
-                account_for(context, inspection, series, self.validated, calibrations, with_late_effects=False)
-            return
-        self.drafts.append(draft(context, series, calibrations))
-        if reported:
-            self.diagnostics[series.name] = diagnosis.tables
-            self._describe(series, calibrations, diagnosis.warnings)
+        def work(context: Run, name: str) -> Prepared:
+            return prepare(context, editions[name], self.validated, self.override, reported)
 
-    def _describe(self, series: Series, calibrations: list[CalibrationArtifacts], warnings: list[str]) -> None:
-        self.scores[series.name] = score(self.context, series, calibrations)
-        account_for(self.context, self.inspection, series, self.validated, calibrations)
-        if series.method.by_area and series.method.has_noisy_areas:  # joining the links again takes time
-            warnings = [*warnings, *area_warnings(series.method, read_links(calibrations[: len(series.windows)]))]
-        self.inspection.note(warnings, series.name)
+        for name, each in for_each_series(self.context, lanes, work, self.validated.row_count).items():
+            self.inspection.merge(each.inspection)
+            self.drafts += [each.draft] if each.draft else []
+            if each.scored:
+                self.scores[name], self.diagnostics[name] = each.scored, each.diagnostics
+        hold(self.context, self.inspection.findings, self.validated.delivery, self.override)
 
     def _publish(self) -> pd.DataFrame:
         list_findings(self.context, self.inspection.findings)

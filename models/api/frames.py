@@ -10,9 +10,10 @@ from ..core.sales_table import CHARACTERISTIC, in_order, joined, with_row_ids
 from ..core.sample import COST
 from ..methods import Method
 
-_TEXT_ROLES = ("sale_id", "property_id", "site", "area", "barrier")
+_TEXT_ROLES = ("sale_id", "property_id", "site", "area", "region", "barrier")
 _POSITIVE_ROLES = ("floor_area", "appraisal", COST)
 _ROLES = ("date", "price", "x", "y", "lot_area", "completed", "registered", *_TEXT_ROLES, *_POSITIVE_ROLES)
+_ONLY_IF_NAMED = ("registered", "region")  # a column of that name would change which rows the result has
 
 
 def as_sales_table(sales: pd.DataFrame, columns: Mapping[str, str | Sequence[str]], method: Method) -> pd.DataFrame:
@@ -21,9 +22,9 @@ def as_sales_table(sales: pd.DataFrame, columns: Mapping[str, str | Sequence[str
         raise InputError(f"columns: there is no role '{role}'. {did_you_mean(role, _ROLES)}")
     sales, columns = _with_joined_ids(sales, columns)
     always = ("date", "price", *([COST] if COST in method.auxiliary_variables else []))
-    sources = {role: role for role in _ROLES if (role in sales and role != "registered") or role in always} | dict(
-        columns
-    )
+    sources = {
+        role: role for role in _ROLES if (role in sales and role not in _ONLY_IF_NAMED) or role in always
+    } | dict(columns)
     sources |= {CHARACTERISTIC + name: name for name in method.columns}
     for name in set(sources.values()) - set(sales.columns):
         raise InputError(f"The sales have no column '{name}'. {did_you_mean(name, map(str, sales.columns))}")
@@ -59,8 +60,8 @@ def _with_joined_ids(
     for role, names in columns.items():
         if isinstance(names, str):
             continue
-        if role not in ("property_id", "site") or not names:
-            raise InputError(f"columns: give '{role}' one column. Only property_id and site take a list of them.")
+        if role not in ("property_id", "site", "region") or not names:
+            raise InputError(f"columns: give '{role}' one column. Only property_id, site and region take a list.")
         for name in set(names) - set(sales.columns):
             raise InputError(f"The sales have no column '{name}'. {did_you_mean(name, map(str, sales.columns))}")
         sales = sales.assign(**{sources[role]: joined([sales[name].astype("str") for name in names])})

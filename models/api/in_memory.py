@@ -1,7 +1,7 @@
 """The stages of one series, with their results kept in memory."""
 
 import datetime as dt
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,14 @@ from ..indexes.anchoring import join_links
 from ..indexes.imputation import impute
 from ..indexes.links import WHOLE_MARKET
 from ..methods import Fitted, Fitter, ImputationMethod, Method
-from ..methods.fitting import fit_windows
+from ..methods.fitting import MarketMethod, fit_windows
 from ..methods.stages import ALL_STAGES, StageName, check_has_sales, links_of, stages_of
 from ..preparation import journal
 from ..preparation.cleaning.spellings import with_one_spelling
 from ..preparation.screening import final_statuses
 from ..preparation.series_sales import SeriesSales
+from ..regions.aggregation import Aggregation
+from ..regions.country import Country
 from ..repeat.pairs import with_pairs
 from ..strata.stratified import Stratified
 
@@ -65,6 +67,9 @@ class Calibration:
             self.sample, self.fitted, self.method.tune(self.sample.training(), self.fitted)
         )
 
+    def pool(self) -> None:
+        """Does nothing, since it takes all the markets of a country together."""
+
     def impute(self) -> None:
         assert isinstance(self.method, ImputationMethod)
         sample = self.sample.on_time()
@@ -85,7 +90,11 @@ class Estimation:
 
 
 def series_of(
-    table: pd.DataFrame, method: Method, history_until: dt.date | str | None = None, lag_days: int = 0
+    table: pd.DataFrame,
+    method: Method,
+    history_until: dt.date | str | None = None,
+    lag_days: int = 0,
+    region_names: tuple[str, ...] = (),
 ) -> SeriesSales:
     """Returns the sales as a series that knew each from the day of its registration, or else of its sale.
 
@@ -99,7 +108,7 @@ def series_of(
     else:
         until = to_days(history_until)
     versions = table.assign(known_from=known_from, known_until=journal.NEVER)
-    series = SeriesSales(calendar=calendar, versions=versions, lag_days=lag_days)
+    series = SeriesSales(calendar=calendar, versions=versions, lag_days=lag_days, region_names=region_names)
     history = series.history(to_date(until), last, method.needs, method.min_sales)
     series = series.planned(*history, last, method.memory_years, method.is_anchored)
     return with_one_spelling(series) if method.screen.is_robust else series
@@ -118,6 +127,8 @@ def estimate(series: SeriesSales, method: Method) -> Estimation:
     if method.stratum_weights:
         raise InputError("stratum_weights reads a file, so it needs a project.")
     stratified = Stratified.of(series, method.strata, method.screen, method.min_sales) if method.strata else None
+    if method.is_hierarchical and (country := Country.of(series, method.by_area)).markets:
+        return _estimate_country(series, method, country)
     parts = stratified.strata if stratified else {WHOLE_MARKET: series}
     by_stratum = {name: [each.run() for each in screened(part, method)] for name, part in parts.items()}
     tables = join_tables(
@@ -143,3 +154,35 @@ def estimate(series: SeriesSales, method: Method) -> Estimation:
     check_has_sales(method, links)
     unpaired = np.concatenate([method.unpaired_sales(each.sample) for each in latest])
     return Estimation(links, final_statuses(statuses, unpaired), tables)
+
+
+def _estimate_country(series: SeriesSales, method: Method, country: Country[SeriesSales]) -> Estimation:
+    local = method.for_market()
+    assert isinstance(method, ImputationMethod) and isinstance(local, MarketMethod)
+    links, statuses, named = [], [], []
+    for window in series.windows:
+        if not (markets := country.markets.get(window)):
+            whole = screened(replace(series, windows=[window]), method)[0].run()
+            links.append(whole.link_table)
+            statuses.append(whole.statuses)
+            named.append((WHOLE_MARKET, whole))
+            continue
+        parts = [
+            screened(part, method.for_market())[0].run(among=("stock", "fit", "filter"))
+            for part in markets.parts.values()
+        ]
+        training = local.pool_training(markets.tree, window, [local.training_readings(each.states) for each in parts])
+        states, errors = local.pool(markets.tree, window, training, [each.states for each in parts])
+        parts = [
+            replace(each, states=own).run(among=("impute", "links")) for each, own in zip(parts, states, strict=True)
+        ]
+        aggregation, by_market = (
+            Aggregation.of(country, window, method.by_area, method.formula),
+            [each.link_table for each in parts],
+        )
+        links.append(aggregation.links(window, series.calendar.per_year, by_market, errors, method.min_sales))
+        statuses.append(markets.statuses([each.statuses for each in parts]))
+        named += zip(markets.parts, parts, strict=True)
+    tables = [each.method.diagnostics(each.sample, each.fitted, each.states) for _, each in named]
+    tables = join_tables(tables, [name for name, _ in named], column="market")
+    return Estimation(join_links(series.calendar, links), final_statuses(statuses), tables)

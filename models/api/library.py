@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..core.diagnostic_tables import Tables
 from ..core.periods import Calendar
+from ..core.settings_errors import as_list
 from ..indexes.index_table import DETAILS, index_table
 from ..methods import make_method
 from ..methods.stages import area_warnings
@@ -36,7 +37,7 @@ def price_index(
     """
     method = make_method(settings)
     table = as_sales_table(sales, columns or {}, method)
-    series = series_of(table, method, history_until, lag_days)
+    series = series_of(table, method, history_until, lag_days, _region_names(columns))
     estimation = estimate(series, method)
     statuses = estimation.statuses
     remarks = findings_of(method.screen, series.versions, statuses).remarks
@@ -64,4 +65,8 @@ def diagnostics(
     """Returns the method's tables in output/diagnostics, by name. The arguments are those of `price_index`."""
     method = make_method(settings)
     table = as_sales_table(sales, columns or {}, method)
-    return estimate(series_of(table, method, history_until, lag_days), method).diagnostics
+    return estimate(series_of(table, method, history_until, lag_days, _region_names(columns)), method).diagnostics
+
+
+def _region_names(columns: Mapping[str, str | Sequence[str]] | None) -> tuple[str, ...]:
+    return tuple(as_list((columns or {}).get("region", ())))

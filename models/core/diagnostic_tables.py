@@ -28,11 +28,11 @@ def coefficient_table(sample: Sample, slopes: dict[int, np.ndarray]) -> pd.DataF
     return pd.DataFrame(rows, columns=["period", "term", "estimate"])
 
 
-def join_tables(calibrations: list[Tables], strata: list[str] | None = None) -> Tables:
-    """Joins the calibrations' tables by name. With `strata`, each calibration's rows are marked with its stratum."""
+def join_tables(calibrations: list[Tables], strata: list[str] | None = None, column: str = "stratum") -> Tables:
+    """Joins the calibrations' tables by name. With `strata`, each calibration's rows are marked in `column`."""
     if strata:
         calibrations = [
-            {name: table.assign(stratum=stratum) for name, table in tables.items()}
+            {name: table.assign(**{column: stratum}) for name, table in tables.items()}
             for tables, stratum in zip(calibrations, strata, strict=True)
         ]
     by_name = {name: [tables[name] for tables in calibrations] for name in calibrations[0]}

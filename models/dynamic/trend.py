@@ -6,7 +6,7 @@ drift, a damped slope and a seasonal cycle, and switches between calm and a surg
 its history did not hold, or noisy in the calm.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ from ..core.storable import Storable
 _LEVEL, _DRIFT, _SLOPE, _SURGE = range(4)
 _SEASON, _SIZE = slice(4, 8), 8
 _MODELS = 64
+_BANK = (-2, -1)  # the axes of the models and the regimes
 _DRIFT_SPREAD = 0.05
 
 _SEASON_CHANGE = 0.1  # of its spread, in a year
@@ -51,8 +52,8 @@ class Measurement(NamedTuple):
     """What a period's sales say about the log level."""
 
     year: float  # the period's middle, which sets the season
-    level: float  # NaN without sales
-    variance: float
+    level: Any  # NaN without sales
+    variance: Any
 
 
 @dataclass(frozen=True)
@@ -69,40 +70,43 @@ class TrendState(Storable):
 
 @dataclass(frozen=True)
 class TrendFilter:
-    """This filter runs the bank of trend models on the measured log level of the market."""
+    """This filter runs the bank of trend models on the measured log level of a market.
+
+    Given arrays of levels, it filters that many series side by side, and each state gains a leading axis.
+    """
 
     step: float  # years in a period
+    ranges: TrendParameters = _RANGES
+    models: Sequence[int] = range(_MODELS)  # their numbers in an endless sequence that covers the ranges
+    drift_spread: float = _DRIFT_SPREAD
 
     @cached_property
     def bank(self) -> TrendParameters:
         """The parameters of all models, spread evenly over the ranges of the prior."""
         # Roberts' low-discrepancy sequence covers the ranges evenly.
         ratio = max(np.roots([1, *[0] * (len(_RANGES) - 1), -1, -1]).real)
-        points = (0.5 + np.outer(ratio ** -np.arange(1.0, len(_RANGES) + 1), np.arange(_MODELS))) % 1
-        return TrendParameters(*(low * (high / low) ** at for (low, high), at in zip(_RANGES, points, strict=True)))
+        points = (0.5 + np.outer(ratio ** -np.arange(1.0, len(_RANGES) + 1), np.array(self.models))) % 1
+        return TrendParameters(*(low * (high / low) ** at for (low, high), at in zip(self.ranges, points, strict=True)))
 
-    def start(self, level: float) -> TrendState:
+    def start(self, level: Any) -> TrendState:
         """Returns the prior state, around this log level."""
-        variances = np.zeros((_MODELS, 2, _SIZE))
-        variances[..., _LEVEL], variances[..., _DRIFT] = 1, _DRIFT_SPREAD**2
+        shape = (*np.shape(level), len(self.models), 2)
+        mean, variances, weight = np.zeros((*shape, _SIZE)), np.zeros((*shape, _SIZE)), np.zeros(shape)
+        variances[..., _LEVEL], variances[..., _DRIFT] = 1, self.drift_spread**2
         variances[..., _SLOPE] = self.bank.slope_spread[:, None] ** 2
         variances[..., _SEASON] = self._season_variances[:, None]
-        mean = np.zeros((_MODELS, 2, _SIZE))
-        mean[..., _LEVEL] = level
-        weight = np.tile([1 / _MODELS, 0], (_MODELS, 1))
+        mean[..., _LEVEL], weight[..., 0] = _by_model(level), 1 / len(self.models)
         return TrendState(mean, variances[..., None] * np.eye(_SIZE), weight)
 
-    def restart(self, level: float, learnt: TrendState) -> TrendState:
+    def restart(self, level: Any, learnt: TrendState) -> TrendState:
         """Returns a prior state that keeps the models' weights and the seasonal cycle that another pass has learnt."""
         state = self.start(level)
-        state.weight[:, 0] = learnt.weight.sum(axis=1)
-        state.mean[..., _SEASON] = learnt.mean[:, :1, _SEASON]
-        state.covariance[..., _SEASON, _SEASON] = learnt.covariance[:, :1, _SEASON, _SEASON]
+        state.weight[..., 0] = learnt.weight.sum(axis=-1)
+        state.mean[..., _SEASON] = learnt.mean[..., :1, _SEASON]
+        state.covariance[..., _SEASON, _SEASON] = learnt.covariance[..., :1, _SEASON, _SEASON]
         return state
 
-    def advance(
-        self, state: TrendState, year: float, measured: float, variance: float
-    ) -> tuple[TrendState, float, float]:
+    def advance(self, state: TrendState, year: float, measured: Any, variance: Any) -> tuple[TrendState, Any, Any]:
         """Filters one period, and returns the new state, the log level and its variance.
 
         `measured` is the period's observed log level, or NaN without sales, and `variance` is that of its error.
@@ -115,20 +119,21 @@ class TrendFilter:
         observation_vector = np.append(_observation_vector(year), np.zeros(mean.shape[-1] - _SIZE))
         spread = covariance @ observation_vector
         level, level_variance = mean @ observation_vector, spread @ observation_vector
-        if not np.isnan(measured):
+        if not (is_missing := np.isnan(measured)).all():
+            if is_missing.any():  # so vague a measurement tells nothing
+                measured, variance = np.where(is_missing, 0, measured), np.where(is_missing, 1e30, variance)
+            measured, variance = _by_model(measured), _by_model(variance)
             total, innovation = level_variance + variance, measured - level
             gain = spread / total[..., None]
             mean = mean + gain * innovation[..., None]
             covariance = covariance - gain[..., :, None] * spread[..., None, :]
             level, level_variance = measured - innovation * variance / total, level_variance * variance / total
             log_weight = np.log(np.maximum(weight, 1e-300)) - (np.log(total) + innovation**2 / total) / 2
-            weight = np.exp(log_weight - log_weight.max())
-            weight /= weight.sum()
-        estimate = float((weight * level).sum())
-        uncertainty = float((weight * (level_variance + (level - estimate) ** 2)).sum())
-        return TrendState(mean, covariance, weight), estimate, uncertainty
+            weight = np.exp(log_weight - log_weight.max(axis=_BANK, keepdims=True))
+            weight /= weight.sum(axis=_BANK, keepdims=True)
+        return TrendState(mean, covariance, weight), *_mixture(weight, level, level_variance)
 
-    def smoothed(self, state: TrendState, year: float, later: Iterable[Measurement]) -> tuple[float, float]:
+    def smoothed(self, state: TrendState, year: float, later: Iterable[Measurement]) -> tuple[Any, Any]:
         """Returns the log level in the period of the filtered `state`, and its variance, given later periods too.
 
         A copy of the level joins the state and is held still, which is the fixed-point smoother.
@@ -137,8 +142,7 @@ class TrendFilter:
         state = TrendState(state.mean @ copying.T, copying @ state.covariance @ copying.T, state.weight)
         for measurement in later:
             state = self.advance(state, *measurement)[0]
-        level = float((state.weight * state.mean[..., -1]).sum())
-        return level, float((state.weight * (state.covariance[..., -1, -1] + (state.mean[..., -1] - level) ** 2)).sum())
+        return _mixture(state.weight, state.mean[..., -1], state.covariance[..., -1, -1])
 
     @cached_property
     def _holding_dynamics(self) -> tuple[np.ndarray, np.ndarray]:
@@ -150,16 +154,16 @@ class TrendFilter:
         """Mixes the two regimes' states by the chance of each switch. A surge starts with a slope of its own."""
         starts = -np.expm1(-self.step * self.bank.surge_rate)
         ends = -np.expm1(-self.step / self.bank.surge_lifetime)
-        calm, surging = state.weight.T
-        from_calm = np.column_stack([calm * (1 - starts), calm * starts])
-        weight = from_calm + np.column_stack([surging * ends, surging * (1 - ends)])
+        calm, surging = state.weight[..., 0], state.weight[..., 1]
+        from_calm = np.stack([calm * (1 - starts), calm * starts], axis=-1)
+        weight = from_calm + np.stack([surging * ends, surging * (1 - ends)], axis=-1)
         share = (from_calm / np.maximum(weight, 1e-300))[..., None]
-        gap = state.mean[:, :1] - state.mean[:, 1:]
-        mean = state.mean[:, 1:] + share * gap
-        share, calm_covariance, surge_covariance = share[..., None], *np.split(state.covariance, 2, axis=1)
+        gap = state.mean[..., :1, :] - state.mean[..., 1:, :]
+        mean = state.mean[..., 1:, :] + share * gap
+        share, calm_covariance, surge_covariance = share[..., None], *np.split(state.covariance, 2, axis=-3)
         between = gap[..., :, None] * gap[..., None, :]
         covariance = share * calm_covariance + (1 - share) * (surge_covariance + share * between)
-        covariance[:, 1, _SURGE, _SURGE] += share[:, 1, 0, 0] * self.bank.surge_spread**2
+        covariance[..., 1, _SURGE, _SURGE] += share[..., 1, 0, 0] * self.bank.surge_spread**2
         return weight, mean, covariance
 
     @cached_property
@@ -170,10 +174,10 @@ class TrendFilter:
     @cached_property
     def _dynamics(self) -> tuple[np.ndarray, np.ndarray]:
         persistence = np.exp(-self.step / self.bank.slope_lifetime)[:, None]
-        transition = np.tile(np.eye(_SIZE), (_MODELS, 2, 1, 1))
+        transition = np.tile(np.eye(_SIZE), (len(self.models), 2, 1, 1))
         transition[..., _SLOPE, _SLOPE] = persistence
         transition[:, 0, _SURGE, _SURGE] = 0
-        variances = np.zeros((_MODELS, 2, _SIZE))
+        variances = np.zeros((len(self.models), 2, _SIZE))
         variances[..., _LEVEL] = self.step * self.bank.level_sd[:, None] ** 2
         variances[..., _SLOPE] = (1 - persistence**2) * self.bank.slope_spread[:, None] ** 2
         variances[..., _SEASON] = self.step * _SEASON_CHANGE**2 * self._season_variances[:, None]
@@ -181,6 +185,16 @@ class TrendFilter:
         growth = np.eye(_SIZE)
         growth[_LEVEL, [_DRIFT, _SLOPE, _SURGE]] = self.step
         return growth @ transition, growth @ (variances[..., None] * np.eye(_SIZE)) @ growth.T
+
+
+def _by_model(values: Any) -> np.ndarray:
+    return np.asarray(values)[..., None, None]
+
+
+def _mixture(weight: np.ndarray, means: np.ndarray, variances: np.ndarray) -> tuple[Any, Any]:
+    """Returns the mean and the variance over all models and regimes."""
+    mean = (weight * means).sum(axis=_BANK)
+    return mean, (weight * (variances + (means - _by_model(mean)) ** 2)).sum(axis=_BANK)
 
 
 def _observation_vector(year: float) -> np.ndarray:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import reduce
 from operator import add
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,11 +18,9 @@ from ..core.storable import Storable
 from ..preparation.delays import RegistrationBias
 from ..preparation.journal import late_periods, news_at
 from .deviations import DeviationState, Evidence
+from .levels import Level, LevelFilter
 from .surface import Surface, mid_year
 from .trend import Measurement, TrendState
-
-_UNOBSERVED_PERSISTENCE = 0.8  # roughly, of the error in a period without sales
-_LOOK_AHEAD_YEARS = 0.15  # later sales than this add nothing that shows to a smoothed level
 
 
 @dataclass(frozen=True)
@@ -56,7 +54,7 @@ class Vintage(Storable):
     bias: RegistrationBias
     deviations: DeviationState
     settled: int  # the last period that no late sale can change any more
-    trend: TrendState  # after that period
+    trend: TrendState | list[np.ndarray]  # after that period; or in a `MarketFilter`, each closing's measurements
     recent: Observations  # of the later periods
 
 
@@ -68,12 +66,11 @@ class PeriodEstimate(NamedTuple):
     errors: np.ndarray  # the market and its areas: standard errors of the log level
     persistence: np.ndarray  # the correlation of each error with that of the period before
 
-
-class _Spread(NamedTuple):
-    """The part of each index's error that lies in the deviations."""
-
-    variances: np.ndarray
-    persistence: np.ndarray
+    @classmethod
+    def of(cls, level: Level, deviations: np.ndarray, spread: Level) -> "PeriodEstimate":
+        """Returns the estimate from the level, and from the part of each index's error that lies in the deviations."""
+        total = level.plus(spread)
+        return cls(float(level.mean), deviations, np.sqrt(total.variance), total.persistence)
 
 
 @dataclass(frozen=True)
@@ -103,19 +100,15 @@ class VintageFilter:
             means.append(state.mean)
             state, covariance = model.smooth(filtered[-1], state) if filtered else (state, state.covariance)
             earlier = self._variances(state.covariance)
-            spreads.append(_Spread(variances, self._variances(covariance) / np.sqrt(variances * earlier)))
+            spreads.append(Level(0, variances, self._variances(covariance) / np.sqrt(variances * earlier)))
             variances = earlier
         observations = Observations.joined(parts)
         bias = RegistrationBias.learn(training, self._levels_of(parts, periods))
         measurements = self._measurements(observations, bias, window.first, periods[-1], window)
         settled = max(periods[-1] - late_periods(calendar), window.first - 1)
-        trend = start = self._informed_start(measurements[: len(periods)])
-        estimates, horizon = [], max(round(_LOOK_AHEAD_YEARS / calendar.years), 2)
-        for number, (mean, spread) in enumerate(zip(means[::-1], spreads[::-1], strict=True)):
-            trend, estimate = self._estimate(trend, measurements[number : number + horizon + 1], mean, spread)
-            estimates.append(estimate)
-            start = trend if periods[number] == settled else start
-        return estimates, Vintage(bias, latest, settled, start, observations.take(observations.period > settled))
+        levels, trend = self._smoothed(measurements, len(periods))
+        estimates = list(map(PeriodEstimate.of, levels, means[::-1], spreads[::-1]))
+        return estimates, Vintage(bias, latest, settled, trend, observations.take(observations.period > settled))
 
     def append(self, sample: Sample, periods: range, vintage: Vintage) -> Iterator[tuple[PeriodEstimate, Vintage]]:
         """Yields each period's estimate and vintage, starting from that of the period before the first."""
@@ -125,17 +118,19 @@ class VintageFilter:
             deviations, prices = self._updated(predicted, new)
             recent = Observations.joined([vintage.recent.without(withdrawn), *self._observed(deviations, new, prices)])
             measurements = self._measurements(recent, vintage.bias, vintage.settled + 1, period, sample.window)
-            own, settled, trend = period - vintage.settled - 1, vintage.settled, vintage.trend
-            kept = trend
-            for number, measurement in enumerate(measurements[:own], start=settled + 1):
-                trend = self.surface.trend_filter.advance(trend, *measurement)[0]
-                if number == period - late_periods(sample.calendar):
-                    settled, kept = number, trend
+            level, trend = self._closed(vintage.trend, measurements, period - vintage.settled - 1)
+            settled = max(period - late_periods(sample.calendar), vintage.settled)
             variances = self._variances(deviations.covariance)
             before = self._variances(vintage.deviations.covariance)
-            spread = _Spread(variances, np.sqrt(variances * before) / self._variances(predicted.covariance))
-            vintage = Vintage(vintage.bias, deviations, settled, kept, recent.take(recent.period > settled))
-            yield self._estimate(trend, measurements[own:], deviations.mean, spread)[1], vintage
+            spread = Level(0, variances, np.sqrt(variances * before) / self._variances(predicted.covariance))
+            vintage = Vintage(vintage.bias, deviations, settled, trend, recent.take(recent.period > settled))
+            yield PeriodEstimate.of(level, deviations.mean, spread), vintage
+
+    def _smoothed(self, measurements: list[Measurement], periods: int) -> tuple[list[Level], Any]:
+        return LevelFilter(self.surface.trend_filter, self.surface.calendar).history(measurements, periods)
+
+    def _closed(self, trend: Any, measurements: list[Measurement], own: int) -> tuple[Level, Any]:
+        return LevelFilter(self.surface.trend_filter, self.surface.calendar).close(trend, measurements, own)
 
     def _updated(self, state: DeviationState, sales: Sample) -> tuple[DeviationState, list[np.ndarray]]:
         """Returns the deviations given the differences within each period's sales, and those sales' net prices."""
@@ -176,28 +171,19 @@ class VintageFilter:
             for period, *rest in zip(periods, levels, variances, strict=True)
         ]
 
-    def _informed_start(self, measurements: list[Measurement]) -> TrendState:
-        """Returns a prior with the seasons and the models' weights that a pass backward through the periods learns."""
-        model = self.surface.trend_filter
-        levels = [each.level for each in measurements if not np.isnan(each.level)]
-        state = model.start(levels[-1])
-        for measurement in reversed(measurements):
-            state = model.advance(state, *measurement)[0]
-        return model.restart(levels[0], state)
-
-    def _estimate(
-        self, trend: TrendState, measurements: list[Measurement], deviations: np.ndarray, spread: _Spread
-    ) -> tuple[TrendState, PeriodEstimate]:
-        """Returns the trend after the first measurement's period, and that period's estimate given all of them."""
-        own, *later = measurements
-        trend, level, variance = self.surface.trend_filter.advance(trend, *own)
-        # What the period's own sales leave of an earlier error is one less the filter's gain.
-        persistence = _UNOBSERVED_PERSISTENCE if np.isnan(own.level) else max(1 - variance / own.variance, 0)
-        if later:
-            level, variance = self.surface.trend_filter.smoothed(trend, own.year, later)
-        variances = variance + spread.variances
-        persistences = (variance * persistence + spread.variances * spread.persistence) / variances
-        return trend, PeriodEstimate(level, deviations, np.sqrt(variances), persistences)
-
     def _variances(self, covariance: np.ndarray) -> np.ndarray:
         return np.maximum(((self.area_loadings @ covariance) * self.area_loadings).sum(axis=1), 1e-18)
+
+
+class MarketFilter(VintageFilter):
+    """Estimates the deviations of one market of a country. It leaves the levels at zero, and keeps their measurements.
+
+    Those of a closing are an array of levels and variances × periods, for the country's hierarchy to read.
+    """
+
+    def _smoothed(self, measurements: list[Measurement], periods: int) -> tuple[list[Level], Any]:
+        level, readings = self._closed([], measurements, periods)
+        return [level] * periods, readings
+
+    def _closed(self, trend: Any, measurements: list[Measurement], own: int) -> tuple[Level, Any]:
+        return Level(0.0, 0.0, 0.0), [*trend, np.array(measurements).T[1:]]

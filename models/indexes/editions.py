@@ -32,6 +32,8 @@ def describe_restatement(comparison: pd.DataFrame, series: str, edition: int) ->
     rows = market_rows(comparison.query("series == @series and edition == @edition"))
     if rows.empty:
         return f"Edition {edition} has no period in common with edition {edition - 1}."
+    if rows["level_gap"].abs().max() < 0.05:
+        return f"Edition {edition} differs from edition {edition - 1} by under 0.05% in every period."
     widest = rows.iloc[int(rows["level_gap"].abs().to_numpy().argmax())]
     return (
         f"Edition {edition} differs from edition {edition - 1} by {rows['level_gap'].iloc[-1]:+.1f}% in "

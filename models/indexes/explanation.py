@@ -1,5 +1,6 @@
 """Splits a period's change into parts that add up."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -31,12 +32,21 @@ def index_parts(
     area: str,
 ) -> np.ndarray:
     """Returns the geometric index's log change by PARTS, from imputing one part of the price at a time."""
-    parts = []
-    for part in range(len(PARTS)):
+    return (
+        parts_by_area(sample, pricer, comparison, formula, stock, period).reindex([area], fill_value=0.0).to_numpy()[0]
+    )
+
+
+def parts_by_area(
+    sample: Sample, pricer: Pricer, comparison: Comparison, formula: Formula, stock: Sample | None, period: int
+) -> pd.DataFrame:
+    """Returns what `index_parts` does for the whole market and every area, as areas × PARTS."""
+    parts = {}
+    for part, name in enumerate(PARTS):
         changes = impute(sample, _OnePart(pricer, part), replace(comparison, imputation="double"), stock)
         links = imputed_links(sample, changes, _GEOMETRIC.get(formula, formula), comparison.chained, min_sales=1)
-        parts.append(links.loc[(links["area"] == area) & (links["period"] == period), "link"].sum())
-    return np.array(parts)
+        parts[name] = links.loc[links["period"] == period].groupby("area")["link"].sum()
+    return pd.DataFrame(parts)
 
 
 def explain_change(
@@ -53,6 +63,14 @@ def explain_change(
     The parts before a total add up to it, and the raw average's change is the index's plus the sales mix. Without sales
     in both periods there is no raw average. Without a model of prices there are only the totals.
     """
+    sales = sample.take(np.array([*sample.area_names, ""])[sample.area] == area) if area != WHOLE_MARKET else sample
+    return explained_parts(period, change, catch_up, parts, [(sales, pricer)])
+
+
+def explained_parts(
+    period: int, change: float, catch_up: float, parts: np.ndarray | None, sold: Sequence[tuple[Sample, Pricer | None]]
+) -> pd.Series:
+    """Returns what `explain_change` does, given the index's sales and their pricer in each market that it covers."""
     explained: dict[str, float] = {}
     if parts is not None:
         explained = dict(zip(PARTS, parts, strict=True))
@@ -62,14 +80,17 @@ def explain_change(
         explained = (explained or {"movement in the period": change - catch_up}) | {"catch-up": catch_up}
     explained[INDEX_CHANGE] = change
 
-    sales = sample.take(np.array([*sample.area_names, ""])[sample.area] == area) if area != WHOLE_MARKET else sample
-    before, now = sales.at(period - 1), sales.at(period)
+    before, now = (np.concatenate([sales.at(each).log_price for sales, _ in sold]) for each in (period - 1, period))
     if len(before) and len(now):
-        raw = now.log_price.mean() - before.log_price.mean()
-        if pricer and parts is not None:
-            _, houses, places = (
-                pricer.parts(period, now).mean(axis=0) - pricer.parts(period - 1, before).mean(axis=0) - parts
+        raw = now.mean() - before.mean()
+        if parts is not None:
+            earlier, later = (
+                np.concatenate([pricer.parts(each, sales.at(each)) for sales, pricer in sold if pricer]).mean(axis=0)
+                for each in (period - 1, period)
             )
+            # The trends of a country's markets lie at different levels, so their mix is one of places.
+            markets, houses, places = later - earlier - parts
+            places += markets * (len(sold) > 1)
             rest = raw - change - houses - places
             explained |= {"kinds of houses sold": houses, "places sold": places, "unexplained by the model": rest}
         explained |= {SALES_MIX: raw - change, RAW_CHANGE: raw}

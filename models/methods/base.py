@@ -142,13 +142,22 @@ class Method(BaseModel, ABC):
         return False
 
     @property
+    def is_hierarchical(self) -> bool:
+        """Whether a country is estimated market by market, by the `MarketMethod` that `for_market` gives."""
+        return False
+
+    def for_market(self) -> "Method":
+        raise TypeError(f"{self.method} has no hierarchy")
+
+    @property
     def needs_stock(self) -> bool:
         """Whether the index prices the project's file of the housing stock."""
         return False
 
     def reads_role(self, role: str) -> bool:
         """Returns whether a sale's value in this role concerns the method. A few roles serve only some methods."""
-        return role not in ("appraisal", "completed", "barrier") or role in (*self.needs, *self.auxiliary_variables)
+        own = (*self.needs, *self.auxiliary_variables, *(["region"] if self.is_hierarchical else []))
+        return role not in ("appraisal", "completed", "barrier", "region") or role in own
 
     def missing_roles(self, roles: set[str]) -> list[str]:
         """Returns the column roles that this method needs and that are not among `roles`."""

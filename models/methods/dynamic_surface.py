@@ -1,19 +1,25 @@
 """The default method: one filter prices every house in every period."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import stdtrit
 
+from ..core.calibration_windows import CalibrationWindow
 from ..core.diagnostic_tables import COEFFICIENTS, Tables, coefficient_table, parameter_table
+from ..core.periods import Calendar
+from ..core.region_tree import RegionTree
 from ..core.sample import Sample
 from ..core.storable import Storable
+from ..dynamic.hierarchy import Hierarchy, PooledHistory
+from ..dynamic.levels import Level
 from ..dynamic.static_map import StaticMap, StaticMapFitter
 from ..dynamic.surface import Step, Surface, SurfaceParameters
-from ..dynamic.vintages import PeriodEstimate, Vintage, VintageFilter
+from ..dynamic.vintages import MarketFilter, PeriodEstimate, Vintage, VintageFilter
 from ..indexes.imputation import Basket
 from ..indexes.pricer import Pricer
-from .base import ImputationMethod
+from .base import ImputationMethod, Method
 from .fitting import Fitted
 
 _PARAMETER_NAMES = ("trait_jitter", "surface_jitter", "area_jitter", "reach")  # as parameters.csv has them
@@ -47,7 +53,8 @@ class SurfaceStates(Storable):
         periods = range(sample.window.first + len(self.levels), sample.window.last + 1)
         estimates = list(map(PeriodEstimate, self.levels, self.deviations, self.errors, self.persistence))
         if isinstance(last := self.last, Vintage):
-            steps = VintageFilter(surface, self.area_loadings).append(sample, periods, last)
+            kind = MarketFilter if isinstance(last.trend, list) else VintageFilter
+            steps = kind(surface, self.area_loadings).append(sample, periods, last)
         else:
             steps = (
                 (_filtered(surface, step, self.area_loadings), step) for step in surface.steps(sample, periods, last)
@@ -69,6 +76,8 @@ class DynamicSurface(ImputationMethod):
     """A filter of the market's trend, the characteristic prices and a surface of location, with intervals."""
 
     resumes = True
+    former_defaults = Method.former_defaults | {"hierarchy": False}
+    vintage_filter: ClassVar[type[VintageFilter]] = VintageFilter
     tables = {
         "parameters": "A sale's noise in logs and the weight of its tails, the maps' knots, and how far the prices of "
         "characteristics, places and areas wander in a year.",
@@ -76,6 +85,15 @@ class DynamicSurface(ImputationMethod):
 
     basket: Basket = "last-year"
     """The houses that are priced: each "period"'s own sales, the calibration's "last-year" of sales, or the "stock"."""
+    hierarchy: bool = True
+    """Whether sales that span several cities or regions get a surface for each market, under a national trend."""
+
+    @property
+    def is_hierarchical(self) -> bool:
+        return self.hierarchy and self.is_anchored and not self.strata
+
+    def for_market(self) -> "MarketSurface":
+        return MarketSurface(**self.model_dump() | {"by_area": True})
 
     @property
     def fitter(self) -> StaticMapFitter:
@@ -92,7 +110,7 @@ class DynamicSurface(ImputationMethod):
         surface = Surface(fitted.calibration, tuned, sample.calendar)
         areas = surface.area_loadings(sample)
         if self.reads_arrivals:
-            estimates, last = VintageFilter(surface, areas).history(sample)
+            estimates, last = self.vintage_filter(surface, areas).history(sample)
         else:
             last = surface.first_step(sample.training())
             estimates = [_filtered(surface, last, areas)]
@@ -118,6 +136,37 @@ class DynamicSurface(ImputationMethod):
             ),
             "coefficients": coefficient_table(sample, slopes),
         }
+
+
+class MarketSurface(DynamicSurface):
+    """The dynamic surface of one market in a country. Its states have no levels until they are pooled."""
+
+    vintage_filter = MarketFilter
+
+    @property
+    def model_settings(self) -> dict[str, object]:
+        return super().model_settings | {"is_market": True}
+
+    def training_readings(self, states: SurfaceStates) -> np.ndarray:
+        return _readings(states)[0]
+
+    def pool_training(self, tree: RegionTree, window: CalibrationWindow, readings: list[np.ndarray]) -> PooledHistory:
+        return Hierarchy(tree, Calendar(self.frequency), window).history(readings)
+
+    def pool(
+        self, tree: RegionTree, window: CalibrationWindow, training: PooledHistory, states: list[SurfaceStates]
+    ) -> tuple[list[SurfaceStates], np.ndarray]:
+        hierarchy = Hierarchy(tree, Calendar(self.frequency), window)
+        levels, pooled = hierarchy.levels(training, [_readings(each)[1:] for each in states]), []
+        for node, own in zip(tree.markets, states, strict=True):
+            total = Level(*(each[:, [node]] for each in levels)).plus(Level(0, own.errors**2, own.persistence))
+            errors = np.sqrt(total.variance)
+            pooled.append(replace(own, levels=total.mean[:, 0], errors=errors, persistence=total.persistence))
+        return pooled, np.array([np.sqrt(levels.variance), levels.persistence])
+
+
+def _readings(states: Any) -> list[np.ndarray]:
+    return states.last.trend
 
 
 class _SurfacePricer(Pricer):

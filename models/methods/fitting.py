@@ -4,6 +4,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar, runtime_checkable
 
+import numpy as np
+
+from ..core.calibration_windows import CalibrationWindow
+from ..core.region_tree import RegionTree
 from ..core.sample import Sample
 from ..core.storable import Storable
 
@@ -59,3 +63,22 @@ def fit_windows(
 ) -> dict[int, Any]:
     """Returns the fit of each of these periods."""
     return {period: fitter.fit(sample.between(*ends), period, calibration) for period, ends in windows.items()}
+
+
+@runtime_checkable
+class MarketMethod(Protocol):
+    """The form that a hierarchical method takes in each market of a country. Its states are pooled once filtered."""
+
+    def training_readings(self, states: Any, /) -> np.ndarray:
+        """Returns what a market's training periods tell the other markets."""
+        ...
+
+    def pool_training(self, tree: RegionTree, window: CalibrationWindow, readings: list[np.ndarray], /) -> Any:
+        """Returns what is learnt from all markets' training periods, as a `Storable`."""
+        ...
+
+    def pool(
+        self, tree: RegionTree, window: CalibrationWindow, training: Any, states: list[Any], /
+    ) -> tuple[list[Any], np.ndarray]:
+        """Returns the markets' pooled states, and the levels' errors and their persistence × periods × nodes."""
+        ...

@@ -4,7 +4,7 @@ The library and the pipeline both follow this list. They differ only in where ea
 """
 
 from collections.abc import Callable, Collection
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from ..indexes.links import WHOLE_MARKET
 from .base import ImputationMethod, LinkMethod, Method
 from .fitting import Fitted
 
-StageName = Literal["pairs", "delays", "stock", "fit", "filter", "impute", "links"]
+StageName = Literal["pairs", "delays", "stock", "fit", "filter", "pool", "impute", "links"]
 ALL_STAGES: tuple[StageName, ...] = get_args(StageName)
 _AREA_SALES = 50  # a period; with the usual noise, that leaves an error of about 3% against the base
 
@@ -24,15 +24,22 @@ _AREA_SALES = 50  # a period; with the usual noise, that leaves an error of abou
 def stages_of(method: Method, among: Collection[StageName] = ALL_STAGES) -> list[StageName]:
     """Returns the stages that the method needs after its outliers are removed, in order."""
     among = {*among, "pairs", "delays"} if "fit" in among else among  # they shape the sample that is fitted
+    among = {*among, "pool"} if "filter" in among else among
     imputes = isinstance(method, ImputationMethod)
     is_needed: dict[StageName, bool] = {
         "pairs": method.pair_rules is not None,
         "delays": method.is_anchored and not method.reads_arrivals,  # such a filter corrects each age itself
         "stock": method.needs_stock,
         "filter": imputes,
+        "pool": method.is_hierarchical,
         "impute": imputes,
     }
     return [name for name in ALL_STAGES if name in among and is_needed.get(name, True)]
+
+
+def tune(method: ImputationMethod, training: Sample, fitted: Fitted) -> Any:
+    """Calls the method's `tune`, as a plain function that can be sent to a worker."""
+    return method.tune(training, fitted)
 
 
 def links_of(

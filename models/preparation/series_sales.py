@@ -24,7 +24,9 @@ class SeriesSales:
     versions: pd.DataFrame  # the journal, replayed
     lag_days: int = 0
     windows: list[CalibrationWindow] = field(default_factory=list)
-    stratum: str | None = None  # set if these are the sales of one stratum
+    stratum: str | None = None  # set if these are the sales of one stratum or market
+    region_names: tuple[str, ...] = ()  # the columns of the role `region`, from coarse to fine
+    history_window: CalibrationWindow | None = None  # set once `windows` may have lost it
 
     def view(self, window: CalibrationWindow, with_arrivals: bool = False) -> pd.DataFrame:
         """Returns the sales that the calibration may see, in date order, with their `arrival` and `departure`."""
@@ -63,4 +65,5 @@ class SeriesSales:
 
     def only_publishing(self, period: int) -> Self:
         """Returns the series with only the calibration that publishes the period."""
-        return replace(self, windows=[window for window in self.windows if period in window.published_periods])
+        windows = [window for window in self.windows if period in window.published_periods]
+        return replace(self, windows=windows, history_window=self.history_window or self.windows[0])

@@ -1,6 +1,7 @@
 """Draws sales from the simulated city, and states its true indexes."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -87,14 +88,35 @@ def simulate_market(
     within two weeks, but `late_share` of them up to six months on. A `slow_register` takes about 40 days,
     and longer for a house that fetched more than it seemed worth.
     """
+    options = width_km, noise, fall, season, local_trends, keying_errors, late_share, slow_register
+    return draw_market(np.random.default_rng(seed), sales_per_week, years, first_year, areas, *options)
+
+
+def draw_market(
+    random: np.random.Generator,
+    sales_per_week: float,
+    years: int,
+    first_year: int,
+    areas: int,
+    width_km: float = 20,
+    noise: float = 0.15,
+    fall: float = 0.10,
+    season: float = 0.015,
+    local_trends: float = 1.0,
+    keying_errors: float = 0.004,
+    late_share: float = 0.02,
+    slow_register: bool = False,
+    adjusted: Callable[[PricePaths], PricePaths] = lambda paths: paths,
+) -> Market:
+    """Returns the market that `simulate_market` describes, with its price paths `adjusted` before any sale is drawn."""
     count = round(sales_per_week * years * 365.25 / 7)
     if count < 1 or areas < 1:
         raise InputError("A simulated market needs at least one sale and one area.")
     # Separate streams: the same seed gives the same price paths at any size.
-    city_random, path_random, random = np.random.default_rng(seed).spawn(3)
+    city_random, path_random, random = random.spawn(3)
     days = np.arange(to_day(dt.date(first_year, 1, 1)), to_day(dt.date(first_year + years, 1, 1)))
     houses = draw_houses(city_random, _HOUSES_PER_SALE * count, areas, 1000 * width_km, first_year)
-    paths = PricePaths.draw(path_random, len(days), areas, 1000 * width_km, fall, season, local_trends)
+    paths = adjusted(PricePaths.draw(path_random, len(days), areas, 1000 * width_km, fall, season, local_trends))
 
     day, house = _draw_transactions(random, houses, days, count)
     sold = houses.iloc[house].reset_index(drop=True)

@@ -30,18 +30,18 @@ class PricePaths:
         fall_start = int(days * random.uniform(0.6, 0.8))
         overall = (
             random.uniform(0.02, 0.06) * years
-            + _wander(random, days, 1, growth_spread=0.04, innovation_sd=0.012)[:, 0]
+            + wander(random, days, 1, growth_spread=0.04, innovation_sd=0.012)[:, 0]
             + season * (np.sin(2 * np.pi * (years - 0.2)) + 0.3 * np.sin(4 * np.pi * years))
             + np.log1p(-fall) * np.clip((np.arange(days) - fall_start) / _FALL_DAYS, 0, 1)
         )
-        land_lead = 0.025 * years + _wander(random, days, 1, growth_spread=0.02, innovation_sd=0.005)[:, 0]
+        land_lead = 0.025 * years + wander(random, days, 1, growth_spread=0.02, innovation_sd=0.005)[:, 0]
         return cls(
             land=overall + 0.6 * land_lead,
             structure=overall - 0.4 * land_lead,
             pattern_paths=local
-            * _wander(random, days, _PATTERNS, growth_spread=0.03, innovation_sd=0.01)
+            * wander(random, days, _PATTERNS, growth_spread=0.03, innovation_sd=0.01)
             / np.sqrt(_PATTERNS),
-            area_paths=local * _wander(random, days, areas, growth_spread=0.01, innovation_sd=0.005),
+            area_paths=local * wander(random, days, areas, growth_spread=0.01, innovation_sd=0.005),
             patterns=tuple(Field.draw(random, width / 4) for _ in range(_PATTERNS)),
             fall_start=fall_start,
         )
@@ -65,7 +65,7 @@ class PricePaths:
         return PricePaths(*paths, self.patterns, self.fall_start)
 
 
-def _wander(
+def wander(
     random: np.random.Generator, days: int, count: int, growth_spread: float, innovation_sd: float
 ) -> np.ndarray:
     """Returns days × `count` paths whose growth lasts about a year, plus a random walk of `innovation_sd` a year."""

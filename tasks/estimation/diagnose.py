@@ -1,14 +1,17 @@
 """Diagnose: the tables in which a method explains its fits."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import pandas as pd
 
 from ...models.core.diagnostic_tables import Tables, join_tables
+from ...models.indexes.links import WHOLE_MARKET
 from ...models.indexes.location import location_surface
-from ...project.store import Stage
+from ...project.store import Artifact, Stage
 from ..runtime.context import Run, stage
-from .calibration import CalibrationArtifacts
+from ..runtime.jobs import Workbench
+from .calibration import CalibrationArtifacts, Pending, completed
 from .series import Series
 
 LOCATION = Stage("location", 2)
@@ -23,34 +26,32 @@ class Diagnosis:
 
 
 @stage("diagnose")
-def diagnose(run: Run, series: Series, by_stratum: dict[str, list[CalibrationArtifacts]]) -> Diagnosis:
+def diagnose(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> Diagnosis:
     """Returns the diagnostics of a series' published calibrations, with a location surface if it has one."""
-    published = [
-        (name, each) for name, calibrations in by_stratum.items() for each in calibrations if not each.withheld
-    ]
-    strata = [name for name, _ in published] if series.method.strata else None
-    joined = join_tables([_tables(run, calibration) for _, calibration in published], strata)
+    published, names = [each for each in calibrations if not each.withheld], tuple(series.method.tables)
+    tabulating = Stage("diagnose", 4, names)
+    found = completed(
+        run, series.name, tabulating, list(map(_inputs, published)), published, partial(_tabulate, tabulating)
+    )
+    tables = [{name: part.read() for name, part in zip(names, parts, strict=True)} for parts in found]
+    parts = [each.part or WHOLE_MARKET for each in published] if series.stratified or series.country else None
+    joined = join_tables(tables, parts, "market" if series.country else "stratum")
     # A calibration that has published only a few weeks would map their noise.
-    _, latest = next(
-        (each for each in published[::-1] if 4 * len(each[1].window.published_periods) >= series.calendar.per_year),
+    latest = next(
+        (each for each in published[::-1] if 4 * len(each.window.published_periods) >= series.calendar.per_year),
         published[0],
     )
-    if latest.states and "x" in series.roles and not strata:
+    if latest.states and "x" in series.roles and not parts:
         joined["location"] = run.store.table(LOCATION, _inputs(latest), lambda: _location(latest))
     return Diagnosis(joined, series.method.warnings(joined))
 
 
-def _tables(run: Run, calibration: CalibrationArtifacts) -> Tables:
-    names = tuple(calibration.method.tables)
+def _tabulate(tabulating: Stage, run: Workbench, pending: list[Pending]) -> list[list[Artifact]]:
+    def tables(each: CalibrationArtifacts) -> list[pd.DataFrame]:
+        found = each.method.diagnostics(each.load()[0], each.load_fits(), each.load_states())
+        return [found[name] for name in tabulating.parts]
 
-    def compute() -> list[pd.DataFrame]:
-        found = calibration.method.diagnostics(
-            calibration.load()[0], calibration.load_fits(), calibration.load_states()
-        )
-        return [found[name] for name in names]
-
-    parts = run.store.cached_parts(Stage("diagnose", 4, names), _inputs(calibration), compute)
-    return {name: part.read() for name, part in zip(names, parts, strict=True)}
+    return [run.store.save(tabulating, key, tables(calibration)) for calibration, _, key in pending]
 
 
 def _location(calibration: CalibrationArtifacts) -> pd.DataFrame:

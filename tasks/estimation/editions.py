@@ -23,6 +23,7 @@ class Edition:
     number: int
     record: SeriesRecord | None  # None until the edition has a final value
     correction: Correction | None = None
+    replaced: SeriesRecord | None = None  # the edition before, until this one has a final value
 
     @property
     def corrected_from(self) -> int | None:
@@ -55,8 +56,8 @@ def choose_editions(project: Project, ledger: Ledger, names: list[str], new_edit
         restated = (new_edition and bool(names or not changed or name in changed)) or bool(record and record.is_ended)
         number = record.edition + restated if record else 1
         method = _continued(project, name, record) if record and not restated else project.series[name]
-        record = None if restated else record
-        editions.append(Edition(name, method, number, record, record.correction if record else None))
+        record, replaced = (None, record) if restated else (record, None)
+        editions.append(Edition(name, method, number, record, record.correction if record else None, replaced))
     return editions
 
 
@@ -75,9 +76,9 @@ def correction_of(new_edition: bool, from_period: str | None, reason: str | None
     return Correction(reason=reason, made=dt.date.today(), start=start) if reason else None
 
 
-def corrected(edition: Edition, ledger: Ledger, correction: Correction | None) -> Edition:
+def corrected(edition: Edition, correction: Correction | None) -> Edition:
     """Returns the edition with the correction if it is a restatement, from its own period that holds the first day."""
-    if not correction or edition.record or not (before := ledger.record(edition.name)):
+    if not correction or not (before := edition.replaced):
         return edition
     if correction.start:
         calendar, frequency = Calendar(edition.method.frequency), published_method(before.settings).frequency

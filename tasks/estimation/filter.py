@@ -1,20 +1,23 @@
 """Filter: a method's parameters, learnt once a calibration, and its state in each period."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...models.core.sample import Sample
-from ...models.methods import Fitted, ImputationMethod
+from ...models.methods import Fitted
 from ...models.methods.base import Method
+from ...models.methods.stages import tune
 from ...models.preparation.journal import news_at
 from ...project.model_tables import model_to_table, table_to_model
 from ...project.store import Artifact, Stage, fingerprint
 from ..runtime.context import Run, stage
+from ..runtime.jobs import Workbench
 from ..runtime.period_pool import content_of
-from .calibration import CalibrationArtifacts
+from .calibration import CalibrationArtifacts, Pending, completed
 from .fit import training_content
 from .series import Series
 
@@ -24,27 +27,28 @@ TUNE, FILTER, CHECKPOINT = Stage("tune", 4), Stage("filter", 5), Stage("checkpoi
 @stage("filter")
 def filter_states(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
     """Tunes the method's parameters, and adds the filtered states of the periods to each calibration."""
-    method = series.method
-    assert isinstance(method, ImputationMethod)
     # A calibration for scoring takes the few parameters of the published one.
-    published = {each.window: each for each in calibrations if not each.withheld}
+    published = {each.place: each for each in calibrations if not each.withheld}
     keys = [
-        [TUNE.version, each.sample_key, each.fits, published[each.window].fits, method.model_settings]
+        [TUNE.version, each.sample_key, each.fits, published[each.place].fits, each.imputing.model_settings]
         for each in calibrations
     ]
-    found = [run.store.find(FILTER, key) for key in keys]
-    run.store.reused[FILTER.name] += sum(map(bool, found))
-    missing = {number: calibrations[number] for number, artifacts in enumerate(found) if not artifacts}
-    windows = list(dict.fromkeys(each.window for each in missing.values()))
-    tuned = dict(zip(windows, _tune(run, method, [published[window] for window in windows]), strict=True))
-    for number, each in missing.items():
-        sample, fitted, parameters = each.load(with_arrivals=True)[0], each.load_fits(), tuned[each.window]
-        if method.resumes:
-            states = _resumed(run, series, each, sample, fitted, parameters)
-        else:
-            states = method.filter(sample, fitted, table_to_model(parameters.read()))
-        found[number] = run.store.save(FILTER, keys[number], [model_to_table(states)])
+    work = partial(_filter_all, series.final_through)
+    found = completed(run, series.name, FILTER, keys, calibrations, work, with_twins=True)
     return [replace(each, states=states) for each, [states] in zip(calibrations, found, strict=True)]
+
+
+def _filter_all(final_through: int | None, run: Workbench, pending: list[Pending]) -> list[list[Artifact]]:
+    teachers, found = {each.published.place: each.published for each in pending}, []
+    tuned = dict(zip(teachers, _tune(run, list(teachers.values())), strict=True))
+    for each, _, key in pending:
+        sample, fitted, parameters = each.load(with_arrivals=True)[0], each.load_fits(), tuned[each.place]
+        if each.imputing.resumes:
+            states = _resumed(run, final_through, each, sample, fitted, parameters)
+        else:
+            states = each.imputing.filter(sample, fitted, table_to_model(parameters.read()))
+        found.append(run.store.save(FILTER, key, [model_to_table(states)]))
+    return found
 
 
 def read_by_period(method: Method, sample: Sample) -> dict[int, str]:
@@ -57,15 +61,19 @@ def read_by_period(method: Method, sample: Sample) -> dict[int, str]:
 
 
 def _resumed(
-    run: Run, series: Series, calibration: CalibrationArtifacts, sample: Sample, fitted: Fitted, parameters: Artifact
+    run: Workbench,
+    final_through: int | None,
+    calibration: CalibrationArtifacts,
+    sample: Sample,
+    fitted: Fitted,
+    parameters: Artifact,
 ) -> Any:
     """Returns the filter's states, resumed from the latest checkpoint on the same sales.
 
     It leaves a new checkpoint at the last final period.
     """
-    method, window = calibration.method, calibration.window
-    assert isinstance(method, ImputationMethod)
-    settled = int(np.clip(series.final_through or window.first, window.trained_through, window.last))
+    method, window = calibration.imputing, calibration.window
+    settled = int(np.clip(final_through or window.first, window.trained_through, window.last))
     model = FILTER.version, calibration.fits, parameters, method.model_settings
     keys = [fingerprint(model, read) for period, read in read_by_period(method, sample).items() if period <= settled]
 
@@ -83,14 +91,14 @@ def _resumed(
     return method.resume(sample, fitted, table_to_model(run.store.cached(CHECKPOINT, keys[-1:], until_settled).read()))
 
 
-def _tune(run: Run, method: ImputationMethod, calibrations: list[CalibrationArtifacts]) -> list[Artifact]:
+def _tune(run: Workbench, calibrations: list[CalibrationArtifacts]) -> list[Artifact]:
     keys, calls = [], {}
     for number, calibration in enumerate(calibrations):
         sample = calibration.load()[0]
-        keys.append([training_content(sample), method.model_settings])
+        keys.append([training_content(sample), calibration.imputing.model_settings])
         if not run.store.find(TUNE, keys[-1]):
-            calls[number] = (sample.training(), calibration.load_fits())
-    results = run.workers.map(method.tune, list(calls.values()), sales=sum(len(call[0]) for call in calls.values()))
+            calls[number] = (calibration.imputing, sample.training(), calibration.load_fits())
+    results = run.workers.map(tune, list(calls.values()), sales=sum(len(call[1]) for call in calls.values()))
     for number, parameters in zip(calls, results, strict=True):
         run.store.save(TUNE, keys[number], [model_to_table(parameters)])
     return [run.store.find(TUNE, key)[0] for key in keys]

@@ -11,13 +11,14 @@ import pandas as pd
 
 from ...models.core.sample import Sample
 from ...models.methods import Fitted
-from ...models.methods.fitting import Calibrator, ParallelFitter, calibrate, fit_windows
+from ...models.methods.fitting import Calibrator, Fitter, ParallelFitter, calibrate, fit_windows
 from ...project.model_tables import model_to_table, table_to_model
 from ...project.store import Artifact, Stage, fingerprint
 from ..runtime.context import Run, stage
+from ..runtime.jobs import Workbench
 from ..runtime.period_pool import content_of
 from ..runtime.progress import announce
-from .calibration import CalibrationArtifacts
+from .calibration import CalibrationArtifacts, Pending, completed
 from .series import Series, about_series
 
 CALIBRATE, PERIOD_FITS, FIT = Stage("calibrate", 5), Stage("period-fits", 5), Stage("fit", 3)
@@ -39,21 +40,36 @@ def fit(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> l
     """Adds the fitted models of the periods to each calibration, if the method fits any."""
     if not series.method.fitter:
         return calibrations
-    # A calibration for scoring shares a few learnt parameters with the published one, but none that could overfit.
-    published = {calibration.window: calibration for calibration in calibrations if not calibration.withheld}
-    teachers = [published[each.window] if each.method.shares_calibration else each for each in calibrations]
+    published = {each.place: each for each in calibrations if not each.withheld}
     keys = [
-        [PERIOD_FITS.version, CALIBRATE.version, each.sample_key, teacher.sample_key, each.method.fit_settings]
-        for each, teacher in zip(calibrations, teachers, strict=True)
+        [
+            PERIOD_FITS.version,
+            CALIBRATE.version,
+            each.sample_key,
+            _teacher(each, published[each.place]).sample_key,
+            each.method.fit_settings,
+        ]
+        for each in calibrations
     ]
-    found = [run.store.find(FIT, key) for key in keys]
-    run.store.reused[FIT.name] += sum(map(bool, found))
-    missing = [number for number, artifacts in enumerate(found) if not artifacts]
+    # Periods and chains are finer parts than calibrations, and go to the workers from here.
+    is_divisible = isinstance(series.method.fitter, Fitter | ParallelFitter)
     with about_series(series.name):
-        all_learnt = _calibrate(run, [teachers[number] for number in missing])
-        for number, learnt in zip(missing, all_learnt, strict=True):
-            found[number] = run.store.save(FIT, keys[number], [_fit(run, series, calibrations[number], learnt)])
+        work = partial(_fit_all, series.name)
+        found = completed(run, series.name, FIT, keys, calibrations, work, stays_here=is_divisible)
     return [replace(calibration, fits=fits) for calibration, [fits] in zip(calibrations, found, strict=True)]
+
+
+def _teacher(calibration: CalibrationArtifacts, published: CalibrationArtifacts) -> CalibrationArtifacts:
+    """A calibration for scoring shares a few learnt parameters with the published one, but none that could overfit."""
+    return published if calibration.method.shares_calibration else calibration
+
+
+def _fit_all(name: str, run: Workbench, pending: list[Pending]) -> list[list[Artifact]]:
+    all_learnt = _calibrate(run, [_teacher(each.calibration, each.published) for each in pending])
+    return [
+        run.store.save(FIT, each.key, [_fit(run, name, each.calibration, learnt)])
+        for each, learnt in zip(pending, all_learnt, strict=True)
+    ]
 
 
 def training_content(sample: Sample) -> str:
@@ -62,7 +78,7 @@ def training_content(sample: Sample) -> str:
     return fingerprint(content_of(training), training.row_id, training.window, training.area_names, training.calendar)
 
 
-def _calibrate(run: Run, calibrations: list[CalibrationArtifacts]) -> list[Artifact]:
+def _calibrate(run: Workbench, calibrations: list[CalibrationArtifacts]) -> list[Artifact]:
     keys, calls = [], {}
     for calibration in calibrations:
         training = calibration.load()[0].training()
@@ -75,12 +91,12 @@ def _calibrate(run: Run, calibrations: list[CalibrationArtifacts]) -> list[Artif
     return [run.store.find(CALIBRATE, [key])[0] for key in keys]
 
 
-def _fitter(run: Run, calibration: CalibrationArtifacts, sample: Sample) -> Calibrator | None:
+def _fitter(run: Workbench, calibration: CalibrationArtifacts, sample: Sample) -> Calibrator | None:
     fitter = calibration.method.fitter
     return fitter.using(partial(run.workers.map, sales=len(sample))) if isinstance(fitter, ParallelFitter) else fitter
 
 
-def _run_all(run: Run, function: Callable[..., Any], calls: list[tuple[Any, ...]]) -> Iterator[Any]:
+def _run_all(run: Workbench, function: Callable[..., Any], calls: list[tuple[Any, ...]]) -> Iterator[Any]:
     """Returns the results of the calls, whose arguments each start with a fitter and a sample.
 
     The calls run on the workers, unless the fitter sends its own work there: such a fitter stays in this process.
@@ -100,7 +116,7 @@ def _distinct_sales(samples: list[Sample]) -> int:
     return sum(by_period.values())
 
 
-def _fit(run: Run, series: Series, calibration: CalibrationArtifacts, stored: Artifact) -> pd.DataFrame:
+def _fit(run: Workbench, name: str, calibration: CalibrationArtifacts, stored: Artifact) -> pd.DataFrame:
     sample = calibration.load()[0]
     fitter = _fitter(run, calibration, sample)
     learnt, pool = table_to_model(stored.read()), [fitter, stored, sample.calendar, sample.window.is_anchored]
@@ -128,7 +144,7 @@ def _fit(run: Run, series: Series, calibration: CalibrationArtifacts, stored: Ar
         table = model_to_table({keys[period]: each for period, each in fits.items()})
         run.store.add_to_pool(PERIOD_FITS, pool, table)
         known |= table_to_model(table)
-        announce(f"fit {series.name}", done, len(calls))
+        announce(f"fit {name}", done, len(calls))
 
     counter = SCORING_FITS if calibration.withheld else PERIOD_FITS.name
     run.store.computed[counter] += len(missing)

@@ -20,6 +20,7 @@ from ..reading.polygons import polygon_hashes
 from ..reading.readers.source import read_bytes
 from ..reading.typed_table import typed_table, wanted_columns
 from ..runtime.context import Run
+from .calibration import CalibrationArtifacts
 from .series import Series
 
 HOUSES = Stage("houses", 2)
@@ -33,6 +34,7 @@ def read_houses(run: Run, series: Series, path: Path, setting: str) -> Artifact:
     project, content, method, projection = run.project, read_bytes(path, setting), series.method, series.projection
     sizes = ("floor_area", "lot_area") if method.characteristics is None else ()
     roles = [role for role in series.roles if role in ("x", "y", "area", *sizes, *method.auxiliary_variables)]
+    roles += ["region"] if "region" in series.roles and not {"x", "area"} & set(roles) else []  # else they tell it
     logged = sorted(method.column_uses.positive)
     sold = characteristics_of(series.versions)
     numeric = set(sold.select_dtypes("number").columns)
@@ -56,6 +58,15 @@ def read_houses(run: Run, series: Series, path: Path, setting: str) -> Artifact:
 
     settings = [project.settings.sales, project.settings.polygons(), polygon_hashes(project), projection]
     return run.store.cached(HOUSES, [sha256(content), settings, logged, roles, sorted(numeric), method.screen], compute)
+
+
+def houses_of(series: Series, calibration: CalibrationArtifacts, houses: pd.DataFrame) -> pd.DataFrame:
+    """Returns the houses that lie in the calibration's market, which is all of them unless the series is a country."""
+    if not (series.country and calibration.part):
+        return houses
+    if series.method.screen.is_robust:
+        houses = spelt_like(houses, series.versions)
+    return series.country.houses_by_market(calibration.window, houses)[calibration.part]
 
 
 def encode_houses(

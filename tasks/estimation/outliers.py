@@ -1,8 +1,8 @@
 """Outliers: each calibration's sample, and the status of each sale that it saw."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
@@ -12,6 +12,7 @@ from ...models.core.errors import InputError
 from ...models.core.periods import to_days
 from ...models.core.sample import COST, Sample
 from ...models.evaluation.scores import is_withheld
+from ...models.methods import Method
 from ...models.preparation.cleaning.spellings import text_columns
 from ...project.model_tables import sample_to_table
 from ...project.settings import PLANAR
@@ -19,6 +20,7 @@ from ...project.store import Artifact, Stage, fingerprint
 from ..reading.dated_values import values_by_period
 from ..reading.projection import to_metres
 from ..runtime.context import Run, stage
+from ..runtime.jobs import Workbench, spread
 from ..runtime.period_pool import content_of, period_pool
 from .calibration import CalibrationArtifacts
 from .series import Series, about_series
@@ -29,12 +31,18 @@ PERIOD_OUTLIERS = Stage("period-outliers", 4)
 
 @stage("outliers")
 def screen(run: Run, series: Series) -> list[CalibrationArtifacts]:
-    """Returns a calibration for each calibration window, with its screened sample and the status of each sale."""
-    crs = run.project.settings.sales.crs
-    method = series.method if crs == PLANAR else series.method.in_metres(partial(to_metres, crs, series.projection))
-    costs = _construction_costs(run, series) if COST in method.auxiliary_variables else None
-    screened = {window: _screened(run, series, window, costs) for window in series.windows}
-    return [CalibrationArtifacts(method, window, sample, statuses) for window, (sample, statuses) in screened.items()]
+    """Returns a calibration for each part and window, with its screened sample and the status of each sale."""
+    crs, jobs = run.project.settings.sales.crs, []
+    costs = _construction_costs(run, series) if COST in series.method.auxiliary_variables else None
+    for part in series.parts():
+        method = part.method if crs == PLANAR else part.method.in_metres(partial(to_metres, crs, series.projection))
+        jobs += [_Screening.of(part, method, window, costs) for window in part.windows]
+    found = [run.store.find(OUTLIERS, job.key) for job in jobs]
+    run.store.reused[OUTLIERS.name] += sum(map(bool, found))
+    missing = [job for job, artifacts in zip(jobs, found, strict=True) if not artifacts]
+    groups, sales = [[job] for job in missing], [len(job.sales) for job in missing]
+    computed = iter(spread(run, _screened, groups, sales, f"outliers {series.name}"))
+    return [job.calibration(*(artifacts or next(computed))) for job, artifacts in zip(jobs, found, strict=True)]
 
 
 def with_scoring(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
@@ -48,30 +56,54 @@ def with_scoring(run: Run, series: Series, calibrations: list[CalibrationArtifac
     return calibrations + [replace(each, method=each.method.for_scoring(), withheld=share) for each in calibrations]
 
 
-def _screened(run: Run, series: Series, window: CalibrationWindow, costs: pd.Series | None) -> list[Artifact]:
-    sales, rules = series.view(window, series.method.reads_arrivals), series.method.screen
-    if costs is not None:
-        sales = sales.assign(**{COST: costs.loc[series.calendar.period_of(to_days(sales["date"]))].to_numpy()})
+@dataclass(frozen=True)
+class _Screening:
+    """Holds one calibration's sales, with all that it takes to screen them on a worker."""
 
-    def compute() -> list[pd.DataFrame]:
-        with period_pool(run.store, PERIOD_OUTLIERS, [rules, window.first, window.trained_through]) as pooled:
+    name: str
+    part: str | None
+    method: Method
+    window: CalibrationWindow
+    sales: pd.DataFrame
 
-            def recall(period: int, recent: Sample, judge: Callable[[int, Sample], Any]) -> Any:
-                return pooled(fingerprint(period, content_of(recent)), partial(judge, period, recent))
+    @classmethod
+    def of(cls, series: Series, method: Method, window: CalibrationWindow, costs: pd.Series | None) -> "_Screening":
+        sales = series.view(window, method.reads_arrivals)
+        if costs is not None:
+            sales = sales.assign(**{COST: costs.loc[series.calendar.period_of(to_days(sales["date"]))].to_numpy()})
+        return cls(series.name, series.stratum, method, window, sales)
 
-            with about_series(series.name):
-                sample, statuses = rules.apply(sales, window, recall)
-        return [sample_to_table(sample), statuses]
+    @cached_property
+    def key(self) -> list[Any]:
+        sales = self.sales
+        # A row's id is a hash of its content.
+        inputs = [
+            *(sales[name].to_numpy() for name in ("row_id", "arrival", "departure")),
+            list(sales.columns),
+            [list(sales[name].unique()) for name in text_columns(sales)],  # sales outside the window may spell them
+            self.method.screen,
+            self.window,
+        ]
+        return [fingerprint(inputs, sales[COST].to_numpy() if COST in sales else None)]
 
-    # A row's id is a hash of its content.
-    inputs = [
-        *(sales[name].to_numpy() for name in ("row_id", "arrival", "departure")),
-        list(sales.columns),
-        [list(sales[name].unique()) for name in text_columns(sales)],  # sales outside the window may spell them
-        rules,
-        window,
-    ]
-    return run.store.cached_parts(OUTLIERS, inputs if costs is None else [inputs, sales[COST].to_numpy()], compute)
+    def calibration(self, sample: Artifact, statuses: Artifact) -> CalibrationArtifacts:
+        return CalibrationArtifacts(self.method, self.window, sample, statuses, len(self.sales), self.part)
+
+
+def _screened(bench: Workbench, jobs: list[_Screening]) -> list[list[Artifact]]:
+    return [bench.store.save(OUTLIERS, job.key, _tables(bench, job)) for job in jobs]
+
+
+def _tables(bench: Workbench, job: _Screening) -> list[pd.DataFrame]:
+    rules, window = job.method.screen, job.window
+    with period_pool(bench.store, PERIOD_OUTLIERS, [rules, window.first, window.trained_through, job.part]) as pooled:
+
+        def recall(period: int, recent: Sample, judge: Callable[[int, Sample], Any]) -> Any:
+            return pooled(fingerprint(period, content_of(recent)), partial(judge, period, recent))
+
+        with about_series(job.name):
+            sample, statuses = rules.apply(job.sales, window, recall)
+    return [sample_to_table(sample), statuses]
 
 
 def _construction_costs(run: Run, series: Series) -> pd.Series:

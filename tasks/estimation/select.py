@@ -71,6 +71,9 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
         lag_days=lag_days,
         edition=edition,
         roles=roles,
+        region_names=tuple(record.region_names)
+        if record
+        else run.project.settings.sales.columns.region * ("region" in roles),
         projection=validated.delivery.projection,
         history_until=history_until,
         cutoff=cutoff,
@@ -118,6 +121,7 @@ def released_series(run: Run, name: str) -> Series:
         lag_days=record.lag_days,
         edition=edition,
         roles=record.roles,
+        region_names=tuple(record.region_names),
         projection=run.ledger.latest and run.ledger.latest.projection,
         history_until=record.history_until,
         cutoff=cutoff,

@@ -3,14 +3,17 @@
 import datetime as dt
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
+from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.errors import GateError, InputError
 from ...models.methods import Method
 from ...models.preparation.cutoff import Cutoff
 from ...models.preparation.series_sales import SeriesSales
+from ...models.regions.country import Country
+from ...models.strata.stratified import Stratified
 from .editions import Edition
 
 
@@ -28,6 +31,25 @@ class Series(SeriesSales):
     faults: pd.DataFrame = field(default_factory=pd.DataFrame)  # the bad cells that cost it a row
     final_through: int | None = None  # the last period that is final after this run
     notices: list[str] = field(default_factory=list)
+    stratified: "Stratified[Series] | None" = None
+    country: "Country[Series] | None" = None  # only if some calibration has markets
+
+    @property
+    def row_count(self) -> int:
+        return len(self.versions)
+
+    def parts(self) -> "list[Series]":
+        """Returns the strata or markets that are estimated apart, or else the series. Each has its own windows."""
+        if self.stratified:
+            return list(self.stratified.strata.values())
+        if not self.country:
+            return [self]
+        local = replace(self.edition, method=self.method.for_market())
+        markets = [replace(part, edition=local) for own in self.country.markets.values() for part in own.parts.values()]
+        return [replace(self, windows=[each for each in self.windows if each not in self.country.markets]), *markets]
+
+    def part_of(self, name: str | None, window: CalibrationWindow) -> "Series":
+        return next(part for part in self.parts() if part.stratum == name and window in part.windows)
 
     @property
     def name(self) -> str:

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ...models.core.errors import GateError
+from ...models.core.errors import GateError, InputError
 from ...project.model_tables import sample_to_table
 from ...project.store import Artifact, Stage
 from ..runtime.context import Run, stage
 from ..runtime.outputs import write_csv
 from .calibration import CalibrationArtifacts
-from .houses import encode_houses, read_houses
+from .houses import encode_houses, houses_of, read_houses
 from .series import Series
 
 STOCK = Stage("stock", 4)
@@ -23,9 +23,16 @@ def add_stock(run: Run, series: Series, calibrations: list[CalibrationArtifacts]
 
     def encoded(calibration: CalibrationArtifacts) -> Artifact:
         def compute() -> pd.DataFrame:
-            return sample_to_table(encode_houses(series, calibration.window, stock.read())[0])
+            houses = houses_of(series, calibration, stock.read())
+            if calibration.part and (houses["fault"] != "").all():
+                raise InputError(
+                    f"stock.path: no house lies in {calibration.part} of '{series.name}', which has sales."
+                )
+            return sample_to_table(encode_houses(series.part_of(*calibration.place), calibration.window, houses)[0])
 
-        return run.store.cached(STOCK, [stock, calibration.sample], compute)
+        # Which houses lie in a market depends on where the others are.
+        others = [each.sample for each in calibrations if each.part and each.window == calibration.window]
+        return run.store.cached(STOCK, [stock, calibration.sample, *others], compute)
 
     return [replace(calibration, stock=encoded(calibration)) for calibration in calibrations]
 

@@ -12,30 +12,30 @@ from ...project.store import Artifact, Stage
 from ..reading.cells import as_numbers, as_text
 from ..reading.readers import read_cells
 from ..runtime.context import Run, stage
-from .calibration import CalibrationArtifacts
+from .calibration import JOIN, CalibrationArtifacts, joined
 from .series import Series, about_series
 
-AGGREGATE, JOIN = Stage("aggregate", 2, ("links", "contributions")), Stage("join-strata", 3)
+AGGREGATE = Stage("aggregate", 2, ("links", "contributions"))
 
 
 @stage("stratify")
-def stratify(run: Run, series: Series) -> Stratified[Series]:
+def stratify(run: Run, series: Series) -> Series:
     """Splits a series into one series for each stratum."""
     with about_series(series.name, separator="."):
-        return Stratified.of(series, series.method.strata, series.method.screen, series.method.min_sales)
+        stratified = Stratified.of(series, series.method.strata, series.method.screen, series.method.min_sales)
+    return replace(series, stratified=stratified)
 
 
 @stage("aggregate")
 def aggregate_strata(
-    run: Run, series: Series, stratified: Stratified[Series], by_stratum: dict[str, list[CalibrationArtifacts]]
+    run: Run, series: Series, calibrations: list[CalibrationArtifacts]
 ) -> tuple[list[CalibrationArtifacts], pd.DataFrame]:
     """Returns calibrations that stand for the whole series, and the table of the strata's contributions."""
-    supplied, joined, contributions = _supplied_weights(run, series), [], []
-    for withheld in sorted({each.withheld for calibrations in by_stratum.values() for each in calibrations}):
-        alike = {name: [each for each in own if each.withheld == withheld] for name, own in by_stratum.items()}
-        members = stratified.by_calibration({name: own for name, own in alike.items() if own})
-        if not all(members):
-            continue
+    supplied, aggregated, contributions = _supplied_weights(run, series), [], []
+    stratified = series.stratified
+    assert stratified
+    for withheld in sorted({each.withheld for each in calibrations}):
+        members = _by_calibration(stratified, [each for each in calibrations if each.withheld == withheld])
         wholes = [_joined(run, split, strata) for split, strata in zip(stratified.splits, members, strict=True)]
         strata_links = [{name: each.links for name, each in strata.items() if each.links} for strata in members]
         inputs = [
@@ -51,8 +51,8 @@ def aggregate_strata(
         contributions.append(shares)
         for whole, split in zip(wholes, stratified.splits, strict=True):
             published = run.store.cached(JOIN, [links, split.window], partial(_published_links, links, split))
-            joined.append(replace(whole, links=published))
-    return joined, contributions[0].read()
+            aggregated.append(replace(whole, links=published))
+    return aggregated, contributions[0].read()
 
 
 def _aggregate(
@@ -65,28 +65,23 @@ def _aggregate(
     return stratified.aggregate(tables, [whole.statuses.read() for whole in wholes], supplied)
 
 
-def join_strata(
-    run: Run, stratified: Stratified[Series], by_stratum: dict[str, list[CalibrationArtifacts]]
-) -> list[CalibrationArtifacts]:
+def join_strata(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
     """Returns calibrations that stand for the whole series, before any stratum is fitted."""
-    members = stratified.by_calibration(by_stratum)
-    return [_joined(run, split, strata) for split, strata in zip(stratified.splits, members, strict=True)]
+    assert series.stratified
+    members = _by_calibration(series.stratified, calibrations)
+    return [_joined(run, split, strata) for split, strata in zip(series.stratified.splits, members, strict=True)]
+
+
+def _by_calibration(
+    stratified: Stratified[Series], calibrations: list[CalibrationArtifacts]
+) -> list[dict[str, CalibrationArtifacts]]:
+    return [
+        {str(each.part): each for each in calibrations if each.window == split.window} for split in stratified.splits
+    ]
 
 
 def _joined(run: Run, split: Split, strata: dict[str, CalibrationArtifacts]) -> CalibrationArtifacts:
-    key = ["statuses", split.sales["row_id"].to_numpy(), [(name, each.statuses) for name, each in strata.items()]]
-    parts = tuple(strata.values())
-    whole = replace(
-        parts[0],
-        statuses=run.store.cached(JOIN, key, lambda: split.statuses([each.statuses.read() for each in parts])),
-        strata=parts,
-    )
-    if not (predictions := [each.predictions for each in parts if each.predictions]):
-        return whole
-    joined = run.store.cached(
-        JOIN, predictions, lambda: pd.concat([each.read() for each in predictions], ignore_index=True)
-    )
-    return replace(whole, predictions=joined)
+    return joined(run, list(strata.values()), split.sales["row_id"].to_numpy(), split.statuses)
 
 
 def _published_links(links: Artifact, split: Split) -> pd.DataFrame:

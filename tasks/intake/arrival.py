@@ -25,14 +25,16 @@ def file_names(
     return list(_by_pattern(folder, patterns, setting, arrivals or {}))
 
 
-def check_order(project: Project, conflicts: Iterable[Conflict], arrivals: Mapping[str, int]) -> None:
+def check_order(
+    project: Project, conflicts: Iterable[Conflict], arrivals: Mapping[str, int], hashes: Mapping[str, str]
+) -> None:
     """Raises InputError if two files of one glob disagree on a sale, and the one that loses seems to be the later."""
     patterns = _by_pattern(project.folder, project.settings.sales.path, "sales.path", arrivals)
     for conflict in conflicts:
         loser, winner = (_file_of(name, patterns) for name in (conflict.loser, conflict.winner))
         if patterns[loser] != patterns[winner]:
             continue
-        by_arrival = arrivals.get(loser, _NOT_YET) < arrivals.get(winner, _NOT_YET)
+        by_arrival = arrivals.get(hashes[loser], _NOT_YET) < arrivals.get(winner, _NOT_YET)  # of what it holds now
         by_name = natural_order(loser) <= natural_order(winner)
         newer_by = (project.folder / winner).stat().st_mtime - (project.folder / loser).stat().st_mtime
         if conflict.doubt and not (by_name and by_arrival):
@@ -41,18 +43,30 @@ def check_order(project: Project, conflicts: Iterable[Conflict], arrivals: Mappi
             doubt = "was written later"
         else:
             continue
-        listed = json.dumps([winner, loser, patterns[loser]], ensure_ascii=False)
-        mend = f"List the two in the order of delivery, such as path = {listed}."
-        mend = "Unpack the archive, and list its files in order." if loser == winner else mend
+        mend = "Unpack the archive, and list its files in order."
+        if loser != winner:
+            path = json.dumps(_moved_after(loser, winner, patterns, doubt), ensure_ascii=False)
+            mend = f"If it came later, set path = {path}."
         raise InputError(
             f"sales.path: {conflict.winner} would overrule {conflict.loser} on {conflict.sales:,} sales, although "
             f"{conflict.loser} {doubt}. {mend}"
         )
 
 
+def _moved_after(loser: str, winner: str, patterns: dict[str, str], doubt: str) -> list[str]:
+    """Returns a `path` in which one file of a glob follows another, and all others keep their order."""
+    own, path = patterns[loser], list(dict.fromkeys(patterns.values()))
+    names = [name for name, pattern in patterns.items() if pattern == own and name != loser]
+    # A file of corrections may be sent again and again, and is then to stay the last.
+    listed = [own, loser] if "corrections" in doubt else [*names[: names.index(winner) + 1], loser, own]
+    return [*path[: path.index(own)], *listed, *path[path.index(own) + 1 :]]
+
+
 def _by_pattern(folder: Path, patterns: Iterable[str], setting: str, arrivals: Mapping[str, int]) -> dict[str, str]:
-    """Returns the first pattern that matches each file, by the file's name and in order of delivery."""
+    """Returns the pattern that names each file, or else first matches it, in the files' order of delivery."""
     files: dict[Path, tuple[str, str]] = {}
+    patterns = list(patterns)
+    named = {(folder / pattern).resolve() for pattern in patterns}
     for pattern in patterns:
         found = [pattern]
         if not (folder / pattern).exists():
@@ -61,7 +75,8 @@ def _by_pattern(folder: Path, patterns: Iterable[str], setting: str, arrivals: M
         if not found:
             raise InputError(f"{setting}: no file matches {folder / pattern}.")
         for name in sorted(found, key=lambda name: (arrivals.get(name, _NOT_YET), natural_order(name))):
-            files.setdefault((folder / name).resolve(), (name, pattern))
+            if (path := (folder / name).resolve()) not in named or name == pattern:
+                files.setdefault(path, (name, pattern))
     return dict(files.values())
 
 

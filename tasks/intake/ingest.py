@@ -68,7 +68,7 @@ def ingest(run: Run) -> Delivery:
         rows = typed(release.projection)
     notes, released = rows.notes(), release.settings if release else {}
     read_before = release.reading if release else {}
-    check_order(project, [Conflict(*each) for each in notes["conflicts"]], run.ledger.arrivals)
+    check_order(project, [Conflict(*each) for each in notes["conflicts"]], run.ledger.arrivals, inputs)
     _check_frequencies(project, notes["precision"])
     conventions = Conventions.from_notes(notes["conventions"])
     conventions.compare(read_before)

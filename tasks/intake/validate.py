@@ -10,8 +10,8 @@ import pandas as pd
 from ...expectations.checks import Check
 from ...expectations.sales import LIMITED, UNREADABLE, sales_checks
 from ...models.core.errors import GateError, InputError
-from ...models.core.periods import to_date, to_days
-from ...models.preparation.cutoff import Cutoff, find_cutoff
+from ...models.core.periods import Calendar, to_date, to_day, to_days
+from ...models.preparation.cutoff import Cutoff, find_cutoff, last_covered_day
 from ...models.preparation.journal import known_days
 from ...project.settings import Project
 from ...project.store import Stage, release_memory
@@ -35,6 +35,10 @@ class Checked:
     quarantine: pd.DataFrame  # a row for each bad cell; `position` is its place in `rows`
     checks: list[Check]
     results: pd.DataFrame  # for each check, how many rows failed it
+
+    @property
+    def row_count(self) -> int:
+        return len(self.rows) + len(self.set_aside)
 
     @property
     def bad_cells(self) -> pd.DataFrame:
@@ -89,9 +93,24 @@ def admit(project: Project, checked: Checked, as_of: dt.date | None, needs: Mapp
         notices.append(f"The sales stop on {to_date(cutoff.last_day)}, so the periods after it stay open.")
     if as_of is None and (stray := int((days > cutoff.day).sum())):
         notices.append(f"The sales stop on {to_date(cutoff.day)}. Stray dates after it, left unseen: {stray:,}.")
+    notices += (
+        _unused_registrations(project, known_days(dated), cutoff) if as_of is None and "registered" in rows else []
+    )
     if project.settings.areas and (outside := int((rows["area"].isna() & rows["x"].notna()).sum())):
         notices.append(f"Sales in no polygon, which count for the whole market only: {outside:,}.")
     return Validated(**vars(checked), cutoff=cutoff, notices=notices)
+
+
+def _unused_registrations(project: Project, known: np.ndarray, cutoff: Cutoff) -> list[str]:
+    """Returns a notice if the registrations reach so far beyond the dates of sale that a period could close."""
+    lag_days = project.settings.release.lag_days
+    reach = min(last_covered_day(known), cutoff.day + lag_days, to_day(dt.date.today()))
+    calendars = {Calendar(method.frequency) for method in project.series.values()}
+    if all(each.last_ended_by(reach - lag_days) <= each.last_ended_by(cutoff.day - lag_days) for each in calendars):
+        return []
+    return [
+        f"The registrations reach further than the dates of sale. --as-of {to_date(reach)} would close more periods."
+    ]
 
 
 def _parted(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -135,4 +154,5 @@ def _gate(project: Project, faults: Mapping[str, pd.DataFrame], read: int) -> No
     ]
     summary = f"{bad:,} of {read:,} rows are bad ({bad / read:.1%}){whose}, and sales.max_bad_share allows {limit:.1%}."
     mend = f"All are listed in {project.output / 'quarantine.csv'}. Mend them, or see sales.filters and sales.missing."
+    mend += " The other series can be run with --series." if len(failing) < len(counts) else ""
     raise GateError("\n".join([summary, *lines, mend]))

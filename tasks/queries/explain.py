@@ -4,10 +4,20 @@ import numpy as np
 import pandas as pd
 
 from ...models.core.errors import InputError
-from ...models.indexes.explanation import FORMULA, INDEX_CHANGE, explain_change, index_parts
+from ...models.indexes.explanation import (
+    FORMULA,
+    INDEX_CHANGE,
+    explain_change,
+    explained_parts,
+    index_parts,
+    parts_by_area,
+)
+from ...models.indexes.links import WHOLE_MARKET
+from ...models.indexes.pricer import PARTS
 from ...models.methods.base import ImputationMethod
 from ...project.files import sha256
 from ..estimation.calibration import CalibrationArtifacts
+from ..estimation.markets import aggregation_of
 from ..estimation.series import Series
 from ..runtime.context import Run
 from .published import published_values
@@ -31,8 +41,10 @@ def period_with_change(series: Series, label: str | None) -> int:
     return periods[label]
 
 
-def explain_period(run: Run, series: Series, calibration: CalibrationArtifacts, period: int, area: str) -> pd.Series:
-    label, method, sample = series.calendar.label, series.method, calibration.load()[0]
+def explain_period(
+    run: Run, series: Series, calibrations: list[CalibrationArtifacts], period: int, area: str
+) -> pd.Series:
+    label, method, calibration = series.calendar.label, series.method, calibrations[0]
     rows = published_values(run, series, area).set_index("period")
     values = rows["value"]
     if label(period - 1) not in values:
@@ -41,15 +53,40 @@ def explain_period(run: Run, series: Series, calibration: CalibrationArtifacts, 
     name, pricer, parts = f"{series.name}, {area}, {label(period)}", None, None
     if method.strata:
         return pd.Series({INDEX_CHANGE: change}, name=name)
+    catch_up, sample = rows["catch_up"].fillna(0)[label(period)], calibration.load()[0]
+    if series.country:
+        return _explain_markets(series, calibrations, period, area, change, catch_up).rename(name)
     if isinstance(method, ImputationMethod):
         pricer = calibration.load_pricer(sample)
         parts = index_parts(sample, pricer, method.comparison, method.formula, calibration.load_stock(), period, area)
-    explained = explain_change(
-        sample, period, area, change, pricer, parts, rows["catch_up"].fillna(0)[label(period)]
-    ).rename(name)
+    explained = explain_change(sample, period, area, change, pricer, parts, catch_up).rename(name)
     if _stock_has_changed(run, series, rows["released"][label(period)]):
         return explained.rename({FORMULA: f"{FORMULA}, and changes to the stock since"})
     return explained
+
+
+def _explain_markets(
+    series: Series, calibrations: list[CalibrationArtifacts], period: int, area: str, change: float, catch_up: float
+) -> pd.Series:
+    """Returns the parts of a change in a country, each the weighted mean of those of the index's cells."""
+    aggregation = aggregation_of(series, calibrations)
+    names, _, weights = aggregation.weights()
+    area = area if area in names else WHOLE_MARKET  # an index that the calibration doesn't know follows the nation
+    cells = aggregation.cells.assign(share=weights[[names.index(area)]].toarray()[0]).query("share > 0")
+    parts, sold = np.zeros(len(PARTS)), []
+    for market, own in cells.groupby("market"):
+        calibration = calibrations[int(str(market))]
+        method, sample = calibration.imputing, calibration.load()[0]
+        pricer = calibration.load_pricer(sample)
+        by_area = parts_by_area(sample, pricer, method.comparison, method.formula, calibration.load_stock(), period)
+        parts += (
+            own["share"].to_numpy()
+            @ by_area.loc[own["area"].where(own["area"].isin(by_area.index), WHOLE_MARKET)].to_numpy()
+        )
+        is_whole = len(own) == (aggregation.cells["market"] == market).sum()
+        is_own = np.isin(np.array([*sample.area_names, ""])[sample.area], own["area"]) | is_whole
+        sold.append((sample.take(is_own), pricer))
+    return explained_parts(period, change, catch_up, parts, sold)
 
 
 def _stock_has_changed(run: Run, series: Series, released: pd.Timestamp) -> bool:

@@ -10,9 +10,11 @@ import pandas as pd
 from ...models.core.errors import InputError
 from ...models.core.periods import to_date, to_day
 from ..estimation.calibration import CalibrationArtifacts
-from ..estimation.houses import encode_houses, read_houses
+from ..estimation.houses import encode_houses, houses_of, read_houses
 from ..estimation.series import Series
 from ..runtime.context import Run
+
+_OUTSIDE = "lies outside the districts that the calibration knows"
 
 
 def period_on(series: Series, date: dt.date | None) -> int:
@@ -24,8 +26,21 @@ def period_on(series: Series, date: dt.date | None) -> int:
     return period
 
 
-def value_houses(run: Run, series: Series, calibration: CalibrationArtifacts, period: int, path: Path) -> pd.DataFrame:
+def value_houses(
+    run: Run, series: Series, calibrations: list[CalibrationArtifacts], period: int, path: Path
+) -> pd.DataFrame:
+    """Returns each house's value by the calibration that publishes the period, or in a country, by its market's."""
     houses = read_houses(run, series, path, "HOUSES").read()
+    by_market = [(each, houses_of(series, each, houses)) for each in calibrations]
+    tables = [_valued(series.part_of(*each.place), each, period, own) for each, own in by_market if len(own)]
+    table = houses[["row"]].assign(
+        period=series.calendar.label(period), value=np.nan, lower=np.nan, upper=np.nan, note=_OUTSIDE
+    )
+    table = pd.concat([*tables, table]).loc[lambda rows: ~rows.index.duplicated()].sort_index()
+    return table.assign(note=houses["fault"].where(houses["fault"] != "", table["note"]))
+
+
+def _valued(series: Series, calibration: CalibrationArtifacts, period: int, houses: pd.DataFrame) -> pd.DataFrame:
     sample, imputed = encode_houses(series, calibration.window, houses, period)
     sold = calibration.load()[0]
     pricer = calibration.load_pricer(sold)
@@ -45,5 +60,4 @@ def value_houses(run: Run, series: Series, calibration: CalibrationArtifacts, pe
     }
     notes = ["; ".join(compress(remarks, applies)) for applies in zip(*remarks.values(), strict=True)]
     note = pd.Series(notes, imputed.index, dtype="str").reindex(houses.index)
-    note = note.where(table["value"].notna(), "lies outside the districts that the calibration knows")
-    return table.assign(note=houses["fault"].where(houses["fault"] != "", note))
+    return table.assign(note=note.where(table["value"].notna(), _OUTSIDE))

@@ -14,7 +14,7 @@ from .column_reader import ColumnReader
 from .polygons import areas_of
 from .projection import check_axes, is_in_degrees, local_projection, to_metres
 
-_TEXT_ROLES = (*ID_ROLES, "site", "area", "barrier")
+_TEXT_ROLES = (*ID_ROLES, "site", "area", "region", "barrier")
 _ROUNDED_ID = r"(?:^|\x1f)[0-9][.,][0-9]{1,5}E\+[0-9]{2}(?:$|\x1f)"
 
 

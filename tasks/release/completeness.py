@@ -26,10 +26,10 @@ def completeness_of(ledger: Ledger, series: Series) -> Completeness | None:
     first_end = series.cutoff.closing - 366 * _YEARS
     if "registered" not in sales:
         # A sale is known by the closing day of the run that brought it, and the first delivery shows no delays.
-        if not (first_final := ledger.first_final_ends.get((series.name, series.edition.number))):
+        if not (opening := ledger.first_records.get((series.name, series.edition.number))):
             return None
         known = calendar.end(journal.closing_periods(known, calendar, series.lag_days)) + series.lag_days
-        first_end = max(first_end, to_day(first_final) + 1)
+        first_end = max(first_end, to_day(opening.final_end) + 1)
     is_recent = ends >= first_end
     found = Completeness.estimate((known - ends)[is_recent], series.cutoff.closing - ends[is_recent])
     return found if found and ("registered" in sales or found.on(series.lag_days) < 1) else None

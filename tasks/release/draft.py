@@ -71,6 +71,7 @@ def draft(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) ->
             closing=to_date(series.cutoff.closing),
             last_day=to_date(series.cutoff.last_day),
             journal=[*(edition.record.journal if edition.record else []), *([sha256(entry)] if entry else [])],
+            region_names=list(series.region_names),
             correction=edition.correction,
         )
     is_same = standing is not None and np.array_equal(hash_rows(standing), hash_rows(values.drop(columns=DETAILS)))

@@ -1,31 +1,29 @@
-"""Gates: what a series' new periods have that looks nothing like the published ones."""
+"""Gates on a series' sales as delivered and on its index: what looks nothing like the published periods."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ...models.core.periods import to_day, to_days
+from ...models.core.periods import calendar_of, to_days
 from ...models.core.sales_table import CHARACTERISTIC
 from ...models.indexes.links import market_rows
-from ...models.methods import ImputationMethod
 from ...models.preparation import gates, journal
 from ...models.preparation.cleaning.crowds import find_crowds, in_crowds
-from ...models.preparation.cleaning.sites import AT_A_SITE
-from ...models.preparation.cleaning.spellings import text_columns
 from ...project.settings import Project
 from ..estimation.calibration import CalibrationArtifacts, read_links
 from ..estimation.series import Series
-from ..intake.needs import sizes_read
-from ..intake.suite import column_name
-from ..intake.validate import Validated
 from ..runtime.context import Run, stage
-from .judged_rows import lost_rows, screened_sales, with_places
+from .judged_rows import with_places
+from .judged_scope import closing, later_periods, new_periods, numeric, steady_columns, user_names
+
+_BASE_FACTOR = 1.05  # by which the medians of the first quarter of a year may move, since all values rest on them
 
 
 @stage("gates")
 def input_findings(run: Run, series: Series) -> list[gates.Finding]:
     """Returns the gates' findings on a series' sales: shifts in price or size, withdrawals and collapses in volume."""
-    limits, calendar, record = run.project.settings.gates, series.calendar, series.edition.record
-    is_current, judged = series.versions["known_until"].to_numpy() == journal.NEVER, _new_periods(series)
+    calendar, is_current = series.calendar, series.versions["known_until"].to_numpy() == journal.NEVER
     periods = calendar.period_of(to_days(series.versions["date"]))[is_current]
     findings, screen = _shifts(run.project, series, is_current), series.method.screen
     if findings and screen.is_robust and screen.outlier_limits:
@@ -35,107 +33,100 @@ def input_findings(run: Run, series: Series) -> list[gates.Finding]:
         is_ordinary = is_current.copy()
         is_ordinary[is_current] = ~in_crowds(crowds, len(sales))
         findings = _shifts(run.project, series, is_ordinary)
-    if record:
-        known = int(is_current.sum() - series.changes["change"].sum())
-        names = _names(run.project, [*series.roles, *(CHARACTERISTIC + name for name in series.method.columns)])
-        withdrawn = gates.withdrawals(known, series.changes, names, limits.max_withdrawn_share)
-        findings += [each.among(with_places(series, series.changes[["row_id"]])) for each in withdrawn]
-        # Each period as it stood when it closed, or sales that are still to come would count as lost.
-        in_time = series.versions["known_from"].to_numpy()[is_current] <= calendar.end(periods) + series.lag_days
-        counts = (
-            pd.Series(periods[in_time])
-            .value_counts()
-            .reindex(range(series.windows[0].first, judged.stop), fill_value=0)
-        )
-        findings += gates.volume_collapses(calendar, counts, _closing_periods(series), limits.min_volume_share)
-    return findings
-
-
-@stage("gates-on-screening")
-def screening_findings(
-    run: Run, series: Series, validated: Validated, calibrations: list[CalibrationArtifacts]
-) -> tuple[list[gates.Finding], list[gates.Finding]]:
-    """Returns the findings on lost rows, categories, missing values and outliers: in closing periods, and in open ones.
-
-    An open period holds nothing, since its rows may yet be completed.
-    """
-    limits, calendar, new = run.project.settings.gates, series.calendar, _new_periods(series)
-    sales = screened_sales(series, calibrations, new.start - calendar.per_year)
-    accepted = new.start - 1 if series.edition.record else None
-
-    rows = pd.concat([sales.loc[:, ["period", "file", "row", "loss"]], lost_rows(series, validated)])
-    rows = rows.sort_values("period", kind="stable")
-    comparison = gates.Comparison(calendar, rows["period"].to_numpy(), new, accepted)
-    findings = [each.among(rows) for each in gates.lost_sales(comparison, rows["loss"], limits.min_used_share)]
-
-    appended = range(max(new.start, series.windows[0].trained_through + 1), new.stop)
-    sales = sales.loc[sales["reason"] != AT_A_SITE]
-    comparison = gates.Comparison(calendar, sales["period"].to_numpy(), appended, accepted)
-    found = gates.outliers(comparison, (sales["status"] == "outlier").to_numpy(), limits.max_outlier_share)
-    categories = {*text_columns(sales), *(CHARACTERISTIC + name for name in series.method.column_uses.categorical)}
-    implausible = sales["implausible"].loc[sales["implausible"] != ""].str.split("\x1f").explode()
-    # A first release has no earlier delivery to differ from. Its screen reports such changes, and bridges them.
-    for column, name in _names(
-        run.project, _described_by(run.project, series) if series.edition.record else []
-    ).items():
-        is_implausible = sales.index.isin(implausible.index[implausible == column.removeprefix(CHARACTERISTIC)])
-        is_missing = sales[column].isna().to_numpy() | is_implausible
-        found += gates.missing_values(comparison, name, is_missing, limits.max_missing_rise)
-        if column in categories:
-            found += gates.recodings(comparison, name, sales[column], limits.max_recoded_share)
-    findings += [each.among(sales) for each in found]
-    closing = set(map(calendar.label, _closing_periods(series)))
-    return [each for each in findings if each.period in closing], [
-        each for each in findings if each.period not in closing
-    ]
+    findings += _withdrawals(run.project, series, is_current, periods) if series.edition.record else []
+    findings += _volumes(run.project, series, is_current, periods) if closing(series, later_periods(series)) else []
+    known = {each.period for each in findings}
+    return findings + [each for each in _lost_in_restating(run, series, periods) if each.period not in known]
 
 
 def index_findings(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[gates.Finding]:
-    """Returns the gates' findings on jumps in the whole market's index. An edition's first release has none."""
-    if not series.edition.record:
+    """Returns the gates' findings on jumps in the whole market's index. A new series has none."""
+    if not (judged := later_periods(series)):
         return []
-    links = market_rows(read_links(calibrations[: len(series.windows)]))
-    return gates.jumps(series.calendar, links, _new_periods(series), run.project.settings.gates.max_jump)
+    links = market_rows(read_links(calibrations[: len(series.windows)], with_areas=False))
+    return gates.jumps(series.calendar, links, judged, run.project.settings.gates.max_jump)
 
 
 def _shifts(project: Project, series: Series, among: np.ndarray) -> list[gates.Finding]:
     """Returns the shifts in the prices, sizes and other numbers of the sales in `among`."""
     sales, calendar, uses, findings = series.versions, series.calendar, series.method.column_uses, []
     periods, factor = calendar.period_of(to_days(sales["date"]))[among], project.settings.gates.max_shift
-    steady = ["price", *sizes_read(project, series.method), *{"appraisal"} & set(series.method.auxiliary_variables)]
-    steady += [CHARACTERISTIC + name for name in sorted(uses.positive)]
-    others = [CHARACTERISTIC + name for name in sorted(uses.all - uses.categorical)]
-    numbers = [name for name in (*steady, *others) if name in sales and pd.api.types.is_numeric_dtype(sales[name])]
-    for column, name in _names(project, numbers).items():
+    steady, others = (
+        steady_columns(project, series),
+        [CHARACTERISTIC + name for name in sorted(uses.all - uses.categorical)],
+    )
+    for column, name in user_names(project, [*steady, *numeric(series, others)]).items():
         values = sales[column].to_numpy()[among]
-        findings += gates.shifts(calendar, name, periods, values, _new_periods(series), factor, column in steady)
+        findings += gates.shifts(calendar, name, periods, values, new_periods(series), factor, column in steady)
     places = with_places(series, sales.loc[among, ["row_id"]]) if findings else sales
     return [each.among(places) for each in findings]
 
 
-def _described_by(project: Project, series: Series) -> list[str]:
-    """Returns the columns that tell the method what a house is like, and where it stands."""
-    method = series.method
-    is_placed = method.by_area or isinstance(method, ImputationMethod)
-    places = [role for role in ("area", "x") if is_placed or role in method.screen.needs]
-    columns = [*(CHARACTERISTIC + name for name in method.columns), *sizes_read(project, method), *places]
-    return [column for column in columns if column in series.versions]
+def _withdrawals(project: Project, series: Series, is_current: np.ndarray, periods: np.ndarray) -> list[gates.Finding]:
+    """Returns the finding on all the sales that are withdrawn, or failing that, those on single final periods."""
+    limits, calendar, changes = project.settings.gates, series.calendar, series.changes
+    known = int(is_current.sum() - changes["change"].sum())
+    names = user_names(project, [*series.roles, *(CHARACTERISTIC + name for name in series.method.columns)])
+    if findings := gates.withdrawals(known, changes, names, limits.max_withdrawn_share):
+        return [each.among(with_places(series, changes[["row_id"]])) for each in findings]
+    first, names = series.windows[0].first, user_names(project, steady_columns(project, series))
+    changes = changes.assign(period=calendar.period_of(to_days(changes["date"])))
+    changes = changes.loc[changes["period"].between(first, new_periods(series).start - 1)]
+    if changes.empty or limits.max_withdrawn_share == 1:
+        return []
+    is_touched = np.isin(periods, touched := changes["period"].unique())
+    after = series.versions.iloc[np.flatnonzero(is_current)[is_touched]].assign(period=periods[is_touched])
+    before = pd.concat([after.loc[~after["row_id"].isin(changes["row_id"])], changes.loc[changes["change"] < 0]])
+    is_base = 4 * (touched - first) < calendar.per_year
+    factors = dict(zip(touched.tolist(), np.where(is_base, _BASE_FACTOR, 1 + limits.max_jump), strict=True))
+    findings = gates.rewritten_periods(calendar, before, after, names, factors, limits.max_withdrawn_share)
+    return [each.among(with_places(series, after[["row_id"]])) for each in findings]
 
 
-def _names(project: Project, columns: list[str]) -> dict[str, str]:
-    """Returns the user's name for each column, leaving out one that was read from the same as an earlier one."""
-    names: dict[str, str] = {}
-    for column in columns:
-        names.setdefault(column_name(project, column), column)
-    return {column: name for name, column in names.items()}
+def _volumes(project: Project, series: Series, is_current: np.ndarray, periods: np.ndarray) -> list[gates.Finding]:
+    calendar, least, judged = (
+        series.calendar,
+        project.settings.gates.min_volume_share,
+        closing(series, later_periods(series)),
+    )
+    sales = series.versions.filter(["date", "known_from", "property_id"]).loc[is_current]
+    # Each period as it stood when it closed, or sales that are still to come would count as lost.
+    in_time = sales["known_from"].to_numpy() <= calendar.end(periods) + series.lag_days
+
+    def collapses(is_counted: np.ndarray, counted: str) -> list[gates.Finding]:
+        counts = (
+            pd.Series(periods[is_counted])
+            .value_counts()
+            .reindex(range(series.windows[0].first, judged.stop), fill_value=0)
+        )
+        return gates.volume_collapses(calendar, counts, judged, least, counted)
+
+    findings = collapses(in_time, "sales")
+    others = gates.empty_spells(calendar, to_days(sales["date"]), judged) if least else []
+    if series.method.pair_rules:
+        is_resale = (sales["property_id"].duplicated() & sales["property_id"].notna()).to_numpy()
+        mend, column = (
+            "Check that the property ids are written as before.",
+            user_names(project, ["property_id"])["property_id"],
+        )
+        others += [replace(each, column=column, mend=mend) for each in collapses(in_time & is_resale, "resales")]
+    return findings + [each for each in others if each.period not in {known.period for known in findings}]
 
 
-def _new_periods(series: Series) -> range:
-    record, restated = series.edition.record, series.edition.corrected_from
-    last_final = int(series.calendar.period_of(to_day(record.final_end))) if record else series.windows[0].first
-    return range(last_final + 1 if record or restated is None else restated, series.windows[-1].last + 1)
-
-
-def _closing_periods(series: Series) -> range:
-    first = _new_periods(series).start
-    return range(first, first if series.final_through is None else series.final_through + 1)
+def _lost_in_restating(run: Run, series: Series, periods: np.ndarray) -> list[gates.Finding]:
+    """Returns a finding for each period that a new edition would restate from far fewer sales than the last used."""
+    edition, calendar = series.edition, series.calendar
+    before = run.ledger.values_of(series.name, edition.number - 1) if edition.replaced else None
+    if before is None or before.empty or calendar_of(before["period"].iloc[0]) != calendar:
+        return []
+    counts, findings = pd.Series(periods).value_counts(), []
+    used = market_rows(before).set_index("period")["sales"]
+    for period in closing(series, new_periods(series)):
+        now, then = counts.get(period, 0) or 0, used.get(label := calendar.label(period), 0) or 0
+        if now < run.project.settings.gates.min_volume_share * then and then - now > 20:
+            text, mend = (
+                f"has {now:,} sales, where edition {edition.number - 1} used {then:,}",
+                "Check that no file is missing.",
+            )
+            findings.append(gates.Finding("min_volume_share", label, text, mend, now / then))
+    return findings

@@ -65,11 +65,10 @@ def hold(run: Run, findings: Findings, delivery: Delivery, override: Override, i
     if override.reason:
         opening += " An override covers only the findings that a held run showed for the same files, and these are new:"
     lines = [f"{'    ' if line is own[-1] else '  '}{line}" for own in described(uncovered) for line in own]
-    count, draft = sum(map(len, findings.values())), "--draft " * run.project.is_draft
     mend = (
-        f"Findings: {count:,}, listed in {run.project.output / 'gates.csv'}, with their rows in gate_rows.csv. If the "
-        f'sales are right, publish them with `rppi run {draft}--override-gates "REASON"`, or give the reason in the '
-        "form of a production run."
+        f"Findings: {sum(map(len, findings.values())):,}, listed in {run.project.output / 'gates.csv'}, with their "
+        f"rows in gate_rows.csv. If the sales are right, {'use `rppi run`' if is_check else 'repeat the same command'} "
+        'with --override-gates "REASON", or give the reason in the form of a production run.'
     )
     raise GateError("\n".join([opening, *lines, mend]))
 

@@ -28,6 +28,14 @@ class Inspection:
         for notice in notices:
             self._concerned.setdefault(notice, []).extend(series)
 
+    def merge(self, other: "Inspection") -> None:
+        self.findings |= other.findings
+        self.accounts |= other.accounts
+        self.in_time |= other.in_time
+        self.completeness |= other.completeness
+        for notice, series in other._concerned.items():
+            self.note([notice], *series)
+
     @property
     def notices(self) -> list[str]:
         """Returns each notice once, preceded by the names of the series that it concerns."""

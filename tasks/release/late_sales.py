@@ -26,4 +26,6 @@ def as_if_in_time(series: Series) -> Series:
 
 def market_values(series: Series, calibrations: list[CalibrationArtifacts]) -> pd.Series:
     """Returns the whole market's index values, by the label of the period."""
-    return index_table(series.calendar, market_rows(read_links(calibrations))).set_index("period")["value"]
+    return index_table(series.calendar, market_rows(read_links(calibrations, with_areas=False))).set_index("period")[
+        "value"
+    ]

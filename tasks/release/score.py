@@ -87,7 +87,7 @@ def _used_ids(calibrations: list[CalibrationArtifacts]) -> pd.Series:
 
 
 def _log_index(calibrations: list[CalibrationArtifacts]) -> pd.Series:
-    links = market_rows(read_links(calibrations))
+    links = market_rows(read_links(calibrations, with_areas=False))
     return pd.Series(links["link"].to_numpy().cumsum(), index=links["period"].to_numpy())
 
 

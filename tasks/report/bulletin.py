@@ -73,7 +73,7 @@ def _tables_with(diagnostics: dict[str, Tables], column: str) -> list[tuple[str,
         (name, table)
         for name, tables in diagnostics.items()
         for table in tables.values()
-        if column in table and "stratum" not in table and len(table)
+        if column in table and not {"stratum", "market"} & set(table) and len(table)
     ]
 
 

@@ -2,10 +2,13 @@
 
 import logging
 import os
+import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from types import ModuleType
 from typing import Any, TypeVar
 
 from ...models.core.errors import InputError
@@ -32,22 +35,38 @@ _LOCAL_SETTINGS = {
 class Workers(ExitStack):
     """Runs calls on a Dask cluster, which it starts or connects to only when there is work for it."""
 
-    def __init__(self, scheduler: str | None = None) -> None:
+    def __init__(self, scheduler: str | None = None, is_inline: bool = False) -> None:
         super().__init__()
         self.scheduler = scheduler
         self.client: Any = None
+        self.is_inline = is_inline  # on a worker, which starts no cluster of its own
+        self.is_shared = False  # by series that run side by side, so that even a single call gains by a worker
+        self.reach_the_cache: bool | None = None
         self._checked: set[str] = set()
+        self._lock = threading.Lock()
+
+    @property
+    def count(self) -> int:
+        """Returns how many workers a local cluster has."""
+        from dask.system import CPU_COUNT
+
+        return int(os.environ.get("RPPI_WORKERS") or min(CPU_COUNT, _MOST_LOCAL_WORKERS))
 
     def map(self, function: Callable[..., Result], calls: Sequence[tuple[Any, ...]], sales: int) -> Iterator[Result]:
         """Yields the results of the calls, in order.
 
         Unless a scheduler is named, work on few `sales` runs in this process: starting a cluster would take longer.
         """
-        if (len(calls) <= 1 or sales < _WORTH_A_CLUSTER) and not self.scheduler:
-            yield from (function(*arguments) for arguments in calls)
-            return
-        if calls and self.client is None:
-            self.client = self._connect()
+        is_small = (len(calls) <= 1 and not self.is_shared) or sales < _WORTH_A_CLUSTER
+        if self.is_inline or (is_small and not self.scheduler):
+            return (function(*arguments) for arguments in calls)
+        return self.send(function, calls)
+
+    def send(self, function: Callable[..., Result], calls: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
+        """Yields the results of the calls in order, from the cluster."""
+        with self._lock:
+            if calls and self.client is None:
+                self.client = self._connect()
         self._check_new_workers()
         # A few calls ahead keep the workers busy, without a second copy of all the sales in their memory.
         ahead = _CALLS_AHEAD * max(sum(self.client.nthreads().values()), 1) if calls else 0
@@ -89,7 +108,6 @@ class Workers(ExitStack):
 
     def _connect(self) -> Any:
         import dask.config
-        from dask.system import CPU_COUNT
         from distributed import Client, LocalCluster
 
         if self.scheduler:
@@ -98,12 +116,23 @@ class Workers(ExitStack):
             except (OSError, ValueError) as error:
                 raise InputError(f"No Dask scheduler answers at {self.scheduler}. Check --scheduler.") from error
         self.enter_context(dask.config.set(_LOCAL_SETTINGS))
-        cluster = LocalCluster(
-            n_workers=int(os.environ.get("RPPI_WORKERS") or min(CPU_COUNT, _MOST_LOCAL_WORKERS)),
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-        )
+        with _without_the_main_script():
+            cluster = LocalCluster(
+                n_workers=self.count,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+            )
         return self.enter_context(Client(self.enter_context(cluster), set_as_default=False))
+
+
+@contextmanager
+def _without_the_main_script() -> Iterator[None]:
+    """Keeps new processes from running the user's script again, which would start a second run within each."""
+    script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script

@@ -92,7 +92,7 @@ def test_a_held_draft_withdraws_the_one_before_and_writes_no_output(project):
     release(project, draft=True)
     before = contents(project, "ledger", "output")
     write_project(project, SALES.assign(price=SALES["price"].mask(SALES["date"] > "2015-06-30", 1e9)), SERIES)
-    with pytest.raises(GateError, match=r"draft/gates\.csv.*--draft --override-gates"):
+    with pytest.raises(GateError, match=r"draft/gates\.csv.*the same command with --override-gates"):
         release(project, draft=True)
     with pytest.raises(InputError, match="No draft waits"):
         approve(project)

@@ -52,6 +52,8 @@ def test_a_correction_keeps_the_earlier_values_and_gives_the_right_later_ones(sp
     assert explain(project, period="2015-05").abs().max() < 0.2
     with pytest.raises(InputError, match="was corrected from 2015-05"):
         explain(project, period="2015-04")
+    release(project, **CORRECTION | {"from_period": "2016", "reason": "Once more."})
+    assert [note[-10:] for note in export(project, series="main").attrs["notes"][-2:]] == ["Once more.", "b>VAT</b>."]
 
 
 def test_a_new_method_from_a_period_on_leaves_the_earlier_values_to_the_last_bit(spoilt, project):

@@ -18,8 +18,8 @@ def plain(text: pd.Series) -> pd.Series:
 
 
 def text_columns(sales: pd.DataFrame) -> list[str]:
-    """Returns the columns that hold the names of areas, sides of a barrier or categories."""
-    names = [name for name in sales.columns if name in ("area", "barrier") or name.startswith(CHARACTERISTIC)]
+    """Returns the columns that hold the names of areas, regions, sides of a barrier or categories."""
+    names = [name for name in sales.columns if name in ("area", "region", "barrier") or name.startswith(CHARACTERISTIC)]
     return [name for name in names if not pd.api.types.is_numeric_dtype(sales[name])]
 
 

@@ -1,18 +1,21 @@
 """Signs that a delivery is broken, although each of its rows is sound. It may import the rest of `preparation`."""
 
 from .finding import Finding
-from .levels import jumps, shifts, volume_collapses
-from .shares import Comparison, lost_sales, missing_values, outliers, recodings
-from .withdrawals import withdrawals
+from .levels import empty_spells, jumps, shifts, volume_collapses
+from .shares import Comparison, displacements, lost_sales, missing_values, outliers, recodings
+from .withdrawals import rewritten_periods, withdrawals
 
 __all__ = [
     "Comparison",
     "Finding",
+    "displacements",
+    "empty_spells",
     "jumps",
     "lost_sales",
     "missing_values",
     "outliers",
     "recodings",
+    "rewritten_periods",
     "shifts",
     "volume_collapses",
     "withdrawals",

@@ -3,16 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from ...core.periods import Calendar
+from ...core.periods import Calendar, to_date
 from .finding import FEWEST_REFERENCE_SALES, Finding
 
 _SURE = 4.0  # standard errors
 _REFERENCE_SALES = 5000
 _STRANGE_SHARE = 0.2  # of a period's values beyond nearly all of the year before
 _USUAL_MOVES = 6.0
+_LONG_SPELL = 14  # days; holidays are shorter
 
 
-def volume_collapses(calendar: Calendar, counts: pd.Series, judged: range, least_share: float) -> list[Finding]:
+def volume_collapses(
+    calendar: Calendar, counts: pd.Series, judged: range, least_share: float, counted: str = "sales"
+) -> list[Finding]:
     """Returns a finding for each judged period with far fewer sales than both the usual number and a year before.
 
     `counts` must have every period.
@@ -26,9 +29,30 @@ def volume_collapses(calendar: Calendar, counts: pd.Series, judged: range, least
         a_year_ago = counts.loc[period - year - 1 : min(period - year + 1, period - 1)]
         expected = min(before.median(), (a_year_ago if len(a_year_ago) else before).min())
         if (count := counts.loc[period]) < min(least_share * expected, expected - _SURE * np.sqrt(expected)):
-            text = f"has {count:,} sales, where at least about {expected:,.0f} are usual"
+            text = f"has {count:,} {counted}, where at least about {expected:,.0f} are usual"
             mend = "Check that the delivery is complete, and that sales.filters still fit it."
             findings.append(Finding("min_volume_share", calendar.label(period), text, mend, count / expected))
+    return findings
+
+
+def empty_spells(calendar: Calendar, days: np.ndarray, judged: range) -> list[Finding]:
+    """Returns a finding for each judged period that has part of a spell without sales, far longer than any before."""
+    findings, distinct = [], np.unique(days)
+    gaps = np.diff(distinct) - 1
+    for at in np.flatnonzero((gaps >= _LONG_SPELL) & (distinct[1:] > calendar.start(judged.start))):
+        first, last = distinct[at] + 1, distinct[at + 1] - 1
+        year = distinct[: at + 1][distinct[: at + 1] >= first - 400]
+        expected = gaps[at] * ((days >= year[0]) & (days < first)).sum() / (first - year[0])
+        if gaps[at] > 2 * np.diff(year).max(initial=0) and expected >= FEWEST_REFERENCE_SALES:
+            text, mend = (
+                f"has no sale from {to_date(first)} to {to_date(last)}",
+                "Check that no file is missing or cut short.",
+            )
+            findings += [
+                Finding("min_volume_share", calendar.label(period), text, mend, float(gaps[at]), "date")
+                for period in judged
+                if calendar.start(period) <= last and first <= calendar.end(period)
+            ]
     return findings
 
 
@@ -81,13 +105,19 @@ def jumps(calendar: Calendar, links: pd.DataFrame, judged: range, largest: float
     is_past = (links["period"].to_numpy() < judged.start) & (links["flag"] != "imputed").to_numpy()
     usual = 1.4826 * np.median(np.abs(link[is_past][1:])) if is_past.sum() > 4 else 0.0
     thinness = np.sqrt(np.maximum(np.median(sales) / np.minimum(sales, np.roll(sales, 1)), 1))
-    mend = "Look for a change of unit or currency, or for sales of another kind than usual."
+    catch_up = links["catch_up"].to_numpy() if "catch_up" in links else np.zeros(len(link))
+    mends = np.where(
+        2 * np.abs(catch_up) > np.abs(link),
+        "Most of that makes up for sales of final periods that have changed. If they were wrong, put the right ones "
+        "back, and go on with --new-edition --from this period.",
+        "Look for a change of unit or currency, or for sales of another kind than usual.",
+    )
     return [
         Finding(
             "max_jump",
             calendar.label(links["period"].iloc[row]),
             f"moves the index by {np.expm1(link[row]):+.0%}",
-            mend,
+            str(mends[row]),
             float(link[row]),
         )
         for row in np.flatnonzero(

@@ -15,6 +15,7 @@ _LEAST_USUAL_SHARE = 0.02
 _FEWEST_SALES = 10
 _VANISHED = 0.2  # of the sales that a level is expected to have
 _NAMED_LEVELS = 3
+_LOPSIDED = 0.25  # of the sales, beyond the half that is usual
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,26 @@ def outliers(comparison: Comparison, is_outlier: np.ndarray, largest_rise: float
         Finding("max_outlier_share", label, f"has outliers in {shares}", mend, share, "", positions)
         for label, shares, share, positions in _rises(comparison, is_outlier, largest_rise)
     ]
+
+
+def displacements(comparison: Comparison, name: str, values: np.ndarray) -> list[Finding]:
+    """Returns a finding for each period whose sales lie mostly on one side of the year before's, along a coordinate."""
+    findings = []
+    mend = "Has the coordinate system or the geocoder changed, or is a part of the region missing?"
+    for label, own, before in comparison.slices():
+        if np.isnan(values[before]).all():
+            continue
+        middle = np.nanmedian(values[before])
+        for sign in (1, -1):
+            is_beyond, located = sign * (values - middle) > 0, ~np.isnan(values[own])
+            beyond, usual = is_beyond[own][located], max(comparison.usual_share(is_beyond, before), 0.5)
+            if len(beyond) and beyond.mean() > usual + _LOPSIDED and _is_no_chance(beyond, usual, _FEWEST_SALES):
+                text = (
+                    f"has {beyond.mean():.0%} of its sales {'above' if sign > 0 else 'below'} the usual median {name}"
+                )
+                positions = own.start + np.flatnonzero(is_beyond[own])
+                findings.append(Finding("max_shift", label, text, mend, sign * float(beyond.mean()), name, positions))
+    return findings
 
 
 def recodings(comparison: Comparison, name: str, values: pd.Series, largest_share: float) -> list[Finding]:

@@ -5,9 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ...core.periods import Calendar
 from .finding import FEWEST_QUOTED, Finding, recode_line
 
 _FEWEST_WITHDRAWN = 20
+_LATE_FACTOR = 3.0
 
 
 def withdrawals(known: int, changes: pd.DataFrame, names: Mapping[str, str], largest_share: float) -> list[Finding]:
@@ -54,3 +56,42 @@ def _mend(name: str, old: pd.Series, new: pd.Series) -> str:
         now, before = counts.index.to_list()[0]
         return f"If the values were only renamed, {recode_line(name, now, before)}, and likewise for any others."
     return "Has its unit or coding changed? Convert it back, or restate the series with --new-edition."
+
+
+def rewritten_periods(
+    calendar: Calendar,
+    before: pd.DataFrame,
+    after: pd.DataFrame,
+    names: Mapping[str, str],
+    limits: dict[int, float],
+    share: float,
+) -> list[Finding]:
+    """Returns a finding for each closed period whose sales are mostly gone, or whose prices or sizes have moved.
+
+    Later values are measured against these periods, so such a change would reach them. `before` and `after` hold the
+    current sales with their `period`, and `limits` the factor by which each period's medians may move. Only a period
+    in which more than a `share` of the sales changed is judged.
+    """
+    findings, rows = [], after.groupby("period").indices
+    mend = "If the change is a mistake, put the earlier rows back. To restate published values, see --new-edition."
+    for period, old in before.groupby("period"):
+        period = int(str(period))
+        positions, label = rows.get(period, np.empty(0, int)), calendar.label(period)
+        new = after.iloc[positions]
+        is_changed = ~new["row_id"].isin(old["row_id"]).to_numpy()
+        withdrawn = len(old) - (~is_changed).sum()
+        if len(old) - len(new) > max(len(old) / 2, share * len(old), _FEWEST_WITHDRAWN):
+            text = f"is final on {len(old):,} sales, and now has {len(new):,}"
+            findings.append(Finding("max_withdrawn_share", label, text, mend, len(new) / len(old)))
+        elif max(withdrawn, is_changed.sum()) > max(share * len(old), _FEWEST_WITHDRAWN):
+            # Late sales are no fair sample, so by themselves they may lie further off.
+            is_late = withdrawn <= share * len(old)
+            for column, name in names.items():
+                was, now = old[column].median(), new.loc[is_changed | (not is_late), column].median()
+                if was > 0 and now > 0 and abs(np.log(now / was)) > np.log(_LATE_FACTOR if is_late else limits[period]):
+                    text = f"is final on a median {name} of {was:,.10g}, and now has {'sales at ' * is_late}{now:,.10g}"
+                    size = float(np.log(now / was))
+                    findings.append(
+                        Finding("max_withdrawn_share", label, text, mend, size, name, positions[is_changed])
+                    )
+    return findings

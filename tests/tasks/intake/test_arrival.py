@@ -49,12 +49,31 @@ def test_files_that_arrive_together_against_the_order_of_their_names_stop_the_ru
     settings = deliver(tmp_path, {"Jan": JANUARY, later: sales})
     if sign == "was written later":
         os.utime(tmp_path / "sales_Jan.csv", (1e9, 1e9))
-    order = ["sales_Jan.csv", f"sales_{later}.csv", "sales_*.csv"]
+    order = (
+        ["sales_*.csv", "sales_Fixes.csv"]
+        if later == "Fixes"
+        else ["sales_Jan.csv", f"sales_{later}.csv", "sales_*.csv"]
+    )
     with pytest.raises(InputError, match=rf"would overrule sales_{later}.csv on 12 sales, .* {sign}") as error:
         check(settings)
     assert str(order).replace("'", '"') in str(error.value)
     release(deliver(tmp_path, {}, order))
     assert superseded(tmp_path) == {"sales_Jan.csv"}
+
+
+def test_the_offered_order_keeps_the_older_files_first(tmp_path):
+    release(deliver(tmp_path, {"old": JANUARY[:-300]}))
+    with pytest.raises(
+        InputError, match=r'path = \["sales_old.csv", "sales_Jan.csv", "sales_Feb.csv", "sales_\*.csv"\]'
+    ):
+        check(deliver(tmp_path, {"Jan": JANUARY[-300:], "Feb": FEBRUARY}))
+
+
+def test_a_file_of_corrections_that_is_sent_again_does_not_lose_to_a_newer_name(tmp_path):
+    release(deliver(tmp_path, {"0": JANUARY[:-300], "1": JANUARY[:1]}))
+    release(deliver(tmp_path, {"2": JANUARY[-300:]}))
+    with pytest.raises(InputError, match=r'looks like corrections.*path = \["sales_\*.csv", "sales_1.csv"\]'):
+        check(deliver(tmp_path, {"1": CORRECTIONS}))
 
 
 def test_names_in_order_and_files_that_agree_need_no_list(tmp_path):

@@ -166,6 +166,47 @@ def test_an_overridden_recoding_holds_no_later_month_and_an_open_one_only_warns(
     assert release(write_project(project, RENAMED, SERIES)).release == 4
 
 
+def in_month(month):
+    return SALES["date"].dt.strftime("%Y-%m") == month
+
+
+def scaled(month, factor):
+    return SALES.assign(price=SALES["price"] * np.where(in_month(month), factor, 1))
+
+
+UNSOUND = {
+    "2014-01 is final on a median price": scaled("2014-01", 1.1),
+    "2014-09 is final on a median price": scaled("2014-09", 0.001),
+    "2014-02 is final on 1": SALES[~in_month("2014-02")],
+    "has no sale from 2015-08-1": SALES[~SALES["date"].between("2015-08-13", "2015-08-31")],
+    "above the usual median y": SALES.assign(y=SALES["y"] + 11_000 * IS_AUGUST),
+    "above the usual median x": SALES[~IS_AUGUST | (SALES["x"] > SALES["x"].median())],
+    "sales used, where": SALES.assign(x=SALES["x"].mask(IS_AUGUST, 9000), y=SALES["y"].mask(IS_AUGUST, 9000)),
+}
+
+
+@pytest.mark.parametrize("finding", UNSOUND)
+def test_a_rewritten_past_a_missing_part_and_wrong_places_are_held(project, finding):
+    assert finding in held(write_project(project, UNSOUND[finding], SERIES), check)[0]
+
+
+def test_property_ids_in_a_new_form_hold_a_repeat_sales_series(tmp_path):
+    sales, series = market(years=4).sales, {"main": {"method": "bmn", "min_holding_days": 0}}
+    release(write_project(tmp_path, sales[sales["date"] <= "2017-07-03"], series))
+    sales = sales.assign(
+        property_id=sales["property_id"].mask(sales["date"] > "2017-07-03", sales["property_id"].str[1:])
+    )
+    assert "resales, where at least" in held(write_project(tmp_path, sales, series), check)[0]
+
+
+@pytest.mark.parametrize("correction", [{}, {"from_period": "2015-03", "reason": "a mistake"}])
+def test_a_new_edition_passes_the_gates_too(project, correction):
+    options = correction | {"new_edition": True}
+    assert "2015-08 moves the index" in held(write_project(project, scaled("2015-08", 1.5), SERIES), **options)[0]
+    assert "2015-04 has 0 sales" in held(write_project(project, SALES[~in_month("2015-04")], SERIES), **options)[0]
+    assert "“D”" in held(write_project(project, RENAMED, SERIES), **options)[0]
+
+
 def test_an_override_recorded_by_1_0_0_covers_its_own_column_only(project):
     from rppi.models.preparation.gates import Finding
     from rppi.tasks.release.holding import not_overridden

@@ -1,0 +1,117 @@
+"""The smallest places that are kept together: an area within a region, or without an area, a square of land."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from ..core.region_tree import Path
+from .clusters import clusters
+
+KEY = ["region", "area", "square"]
+FEWEST_SALES = 100  # in the training periods of a market; a smaller one joins its neighbour
+_SQUARE = 2000  # metres
+
+
+def path_of(region: str) -> Path:
+    """Returns the names in a cell of the role `region`, as far as they are given."""
+    names = region.split("\x1f")
+    return tuple(names[: [*names, ""].index("")])
+
+
+def places_of(houses: pd.DataFrame) -> tuple[np.ndarray, pd.DataFrame]:
+    """Returns each house's place, and the places in the order of their `KEY`. An unknown name is ''."""
+    keys = houses.reindex(columns=["region", "area"]).astype("str").fillna("").reset_index(drop=True)
+    east, north = (houses.reindex(columns=["x", "y"]).to_numpy(dtype=float) // _SQUARE).T
+    keys["square"] = np.where((keys["area"] == "").to_numpy() & ~np.isnan(east + north), east * 1e6 + north, np.inf)
+    grouped = keys.groupby(KEY)
+    return grouped.ngroup().to_numpy(), grouped.size().reset_index(name="sales")
+
+
+@dataclass(frozen=True)
+class Gazetteer:
+    """A gazetteer divides the places that had sales into groups, and finds the group of any house."""
+
+    places: pd.DataFrame  # the key, sales, x and y of their median, and group
+
+    @classmethod
+    def learn(cls, sales: pd.DataFrame, limits_areas: bool) -> "Gazetteer":
+        """Groups the places within each region by where they lie, and joins any small group to its neighbour."""
+        place_of, places = places_of(sales)
+        places[["x", "y"]] = sales.reindex(columns=["x", "y"]).astype(float).groupby(place_of).median().to_numpy()
+        is_named, groups = (places["region"] != "").to_numpy(), np.full(len(places), -1)
+        for _, own in places.loc[is_named | ~is_named.any()].groupby("region"):
+            located = own.dropna(subset=["x", "y"])
+            if located.empty:  # codes that sort together tend to lie together
+                located = own.assign(x=np.arange(len(own)) / 100, y=0.0)
+            is_area = (located["area"] != "").to_numpy() if limits_areas else None
+            found = clusters(located[["x", "y"]].to_numpy(), located["sales"].to_numpy(), is_area)
+            groups[located.index] = groups.max() + 1 + found
+        known = cls(places.assign(group=groups).loc[groups >= 0])
+        groups[groups < 0] = known._guessed(places.loc[groups < 0])
+        places = places.assign(group=groups).loc[groups >= 0]
+        return cls(places.assign(group=_without_small(places)).reset_index(drop=True))
+
+    def __len__(self) -> int:
+        return int(self.places["group"].to_numpy().max()) + 1
+
+    def groups_of(self, houses: pd.DataFrame) -> np.ndarray:
+        """Returns each house's group, or -1 if nothing tells where it is. No house's group depends on another house."""
+        place_of, places = places_of(houses)
+        groups = places.merge(self.places[[*KEY, "group"]], how="left")["group"].fillna(-1).to_numpy(int)[place_of]
+        rows = np.flatnonzero(groups < 0)
+        others = places.iloc[place_of[rows]].reset_index(drop=True)
+        others[["x", "y"]] = houses.reindex(columns=["x", "y"]).to_numpy(dtype=float)[rows]
+        groups[rows] = self._guessed(others)
+        return groups
+
+    def largest(self, column: str) -> list[str]:
+        """Returns the name in this column that has most sales, for each group."""
+        totals = self.places.groupby(["group", column], as_index=False)["sales"].sum()
+        totals = pd.DataFrame(totals).assign(is_named=totals[column] != "")
+        return totals.sort_values(["group", "is_named", "sales"]).groupby("group")[column].last().tolist()
+
+    def _guessed(self, others: pd.DataFrame) -> np.ndarray:
+        """Returns the group of an unknown place: its area's, else the nearest or else the largest in its region."""
+        groups = np.full(len(others), -1)
+        for region, rows in others.groupby("region").indices.items():
+            own, known = others.iloc[rows], self.places.loc[self.places["region"] == region]
+            if region and len(known):
+                groups[rows] = known.groupby("group")["sales"].sum().idxmax()
+            else:
+                known = self.places
+            located, points = known.dropna(subset=["x", "y"]), own[["x", "y"]].to_numpy()
+            if len(located) and (has_point := ~np.isnan(points).any(axis=1)).any():
+                nearest = KDTree(located[["x", "y"]].to_numpy()).query(points[has_point])[1]
+                groups[rows[has_point]] = located["group"].to_numpy()[nearest]
+            # A name such as "Centre" that several groups share tells nothing.
+            areas = (
+                known.loc[known["area"] != ""].drop_duplicates(["area", "group"]).drop_duplicates("area", keep=False)
+            )
+            by_area = own["area"].map(areas.set_index("area")["group"]).to_numpy(dtype=float)
+            groups[rows] = np.where(np.isnan(by_area), groups[rows], by_area)
+        return groups
+
+
+def _without_small(places: pd.DataFrame) -> np.ndarray:
+    """Returns the places' groups, numbered afresh, with each small one joined to the nearest in the same region."""
+    groups, sales = places["group"].to_numpy(), places["sales"].to_numpy()
+    totals, hosts = np.bincount(groups, sales), np.arange(groups.max() + 1)
+    centres = places.groupby("group")[["x", "y"]].median().to_numpy()
+    paths = [path_of(region) for region in places.groupby("group")["region"].max()]
+    for small in np.argsort(totals, kind="stable"):
+        others = np.flatnonzero((hosts == np.arange(len(hosts))) & (hosts != small))
+        if totals[small] >= FEWEST_SALES or not len(others):
+            continue
+        kinship = np.array([_shared(paths[small], paths[other]) for other in others])
+        distances = np.nan_to_num(np.hypot(*(centres[others] - centres[small]).T), nan=np.inf)
+        host = others[np.lexsort((-totals[others], distances, -kinship))[0]]
+        hosts[hosts == small], totals[host] = host, totals[host] + totals[small]
+    return np.unique(hosts[groups], return_inverse=True)[1]
+
+
+def _shared(one: Path, other: Path) -> int:
+    return next(
+        (depth for depth, (a, b) in enumerate(zip(one, other, strict=False)) if a != b), min(len(one), len(other))
+    )

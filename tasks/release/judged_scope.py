@@ -1,0 +1,60 @@
+"""Which periods and columns of a series the gates judge."""
+
+import pandas as pd
+
+from ...models.core.periods import to_day
+from ...models.core.sales_table import CHARACTERISTIC
+from ...project.settings import Project
+from ..estimation.series import Series
+from ..intake.needs import sizes_read
+from ..intake.suite import column_name
+
+
+def last_published(series: Series) -> int | None:
+    """Returns the last period that stays final, in this edition or the one that it replaces; None in a new series."""
+    edition = series.edition
+    if not (record := edition.record or edition.replaced):
+        return None
+    if not edition.record and edition.corrected_from is not None:
+        return edition.corrected_from - 1
+    return max(series.calendar.last_ended_by(to_day(record.final_end)), series.windows[0].first)
+
+
+def new_periods(series: Series) -> range:
+    """Returns the periods to which this run gives values, without the base."""
+    is_continued = series.edition.record or series.edition.corrected_from is not None
+    last = last_published(series) if is_continued else None
+    return range((series.windows[0].first if last is None else last) + 1, series.windows[-1].last + 1)
+
+
+def later_periods(series: Series) -> range:
+    """Returns the periods that follow published ones. A new series has none."""
+    last = last_published(series)
+    return range(series.windows[-1].last + 1 if last is None else last + 1, series.windows[-1].last + 1)
+
+
+def closing(series: Series, periods: range) -> range:
+    """Returns those of the periods that this run makes final."""
+    return range(periods.start, periods.start if series.final_through is None else series.final_through + 1)
+
+
+def steady_columns(project: Project, series: Series) -> list[str]:
+    """Returns the prices and sizes that the series reads, whose medians hardly move from one period to the next."""
+    method = series.method
+    columns = ["price", *sizes_read(project, method), *{"appraisal"} & set(method.auxiliary_variables)]
+    columns += [CHARACTERISTIC + name for name in sorted(method.column_uses.positive)]
+    return numeric(series, columns)
+
+
+def numeric(series: Series, columns: list[str]) -> list[str]:
+    return [
+        name for name in columns if name in series.versions and pd.api.types.is_numeric_dtype(series.versions[name])
+    ]
+
+
+def user_names(project: Project, columns: list[str]) -> dict[str, str]:
+    """Returns the user's name for each column, leaving out one that was read from the same as an earlier one."""
+    names: dict[str, str] = {}
+    for column in columns:
+        names.setdefault(column_name(project, column), column)
+    return {column: name for name, column in names.items()}

@@ -1,0 +1,98 @@
+"""Gates on a series' sales as its screen found them: what was lost, left out, missing or coded anew."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from ...models.core.sales_table import CHARACTERISTIC
+from ...models.methods import ImputationMethod
+from ...models.preparation import gates
+from ...models.preparation.cleaning.sites import AT_A_SITE
+from ...models.preparation.cleaning.spellings import text_columns
+from ...project.settings import Project
+from ..estimation.calibration import CalibrationArtifacts
+from ..estimation.series import Series
+from ..intake.needs import sizes_read
+from ..intake.validate import Validated
+from ..runtime.context import Run, stage
+from .judged_rows import lost_rows, screened_sales
+from .judged_scope import closing, last_published, later_periods, new_periods, user_names
+
+
+@stage("gates-on-screening")
+def screening_findings(
+    run: Run, series: Series, validated: Validated, calibrations: list[CalibrationArtifacts]
+) -> tuple[list[gates.Finding], list[gates.Finding]]:
+    """Returns the findings on lost rows, outliers, categories and missing values: in closing periods, and in open ones.
+
+    An open period holds nothing, since its rows may yet be completed.
+    """
+    limits, calendar, new, accepted = (
+        run.project.settings.gates,
+        series.calendar,
+        new_periods(series),
+        last_published(series),
+    )
+    sales = screened_sales(series, calibrations, new.start - calendar.per_year - 1)
+
+    rows = pd.concat([sales.loc[:, ["period", "file", "row", "loss"]], lost_rows(series, validated)])
+    rows = rows.sort_values("period", kind="stable")
+    comparison = gates.Comparison(calendar, rows["period"].to_numpy(), new, accepted)
+    findings = [each.among(rows) for each in gates.lost_sales(comparison, rows["loss"], limits.min_used_share)]
+    known = {each.period for each in findings}
+    findings += [each for each in _swamped(series, sales, limits.min_volume_share) if each.period not in known]
+
+    later, sales = later_periods(series), sales.loc[sales["reason"] != AT_A_SITE]
+    appended = range(min(max(new.start, series.windows[0].trained_through + 1), later.start), new.stop)
+    comparison = gates.Comparison(calendar, sales["period"].to_numpy(), appended, accepted)
+    found = gates.outliers(comparison, (sales["status"] == "outlier").to_numpy(), limits.max_outlier_share)
+    # A new series has no earlier delivery to differ from. Its screen reports changes of coding, and bridges them.
+    found += _changed_columns(run.project, series, sales, replace(comparison, judged=later)) if later else []
+    findings += [each.among(sales) for each in found]
+    closed = set(map(calendar.label, closing(series, new)))
+    return [each for each in findings if each.period in closed], [
+        each for each in findings if each.period not in closed
+    ]
+
+
+def _swamped(series: Series, sales: pd.DataFrame, least_share: float) -> list[gates.Finding]:
+    """Returns a finding for each closing period that has its usual sales, but few once the screen has done."""
+    judged, calendar = closing(series, later_periods(series)), series.calendar
+    periods = range(max(judged.start - calendar.per_year - 1, series.windows[0].first), judged.stop)
+    thin, used = (
+        gates.volume_collapses(
+            calendar, each.value_counts().reindex(periods, fill_value=0), judged, least_share, "sales used"
+        )
+        for each in (sales["period"], sales.loc[sales["status"] == "used", "period"])
+    )
+    mend = "See why in the data-quality report. Sales that share a place or a day may have been taken for a site."
+    return [
+        replace(each, gate="min_used_share", mend=mend)
+        for each in used
+        if each.period not in {own.period for own in thin}
+    ]
+
+
+def _changed_columns(
+    project: Project, series: Series, sales: pd.DataFrame, comparison: gates.Comparison
+) -> list[gates.Finding]:
+    limits, method, findings = project.settings.gates, series.method, []
+    is_placed = method.by_area or isinstance(method, ImputationMethod)
+    places = [role for role in ("area", "region", "x") if is_placed or role in method.screen.needs]
+    read = [*(CHARACTERISTIC + name for name in method.columns), *sizes_read(project, method), *places]
+    categories = {*text_columns(sales), *(CHARACTERISTIC + name for name in method.column_uses.categorical)}
+    implausible = sales["implausible"].loc[sales["implausible"] != ""].str.split("\x1f").explode()
+    for column, name in user_names(project, [column for column in (*read, "area") if column in sales]).items():
+        recoded = (
+            gates.recodings(comparison, name, sales[column], limits.max_recoded_share) if column in categories else []
+        )
+        if column not in read:  # new names of areas mean nothing to this series, but missing areas change its mix
+            is_renamed = any(len(each.positions) for each in recoded)
+            findings += [] if is_renamed else recoded
+            continue
+        is_implausible = sales.index.isin(implausible.index[implausible == column.removeprefix(CHARACTERISTIC)])
+        is_missing = sales[column].isna().to_numpy() | is_implausible
+        findings += gates.missing_values(comparison, name, is_missing, limits.max_missing_rise) + recoded
+    for column, name in user_names(project, ["x", "y"] if "x" in sales else []).items():
+        findings += gates.displacements(comparison, name, sales[column].to_numpy())
+    return findings
