@@ -77,7 +77,7 @@ def print_result(result: "RunResult") -> None:
     for notice in result.notices:
         console.print(notice, style="yellow")
 
-    fits = result.computed.get("period-fits", 0)
+    fits = result.computed.get("period-fits", 0) + result.computed.get("period-states", 0)
     console.print(f"Periods fitted: {fits:,}. Artifacts computed: {artifact_count(result.computed):,}.")
     news = f"Release {result.release}" if result.release else "Nothing new to release"
     news = f"Draft {result.draft}" if result.draft else news

@@ -87,12 +87,13 @@ def demo(
     folder: Annotated[Path, typer.Argument(help="Where to write the project.")] = Path("demo"),
     simulated: Annotated[bool, typer.Option("--simulated", help="Use simulated sales, not Seattle's.")] = False,
     everything: Annotated[bool, typer.Option("--all", help="Add the series that take longest.")] = False,
+    country: Annotated[bool, typer.Option("--country", help="Use a simulated country of twelve cities.")] = False,
 ) -> None:
     """Write an example project on Seattle's sales, and run it."""
     with plain_errors():
         from ..project.demo import write_demo
 
-        for message in write_demo(folder, simulated, everything):
+        for message in write_demo(folder, simulated, everything, country):
             console.print(message)
         print_result(run_flow("run", folder / "rppi.toml"))
 

@@ -13,6 +13,7 @@ from platformdirs import user_cache_path
 
 from ..models.core.errors import InputError
 from ..models.simulation import simulate_market
+from ..models.simulation.country import simulate_country
 from .files import sha256, write_atomically
 
 _WHEEL = "hpipy==0.1.5"
@@ -29,15 +30,13 @@ frequency = "quarter"
 class UnavailableError(Exception):
     """Signals that Seattle's sales could not be fetched."""
 
-    pass
 
-
-def write_demo(folder: Path, simulated: bool, everything: bool = False) -> Iterator[str]:
+def write_demo(folder: Path, simulated: bool, everything: bool = False, country: bool = False) -> Iterator[str]:
     """Writes the example project, and yields messages for the user. An earlier demo in the folder is kept."""
     settings = folder / "rppi.toml"
     if settings.exists():
         text = settings.read_text(encoding="utf-8", errors="replace")
-        if not text.startswith(_MARK) or (simulated and not text.startswith(f"{_MARK} on simulated")):
+        if not text.startswith(_title(simulated, country)):
             raise InputError(f"{folder} holds another project. Name a new folder, or use `rppi run`.")
         if everything and _SLOW_SERIES.partition("\n")[0] not in text:
             write_atomically(settings, f"{text}\n{_SLOW_SERIES}".encode())
@@ -45,22 +44,32 @@ def write_demo(folder: Path, simulated: bool, everything: bool = False) -> Itera
         return
     if (folder / "sales.csv").exists():
         raise InputError(f"{folder / 'sales.csv'} is in the way. Name a new folder.")
-    if not simulated:
+    if country:
+        nation = simulate_country(cities=12, areas=10, sales_per_week=600)
+        write_atomically(folder / "sales.csv", nation.sales.to_csv(index=False).encode())
+        write_atomically(folder / "true_indexes.csv", nation.true_index("month").round(3).to_csv(index=False).encode())
+        yield "The sales are simulated; true_indexes.csv holds the monthly indexes that they were drawn from."
+    elif not simulated:
         try:
             write_atomically(folder / "sales.csv", seattle_sales())
             yield _CREDIT
         except UnavailableError as error:
             simulated = True
             yield f"Seattle's sales could not be fetched ({error}), so the demo uses simulated sales."
-    if simulated:
+    if simulated and not country:
         market = simulate_market()
         write_atomically(folder / "sales.csv", market.sales.to_csv(index=False).encode())
         truth = market.true_index("week", by_area=True).round(3)
         write_atomically(folder / "true_indexes.csv", truth.to_csv(index=False).encode())
         yield "The sales are simulated; true_indexes.csv holds the weekly indexes that they were drawn from."
-    template = files("rppi.project").joinpath("demos", "simulated.toml" if simulated else "seattle.toml")
+    name = "country" if country else "simulated" if simulated else "seattle"
+    template = files("rppi.project").joinpath("demos", f"{name}.toml")
     write_atomically(settings, template.read_bytes() + (f"\n{_SLOW_SERIES}".encode() if everything else b""))
     yield f"Wrote {settings}."
+
+
+def _title(simulated: bool, country: bool) -> str:
+    return _MARK + (" on a simulated country" if country else " on simulated" if simulated else "")
 
 
 def seattle_sales() -> bytes:

@@ -14,6 +14,7 @@ from support import REPOSITORY, ROLES, SCORED, market, quick, release, write_pro
 
 from rppi.models.core.sales_table import hash_rows
 from rppi.models.methods import METHODS
+from rppi.models.simulation.country import simulate_country
 from rppi.project.store import Store, fingerprint
 
 RECORD = REPOSITORY / "tests/stored/stages.json"
@@ -66,6 +67,8 @@ def stage_outputs(folder):
     with patch.object(Store, "_folder", noting_versions), patch.object(Store, "_write", noting_tables):
         release(settings, as_of=dt.date(2015, 11, 15))
         release(settings, as_of=dt.date(2015, 11, 15), series="median")
+        cities = simulate_country(cities=2, areas=2, sales_per_week=20, years=1).sales
+        release(write_project(folder / "country", cities, {"main": {}}))
     return {
         name: {
             "version": versions[name],

@@ -18,14 +18,14 @@ from .levels import Level, LevelFilter
 from .surface import mid_year
 from .trend import Measurement, TrendFilter, TrendParameters, TrendState
 
-# A gap may be all but constant, or move as freely as a market of its own.
+# A gap may be all but constant, or move as freely as a market of its own. No calm history rules out a surge.
 _GAP_RANGES = TrendParameters(
-    level_sd=(0.001, 0.05),
+    level_sd=(0.003, 0.05),
     slope_spread=(0.003, 0.15),
     slope_lifetime=(0.3, 4.0),
     season_spread=(0.0003, 0.025),
-    surge_rate=(0.02, 0.7),
-    surge_spread=(0.05, 0.7),
+    surge_rate=(0.1, 0.8),
+    surge_spread=(0.1, 0.7),
     surge_lifetime=(0.1, 1.0),
 )
 _GAP_DRIFT_SPREAD, _UNOBSERVED_PERSISTENCE = 0.03, 0.97

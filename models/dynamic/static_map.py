@@ -17,8 +17,7 @@ from ..core.sample import Sample
 from ..core.storable import Storable
 from .knots import KernelBasis, matern, place_knots, spacing
 
-_MOST_SALES = 100_000
-_SALES_PER_KNOT, _MOST_KNOTS = 50, 600
+_SALES_PER_KNOT = 50
 _FEWEST_LOCATED = 50
 _REACH = 3  # in knot spacings; the fit hardly changes between half and twice that
 _CHUNK = 500  # sales at a time: stays in the processor's cache
@@ -68,16 +67,19 @@ class StaticMap(Storable):
 class StaticMapFitter:
     """This fitter learns the static map from the training sales."""
 
+    most_sales: int = 100_000
+    most_knots: int = 600
+
     def subsample(self, training: Sample) -> Sample:
         """Returns the training sales, or in a large market a pseudo-random selection of them by row id."""
-        return training.take(np.sort(np.argsort(training.row_id)[:_MOST_SALES]))
+        return training.take(np.sort(np.argsort(training.row_id)[: self.most_sales]))
 
     def calibrate(self, training: Sample) -> StaticMap:
         sales = self.subsample(training)
         places = sales.places[~np.isnan(sales.places[:, 0])]
         knots = np.empty((0, 2))
         if len(places) >= _FEWEST_LOCATED:
-            knots = place_knots(places, int(np.clip(len(places) // _SALES_PER_KNOT, 10, _MOST_KNOTS)))
+            knots = place_knots(places, int(np.clip(len(places) // _SALES_PER_KNOT, 10, self.most_knots)))
         freedom, static = _fit(sales, knots, _REACH * spacing(knots))
 
         residuals = static.net_prices(sales)

@@ -93,7 +93,7 @@ class DynamicSurface(ImputationMethod):
         return self.hierarchy and self.is_anchored and not self.strata
 
     def for_market(self) -> "MarketSurface":
-        return MarketSurface(**self.model_dump() | {"by_area": True})
+        return MarketSurface.model_validate(self.model_dump() | {"by_area": True})
 
     @property
     def fitter(self) -> StaticMapFitter:
@@ -142,6 +142,10 @@ class MarketSurface(DynamicSurface):
     """The dynamic surface of one market in a country. Its states have no levels until they are pooled."""
 
     vintage_filter = MarketFilter
+
+    @property
+    def fitter(self) -> StaticMapFitter:
+        return StaticMapFitter(most_sales=40_000, most_knots=300)  # a sixth of the work, for hardly more noise
 
     @property
     def model_settings(self) -> dict[str, object]:

@@ -116,10 +116,13 @@ class Aggregation:
         """
         found = np.zeros((len(_COLUMNS) + 1, len(self.cells), periods))
         for market, cells in self.cells.groupby("market").indices.items():
-            links = by_market[int(str(market))]
+            links, cells = by_market[int(str(market))], np.asarray(cells)
             values = links.loc[:, list(_COLUMNS)].to_numpy(dtype=float).T.reshape(len(_COLUMNS), -1, periods)
             areas = pd.Index(links["area"].iloc[::periods])
-            rows, whole = areas.get_indexer(pd.Index(self.cells["area"].iloc[cells])), areas.get_loc(WHOLE_MARKET)
+            rows, whole = (
+                areas.get_indexer(pd.Index(self.cells["area"].iloc[cells])),
+                areas.to_list().index(WHOLE_MARKET),
+            )
             found[:-1, cells] = values[:, np.where(rows < 0, whole, rows)]
             found[-2, cells[rows < 0]] = 0
             largest = cells[self.cells["weight"].to_numpy()[cells].argmax()]

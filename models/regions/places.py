@@ -76,6 +76,7 @@ class Gazetteer:
         """Returns the group of an unknown place: its area's, else the nearest or else the largest in its region."""
         groups = np.full(len(others), -1)
         for region, rows in others.groupby("region").indices.items():
+            rows = np.asarray(rows)
             own, known = others.iloc[rows], self.places.loc[self.places["region"] == region]
             if region and len(known):
                 groups[rows] = known.groupby("group")["sales"].sum().idxmax()

@@ -22,6 +22,7 @@ from .fit import training_content
 from .series import Series
 
 TUNE, FILTER, CHECKPOINT = Stage("tune", 4), Stage("filter", 5), Stage("checkpoint", 3)
+FILTERED_PERIODS = "period-states"  # a count, like that of the period fits
 
 
 @stage("filter")
@@ -77,17 +78,23 @@ def _resumed(
     model = FILTER.version, calibration.fits, parameters, method.model_settings
     keys = [fingerprint(model, read) for period, read in read_by_period(method, sample).items() if period <= settled]
 
+    def count(periods: int) -> None:
+        run.store.computed[FILTERED_PERIODS] += 0 if calibration.withheld else periods
+
     def until_settled() -> pd.DataFrame:
         known = (
             sample.take(sample.arrival <= settled) if method.reads_arrivals else sample.between(window.first, settled)
         )
         closed = replace(known, window=replace(window, last=settled))
-        for earlier in reversed(keys):
+        for behind, earlier in enumerate(reversed(keys)):
             if found := run.store.find(CHECKPOINT, [earlier]):
                 run.store.reused[CHECKPOINT.name] += 1
+                count(behind)
                 return model_to_table(method.resume(closed, fitted, table_to_model(found[0].read())))
+        count(settled - window.first + 1)
         return model_to_table(method.filter(closed, fitted, table_to_model(parameters.read())))
 
+    count(window.last - settled)
     return method.resume(sample, fitted, table_to_model(run.store.cached(CHECKPOINT, keys[-1:], until_settled).read()))
 
 

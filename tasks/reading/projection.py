@@ -1,4 +1,4 @@
-"""Coordinates to metres, in the UTM zone of the sales."""
+"""Coordinates to metres, in the UTM zone of the sales, or in a projection of their own if they span a continent."""
 
 import re
 from functools import cache
@@ -10,7 +10,8 @@ from ...models.core.errors import InputError
 from ...project.settings import PLANAR
 from .cells.text import folded
 
-_ANCHOR_SALES = 1000
+_ANCHOR_SALES, _FEWEST_FOR_A_CONTINENT, _BULK = 1000, 200, (0.03, 0.97)
+_ZONE_REACH = 6  # degrees of arc from the middle, at which a UTM zone stretches distances by half a per cent
 NORTH = r"\b(lat|latt?itud\w*|latitudine|north\w*|breite\w*|breedte\w*|szerokosc|hochwert|nord|y)\b"
 EAST = r"\b(lon|lng|long|longt?itud\w*|east\w*|l(a|ae)ngengrad|lengtegraad|dlugosc|rechtswert|x)\b"
 _SWAP = "x is east and y is north: exchange x and y under [sales.columns], or the columns in the file."
@@ -50,15 +51,29 @@ def _is_in_use(crs: str, place: np.ndarray) -> bool:
 
 
 def local_projection(crs: str, places: np.ndarray, days: np.ndarray) -> str | None:
-    """Returns the UTM zone of the earliest sales, which stays the same as later sales are added."""
+    """Returns the projection that suits the earliest sales, which stays the same as later sales are added."""
     degrees = np.column_stack(_transformer(crs, "EPSG:4326").transform(*places.T))
     is_real = (np.abs(degrees) <= [180, 90]).all(axis=1)
     if not is_real.any():
         return None
     degrees, days = degrees[is_real], days[is_real]
     days = np.where(days == np.iinfo(np.int64).min, days.max(), days)  # a sale without a date is not an early one
-    longitude, latitude = np.median(degrees[days <= np.sort(days)[:_ANCHOR_SALES][-1]], axis=0)
+    degrees = degrees[days <= np.sort(days)[:_ANCHOR_SALES][-1]]
+    longitude, latitude = np.median(degrees, axis=0)
+    offsets = np.column_stack([(degrees[:, 0] - longitude + 180) % 360 - 180, degrees[:, 1] - latitude])
+    low, high = np.quantile(offsets, _BULK, axis=0, method="nearest")
+    if len(degrees) >= _FEWEST_FOR_A_CONTINENT and max(-low[0], high[0]) * np.cos(np.radians(latitude)) > _ZONE_REACH:
+        return _stereographic(np.array([longitude, latitude]) + (low + high) / 2, high - low)
     return f"EPSG:{(32600 if latitude >= 0 else 32700) + int((longitude + 180) // 6) % 60 + 1}"
+
+
+def _stereographic(centre: np.ndarray, extent: np.ndarray) -> str:
+    """Returns a projection that keeps angles, with a scale as much too small in the centre as too large at the edge."""
+    radius = np.radians(max(extent[0] * np.cos(np.radians(centre[1])), extent[1])) / 2
+    longitude, scale = (centre[0] + 180) % 360 - 180, np.cos(radius / 2)
+    return (
+        f"+proj=sterea +lat_0={centre[1]:.0f} +lon_0={longitude:.0f} +k={scale:.3f} +x_0=500000 +datum=WGS84 +units=m"
+    )
 
 
 def to_metres(crs: str, projection: str | None, places: np.ndarray) -> np.ndarray:

@@ -92,7 +92,7 @@ def _as_task(run: Run, name: str, label: str, retried: bool, given: list[Any], w
     def call(inputs: list[Any]) -> Handle:
         started, computed, reused = time.perf_counter(), run.store.computed.copy(), run.store.reused.copy()
         results.append(result := work())
-        rows = next((each.row_count for each in (*given, result) if hasattr(each, "row_count")), None)
+        rows = next(filter(None, (getattr(each, "row_count", 0) for each in (*given, result))), None)
         counts = artifact_count(run.store.computed - computed), artifact_count(run.store.reused - reused)
         size = "" if rows is None else f"{rows:,} rows, "
         get_run_logger().info(

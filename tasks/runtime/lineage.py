@@ -34,6 +34,7 @@ class Lineage:
 
     def __init__(self) -> None:
         self._producers: dict[int, Producer] = {}
+        self._states: list[Any] = []  # Prefect knows a result by its address, which no later object may take
         self._lock = threading.Lock()
 
     def upstream(self, arguments: Any) -> list[Producer]:
@@ -48,6 +49,7 @@ class Lineage:
     def record(self, result: Any, state: Any, upstream: list[Producer]) -> None:
         producer = Producer(state, frozenset(upstream).union(*(each.ancestors for each in upstream)))
         with self._lock:
+            self._states.append(state)
             for part in _parts(result):
                 if self._producers.setdefault(id(part), producer) is producer:
                     weakref.finalize(part, self._producers.pop, id(part), None)

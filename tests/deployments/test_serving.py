@@ -110,6 +110,17 @@ def test_a_backfill_from_the_ui(tmp_path):
         artifacts = {each["key"]: each["data"] for each in listed("artifacts")}
         assert '"period": "2015-01"' in artifacts["latest-values"] and {"quality", "cache"} <= set(artifacts)
         eventually(lambda: {"ingest", "fit monthly", "publish"} <= {each["name"] for each in listed("task_runs")})
+        eventually(
+            lambda: any(re.match(r"report: artifacts computed \d+ and", each["message"]) for each in listed("logs"))
+        )
+        tasks = {each["id"]: each for each in listed("task_runs") if each["flow_run_id"] == run["id"]}
+        edges = {
+            (tasks[source["id"]]["name"], each["name"])
+            for each in tasks.values()
+            for source in each["task_inputs"]["inputs"]
+        }
+        assert {("ingest", "validate"), ("outliers monthly", "fit monthly"), ("draft monthly", "publish")} <= edges
+        assert ("draft monthly", "score monthly") not in edges
 
 
 @pytest.mark.slow

@@ -76,7 +76,7 @@ def rewritten_periods(
     mend = "If the change is a mistake, put the earlier rows back. To restate published values, see --new-edition."
     for period, old in before.groupby("period"):
         period = int(str(period))
-        positions, label = rows.get(period, np.empty(0, int)), calendar.label(period)
+        positions, label = np.asarray(rows.get(period, []), dtype=int), calendar.label(period)
         new = after.iloc[positions]
         is_changed = ~new["row_id"].isin(old["row_id"]).to_numpy()
         withdrawn = len(old) - (~is_changed).sum()
@@ -85,7 +85,7 @@ def rewritten_periods(
             findings.append(Finding("max_withdrawn_share", label, text, mend, len(new) / len(old)))
         elif max(withdrawn, is_changed.sum()) > max(share * len(old), _FEWEST_WITHDRAWN):
             # Late sales are no fair sample, so by themselves they may lie further off.
-            is_late = withdrawn <= share * len(old)
+            is_late = bool(withdrawn <= share * len(old))
             for column, name in names.items():
                 was, now = old[column].median(), new.loc[is_changed | (not is_late), column].median()
                 if was > 0 and now > 0 and abs(np.log(now / was)) > np.log(_LATE_FACTOR if is_late else limits[period]):

@@ -1,0 +1,36 @@
+import numpy as np
+
+from rppi.models.core.calibration_windows import CalibrationWindow
+from rppi.models.core.periods import Calendar
+from rppi.models.core.region_tree import RegionTree
+from rppi.models.dynamic.hierarchy import Hierarchy
+from rppi.models.dynamic.trend import TrendFilter
+
+
+def test_series_side_by_side_are_filtered_as_each_alone():
+    random, model = np.random.default_rng(0), TrendFilter(1 / 12)
+    measured = np.where(random.random((30, 3)) < 0.2, np.nan, random.normal(0, 0.02, (30, 3)).cumsum(axis=0))
+    together, alone = model.start(np.zeros(3)), [model.start(0.0)] * 3
+    for month, levels in enumerate(measured):
+        together, *found = model.advance(together, month / 12, levels, np.full(3, 1e-4))
+        steps = [model.advance(state, month / 12, level, 1e-4) for state, level in zip(alone, levels, strict=True)]
+        alone = [step[0] for step in steps]
+        np.testing.assert_allclose(np.transpose(found), [step[1:] for step in steps], atol=1e-12)
+
+
+def test_the_hierarchy_is_nearly_as_good_as_the_exact_smoother_of_the_true_model():
+    """The truth is a random walk for the nation, each region and each market, whose joint posterior is solved densely."""
+    periods, paths = 40, [(region,) for region in "NNNNSSSS"]
+    counts, errors = np.array([900, 200, 40, 10, 500, 100, 20, 10]), []
+    walk, same_region = np.minimum.outer(*[np.arange(periods) + 1] * 2) / 12, np.equal.outer(*[np.ravel(paths)] * 2)
+    prior = np.kron(walk, 0.04**2 + 0.015**2 * same_region + 0.01**2 * np.eye(8)) + np.kron(walk * 0 + 1, np.eye(8))
+    variances, tree = np.tile(0.15**2 / counts, (periods, 1)), RegionTree.of(paths, counts / 1.0)
+    hierarchy = Hierarchy(tree, Calendar("month"), CalibrationWindow(500, 539, 500, 539))
+    for random in np.random.default_rng(0).spawn(4):
+        truth = (np.linalg.cholesky(prior) @ random.standard_normal(len(prior))).reshape(periods, -1)
+        measured = truth + np.sqrt(variances) * random.standard_normal(truth.shape)
+        exact = prior @ np.linalg.solve(prior + np.diag(variances.ravel()), measured.ravel())
+        levels = hierarchy.history(list(np.transpose([measured, variances], (2, 0, 1)))).levels[:, :, tree.markets]
+        errors.append([levels[0] - truth, exact.reshape(truth.shape) - truth, (levels[0] - truth) / np.sqrt(levels[1])])
+    own, exact, standardised = np.sqrt(np.mean(np.square(errors), axis=(0, 2, 3)))
+    assert exact < own < 1.25 * exact and 0.75 < standardised < 1.15
