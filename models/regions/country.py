@@ -1,14 +1,16 @@
 """A series as a country: its regions, and for each calibration the markets that are estimated apart."""
 
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from ..core.calibration_windows import CalibrationWindow
 from ..core.periods import to_days
 from ..core.region_tree import RegionTree
+from ..core.sales_table import CHARACTERISTIC
 from ..preparation.screening import TEXT_REMARKS
 from ..preparation.series_sales import SeriesSales
 from .places import Gazetteer, path_of
@@ -28,6 +30,7 @@ class Markets(Generic[Part]):
     parts: dict[str, Part]  # by name, in the order of the tree's markets
     cells: pd.DataFrame  # for each market and area: its region, and its sales and their median price in the last year
     unplaced: np.ndarray  # the row ids of the sales in no market
+    blank: dict[str, dict[str, Any]]  # by market: a constant for each characteristic that its sales all lack
 
     def statuses(self, by_market: list[pd.DataFrame]) -> pd.DataFrame:
         """Returns the status of every sale: those given for the markets, and filtered for the rest."""
@@ -61,7 +64,9 @@ class Country(Generic[Part]):
 
     def houses_by_market(self, window: CalibrationWindow, houses: pd.DataFrame) -> dict[str, pd.DataFrame]:
         """Returns the houses that lie in each of the calibration's markets, in the form that its sales have."""
-        return self._by_market(self.markets[window].gazetteer, list(self.markets[window].parts), houses)[0]
+        markets = self.markets[window]
+        by_market = self._by_market(markets.gazetteer, list(markets.parts), houses)[0]
+        return {name: own.assign(**markets.blank[name]) for name, own in by_market.items()}
 
     def _divided(self, series: Part, window: CalibrationWindow) -> Markets[Part] | None:
         training = self._with_regions(_training(series, window))
@@ -74,11 +79,17 @@ class Country(Generic[Part]):
         names = [f"market {number + 1}" + (f", {path[-1]}" if path else "") for number, path in enumerate(paths)]
         seen = series.view(window, with_arrivals=True).loc[:, series.versions.columns]
         by_market, is_unplaced = self._by_market(gazetteer, names, seen)
+        whole = _blank_columns(replace(series, versions=seen), window)
         parts = {name: replace(series, versions=own, windows=[window], stratum=name) for name, own in by_market.items()}
+        blank = {
+            name: {column: value for column, value in _blank_columns(part, window).items() if column not in whole}
+            for name, part in parts.items()
+        }
+        parts = {name: replace(part, versions=part.versions.assign(**blank[name])) for name, part in parts.items()}
         is_recent = training["period"] > window.trained_through - series.calendar.per_year
         cells = _cells(_with_areas(training).assign(market=gazetteer.groups_of(training), is_recent=is_recent))
         tree = RegionTree.of(paths, cells.groupby("market")["weight"].sum().to_numpy())
-        return Markets(gazetteer, tree, parts, cells, seen.loc[is_unplaced, "row_id"].to_numpy())
+        return Markets(gazetteer, tree, parts, cells, seen.loc[is_unplaced, "row_id"].to_numpy(), blank)
 
     def _by_market(
         self, gazetteer: Gazetteer, names: list[str], houses: pd.DataFrame
@@ -108,6 +119,18 @@ def _training(series: SeriesSales, window: CalibrationWindow) -> pd.DataFrame:
     slim = replace(series, versions=series.versions.filter([*_LOCATING, "date", "price", "known_from", "known_until"]))
     sales = slim.view(replace(window, last=min(window.trained_through, window.last)))
     return sales.assign(period=series.calendar.period_of(to_days(sales["date"])))
+
+
+def _blank_columns(series: SeriesSales, window: CalibrationWindow) -> dict[str, Any]:
+    """Returns a constant for each characteristic that no training sale has, so that it explains nothing there."""
+    sales = series.versions
+    columns = [name for name in sales if str(name).startswith(CHARACTERISTIC) or name in ("floor_area", "lot_area")]
+    if not (gappy := [name for name in columns if sales[name].hasnans]):
+        return {}
+    training = series.view(replace(window, last=min(window.trained_through, window.last)))
+    return {
+        str(name): 1.0 if is_numeric_dtype(sales[name]) else "unknown" for name in gappy if training[name].isna().all()
+    }
 
 
 def _with_areas(houses: pd.DataFrame) -> pd.DataFrame:

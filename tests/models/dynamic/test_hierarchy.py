@@ -19,7 +19,7 @@ def test_series_side_by_side_are_filtered_as_each_alone():
 
 
 def test_the_hierarchy_is_nearly_as_good_as_the_exact_smoother_of_the_true_model():
-    """The truth is a random walk for the nation, each region and each market, whose joint posterior is solved densely."""
+    """The truth is a random walk for the nation, each region and each market. Its posterior is solved densely."""
     periods, paths = 40, [(region,) for region in "NNNNSSSS"]
     counts, errors = np.array([900, 200, 40, 10, 500, 100, 20, 10]), []
     walk, same_region = np.minimum.outer(*[np.arange(periods) + 1] * 2) / 12, np.equal.outer(*[np.ravel(paths)] * 2)

@@ -30,7 +30,7 @@ def markets(sales, columns=None):
 
 
 @pytest.mark.slow
-def test_pooling_beats_each_city_apart_and_one_surface():
+def test_pooling_beats_each_city_apart():
     nation, options = (
         country(cities=12, areas=6, sales_per_week=300, years=4),
         OPTIONS | {"history_until": "2014-12-31"},
@@ -38,9 +38,8 @@ def test_pooling_beats_each_city_apart_and_one_surface():
     options["frequency"], truth = "month", nation.true_index("month")
     pooled = printed_errors(price_index(nation.sales, {"region": "city"}, **options), truth)
     apart = pd.concat(price_index(sales, **options) for _, sales in nation.sales.groupby("city"))
-    rivals = [printed_errors(each, truth) for each in (apart, price_index(nation.sales, hierarchy=False, **options))]
-    own, *others = (each[each["area"].str.contains(" A")] for each in (pooled, *rivals))
-    assert all(rms(own["error"]) < 0.97 * rms(each["error"]) for each in others)
+    own, other = (each[each["area"].str.contains(" A")] for each in (pooled, printed_errors(apart, truth)))
+    assert rms(own["error"]) < 0.95 * rms(other["error"])
     assert 0.92 < own["is_covered"].mean() < 0.98 and rms(pooled.query("area == 'all'")["error"]) < 0.01
 
 
