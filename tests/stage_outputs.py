@@ -52,6 +52,8 @@ def stage_outputs(folder):
     roles, history = (*ROLES, "appraisal", "registered"), {"history_until": "2015-06-30"}
     with_a_bad_row = sales.assign(price=sales["price"].mask(sales.index == 9, -1))
     settings = write_project(folder, with_a_bad_row, series, roles, history, sections=sections)
+    with (folder / "sales.csv").open("a") as file:
+        file.write("\n")  # only a partition that is not regular is cached
     sales[::10].drop(columns=["date", "price"]).to_csv(folder / "stock.csv", index=False)
     found, versions, folder_of, write = defaultdict(list), {}, Store._folder, Store._write
 

@@ -11,7 +11,7 @@ from ...models.methods import Method
 from ...models.preparation.formula import ColumnUses
 from ...project.settings import Project
 from ..reading.column_reader import ColumnReader
-from ..reading.typed_table import add_column
+from ..reading.typed_table import add_numbers
 
 SIZES = ("floor_area", "lot_area")
 
@@ -79,4 +79,4 @@ def add_second_kinds(table: pd.DataFrame, reader: ColumnReader, uses: ColumnUses
         if has_numbers and name in uses.categorical:
             table[RETYPED + name] = reader.labels(name)
         elif not has_numbers and name in uses.numeric:
-            add_column(table, RETYPED + name, reader.text(name), reader.numbers(name))
+            add_numbers(table, RETYPED + name, reader, name)

@@ -10,10 +10,12 @@ import pandas as pd
 from ...models.core.errors import InputError
 from ...project.sales_settings import Sales
 from ...project.settings import Project
+from .cells.arrow_text import no_text
 from .cells.date_digits import DIGIT_FORMATS, as_iso
 from .cells.date_forms import DAY
-from .cells.dates import check_one_order, dates_and_precision, order_evidence, order_of
+from .cells.dates import check_one_order, dates_and_precision, iso_dates, order_evidence, order_of
 from .cells.numbers import MARKS, as_numbers, cell_numbers, decimal_evidence, usual_unit
+from .cells.plain_numbers import PlainNumbers, plain_numbers
 from .cells.text import as_text, is_among, name_key, recoded
 from .conventions import Conventions
 from .readers import Content, Layout, Table, read_tables
@@ -32,6 +34,8 @@ class ColumnReader:
     conventions: Conventions = field(default_factory=Conventions)
     _texts: dict[tuple[str, ...], pd.Series] = field(default_factory=dict)
     _numbers: dict[str, pd.Series] = field(default_factory=dict)
+    _plain: dict[str, dict[str, PlainNumbers]] = field(default_factory=dict)
+    _all_read: set[str] = field(default_factory=set)  # the columns of numbers that can have no unreadable cell
 
     @classmethod
     def of_sales(
@@ -72,6 +76,8 @@ class ColumnReader:
         return self.text(name)
 
     def looks_numeric(self, name: str) -> bool:
+        if len(self._plain_numbers(name)) == len(self.tables):
+            return True
         if 2 * as_numbers(self.text(name)).count() >= self.text(name).count():
             return True
         cells = [self._cells(table, name) for table in self.tables.values()]
@@ -80,17 +86,37 @@ class ColumnReader:
 
     def numbers(self, name: str, has_thousands: bool = True) -> pd.Series:
         if name not in self._numbers:
-            cells = {file: self._cells(table, name) for file, table in self.tables.items()}
-            found = {file: decimal_evidence(each, has_thousands) for file, each in cells.items()}
+            plain = self._plain_numbers(name)
+            cells = {file: self._cells(table, name) for file, table in self.tables.items() if file not in plain}
+            found = {
+                file: plain[file].evidence(has_thousands)
+                if file in plain
+                else decimal_evidence(cells[file], has_thousands)
+                for file in self.tables
+            }
             stated = _setting_for(name, self.sales.decimal) or self.sales.decimal.get("")
             if not self.holds_sales and all(len(evidence.fits) < 2 for evidence in found.values()):
                 stated = None
             marks = self.conventions.decimal_marks(name, found, stated)
-            parts = [cell_numbers(each, marks.get(file, ".")) for file, each in cells.items()]
-            unit, is_odd = usual_unit(self.text(name))
-            self.conventions.unit(name, unit)
-            self._numbers[name] = pd.concat(parts, ignore_index=True).mask(is_odd)
+            marks = dict.fromkeys(self.tables, ".") | marks
+            parts = [
+                plain[file].numbers(mark) if file in plain else cell_numbers(cells[file], mark)
+                for file, mark in marks.items()
+            ]
+            numbers = pd.concat(parts, ignore_index=True)
+            if cells:
+                unit, is_odd = usual_unit(self.text(name))
+                self.conventions.unit(name, unit)
+                numbers = numbers.mask(is_odd)
+            elif all(plain[file].mark in ("", mark) for file, mark in marks.items()):
+                self._all_read.add(name)
+            self._numbers[name] = numbers
         return self._numbers[name]
+
+    def unreadable(self, name: str) -> pd.Series:
+        """Returns the text of the cells from which `numbers` read no number. All others are missing."""
+        numbers = self.numbers(name)
+        return no_text(numbers.index) if name in self._all_read else self.text(name).where(numbers.isna())
 
     def dates(self, *names: str) -> tuple[pd.Series, pd.Series]:
         """Returns the dates, and how many months each stands for; 0 for a single day."""
@@ -98,15 +124,27 @@ class ColumnReader:
         texts = {file: self._text(table, names) for file, table in self.tables.items()}
         if date_format in DIGIT_FORMATS:
             texts, date_format = {file: as_iso(text, date_format) for file, text in texts.items()}, None
-        for file, text in texts.items():
+        iso = {file: dates for file, text in texts.items() if (dates := iso_dates(text, date_format)) is not None}
+        others = {file: text for file, text in texts.items() if file not in iso}
+        for file, text in others.items():
             check_one_order(file, column, text)
-        found = {file: order_evidence(text) for file, text in texts.items()}
+        found = {file: order_evidence(text) for file, text in others.items()}
         orders = self.conventions.date_orders(column, found, order_of(date_format))
-        parts = [dates_and_precision(text, date_format, orders.get(file)) for file, text in texts.items()]
+        parts = [
+            (iso[file], DAY) if file in iso else dates_and_precision(text, date_format, orders.get(file))
+            for file, text in texts.items()
+        ]
         table = pd.concat(
             [pd.DataFrame({"date": dates, "months": months}) for dates, months in parts], ignore_index=True
         )
         return table["date"], table["months"].where(table["date"].notna(), DAY)
+
+    def _plain_numbers(self, name: str) -> dict[str, PlainNumbers]:
+        """Returns the column's numbers in each file where they are plain. Only the latest column's are kept."""
+        if name not in self._plain:
+            found = {file: plain_numbers(self._cells(table, name)) for file, table in self.tables.items()}
+            self._plain = {name: {file: plain for file, plain in found.items() if plain is not None}}
+        return self._plain[name]
 
     def _text(self, table: Table, names: Sequence[str]) -> pd.Series:
         return hyphenated([as_text(self._cells(table, name)) for name in names])

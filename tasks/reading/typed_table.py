@@ -1,5 +1,7 @@
 """Files of sales or houses as one typed table, with coordinates in metres and areas joined on."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -8,11 +10,13 @@ from ...models.core.periods import to_days
 from ...models.core.sales_table import CHARACTERISTIC, joined
 from ...models.preparation.formula import ColumnUses
 from ...project.settings import PLANAR, Project
+from .cells.arrow_text import as_arrow, has_byte, no_text, repeated
 from .cells.date_forms import DAY
 from .cells.dates import apparent_precision
 from .column_reader import ColumnReader
 from .polygons import areas_of
 from .projection import check_axes, is_in_degrees, local_projection, to_metres
+from .readers import Table
 
 _TEXT_ROLES = (*ID_ROLES, "site", "area", "barrier")
 _ROUNDED_ID = r"(?:^|\x1f)[0-9][.,][0-9]{1,5}E\+[0-9]{2}(?:$|\x1f)"
@@ -35,37 +39,35 @@ def typed_table(
     """
     crs, precision = project.settings.sales.crs, DAY
     by_role = {role: names for role, names in project.settings.sales.columns.by_role().items() if role in roles}
-    sources = [
-        pd.DataFrame({"file": name, "row": each.cells.index, RAGGED: each.ragged.reindex(each.cells.index)})
-        for name, each in reader.tables.items()
-    ]
-    table = pd.concat(sources, ignore_index=True)
+    table = pd.concat([_sources(name, each) for name, each in reader.tables.items()], ignore_index=True)
     for role, names in by_role.items():
         if role in _TEXT_ROLES:
-            ids = joined([reader.labels(name) for name in names])
+            ids = joined([reader.labels(name) for name in names]) if len(names) > 1 else reader.labels(*names)
             if role in ID_ROLES:
-                add_column(table, role, ids, ids.mask(ids.str.contains(_ROUNDED_ID)))
+                _add_column(table, role, ids, _without_rounded(ids))
             else:
                 table[role] = ids
         elif role in DATE_ROLES:
             dates, months = reader.dates(*names)
             if role == "date":
                 precision = max(int(months.max()), apparent_precision(dates))
-            add_column(table, role, reader.text(*names), _last_days(dates, months) if role == "registered" else dates)
+            _add_column(table, role, reader.text(*names), _last_days(dates, months) if role == "registered" else dates)
         else:
             has_thousands = role not in ("x", "y") or not is_in_degrees(crs)
-            add_column(table, role, reader.text(*names), reader.numbers(names[0], has_thousands))
+            add_numbers(table, role, reader, names[0], has_thousands)
     for name in sorted(characteristics.all):
         if name in characteristics.numeric or (name not in characteristics.categorical and reader.looks_numeric(name)):
-            add_column(table, CHARACTERISTIC + name, reader.text(name), reader.numbers(name))
+            add_numbers(table, CHARACTERISTIC + name, reader, name)
         else:
             table[CHARACTERISTIC + name] = reader.labels(name)
     if "x" in table:
         axes = (*by_role["x"], *by_role["y"])
-        for file, places in table.groupby("file")[["x", "y"]]:
-            check_axes(str(file), crs, places.to_numpy(), axes)
+        ends = np.cumsum([len(each.cells) for each in reader.tables.values()])
+        places = dict(zip(reader.tables, np.split(table[["x", "y"]].to_numpy(), ends[:-1]), strict=True))
+        for file in sorted(places):
+            check_axes(file, crs, places[file], axes)
         if crs != PLANAR:
-            projection = _project(table, crs, projection, reader.text(axes[0]) + " " + reader.text(axes[1]))
+            projection = _project(table, crs, projection, lambda: reader.text(axes[0]) + " " + reader.text(axes[1]))
     for role in project.settings.polygons():
         if role in roles:
             table[role] = areas_of(project, table[["x", "y"]].to_numpy(), projection, role)
@@ -73,8 +75,30 @@ def typed_table(
     return table
 
 
-def add_column(table: pd.DataFrame, column: str, text: pd.Series, parsed: pd.Series) -> None:
-    table[column], table[UNREADABLE + column] = parsed, text.where(parsed.isna())
+def add_numbers(table: pd.DataFrame, column: str, reader: ColumnReader, name: str, has_thousands: bool = True) -> None:
+    """Adds the files' column `name` to the table as numbers, and beside it the text of the cells that are none."""
+    table[column] = reader.numbers(name, has_thousands)
+    table[UNREADABLE + column] = reader.unreadable(name)
+
+
+def _add_column(table: pd.DataFrame, column: str, text: pd.Series, parsed: pd.Series) -> None:
+    is_unread = parsed.isna()
+    table[column], table[UNREADABLE + column] = (
+        parsed,
+        text.where(is_unread) if is_unread.any() else no_text(text.index),
+    )
+
+
+def _without_rounded(ids: pd.Series) -> pd.Series:
+    """Returns the ids, with those missing that a spreadsheet has rounded to the likes of 1.23457E+11."""
+    return ids.mask(ids.str.contains(_ROUNDED_ID)) if has_byte(as_arrow(ids), b"+") else ids
+
+
+def _sources(file: str, table: Table) -> pd.DataFrame:
+    """Returns each row's file and place in it, and its text if it doesn't fit the header."""
+    rows = table.cells.index
+    ragged = table.ragged.reindex(rows) if len(table.ragged) else no_text(rows)
+    return pd.DataFrame({"file": repeated(file, rows), "row": rows, RAGGED: ragged})
 
 
 def _last_days(dates: pd.Series, months: pd.Series) -> pd.Series:
@@ -82,12 +106,13 @@ def _last_days(dates: pd.Series, months: pd.Series) -> pd.Series:
     return dates.where(months == DAY, pd.Series(ends.astype("datetime64[ms]")))
 
 
-def _project(table: pd.DataFrame, crs: str, projection: str | None, written: pd.Series) -> str | None:
+def _project(table: pd.DataFrame, crs: str, projection: str | None, written: Callable[[], pd.Series]) -> str | None:
     places = table[["x", "y"]].to_numpy(copy=True)
     places[(places == 0).all(axis=1)] = np.nan  # how geocoders say that they found nothing
     projection = projection or local_projection(crs, places, to_days(table["date"]))
     metres = to_metres(crs, projection, places)
     is_nowhere = ~np.isnan(places.sum(axis=1)) & np.isnan(metres.sum(axis=1))
-    table.loc[is_nowhere, UNREADABLE + "x"] = written[is_nowhere]
+    if is_nowhere.any():
+        table.loc[is_nowhere, UNREADABLE + "x"] = written()[is_nowhere]
     table[["x", "y"]] = metres
     return projection

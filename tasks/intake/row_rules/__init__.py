@@ -6,9 +6,10 @@ Of `tasks` it may import `reading`.
 import pandas as pd
 
 from ....expectations.sales import LIMITED, RAGGED
+from ...reading.cells.arrow_text import repeated
 from ...reading.cells.text import name_key
 from ...reading.column_reader import ColumnReader
-from ...reading.typed_table import add_column
+from ...reading.typed_table import add_numbers
 from .deeds import merge_deeds
 from .filters import filter_reasons, unmatched_values
 from .overlaps import DELETION, REPEAT, Conflict, overlap_reasons
@@ -24,8 +25,8 @@ def apply_rules(table: pd.DataFrame, reader: ColumnReader) -> list[Conflict]:
     sales = reader.sales
     for name, rule in sales.filters.items():
         if rule.has_limits:
-            add_column(table, LIMITED + name, reader.text(name), reader.numbers(name))
-    reasons = pd.Series("", table.index, dtype="str")
+            add_numbers(table, LIMITED + name, reader, name)
+    reasons = repeated("", table.index)
 
     def counting() -> pd.Series:
         return (reasons == "") & table[RAGGED].isna()
@@ -38,8 +39,10 @@ def apply_rules(table: pd.DataFrame, reader: ColumnReader) -> list[Conflict]:
             set_aside(filter_reasons(name, sales.filters[name], reader.text(name), table.get(LIMITED + name)))
 
     summed = {name_key(name) for name in sales.deeds.sum} if sales.deeds else set()
-    overlaps, conflicts = overlap_reasons(table.loc[counting()], reader)
-    set_aside(overlaps.reindex(table.index, fill_value=""))
+    conflicts = []
+    if len(reader.tables) > 1 or sales.deleted:
+        overlaps, conflicts = overlap_reasons(table.loc[counting()], reader)
+        set_aside(overlaps.reindex(table.index, fill_value=""))
     is_current = counting()
     filter_by([name for name in sales.filters if name_key(name) not in summed])
     if sales.deeds:

@@ -24,7 +24,8 @@ from .text import Evidence, once_each
 
 # The day counts as written, whatever the time zone.
 _TIME = r"(?i)(?:,? +|T)[0-9]{1,2}[:h][0-9]{2}.*$|([0-9]{2})(?:T[0-9]{2,6}(?:[.,][0-9]+)?(?:Z|[+-][0-9:]+)?|Z)$"
-_TYPED = r"[0-9]{4}-[0-9]{2}-[0-9]{2}|[0-9]{5}"
+_ISO = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
+_TYPED = _ISO + "|[0-9]{5}"
 _SEVERAL, _SLIPS = 5, 0.005  # fewer cells, or a smaller share, are typing errors
 _MIN_DECISIVE = 0.05  # three dates in five fit one order only; far fewer may be slips
 
@@ -46,6 +47,23 @@ def dates_and_precision(text: pd.Series, date_format: str | None, order: str | N
         read["date"] = stated.fillna(read["date"])
     precision = int(min(read["precision"].mode(), default=DAY))
     return read["date"].where(read["precision"] <= precision).rename(None), precision
+
+
+def iso_dates(text: pd.Series, date_format: str | None) -> pd.Series | None:
+    """Returns the cells as dates if all are written like 2016-12-31, with or without a time, and else None.
+
+    Such cells say nothing about the order of day and month, and each can be read without the others.
+    """
+    if date_format and _precision_of(date_format) != DAY:
+        return None
+    codes, values = pd.factorize(text, use_na_sentinel=False)
+    distinct = pd.Series(values, dtype="str")
+    if not _without_time(distinct).dropna().str.fullmatch(_ISO).all():
+        return None
+    try:
+        return pd.Series(as_dates(distinct, date_format).to_numpy()[codes], text.index, copy=False)
+    except InputError:  # of the format, which is reported after the faults of the cells
+        return None
 
 
 def order_evidence(text: pd.Series) -> Evidence:

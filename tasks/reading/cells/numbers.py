@@ -1,5 +1,6 @@
 """Numbers as people write them: with units, thousands separators and either decimal mark."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 from .text import Evidence, as_text, once_each
 
 MARKS = (".", ",")
+CELLS_PER_WITNESS = 20  # a cell that shows its decimal mark settles this many that could have either
 _PLAIN = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
 _EITHER = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 _SYNONYMS = {
@@ -58,15 +60,22 @@ def decimal_evidence(cells: pd.Series, has_thousands: bool = True) -> Evidence:
     text = text.loc[text.str.contains("[.,．，]")]
     if text.empty:
         return Evidence()
-    only = _marks_shown(text, has_thousands)
+    shown = {str(name): marks.to_numpy() for name, marks in marks_shown(text, has_thousands).items()}
+    return weighed_evidence(text, shown)
+
+
+def weighed_evidence(text: pd.Series, only: Mapping[str, np.ndarray], has_both_marks: bool = True) -> Evidence:
+    """Returns the decimal marks that fit a column, given the cells that `marks_shown` marks in it."""
     is_either = only["either"]
     mark = max(MARKS, key=lambda mark: only[mark].sum())
     support, against = only[mark].sum(), only[_other(mark)].sum()
     # One mistyped 12.5 must not settle a thousand cells like 250.000; 1,250,000 is no slip.
-    is_grouped = (only[mark] & text.str.contains(_other(mark), regex=False)).any()
-    if is_either.any() and not (support > 10 * against and (is_grouped or 20 * support >= is_either.sum())):
-        return Evidence.of(MARKS, text.loc[is_either])
-    return Evidence.of((mark,), text.loc[only[mark]]) if support else Evidence()
+    is_grouped = has_both_marks and (text.str.contains(_other(mark), regex=False) & only[mark]).any()
+    if is_either.any() and not (
+        support > 10 * against and (is_grouped or CELLS_PER_WITNESS * support >= is_either.sum())
+    ):
+        return Evidence.of(MARKS, text.iloc[is_either.argmax() :])
+    return Evidence.of((mark,), text.iloc[only[mark].argmax() :]) if support else Evidence()
 
 
 def usual_unit(text: pd.Series) -> tuple[str, pd.Series]:
@@ -78,7 +87,7 @@ def usual_unit(text: pd.Series) -> tuple[str, pd.Series]:
 
 
 @once_each
-def _marks_shown(text: pd.Series, has_thousands: bool) -> pd.DataFrame:
+def marks_shown(text: pd.Series, has_thousands: bool) -> pd.DataFrame:
     """Marks the cells that can be read only with each decimal mark, and those that can be read with `either`."""
     bare = _bare(text)
     fits = {mark: bare.str.fullmatch(_pattern(mark)) for mark in MARKS}

@@ -1,15 +1,20 @@
 """Cells as text, and what a column's cells say about how to read them."""
 
+import datetime as dt
 import re
+import string
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from .arrow_text import any_of, as_arrow, as_series, byte_range, characters_besides, compute
 
 _MISSING = [
     *("", "NA", "N/A", "n/a", "N.A.", "n.a.", "#N/A", "NULL", "Null", "null", "\\N", "NaN", "nan", "NaT"),
@@ -57,7 +62,41 @@ def as_text(cells: pd.Series) -> pd.Series:
     if pd.api.types.is_float_dtype(cells):
         # Parquet writers turn whole numbers into floats when some are missing.
         return cells.astype("str").str.removesuffix(".0")
-    return _tidied(cells.astype("str"))
+    if _holds_integers(cells):
+        return as_series(pa.array(cells).cast(pa.large_string()), cells)
+    if _holds_dates(cells):
+        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+        return as_series(as_arrow(_tidied(pd.Series(distinct).astype("str"))).take(codes), cells)
+    text = cells.astype("str")
+    bare = _without_missing_marks(text)
+    return _tidied(text) if bare is None else bare
+
+
+def _holds_integers(cells: pd.Series) -> bool:
+    return isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "iu"
+
+
+def _holds_dates(cells: pd.Series) -> bool:
+    """Returns whether the cells are stored as dates, so that equal ones are also written alike."""
+    if cells.dtype == object:
+        return pd.api.types.infer_dtype(cells) == "date" and set(map(type, cells)) <= {dt.date, type(None)}
+    return cells.dtype.kind == "M"
+
+
+def _without_missing_marks(text: pd.Series) -> pd.Series | None:
+    """Returns what `_tidied` gives if the cells are printable ASCII without spaces, and else None."""
+    cells = as_arrow(text)
+    lowest, highest = byte_range(cells)
+    if lowest <= ord(" ") or highest > ord("~"):
+        return None
+    shortest = compute("min", compute("binary_length", cells)).as_py() or 0
+    marks = [
+        mark for mark in _MISSING if len(mark) >= shortest and all(lowest <= ord(each) <= highest for each in mark)
+    ]
+    if not marks:
+        return text
+    is_missing = compute("is_in", cells, pc.SetLookupOptions(pa.array(marks, pa.large_string())))
+    return as_series(pc.call_function("if_else", [is_missing, pa.scalar(None, pa.large_string()), cells]), text)
 
 
 def _is_plain_ascii(text: pd.Series) -> bool:
@@ -107,10 +146,25 @@ def recoded(text: pd.Series, readings: Mapping[str, str]) -> pd.Series:
 
 def alike_spellings(text: pd.Series) -> list[str]:
     """Returns one set of values that differ only in case, padding zeros, the width of letters or a final stop."""
+    if _has_one_spelling(text):
+        return []
     distinct = text.dropna().drop_duplicates()
     keys = _simplified((distinct if _is_plain_ascii(distinct) else distinct.str.normalize("NFKC")).str.rstrip("."))
     shared = keys.loc[keys.duplicated()]
     return sorted(distinct.loc[keys == shared.min()]) if len(shared) else []
+
+
+def _has_one_spelling(text: pd.Series) -> bool:
+    """Returns whether the column's characters leave no way to spell a value twice, as with most ids."""
+    cells = as_arrow(text)
+    others = characters_besides(cells, b"0123456789 -_/:{}")
+    if not (others <= set(string.ascii_lowercase) or others <= set(string.ascii_uppercase)):
+        return False
+    lengths = compute("min_max", compute("binary_length", cells)).as_py()
+    if lengths["min"] == lengths["max"]:
+        return True
+    starts = (compute("starts_with", cells, pc.MatchSubstringOptions(zero)) for zero in ("0", "-0"))
+    return not any(any_of(pc.call_function("not_equal", [cells.filter(has_zero), "0"])) for has_zero in starts)
 
 
 def _simplified(text: pd.Series) -> pd.Series:

@@ -4,10 +4,8 @@ import csv
 import io
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from itertools import count, islice
-from operator import itemgetter
 from pathlib import Path
 from typing import TextIO
 
@@ -16,46 +14,21 @@ import pandas as pd
 
 from ....models.core.errors import InputError
 from ....project.files import sha256
+from ..cells.arrow_text import no_text
 from .encodings import encoding_of
 from .header import HEAD_ROWS, Header, filled, find_header, matches, positions, unaliased, usual_width, wrong_header
 from .lines import Lines
+from .regular_rows import regular_cells
+from .row_format import BLANKS, LINE, RAGGED, Record, RowFormat
 from .source import Source
 from .table import MAX_CELL_LENGTH, Layout, Recall, Table, cell_too_long, check_width
 
 _DELIMITERS = "\t|;,"  # on a tie the first wins: commas also stand in numbers and addresses
 PARTITION_LENGTH = 1 << 24  # characters, and on to the end of the row
-_LINE, _RAGGED = "line", "ragged"
-Record = tuple[int, list[str]]  # its line, and its cells
 
 
 class _OpenQuote(InputError):
     """The text ends within a cell."""
-
-
-@dataclass(frozen=True)
-class _Format:
-    """Holds what the head of a file says about all its rows."""
-
-    delimiter: str
-    columns: tuple[int, ...]  # the places of those wanted
-    widths: tuple[int, ...]
-    names: int
-    title: list[str] | None
-
-    def table(self, records: Iterable[Record]) -> pd.DataFrame:
-        """Returns each row's line, its text if it doesn't fit the header, and its wanted cells, named by number."""
-        pick, named = itemgetter(*self.columns) if self.columns else lambda _: (), min(self.widths)
-        picked, lines, ragged = [], [], {}
-        for line, cells in records:
-            if cells == self.title:  # files joined end to end
-                continue
-            if len(cells) not in self.widths or (len(cells) > self.names and filled(cells[named:])):
-                ragged[len(lines)], cells = self.delimiter.join(cells)[:1000], [""] * named
-            picked.append(pick(cells))
-            lines.append(line)
-        table = pd.DataFrame(picked, columns=[str(number) for number in range(len(self.columns))], dtype="str")
-        texts = pd.Series(ragged, dtype="str").reindex(table.index)
-        return table.assign(**{_LINE: np.array(lines, dtype=int), _RAGGED: texts})
 
 
 def read_delimited(path: Path, source: Source, wanted: Mapping[str, str] | None, layout: Layout) -> Table:
@@ -79,37 +52,41 @@ def read_delimited(path: Path, source: Source, wanted: Mapping[str, str] | None,
         columns = positions(path, header.names, wanted)
         widths = tuple(sorted(_widths(path, header, usual_width(rows[header.start :]))))
         title = rows[header.start - 1] if header.is_in_file else None
-        form = _Format(delimiter, tuple(columns.values()), widths, len(header.names), title)
+        form = RowFormat(delimiter, tuple(columns.values()), widths, len(header.names), title)
         parts = [form.table(head[header.start :]), *_partitions(path, stream, next(numbers), form, layout.recall)]
-    table = pd.concat(parts).set_index(_LINE).rename_axis(None)
+    table = pd.concat(parts).set_index(LINE).rename_axis(None)
     return Table(
-        table.drop(columns=_RAGGED).set_axis(list(columns), axis=1),
-        table[_RAGGED].dropna().rename(None),
+        table.drop(columns=RAGGED).set_axis(list(columns), axis=1),
+        table[RAGGED].dropna().rename(None),
         has_header=header.is_in_file,
         code_page=None if word is None else (encoding, word),
     )
 
 
-def _partitions(path: Path, stream: TextIO, line: int, form: _Format, recall: Recall) -> Iterator[pd.DataFrame]:
+def _partitions(path: Path, stream: TextIO, line: int, form: RowFormat, recall: Recall) -> Iterator[pd.DataFrame]:
     """Yields the rest of the file as tables, a partition at a time.
 
-    Partitions are counted from the start, so that rows added at the end leave the earlier ones as they were.
+    Arrow parses a regular one faster than a cache could give it. The others are recalled, and are counted from the
+    start so that rows added at the end leave the earlier ones as they were.
     """
 
     def parsed(text: str, first: int) -> pd.DataFrame:
         return form.table(_records(path, io.StringIO(text, newline=""), form.delimiter, True, first))
 
-    text = stream.read(PARTITION_LENGTH) + stream.readline()
-    while text:
-        try:
-            yield recall([sha256(text.encode()), line, form], partial(parsed, text, line))
-        except _OpenQuote:
-            if not (more := _rest_of_cell(stream)):
-                raise
-            text += more
+    while text := stream.read(PARTITION_LENGTH) + stream.readline():
+        if (cells := regular_cells(text.encode(), form)) is not None:
+            yield cells.assign(**{LINE: np.arange(line, line + len(cells)), RAGGED: no_text(cells.index)})
+            line += len(cells)
             continue
+        while True:
+            try:
+                yield recall([sha256(text.encode()), line, form], partial(parsed, text, line))
+                break
+            except _OpenQuote:
+                if not (more := _rest_of_cell(stream)):
+                    raise
+                text += more
         line += text.count("\n") + (text.count("\r") - text.count("\r\n") if "\r" in text else 0)
-        text = stream.read(PARTITION_LENGTH) + stream.readline()
 
 
 def _rest_of_cell(stream: TextIO) -> str:
@@ -130,7 +107,7 @@ def _records(path: Path, lines: Iterable[str], delimiter: str, strict: bool, fir
             last = first + reader.line_num - 1
             if last > line and _holds_rows(cells, delimiter, last - line):
                 raise csv.Error(f"a cell runs on to line {last}")
-            if "".join(cells).strip(" \t\r\n\x00\x1a\u00a0"):
+            if "".join(cells).strip(BLANKS):
                 yield line, cells
             line = last + 1
     except csv.Error as error:

@@ -30,7 +30,7 @@ def encoding_of(path: Path, source: Source, stated: str | None) -> tuple[str, st
     for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if high_bytes.count(0) > max(len(high_bytes) / 4, 0.9 * start.count(0)):
             return _checked(path, source, encoding, "Save it again in UTF-8."), None
-    if _fault(source, "utf-8") is None:
+    if source.is_ascii or _fault(source, "utf-8") is None:
         return "utf-8", None
     words = _foreign_words(source)
     if 2 * sum(word.decode("utf-8", "ignore").encode() == word for word in words) >= len(words):

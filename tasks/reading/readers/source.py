@@ -20,6 +20,7 @@ class Source:
 
     open: Callable[[], BinaryIO]
     size: int
+    is_ascii: bool = False  # if that is known without reading it again
 
     @classmethod
     def of(cls, content: "Content") -> "Source":
@@ -39,13 +40,14 @@ Content = bytes | Source
 
 def hashed_file(path: Path, setting: str) -> tuple[Source, str]:
     """Returns the file as a source, and its SHA-256. Reading the source gives the bytes that were hashed, or fails."""
-    whole, digests, size = hashlib.sha256(), [], 0
+    whole, size, is_ascii = hashlib.sha256(), 0, True
+    states = [whole.copy()]  # before and after each block, so that one pass gives the hashes of all
     with _opened(path, setting) as file:
         while block := file.read(BLOCK):
             whole.update(block)
-            digests.append(hashlib.sha256(block).digest())
-            size += len(block)
-    return Source(lambda: io.BufferedReader(_CheckedFile(path, digests, size)), size), whole.hexdigest()
+            states.append(whole.copy())
+            size, is_ascii = size + len(block), is_ascii and block.isascii()
+    return Source(lambda: io.BufferedReader(_CheckedFile(path, states, size)), size, is_ascii), whole.hexdigest()
 
 
 def read_bytes(path: Path, setting: str) -> bytes:
@@ -63,8 +65,8 @@ def _opened(path: Path, setting: str) -> BinaryIO:
 class _CheckedFile(io.RawIOBase):
     """Reads a file block by block, and raises InputChanged if a block has changed since it was hashed."""
 
-    def __init__(self, path: Path, digests: list[bytes], size: int) -> None:
-        self.path, self.digests, self.size = path, digests, size
+    def __init__(self, path: Path, states: list[Any], size: int) -> None:
+        self.path, self.states, self.size = path, states, size
         self.position, self.number, self.block = 0, -1, b""
 
     def readable(self) -> bool:
@@ -85,10 +87,12 @@ class _CheckedFile(io.RawIOBase):
             with self.path.open("rb") as file:
                 file.seek(number * BLOCK)
                 block = file.read(BLOCK)
-            if hashlib.sha256(block).digest() != self.digests[number]:
+            state = self.states[number].copy()
+            state.update(block)
+            if state.digest() != self.states[number + 1].digest():
                 raise InputChanged.at(self.path)
             self.number, self.block = number, block
-        part = self.block[start : start + len(buffer)]
+        part = memoryview(self.block)[start : start + len(buffer)]
         buffer[: len(part)] = part
         self.position += len(part)
         return len(part)

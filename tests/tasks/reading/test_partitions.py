@@ -63,6 +63,8 @@ def test_an_update_works_on_the_new_period_and_equals_a_run_without_cache(tmp_pa
 
     def deliver(folder, until):
         settings = write_project(tmp_path / folder, sales[sales["date"] <= until], series, sections=SCORED)
+        file = settings.parent / "sales.csv"
+        file.write_text(file.read_text().replace("\n", "\n\n"))  # or no partition would be worth caching
         return run(settings, as_of=dt.date.fromisoformat(until))
 
     first = deliver("cached", "2015-06-30")

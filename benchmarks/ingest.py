@@ -1,0 +1,80 @@
+"""The ingest stage on a clean file of 2 million simulated sales, against pyarrow reading the same file.
+
+Usage: ingest.py [SALES_PER_WEEK] [--keep DIR]
+
+Both run on one thread, and each figure is the best of three. With --keep, the files are left in DIR and used again.
+"""
+
+import argparse
+import json
+import shutil
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import pyarrow.csv
+import pyarrow.parquet
+from common import SIMULATED_CHARACTERISTICS, print_table
+from scale import ROLES
+
+from rppi.models import simulate_market
+from rppi.project.ledger import Ledger
+from rppi.project.settings import load_project
+from rppi.tasks.intake.ingest import ingest
+from rppi.tasks.runtime.context import Run
+from rppi.tasks.runtime.workers import Workers
+
+REPEATS = 3
+READERS: dict[str, Callable[[Path], object]] = {
+    "csv": partial(pyarrow.csv.read_csv, read_options=pyarrow.csv.ReadOptions(use_threads=False)),
+    "parquet": partial(pyarrow.parquet.read_table, use_threads=False),
+}
+
+
+def write_sales(stem: Path, sales_per_week: int) -> None:
+    sales = simulate_market(sales_per_week=sales_per_week).sales
+    sales.to_csv(stem.with_suffix(".csv"), index=False)
+    sales.to_parquet(stem.with_suffix(".parquet"))
+
+
+def cold_run(file: Path) -> Run:
+    """Returns a run of a new project on the file, with an empty cache."""
+    folder = file.parent / "project"
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    roles = "".join(f'{role} = "{role}"\n' for role in ROLES)
+    (folder / "rppi.toml").write_text(
+        f'[sales]\npath = {json.dumps(str(file))}\ncrs = "planar"\n[sales.columns]\n{roles}'
+        f'[series.weekly]\nfrequency = "week"\ncharacteristics = "{SIMULATED_CHARACTERISTICS}"\n'
+    )
+    return Run(load_project(folder / "rppi.toml"), Ledger(folder / "ledger"), Workers())
+
+
+def seconds(work: Callable[[], object]) -> tuple[float, float]:
+    """Returns the time that the work takes by the clock, and on the processor."""
+    wall, processor = time.perf_counter(), time.process_time()
+    work()
+    return time.perf_counter() - wall, time.process_time() - processor
+
+
+def compared(file: Path, read: Callable[[Path], object]) -> list[str]:
+    rounds = [(*seconds(partial(read, file)), *seconds(partial(ingest, cold_run(file)))) for _ in range(REPEATS)]
+    arrow, arrow_processor, own, own_processor = map(min, zip(*rounds, strict=True))
+    figures = [f"{arrow:.2f}", f"{own:.2f}", f"{own / arrow:.1f}", f"{own_processor / arrow_processor:.1f}"]
+    return [f"{file.suffix[1:]}, {file.stat().st_size / 1e6:.0f} MB", *figures]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sales_per_week", type=int, nargs="?", default=5500)
+    parser.add_argument("--keep", type=Path, metavar="DIR")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as temporary:
+        stem = (options.keep or Path(temporary)).resolve() / f"sales-{options.sales_per_week}"
+        stem.parent.mkdir(exist_ok=True)
+        if not stem.with_suffix(".parquet").exists():
+            write_sales(stem, options.sales_per_week)
+        rows = [compared(stem.with_suffix(f".{kind}"), read) for kind, read in READERS.items()]
+    print_table(["file", "pyarrow, s", "ingest, s", "ratio", "ratio of processor time"], rows)
