@@ -8,7 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .printing import errors, progress_bar
+from .printing import errors
+from .progress import progress_bar
 
 SettingsFile = Annotated[Path, typer.Argument(help="The project's settings file.")]
 OneSeries = Annotated[str | None, typer.Option(metavar="NAME", help="A published series; by default the first.")]
@@ -26,23 +27,29 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fit on t
 
 @contextmanager
 def plain_errors(outcome: str = "") -> Iterator[None]:
-    from ..models.core.errors import GateError, InputError
-
     try:
         yield
-    except (InputError, GateError, OSError) as error:
+    except Exception as error:
+        from ..models.core.errors import GateError, InputError  # which loads all the statistics
+
+        if not isinstance(error, InputError | GateError | OSError):
+            raise
         is_fault = isinstance(error, OSError)  # which may have struck after the release
         errors.print("\n".join([f"Error: {error}", *getattr(error, "__notes__", [])]) + ("" if is_fault else outcome))
         raise typer.Exit(1 if is_fault else 3 if isinstance(error, GateError) else 2) from None
 
 
 def run_flow(name: str, settings: Path, **options: Any) -> Any:
+    from ..deployments.connection import prefect_for, start_server
+
+    file = settings / "rppi.toml" if settings.is_dir() else settings
+    if file.is_file():
+        start_server(file.resolve().parent)  # which then starts while the libraries load
     from ..project.settings import load_project
 
     project = load_project(settings)  # a slip in the settings shouldn't wait for Prefect to start
     with progress_bar("start Prefect"):
         from .. import flows
-        from ..deployments.connection import prefect_for
 
         with prefect_for(project.folder):
             return getattr(flows, name)(settings.resolve(), **options)

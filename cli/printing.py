@@ -3,14 +3,11 @@
 import shlex
 import sys
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 
 if TYPE_CHECKING:
@@ -23,25 +20,6 @@ WIDTH = 100
 # No markup: names and paths are the user's text.
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 errors = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
-
-
-@contextmanager
-def progress_bar(first_activity: str) -> Iterator[None]:
-    from ..tasks.runtime.progress import listener
-
-    columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as progress:
-        bar = progress.add_task(first_activity, total=None)
-
-        def show(activity: str, done: int, total: int) -> None:
-            progress.tasks[0].total = total + 1 if total else None  # one more, or rich would stop the clock
-            progress.update(bar, description=activity, completed=done)
-
-        token = listener.set(show)
-        try:
-            yield
-        finally:
-            listener.reset(token)
 
 
 def print_table(table: Table) -> None:

@@ -3,4 +3,4 @@
 It may import `flows` and all below it.
 """
 
-from .. import flows as _flows  # noqa: F401  (switches off Prefect's analytics before it is imported)
+from .. import tasks as _tasks  # noqa: F401  (switches off Prefect's analytics before it is imported)

@@ -5,13 +5,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from filelock import FileLock
-from prefect.client.orchestration import get_client
 from prefect.settings import PREFECT_API_URL, PREFECT_HOME, temporary_settings
 
-from ..models.core.errors import InputError
+from .temporary_server import TemporaryServer
 
 HOME = ".prefect"  # in the project's folder
+_servers: dict[Path, TemporaryServer] = {}  # by their home
+
+
+def start_server(folder: Path) -> None:
+    """Starts the project's temporary server if it needs one, and does not wait for it."""
+    if not PREFECT_API_URL.value():
+        _temporary_server(folder)
 
 
 @contextmanager
@@ -21,20 +26,25 @@ def prefect_for(folder: Path) -> Iterator[None]:
         check_server()
         yield
         return
-    with temporary_settings(set_defaults={PREFECT_HOME: folder / HOME}):
-        home = PREFECT_HOME.value()
-        home.mkdir(parents=True, exist_ok=True)
-        # Two servers that create the database at the same time would both fail.
-        with FileLock(home / "starting.lock"):
-            try:
-                get_client(sync_client=True)
-            except (RuntimeError, ValueError) as error:
-                raise OSError(f"Prefect's temporary server did not start on {home}: {error}") from None
+    server = _temporary_server(folder)
+    with temporary_settings({PREFECT_HOME: server.home, PREFECT_API_URL: server.api}):
         yield
+
+
+def _temporary_server(folder: Path) -> TemporaryServer:
+    with temporary_settings(set_defaults={PREFECT_HOME: folder / HOME}):
+        if (home := PREFECT_HOME.value()) not in _servers:
+            _servers[home] = TemporaryServer()
+    return _servers[home]
 
 
 def check_server() -> None:
     """Raises InputError unless the server at PREFECT_API_URL answers and can work with this Prefect."""
+    # These would load before a temporary server could start.
+    from prefect.client.orchestration import get_client
+
+    from ..models.core.errors import InputError
+
     try:
         with get_client(sync_client=True) as client:
             client.raise_for_api_version_mismatch()

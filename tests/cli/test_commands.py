@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -41,6 +42,10 @@ def wheels(tmp_path, monkeypatch):
     return folder
 
 
+def without_progress(stderr):
+    return [line for line in stderr.splitlines() if not re.match(r"\[\d+:\d\d\] ", line)]
+
+
 def offer_wheel(folder, sales):
     with zipfile.ZipFile(folder / "hpipy-0.1.5-py3-none-any.whl", "w") as wheel:
         wheel.writestr("hpipy/datasets/data/seattle_sales.csv", sales)
@@ -58,7 +63,7 @@ def test_the_demo_on_seattle(rppi, wheels, tmp_path):
     assert len(load_project(settings).series) > 5
     settings.write_text(settings.read_text().partition("[series.ss-gam]")[0].replace("2014-12-31", "2016-12-25"))
     done = rppi("demo")
-    assert (done.returncode, done.stderr) == (0, "") and "43,313 rows read = " in done.stdout
+    assert (done.returncode, without_progress(done.stderr)) == (0, []) and "43,313 rows read = " in done.stdout
 
     indexes = pd.read_csv(tmp_path / "demo/output/indexes.csv", dtype={"area": "str"})
     assert (
@@ -109,7 +114,7 @@ def test_exit_status_and_plain_errors(rppi, tmp_path):
     write_project(tmp_path, market().sales.assign(price=0), {"main": {"method": "median"}})
     gated = rppi("run")
     assert gated.returncode == 3 and "max_bad_share" in gated.stderr
-    assert len(gated.stderr.splitlines()) < 8 and "Traceback" not in gated.stderr
+    assert len(without_progress(gated.stderr)) < 8 and "Traceback" not in gated.stderr
 
 
 def test_the_commands_that_read_a_published_project(tmp_path, monkeypatch):
