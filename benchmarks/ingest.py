@@ -2,7 +2,8 @@
 
 Usage: ingest.py [SALES_PER_WEEK] [--keep DIR]
 
-Both run on one thread, and each figure is the best of three. With --keep, the files are left in DIR and used again.
+Ingest runs on one thread, and pyarrow both on one and on all. Each figure is the best of three. With --keep, the files
+are left in DIR and used again.
 """
 
 import argparse
@@ -14,6 +15,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pyarrow.csv
 import pyarrow.parquet
 from common import SIMULATED_CHARACTERISTICS, print_table
@@ -27,10 +29,13 @@ from rppi.tasks.runtime.context import Run
 from rppi.tasks.runtime.workers import Workers
 
 REPEATS = 3
-READERS: dict[str, Callable[[Path], object]] = {
-    "csv": partial(pyarrow.csv.read_csv, read_options=pyarrow.csv.ReadOptions(use_threads=False)),
-    "parquet": partial(pyarrow.parquet.read_table, use_threads=False),
-}
+
+
+def read_with_arrow(file: Path, use_threads: bool) -> None:
+    if file.suffix == ".csv":
+        pyarrow.csv.read_csv(file, pyarrow.csv.ReadOptions(use_threads=use_threads))
+    else:
+        pyarrow.parquet.read_table(file, use_threads=use_threads)
 
 
 def write_sales(stem: Path, sales_per_week: int) -> None:
@@ -59,11 +64,12 @@ def seconds(work: Callable[[], object]) -> tuple[float, float]:
     return time.perf_counter() - wall, time.process_time() - processor
 
 
-def compared(file: Path, read: Callable[[Path], object]) -> list[str]:
-    rounds = [(*seconds(partial(read, file)), *seconds(partial(ingest, cold_run(file)))) for _ in range(REPEATS)]
-    arrow, arrow_processor, own, own_processor = map(min, zip(*rounds, strict=True))
-    figures = [f"{arrow:.2f}", f"{own:.2f}", f"{own / arrow:.1f}", f"{own_processor / arrow_processor:.1f}"]
-    return [f"{file.suffix[1:]}, {file.stat().st_size / 1e6:.0f} MB", *figures]
+def compared(file: Path) -> list[str]:
+    readings = [partial(read_with_arrow, file, use_threads) for use_threads in (False, True)]
+    rounds = [[seconds(work) for work in (partial(ingest, cold_run(file)), *readings)] for _ in range(REPEATS)]
+    (own, own_processor), (one, one_processor), (every, _) = np.min(rounds, axis=0)
+    ratios = [f"{ratio:.1f}" for ratio in (own / one, own_processor / one_processor, own / every)]
+    return [f"{file.suffix[1:]}, {file.stat().st_size / 1e6:.0f} MB", f"{own:.2f} s", f"{one:.2f} s", *ratios]
 
 
 if __name__ == "__main__":
@@ -76,5 +82,5 @@ if __name__ == "__main__":
         stem.parent.mkdir(exist_ok=True)
         if not stem.with_suffix(".parquet").exists():
             write_sales(stem, options.sales_per_week)
-        rows = [compared(stem.with_suffix(f".{kind}"), read) for kind, read in READERS.items()]
-    print_table(["file", "pyarrow, s", "ingest, s", "ratio", "ratio of processor time"], rows)
+        rows = [compared(stem.with_suffix(suffix)) for suffix in (".csv", ".parquet")]
+    print_table(["file", "ingest", "pyarrow", "ratio", "in processor time", "to pyarrow on all cores"], rows)

@@ -62,7 +62,9 @@ def characters_besides(cells: Any, usual: bytes) -> set[str]:
 def _bytes_of(cells: Any) -> list[Any]:
     """Returns the bytes of each chunk's cells, end to end."""
     parts = []
-    for chunk in filter(len, cells.drop_null().chunks):  # Arrow lets a missing cell keep its bytes
+    for chunk in cells.drop_null().chunks:  # Arrow lets a missing cell keep its bytes
+        if not len(chunk):
+            continue
         _, offsets, content = chunk.buffers()
         start, end = np.frombuffer(offsets, np.int64, len(chunk) + 1, 8 * chunk.offset)[[0, -1]].tolist()
         parts += [content.slice(start, end - start)] if end > start else []

@@ -145,20 +145,20 @@ def _without_time(text: pd.Series) -> pd.Series:
 
 def _read(days: pd.Series, order: str, date_format: str | None = None) -> pd.DataFrame:
     codes, distinct = pd.factorize(days)
-    digits = _usual_digits(days, date_format)
+    digits = _usual_digits(pd.Series(distinct, dtype="str"), np.bincount(codes[codes >= 0]), date_format)
     found = [read_date(text, order, digits) or (None, np.nan) for text in distinct] + [(None, np.nan)]
     dates, precisions = zip(*found, strict=True)
     columns = {"date": np.array(dates, dtype="datetime64[ms]")[codes], "precision": np.array(precisions)[codes]}
     return pd.DataFrame(columns, index=days.index)
 
 
-def _usual_digits(days: pd.Series, date_format: str | None) -> int:
+def _usual_digits(distinct: pd.Series, counts: np.ndarray, date_format: str | None) -> int:
     """Returns how many digits a bare number needs to count as a year, a serial or a month in this column, or 0."""
     if date_format and re.fullmatch(r"(%[a-zA-Z])+", date_format):
         return 0
     for digits, pattern in ((4, "[0-9]{4}"), (5, "[0-9]{5}"), (6, "(19|20)[0-9]{2}(0[1-9]|1[0-2])")):
-        count = days.str.fullmatch(pattern).sum()
-        if count > (0.2 if digits == 5 else 0.9) * days.count():
+        count = counts[distinct.str.fullmatch(pattern).to_numpy()].sum()
+        if count > (0.2 if digits == 5 else 0.9) * counts.sum():
             return digits
     return 0
 

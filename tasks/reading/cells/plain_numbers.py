@@ -85,7 +85,7 @@ def _written(text: pd.Series) -> PlainNumbers | None:
     if marks == {","}:
         cells = compute("replace_substring", cells, pc.ReplaceSubstringOptions(",", "."))
     try:
-        values = cells.cast(pa.float64()).to_numpy()
+        values = np.require(cells.cast(pa.float64()).to_numpy(), requirements="W")
     except pa.ArrowInvalid:
         return None
     return PlainNumbers(text, values, "".join(marks), bool(others & _EXPONENTS))
