@@ -223,6 +223,11 @@ def test_plain_numbers_give_the_same_evidence():
             assert plain.evidence(has_thousands) == numbers.decimal_evidence(cells, has_thousands), cells.tolist()
 
 
+def test_any_two_ids_look_alike_or_not_both_ways():
+    for pair in itertools.combinations([*ODD_IDS, "7,0", "a7."], 2):
+        assert_same_both_ways(text.alike_spellings, text.as_text(pd.Series(pair, dtype="str")))
+
+
 def test_a_clean_file_with_gaps_takes_the_fast_paths(tmp_path, taken):
     rows = [f'S{number},2016-01-{number % 28 + 1:02},"{number}.5",{number % 9 or "NA"}' for number in range(300)]
     files, series = {"in": "\r\n".join(["id,date,price,size", *rows])}, 'method = "ols"\ncharacteristics = "size"'
