@@ -24,7 +24,8 @@ from .text import Evidence, once_each
 
 # The day counts as written, whatever the time zone.
 _TIME = r"(?i)(?:,? +|T)[0-9]{1,2}[:h][0-9]{2}.*$|([0-9]{2})(?:T[0-9]{2,6}(?:[.,][0-9]+)?(?:Z|[+-][0-9:]+)?|Z)$"
-_TYPED = r"[0-9]{4}-[0-9]{2}-[0-9]{2}|[0-9]{5}"
+_ISO = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
+_TYPED = _ISO + "|[0-9]{5}"
 _SEVERAL, _SLIPS = 5, 0.005  # fewer cells, or a smaller share, are typing errors
 _MIN_DECISIVE = 0.05  # three dates in five fit one order only; far fewer may be slips
 
@@ -46,6 +47,23 @@ def dates_and_precision(text: pd.Series, date_format: str | None, order: str | N
         read["date"] = stated.fillna(read["date"])
     precision = int(min(read["precision"].mode(), default=DAY))
     return read["date"].where(read["precision"] <= precision).rename(None), precision
+
+
+def iso_dates(text: pd.Series, date_format: str | None) -> pd.Series | None:
+    """Returns the cells as dates if all are written like 2016-12-31, with or without a time, and else None.
+
+    Such cells say nothing about the order of day and month, and each can be read without the others.
+    """
+    if date_format and _precision_of(date_format) != DAY:
+        return None
+    codes, values = pd.factorize(text, use_na_sentinel=False)
+    distinct = pd.Series(values, dtype="str")
+    if not _without_time(distinct).dropna().str.fullmatch(_ISO).all():
+        return None
+    try:
+        return pd.Series(as_dates(distinct, date_format).to_numpy()[codes], text.index, copy=False)
+    except InputError:  # of the format, which is reported after the faults of the cells
+        return None
 
 
 def order_evidence(text: pd.Series) -> Evidence:
@@ -127,20 +145,20 @@ def _without_time(text: pd.Series) -> pd.Series:
 
 def _read(days: pd.Series, order: str, date_format: str | None = None) -> pd.DataFrame:
     codes, distinct = pd.factorize(days)
-    digits = _usual_digits(days, date_format)
+    digits = _usual_digits(pd.Series(distinct, dtype="str"), np.bincount(codes[codes >= 0]), date_format)
     found = [read_date(text, order, digits) or (None, np.nan) for text in distinct] + [(None, np.nan)]
     dates, precisions = zip(*found, strict=True)
     columns = {"date": np.array(dates, dtype="datetime64[ms]")[codes], "precision": np.array(precisions)[codes]}
     return pd.DataFrame(columns, index=days.index)
 
 
-def _usual_digits(days: pd.Series, date_format: str | None) -> int:
+def _usual_digits(distinct: pd.Series, counts: np.ndarray, date_format: str | None) -> int:
     """Returns how many digits a bare number needs to count as a year, a serial or a month in this column, or 0."""
     if date_format and re.fullmatch(r"(%[a-zA-Z])+", date_format):
         return 0
     for digits, pattern in ((4, "[0-9]{4}"), (5, "[0-9]{5}"), (6, "(19|20)[0-9]{2}(0[1-9]|1[0-2])")):
-        count = days.str.fullmatch(pattern).sum()
-        if count > (0.2 if digits == 5 else 0.9) * days.count():
+        count = counts[distinct.str.fullmatch(pattern).to_numpy()].sum()
+        if count > (0.2 if digits == 5 else 0.9) * counts.sum():
             return digits
     return 0
 
