@@ -72,7 +72,10 @@ class Hierarchy:
         for period, closing in enumerate(zip(*readings, strict=True), start=self.window.trained_through + 1):
             first = max(period - late_periods(self.calendar), self.window.first)
             by_depth, gaps = self._measurements(gaps, _side_by_side(list(closing)), first, period - first)
-            closed = [each.close(*own, period - first) for each, *own in zip(filters, trends, by_depth, strict=True)]
+            closed = [
+                each.close(trend, own, period - first)
+                for each, trend, own in zip(filters, trends, by_depth, strict=True)
+            ]
             trends = [trend for _, trend in closed]
             found.append(self._added_up([np.array(level, dtype=float).reshape(3, 1, -1) for level, _ in closed]))
         return Level(*np.concatenate(found, axis=1))

@@ -6,7 +6,7 @@ level.
 """
 
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from .links import WHOLE_MARKET, spliced_links
 
 _CATCH_UP_YEARS = 0.25  # in which a gap falls to 37% of its size
 _KEY = ["area", "component"]
+_Rows = dict[str, np.ndarray]  # a table's columns; a DataFrame for each of thousands of areas would be slow
 
 
 def catch_up_share(calendar: Calendar) -> float:
@@ -32,35 +33,48 @@ def join_links(calendar: Calendar, calibrations: list[pd.DataFrame]) -> pd.DataF
     if "is_published" not in calibrations[0]:
         return spliced_links(calibrations)
     chains: dict[tuple[str, str], _Chain] = {}
-    tables = []
+    parts: list[_Rows] = []
     for links in calibrations:
-        own = {key: _Estimate.of(links.iloc[rows]) for key, rows in links.groupby(_KEY, sort=False).indices.items()}
+        columns = {str(name): values.to_numpy() for name, values in links.items()}
+        own = {
+            key: _Estimate.of(_taken(columns, rows)) for key, rows in links.groupby(_KEY, sort=False).indices.items()
+        }
         markets = {}
         for key, estimate in own.items():
             area, component = cast(tuple[str, str], key)
             chain = chains.setdefault((area, component), _Chain(calendar))
             rows = chain.extend(estimate, own[WHOLE_MARKET, component], is_area=area != WHOLE_MARKET)
             markets |= {component: rows} if area == WHOLE_MARKET else {}
-            tables.append(rows)
+            parts.append(rows)
         for area, component in sorted(chains.keys() - own.keys()):
-            tables.append(chains[area, component].follow(markets[component]).assign(area=area))
-    return pd.concat(tables, ignore_index=True).drop(columns=["is_published", "starts_with_sales"])
+            parts.append(_with(chains[area, component].follow(markets[component]), area=area))
+    names = [name for name in parts[0] if name not in ("is_published", "starts_with_sales")]
+    table = pd.DataFrame({name: np.concatenate([rows[name] for rows in parts]) for name in names})
+    return table.astype(dict.fromkeys([*_KEY, "flag"], "str"))
+
+
+def _taken(rows: _Rows, positions: Any) -> _Rows:
+    return {name: values[positions] for name, values in rows.items()}
+
+
+def _with(rows: _Rows, **columns: Any) -> _Rows:
+    return rows | {name: np.broadcast_to(values, len(rows["period"])) for name, values in columns.items()}
 
 
 @dataclass(frozen=True)
 class _Estimate:
     """One index as one calibration sees it, by period."""
 
-    rows: pd.DataFrame
+    rows: _Rows
     periods: np.ndarray
     levels: np.ndarray  # logs, up to a constant
     sales: np.ndarray
     start: int  # the position of the first period that the calibration publishes
 
     @classmethod
-    def of(cls, rows: pd.DataFrame) -> "_Estimate":
-        periods, links, sales = (rows[name].to_numpy() for name in ("period", "link", "sales"))
-        return cls(rows, periods, np.append(0, links[1:].cumsum()), sales, int(rows["is_published"].argmax()))
+    def of(cls, rows: _Rows) -> "_Estimate":
+        levels = np.append(0, rows["link"][1:].cumsum())
+        return cls(rows, rows["period"], levels, rows["sales"], int(rows["is_published"].argmax()))
 
 
 class _Chain:
@@ -74,7 +88,7 @@ class _Chain:
         self.base_error, self.base_correlation = np.nan, 1.0
         self.empty_periods = 0
 
-    def extend(self, estimate: _Estimate, market: _Estimate, is_area: bool) -> pd.DataFrame:
+    def extend(self, estimate: _Estimate, market: _Estimate, is_area: bool) -> _Rows:
         """Returns the rows that the calibration publishes."""
         start, is_new = estimate.start, self.base is None
         if is_new:
@@ -82,7 +96,7 @@ class _Chain:
             self.base = int(estimate.periods[start])
         levels = estimate.levels + self._offset(estimate)
         self.earlier = replace(estimate, levels=levels)
-        links, catch_up = estimate.rows["link"].to_numpy()[start:].copy(), np.zeros(len(levels) - start)
+        links, catch_up = estimate.rows["link"][start:].copy(), np.zeros(len(levels) - start)
         path, share = np.zeros(len(links)), catch_up_share(self.calendar)
         links[0] *= not is_new
         for number in range(is_new, len(links)):
@@ -94,21 +108,20 @@ class _Chain:
                 catch_up[number] = gap * (1 if was_empty and estimate.sales[at] else share)
             path[number] = self.published = self.published + links[number] + catch_up[number]
             self.empty_periods = 0 if estimate.sales[at] else self.empty_periods + 1
-        rows = estimate.rows.iloc[start:].assign(
-            link=links + catch_up, catch_up=catch_up, path=path, level=levels[start:]
-        )
+        rows = _taken(estimate.rows, slice(start, None))
+        rows = _with(rows, link=links + catch_up, catch_up=catch_up, path=path, level=levels[start:])
         return self._with_base_error(rows, is_new)
 
-    def follow(self, market: pd.DataFrame) -> pd.DataFrame:
+    def follow(self, market: _Rows) -> _Rows:
         """Returns rows that move with the market's, for an area that the calibration does not know."""
-        path = self.published + market["link"].to_numpy().cumsum()
+        path = self.published + market["link"].cumsum()
         self.published, self.empty_periods = path[-1], self.empty_periods + len(path)
-        return market.assign(path=path, level=path, error=np.nan, level_error=np.nan, sales=0, flag="imputed")
+        return _with(market, path=path, level=path, error=np.nan, level_error=np.nan, sales=0, flag="imputed")
 
     def _first_position(self, estimate: _Estimate) -> int:
         """Returns where an area's index starts: with the market's, unless its first sale comes over a quarter later."""
         first_sale = int((estimate.sales > 0).argmax())
-        is_late = estimate.rows["starts_with_sales"].iloc[0] and 4 * first_sale >= self.calendar.per_year
+        is_late = estimate.rows["starts_with_sales"][0] and 4 * first_sale >= self.calendar.per_year
         return max(estimate.start, first_sale if is_late else 0)
 
     def _offset(self, estimate: _Estimate) -> float:
@@ -134,13 +147,13 @@ class _Chain:
                 return float(np.quantile(gaps[is_complete], 0.5, weights=weights[is_complete], method="inverted_cdf"))
         return self.published - estimate.levels[estimate.start - 1]
 
-    def _with_base_error(self, rows: pd.DataFrame, is_new: bool) -> pd.DataFrame:
+    def _with_base_error(self, rows: _Rows, is_new: bool) -> _Rows:
         """Turns errors of the level alone, which come with their persistence, into errors against the base."""
-        own, persistence = rows["error"].to_numpy(), rows["persistence"].to_numpy().copy()
+        own, persistence = rows["error"], rows["persistence"].copy()
         if np.isnan(persistence).all():
-            return rows.assign(level_error=np.nan)
+            return _with(rows, level_error=np.nan)
         if is_new:
             self.base_error, persistence[0] = own[0], 1.0
         correlation = np.cumprod(np.append(self.base_correlation, persistence))[1:]
         self.base_correlation = correlation[-1]
-        return rows.assign(level_error=own, error=change_errors(own, self.base_error, correlation))
+        return _with(rows, level_error=own, error=change_errors(own, self.base_error, correlation))

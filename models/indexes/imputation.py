@@ -53,18 +53,17 @@ def imputed_links(
 ) -> pd.DataFrame:
     """Returns the link table that the index number formula makes of the baskets' changes from `impute`."""
     mean = "geometric" if is_geometric(formula) else "arithmetic"
-    tables = []
-    for _, rows in changes.groupby(["area", "component"], sort=False):
-        change = combine(formula, rows[f"earlier_{mean}"].to_numpy(), rows[f"later_{mean}"].to_numpy())
-        is_linked = rows["period"].to_numpy() >= sample.window.estimated_periods.start
-        link = change if chained else np.diff(change, prepend=change[0])
-        sales, unsupported, error = (rows[name].to_numpy()[is_linked] for name in ("sales", "unsupported", "error"))
-        is_thin = (sales < min_sales) | (unsupported > MATERIAL_SHARE)
-        table = link_table(sample, rows["area"].iloc[0], link[is_linked], sales, is_thin, error)
-        tables.append(
-            table.assign(component=rows["component"].iloc[0], persistence=rows["persistence"].to_numpy()[is_linked])
-        )
-    return pd.concat(tables, ignore_index=True)
+    # Every index has the same periods, so the table is one of indexes × periods.
+    by_index = np.array(list(changes.groupby(["area", "component"], sort=False).indices.values()))
+    change = combine(formula, changes[f"earlier_{mean}"].to_numpy(), changes[f"later_{mean}"].to_numpy())[by_index]
+    link = change if chained else np.diff(change, prepend=change[:, :1])
+    is_linked = changes["period"].to_numpy()[by_index] >= sample.window.estimated_periods.start
+    rows = changes.iloc[by_index[is_linked]].reset_index(drop=True)
+    sales, unsupported, error = (rows[name].to_numpy() for name in ("sales", "unsupported", "error"))
+    table = link_table(
+        sample, rows["area"], link[is_linked], sales, (sales < min_sales) | (unsupported > MATERIAL_SHARE), error
+    )
+    return table.assign(component=rows["component"], persistence=rows["persistence"])
 
 
 def _changes(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample | None) -> pd.DataFrame:

@@ -10,7 +10,7 @@ WHOLE_MARKET = "all"
 
 def link_table(
     sample: Sample,
-    area: str,
+    area: str | pd.Series,
     link: np.ndarray,
     sales: np.ndarray,
     is_thin: np.ndarray,
@@ -19,9 +19,10 @@ def link_table(
 ) -> pd.DataFrame:
     """Returns one area's links into the window's estimated periods. `error` is the standard error of the log level.
 
-    A spliced method gives the `level` of the period's own fit, against the base, which the chain will depart from.
+    With a Series of areas, it returns those of one area after another. A spliced method gives the `level` of the
+    period's own fit, against the base, which the chain will depart from.
     """
-    periods = np.array(sample.window.estimated_periods)
+    periods = np.resize(sample.window.estimated_periods, len(link))
     is_thin = is_thin | np.isin(periods, sample.incomplete_periods)
     return pd.DataFrame(
         {

@@ -121,7 +121,7 @@ class Aggregation:
             areas = pd.Index(links["area"].iloc[::periods])
             rows, whole = (
                 areas.get_indexer(pd.Index(self.cells["area"].iloc[cells])),
-                areas.to_list().index(WHOLE_MARKET),
+                int(np.argmax(areas == WHOLE_MARKET)),
             )
             found[:-1, cells] = values[:, np.where(rows < 0, whole, rows)]
             found[-2, cells[rows < 0]] = 0
