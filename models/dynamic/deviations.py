@@ -121,15 +121,20 @@ class DeviationFilter:
 
 
 def estimate_parameters(
-    characteristics: int, knots: np.ndarray, areas: int, periods: list[Evidence], step: float
+    characteristics: int,
+    knots: np.ndarray,
+    areas: int,
+    periods: list[Evidence],
+    step: float,
+    kind: type[DeviationFilter] = DeviationFilter,
 ) -> DeviationParameters:
     """Returns the posterior mode of the deviations' parameters. `step` is the length of a period in years."""
     medians = np.array(astuple(DeviationParameters()))
 
     def loss(log_ratios: np.ndarray) -> float:
-        likelihood = DeviationFilter(
-            characteristics, knots, areas, DeviationParameters(*medians * np.exp(log_ratios)), step
-        ).run(periods)[1]
+        likelihood = kind(characteristics, knots, areas, DeviationParameters(*medians * np.exp(log_ratios)), step).run(
+            periods
+        )[1]
         return (log_ratios**2).sum() / (2 * _PRIOR_LOG_SPREAD**2) - likelihood
 
     options = {"gtol": 0.1, "eps": 1e-5, "maxiter": 25}

@@ -16,6 +16,7 @@ from ..core.storable import Storable
 from ..indexes.baskets import last_year
 from .deviations import DeviationFilter, DeviationParameters, DeviationState, Evidence, estimate_parameters
 from .knots import KernelBasis, matern, place_knots, spacing
+from .momentum import MomentumFilter
 from .static_map import StaticMap, area_means
 from .trend import TrendFilter, TrendState
 
@@ -42,6 +43,7 @@ class SurfaceParameters(Storable):
 
     basis: MovingBasis
     deviations: DeviationParameters
+    has_momentum: bool = False
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,9 @@ class Surface:
     _net_prices: dict[bytes, np.ndarray] = field(default_factory=dict)
 
     @classmethod
-    def learn(cls, training: Sample, static: StaticMap, is_robust: bool = False) -> SurfaceParameters:
+    def learn(
+        cls, training: Sample, static: StaticMap, is_robust: bool = False, has_momentum: bool = False
+    ) -> SurfaceParameters:
         """Places the moving knots and estimates the deviations' variances."""
         periods = training.window.last - training.window.first + 1
         reference = training.take(np.argsort(training.row_id)[:_REFERENCE_SALES])
@@ -93,7 +97,9 @@ class Surface:
             for first in range(training.window.first, training.window.last + 1, pooled)
         ]
         sizes = len(static.slopes), basis.kernels.knots, basis.areas
-        return SurfaceParameters(basis, estimate_parameters(*sizes, evidence, pooled * training.calendar.years))
+        kind = MomentumFilter if has_momentum else DeviationFilter
+        tuned = estimate_parameters(*sizes, evidence, pooled * training.calendar.years, kind)
+        return SurfaceParameters(basis, tuned, has_momentum)
 
     @property
     def basis(self) -> MovingBasis:
@@ -106,7 +112,8 @@ class Surface:
     @cached_property
     def deviation_filter(self) -> DeviationFilter:
         sizes = len(self.static.slopes), self.basis.kernels.knots, self.basis.areas
-        return DeviationFilter(*sizes, self.parameters.deviations, self.calendar.years)
+        kind = MomentumFilter if self.parameters.has_momentum else DeviationFilter
+        return kind(*sizes, self.parameters.deviations, self.calendar.years)
 
     @property
     def noise(self) -> float:

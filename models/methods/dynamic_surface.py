@@ -147,6 +147,9 @@ class MarketSurface(DynamicSurface):
     def fitter(self) -> StaticMapFitter:
         return StaticMapFitter(most_sales=40_000, most_knots=300)  # a sixth of the work, for hardly more noise
 
+    def tune(self, training: Sample, fitted: _Map) -> SurfaceParameters:
+        return Surface.learn(training, fitted.calibration, self.screen.is_robust, has_momentum=True)
+
     @property
     def model_settings(self) -> dict[str, object]:
         return super().model_settings | {"is_market": True}

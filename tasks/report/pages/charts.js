@@ -48,10 +48,10 @@ function drawChart(box, chart) {
   box.chart = chart;
   const {lines, height, time, bars, unit = "", decimals = bars && !unit ? 0 : 1} = chart, width = box.clientWidth;
   if (!width) return;
-  const [left, right, top, bottom] = [decimals > 2 ? 62 : 46, width - 16, 8, height - 24];
   const [first, last] = chart.across ?? spanOf(lines, time);
   const [low, high] = extent([chart.up, chart.zero || bars ? [0] : [], ...lines.flatMap(each => [each.y, each.lower, each.upper])]);
   const levels = roundTicks(low, high, Math.max(height / 38, 3), 10 ** -decimals), [floor, ceiling] = [levels[0][0], levels.at(-1)[0]];
+  const [left, right, top, bottom] = [decimals > 2 || levels.some(([, label]) => label.length > 5) ? 62 : 46, width - 16, 8, height - 24];
   const x = value => +(left + (right - left) * (value - first) / (last - first || 1)).toFixed(1);
   const y = value => +(bottom - (bottom - top) * (value - floor) / (ceiling - floor)).toFixed(1);
   const svg = element("svg", {viewBox: `0 0 ${width} ${height}`, "aria-hidden": true});

@@ -1,9 +1,12 @@
 import numpy as np
+from scipy.linalg import block_diag
 
 from rppi.models.core.calibration_windows import CalibrationWindow
 from rppi.models.core.periods import Calendar
 from rppi.models.core.region_tree import RegionTree
+from rppi.models.dynamic.deviations import DeviationParameters, Evidence
 from rppi.models.dynamic.hierarchy import Hierarchy
+from rppi.models.dynamic.momentum import MomentumFilter
 from rppi.models.dynamic.trend import TrendFilter
 
 
@@ -34,3 +37,31 @@ def test_the_hierarchy_is_nearly_as_good_as_the_exact_smoother_of_the_true_model
         errors.append([levels[0] - truth, exact.reshape(truth.shape) - truth, (levels[0] - truth) / np.sqrt(levels[1])])
     own, exact, standardised = np.sqrt(np.mean(np.square(errors), axis=(0, 2, 3)))
     assert exact < own < 1.25 * exact and 0.75 < standardised < 1.15
+
+
+def test_deviations_with_momentum_equal_the_dense_posterior():
+    """The joint prior of all periods is built from the transition, and conditioned on all the sales at once."""
+    random, periods, step = np.random.default_rng(0), 6, 0.25
+    model = MomentumFilter(2, np.empty((0, 2)), 2, DeviationParameters(0.05, 0.05, 0.08), step)
+    evidence = [Evidence.of(random.normal(size=(30, 5)), random.normal(0, 0.2, 30), 0.04) for _ in range(periods)]
+    yearly, kept = np.diag([0.05, 0.05, 0.05, 0.08, 0.08]) ** 2, np.exp(-step / 1.5)
+    transition, of_slope = np.kron([[1, step * kept], [0, kept]], np.eye(5)), np.array([[step], [1]])
+    shocks = np.kron((1 - kept**2) * of_slope @ of_slope.T + [[step / 2, 0], [0, 0]], yearly)
+    powers = [np.linalg.matrix_power(transition, max(lag, 0)) * (lag >= 0) for lag in range(-periods, periods + 1)]
+    loadings = np.block(
+        [[powers[periods + row - column] for column in range(periods + 1)] for row in range(1, periods + 1)]
+    )
+    prior = loadings @ block_diag(model.start().joint()[1], *[shocks] * periods) @ loadings.T
+    information = block_diag(*(np.pad(each.information, (0, 5)) for each in evidence))
+    posterior = np.linalg.solve(np.eye(len(prior)) + prior @ information, prior)
+    mean = posterior @ np.concatenate([np.pad(each.score, (0, 5)) for each in evidence])
+
+    filtered = [model.start()]
+    for each in evidence:
+        filtered.append(model.update(model.predict(filtered[-1]), each)[0])
+    state = filtered[-1]
+    for period in reversed(range(periods - 1)):
+        (state, cross), own = model.smooth(filtered[period + 1], state), slice(10 * period, 10 * period + 10)
+        np.testing.assert_allclose(state.joint()[0], mean[own], atol=1e-7)
+        np.testing.assert_allclose(state.joint()[1], posterior[own, own], atol=1e-7)
+        np.testing.assert_allclose(cross, posterior[own.start : own.start + 5, own.stop : own.stop + 5], atol=1e-7)
