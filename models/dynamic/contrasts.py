@@ -60,7 +60,7 @@ def contrasts(tree: RegionTree, gaps: RoughGaps, readings: np.ndarray, step: flo
         precision = np.nan_to_num(1 / variance)
         total = of_family(precision)
         shares = precision / np.where(total > 0, total, np.nan)
-        mean = np.where(total > 0, of_family(shares * (level - gap[nodes]) + weights * gap[nodes]), np.nan)
+        mean = np.where(total > 0, of_family(shares * (level - gap[nodes])) + of_family(weights * gap[nodes]), np.nan)
         noise = np.where(
             total > 0, of_family(np.nan_to_num(shares**2 * variance) + (shares - weights) ** 2 * doubt[nodes]), np.nan
         )

@@ -102,11 +102,11 @@ def exact_level(parameters, step, measured, variance, regimes, at):
 
 @pytest.mark.parametrize("at", [7, 4, 2], ids=["filtered", "smoothed", "smoothed in an empty period"])
 @pytest.mark.parametrize(("surge_rate", "tolerance"), [(1e-15, 1e-9), (0.5, 1e-3)])
-def test_trend_equals_the_sum_over_all_paths_of_regimes(monkeypatch, surge_rate, tolerance, at):
+def test_trend_equals_the_sum_over_all_paths_of_regimes(surge_rate, tolerance, at):
     parameters = dict(zip(trend.TrendParameters._fields, [0.02, 0.05, 1, 0.01, surge_rate, 0.4, 0.4], strict=True))
-    monkeypatch.setattr(trend, "_RANGES", trend.TrendParameters(*((value, value) for value in parameters.values())))
+    ranges = trend.TrendParameters(*((value, value) for value in parameters.values()))
     step, measured, variance = 1 / 12, np.array([0.01, 0.0, np.nan, 0.02, 0.01, -0.02, -0.06, -0.1]), 1e-4
-    model = trend.TrendFilter(step)
+    model = trend.TrendFilter(step, ranges)
     state = model.start(0)
     measurements = [trend.Measurement(number * step, value, variance) for number, value in enumerate(measured)]
     for measurement in measurements[: at + 1]:

@@ -1,9 +1,11 @@
 import numpy as np
+import pytest
 from scipy.linalg import block_diag
 
 from rppi.models.core.calibration_windows import CalibrationWindow
 from rppi.models.core.periods import Calendar
 from rppi.models.core.region_tree import RegionTree
+from rppi.models.dynamic.contrasts import contrasts, opening_gaps
 from rppi.models.dynamic.deviations import DeviationParameters, Evidence
 from rppi.models.dynamic.hierarchy import Hierarchy
 from rppi.models.dynamic.momentum import MomentumFilter
@@ -37,6 +39,16 @@ def test_the_hierarchy_is_nearly_as_good_as_the_exact_smoother_of_the_true_model
         errors.append([levels[0] - truth, exact.reshape(truth.shape) - truth, (levels[0] - truth) / np.sqrt(levels[1])])
     own, exact, standardised = np.sqrt(np.mean(np.square(errors), axis=(0, 2, 3)))
     assert exact < own < 1.25 * exact and 0.75 < standardised < 1.15
+
+
+def test_a_market_without_sales_does_not_move_its_parent():
+    tree = RegionTree.of([("N",), ("N",), ("S",)], np.array([5.0, 1, 2]))
+    readings = np.array([np.tile([13.0, 12, 11], (8, 1)) + 0.01 * np.arange(8)[:, None], np.full((8, 3), 1e-4)])
+    readings[:, 3:5, 0] = readings[:, :2, 1] = readings[:, 6, 2] = np.nan
+    gaps = opening_gaps(tree, readings, 4)
+    for period in range(8):
+        found, gaps = contrasts(tree, gaps, readings[:, period], 1 / 12)
+        assert found[0, 0] == pytest.approx((5 * 13 + 12 + 2 * 11) / 8 + 0.01 * period, abs=1e-6)
 
 
 def test_deviations_with_momentum_equal_the_dense_posterior():
