@@ -1,5 +1,7 @@
 """The location surface: what its place adds to a house's price."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -16,13 +18,38 @@ def location_surface(sample: Sample, pricer: Pricer) -> pd.DataFrame:
     grid, houses = Grid.with_houses(sample)
     if not len(houses) or pricer.components():  # a model that splits the price maps its land instead
         return pd.DataFrame()
-    periods = sample.window.published_periods[-sample.calendar.per_year :]
-    values = np.mean([pricer.parts(period, houses)[:, PARTS.index("location")] for period in periods], axis=0)
-    if np.ptp(values) < 1e-9:
-        return pd.DataFrame()
-    label = sample.calendar.label
+    table = _cells(grid, sample, houses, pricer, [PARTS.index("location")])
+    return pd.DataFrame() if np.ptp(table["location"]) < 1e-9 else _against_median(table)
+
+
+def location_across(markets: Sequence[tuple[Sample, Pricer]]) -> pd.DataFrame:
+    """Returns the same for several markets on one grid, by pricing the same house in every cell of each."""
+    samples = [sample for sample, _ in markets]
+    starts = np.cumsum([0, *map(len, samples)])
+    areas = [sample.area + start + number for number, (sample, start) in enumerate(zip(samples, starts, strict=False))]
+    grid = Grid.of(np.concatenate([sample.places for sample in samples]), np.concatenate(areas))
+    scales = [
+        pd.DataFrame(each.characteristic_scales, each.characteristic_names, ["centre", "spread"]) for each in samples
+    ]
+    usual, tables = pd.concat(scales).groupby(level=0)["centre"].mean(), []
+    for number, ((sample, pricer), own) in enumerate(zip(markets, scales, strict=True)):
+        if (is_own := (starts[number] <= grid.typical) & (grid.typical < starts[number + 1])).any():
+            part = Grid(grid.size, grid.centres[is_own], grid.typical[is_own] - starts[number])
+            houses = sample.take(part.typical)
+            houses.places[:] = part.centres
+            houses.characteristics[:] = ((usual[own.index] - own["centre"]) / own["spread"]).to_numpy()
+            tables.append(_cells(part, sample, houses, pricer, list(range(len(PARTS)))))
+    return _against_median(pd.concat(tables, ignore_index=True)) if tables else pd.DataFrame()
+
+
+def _cells(grid: Grid, sample: Sample, houses: Sample, pricer: Pricer, parts: list[int]) -> pd.DataFrame:
+    periods, label = sample.window.published_periods[-sample.calendar.per_year :], sample.calendar.label
+    values = np.mean([pricer.parts(period, houses)[:, parts].sum(axis=1) for period in periods], axis=0)
     areas = pd.Series([*sample.area_names, None], dtype="str").array[houses.area]
-    table = grid.table(
-        area=areas, first=label(periods[0]), last=label(periods[-1]), location=values - np.median(values)
-    )
-    return table.loc[pricer.is_within_support(houses)]
+    table = grid.table(area=areas, first=label(periods[0]), last=label(periods[-1]), location=values)
+    return table.assign(is_supported=pricer.is_within_support(houses))
+
+
+def _against_median(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.assign(location=table["location"] - np.median(table["location"]))
+    return table.loc[table.pop("is_supported")]

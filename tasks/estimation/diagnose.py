@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...models.core.diagnostic_tables import Tables, join_tables
 from ...models.indexes.links import WHOLE_MARKET
-from ...models.indexes.location import location_surface
+from ...models.indexes.location import location_across, location_surface
 from ...project.store import Artifact, Stage
 from ..runtime.context import Run, stage
 from ..runtime.jobs import Workbench
@@ -41,8 +41,9 @@ def diagnose(run: Run, series: Series, calibrations: list[CalibrationArtifacts])
         (each for each in published[::-1] if 4 * len(each.window.published_periods) >= series.calendar.per_year),
         published[0],
     )
-    if latest.states and "x" in series.roles and not parts:
-        joined["location"] = run.store.table(LOCATION, _inputs(latest), lambda: _location(latest))
+    if latest.states and "x" in series.roles and not series.stratified:
+        markets = [each for each in published if each.window == latest.window]
+        joined["location"] = run.store.table(LOCATION, list(map(_inputs, markets)), lambda: _location(markets))
     return Diagnosis(joined, series.method.warnings(joined))
 
 
@@ -54,9 +55,10 @@ def _tabulate(tabulating: Stage, run: Workbench, pending: list[Pending]) -> list
     return [run.store.save(tabulating, key, tables(calibration)) for calibration, _, key in pending]
 
 
-def _location(calibration: CalibrationArtifacts) -> pd.DataFrame:
-    sample = calibration.load()[0]
-    return location_surface(sample, calibration.load_pricer(sample))
+def _location(markets: list[CalibrationArtifacts]) -> pd.DataFrame:
+    samples = [each.load()[0] for each in markets]
+    priced = [(sample, each.load_pricer(sample)) for each, sample in zip(markets, samples, strict=True)]
+    return location_across(priced) if len(priced) > 1 else location_surface(*priced[0])
 
 
 def _inputs(calibration: CalibrationArtifacts) -> list[object]:

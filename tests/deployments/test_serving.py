@@ -117,7 +117,7 @@ def test_a_backfill_from_the_ui(tmp_path):
         edges = {
             (tasks[source["id"]]["name"], each["name"])
             for each in tasks.values()
-            for source in each["task_inputs"]["inputs"]
+            for source in each["task_inputs"].get("inputs", [])
         }
         assert {("ingest", "validate"), ("outliers monthly", "fit monthly"), ("draft monthly", "publish")} <= edges
         assert ("draft monthly", "score monthly") not in edges

@@ -49,6 +49,14 @@ def test_many_runs_give_the_numbers_of_one_and_of_the_library(published, tmp_pat
     assert "city=C01" in set(export(tmp_path, base="2013")["area"]) and check(tmp_path)
 
 
+def test_the_map_of_location_shows_the_gaps_between_cities(published):
+    cells = pd.read_parquet(published.output / "diagnostics/main/location.parquet")
+    recent = SALES[SALES["date"].between("2013-07-01", "2014-05-31")]
+    per_area = np.log(recent["price"] / recent["floor_area"]).groupby(recent["city"]).median()
+    gaps = cells.groupby(cells["area"].str[:3])["location"].median() - per_area
+    assert len(gaps) == 4 and np.ptp(gaps) < 0.2 < np.ptp(per_area) / 2
+
+
 def test_each_house_is_valued_in_its_own_market(published, tmp_path):
     houses = SALES[SALES["date"].between("2014-06-01", "2014-06-30")].reset_index(drop=True)
     houses.loc[0, ["x", "area"]] = np.nan
