@@ -1,7 +1,7 @@
 """The statistics: frames and arrays in and out, with no Prefect, Dask or files.
 
 The names exported here are the public ones. Each subpackage imports only those that follow it:
-api, methods, evaluation and investment, the estimators (hedonic, dynamic, land, repeat, strata, then gwr),
+api, methods, evaluation and investment, the estimators (hedonic, dynamic, land, regions, repeat, strata, then gwr),
 preparation, indexes, simulation, core.
 """
 
