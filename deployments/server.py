@@ -44,7 +44,7 @@ def local_server(folder: Path, port: int) -> Iterator[str]:
         "-m",
         "uvicorn",
         "--factory",
-        "prefect.server.api.server:create_app",
+        f"{__package__}.retrying_app:create_app",
         "--host",
         _HOST,
         "--port",
@@ -53,7 +53,7 @@ def local_server(folder: Path, port: int) -> Iterator[str]:
     with log.open("ab") as output:
         # In a session of its own it outlives Ctrl-C long enough for the schedules to be paused.
         server = subprocess.Popen(
-            [sys.executable, *command, "--log-level", "warning"],
+            [sys.executable, "-P", *command, "--log-level", "warning"],
             env=os.environ | settings,
             stdout=output,
             stderr=output,

@@ -64,6 +64,7 @@ def submitted(page, listed):
     """Submits the form, and returns the flow run once it has ended."""
     with page.expect_response("**/create_flow_run") as created:
         page.get_by_role("button", name="Submit").click()
+    assert created.value.ok, created.value.text()
     started = created.value.json()["id"]
     page.goto("about:blank")  # an open page polls, and slows the run
     return eventually(lambda: [each for each in listed("flow_runs") if each["id"] == started and each["end_time"]])[0]
