@@ -18,11 +18,12 @@ from ..tasks.report.summary import RunResult
 from ..tasks.runtime.context import as_subflow
 from ..tasks.runtime.progress import announce
 from .common.inspection import admitted, reporting_a_stop
-from .common.opening import releasing
+from .common.opening import mending_the_cache, releasing
 from .common.release import Release
 
 
 @flow(name="rppi-backfill", persist_result=False)
+@mending_the_cache
 def backfill(
     settings: str | Path = "rppi.toml",
     *,

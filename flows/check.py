@@ -17,9 +17,10 @@ from ..tasks.report.data_quality import PAGE, write_data_quality
 from ..tasks.report.ui_tables import show_inspection, show_volumes
 from .common.estimation import screen_only
 from .common.inspection import account_for, add_findings, admitted, judge_screening, reporting_a_stop, unless_held
-from .common.opening import unlocked
+from .common.opening import mending_the_cache, unlocked
 
 
+@mending_the_cache
 def check(settings: str | Path = "rppi.toml", *, as_of: dt.date | None = None) -> list[str]:
     """Checks the delivery, writes output/data_quality.html, and returns lines that say what a run would see.
 
@@ -40,7 +41,7 @@ def check(settings: str | Path = "rppi.toml", *, as_of: dt.date | None = None) -
             lines.append(series_summary(series))
             with unless_held(inspection, series, Override()):
                 calibrations = screen_only(context, series)
-                judge_screening(context, inspection, series, validated, calibrations)
+                judge_screening(context, inspection, series, calibrations)
                 with_late_effects = bool(edition.record) and not any(inspection.findings.values())
                 account_for(context, inspection, series, validated, calibrations, with_late_effects)
         hold(context, inspection.findings, checked.delivery, Override(), is_check=True)

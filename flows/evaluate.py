@@ -23,7 +23,7 @@ from ..tasks.release.score import score
 from ..tasks.runtime.context import Run
 from ..tasks.runtime.progress import step
 from .common.estimation import estimate
-from .common.opening import unlocked
+from .common.opening import mending_the_cache, unlocked
 
 _MOST_FOLDS = 20
 # Too few sales can also end in a singular matrix or an empty array. A fault of the machine is none of these.
@@ -31,6 +31,7 @@ _UNFIT = (GateError, ValueError, ArithmeticError, LookupError)
 
 
 @flow(name="rppi-evaluate", persist_result=False)
+@mending_the_cache
 def evaluate(
     settings: str | Path = "rppi.toml",
     *,

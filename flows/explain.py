@@ -8,9 +8,10 @@ from ..models.indexes.links import WHOLE_MARKET
 from ..models.methods.base import ImputationMethod
 from ..tasks.queries.explain import explain_period, period_with_change
 from .common.estimation import divided, run_stages
-from .common.opening import opened
+from .common.opening import mending_the_cache, opened
 
 
+@mending_the_cache
 def explain(
     settings: str | Path = "rppi.toml",
     *,

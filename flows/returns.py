@@ -10,9 +10,10 @@ from ..tasks.estimation.select import released_series
 from ..tasks.queries.returns import diffusion_tables, models_errors, return_tables
 from ..tasks.report.returns_page import write_returns
 from .common.estimation import run_stages
-from .common.opening import opened
+from .common.opening import mending_the_cache, opened
 
 
+@mending_the_cache
 def returns(
     settings: str | Path = "rppi.toml",
     *,

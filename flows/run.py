@@ -11,11 +11,12 @@ from ..tasks.intake.ingest import ingest
 from ..tasks.intake.validate import check_rows, refuse_future
 from ..tasks.release.holding import Override
 from ..tasks.report.summary import RunResult
-from .common.opening import releasing
+from .common.opening import mending_the_cache, releasing
 from .common.release import Release
 
 
 @flow(name="rppi-run", persist_result=False)
+@mending_the_cache
 def run(
     settings: str | Path = "rppi.toml",
     *,

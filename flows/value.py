@@ -9,9 +9,10 @@ from ..models.core.errors import InputError
 from ..models.methods import ImputationMethod
 from ..tasks.queries.value import period_on, value_houses
 from .common.estimation import divided, run_stages
-from .common.opening import opened
+from .common.opening import mending_the_cache, opened
 
 
+@mending_the_cache
 def value(
     settings: str | Path, houses: str | Path, *, date: dt.date | None = None, series: str | None = None
 ) -> pd.DataFrame:

@@ -1,24 +1,26 @@
 """The draft that waits for approval: its releases and its output, sealed in one file that nobody opens to read it."""
 
-import io
+import re
 import shutil
 import zipfile
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
 from ..models.core.errors import InputError
-from .files import write_atomically
+from .files import write_atomically, writing_atomically
 from .ledger import DraftLedger, Entry, Ledger
 from .records import ReleaseRecord
 from .settings import DRAFT, DRAFT_NOTE, Project
 
 _NOTE = "The files in this folder are a draft, and are not published. The next draft replaces the whole folder.\n"
 _CODE_LENGTH = 8
+_SALES = re.compile(r"\d+/sales/")
 
 
 class Cover(BaseModel):
@@ -58,15 +60,14 @@ def start_draft(project: Project) -> None:
 
 
 def seal_draft(project: Project, cover: Cover, entries: list[Entry], output: Mapping[str, Path]) -> None:
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+    with writing_atomically(_sealed(project)) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr("cover.json", cover.model_dump_json())
         for number, entry in enumerate(entries):
             archive.writestr(f"{number}/values", entry.values)
-            for place, content in enumerate(entry.sales):
-                archive.writestr(f"{number}/sales/{place}", content)
+            for digest, content in entry.sales.items():
+                archive.writestr(f"{number}/sales/{digest}", content())
         for name, path in output.items():
             archive.writestr(f"output/{name}", path.read_bytes())
-    write_atomically(_sealed(project), buffer.getvalue())
     write_atomically(project.folder / DRAFT / DRAFT_NOTE, f"{_NOTE}Its code is {cover.code}.\n".encode())
 
 
@@ -83,7 +84,12 @@ def waiting_draft(project: Project) -> WaitingDraft:
     """Returns the draft whose files are in the draft's folder, or raises InputError if there is none."""
     try:
         with zipfile.ZipFile(_sealed(project)) as archive:
-            files = {name: archive.read(name) for name in archive.namelist()}
+            if archive.testzip():
+                raise zipfile.BadZipFile
+            sales = {
+                name: partial(_member, _sealed(project), name) for name in archive.namelist() if _SALES.match(name)
+            }
+            files = {name: archive.read(name) for name in archive.namelist() if name not in sales}
         cover = Cover.model_validate_json(files["cover.json"])
         is_shown = cover.code in (project.folder / DRAFT / DRAFT_NOTE).read_text(encoding="utf-8")
     except FileNotFoundError:
@@ -93,7 +99,7 @@ def waiting_draft(project: Project) -> WaitingDraft:
     else:
         if is_shown:
             entries = [
-                Entry(record, files[f"{number}/values"], list(_within(files, f"{number}/sales/").values()))
+                Entry(record, files[f"{number}/values"], _within(sales, f"{number}/sales/"))
                 for number, record in enumerate(cover.records)
             ]
             return WaitingDraft(cover, entries, _within(files, "output/"))
@@ -107,7 +113,12 @@ def remove_draft(project: Project) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _within(files: dict[str, bytes], folder: str) -> dict[str, bytes]:
+def _member(path: Path, name: str) -> bytes:
+    with zipfile.ZipFile(path) as archive:
+        return archive.read(name)
+
+
+def _within(files: dict[str, Any], folder: str) -> dict[str, Any]:
     return {name.removeprefix(folder): content for name, content in files.items() if name.startswith(folder)}
 
 

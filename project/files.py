@@ -4,7 +4,10 @@ import hashlib
 import io
 import os
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 import pandas as pd
 
@@ -23,17 +26,39 @@ def temporary_beside(path: Path) -> Path:
 
 
 def write_atomically(path: Path, content: bytes) -> None:
+    with writing_atomically(path) as file:
+        file.write(content)
+
+
+@contextmanager
+def writing_atomically(path: Path) -> Iterator[BinaryIO]:
+    """Yields a file that takes the path's place if the block ends well."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = temporary_beside(path)
     try:
         with temporary.open("wb") as file:
-            file.write(content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
     sync_folder(path.parent)
+
+
+def copy_checked(source: Path, target: Path, digest: str) -> bool:
+    """Copies a file of any size if it has this SHA-256, and returns whether it has."""
+    hashed = hashlib.sha256()
+    try:
+        with source.open("rb") as original, writing_atomically(target) as copy:
+            while block := original.read(2**20):
+                hashed.update(block)
+                copy.write(block)
+            if hashed.hexdigest() != digest:
+                raise ValueError(digest)
+    except (FileNotFoundError, ValueError):
+        return False
+    return True
 
 
 def sync_folder(folder: Path) -> None:

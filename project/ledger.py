@@ -4,6 +4,7 @@
     releases/000001/release.sha256  its hash, until the next release vouches for it too
     releases/000001/values.parquet  the values that it made final, and its provisional ones
     sales/<sha256>.parquet          changes to the sales that a series has seen
+    deliveries/<sha256>             a file as it was delivered, if deliveries are incremental
 
 A release is a folder that appears by one rename, so it is there whole or not at all.
 """
@@ -13,7 +14,8 @@ import io
 import json
 import re
 import shutil
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +23,7 @@ import pandas as pd
 
 from ..models.core.errors import InputError
 from ..models.indexes.index_table import DETAILS
-from .files import sha256, sync_folder, temporary_beside, write_atomically
+from .files import copy_checked, file_sha256, sha256, sync_folder, temporary_beside, write_atomically
 from .records import FORMAT, ReleaseRecord, SeriesRecord
 
 _RELEASE = re.compile(r"[0-9]{6}")
@@ -33,7 +35,9 @@ class Entry:
 
     record: ReleaseRecord
     values: bytes  # as Parquet
-    sales: list[bytes]  # the changes to each series' sales, as Parquet
+    # The changes to each series' sales as Parquet, by their hashes. They are read one at a time.
+    sales: dict[str, Callable[[], bytes]] = field(default_factory=dict)
+    deliveries: dict[str, Path] = field(default_factory=dict)  # the files to keep, by their hashes
 
 
 class Ledger:
@@ -53,6 +57,8 @@ class Ledger:
         self.last_release_of: dict[str, int] = {}  # by series
         self.first_records: dict[tuple[str, int], SeriesRecord] = {}  # by series and edition, after its first release
         self.journals: set[str] = set()  # the hashes of all the files under sales/
+        self.taken_in: dict[str, str] = {}  # the hashes of the kept files by label, since deliveries became incremental
+        self.last_complete: ReleaseRecord | None = None  # the last release before that
         self._final: list[pd.DataFrame] = []
         self._provisional: dict[str, pd.DataFrame] = {}
         for release in release_folders(folder)[:through]:
@@ -63,9 +69,9 @@ class Ledger:
         return len(self.cutoffs)
 
     def emptied(self) -> "Ledger":
-        """Returns a ledger without releases, which binds no setting but knows in which order the files arrived."""
+        """Returns a ledger without releases, which binds no setting but knows the files that have arrived."""
         empty = Ledger(self.folder, through=0)
-        empty.arrivals = self.arrivals
+        empty.arrivals, empty.taken_in = self.arrivals, self.taken_in
         return empty
 
     def as_of(self, release: int | dt.date | None) -> "Ledger":
@@ -97,16 +103,27 @@ class Ledger:
         return None if values is None else values.loc[(values["series"] == series) & (values["edition"] == edition)]
 
     def sales(self, digest: str) -> pd.DataFrame:
-        return pd.read_parquet(io.BytesIO(self._read_bytes(self.folder / "sales" / f"{digest}.parquet", digest)))
+        return pd.read_parquet(io.BytesIO(self._sales_bytes(digest)))
 
-    def check_sales(self) -> None:
-        """Checks the hashes of the stored sales. Opening the ledger has checked all its other files."""
-        for digest in sorted(self.journals):
-            self._read_bytes(self.folder / "sales" / f"{digest}.parquet", digest)
+    def check_sales(self, digests: Iterable[str] | None = None) -> None:
+        """Checks the hashes of these stored sales, or of all. Opening the ledger has checked all its other files."""
+        for digest in sorted(self.journals if digests is None else set(digests)):
+            self._sales_bytes(digest)
+
+    def delivery(self, digest: str, is_checked: bool = True) -> Path:
+        """Returns the place of a kept file, which must be there."""
+        if not (path := self.folder / "deliveries" / digest).is_file():
+            raise _damaged(path, "is missing")
+        if is_checked and file_sha256(path) != digest:
+            raise _damaged(path, "has changed since it was released")
+        return path
 
     def append(self, entry: Entry) -> None:
-        for content in entry.sales:
-            write_atomically(self.folder / "sales" / f"{sha256(content)}.parquet", content)
+        for digest, path in entry.deliveries.items():
+            if not copy_checked(path, self.folder / "deliveries" / digest, digest):
+                raise InputError(f"{path} changed during the run. Run again when the delivery is complete.")
+        for digest, content in entry.sales.items():
+            write_atomically(self.folder / "sales" / f"{digest}.parquet", content())
         write_release(release := self._next_release(), entry.values, self._sealed(entry)[1])
         self._load(release)
 
@@ -150,9 +167,16 @@ class Ledger:
         self.cutoffs.append(record.cutoff)
         self.inputs |= {(name, record.cutoff): record.inputs for name in record.released}
         self.arrivals = dict.fromkeys([*record.inputs, *record.inputs.values()], self.releases) | self.arrivals
+        if record.is_incremental:
+            self.taken_in = self.taken_in | {each.label: each.sha256 for each in record.taken_in}
+        else:
+            self.taken_in, self.last_complete = {}, record
         self.last_release_of |= dict.fromkeys(record.released, self.releases)
         for name, series in record.series.items():
             self.first_records.setdefault((name, series.edition), series)
+
+    def _sales_bytes(self, digest: str) -> bytes:
+        return self._read_bytes(self.folder / "sales" / f"{digest}.parquet", digest)
 
     def _read_bytes(self, path: Path, digest: str) -> bytes:
         if not path.exists():
@@ -174,9 +198,9 @@ class DraftLedger(Ledger):
         self.entries.append(entry)
         self._take(*self._sealed(entry), entry.values)
 
-    def sales(self, digest: str) -> pd.DataFrame:
-        drafted = (content for entry in self.entries for content in entry.sales if sha256(content) == digest)
-        return pd.read_parquet(io.BytesIO(content)) if (content := next(drafted, None)) else super().sales(digest)
+    def _sales_bytes(self, digest: str) -> bytes:
+        drafted = next((entry.sales[digest] for entry in self.entries if digest in entry.sales), None)
+        return drafted() if drafted else super()._sales_bytes(digest)
 
 
 def release_folders(ledger: Path) -> list[Path]:

@@ -1,12 +1,13 @@
 """A second copy of every release, outside the ledger. It shows when the ledger has lost some, and brings them back."""
 
 import json
+from collections.abc import Iterable
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
 from ..models.core.errors import InputError
-from .files import file_sha256, sha256, write_atomically
+from .files import copy_checked, file_sha256, sha256
 from .ledger import Ledger, release_folders, write_release
 from .settings import Project
 
@@ -57,11 +58,11 @@ def check_same_history(ledger: Ledger, evidence: dict[Path, tuple[int, Link]]) -
 
 
 def update_copy(project: Project, ledger: Ledger) -> None:
-    """Copies the releases that the copy lacks, each after the sales that it names."""
+    """Copies the releases that the copy lacks, each after the files that it names."""
     copy = copy_folder(project)
-    for digest in sorted(ledger.journals):
-        if not (target := copy / "sales" / f"{digest}.parquet").exists():
-            _copy_sales(ledger.folder / "sales" / target.name, target)
+    for name in _kept_files(ledger.journals, ledger.taken_in.values()):
+        if not (copy / name).exists():
+            copy_checked(ledger.folder / name, copy / name, name.stem)
     for folder in release_folders(ledger.folder):
         if not (target := copy / "releases" / folder.name).exists() and (whole := _whole_release(folder)):
             write_release(target, *whole)
@@ -81,10 +82,11 @@ def mend(target: Path, source: Path) -> list[int]:
             or (manifest := json.loads(whole[1]))["previous_sha256"] != head
         ):
             break
-        names = {f"{digest}.parquet" for series in manifest["series"].values() for digest in series["journal"]}
-        lost = [name for name in names - checked if not _is_whole_sales(target / "sales" / name)]
+        journals = (digest for series in manifest["series"].values() for digest in series["journal"])
+        names = _kept_files(journals, (each["sha256"] for each in manifest.get("taken_in", [])))
+        lost = [name for name in names - checked if not _is_whole(target / name)]
         checked |= names
-        if not all(_copy_sales(source / "sales" / name, target / "sales" / name) for name in lost):
+        if not all(copy_checked(source / name, target / name, name.stem) for name in lost):
             break
         if not is_whole and own.exists():
             own.rename(next(each for n in count(1) if not (each := own.with_name(f"{own.name}.damaged-{n}")).exists()))
@@ -109,11 +111,10 @@ def _whole_release(folder: Path) -> tuple[bytes, bytes] | None:
     return None
 
 
-def _is_whole_sales(path: Path) -> bool:
+def _kept_files(journals: Iterable[str], deliveries: Iterable[str]) -> set[Path]:
+    """Returns the places in a ledger of the files with these hashes."""
+    return {Path("sales", f"{each}.parquet") for each in journals} | {Path("deliveries", each) for each in deliveries}
+
+
+def _is_whole(path: Path) -> bool:
     return path.exists() and file_sha256(path) == path.stem
-
-
-def _copy_sales(source: Path, target: Path) -> bool:
-    if is_whole := _is_whole_sales(source):
-        write_atomically(target, source.read_bytes())
-    return is_whole

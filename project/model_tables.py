@@ -35,8 +35,11 @@ def _rows(name: str, value: Any) -> Iterator[tuple[str, str, np.ndarray, np.ndar
         kind, members = value.kind(), {each.name: getattr(value, each.name) for each in fields(cast(Any, value))}
     elif isinstance(value, dict):
         kind, members = "dict", {json.dumps(key): member for key, member in value.items()}
-    elif isinstance(value, list) or value is None:
+    elif isinstance(value, list | tuple) or value is None:
         kind, members = "none" if value is None else "list", dict(enumerate(value or []))
+    elif isinstance(value, str):
+        yield name, "text", np.array([0]), np.frombuffer(value.encode(), np.uint8).astype(float)
+        return
     else:
         array = np.asarray(value)
         kind = f"{'array' if isinstance(value, np.ndarray) else 'number'} {array.dtype.name}"
@@ -57,6 +60,8 @@ def _restored(rows: Iterator[tuple[Any, ...]]) -> tuple[str, Any]:
     match kind:
         case "none":
             return name, None
+        case "text":
+            return name, np.asarray(values, dtype=np.uint8).tobytes().decode()
         case "list":
             return name, list(members.values())
         case "dict":

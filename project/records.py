@@ -27,6 +27,14 @@ class Approval(BaseModel):
         return f"Approved by {self.by} on {self.at.day} {self.at:%B %Y at %H:%M} UTC."
 
 
+class TakenIn(BaseModel):
+    """Records a file of an incremental delivery, which the ledger keeps under deliveries/."""
+
+    name: str  # as it was delivered
+    label: str  # the same, with a number if an earlier file had that name
+    sha256: str
+
+
 class SeriesRecord(BaseModel):
     """Records where a series with final values stands, so that the next run can continue it."""
 
@@ -56,6 +64,7 @@ class ReleaseRecord(BaseModel):
     projection: str | None  # the coordinate system in which x and y are metres; None if they were not projected
     inputs: dict[str, str]  # the SHA-256 of each input file, by name
     settings: dict[str, Any]  # rppi.toml as it was read, without [cache] and [report]
+    taken_in: list[TakenIn] = []  # the sales files that no earlier release has kept, if deliveries are incremental
     reading: dict[str, str] = {}  # code page, date orders and decimal marks
     overrides: list[dict[str, str]] = []  # the gates' findings, and why it was published all the same
     platform: str = ""  # the Python version, operating system and kind of processor
@@ -66,3 +75,7 @@ class ReleaseRecord(BaseModel):
     loss: str = ""  # if it stands in for a release that was lost: the reason that was given
     values_sha256: str = ""  # the hash of values.parquet
     previous_sha256: str = ""  # the hash of the previous release.json; empty in the first release
+
+    @property
+    def is_incremental(self) -> bool:
+        return self.settings["sales"].get("deliveries") == "incremental"

@@ -110,6 +110,8 @@ class Sales(Section):
 
     path: OneOrMore = Field(min_length=1)
     """The sales files: a file, a glob or a list of them, in order of delivery and relative to rppi.toml."""
+    deliveries: Literal["complete", "incremental"] = "complete"
+    """With "complete", the files hold all sales so far. With "incremental", a release takes each in, and it may go."""
     crs: str = "EPSG:4326"
     """The coordinate system of x and y; by default longitude and latitude. "planar" is metres in no named system."""
     encoding: str | None = None

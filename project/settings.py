@@ -111,8 +111,8 @@ class Report(Section):
 
     By default no page shows a cell, id, address or price of a single sale.
     """
-    late_effects: bool = True
-    """Whether to work out what late sales would have changed, which can cost as much as the series' own fit."""
+    late_effects: bool | None = None
+    """Whether to work out what late sales would have changed, by a further fit. By default, up to 500,000 sales."""
 
 
 class Cache(Section):

@@ -1,24 +1,27 @@
 """The cache: Parquet artifacts, keyed by what their stage read."""
 
-import fnmatch
 import hashlib
-import io
 import json
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from .files import parquet_bytes, sha256
+from .artifacts import Artifact, artifact_bytes
+from .files import sha256
 from .settings import Project
 from .storage import LocalStorage, RemoteStorage, StorageBackend
 
 _DIGEST_LENGTH = 32
+_CHECKED_WHEN_FOUND = 2**18  # bytes; a larger file is checked only if it is read, which an update seldom needs
+_NOTES, _POINTER = "notes", "\0artifact"
+Notes = dict[str, Any]  # what JSON can hold, and artifacts
+Keep = Callable[[str, pd.DataFrame | pa.Table], Artifact]  # stores a table under the name of a part
 
 
 @dataclass(frozen=True)
@@ -28,39 +31,6 @@ class Stage:
     name: str
     version: int  # raise it whenever the stage's result or layout changes
     parts: tuple[str, ...] = ("table",)
-
-
-@dataclass(frozen=True)
-class Artifact:
-    """An artifact is a cached table, whose file is named after the hash of its content so that damage shows."""
-
-    storage: StorageBackend
-    name: str
-
-    @property
-    def digest(self) -> str:
-        return self.name.split(".")[-2]
-
-    def is_whole(self) -> bool:
-        return sha256(self.storage.read(self.name)).startswith(self.digest)
-
-    def read(self, columns: list[str] | None = None) -> pd.DataFrame:
-        table = pd.read_parquet(io.BytesIO(self.storage.read(self.name)), columns=columns, use_threads=False)
-        release_memory()
-        return table
-
-    def notes(self) -> dict[str, Any]:
-        """Returns the table's `attrs`, without decoding its rows."""
-        return json.loads(pq.read_schema(io.BytesIO(self.storage.read(self.name))).metadata.get(b"PANDAS_ATTRS", "{}"))
-
-
-def release_memory() -> None:
-    """Hands freed memory back to the operating system.
-
-    Arrow's allocator and the system's each keep what they have freed, where the other cannot use it.
-    """
-    pa.default_memory_pool().release_unused()
-    pa.system_memory_pool().release_unused()
 
 
 def fingerprint(*inputs: Any) -> str:
@@ -135,6 +105,40 @@ class Store:
         self.computed[stage.name] += 1
         return saved
 
+    def notes(self, stage: Stage, inputs: Sequence[Any], compute: Callable[[Keep], Notes]) -> Notes:
+        """Returns the result of a stage that stores any number of tables, and computes it only if it is not cached."""
+        if (found := self.find_notes(stage, inputs)) is None:
+            return self.save_notes(stage, inputs, compute)
+        self.reused[stage.name] += 1
+        return found
+
+    def find_notes(self, stage: Stage, inputs: Sequence[Any]) -> Notes | None:
+        """Returns the stage's notes for these inputs, or None if they or any artifact that they name is missing."""
+        named: list[Artifact] = []
+
+        def restored(members: dict[str, Any]) -> Any:
+            named.extend([Artifact(self.storage, members[_POINTER])] if _POINTER in members else [])
+            return named[-1] if _POINTER in members else members
+
+        for artifact in self._whole(self._folder(stage, inputs), _NOTES):
+            named.clear()
+            notes = json.loads(artifact.read()[_NOTES].iloc[0], object_hook=restored)
+            folders = {each.name.rpartition("/")[0] for each in named}
+            sizes = {name: size for folder in folders for name, size in self.storage.sizes(folder).items()}
+            if all(each.name in sizes for each in named):
+                self.used[self.owner] |= folders
+                return notes
+        return None
+
+    def save_notes(self, stage: Stage, inputs: Sequence[Any], compute: Callable[[Keep], Notes]) -> Notes:
+        folder = self._folder(stage, inputs)
+        text = json.dumps(compute(partial(self._write, folder)), default=lambda artifact: {_POINTER: artifact.name})
+        self._write(folder, _NOTES, pa.table({_NOTES: [text]}))
+        self.computed[stage.name] += 1
+        return json.loads(
+            text, object_hook=lambda each: Artifact(self.storage, each[_POINTER]) if _POINTER in each else each
+        )
+
     def pool(self, stage: Stage, inputs: Sequence[Any]) -> list[Artifact]:
         """Returns all the artifacts that `add_to_pool` has stored under these inputs."""
         folders = (self._folder(stage, [purpose, inputs]) for purpose in dict.fromkeys(["", self.purpose]))
@@ -147,18 +151,22 @@ class Store:
         return f"{stage.name}/{fingerprint(stage.version, inputs)}"
 
     def _whole(self, folder: str, part: str) -> list[Artifact]:
-        names = sorted(fnmatch.filter(self.storage.sizes(folder), f"{folder}/{part}.*.parquet"))
-        if found := [artifact for name in names if (artifact := Artifact(self.storage, name)).is_whole()]:
+        sizes = self.storage.sizes(folder)
+        found = [Artifact(self.storage, name) for name in sorted(sizes) if _is_part(name, part)]
+        if found := [each for each in found if sizes[each.name] > _CHECKED_WHEN_FOUND or each.is_whole()]:
             self.used[self.owner].add(folder)
         return found
 
-    def _write(self, folder: str, part: str, table: pd.DataFrame) -> Artifact:
-        content = parquet_bytes(table)
+    def _write(self, folder: str, part: str, table: pd.DataFrame | pa.Table) -> Artifact:
+        content = artifact_bytes(table)
         artifact = Artifact(self.storage, f"{folder}/{part}.{sha256(content)[:_DIGEST_LENGTH]}.parquet")
         self.storage.write(artifact.name, content)
-        release_memory()
         self.used[self.owner].add(folder)
         return artifact
+
+
+def _is_part(name: str, part: str) -> bool:
+    return name.rpartition("/")[2].startswith(f"{part}.") and name.endswith(".parquet")
 
 
 def store_of(project: Project) -> Store:

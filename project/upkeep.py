@@ -6,7 +6,8 @@ from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 
-from .store import Artifact, Store
+from .artifacts import Artifact
+from .store import Store
 
 SHARED = ""  # the owner of what belongs to no one series
 _USED = "used.json"
@@ -55,6 +56,11 @@ def damaged_artifacts(store: Store) -> tuple[int, list[str]]:
     """Returns the number of cached artifacts, and the names of those that fail their hash."""
     names = [name for name in store.storage.sizes() if (match := _OURS.fullmatch(name)) and not match[2]]
     return len(names), sorted(name for name in names if not Artifact(store.storage, name).is_whole())
+
+
+def remove_damaged(store: Store) -> None:
+    for name in damaged_artifacts(store)[1]:
+        store.storage.remove(name)
 
 
 def _recorded(store: Store) -> dict[str, list[str]]:

@@ -1,10 +1,22 @@
 """Small projects that are read below the flow."""
 
+import tempfile
 from pathlib import Path
+from unittest.mock import patch
 
+import pandas as pd
+
+from rppi.project.ledger import Ledger
 from rppi.project.settings import load_project
-from rppi.tasks.intake.arrival import file_names
-from rppi.tasks.intake.ingest import read_sales
+from rppi.project.storage import LocalStorage
+from rppi.project.store import Store
+from rppi.tasks.intake import ingest
+from rppi.tasks.intake.borders import foreign_rows
+from rppi.tasks.intake.conflicts import conflicts_of
+from rppi.tasks.intake.sales_store import ruled, sources_of
+from rppi.tasks.reading.locating import Locator
+from rppi.tasks.runtime.context import Run
+from rppi.tasks.runtime.workers import Workers
 
 
 def project_with(folder: Path, files, sales="", columns="", rest="", series='method = "median"', date='"date"'):
@@ -21,9 +33,26 @@ def project_with(folder: Path, files, sales="", columns="", rest="", series='met
 
 
 def rows_of(settings):
+    """The typed rows of all partitions in the order of delivery, with why each is set aside."""
     project = load_project(settings)
-    names = file_names(project.folder, project.settings.sales.path, "sales.path")
-    return read_sales(project, {name: (project.folder / name).read_bytes() for name in names})
+    with Workers() as workers, tempfile.TemporaryDirectory() as cache, patch.object(ingest, "_check_frequencies"):
+        run = Run(project, Ledger(project.folder / "ledger"), workers)
+        run.store = Store(LocalStorage(Path(cache)))
+        delivery = ingest.ingest(run)
+        locator, tables = Locator.of(project, project.roles, delivery.projection), list(delivery.tables)
+        sources = sources_of(delivery)
+        foreign = foreign_rows(run.store, project.settings.sales, sources)
+        parts = [ruled(project, locator, tables, *each) for each in zip(sources, foreign, strict=True)]
+    rows, succeeded = map(pd.concat, zip(*parts, strict=True))
+    rows = rows.sort_values(["file", "row"], key=lambda each: each.map(tables.index) if each.name == "file" else each)
+    rows = rows.reset_index(drop=True)
+    rows.attrs = {
+        "projection": delivery.projection,
+        "precision": ingest.precision_of(delivery.files),
+        "conflicts": conflicts_of(succeeded, delivery.tables),
+        "conventions": {"used": delivery.reading, "notices": delivery.notices},
+    }
+    return rows
 
 
 def read(folder, files, *lines, **named):

@@ -37,7 +37,7 @@ def summary_of(table):
             # Sizes only, since the sign of an eigenvector is arbitrary.
             sizes = np.log1p(np.abs(np.nan_to_num(values.to_numpy(), posinf=0, neginf=0)))
             numbers.append((sizes * np.linspace(0.5, 1.5, len(sizes))).sum() / max(len(sizes), 1))
-        elif name != "html":  # which holds random ids
+        elif name not in ("html", "notes"):  # which hold random ids, and hashes of numbers
             layout.append(int(hash_rows(values).sum() % 2**32))
     return fingerprint(layout)[:8], float(f"{sum(numbers):.6g}")
 
@@ -63,7 +63,9 @@ def stage_outputs(folder):
         return folder_of(store, stage, inputs)
 
     def noting_tables(store, place, part, table):
-        found[place.partition("/")[0]].append(summary_of(table))
+        found[place.partition("/")[0]].append(
+            summary_of(table if isinstance(table, pd.DataFrame) else table.to_pandas())
+        )
         return write(store, place, part, table)
 
     with patch.object(Store, "_folder", noting_versions), patch.object(Store, "_write", noting_tables):

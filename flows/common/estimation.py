@@ -6,11 +6,12 @@ from ...models.methods.stages import ALL_STAGES, StageName, stages_of
 from ...tasks.estimation.calibration import CalibrationArtifacts
 from ...tasks.estimation.delays import remove_registration_bias
 from ...tasks.estimation.diagnose import Diagnosis, diagnose
+from ...tasks.estimation.division import divide
 from ...tasks.estimation.filter import filter_states
 from ...tasks.estimation.fit import fit
 from ...tasks.estimation.impute import impute
 from ...tasks.estimation.links import link
-from ...tasks.estimation.markets import aggregate_markets, divide, pool
+from ...tasks.estimation.markets import aggregate_markets, pool
 from ...tasks.estimation.outliers import screen, with_scoring
 from ...tasks.estimation.pairs import pair
 from ...tasks.estimation.series import Series

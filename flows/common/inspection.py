@@ -17,7 +17,7 @@ from ...tasks.release.completeness import completeness_of, lag_warnings
 from ...tasks.release.findings import sentence
 from ...tasks.release.holding import Override, not_overridden
 from ...tasks.release.inspection import Inspection
-from ...tasks.release.late_sales import as_if_in_time, market_values
+from ...tasks.release.late_sales import as_if_in_time, market_values, shows_late_effects
 from ...tasks.release.screening_gates import screening_findings
 from ...tasks.report.data_quality import PAGE, write_data_quality
 from ...tasks.report.ui_tables import show_inspection
@@ -53,10 +53,10 @@ def add_findings(context: Run, inspection: Inspection, series: Series, findings:
 
 
 def judge_screening(
-    context: Run, inspection: Inspection, series: Series, validated: Validated, calibrations: list[CalibrationArtifacts]
+    context: Run, inspection: Inspection, series: Series, calibrations: list[CalibrationArtifacts]
 ) -> None:
     """Adds the findings on the screened sales. The first of each kind in a period that stays open gives a notice."""
-    closing, still_open = screening_findings(context, series, validated, calibrations)
+    closing, still_open = screening_findings(context, series, calibrations)
     add_findings(context, inspection, series, closing)
     firsts = {(each.gate, each.column): each for each in reversed(still_open)}.values()
     inspection.note([f"{sentence(each)} That would hold its closing. {each.mend}" for each in firsts], series.name)
@@ -87,7 +87,7 @@ def account_for(
     if completeness := completeness_of(context.ledger, series):
         inspection.completeness[series.name] = completeness
         inspection.note(lag_warnings(series, completeness), series.name)
-    if with_late_effects and len(found.late) and context.project.settings.report.late_effects:
+    if with_late_effects and len(found.late) and shows_late_effects(context.project, series):
         in_time, aside = as_if_in_time(series), context.aside("late sales")
         try:
             calibrations = estimate(aside, in_time)[0]

@@ -1,19 +1,44 @@
 """Opens a project for a flow."""
 
-from collections.abc import Iterator
+import inspect
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import wraps
 from pathlib import Path
+from typing import ParamSpec, TypeVar
 
 from ...models.core.threads import one_thread
 from ...project.access import open_for_release, read_ledger
+from ...project.artifacts import DamagedArtifact
 from ...project.drafts import drafted_series, start_draft
 from ...project.settings import DRAFT, load_project
+from ...project.store import store_of
+from ...project.upkeep import remove_damaged
 from ...tasks.estimation.select import released_series
 from ...tasks.estimation.series import Series
 from ...tasks.runtime.context import Run
 from ...tasks.runtime.prefect_ui import warn
 from ...tasks.runtime.workers import Workers
+
+Parameters = ParamSpec("Parameters")
+Result = TypeVar("Result")
+
+
+def mending_the_cache(flow: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """Makes a flow start once more if it meets a damaged artifact, with all such artifacts removed."""
+
+    @wraps(flow)
+    def mending(*arguments: Parameters.args, **options: Parameters.kwargs) -> Result:
+        try:
+            return flow(*arguments, **options)
+        except DamagedArtifact:
+            given = inspect.signature(flow).bind(*arguments, **options)
+            given.apply_defaults()
+            remove_damaged(store_of(load_project(Path(given.arguments["settings"]))))
+            return flow(*arguments, **options)
+
+    return mending
 
 
 @contextmanager

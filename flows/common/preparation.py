@@ -34,7 +34,7 @@ def prepare(context: Run, edition: Edition, validated: Validated, override: Over
     add_findings(context, inspection, series, input_findings(context, series))
     with unless_held(inspection, series, override):
         calibrations, diagnosis = estimate(context, series, reported)
-        judge_screening(context, inspection, series, validated, calibrations)
+        judge_screening(context, inspection, series, calibrations)
         add_findings(context, inspection, series, index_findings(context, series, calibrations))
         if not any(override.uncovered(inspection.findings, validated.delivery).values()):
             prepared.draft = draft(context, series, calibrations)

@@ -18,11 +18,11 @@ from ..methods import Fitted, Fitter, ImputationMethod, Method
 from ..methods.fitting import MarketMethod, fit_windows
 from ..methods.stages import ALL_STAGES, StageName, check_has_sales, links_of, stages_of
 from ..preparation import journal
-from ..preparation.cleaning.spellings import with_one_spelling
-from ..preparation.screening import final_statuses
+from ..preparation.cleaning.spellings import choose_spellings, count_spellings, respelt
 from ..preparation.series_sales import SeriesSales
+from ..preparation.statuses import final_statuses
 from ..regions.aggregation import Aggregation
-from ..regions.country import Country
+from ..regions.country import Country, unplaced_statuses
 from ..repeat.pairs import with_pairs
 from ..strata.stratified import Stratified
 
@@ -109,9 +109,13 @@ def series_of(
         until = to_days(history_until)
     versions = table.assign(known_from=known_from, known_until=journal.NEVER)
     series = SeriesSales(calendar=calendar, versions=versions, lag_days=lag_days, region_names=region_names)
-    history = series.history(to_date(until), last, method.needs, method.min_sales)
+    usable = series.usable_by_period(versions, to_date(until), last, method.needs)
+    history = series.history_periods(usable, to_date(until), last, method.needs, method.min_sales)
     series = series.planned(*history, last, method.memory_years, method.is_anchored)
-    return with_one_spelling(series) if method.screen.is_robust else series
+    if not method.screen.is_robust:
+        return series
+    spellings = choose_spellings(count_spellings(versions, series.closing_day(series.windows[0].trained_through)))
+    return replace(series, versions=respelt(versions, spellings))
 
 
 def screened(series: SeriesSales, method: Method) -> list[Calibration]:
@@ -138,7 +142,13 @@ def estimate(series: SeriesSales, method: Method) -> Estimation:
     if stratified:
         members = stratified.by_calibration(by_stratum)
         statuses = [
-            split.statuses([each.statuses for each in own.values()])
+            pd.concat(
+                [
+                    *(each.statuses for each in own.values()),
+                    split.left_out(series.view(split.window, method.reads_arrivals), method.strata),
+                ],
+                ignore_index=True,
+            )
             for split, own in zip(stratified.splits, members, strict=True)
         ]
         strata_links = [{name: each.link_table for name, each in own.items()} for own in members]
@@ -156,7 +166,7 @@ def estimate(series: SeriesSales, method: Method) -> Estimation:
     return Estimation(links, final_statuses(statuses, unpaired), tables)
 
 
-def _estimate_country(series: SeriesSales, method: Method, country: Country[SeriesSales]) -> Estimation:
+def _estimate_country(series: SeriesSales, method: Method, country: Country) -> Estimation:
     local = method.for_market()
     assert isinstance(method, ImputationMethod) and isinstance(local, MarketMethod)
     links, statuses, named = [], [], []
@@ -167,9 +177,10 @@ def _estimate_country(series: SeriesSales, method: Method, country: Country[Seri
             statuses.append(whole.statuses)
             named.append((WHOLE_MARKET, whole))
             continue
+        by_market, unplaced = markets.divided(series.view(window, with_arrivals=True))
         parts = [
-            screened(part, method.for_market())[0].run(among=("stock", "fit", "filter"))
-            for part in markets.parts.values()
+            Calibration(local, *local.screen.apply(sales, window)).run(among=("stock", "fit", "filter"))
+            for sales in by_market.values()
         ]
         training = local.pool_training(markets.tree, window, [local.training_readings(each.states) for each in parts])
         states, errors = local.pool(markets.tree, window, training, [each.states for each in parts])
@@ -181,8 +192,8 @@ def _estimate_country(series: SeriesSales, method: Method, country: Country[Seri
             [each.link_table for each in parts],
         )
         links.append(aggregation.links(window, series.calendar.per_year, by_market, errors, method.min_sales))
-        statuses.append(markets.statuses([each.statuses for each in parts]))
-        named += zip(markets.parts, parts, strict=True)
+        statuses.append(pd.concat([*(each.statuses for each in parts), unplaced_statuses(unplaced)], ignore_index=True))
+        named += zip(markets.names, parts, strict=True)
     tables = [each.method.diagnostics(each.sample, each.fitted, each.states) for _, each in named]
     tables = join_tables(tables, [name for name, _ in named], column="market")
     return Estimation(join_links(series.calendar, links), final_statuses(statuses), tables)

@@ -13,7 +13,7 @@ from ..core.settings_errors import as_list
 from ..indexes.index_table import DETAILS, index_table
 from ..methods import make_method
 from ..methods.stages import area_warnings
-from ..preparation.findings import findings_of
+from ..preparation.findings import count_remarks, findings_of, site_sales
 from .frames import as_sales_table
 from .in_memory import estimate, series_of
 
@@ -40,7 +40,9 @@ def price_index(
     series = series_of(table, method, history_until, lag_days, _region_names(columns))
     estimation = estimate(series, method)
     statuses = estimation.statuses
-    remarks = findings_of(method.screen, series.versions, statuses).remarks
+    remarks = findings_of(
+        method.screen, series.versions, site_sales(series.versions, statuses), count_remarks(statuses)
+    ).remarks
     warned = method.warnings(estimation.diagnostics) + area_warnings(method, estimation.links)
     for warning in [*warned, *(each.text for each in remarks if each.is_warning)]:
         warnings.warn(warning, stacklevel=2)

@@ -1,7 +1,7 @@
 """The yearly calibrations of a series: what each learns from, sees and publishes."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,11 @@ class CalibrationWindow:
         return self.publishes_from <= self.trained_through
 
     @property
+    def training(self) -> "CalibrationWindow":
+        """The window as it stood before any period was appended."""
+        return replace(self, last=self.trained_through)
+
+    @property
     def estimated_periods(self) -> range:
         """The periods that get links. An anchored calibration estimates its past afresh, to measure its level by."""
         return range(self.first if self.is_anchored else self.publishes_from, self.last + 1)
@@ -33,11 +38,13 @@ class CalibrationWindow:
         return range(self.publishes_from, self.last + 1)
 
 
-def first_period(periods: np.ndarray, history_end: int, min_sales: int) -> int:
+def first_period(distinct: np.ndarray, counts: np.ndarray, history_end: int, min_sales: int) -> int:
     """Returns the first period with `min_sales` sales; in a small market, half the usual number is enough."""
-    history = periods[periods <= history_end]
-    distinct, counts = np.unique(history if len(history) else periods, return_counts=True)
-    usual = np.median(np.repeat(counts, counts))
+    if (is_history := distinct <= history_end).any():
+        distinct, counts = distinct[is_history], counts[is_history]
+    ordered = np.sort(counts)
+    middle = np.searchsorted(ordered.cumsum(), [(ordered.sum() - 1) // 2, ordered.sum() // 2], side="right")
+    usual = ordered[middle].mean()  # in the period of the median sale
     return int(distinct[np.argmax(counts >= min(min_sales, usual / 2))])
 
 

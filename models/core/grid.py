@@ -8,7 +8,7 @@ import pandas as pd
 from .sample import Sample
 
 _FEWEST_SALES = 3
-_MOST_CELLS, _MOST_PLACES = 4000, 300_000
+_MOST_CELLS, MOST_PLACES = 4000, 300_000
 _SIZES = [step * 10.0**power for power in range(5) for step in (50, 75, 100, 150, 200, 250, 300, 400)]  # metres
 _COVERAGE = 0.95
 
@@ -58,4 +58,4 @@ class Grid:
 
 def thinned(rows: np.ndarray) -> np.ndarray:
     """Returns an even selection of the rows, no larger than a map needs."""
-    return rows[:: len(rows) // _MOST_PLACES + 1]
+    return rows[:: len(rows) // MOST_PLACES + 1]

@@ -39,5 +39,7 @@ def with_row_ids(sales: pd.DataFrame, content: list[str]) -> pd.DataFrame:
 
 def in_order(sales: pd.DataFrame) -> pd.DataFrame:
     """Returns the sales sorted by date and row id, so that the order of the input has no effect."""
-    order = np.lexsort((sales["row_id"].to_numpy(), sales["date"].to_numpy()))
-    return sales.take(order).reset_index(drop=True)
+    ids, dates = sales["row_id"].to_numpy(), sales["date"].to_numpy()
+    if not ((dates[1:] > dates[:-1]) | ((dates[1:] == dates[:-1]) & (ids[1:] >= ids[:-1]))).all():
+        sales = sales.take(np.lexsort((ids, dates)))
+    return sales.reset_index(drop=True)

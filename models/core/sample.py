@@ -67,6 +67,12 @@ class Sample:
     def take(self, rows: Any) -> "Sample":
         return replace(self, **{name: getattr(self, name)[rows] for name in PER_SALE})
 
+    def followed_by(self, later: "Sample") -> "Sample":
+        """Returns these sales and then the later ones, in the window of those."""
+        return replace(
+            later, **{name: np.concatenate([getattr(self, name), getattr(later, name)]) for name in PER_SALE}
+        )
+
     def rows(self, first: int, last: int) -> slice:
         """Returns the rows of the sales in the periods `first` to `last`, inclusive."""
         start, stop = np.searchsorted(self.period, [first, last + 1])

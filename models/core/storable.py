@@ -6,7 +6,7 @@ from typing import ClassVar
 class Storable:
     """A frozen dataclass that is stored field by field, and so never pickled.
 
-    A field holds a number, an array of numbers, None, another `Storable`, or a list or dictionary of these.
+    A field holds a number, an array of numbers, text, None, another `Storable`, or a list or dictionary of these.
     """
 
     kinds: ClassVar[dict[str, type["Storable"]]] = {}  # only these classes are ever built from a stored table

@@ -5,6 +5,7 @@ import datetime as dt
 import numpy as np
 
 from ..core.periods import Calendar, to_date, to_day
+from ..preparation.cutoff import day_at
 
 VINTAGES = 4
 _FEWEST_DAYS, _MOST_DAYS = 182, 730  # each further year costs every trial a calibration
@@ -12,12 +13,14 @@ _YEARS_FROM_DAYS = 1000
 _STRAY_SHARE = 0.01
 
 
-def replay_start(days: np.ndarray, last_day: int, lag_days: int, configured: dt.date | None) -> dt.date:
+def replay_start(
+    days: np.ndarray, last_day: int, lag_days: int, configured: dt.date | None, sales: np.ndarray | None = None
+) -> dt.date:
     """Returns the day on which the history closes: the configured one, if it leaves time to publish after it.
 
     Otherwise about a third of the time is left, from the end of a year, or in a short market of a month.
     """
-    first_day, closed = int(np.quantile(days, _STRAY_SHARE, method="lower")), last_day - lag_days
+    first_day, closed = day_at(_STRAY_SHARE, days, sales), last_day - lag_days
     third = max(closed - first_day, 0) // 3
     if configured and first_day < to_day(configured) - lag_days <= closed - min(third, _FEWEST_DAYS):
         return configured

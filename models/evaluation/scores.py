@@ -12,6 +12,7 @@ from ..repeat.least_squares import weighted_levels
 from ..repeat.pairs import PairRules, Pairs, with_pairs
 
 FEWEST_PAIRS = 10
+MOST_SCORED = 250_000  # sales; more would sharpen no score, and make every update pass over them
 
 
 def is_withheld(property_id: np.ndarray, share: float) -> np.ndarray:
@@ -20,6 +21,21 @@ def is_withheld(property_id: np.ndarray, share: float) -> np.ndarray:
     They are chosen by the id alone, so that a property's later resale does not change the past sample.
     """
     return (property_id != 0) & (property_id % 10_000 < round(share * 10_000))
+
+
+def full_share(property_id: np.ndarray) -> float:
+    """Returns the least share that would withhold all these sales. It is above 1 if one has no property id."""
+    return (int(np.where(property_id == 0, 10_000, property_id % 10_000).max(initial=0)) + 1) / 10_000
+
+
+def scoring_step(sales: int) -> int:
+    """Returns the power of two by which to thin so many sales. Each selection lies within those of smaller steps."""
+    return 1 << max((sales - 1) // MOST_SCORED, 0).bit_length()
+
+
+def is_scored(property_id: np.ndarray, row_id: np.ndarray, step: int) -> np.ndarray:
+    """Marks the sales of one property in `step`. A sale without a property id is a property of its own."""
+    return (np.where(property_id != 0, property_id, row_id) >> np.uint64(32)) % np.uint64(step) == 0
 
 
 def resale_errors(

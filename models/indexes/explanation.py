@@ -43,7 +43,9 @@ def parts_by_area(
     """Returns what `index_parts` does for the whole market and every area, as areas × PARTS."""
     parts = {}
     for part, name in enumerate(PARTS):
-        changes = impute(sample, _OnePart(pricer, part), replace(comparison, imputation="double"), stock)
+        changes = impute(
+            sample, _OnePart(pricer, part), replace(comparison, imputation="double", is_from_states=False), stock
+        )
         links = imputed_links(sample, changes, _GEOMETRIC.get(formula, formula), comparison.chained, min_sales=1)
         parts[name] = links.loc[links["period"] == period].groupby("area")["link"].sum()
     return pd.DataFrame(parts)

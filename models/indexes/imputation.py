@@ -25,6 +25,7 @@ class Comparison:
     by_area: bool
     basket: Basket
     basket_size: int = BASKET_SIZE
+    is_from_states: bool = False  # only geometric means are needed, and the model knows them without pricing a house
 
 
 def impute(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample | None = None) -> pd.DataFrame:
@@ -32,9 +33,32 @@ def impute(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample
 
     The change is on the period before if the index is chained, and on the first period if it is direct.
     """
+    if comparison.is_from_states:
+        return changes_from_states(sample, sales_by_area(sample, _compared_periods(sample)), pricer, comparison)
     pricers = {"property": pricer} | pricer.components()
     tables = [_changes(sample, each, comparison, stock).assign(component=name) for name, each in pricers.items()]
     return pd.concat(tables, ignore_index=True)
+
+
+def changes_from_states(sample: Sample, sales: np.ndarray, pricer: Pricer, comparison: Comparison) -> pd.DataFrame:
+    """Returns what `impute` does for an anchored window, given `sales_by_area`. Of the sample it reads no sale."""
+    periods, names = _compared_periods(sample), np.array([WHOLE_MARKET, *sample.area_names])
+    is_trained = sales[: sample.window.trained_through - periods.start + 1].any(axis=0)
+    groups = np.flatnonzero(is_trained) if comparison.by_area else np.zeros(1, int)
+    levels = pricer.basket_levels(periods)[:, groups]
+    change = np.diff(levels, axis=0, prepend=levels[:1]) if comparison.chained else levels - levels[0]
+    unknown = np.full(change.shape, np.nan)
+    changes = np.stack([change, unknown, change, unknown, np.zeros(change.shape)], axis=-1)
+    return _table(changes, names, groups, periods, sales, pricer).assign(component="property")
+
+
+def sales_by_area(sample: Sample, periods: range) -> np.ndarray:
+    """Returns the number of sales as periods × the market and then its areas."""
+    own, groups = sample.between(periods.start, periods.stop - 1), len(sample.area_names) + 1
+    cells = (own.period - periods.start) * groups + own.area + 1
+    sales = np.bincount(cells, minlength=len(periods) * groups).reshape(len(periods), groups)
+    sales[:, 0] = sales.sum(axis=1)
+    return sales
 
 
 def fitted_log_prices(sales: Sample, pricer: Pricer, were_fitted: bool) -> np.ndarray:
@@ -67,8 +91,7 @@ def imputed_links(
 
 
 def _changes(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample | None) -> pd.DataFrame:
-    window = sample.window
-    periods = range(max(window.first, window.estimated_periods.start - 1), window.last + 1)
+    window, periods = sample.window, _compared_periods(sample)
     if comparison.basket == "period":
         market = areas = sample.take(pricer.is_within_support(sample))
     elif comparison.basket == "stock":
@@ -80,10 +103,7 @@ def _changes(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Samp
     # Groups are numbered 0 for the market, and then by area.
     groupings = [(market, np.zeros(len(market), int)), (areas, np.where(areas.area < 0, -1, areas.area + 1))]
     names, tables = np.array([WHOLE_MARKET, *sample.area_names]), []
-    sales = np.array([np.bincount(sample.at(period).area + 1, minlength=len(names)) for period in periods])
-    sales[:, 0] = sales.sum(axis=1)
-    errors = np.array([pricer.index_errors(period, len(names)) for period in periods])
-    persistence = np.array([pricer.error_persistence(period, len(names)) for period in periods])
+    sales = sales_by_area(sample, periods)
     for houses, group_of in groupings[: 1 + comparison.by_area]:
         is_known = (houses.period <= window.trained_through) | (comparison.basket != "period")
         groups = np.unique(group_of[is_known & (group_of >= 0)])
@@ -92,17 +112,26 @@ def _changes(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Samp
         member = np.isin(group_of, groups)
         compare = _fixed_changes if comparison.basket != "period" else _period_changes
         changes = compare(houses.take(member), np.searchsorted(groups, group_of[member]), pricer, comparison, periods)
-        table = pd.DataFrame(changes.reshape(-1, len(_COLUMNS)), columns=list(_COLUMNS))
-        keys = {"area": np.tile(names[groups], len(periods)), "period": np.repeat(periods, len(groups))}
-        tables.append(
-            table.assign(
-                **keys,
-                sales=sales[:, groups].ravel(),
-                error=errors[:, groups].ravel(),
-                persistence=persistence[:, groups].ravel(),
-            )
-        )
+        tables.append(_table(changes, names, groups, periods, sales, pricer))
     return pd.concat(tables, ignore_index=True)
+
+
+def _compared_periods(sample: Sample) -> range:
+    return range(max(sample.window.first, sample.window.estimated_periods.start - 1), sample.window.last + 1)
+
+
+def _table(
+    changes: np.ndarray, names: np.ndarray, groups: np.ndarray, periods: range, sales: np.ndarray, pricer: Pricer
+) -> pd.DataFrame:
+    errors = np.array([pricer.index_errors(period, len(names)) for period in periods])
+    persistence = np.array([pricer.error_persistence(period, len(names)) for period in periods])
+    return pd.DataFrame(changes.reshape(-1, len(_COLUMNS)), columns=list(_COLUMNS)).assign(
+        area=pd.array(names[groups], "str").take(np.tile(np.arange(len(groups)), len(periods))),
+        period=np.repeat(periods, len(groups)),
+        sales=sales[:, groups].ravel(),
+        error=errors[:, groups].ravel(),
+        persistence=persistence[:, groups].ravel(),
+    )
 
 
 def _fixed_changes(

@@ -20,6 +20,18 @@ class Pricer(ABC):
         """Returns each house's log price in the period."""
         return self.parts(period, houses).sum(axis=1)
 
+    def basket_levels(self, periods: range) -> np.ndarray:
+        """Returns the log geometric mean price of the last-year baskets up to a constant.
+
+        The rows are periods, and the columns the market and then its areas.
+        It is called if the comparison `is_from_states`.
+        """
+        raise NotImplementedError
+
+    def fingerprint(self, last: int) -> list[np.ndarray]:
+        """Returns the states that decide all prices up to this period. It is called if the method `appends`."""
+        raise NotImplementedError
+
     def components(self) -> dict[str, "Pricer"]:
         """Returns a pricer for each part that a price is the sum of, such as the land, if the model knows any."""
         return {}

@@ -142,6 +142,11 @@ class Method(BaseModel, ABC):
         return False
 
     @property
+    def appends(self) -> bool:
+        """Whether periods are appended from the filter's states and the recent sales, without the earlier ones."""
+        return False
+
+    @property
     def is_hierarchical(self) -> bool:
         """Whether a country is estimated market by market, by the `MarketMethod` that `for_market` gives."""
         return False

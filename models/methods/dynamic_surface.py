@@ -17,7 +17,8 @@ from ..dynamic.levels import Level
 from ..dynamic.static_map import StaticMap, StaticMapFitter
 from ..dynamic.surface import Step, Surface, SurfaceParameters
 from ..dynamic.vintages import MarketFilter, PeriodEstimate, Vintage, VintageFilter
-from ..indexes.imputation import Basket
+from ..indexes.imputation import Basket, Comparison
+from ..indexes.index_numbers import is_geometric
 from ..indexes.pricer import Pricer
 from .base import ImputationMethod, Method
 from .fitting import Fitted
@@ -106,6 +107,15 @@ class DynamicSurface(ImputationMethod):
     def reads_arrivals(self) -> bool:
         return self.is_anchored
 
+    @property
+    def appends(self) -> bool:
+        return self.reads_arrivals
+
+    @property
+    def comparison(self) -> Comparison:
+        is_from_states = self.is_anchored and self.basket == "last-year" and is_geometric(self.formula)
+        return replace(super().comparison, is_from_states=is_from_states)
+
     def filter(self, sample: Sample, fitted: _Map, tuned: SurfaceParameters) -> SurfaceStates:
         surface = Surface(fitted.calibration, tuned, sample.calendar)
         areas = surface.area_loadings(sample)
@@ -188,6 +198,17 @@ class _SurfacePricer(Pricer):
         characteristics = houses.characteristics @ self.surface.static.slopes + loadings[:, :count] @ deviations[:count]
         location = static_location + loadings[:, count:] @ deviations[count:]
         return np.column_stack([np.full(len(houses), self.states.levels[row]), characteristics, location])
+
+    def basket_levels(self, periods: range) -> np.ndarray:
+        rows = np.array(periods) - self.sample.window.first
+        # einsum, unlike BLAS, gives a row the same bits however many rows come with it.
+        return self.states.levels[rows, None] + np.einsum(
+            "pd,gd->pg", self.states.deviations[rows], self.states.area_loadings
+        )
+
+    def fingerprint(self, last: int) -> list[np.ndarray]:
+        rows = slice(last - self.sample.window.first + 1)
+        return [self.states.levels[rows], self.states.deviations[rows]]
 
     def is_within_support(self, houses: Sample) -> np.ndarray:
         return ~self.surface.static.is_outside_support(houses)

@@ -4,6 +4,7 @@ import datetime as dt
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ..core.errors import InputError
 from ..core.periods import Calendar, to_date, to_day
@@ -20,12 +21,12 @@ class Cutoff:
     last_day: int  # the last published period holds this day
 
 
-def last_covered_day(days: np.ndarray) -> int:
-    """Returns the last day with sales, ignoring a sparse tail of stray dates."""
-    distinct, counts = np.unique(days, return_counts=True)
-    recent = _recent_year(days)
-    daily_rate = len(recent) / (np.ptp(recent) + 1)
-    tail_sales = max(10, len(days) // 200)
+def last_covered_day(days: np.ndarray, sales: np.ndarray | None = None) -> int:
+    """Returns the last day with sales, ignoring a sparse tail of stray dates. An entry may stand for many `sales`."""
+    distinct, counts = _by_day(days, sales)
+    is_recent = _in_recent_year(distinct, counts)
+    daily_rate = counts[is_recent].sum() / (np.ptp(distinct[is_recent]) + 1)
+    tail_sales = max(10, counts.sum() // 200)
     cumulative = np.cumsum(counts)
     for last in range(len(distinct) - 1, 0, -1):
         first = min(last - 1, int(np.searchsorted(cumulative, cumulative[last] - tail_sales)))
@@ -37,28 +38,35 @@ def last_covered_day(days: np.ndarray) -> int:
 
 
 def find_cutoff(
-    days: np.ndarray, as_of: dt.date | None, lag_days: int, today: dt.date, known: np.ndarray | None = None
+    days: np.ndarray,
+    as_of: dt.date | None,
+    lag_days: int,
+    today: dt.date,
+    known: np.ndarray | None = None,
+    sales: np.ndarray | None = None,
 ) -> Cutoff:
     """Returns the cut-off for sales on these days: as of the given date, or else of the last day that they cover.
 
-    `known` holds the days on which the sales were registered, if the register says so.
+    `known` holds the days on which the sales were registered, if the register says so. An entry may stand for
+    many `sales`.
     """
     known = days if known is None else known
     is_past = days <= to_day(today)
-    days, known = days[is_past], known[is_past]
+    days, known, sales = days[is_past], known[is_past], (np.ones(len(days), int) if sales is None else sales)[is_past]
     if not len(days):
         raise InputError(f"No sale is dated on or before today, {today}. Check the date column.")
-    covered = last_covered_day(days)
+    covered = last_covered_day(days, sales)
     if as_of is None:
         return Cutoff(covered, covered, covered)
     day = to_day(as_of)
     if day < days.min():
         raise InputError(f"--as-of {as_of} is before the first sale, on {to_date(days.min())}.")
     # To close, a period needs its own sales, and the register's entries up to the end of its lag.
-    sales_reach, entered = _reach(days), known[known <= to_day(today)]
-    closing = min(day, sales_reach + lag_days, max(sales_reach, _reach(entered) if len(entered) else sales_reach))
+    sales_reach, is_entered = _reach(days, sales), known <= to_day(today)
+    entries_reach = _reach(known[is_entered], sales[is_entered]) if is_entered.any() else sales_reach
+    closing = min(day, sales_reach + lag_days, max(sales_reach, entries_reach))
     if (is_seen := known <= day).any() and (~is_seen & (days <= day)).any():
-        covered = min(covered, max(last_covered_day(days[is_seen]), closing - lag_days))
+        covered = min(covered, max(last_covered_day(days[is_seen], sales[is_seen]), closing - lag_days))
     return Cutoff(day, closing, min(day, covered))
 
 
@@ -68,13 +76,25 @@ def uncovered_period(cutoff: Cutoff, calendar: Calendar, lag_days: int) -> int |
     return period if calendar.end(period) + lag_days > cutoff.closing else None
 
 
-def _reach(days: np.ndarray) -> int:
+def day_at(share: float, days: np.ndarray, sales: np.ndarray | None = None) -> int:
+    """Returns the day of the sale that has this share of the others before it."""
+    distinct, counts = _by_day(days, sales)
+    return int(distinct[np.searchsorted(np.cumsum(counts), int(share * (counts.sum() - 1)), side="right")])
+
+
+def _reach(days: np.ndarray, sales: np.ndarray) -> int:
     """Returns the last covered day, plus a routine gap: a delivery that ends on a Friday covers the weekend."""
-    covered = last_covered_day(days)
-    gaps = np.diff(np.unique(_recent_year(days[days <= covered])))
+    covered = last_covered_day(days, sales)
+    distinct, counts = _by_day(days[days <= covered], sales[days <= covered])
+    gaps = np.diff(distinct[_in_recent_year(distinct, counts)])
     return covered + (int(np.quantile(gaps, 0.98, method="lower")) - 1 if len(gaps) else 0)
 
 
-def _recent_year(days: np.ndarray) -> np.ndarray:
-    end = np.quantile(days, 0.95, method="lower")
-    return days[(days > end - 366) & (days <= end)]
+def _in_recent_year(days: np.ndarray, sales: np.ndarray) -> np.ndarray:
+    end = day_at(0.95, days, sales)
+    return (days > end - 366) & (days <= end)
+
+
+def _by_day(days: np.ndarray, sales: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    day_of, distinct = pd.factorize(days, sort=True)
+    return np.asarray(distinct), np.bincount(day_of, sales).astype(np.int64)

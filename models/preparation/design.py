@@ -66,6 +66,24 @@ class Design:
         del matrix
         return design._standardised(houses, periods)
 
+    def as_stored(self) -> dict[str, Any]:
+        """Returns all that the design has learnt, as numbers and text."""
+        return vars(self) | {"spec": self.spec.transform_state}
+
+    @classmethod
+    def from_stored(cls, characteristics: str, stored: dict[str, Any]) -> "Design":
+        from formulaic import ModelSpec
+
+        design = cls(**stored)
+        house = pd.DataFrame({name: levels[:1] for name, levels in design.levels.items()} | design.medians, index=[0])
+        spec = ModelSpec.from_spec(
+            parse(characteristics), transform_state=stored["spec"], na_action="ignore", output="numpy"
+        )
+        with np.errstate(all="ignore"):
+            return replace(
+                design, spec=spec.get_model_matrix(design._filled(house), context=EXTRA_TRANSFORMS).model_spec
+            )
+
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(unaliased(name) for name in self.spec.column_names if name != "Intercept")

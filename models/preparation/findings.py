@@ -1,5 +1,6 @@
 """What the robust screen found, in sentences and tables for the user."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,6 +14,10 @@ from .formula import column_uses
 from .screening import Screen
 
 _NAMED_SITES, _NAMED_LEVELS = 5, 3
+_REMARKS = {
+    "implausible": "a value of '{}' far outside its usual range, which counts as missing",
+    "new_level": "a level of '{}' that their calibration had not seen, whose effect is imputed",
+}
 _NOTABLE_SALES = 20  # every city has smaller sites, and the data-quality page lists them
 _BREAK_SHARE = 0.1  # of the sales on each side of a break, in levels that the other side lacks
 _SURE_SALES = 20  # that a level would have had on the other side
@@ -36,28 +41,45 @@ class Findings:
     remarks: list[Remark] = field(default_factory=list)
 
 
-def findings_of(screen: Screen, sales: pd.DataFrame, statuses: pd.DataFrame) -> Findings:
-    """Returns the findings on a series' sales, given in date order, and their final statuses."""
+def findings_of(screen: Screen, sales: pd.DataFrame, at_sites: pd.DataFrame, remarked: Mapping[str, int]) -> Findings:
+    """Returns the findings on a series, given its `site_sales` and `count_remarks`.
+
+    The `sales` are in date order, and may be an even selection.
+    """
     if not screen.is_robust:
         return Findings()
     calendar = Calendar(screen.frequency)
-    sites = _sites(calendar, sales, statuses)
+    sites = _sites(calendar, at_sites)
     remarks = [_on_site(site) for site in sites[:_NAMED_SITES] if site["sales"] >= _NOTABLE_SALES]
     others = sites[len(remarks) :]
     if len(others) > _NAMED_SITES or (others and remarks):
         count = sum(site["sales"] for site in others)
         remarks.append(Remark(f"Sales at smaller sites, which are left out: {count:,}."))
-    used = statuses.loc[statuses["status"] == "used", ["implausible", "new_level"]]
-    endings = {
-        "implausible": "a value of '{}' far outside its usual range, which counts as missing",
-        "new_level": "a level of '{}' that their calibration had not seen, whose effect is imputed",
-    }
-    for column, ending in endings.items():
-        counts = used.loc[used[column] != "", column].str.split("\x1f").explode().value_counts().sort_index()
-        remarks += [Remark(f"Sales with {ending.format(name)}: {count:,}.") for name, count in counts.items()]
+    remarks += [Remark(f"Sales with {remark}: {count:,}.") for remark, count in sorted(remarked.items(), key=_in_order)]
     coded = {CHARACTERISTIC + name for name in column_uses(screen.characteristics or "").categorical}
     breaks = [coding_break(calendar, sales, name) for name in sorted(coded | set(text_columns(sales)))]
     return Findings(sites, remarks + [each for each in breaks if each])
+
+
+def site_sales(sales: pd.DataFrame, statuses: pd.DataFrame) -> pd.DataFrame:
+    """Returns the date, area, site and premium of the sales whose final status is to be left out with their site."""
+    left_out = statuses.reindex(columns=["row_id", "site", "premium"]).astype({"site": "str"})
+    left_out = left_out.loc[left_out["site"].fillna("") != ""]
+    rows = sales.loc[sales["row_id"].isin(left_out["row_id"])].reindex(columns=["row_id", "date", "area"])
+    return rows.drop_duplicates("row_id").merge(left_out).astype({"area": "str"}).fillna({"area": ""})
+
+
+def count_remarks(statuses: pd.DataFrame) -> dict[str, int]:
+    """Counts the used sales by what the screen has remarked on them."""
+    used, counts = statuses.loc[statuses["status"] == "used"], {}
+    for column in used.columns.intersection(list(_REMARKS)):
+        names = used.loc[used[column] != "", column].astype("str").str.split("\x1f").explode().value_counts()
+        counts |= {_REMARKS[column].format(name): int(count) for name, count in names.items()}
+    return counts
+
+
+def _in_order(remark: tuple[str, int]) -> tuple[bool, str]:
+    return remark[0].startswith("a level"), remark[0]
 
 
 def coding_break(calendar: Calendar, sales: pd.DataFrame, column: str) -> Remark | None:
@@ -91,12 +113,7 @@ def coding_break(calendar: Calendar, sales: pd.DataFrame, column: str) -> Remark
     )
 
 
-def _sites(calendar: Calendar, sales: pd.DataFrame, statuses: pd.DataFrame) -> list[dict]:
-    left_out = statuses.loc[statuses["site"].fillna("") != "", ["row_id", "site", "premium"]]
-    if left_out.empty:
-        return []
-    rows = sales.loc[sales["row_id"].isin(left_out["row_id"])].reindex(columns=["row_id", "date", "area"])
-    rows = rows.drop_duplicates("row_id").merge(left_out).astype({"area": "str"}).fillna({"area": ""})
+def _sites(calendar: Calendar, rows: pd.DataFrame) -> list[dict]:
     # Two areas may each have a crowd on one day.
     apart = rows["area"].where(rows["site"].str.startswith(ON_A_DAY), "")
     sites = []

@@ -4,6 +4,8 @@ A journal is a list of changes. Each has the sale's columns, `change` (+1 arrive
 `effective`, the first day on which no closed period had yet been published without it.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -31,14 +33,13 @@ def replay(changes: pd.DataFrame) -> pd.DataFrame:
     return in_order(versions.assign(known_from=known_from).drop(columns=["change", "effective"]))
 
 
-def differences(versions: pd.DataFrame, delivered: pd.DataFrame, effective: int) -> pd.DataFrame:
-    """Returns the changes that make the current versions equal to the delivered sales."""
+def differences(versions: pd.DataFrame, delivered: pd.DataFrame) -> pd.DataFrame:
+    """Returns the changes that make the current versions equal to the delivered sales, without their effective day."""
     is_current = versions["known_until"] == NEVER
     is_gone = is_current & ~versions["row_id"].isin(delivered["row_id"])
     withdrawn = versions.loc[is_gone, list(delivered.columns)].assign(change=-1)
     is_new = ~delivered["row_id"].isin(versions.loc[is_current, "row_id"])
-    arrived = in_order(delivered.loc[is_new]).assign(change=1)
-    return pd.concat([withdrawn, arrived], ignore_index=True).assign(effective=effective)
+    return pd.concat([withdrawn, in_order(delivered.loc[is_new]).assign(change=1)], ignore_index=True)
 
 
 def closing_periods(days: np.ndarray, calendar: Calendar, lag_days: int) -> np.ndarray:
@@ -70,22 +71,41 @@ def late_periods(calendar: Calendar) -> int:
     return max(calendar.per_year // 4, 1)
 
 
+def recent_window(calendar: Calendar, window: CalibrationWindow) -> CalibrationWindow:
+    """Returns the part of the window in which what is learnt after the training can still add or withdraw a sale."""
+    return replace(window, first=max(window.trained_through - late_periods(calendar), window.first))
+
+
 def after_closing(
     versions: pd.DataFrame, calendar: Calendar, history: CalibrationWindow, lag_days: int
 ) -> pd.DataFrame:
-    """Returns the versions that came or went after their period closed, with `kind`: late, corrected or deleted."""
+    """Returns the versions that came or went after their period closed, with `kind`: late, deleted or replaced."""
     closed = knowledge_days(calendar, history, calendar.period_of(to_days(versions["date"])), lag_days)
     is_current = versions["known_until"].to_numpy() == NEVER
     in_time = versions["known_from"].to_numpy() <= closed
     was_published = in_time & (closed < versions["known_until"].to_numpy())
     arrived, gone = versions.loc[is_current & ~in_time], versions.loc[was_published & ~is_current]
-    # Without a sale id, a correction shows as a deletion and a late sale.
-    identity = "sale_id" if "sale_id" in versions else "row_id"
-    is_correction = arrived[identity].isin(gone[identity].dropna())
-    replaced = versions.loc[is_current & versions[identity].isin(gone[identity].dropna()), identity]
-    deleted = gone.loc[~gone[identity].isin(replaced)]
-    kinds = [arrived.assign(kind=np.where(is_correction, "corrected", "late")), deleted.assign(kind="deleted")]
-    return pd.concat(kinds, ignore_index=True)
+    identity = identity_of(versions)
+    is_replaced = gone[identity].isin(
+        versions.loc[is_current & versions[identity].isin(gone[identity].dropna()), identity]
+    )
+    return pd.concat(
+        [arrived.assign(kind="late"), gone.assign(kind=np.where(is_replaced, "replaced", "deleted"))], ignore_index=True
+    )
+
+
+def with_corrections(revised: pd.DataFrame) -> pd.DataFrame:
+    """Returns the rows of `after_closing` with a replaced sale and its late version as one: "corrected"."""
+    ids, is_late = revised[identity_of(revised)], revised["kind"] == "late"
+    arrived = revised.loc[is_late].assign(
+        kind=np.where(ids.loc[is_late].isin(ids.loc[~is_late].dropna()), "corrected", "late")
+    )
+    return pd.concat([arrived, revised.loc[revised["kind"] == "deleted"]], ignore_index=True)
+
+
+def identity_of(sales: pd.DataFrame) -> str:
+    """Returns the column that tells a sale. Without a sale id, a correction shows as a deletion and a late sale."""
+    return "sale_id" if "sale_id" in sales else "row_id"
 
 
 def news_at(sample: Sample, period: int) -> tuple[Sample, np.ndarray]:

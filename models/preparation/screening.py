@@ -1,6 +1,8 @@
 """From a table of sales to one calibration's sample, with a reason for every sale that is left out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,52 +10,56 @@ import pandas as pd
 from ..core.calibration_windows import CalibrationWindow
 from ..core.coding_eras import CodingEras
 from ..core.errors import InputError
-from ..core.periods import Calendar, Frequency, to_days
-from ..core.sales_table import characteristics_of, hash_rows
-from ..core.sample import MATERIAL_SHARE, NO_DEPARTURE, PER_SALE, Sample
-from .ages import with_ages
-from .cleaning.crowds import find_crowds, in_crowds
-from .cleaning.new_levels import priced_alike
-from .cleaning.outliers import Recall, RobustVerdict, as_judged, find_outliers, find_outliers_robustly
+from ..core.periods import Calendar, to_days
+from ..core.sample import MATERIAL_SHARE, Sample
+from ..core.storable import Storable
+from .cleaning.crowds import LOCATING, UsualNumbers, find_crowds, in_crowds
+from .cleaning.new_levels import LEARNT_FROM
+from .cleaning.outliers import WINDOW_SALES, Recall, RobustVerdict, as_judged, find_outliers, find_outliers_robustly
 from .cleaning.sites import AT_A_SITE, SiteSales, find_sites
-from .design import ROWS_AT_ONCE, Design
+from .design import Design
+from .encoding import Encoder, arrivals
+from .sample_rules import SampleRules
 
-UNPAIRED = "in no pair that is used"
-TEXT_REMARKS = ("site", "new_level", "implausible")  # columns of the statuses, from a robust screen
 _WAITING = "waits for the next calibration"
-_LOCATING = ["date", "price", "site", "property_id", "x", "y", "area"]
 
 
 @dataclass(frozen=True)
-class Screen:
-    """The settings that decide a sample. Series that agree on them share it."""
+class Learnt(Storable):
+    """This is all that a screen learns from the training sales, so that it can screen later ones without them."""
 
-    frequency: Frequency
-    characteristics: str | None
-    needs: tuple[str, ...]
-    outlier_limits: tuple[float, float] | None
-    area_dummies: bool = False
-    auxiliary_variables: tuple[str, ...] = ()
-    max_lot_ratio: float | None = None
-    is_robust: bool = False
-    by_arrival: bool = False  # the method reads late sales and those of later periods
+    design: dict[str, Any]
+    area_names: Sequence[str]
+    area_eras: CodingEras | None
+    usual: UsualNumbers | None
 
-    def formula_and_houses(self, sales: pd.DataFrame) -> tuple[str, pd.DataFrame]:
-        """Returns the formula of characteristics, or the default one, and the table that it reads."""
-        if self.characteristics is not None:
-            return with_ages(self.characteristics, characteristics_of(sales), sales["date"])
-        defaults = {"floor_area": "log(floor_area)", "lot_area": "log1p(lot_area)"}
-        return " + ".join(term for role, term in defaults.items() if role in sales), sales
 
-    def apply(
-        self, sales: pd.DataFrame, window: CalibrationWindow, recall: Recall | None = None
-    ) -> tuple[Sample, pd.DataFrame]:
-        """Returns the sample, and the status of each sale: used, outlier or filtered.
+class Screened(NamedTuple):
+    """The result of screening one calibration's sales."""
 
-        `sales` must be in date order and within the calibration window.
-        """
-        reason = self.unusable(sales)
-        encoder = self._learn(sales, window, reason == "")
+    sample: Sample
+    statuses: pd.DataFrame  # of each sale: used, outlier or filtered
+    learnt: Learnt
+
+
+@dataclass(frozen=True)
+class Screen(SampleRules):
+    """A screen applies the rules of a sample to a calibration's sales."""
+
+    def apply(self, sales: pd.DataFrame, window: CalibrationWindow) -> tuple[Sample, pd.DataFrame]:
+        """Returns the sample, and the status of each sale. The sales must be in date order, and within the window."""
+        return self.screened(sales, window)[:2]
+
+    def screened(
+        self, sales: pd.DataFrame, window: CalibrationWindow, recall: Recall | None = None, learnt: Learnt | None = None
+    ) -> Screened:
+        """Screens the sales. With what was `learnt` before, they need reach back only to `lead_in`."""
+        reason, usual = self.unusable(sales), learnt and learnt.usual
+        if learnt:
+            design = Design.from_stored(self.formula_and_houses(sales)[0], learnt.design)
+            encoder = Encoder(self, window, design, tuple(learnt.area_names), learnt.area_eras)
+        else:
+            encoder = self._learn(sales, window, reason == "")
         new_level = encoder.new_levels(sales)
         is_new = (reason == "") & (new_level != "")
         # A robust screen holds back only the pairs of a new area, for which a model of areas' returns has no place.
@@ -64,7 +70,7 @@ class Screen:
 
         periods = sample.calendar.period_of(to_days(sales["date"]))
         distinct, period_of = np.unique(periods, return_inverse=True)
-        is_on_time = _arrivals(sales, periods)[0] <= np.maximum(periods, window.trained_through)
+        is_on_time = arrivals(sales, periods)[0] <= np.maximum(periods, window.trained_through)
         waits, counts = np.bincount(period_of, is_new & is_on_time), np.bincount(period_of, is_on_time)
         incomplete = distinct[(waits > MATERIAL_SHARE * counts) & (distinct <= window.last)]
         sample = replace(sample, incomplete_periods=tuple(incomplete.tolist()))
@@ -78,7 +84,7 @@ class Screen:
             remarks |= {"site": np.full(len(sales), "", dtype=object), "premium": np.full(len(sales), np.nan)}
             priced = encoder.with_new_levels_priced(sample, sales, usable, is_new[usable])
             if self.outlier_limits:
-                rows, verdict, sites = self._judge_robustly(priced, sales, usable, recall)
+                rows, verdict, sites, usual = self._judge_robustly(priced, sales, usable, recall, usual)
                 distance[rows] = verdict.distance
                 remarks["site"][rows], remarks["premium"][rows] = sites.name, sites.premium
                 for is_out, why in ((verdict.is_outlier, "Cook's distance"), (sites.name != "", AT_A_SITE)):
@@ -92,32 +98,44 @@ class Screen:
             status[usable[is_outlier]], reason[usable[is_outlier]] = "outlier", "Cook's distance"
             sample = sample.take(~is_outlier)
         statuses = {"row_id": sales["row_id"].to_numpy(), "status": status, "reason": reason}
-        return sample, pd.DataFrame(statuses | {"cooks_distance": distance, "imputed": imputed} | remarks)
+        statuses = pd.DataFrame(statuses | {"cooks_distance": distance, "imputed": imputed} | remarks)
+        return Screened(
+            sample, statuses, Learnt(encoder.design.as_stored(), encoder.area_names, encoder.area_eras, usual)
+        )
+
+    def lead_in(self, training: Sample, period: int) -> int:
+        """Returns the period from which sales are needed to screen those from `period` on as all sales would."""
+        recent = training.between(training.window.first, training.window.trained_through)
+        before = recent.rows(period, period).start - 2 * WINDOW_SALES
+        row = min(before, len(recent) - LEARNT_FROM)
+        start = recent.period[row] if row > 0 else training.window.first
+        return max(int(start) - training.calendar.per_year // 6, training.window.first)  # a crowd spans a month
 
     def _judge_robustly(
-        self, sample: Sample, sales: pd.DataFrame, rows: np.ndarray, recall: Recall | None
-    ) -> tuple[np.ndarray, RobustVerdict, SiteSales]:
+        self, sample: Sample, sales: pd.DataFrame, rows: np.ndarray, recall: Recall | None, usual: UsualNumbers | None
+    ) -> tuple[np.ndarray, RobustVerdict, SiteSales, UsualNumbers]:
         """Returns the sample's `rows` of the sales in the order in which they are judged, their verdicts and sites."""
         assert self.outlier_limits
         judged, order = as_judged(sample, self.by_arrival)
-        located = sales.filter(_LOCATING).iloc[rows[order]]
-        crowds = find_crowds(located, judged.period, sample.window.trained_through, sample.calendar.per_year)
+        located = sales.filter(LOCATING).iloc[rows[order]]
+        timing = judged.period, sample.window.trained_through, sample.calendar.per_year
+        crowds = find_crowds(located, *timing, usual := usual or UsualNumbers.learn(located, *timing))
         verdict = find_outliers_robustly(judged, in_crowds(crowds, len(judged)), *self.outlier_limits, recall)
-        return rows[order], verdict, find_sites(judged, crowds, verdict)
+        return rows[order], verdict, find_sites(judged, crowds, verdict), usual
 
     def sample_of(self, sales: pd.DataFrame, among: np.ndarray, window: CalibrationWindow) -> Sample:
         """Returns a sample of the usable sales in `among`, outliers included, with its design learnt from them."""
         is_usable = among & (self.unusable(sales, among) == "")
         return self._learn(sales, window, is_usable).encode_rows(sales, np.flatnonzero(is_usable))[0]
 
-    def learn(self, sales: pd.DataFrame, window: CalibrationWindow) -> "Encoder":
+    def learn(self, sales: pd.DataFrame, window: CalibrationWindow) -> Encoder:
         """Returns the encoder learnt from the usable sales of the training periods."""
         return self._learn(sales, window, self.unusable(sales) == "")
 
-    def _learn(self, sales: pd.DataFrame, window: CalibrationWindow, is_usable: np.ndarray) -> "Encoder":
+    def _learn(self, sales: pd.DataFrame, window: CalibrationWindow, is_usable: np.ndarray) -> Encoder:
         calendar = Calendar(self.frequency)
         periods = calendar.period_of(to_days(sales["date"]))
-        is_training = is_usable & (np.maximum(periods, _arrivals(sales, periods)[0]) <= window.trained_through)
+        is_training = is_usable & (np.maximum(periods, arrivals(sales, periods)[0]) <= window.trained_through)
         if not is_training.any():
             raise InputError(
                 f"No usable sale up to {calendar.label(window.trained_through)} to learn from. "
@@ -157,145 +175,3 @@ class Screen:
         sale = keys.groupby(["property_id", "date", "price"]).ngroup()
         current_until = keys["departure"].groupby(sale).cummax().groupby(sale).shift()
         return (current_until > keys["arrival"]).sort_index().to_numpy()
-
-
-def final_statuses(calibrations: list[pd.DataFrame], unpaired: np.ndarray | None = None) -> pd.DataFrame:
-    """Returns each sale's status in the first calibration that used it or judged it an outlier, else in the last.
-
-    Used sales whose row ids are in `unpaired` count as filtered.
-    """
-    statuses = pd.concat(calibrations, ignore_index=True)
-    is_filtered = statuses["status"] == "filtered"
-    statuses = pd.concat([statuses.loc[~is_filtered], statuses.loc[is_filtered].iloc[::-1]]).drop_duplicates("row_id")
-    if unpaired is not None:
-        statuses.loc[statuses["row_id"].isin(unpaired) & (statuses["status"] == "used"), ["status", "reason"]] = (
-            "filtered",
-            UNPAIRED,
-        )
-    return statuses
-
-
-@dataclass(frozen=True)
-class Encoder:
-    """Describes any house in the terms of one calibration."""
-
-    screen: Screen
-    window: CalibrationWindow
-    design: Design
-    area_names: tuple[str, ...]
-    area_eras: CodingEras | None = None  # of a robust screen with area dummies
-
-    def new_levels(self, houses: pd.DataFrame) -> np.ndarray:
-        """Returns, for each house, a characteristic (or 'area') whose level the calibration has not seen, or ''."""
-        found = self.design.new_levels(self.screen.formula_and_houses(houses)[1])
-        if "area" in self.screen.needs:
-            found[self.area_codes(houses) < 0] = "area"
-        return found
-
-    def implausible(self, houses: pd.DataFrame) -> np.ndarray:
-        """Returns, for each house, the names of the characteristics that lie far outside their usual range, or ''."""
-        found = np.full(len(houses), "", dtype=object)
-        for name, is_outside in self.design.implausible(self.screen.formula_and_houses(houses)[1]).items():
-            found[is_outside] = [f"{others}\x1f{name}" if others else name for others in found[is_outside]]
-        return found
-
-    def with_new_levels_priced(
-        self, sample: Sample, sales: pd.DataFrame, rows: np.ndarray, is_new: np.ndarray
-    ) -> Sample:
-        """Returns the sample of these rows, with the premium of each new level in its sales' regressors."""
-        if not is_new.any():
-            return sample
-        new = sales.iloc[rows[is_new]]
-        houses, is_elsewhere = self.screen.formula_and_houses(new)[1], sample.area[is_new] < 0
-        levels = {name: houses[name].astype("str") for name in self.design.levels}
-        unseen = [text.mask(text.isin(self.design.levels[name])) for name, text in levels.items()]
-        unseen += [new["area"].where(is_elsewhere)] if "area" in self.screen.needs else []
-        level_of, is_imputed = np.full(len(sample), -1), np.zeros(sample.characteristics.shape, dtype=bool)
-        level_of[is_new] = pd.factorize(hash_rows(pd.concat(unseen, axis=1, ignore_index=True)))[0]
-        own = len(self.design.names)
-        is_imputed[is_new, :own], is_imputed[is_new, own:] = self.design.missing(houses), is_elsewhere[:, None]
-        judged, order = as_judged(sample, self.screen.by_arrival)
-        characteristics = np.empty_like(sample.characteristics)
-        characteristics[order] = priced_alike(judged, level_of[order], is_imputed[order])
-        return replace(sample, characteristics=characteristics)
-
-    def encode(self, houses: pd.DataFrame) -> tuple[Sample, np.ndarray]:
-        """Returns the houses as a sample, and a mask of those that had a characteristic imputed."""
-        calendar, days = Calendar(self.screen.frequency), to_days(houses["date"])
-        characteristics, imputed = self.design.encode(self.screen.formula_and_houses(houses)[1])
-        area, characteristic_names = self.area_codes(houses), self.design.names
-        scales = tuple(map(tuple, np.column_stack([self.design.centre, self.design.spread]).tolist()))
-        if self.screen.area_dummies:
-            scales += ((0.0, 1.0),) * len(self.area_names[1:])
-            in_area = (
-                self.area_eras.dummies(area) if self.area_eras else area[:, None] == np.arange(len(self.area_names))
-            )
-            characteristics = np.column_stack([characteristics, in_area[:, 1:]])
-            characteristic_names += tuple(f"area {name}" for name in self.area_names[1:])
-        places = houses.reindex(columns=["x", "y"]).to_numpy(dtype=float, copy=True)
-        places[np.isnan(places).any(axis=1)] = np.nan
-        property_id = np.zeros(len(houses), dtype=np.uint64)
-        if "property_id" in houses:
-            known = houses["property_id"].notna().to_numpy()
-            property_id[known] = hash_rows(houses.loc[known, "property_id"])
-        arrival, departure = _arrivals(houses, calendar.period_of(days))
-        sample = Sample(
-            calendar=calendar,
-            window=self.window,
-            characteristic_names=characteristic_names,
-            characteristic_scales=scales,
-            area_names=self.area_names,
-            auxiliary_names=self.screen.auxiliary_variables,
-            incomplete_periods=(),
-            row_id=houses["row_id"].to_numpy(),
-            period=calendar.period_of(days),
-            day=days,
-            log_price=np.log(houses["price"].to_numpy(dtype=float)),
-            characteristics=characteristics,
-            places=np.ascontiguousarray(places),
-            area=area,
-            property_id=property_id,
-            arrival=arrival,
-            departure=departure,
-            auxiliary_variables=_as_numbers(houses.reindex(columns=list(self.screen.auxiliary_variables))),
-        )
-        return sample, imputed
-
-    def encode_rows(self, houses: pd.DataFrame, rows: np.ndarray) -> tuple[Sample, np.ndarray]:
-        """Returns what `encode` would for these rows, working in chunks so that they are never all copied at once."""
-        first = self.encode(houses.iloc[rows[:ROWS_AT_ONCE]])
-        if len(rows) <= ROWS_AT_ONCE:
-            return first
-        arrays = {name: getattr(first[0], name) for name in PER_SALE}
-        arrays = {name: np.empty((len(rows), *array.shape[1:]), array.dtype) for name, array in arrays.items()}
-        imputed = np.empty(len(rows), dtype=bool)
-        for start in range(0, len(rows), ROWS_AT_ONCE):
-            chunk = slice(start, start + ROWS_AT_ONCE)
-            part, imputed[chunk] = self.encode(houses.iloc[rows[chunk]]) if start else first
-            for name, array in arrays.items():
-                array[chunk] = getattr(part, name)
-        return replace(first[0], **arrays), imputed
-
-    def area_codes(self, houses: pd.DataFrame) -> np.ndarray:
-        if not self.area_names:
-            return np.full(len(houses), -1)
-        return pd.Index(self.area_names).get_indexer(pd.Index(houses["area"]))
-
-
-def _as_numbers(auxiliary_variables: pd.DataFrame) -> np.ndarray:
-    """Returns the auxiliary variables as floats: dates as days, and text as a hash that a float holds exactly."""
-    numbers = np.empty(auxiliary_variables.shape)
-    for number, (_, values) in enumerate(auxiliary_variables.items()):
-        if pd.api.types.is_datetime64_dtype(values):
-            column = to_days(values)
-        else:
-            column = values.to_numpy(dtype=float) if pd.api.types.is_numeric_dtype(values) else hash_rows(values) >> 12
-        numbers[:, number] = np.where(values.isna(), np.nan, column)
-    return numbers
-
-
-def _arrivals(sales: pd.DataFrame, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Returns each sale's arrival and departure. Houses from a table that has none were known in their own period."""
-    if "arrival" in sales:
-        return sales["arrival"].to_numpy(), sales["departure"].to_numpy()
-    return periods, np.full(len(sales), NO_DEPARTURE)

@@ -17,22 +17,23 @@ MAX_PERIODS = 10_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class SeriesSales:
-    """Every version of a series' sales, with the days on which each was known."""
+class Schedule:
+    """A schedule holds a series' periods and the calibration windows in which they are estimated."""
 
     calendar: Calendar
-    versions: pd.DataFrame  # the journal, replayed
     lag_days: int = 0
     windows: list[CalibrationWindow] = field(default_factory=list)
-    stratum: str | None = None  # set if these are the sales of one stratum or market
     region_names: tuple[str, ...] = ()  # the columns of the role `region`, from coarse to fine
     history_window: CalibrationWindow | None = None  # set once `windows` may have lost it
 
-    def view(self, window: CalibrationWindow, with_arrivals: bool = False) -> pd.DataFrame:
-        """Returns the sales that the calibration may see, in date order, with their `arrival` and `departure`."""
-        rows = np.flatnonzero(journal.visible(self.versions, self.calendar, window, self.lag_days, with_arrivals))
+    def closing_day(self, period: int) -> int:
+        return int(self.calendar.end(period)) + self.lag_days
+
+    def seen(self, versions: pd.DataFrame, window: CalibrationWindow, with_arrivals: bool = False) -> pd.DataFrame:
+        """Returns the versions that the calibration may see, with their `arrival` and `departure`."""
+        rows = np.flatnonzero(journal.visible(versions, self.calendar, window, self.lag_days, with_arrivals))
         is_one_run = len(rows) and rows[-1] - rows[0] + 1 == len(rows)  # which needs no copy
-        sales = self.versions.iloc[rows[0] : rows[-1] + 1] if is_one_run else self.versions.iloc[rows]
+        sales = versions.iloc[rows[0] : rows[-1] + 1] if is_one_run else versions.iloc[rows]
         known_from = np.maximum(sales["known_from"].to_numpy(), to_days(sales["date"]))
         arrival, departure = (
             journal.closing_periods(days, self.calendar, self.lag_days)
@@ -41,20 +42,26 @@ class SeriesSales:
         departure = np.where(with_arrivals & (departure <= window.last), departure, NO_DEPARTURE)
         return sales.assign(arrival=arrival, departure=departure)
 
-    def history(self, history_until: dt.date, last: int, needs: tuple[str, ...], min_sales: int) -> tuple[int, int]:
-        """Returns the first and the last period of the history, which holds those that closed by `history_until`.
+    def usable_by_period(
+        self, versions: pd.DataFrame, history_until: dt.date, last: int, needs: tuple[str, ...]
+    ) -> pd.DataFrame:
+        """Returns how many sales with the roles in `needs` the history sees in each period up to `last`."""
+        window = CalibrationWindow(journal.ALWAYS, min(self._history_end(history_until), last), journal.ALWAYS, last)
+        dates = self.seen(versions, window).loc[:, ["date", *needs]].dropna()["date"]
+        periods, sales = np.unique(self.calendar.period_of(to_days(dates)), return_counts=True)
+        return pd.DataFrame({"period": periods, "sales": sales})
 
-        `last` is the series' last period, and only sales with the roles in `needs` count.
-        """
-        history_end = self.calendar.last_ended_by(to_day(history_until) - self.lag_days)
-        sales = self.view(CalibrationWindow(journal.ALWAYS, min(history_end, last), journal.ALWAYS, last))
-        dates = sales.loc[:, ["date", *needs]].dropna()["date"]
-        if dates.empty:
+    def history_periods(
+        self, usable: pd.DataFrame, history_until: dt.date, last: int, needs: tuple[str, ...], min_sales: int
+    ) -> tuple[int, int]:
+        """Returns the first and the last period of the history, which holds those that closed by `history_until`."""
+        if usable.empty:
             raise InputError(
                 f"No sale up to {self.calendar.label(last)} has all of {', '.join(('date', 'price', *needs))}."
             )
-        first = first_period(self.calendar.period_of(to_days(dates)), history_end, min_sales)
-        return first, max(first, history_end)
+        counts, end = usable.groupby("period")["sales"].sum(), self._history_end(history_until)
+        first = first_period(counts.index.to_numpy(), counts.to_numpy(), end, min_sales)
+        return first, max(first, end)
 
     def planned(self, first: int, history_end: int, last: int, memory_years: int | None, is_anchored: bool) -> Self:
         """Returns the series with the calibration windows that publish the periods from `first` to `last`."""
@@ -67,3 +74,17 @@ class SeriesSales:
         """Returns the series with only the calibration that publishes the period."""
         windows = [window for window in self.windows if period in window.published_periods]
         return replace(self, windows=windows, history_window=self.history_window or self.windows[0])
+
+    def _history_end(self, history_until: dt.date) -> int:
+        return self.calendar.last_ended_by(to_day(history_until) - self.lag_days)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesSales(Schedule):
+    """Every version of a series' sales in memory, with the days on which each was known."""
+
+    versions: pd.DataFrame  # the journal, replayed
+    stratum: str | None = None  # set if these are the sales of one stratum or market
+
+    def view(self, window: CalibrationWindow, with_arrivals: bool = False) -> pd.DataFrame:
+        return self.seen(self.versions, window, with_arrivals)

@@ -1,136 +1,155 @@
 """A series as a country: its regions, and for each calibration the markets that are estimated apart."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Generic, TypeVar
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from ..core.calibration_windows import CalibrationWindow
-from ..core.periods import to_days
+from ..core.periods import Calendar, to_days
 from ..core.region_tree import RegionTree
 from ..core.sales_table import CHARACTERISTIC
-from ..preparation.screening import TEXT_REMARKS
-from ..preparation.series_sales import SeriesSales
-from .places import Gazetteer, path_of
+from ..preparation.series_sales import Schedule, SeriesSales
+from ..preparation.statuses import alike_statuses
+from .places import Gazetteer, census, path_of, places_of
 
-Part = TypeVar("Part", bound=SeriesSales)
-_LOCATING = ["region", "area", "x", "y"]
+LOCATING = ["region", "area", "x", "y"]
 _FOUND = ("region",)  # what found regions are called in the index table
 _IN_NO_MARKET = "has no region, area or coordinates"
+# Yields a calibration's training sales in pieces, with at least these columns.
+Training = Callable[[list[str]], Iterable[pd.DataFrame]]
 
 
 @dataclass(frozen=True)
-class Markets(Generic[Part]):
+class Markets:
     """The markets of one calibration."""
 
+    found: Gazetteer | None  # the regions that the history shows, if no column names any
     gazetteer: Gazetteer
-    tree: RegionTree
-    parts: dict[str, Part]  # by name, in the order of the tree's markets
     cells: pd.DataFrame  # for each market and area: its region, and its sales and their median price in the last year
-    unplaced: np.ndarray  # the row ids of the sales in no market
-    blank: dict[str, dict[str, Any]]  # by market: a constant for each characteristic that its sales all lack
+    blank: list[dict[str, Any]]  # by market: a constant for each characteristic that its sales all lack
 
-    def statuses(self, by_market: list[pd.DataFrame]) -> pd.DataFrame:
-        """Returns the status of every sale: those given for the markets, and filtered for the rest."""
-        rest = pd.DataFrame({"row_id": self.unplaced, "status": "filtered", "reason": _IN_NO_MARKET})
-        remarks = dict.fromkeys(by_market[0].columns.intersection(list(TEXT_REMARKS)), "")
-        rest = rest.assign(cooks_distance=np.nan, imputed=False, **remarks)
-        return pd.concat([*by_market, rest] if len(rest) else by_market, ignore_index=True)
+    @classmethod
+    def learn(
+        cls, training: Training, kinds: pd.DataFrame, found: Gazetteer | None, recent_from: int, has_regions: bool
+    ) -> "Markets | None":
+        """Returns the markets, or None if there is only one and no region to publish. `recent_from` is a day."""
+        places = census(with_regions(found, piece) for piece in training([*LOCATING, "row_id"]))
+        if places.empty or (len(gazetteer := Gazetteer.learn(places, limits_areas=True)) == 1 and not has_regions):
+            return None
+        columns = [
+            name for name in kinds.columns if name.startswith(CHARACTERISTIC) or name in ("floor_area", "lot_area")
+        ]
+        counts, prices, filled = [], [], np.zeros((len(columns), len(gazetteer) + 1), dtype=int)
+        for piece in training([*LOCATING, "price", *columns]):
+            market = gazetteer.groups_of(piece := with_regions(found, piece))
+            for row, name in zip(filled, columns, strict=True):
+                row += np.bincount(market[piece[name].notna().to_numpy()] + 1, minlength=len(row))
+            place_of, names = places_of(_with_areas(piece).filter(["region", "area"]))
+            sales = pd.DataFrame({"market": market, "place": place_of, "price": piece["price"].to_numpy()})
+            own = sales.groupby(["market", "place"]).size().reset_index(name="sales")
+            counts.append(own.join(names[["region", "area"]], on="place"))
+            prices.append(sales.loc[to_days(piece["date"]) >= recent_from].join(names["area"], on="place"))
+        # A constant explains nothing in its market.
+        blank = [
+            {
+                name: 1.0 if is_numeric_dtype(kinds[name]) else "unknown"
+                for name, row in zip(columns, filled, strict=True)
+                if row.any() and not row[market + 1]
+            }
+            for market in range(len(gazetteer))
+        ]
+        return cls(found, gazetteer, _cells(pd.concat(counts), pd.concat(prices)), blank)
+
+    @cached_property
+    def tree(self) -> RegionTree:
+        return RegionTree.of(self._paths, self.cells.groupby("market")["weight"].sum().to_numpy())
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [f"market {number + 1}" + (f", {path[-1]}" if path else "") for number, path in enumerate(self._paths)]
+
+    def assigned(self, houses: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+        """Returns the houses with the areas that a market knows them by, and each one's market; -1 if it has none."""
+        houses = with_regions(self.found, houses)
+        return _with_areas(houses).drop(columns="region", errors="ignore"), self.gazetteer.groups_of(houses)
+
+    def divided(self, houses: pd.DataFrame) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
+        """Returns the houses of each market in the form that it reads them, and those that are in none."""
+        houses, markets = self.assigned(houses)
+        houses, ends = (
+            houses.take(np.argsort(markets, kind="stable")),
+            np.bincount(markets + 1, minlength=len(self.names) + 1).cumsum(),
+        )
+        own = {
+            name: houses.iloc[ends[at] : ends[at + 1]].assign(**self.blank[at]) for at, name in enumerate(self.names)
+        }
+        return own, houses.iloc[: ends[0]]
+
+    @cached_property
+    def _paths(self) -> list[tuple[str, ...]]:
+        return [path_of(region) for region in self.gazetteer.largest("region")]
 
 
 @dataclass(frozen=True)
-class Country(Generic[Part]):
+class Country:
     """A country holds the markets of each calibration that has several, or that has regions to publish."""
 
-    markets: dict[CalibrationWindow, Markets[Part]]
-    found: Gazetteer | None  # the regions that the history shows, if no column names any
+    markets: dict[CalibrationWindow, Markets]
     region_names: tuple[str, ...]  # of each depth; none if the regions are not to be published
 
     @classmethod
-    def of(cls, series: Part, by_area: bool) -> "Country[Part]":
-        """Divides the series. Regions that are found come from the history, and so keep their names and areas."""
-        columns, found, names = series.versions.columns, None, series.region_names
-        if "region" not in columns and "x" in columns:
-            history = _training(series, series.history_window or series.windows[0])
-            found = Gazetteer.learn(history, limits_areas=False) if len(history) else None
-            found, names = (found, _FOUND * by_area) if found and len(found) > 1 else (None, ())
-        country = cls({}, found, names)
-        for window in series.windows if columns.isin(_LOCATING).any() else ():
-            if markets := country._divided(series, window):
-                country.markets[window] = markets
-        return country
+    def of(cls, series: SeriesSales, by_area: bool) -> "Country":
+        """Divides a series that is in memory."""
 
-    def houses_by_market(self, window: CalibrationWindow, houses: pd.DataFrame) -> dict[str, pd.DataFrame]:
-        """Returns the houses that lie in each of the calibration's markets, in the form that its sales have."""
-        markets = self.markets[window]
-        by_market = self._by_market(markets.gazetteer, list(markets.parts), houses)[0]
-        return {name: own.assign(**markets.blank[name]) for name, own in by_market.items()}
+        def training(window: CalibrationWindow) -> Training:
+            return lambda _: [series.view(window.training)]
 
-    def _divided(self, series: Part, window: CalibrationWindow) -> Markets[Part] | None:
-        training = self._with_regions(_training(series, window))
-        if training.empty:
-            return None
-        gazetteer = Gazetteer.learn(training, limits_areas=True)
-        if len(gazetteer) == 1 and not self.region_names:
-            return None
-        paths = [path_of(region) for region in gazetteer.largest("region")]
-        names = [f"market {number + 1}" + (f", {path[-1]}" if path else "") for number, path in enumerate(paths)]
-        seen = series.view(window, with_arrivals=True).loc[:, series.versions.columns]
-        by_market, is_unplaced = self._by_market(gazetteer, names, seen)
-        whole = _blank_columns(replace(series, versions=seen), window)
-        parts = {name: replace(series, versions=own, windows=[window], stratum=name) for name, own in by_market.items()}
-        blank = {
-            name: {column: value for column, value in _blank_columns(part, window).items() if column not in whole}
-            for name, part in parts.items()
+        kinds, found = series.versions.iloc[:0], None
+        if finds_regions(kinds):
+            found = find_regions(training(series.history_window or series.windows[0]))
+        names = names_of_regions(series, kinds, found, by_area)
+        markets = {
+            window: Markets.learn(training(window), kinds, found, last_year_from(series.calendar, window), bool(names))
+            for window in (series.windows if is_located(kinds) else ())
         }
-        parts = {name: replace(part, versions=part.versions.assign(**blank[name])) for name, part in parts.items()}
-        is_recent = training["period"] > window.trained_through - series.calendar.per_year
-        cells = _cells(_with_areas(training).assign(market=gazetteer.groups_of(training), is_recent=is_recent))
-        tree = RegionTree.of(paths, cells.groupby("market")["weight"].sum().to_numpy())
-        return Markets(gazetteer, tree, parts, cells, seen.loc[is_unplaced, "row_id"].to_numpy(), blank)
-
-    def _by_market(
-        self, gazetteer: Gazetteer, names: list[str], houses: pd.DataFrame
-    ) -> tuple[dict[str, pd.DataFrame], np.ndarray]:
-        located = self._with_regions(houses.filter(_LOCATING))
-        groups = gazetteer.groups_of(located)
-        houses = _with_areas(houses.assign(region=located["region"])) if "region" in located else houses
-        order = np.argsort(groups, kind="stable")
-        houses, ends = (
-            houses.drop(columns="region", errors="ignore").take(order),
-            np.searchsorted(groups[order], np.arange(len(names) + 1)),
-        )
-        return {name: houses.iloc[ends[at] : ends[at + 1]] for at, name in enumerate(names)}, groups < 0
-
-    def _with_regions(self, houses: pd.DataFrame) -> pd.DataFrame:
-        if not self.found:
-            return houses
-        names = self.found.largest("area")
-        names = [
-            name if name and names.count(name) == 1 else f"{name} {at + 1}".strip() for at, name in enumerate(names)
-        ]
-        return houses.assign(region=pd.array(names, "str").take(self.found.groups_of(houses), allow_fill=True))
+        return cls({window: each for window, each in markets.items() if each}, names)
 
 
-def _training(series: SeriesSales, window: CalibrationWindow) -> pd.DataFrame:
-    """Returns where the calibration's training sales lie, with their periods and prices."""
-    slim = replace(series, versions=series.versions.filter([*_LOCATING, "date", "price", "known_from", "known_until"]))
-    sales = slim.view(replace(window, last=min(window.trained_through, window.last)))
-    return sales.assign(period=series.calendar.period_of(to_days(sales["date"])))
+def is_located(kinds: pd.DataFrame) -> bool:
+    return bool(kinds.columns.isin(LOCATING).any())
 
 
-def _blank_columns(series: SeriesSales, window: CalibrationWindow) -> dict[str, Any]:
-    """Returns a constant for each characteristic that no training sale has, so that it explains nothing there."""
-    sales = series.versions
-    columns = [name for name in sales if str(name).startswith(CHARACTERISTIC) or name in ("floor_area", "lot_area")]
-    if not (gappy := [name for name in columns if sales[name].hasnans]):
-        return {}
-    training = series.view(replace(window, last=min(window.trained_through, window.last)))
-    return {
-        str(name): 1.0 if is_numeric_dtype(sales[name]) else "unknown" for name in gappy if training[name].isna().all()
-    }
+def finds_regions(kinds: pd.DataFrame) -> bool:
+    return "region" not in kinds and "x" in kinds
+
+
+def find_regions(history: Training) -> Gazetteer | None:
+    """Returns the regions that the history shows, if there are several. They keep their names and areas for good."""
+    places = census(history([*LOCATING, "row_id"]))
+    return found if len(places) and len(found := Gazetteer.learn(places, limits_areas=False)) > 1 else None
+
+
+def names_of_regions(series: Schedule, kinds: pd.DataFrame, found: Gazetteer | None, by_area: bool) -> tuple[str, ...]:
+    return _FOUND * bool(found and by_area) if finds_regions(kinds) else series.region_names
+
+
+def last_year_from(calendar: Calendar, window: CalibrationWindow) -> int:
+    return int(calendar.start(window.trained_through - calendar.per_year + 1))
+
+
+def unplaced_statuses(sales: pd.DataFrame) -> pd.DataFrame:
+    return alike_statuses(sales["row_id"].to_numpy(), status="filtered", reason=_IN_NO_MARKET)
+
+
+def with_regions(found: Gazetteer | None, houses: pd.DataFrame) -> pd.DataFrame:
+    if not found:
+        return houses
+    return houses.assign(region=pd.array(found.region_names, "str").take(found.groups_of(houses), allow_fill=True))
 
 
 def _with_areas(houses: pd.DataFrame) -> pd.DataFrame:
@@ -138,16 +157,12 @@ def _with_areas(houses: pd.DataFrame) -> pd.DataFrame:
     return houses.assign(area=houses["region"]) if "region" in houses and "area" not in houses else houses
 
 
-def _cells(training: pd.DataFrame) -> pd.DataFrame:
+def _cells(counts: pd.DataFrame, recent: pd.DataFrame) -> pd.DataFrame:
     """Returns the weight and price of each market's areas, and the region in which most of each one's sales lie."""
-    names = training.reindex(columns=["area", "region"]).astype("str").fillna("")
-    sales = training.assign(area=names["area"], region=names["region"]).loc[training["market"] >= 0]
-    cells = sales.groupby(["market", "area"]).agg(weight=("is_recent", "sum"))
-    recent = sales.loc[sales["is_recent"]]
-    cells["price"] = recent.groupby(["market", "area"])["price"].median().reindex(cells.index, fill_value=1.0)
-    regions = sales.groupby(["market", "area", "region"]).size().reset_index(name="sales")
+    regions = counts.loc[counts["market"] >= 0].groupby(["market", "area", "region"])["sales"].sum().reset_index()
     regions = regions.assign(is_named=regions["region"] != "").sort_values(["is_named", "sales"], kind="stable")
+    region, prices = regions.groupby(["market", "area"])["region"].last(), recent.groupby(["market", "area"])["price"]
     # An area without recent sales keeps a trace of weight, since it may be all that its region has.
-    return cells.assign(
-        weight=cells["weight"] + 1e-3, region=regions.groupby(["market", "area"])["region"].last()
-    ).reset_index()
+    weight = prices.size().reindex(region.index, fill_value=0) + 1e-3
+    cells = {"weight": weight, "price": prices.median().reindex(region.index, fill_value=1.0), "region": region}
+    return pd.DataFrame(cells).reset_index()

@@ -1,6 +1,8 @@
 """The smallest places that are kept together: an area within a region, or without an area, a square of land."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from .clusters import clusters
 KEY = ["region", "area", "square"]
 FEWEST_SALES = 100  # in the training periods of a market; a smaller one joins its neighbour
 _SQUARE = 2000  # metres
+_WITNESSES, _MOST_WAITING = 25, 1_000_000  # sales
 
 
 def path_of(region: str) -> Path:
@@ -22,11 +25,46 @@ def path_of(region: str) -> Path:
 
 def places_of(houses: pd.DataFrame) -> tuple[np.ndarray, pd.DataFrame]:
     """Returns each house's place, and the places in the order of their `KEY`. An unknown name is ''."""
-    keys = houses.reindex(columns=["region", "area"]).astype("str").fillna("").reset_index(drop=True)
     east, north = (houses.reindex(columns=["x", "y"]).to_numpy(dtype=float) // _SQUARE).T
-    keys["square"] = np.where((keys["area"] == "").to_numpy() & ~np.isnan(east + north), east * 1e6 + north, np.inf)
-    grouped = keys.groupby(KEY)
-    return grouped.ngroup().to_numpy(), grouped.size().reset_index(name="sales")
+    (region, regions), (area, areas) = (_names(houses, column) for column in ("region", "area"))
+    is_square = (areas == "")[area] & ~np.isnan(east + north)
+    square, squares = pd.factorize(np.where(is_square, east * 1e6 + north, np.inf), sort=True)
+    place_of, codes = pd.factorize((region * len(areas) + area) * len(squares) + square, sort=True)
+    at = np.unravel_index(codes, (len(regions), len(areas), max(len(squares), 1)))
+    keys = {"region": regions[at[0]], "area": areas[at[1]], "square": squares[at[2]]}
+    return place_of, pd.DataFrame(keys | {"sales": np.bincount(place_of, minlength=len(codes))})
+
+
+def census(sales: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Returns the places of the sales, which may come in pieces, each with its number of sales and its centre.
+
+    The centre is the median of a few sales that are chosen by their ids, so the pieces do not matter.
+    """
+    counts, witnesses = [], []
+    for piece in sales:
+        place_of, places = places_of(piece)
+        counts.append(places)
+        witnesses.append(_witnesses(piece.reindex(columns=["region", "area", "x", "y", "row_id"]), place_of))
+        if sum(map(len, witnesses[1:])) > _MOST_WAITING:
+            witnesses = [_witnesses(joined := pd.concat(witnesses), places_of(joined)[0])]
+    places = pd.DataFrame(pd.concat(counts).groupby(KEY, as_index=False)["sales"].sum())
+    located = _witnesses(joined := pd.concat(witnesses), places_of(joined)[0])
+    place_of, own = places_of(located)
+    own[["x", "y"]] = located[["x", "y"]].astype(float).groupby(place_of).median().to_numpy()
+    return places.merge(own.drop(columns="sales"), how="left")
+
+
+def _witnesses(sales: pd.DataFrame, place_of: np.ndarray) -> pd.DataFrame:
+    rows = np.flatnonzero(sales[["x", "y"]].notna().all(axis=1))
+    rows = rows[np.argsort(sales["row_id"].to_numpy()[rows])]
+    return sales.iloc[rows[pd.Series(rows).groupby(place_of[rows]).cumcount().to_numpy() < _WITNESSES]]
+
+
+def _names(houses: pd.DataFrame, column: str) -> tuple[np.ndarray, pd.Index]:
+    """Returns each house's position among the column's sorted names, the first of which is ''."""
+    codes, found = pd.factorize(houses[column]) if column in houses else (np.full(len(houses), -1), [])
+    found = pd.Index([*found, ""], dtype="str")
+    return (names := found.unique().sort_values()).get_indexer(found)[codes], names
 
 
 @dataclass(frozen=True)
@@ -36,10 +74,8 @@ class Gazetteer:
     places: pd.DataFrame  # the key, sales, x and y of their median, and group
 
     @classmethod
-    def learn(cls, sales: pd.DataFrame, limits_areas: bool) -> "Gazetteer":
-        """Groups the places within each region by where they lie, and joins any small group to its neighbour."""
-        place_of, places = places_of(sales)
-        places[["x", "y"]] = sales.reindex(columns=["x", "y"]).astype(float).groupby(place_of).median().to_numpy()
+    def learn(cls, places: pd.DataFrame, limits_areas: bool) -> "Gazetteer":
+        """Groups a census' places within each region by where they lie, and joins any small group to its neighbour."""
         is_named, groups = (places["region"] != "").to_numpy(), np.full(len(places), -1)
         for _, own in places.loc[is_named | ~is_named.any()].groupby("region"):
             located = own.dropna(subset=["x", "y"])
@@ -60,11 +96,20 @@ class Gazetteer:
         """Returns each house's group, or -1 if nothing tells where it is. No house's group depends on another house."""
         place_of, places = places_of(houses)
         groups = places.merge(self.places[[*KEY, "group"]], how="left")["group"].fillna(-1).to_numpy(int)[place_of]
-        rows = np.flatnonzero(groups < 0)
+        if not len(rows := np.flatnonzero(groups < 0)):
+            return groups
         others = places.iloc[place_of[rows]].reset_index(drop=True)
         others[["x", "y"]] = houses.reindex(columns=["x", "y"]).to_numpy(dtype=float)[rows]
         groups[rows] = self._guessed(others)
         return groups
+
+    @cached_property
+    def region_names(self) -> list[str]:
+        """The groups' names as found regions: each its largest area's, with a number if that is not enough."""
+        names = self.largest("area")
+        return [
+            name if name and names.count(name) == 1 else f"{name} {at + 1}".strip() for at, name in enumerate(names)
+        ]
 
     def largest(self, column: str) -> list[str]:
         """Returns the name in this column that has most sales, for each group."""

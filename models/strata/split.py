@@ -12,7 +12,8 @@ from ..core.errors import InputError
 from ..core.periods import Calendar, to_days
 from ..core.sales_table import CHARACTERISTIC
 from ..indexes.links import WHOLE_MARKET
-from ..preparation.screening import TEXT_REMARKS, Screen
+from ..preparation.screening import Screen
+from ..preparation.statuses import alike_statuses
 
 SEPARATOR = " > "
 MAX_STRATA = 2000
@@ -69,13 +70,11 @@ class Split:
             _check_coding(names, periods, Calendar(screen.frequency))
         return cls(sales[["row_id", "price"]].assign(stratum=names, period=periods), window, estimated)
 
-    def statuses(self, estimated: list[pd.DataFrame]) -> pd.DataFrame:
-        """Returns the status of every sale: those given for the estimated strata, and filtered for the rest."""
-        others = self.sales.loc[~self.sales["stratum"].isin(self.estimated)]
-        reason = np.where(others["stratum"].isna(), "in no stratum", "its stratum has too few sales to learn from")
-        rest = others[["row_id"]].assign(status="filtered", reason=reason, cooks_distance=np.nan, imputed=False)
-        rest = rest.assign(**dict.fromkeys(estimated[0].columns.intersection(list(TEXT_REMARKS)), ""))
-        return pd.concat([*estimated, rest] if len(rest) else estimated, ignore_index=True)
+    def left_out(self, sales: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+        """Returns the statuses of those of the sales that are in no estimated stratum."""
+        is_other = ~(strata := strata_of(sales, columns)).isin(self.estimated)
+        reason = np.where(strata.loc[is_other].isna(), "in no stratum", "its stratum has too few sales to learn from")
+        return alike_statuses(sales.loc[is_other, "row_id"].to_numpy(), status="filtered", reason=reason)
 
     def expenditure(self, statuses: pd.DataFrame) -> pd.DataFrame:
         """Returns summed prices as training periods × strata, without outliers: a mistyped price would weigh as ten."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import Generic, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,21 +15,20 @@ from ..preparation.series_sales import SeriesSales
 from .aggregation import StrataLinks, aggregate
 from .split import Split, strata_of
 
-Part = TypeVar("Part", bound=SeriesSales)
 Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
-class Stratified(Generic[Part]):
+class Stratified:
     """A series that is split into strata."""
 
     calendar: Calendar
     min_sales: int
     splits: list[Split]  # one for each calibration
-    strata: dict[str, Part]  # each with the calibration windows in which it can be estimated
+    strata: dict[str, SeriesSales]  # each with the calibration windows in which it can be estimated
 
     @classmethod
-    def of(cls, series: Part, columns: Sequence[str], screen: Screen, min_sales: int) -> "Stratified[Part]":
+    def of(cls, series: SeriesSales, columns: Sequence[str], screen: Screen, min_sales: int) -> "Stratified":
         """Returns the series split by these columns, keeping the strata that some calibration can estimate."""
         splits = [Split.of(series.view(window), window, columns, screen, min_sales) for window in series.windows]
         strata = {}

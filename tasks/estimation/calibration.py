@@ -1,10 +1,9 @@
 """One calibration of a series, as the artifacts that its stages have stored."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -17,36 +16,40 @@ from ...models.indexes.links import WHOLE_MARKET
 from ...models.indexes.pricer import Pricer
 from ...models.methods.base import ImputationMethod, Method
 from ...models.methods.fitting import Fitted
+from ...models.preparation.journal import recent_window
+from ...project.artifacts import Artifact
 from ...project.model_tables import table_to_model, table_to_sample
-from ...project.store import Artifact, Stage, release_memory
+from ...project.store import Stage
 from ..runtime.context import Run
-from ..runtime.jobs import Workbench, spread
 
-JOIN = Stage("join-strata", 3)
+JOIN = Stage("join", 1)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def load_sample(artifact: Artifact) -> Sample:
-    """Returns a stored sample. The last one stays in memory, because stage after stage reads the same sample."""
-    sample = table_to_sample(artifact.read())
-    release_memory()
-    return sample
+    """Returns a stored sample. The last two stay in memory, because stage after stage reads the same."""
+    return table_to_sample(artifact.read())
 
 
 @dataclass(frozen=True)
 class CalibrationArtifacts:
     """Holds the artifacts that the stages have stored so far for one calibration of a series.
 
-    A calibration that leaves out a `withheld` share of the properties is used only to score the series.
+    A calibration that leaves out a `withheld` share of the properties is used only to score the series. If the
+    method `appends`, the `sample` is as it stood at the end of the training and never changes, and `recent` holds the
+    sales of the recent window.
     """
 
     method: Method
     window: CalibrationWindow
     sample: Artifact
-    statuses: Artifact
-    sales: int = 0  # that it saw
+    statuses: tuple[Artifact, ...]  # of the sales that were not simply used; with `recent`, those before it and in it
+    recent: Artifact | None = None
+    sales: int = 0  # in `sample`
+    recent_sales: int = 0
     part: str | None = None  # the stratum or market that it is of
     withheld: float = 0.0
+    full_share: float = 1.0  # the least that would withhold all its training sales
     stock: Artifact | None = None
     fits: Artifact | None = None
     states: Artifact | None = None
@@ -54,9 +57,7 @@ class CalibrationArtifacts:
     changes: Artifact | None = None
     predictions: Artifact | None = None
     links: Artifact | None = None
-    strata: tuple[
-        "CalibrationArtifacts", ...
-    ] = ()  # the strata's or markets' calibrations, whose statuses, predictions and links this one joins
+    strata: tuple["CalibrationArtifacts", ...] = ()  # the calibrations of the strata or markets that this one joins
 
     @property
     def imputing(self) -> ImputationMethod:
@@ -69,16 +70,39 @@ class CalibrationArtifacts:
         return self.part, self.window
 
     @property
-    def sample_key(self) -> tuple[Artifact, float]:
-        return self.sample, self.withheld
+    def sample_key(self) -> tuple[Artifact, Artifact | None, float]:
+        return self.sample, self.recent, self.withheld
+
+    @property
+    def trained(self) -> "CalibrationArtifacts":
+        """The calibration as it stood before any period was appended, if it is stored so; otherwise itself."""
+        return replace(self, window=self.window.training, recent=None) if self.recent else self
 
     def load(self, with_arrivals: bool = False) -> tuple[Sample, Sample]:
         """Returns the sales to fit on and the sales to score on, which are the same unless some are withheld."""
-        sample = load_sample(self.sample) if with_arrivals else load_sample(self.sample).on_time()
+        sample = load_sample(self.sample)
+        if self.recent:
+            earlier = sample.between(self.window.first, self.recent_from - 1)
+            sample = earlier.followed_by(load_sample(self.recent))
+        return self._parted(sample, with_arrivals)
+
+    def load_recent(self, with_arrivals: bool = False) -> tuple[Sample, Sample]:
+        """Returns what `load` does, but without the sales before the recent window if those are stored apart."""
+        return self._parted(load_sample(self.recent or self.sample), with_arrivals)
+
+    @property
+    def recent_from(self) -> int:
+        return recent_window(Calendar(self.method.frequency), self.window).first
+
+    def _parted(self, sample: Sample, with_arrivals: bool) -> tuple[Sample, Sample]:
+        sample = sample if with_arrivals else sample.on_time()
         if not self.withheld:
             return sample, sample
         left_out = is_withheld(sample.property_id, self.withheld)
         return sample.take(~left_out), sample.take(left_out)
+
+    def load_statuses(self) -> pd.DataFrame:
+        return pd.concat([each.read() for each in self.statuses], ignore_index=True)
 
     def load_stock(self) -> Sample | None:
         return table_to_sample(self.stock.read()) if self.stock else None
@@ -93,66 +117,23 @@ class CalibrationArtifacts:
         return self.imputing.pricer(sample, self.load_fits(), self.load_states())
 
 
-class Pending(NamedTuple):
-    """A calibration that a stage still has to compute."""
+def joined(run: Run, parts: list[CalibrationArtifacts], others: Sequence[Artifact]) -> CalibrationArtifacts:
+    """Returns a calibration that stands for those of several strata or markets, with their statuses and predictions.
 
-    calibration: CalibrationArtifacts
-    published: CalibrationArtifacts  # itself, or the one that it is the twin of
-    key: list[Any]
-
-
-def completed(
-    run: Run,
-    series_name: str,
-    stage: Stage,
-    keys: list[list[Any]],
-    calibrations: list[CalibrationArtifacts],
-    work: Callable[[Workbench, list[Pending]], list[list[Artifact]]],
-    with_twins: bool = False,
-    stays_here: bool = False,
-) -> list[list[Artifact]]:
-    """Returns each calibration's artifacts of a stage: from the cache, or else from `work`, side by side on Dask.
-
-    `with_twins` keeps a calibration and its twin for scoring on one worker. Work that `stays_here` sends out its own.
+    `others` holds the statuses of the sales in none of them, in as many tables as a part has.
     """
-    found = [run.store.find(stage, key) for key in keys]
-    run.store.reused[stage.name] += sum(map(bool, found))
-    published, groups = {each.place: each for each in calibrations if not each.withheld}, {}
-    for number, each in enumerate(calibrations):
-        if not found[number]:
-            groups.setdefault(each.place if with_twins else number, []).append(number)
-    pending = [
-        [Pending(calibrations[at], published[calibrations[at].place], keys[at]) for at in own]
-        for own in groups.values()
-    ]
-    sales = [sum(each.calibration.sales for each in group) for group in pending]
-    results = (
-        work(run, list(chain(*pending)))
-        if stays_here
-        else spread(run, work, pending, sales, f"{stage.name} {series_name}")
-    )
-    for number, artifacts in zip(chain(*groups.values()), results, strict=True):
-        found[number] = artifacts
-    return found
 
+    def together(tables: Sequence[Artifact]) -> Artifact:
+        return run.store.cached(JOIN, tables, lambda: pd.concat([each.read() for each in tables], ignore_index=True))
 
-def joined(
-    run: Run, parts: list[CalibrationArtifacts], key: Any, statuses: Callable[[list[pd.DataFrame]], pd.DataFrame]
-) -> CalibrationArtifacts:
-    """Returns a calibration that stands for those of several strata or markets, with their statuses and predictions."""
-    inputs = ["statuses", key, [(each.part, each.statuses) for each in parts]]
-    whole = replace(
+    predictions = [each.predictions for each in parts if each.predictions]
+    return replace(
         parts[0],
-        statuses=run.store.cached(JOIN, inputs, lambda: statuses([each.statuses.read() for each in parts])),
+        statuses=tuple(map(together, zip(*(each.statuses for each in parts), others, strict=True))),
+        predictions=together(predictions) if predictions else None,
         part=None,
         strata=tuple(parts),
     )
-    if not (predictions := [each.predictions for each in parts if each.predictions]):
-        return whole
-    table = run.store.cached(
-        JOIN, predictions, lambda: pd.concat([each.read() for each in predictions], ignore_index=True)
-    )
-    return replace(whole, predictions=table)
 
 
 def read_links(calibrations: list[CalibrationArtifacts], with_areas: bool = True) -> pd.DataFrame:

@@ -11,16 +11,20 @@ from ..runtime.context import Run, stage
 from .calibration import CalibrationArtifacts
 from .series import Series
 
-DELAYS = Stage("delays", 1)
+LATE, DELAYS = Stage("late", 1), Stage("delays", 1)
 
 
 def remove_registration_bias(
     run: Run, series: Series, calibrations: list[CalibrationArtifacts]
 ) -> list[CalibrationArtifacts]:
     """Returns the calibrations with corrected samples, unless every sale was known when its period closed."""
-    periods = series.calendar.period_of(to_days(series.versions["date"]))
-    is_late = series.versions["known_from"].to_numpy() > series.calendar.end(periods) + series.lag_days
-    return _corrected(run, series, calibrations) if is_late.any() else calibrations
+
+    def late(versions: pd.DataFrame) -> pd.DataFrame:
+        closed = series.calendar.end(series.calendar.period_of(to_days(versions["date"]))) + series.lag_days
+        return pd.DataFrame({"sales": [(versions["known_from"].to_numpy() > closed).sum()]})
+
+    counts = series.history.sums(run.store, LATE, [series.calendar, series.lag_days], [], late)
+    return _corrected(run, series, calibrations) if counts["sales"].any() else calibrations
 
 
 @stage("delays")

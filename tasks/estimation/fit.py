@@ -12,13 +12,15 @@ import pandas as pd
 from ...models.core.sample import Sample
 from ...models.methods import Fitted
 from ...models.methods.fitting import Calibrator, Fitter, ParallelFitter, calibrate, fit_windows
+from ...project.artifacts import Artifact
 from ...project.model_tables import model_to_table, table_to_model
-from ...project.store import Artifact, Stage, fingerprint
+from ...project.store import Stage, fingerprint
 from ..runtime.context import Run, stage
 from ..runtime.jobs import Workbench
 from ..runtime.period_pool import content_of
 from ..runtime.progress import announce
-from .calibration import CalibrationArtifacts, Pending, completed
+from .calibration import CalibrationArtifacts
+from .pending import Pending, completed, published_by_place
 from .series import Series, about_series
 
 CALIBRATE, PERIOD_FITS, FIT = Stage("calibrate", 5), Stage("period-fits", 5), Stage("fit", 3)
@@ -40,7 +42,8 @@ def fit(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> l
     """Adds the fitted models of the periods to each calibration, if the method fits any."""
     if not series.method.fitter:
         return calibrations
-    published = {each.place: each for each in calibrations if not each.withheld}
+    trained = [each.trained for each in calibrations]  # a method that appends fits no period
+    published = published_by_place(trained)
     keys = [
         [
             PERIOD_FITS.version,
@@ -49,13 +52,13 @@ def fit(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> l
             _teacher(each, published[each.place]).sample_key,
             each.method.fit_settings,
         ]
-        for each in calibrations
+        for each in trained
     ]
     # Periods and chains are finer parts than calibrations, and go to the workers from here.
     is_divisible = isinstance(series.method.fitter, Fitter | ParallelFitter)
     with about_series(series.name):
         work = partial(_fit_all, series.name)
-        found = completed(run, series.name, FIT, keys, calibrations, work, stays_here=is_divisible)
+        found = completed(run, series.name, FIT, keys, trained, work, stays_here=is_divisible)
     return [replace(calibration, fits=fits) for calibration, [fits] in zip(calibrations, found, strict=True)]
 
 

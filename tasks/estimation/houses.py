@@ -12,10 +12,12 @@ from ...models.core.sample import Sample
 from ...models.preparation.ages import reads_ages
 from ...models.preparation.cleaning.spellings import spelt_like
 from ...models.preparation.formula import ColumnUses
+from ...project.artifacts import Artifact
 from ...project.files import sha256
-from ...project.store import Artifact, Stage
+from ...project.store import Stage
 from ..intake.suite import run_suite
 from ..reading.column_reader import ColumnReader
+from ..reading.locating import Locator, check_places
 from ..reading.polygons import polygon_hashes
 from ..reading.readers.source import read_bytes
 from ..reading.typed_table import typed_table, wanted_columns
@@ -36,7 +38,7 @@ def read_houses(run: Run, series: Series, path: Path, setting: str) -> Artifact:
     roles = [role for role in series.roles if role in ("x", "y", "area", *sizes, *method.auxiliary_variables)]
     roles += ["region"] if "region" in series.roles and not {"x", "area"} & set(roles) else []  # else they tell it
     logged = sorted(method.column_uses.positive)
-    sold = characteristics_of(series.versions)
+    sold = characteristics_of(series.history.kinds)
     numeric = set(sold.select_dtypes("number").columns)
     characteristics = ColumnUses(all=set(sold.columns), numeric=numeric, categorical=set(sold.columns) - numeric)
 
@@ -44,10 +46,13 @@ def read_houses(run: Run, series: Series, path: Path, setting: str) -> Artifact:
         reader = ColumnReader.of_houses(
             project, path.resolve(), content, wanted_columns(project, roles, characteristics)
         )
-        houses = typed_table(project, reader, roles, characteristics, projection)
+        houses = typed_table(project, reader, roles, characteristics)
+        for file, own in houses.groupby("file"):
+            check_places(project, str(file), own)
+        Locator.of(project, roles, projection).locate(houses)
         # The checks and the encoder expect a sale.
         houses = houses.assign(date=pd.Timestamp(to_date(0)), price=1.0)
-        faults = run_suite(project, houses, sales_checks(project, list(houses.columns), logged), run.store)[0]
+        faults = run_suite(project, houses, sales_checks(project, list(houses.columns), logged))[0]
         faults = faults.drop_duplicates("position")
         fault = pd.Series((faults["column"] + " " + faults["reason"]).to_numpy(), faults["position"].to_numpy(), "str")
         houses["fault"] = fault.reindex(houses.index, fill_value="")
@@ -60,29 +65,31 @@ def read_houses(run: Run, series: Series, path: Path, setting: str) -> Artifact:
     return run.store.cached(HOUSES, [sha256(content), settings, logged, roles, sorted(numeric), method.screen], compute)
 
 
-def houses_of(series: Series, calibration: CalibrationArtifacts, houses: pd.DataFrame) -> pd.DataFrame:
-    """Returns the houses that lie in the calibration's market, which is all of them unless the series is a country."""
-    if not (series.country and calibration.part):
-        return houses
+def houses_by_part(series: Series, window: CalibrationWindow, houses: pd.DataFrame) -> dict[str | None, pd.DataFrame]:
+    """Returns the houses that lie in each of the window's markets, or else all of them under the name None."""
+    if not (series.country and (markets := series.country.markets.get(window))):
+        return {None: houses}
     if series.method.screen.is_robust:
-        houses = spelt_like(houses, series.versions)
-    return series.country.houses_by_market(calibration.window, houses)[calibration.part]
+        houses = spelt_like(houses, markets.gazetteer.places.replace("", None))
+    return dict(markets.divided(houses)[0].items())
 
 
 def encode_houses(
-    series: Series, window: CalibrationWindow, houses: pd.DataFrame, period: int | None = None
+    series: Series, calibration: CalibrationArtifacts, houses: pd.DataFrame, period: int | None = None
 ) -> tuple[Sample, pd.Series]:
     """Returns the houses that the calibration can describe, as a sample, and which had a characteristic imputed.
 
     The second result keeps the index labels of `houses`. Ages are those in `period`, or at the end of the training.
     """
-    encoder = series.method.screen.learn(series.view(window), window)
+    window = calibration.window
+    training = series.seen(series.source(calibration.part, window.training).load(), window.training)
+    encoder = calibration.method.screen.learn(training, window)
     usable = houses.loc[houses["fault"] == ""]
     if reads_ages(series.method.characteristics):
         day = series.calendar.end(window.trained_through if period is None else period)
         usable = usable.assign(date=pd.Timestamp(to_date(day)))
     if series.method.screen.is_robust:
-        usable = spelt_like(usable, series.versions)
+        usable = spelt_like(usable, training)
     if "area" in series.method.screen.needs:
         usable = usable.loc[usable["area"].isin(encoder.area_names)]
     sample, imputed = encoder.encode(usable)

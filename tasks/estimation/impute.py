@@ -7,67 +7,71 @@ import numpy as np
 import pandas as pd
 
 from ...models.core.sample import Sample
+from ...models.evaluation.scores import is_scored, scoring_step
 from ...models.indexes import imputation
 from ...models.indexes.pricer import Pricer
-from ...project.store import Artifact, Stage, fingerprint
+from ...project.store import Stage
 from ..runtime.context import Run, stage
 from ..runtime.jobs import Workbench
-from ..runtime.period_pool import period_pool
-from .calibration import CalibrationArtifacts, Pending, completed, load_sample
-from .filter import FILTER, TUNE, read_by_period
+from .calibration import CalibrationArtifacts
+from .pending import completed, one_by_one
 from .series import Series
 
-IMPUTE = Stage("impute", 4, ("changes", "predictions"))
-PERIOD_VALUES = Stage("period-values", 3)
+IMPUTE, EARLIER = Stage("impute", 5, ("changes", "predictions")), Stage("impute-earlier", 1, ("sales", "predictions"))
 
 
 @stage("impute")
 def impute(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
     """Adds the baskets' price changes, and the predicted log price of each scored sale, to each calibration."""
+    step = scoring_step(series.row_count)
     keys = [
-        [each.sample_key, each.fits, each.states, each.imputing.model_settings, each.imputing.comparison, each.stock]
+        [
+            each.sample_key,
+            each.fits,
+            each.states,
+            each.imputing.model_settings,
+            each.imputing.comparison,
+            each.stock,
+            step,
+        ]
         for each in calibrations
     ]
-    found = completed(run, series.name, IMPUTE, keys, calibrations, _impute_all)
+    found = completed(run, series.name, IMPUTE, keys, calibrations, one_by_one(IMPUTE, partial(_imputed, step)))
     return [
         replace(each, changes=changes, predictions=predictions)
         for each, (changes, predictions) in zip(calibrations, found, strict=True)
     ]
 
 
-def _values(run: Workbench, calibration: CalibrationArtifacts, scored: Sample, pricer: Pricer) -> np.ndarray:
-    """Returns the predicted log price of each scored sale.
+def _imputed(step: int, run: Workbench, calibration: CalibrationArtifacts) -> list[pd.DataFrame]:
+    comparison, window = calibration.imputing.comparison, calibration.window
+    if not (calibration.recent and comparison.is_from_states):
+        sample, scored = calibration.load()
+        pricer = calibration.load_pricer(sample)
+        changes = imputation.impute(sample, pricer, comparison, calibration.load_stock())
+        return [changes, _predictions(step, calibration, scored, pricer)]
+    sample, scored = calibration.load_recent()
+    pricer, earlier = calibration.load_pricer(sample), range(window.first, calibration.recent_from)
 
-    A filter that resumes leaves its past states as they were, so its predictions are cached by period.
-    """
-    method, window, whole = calibration.imputing, calibration.window, load_sample(calibration.sample)
-    if not method.resumes:
-        return imputation.fitted_log_prices(scored, pricer, were_fitted=not calibration.withheld)
+    def of_earlier_periods() -> list[pd.DataFrame]:
+        fitted_on, scored = (each.between(earlier.start, earlier.stop - 1) for each in calibration.trained.load())
+        sales = pd.DataFrame({"sales": imputation.sales_by_area(fitted_on, earlier).ravel()})
+        return [sales, _predictions(step, calibration, scored, pricer)]
 
-    def valued(period: int) -> np.ndarray:
-        return imputation.fitted_log_prices(scored.at(period), pricer, were_fitted=not calibration.withheld)
-
-    versions = [IMPUTE.version, FILTER.version, TUNE.version]
-    keys = read_by_period(method, whole)
-    inputs = [versions, keys[window.trained_through], calibration.withheld, calibration.fits, method.model_settings]
-    values, probe = np.empty(len(scored)), whole.take(slice(1))
-    with period_pool(run.store, PERIOD_VALUES, inputs) as pooled:
-        for period in window.published_periods:
-            # A market's level depends on the other markets' sales too, which one house's price shows.
-            level = pricer.log_prices(period, probe) if calibration.pooled_errors else None
-            key = fingerprint(period, keys.get(period), level)
-            values[scored.rows(period, period)] = pooled(key, partial(valued, period))
-    return values
-
-
-def _impute_all(run: Workbench, pending: list[Pending]) -> list[list[Artifact]]:
-    return [run.store.save(IMPUTE, key, _imputed(run, calibration)) for calibration, _, key in pending]
+    inputs = [calibration.trained.sample_key, calibration.fits, calibration.imputing.model_settings, step]
+    counts, predictions = run.store.cached_parts(
+        EARLIER, [inputs, pricer.fingerprint(earlier.stop - 1)], of_earlier_periods
+    )
+    sales = imputation.sales_by_area(sample, range(window.first, window.last + 1))
+    sales[: len(earlier)] = counts.read()["sales"].to_numpy().reshape(-1, sales.shape[1])
+    return [
+        imputation.changes_from_states(sample, sales, pricer, comparison),
+        pd.concat([predictions.read(), _predictions(step, calibration, scored, pricer)], ignore_index=True),
+    ]
 
 
-def _imputed(run: Workbench, calibration: CalibrationArtifacts) -> list[pd.DataFrame]:
-    sample, scored = calibration.load()
-    pricer = calibration.load_pricer(sample)
-    scored = scored.between(calibration.window.publishes_from, calibration.window.last)
-    predicted = _values(run, calibration, scored, pricer)
-    changes = imputation.impute(sample, pricer, calibration.imputing.comparison, calibration.load_stock())
-    return [changes, pd.DataFrame({"row_id": scored.row_id, "predicted": predicted})]
+def _predictions(step: int, calibration: CalibrationArtifacts, sales: Sample, pricer: Pricer) -> pd.DataFrame:
+    sales = sales.between(calibration.window.publishes_from, calibration.window.last)
+    sales = sales.take(np.flatnonzero(is_scored(sales.property_id, sales.row_id, step))) if step > 1 else sales
+    predicted = imputation.fitted_log_prices(sales, pricer, were_fitted=not calibration.withheld)
+    return pd.DataFrame({"row_id": sales.row_id, "predicted": predicted})

@@ -1,4 +1,4 @@
-"""Markets: a country divided into them, their levels pooled, and their links aggregated again."""
+"""Markets: their levels pooled, and their links aggregated to the country's."""
 
 from dataclasses import replace
 from functools import partial
@@ -10,8 +10,9 @@ from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.sales_table import hash_rows
 from ...models.methods import ImputationMethod
 from ...models.methods.fitting import MarketMethod
+from ...models.preparation.journal import recent_window
 from ...models.regions.aggregation import Aggregation
-from ...models.regions.country import Country, Markets
+from ...models.regions.country import Markets
 from ...project.model_tables import model_to_table, table_to_model
 from ...project.store import Stage
 from ..runtime.context import Run, stage
@@ -19,13 +20,6 @@ from .calibration import CalibrationArtifacts, joined
 from .series import Series
 
 POOL_TRAINING, AGGREGATE = Stage("pool-training", 1), Stage("aggregate-markets", 1)
-
-
-@stage("divide")
-def divide(run: Run, series: Series) -> Series:
-    """Returns the series with its markets, unless it is a single city without regions."""
-    country = Country.of(series, series.method.by_area)
-    return replace(series, country=country) if country.markets else series
 
 
 def pool(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
@@ -52,7 +46,10 @@ def aggregate_markets(run: Run, series: Series, calibrations: list[CalibrationAr
         if not (markets := series.country.markets.get(window)):
             wholes += parts
             continue
-        whole = joined(run, parts, markets.unplaced, markets.statuses)
+        training, recent = (
+            series.market_sales[each] for each in (window.training, recent_window(series.calendar, window))
+        )
+        whole = joined(run, parts, [training.unplaced_earlier, recent.unplaced])
         if whole.links:
             aggregation = aggregation_of(series, parts)
             inputs = [[each.links for each in parts], whole.pooled_errors, hash_rows(aggregation.cells), series.method]
@@ -83,7 +80,7 @@ def _by_window(
     return groups
 
 
-def _pooled(run: Run, markets: Markets[Series], parts: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
+def _pooled(run: Run, markets: Markets, parts: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
     method, window, tree = parts[0].method, parts[0].window, markets.tree
     assert isinstance(method, MarketMethod)
     hierarchy = [

@@ -7,19 +7,25 @@ import pandas as pd
 
 from ...models.core.errors import InputError, did_you_mean
 from ...models.core.periods import Calendar, to_date, to_day, to_days
-from ...models.core.sales_table import CHARACTERISTIC, in_order, with_row_ids
+from ...models.core.sales_table import CHARACTERISTIC, with_row_ids
 from ...models.indexes.links import WHOLE_MARKET
 from ...models.methods import published_method
 from ...models.preparation import journal
-from ...models.preparation.cleaning.spellings import with_one_spelling
+from ...models.preparation.cleaning.spellings import choose_spellings, count_spellings, text_columns
 from ...models.preparation.cutoff import Cutoff, uncovered_period
 from ...project.records import SeriesRecord
-from ...project.store import release_memory
+from ...project.store import Stage
 from ..intake.needs import Needs
 from ..intake.validate import Checked, Validated
 from ..runtime.context import Run, stage
+from .changes import Sight, changes_of, delivered_to
 from .editions import Edition, upgrade_notices
+from .history import History
+from .inheritance import INHERITANCE_NOTICE, Inheritance
+from .segments import Segment, numbered, stored_segments
 from .series import Series, about_series
+
+USABLE, SPELLINGS = Stage("usable", 1), Stage("spellings", 1)
 
 
 @stage("select")
@@ -30,13 +36,10 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
     """
     record, method, cutoff = edition.record, edition.method, validated.cutoff
     calendar, lag_days, notices = Calendar(method.frequency), run.project.settings.release.lag_days, []
-    roles, entries = _roles(run, edition), _stored_changes(run, record) if record else None
-    needs = Needs.of(run.project, method, roles, validated.rows, entries)
-    content, is_quarantined = list(needs.sources), validated.is_quarantined(needs)
-    delivered = validated.rows.loc[~is_quarantined, ["file", "row", *needs.sources.values()]]
-    delivered = with_row_ids(delivered.set_axis(["file", "row", *content], axis=1), content)
-
-    if method.by_area and (delivered["area"] == WHOLE_MARKET).any():
+    roles, segments = _roles(run, edition), stored_segments(run.store, run.ledger, record) if record else []
+    needs = Needs.of(run.project, method, roles, validated.kinds, _kinds(segments) if segments else None)
+    delivered = delivered_to(run, edition.name, validated.partitions, needs, segments)
+    if method.by_area and any(each.has_reserved_area for each in delivered):
         raise InputError(f"An area is called '{WHOLE_MARKET}', which stands for the whole market. Rename it.")
 
     notices += upgrade_notices(edition)
@@ -48,32 +51,27 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
         closed = to_day(record.closing)  # what has closed stays closed
         cutoff = replace(cutoff, day=max(cutoff.day, closed), closing=max(cutoff.closing, closed))
     last = int(calendar.period_of(max(cutoff.last_day, to_day(record.final_end) if record else journal.ALWAYS)))
-    is_seen = (journal.known_days(delivered) <= cutoff.day) & (to_days(delivered["date"]) <= calendar.end(last))
-    seen = delivered.loc[is_seen, [*content, "copy", "row_id"]]
-    delivered = in_order(delivered.filter(["file", "row", "date", "registered", "row_id"]))
 
-    # Each of these tables is as large as the delivery, so none is kept longer than it is needed.
-    if record and entries is not None:
-        _check_kinds(edition, entries, seen)
-        effective = to_day(record.final_end) + lag_days + 1
-        changes = entries.iloc[:0] if is_behind else journal.differences(journal.replay(entries), seen, effective)
-        del seen
-        entries = pd.concat([entries, changes], ignore_index=True)
-    else:
-        changes = entries = in_order(seen).assign(change=1, effective=journal.ALWAYS)
-    versions = journal.replay(entries)
-    release_memory()
+    kinds = validated.kinds.loc[:, list(needs.sources.values())].set_axis(list(needs.sources), axis=1)
+    kinds = _as_versions(with_row_ids(kinds, list(kinds.columns)))
+    if segments:
+        _check_kinds(edition, _kinds(segments), kinds)
+    sight, stored = Sight(cutoff.day, int(calendar.end(last))), History.of(segments, kinds)
+    if inheritance := Inheritance.of(run, edition, validated.delivery, stored):
+        notices.append(INHERITANCE_NOTICE)
+    changes = [] if is_behind else changes_of(run, edition.name, delivered, needs, sight, stored, inheritance)
+    effective = to_day(record.final_end) + lag_days + 1 if record else journal.ALWAYS
+    changes = numbered(changes, effective, len(record.journal) if record else 0)
 
     history_until = record.history_until if record else history_date(run, cutoff)
+    regions = run.project.settings.sales.columns.region * ("region" in roles)
     series = Series(
         calendar=calendar,
-        versions=versions,
+        history=History.of([*segments, *changes], kinds),
         lag_days=lag_days,
         edition=edition,
         roles=roles,
-        region_names=tuple(record.region_names)
-        if record
-        else run.project.settings.sales.columns.region * ("region" in roles),
+        region_names=tuple(record.region_names) if record else regions,
         projection=validated.delivery.projection,
         history_until=history_until,
         cutoff=cutoff,
@@ -82,11 +80,11 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
         changes=changes,
         notices=notices,
     )
-    return _scheduled(series, last)
+    return _scheduled(run, series, last)
 
 
 def needs_of(run: Run, editions: list[Edition], checked: Checked) -> dict[str, Needs]:
-    return {each.name: Needs.of(run.project, each.method, _roles(run, each), checked.rows) for each in editions}
+    return {each.name: Needs.of(run.project, each.method, _roles(run, each), checked.kinds) for each in editions}
 
 
 def check_lag_is_covered(run: Run, editions: list[Edition], cutoff: Cutoff, flag: str) -> None:
@@ -113,22 +111,19 @@ def released_series(run: Run, name: str) -> Series:
     if record.is_ended:
         raise InputError(f"The sales behind '{name}' were lost. `rppi run` starts its next edition.")
     edition = Edition(name, published_method(record.settings), record.edition, record, record.correction)
-    stored, cutoff = _stored_changes(run, record), _released_cutoff(record)
-    versions, nothing = journal.replay(stored), stored.iloc[:0]
+    segments = stored_segments(run.store, run.ledger, record)
     series = Series(
         calendar=Calendar(edition.method.frequency),
-        versions=versions,
+        history=History.of(segments, _as_versions(_kinds(segments))),
         lag_days=record.lag_days,
         edition=edition,
         roles=record.roles,
         region_names=tuple(record.region_names),
         projection=run.ledger.latest and run.ledger.latest.projection,
         history_until=record.history_until,
-        cutoff=cutoff,
-        delivered=nothing,
-        changes=nothing,
+        cutoff=_released_cutoff(record),
     )
-    return _scheduled(series, int(series.calendar.period_of(to_day(max(record.last_day, record.final_end)))))
+    return _scheduled(run, series, int(series.calendar.period_of(to_day(max(record.last_day, record.final_end)))))
 
 
 def history_date(run: Run, cutoff: Cutoff) -> dt.date:
@@ -145,13 +140,24 @@ def _released_cutoff(record: SeriesRecord) -> Cutoff:
     return Cutoff(to_day(record.cutoff), to_day(record.closing), to_day(record.last_day))
 
 
-def _stored_changes(run: Run, record: SeriesRecord) -> pd.DataFrame:
-    stored = pd.concat(map(run.ledger.sales, record.journal), ignore_index=True)
-    return with_row_ids(stored, [name for name in stored.columns if name not in ("copy", "change", "effective")])
+def _kinds(segments: list[Segment]) -> pd.DataFrame:
+    return pd.DataFrame(columns=list(segments[0].kinds)).astype(segments[0].kinds)
+
+
+def _as_versions(kinds: pd.DataFrame) -> pd.DataFrame:
+    return journal.replay(kinds.assign(change=1, effective=journal.ALWAYS))
+
+
+def _with_one_spelling(run: Run, series: Series) -> Series:
+    history, closed = series.history, series.closing_day(series.windows[0].trained_through)
+    counts = history.sums(
+        run.store, SPELLINGS, [closed], text_columns(history.kinds), lambda own: count_spellings(own, closed)
+    )
+    return replace(series, history=History.of(history.segments, history.kinds, choose_spellings(counts)))
 
 
 def _check_kinds(edition: Edition, stored: pd.DataFrame, seen: pd.DataFrame) -> None:
-    for column in seen.columns:
+    for column in seen.columns.intersection(stored.columns):
         if pd.api.types.is_numeric_dtype(stored[column]) != pd.api.types.is_numeric_dtype(seen[column]):
             raise InputError(
                 f"'{column.removeprefix(CHARACTERISTIC)}' has changed between numbers and text since '{edition.name}' "
@@ -159,17 +165,25 @@ def _check_kinds(edition: Edition, stored: pd.DataFrame, seen: pd.DataFrame) -> 
             )
 
 
-def _scheduled(series: Series, last: int) -> Series:
+def _scheduled(run: Run, series: Series, last: int) -> Series:
     """Returns the series with its calibration windows up to period `last`, and the last period that may be final."""
     calendar, method, record = series.calendar, series.method, series.edition.record
     with about_series(series.name):
         if record:
             first, history_end = calendar.period_of(to_days([record.first_start, record.history_end])).tolist()
         else:
-            first, history_end = series.history(series.history_until, last, method.needs, method.min_sales)
+            timing = series.history_until, last, method.needs
+            usable = series.history.sums(
+                run.store,
+                USABLE,
+                [calendar, series.lag_days, timing],
+                method.needs,
+                lambda own: series.usable_by_period(own, *timing),
+            )
+            first, history_end = series.history_periods(usable, *timing, method.min_sales)
         series = series.planned(first, history_end, last, method.memory_years, method.is_anchored)
     if method.screen.is_robust:
-        series = with_one_spelling(series)
+        series = _with_one_spelling(run, series)
     final_through = min(last, calendar.last_ended_by(series.cutoff.closing - series.lag_days))
     restated = None if record else series.edition.corrected_from
     if restated is not None and not (first < restated <= last and final_through >= max(restated - 1, history_end)):

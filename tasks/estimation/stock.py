@@ -1,16 +1,19 @@
 """Stock: the housing stock as each calibration describes it, for an index that prices it."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import pandas as pd
 
+from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.errors import GateError, InputError
+from ...project.artifacts import Artifact
 from ...project.model_tables import sample_to_table
-from ...project.store import Artifact, Stage
+from ...project.store import Stage
 from ..runtime.context import Run, stage
 from ..runtime.outputs import write_csv
 from .calibration import CalibrationArtifacts
-from .houses import encode_houses, houses_of, read_houses
+from .houses import encode_houses, houses_by_part, read_houses
 from .series import Series
 
 STOCK = Stage("stock", 4)
@@ -21,18 +24,22 @@ def add_stock(run: Run, series: Series, calibrations: list[CalibrationArtifacts]
     """Reads and checks the housing stock, and adds it to each calibration, encoded like that calibration's sales."""
     stock = _checked_stock(run, series)
 
+    @lru_cache(maxsize=1)
+    def by_part(window: CalibrationWindow) -> dict[str | None, pd.DataFrame]:
+        return houses_by_part(series, window, stock.read())
+
     def encoded(calibration: CalibrationArtifacts) -> Artifact:
         def compute() -> pd.DataFrame:
-            houses = houses_of(series, calibration, stock.read())
+            houses = by_part(calibration.window)[calibration.part]
             if calibration.part and (houses["fault"] != "").all():
                 raise InputError(
                     f"stock.path: no house lies in {calibration.part} of '{series.name}', which has sales."
                 )
-            return sample_to_table(encode_houses(series.part_of(*calibration.place), calibration.window, houses)[0])
+            return sample_to_table(encode_houses(series, calibration, houses)[0])
 
         # Which houses lie in a market depends on where the others are.
         others = [each.sample for each in calibrations if each.part and each.window == calibration.window]
-        return run.store.cached(STOCK, [stock, calibration.sample, *others], compute)
+        return run.store.cached(STOCK, [stock, calibration.sample, calibration.window, *others], compute)
 
     return [replace(calibration, stock=encoded(calibration)) for calibration in calibrations]
 
@@ -41,7 +48,7 @@ def _checked_stock(run: Run, series: Series) -> Artifact:
     project = run.project
     assert project.settings.stock
     stock = read_houses(run, series, project.folder / project.settings.stock.path, "stock.path")
-    if series.delivered.empty:  # a query leaves the lists of the last run as they are
+    if not series.delivered:  # a query leaves the lists of the last run as they are
         return stock
     faults = stock.read(["row", "fault"])
     bad, listing = faults.loc[faults["fault"] != ""], project.output / f"stock_quarantine_{series.name}.csv"

@@ -6,9 +6,12 @@ from functools import partial
 import pandas as pd
 
 from ...models.core.errors import InputError
+from ...models.core.periods import to_days
+from ...models.preparation.journal import NEVER, recent_window
 from ...models.strata.split import Split, stratum_names
 from ...models.strata.stratified import Stratified
-from ...project.store import Artifact, Stage
+from ...project.artifacts import Artifact
+from ...project.store import Stage
 from ..reading.cells import as_numbers, as_text
 from ..reading.readers import read_cells
 from ..runtime.context import Run, stage
@@ -16,14 +19,17 @@ from .calibration import JOIN, CalibrationArtifacts, joined
 from .series import Series, about_series
 
 AGGREGATE = Stage("aggregate", 2, ("links", "contributions"))
+LEFT_OUT = Stage("left-out", 1, ("earlier", "recent"))
 
 
 @stage("stratify")
 def stratify(run: Run, series: Series) -> Series:
     """Splits a series into one series for each stratum."""
     with about_series(series.name, separator="."):
-        stratified = Stratified.of(series, series.method.strata, series.method.screen, series.method.min_sales)
-    return replace(series, stratified=stratified)
+        stratified = Stratified.of(
+            sales := series.in_memory(), series.method.strata, series.method.screen, series.method.min_sales
+        )
+    return replace(series.with_versions(sales.versions), stratified=stratified)
 
 
 @stage("aggregate")
@@ -36,7 +42,7 @@ def aggregate_strata(
     assert stratified
     for withheld in sorted({each.withheld for each in calibrations}):
         members = _by_calibration(stratified, [each for each in calibrations if each.withheld == withheld])
-        wholes = [_joined(run, split, strata) for split, strata in zip(stratified.splits, members, strict=True)]
+        wholes = [_joined(run, series, split, strata) for split, strata in zip(stratified.splits, members, strict=True)]
         strata_links = [{name: each.links for name, each in strata.items() if each.links} for strata in members]
         inputs = [
             [whole.statuses, split.sales["row_id"].to_numpy(), split.window, list(own.items())]
@@ -56,32 +62,43 @@ def aggregate_strata(
 
 
 def _aggregate(
-    stratified: Stratified[Series],
+    stratified: Stratified,
     links: list[dict[str, Artifact]],
     wholes: list[CalibrationArtifacts],
     supplied: pd.DataFrame | None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     tables = [{name: each.read() for name, each in own.items()} for own in links]
-    return stratified.aggregate(tables, [whole.statuses.read() for whole in wholes], supplied)
+    return stratified.aggregate(tables, [whole.load_statuses() for whole in wholes], supplied)
 
 
 def join_strata(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
     """Returns calibrations that stand for the whole series, before any stratum is fitted."""
     assert series.stratified
     members = _by_calibration(series.stratified, calibrations)
-    return [_joined(run, split, strata) for split, strata in zip(series.stratified.splits, members, strict=True)]
+    return [
+        _joined(run, series, split, strata) for split, strata in zip(series.stratified.splits, members, strict=True)
+    ]
 
 
 def _by_calibration(
-    stratified: Stratified[Series], calibrations: list[CalibrationArtifacts]
+    stratified: Stratified, calibrations: list[CalibrationArtifacts]
 ) -> list[dict[str, CalibrationArtifacts]]:
     return [
         {str(each.part): each for each in calibrations if each.window == split.window} for split in stratified.splits
     ]
 
 
-def _joined(run: Run, split: Split, strata: dict[str, CalibrationArtifacts]) -> CalibrationArtifacts:
-    return joined(run, list(strata.values()), split.sales["row_id"].to_numpy(), split.statuses)
+def _joined(run: Run, series: Series, split: Split, strata: dict[str, CalibrationArtifacts]) -> CalibrationArtifacts:
+    method, source = series.method, series.source(None, split.window)
+    recent_from = series.calendar.start(recent_window(series.calendar, split.window).first)
+
+    def left_out() -> list[pd.DataFrame]:
+        sales = series.seen(source.load(), split.window, method.reads_arrivals)
+        is_earlier = to_days(sales["date"]) < (recent_from if method.appends else NEVER)
+        return [split.left_out(sales.loc[rows], method.strata) for rows in (is_earlier, ~is_earlier)]
+
+    inputs = [source.key, split.window, split.estimated, method, series.lag_days]
+    return joined(run, list(strata.values()), run.store.cached_parts(LEFT_OUT, inputs, left_out)[: 1 + method.appends])
 
 
 def _published_links(links: Artifact, split: Split) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.errors import InputError
-from ...models.core.periods import to_days
+from ...models.core.periods import to_date, to_days
 from ...models.evaluation.replay import replay_start, vintage_ends
 from ...models.evaluation.resales import log_levels
 from ...models.evaluation.splits import fold_of, half_of, is_copy
@@ -24,16 +24,18 @@ Trial = tuple[str, Series]  # what to call it, and the series with the sales and
 def replaying(run: Run, validated: Validated) -> Run:
     """Returns the run with a history that ends early enough for later periods to be published one by one."""
     settings, last_day = run.project.settings, validated.cutoff.last_day
-    days, release = to_days(validated.rows["date"].dropna()), settings.release
-    start = replay_start(days[days <= last_day], last_day, release.lag_days, release.history_until)
+    daily, release = validated.daily.loc[validated.daily["date"] <= pd.Timestamp(to_date(last_day))], settings.release
+    start = replay_start(
+        to_days(daily["date"]), last_day, release.lag_days, release.history_until, daily["rows"].to_numpy()
+    )
     settings = settings.model_copy(update={"release": release.model_copy(update={"history_until": start})})
     return Run(replace(run.project, settings=settings), run.ledger, run.workers)
 
 
 def half_trials(series: Series) -> Iterator[Trial]:
-    half = half_of(series.versions)
+    half = half_of(versions := series.history.load())
     for number in range(2):
-        yield f"half {number + 1}", replace(series, versions=series.versions.loc[half == number])
+        yield f"half {number + 1}", series.with_versions(versions.loc[half == number])
 
 
 def fold_trials(series: Series, withheld: Withheld) -> Iterator[Trial]:
@@ -41,10 +43,11 @@ def fold_trials(series: Series, withheld: Withheld) -> Iterator[Trial]:
 
     The earlier sale of a pair goes too: an index that followed its noise would seem to predict the resale.
     """
-    fold, fold_of_resold = (fold_of(sales, withheld.folds) for sales in (series.versions, withheld.resold))
+    versions = series.history.load()
+    fold, fold_of_resold = (fold_of(sales, withheld.folds) for sales in (versions, withheld.resold))
     for number in withheld.by_fold:
-        is_unseen = (fold == number) | is_copy(series.versions, withheld.resold.loc[fold_of_resold == number])
-        yield f"fold {number + 1}", replace(series, versions=series.versions.loc[~is_unseen])
+        is_unseen = (fold == number) | is_copy(versions, withheld.resold.loc[fold_of_resold == number])
+        yield f"fold {number + 1}", series.with_versions(versions.loc[~is_unseen])
 
 
 def vintage_trials(series: Series) -> Iterator[Trial]:

@@ -37,7 +37,7 @@ def withhold(run: Run, validated: Validated, folds: int) -> Withheld:
         return Withheld(folds, why_none="it is measured on resales, which need property_id under [sales.columns]")
     strata = sorted({CHARACTERISTIC + name for method in project.series.values() for name in method.strata})
     columns = [*(role for role in project.roles if role in _ROLES), *strata]
-    sound = validated.rows.loc[~validated.is_quarantined(Needs.of_every_series(project))]
+    sound = pd.concat(validated.sound_rows(Needs.of_every_series(project), [*columns, "registered"]), ignore_index=True)
     seen = sound.loc[(known_days(sound) <= validated.cutoff.day) & sound["property_id"].notna(), columns]
     resold = in_order(with_row_ids(seen.loc[seen["property_id"].duplicated(keep=False)], columns))
     resales = Resales.among(resold, PairRules(scoring.min_holding_days, scoring.max_annual_gain))

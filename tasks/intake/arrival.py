@@ -6,35 +6,45 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ...models.core.errors import InputError
+from ...project.records import TakenIn
 from ...project.settings import DRAFT, DRAFT_NOTE, Project
 from ..reading.readers.unpacking import natural_order
-from .row_rules.overlaps import Conflict
+from .conflicts import CORRECTS, Conflict
 
 _COPYING = 60  # seconds; files that are closer in age may have been copied together, in any order
 _NOT_YET = float("inf")
 
 
 def file_names(
-    folder: Path, patterns: Iterable[str], setting: str, arrivals: Mapping[str, int] | None = None
+    folder: Path,
+    patterns: Iterable[str],
+    setting: str,
+    arrivals: Mapping[str, int] | None = None,
+    may_lack: bool = False,
 ) -> list[str]:
     """Returns the files that the patterns match, in order of delivery.
 
     That is the order of the list. Within a glob, it is that of the `arrivals`, which are the numbers of the releases
-    that first read each file, and then that of the names.
+    that first read each file, and then that of the names. Unless it `may_lack` files, each pattern must match one.
     """
-    return list(_by_pattern(folder, patterns, setting, arrivals or {}))
+    files = _by_pattern(folder, patterns := list(patterns), arrivals or {})
+    for pattern in () if may_lack else patterns:
+        if not _matches(folder, pattern):
+            raise InputError(f"{setting}: no file matches {folder / pattern}.")
+    return list(files)
 
 
 def check_order(
-    project: Project, conflicts: Iterable[Conflict], arrivals: Mapping[str, int], hashes: Mapping[str, str]
+    project: Project, conflicts: Iterable[Conflict], arrivals: Mapping[str, int], present: Iterable[TakenIn]
 ) -> None:
     """Raises InputError if two files of one glob disagree on a sale, and the one that loses seems to be the later."""
-    patterns = _by_pattern(project.folder, project.settings.sales.path, "sales.path", arrivals)
+    patterns = _by_pattern(project.folder, project.settings.sales.path, arrivals)
+    by_label = {each.label: each for each in present}
     for conflict in conflicts:
-        loser, winner = (_file_of(name, patterns) for name in (conflict.loser, conflict.winner))
-        if patterns[loser] != patterns[winner]:
+        losing, winning = (_file_of(name, by_label) for name in (conflict.loser, conflict.winner))
+        if not (losing and winning) or patterns[loser := losing.name] != patterns[winner := winning.name]:
             continue
-        by_arrival = arrivals.get(hashes[loser], _NOT_YET) < arrivals.get(winner, _NOT_YET)  # of what it holds now
+        by_arrival = arrivals.get(losing.sha256, _NOT_YET) < arrivals.get(winner, _NOT_YET)  # of what it holds now
         by_name = natural_order(loser) <= natural_order(winner)
         newer_by = (project.folder / winner).stat().st_mtime - (project.folder / loser).stat().st_mtime
         if conflict.doubt and not (by_name and by_arrival):
@@ -58,31 +68,34 @@ def _moved_after(loser: str, winner: str, patterns: dict[str, str], doubt: str) 
     own, path = patterns[loser], list(dict.fromkeys(patterns.values()))
     names = [name for name, pattern in patterns.items() if pattern == own and name != loser]
     # A file of corrections may be sent again and again, and is then to stay the last.
-    listed = [own, loser] if "corrections" in doubt else [*names[: names.index(winner) + 1], loser, own]
+    listed = [own, loser] if doubt == CORRECTS else [*names[: names.index(winner) + 1], loser, own]
     return [*path[: path.index(own)], *listed, *path[path.index(own) + 1 :]]
 
 
-def _by_pattern(folder: Path, patterns: Iterable[str], setting: str, arrivals: Mapping[str, int]) -> dict[str, str]:
+def _by_pattern(folder: Path, patterns: Iterable[str], arrivals: Mapping[str, int]) -> dict[str, str]:
     """Returns the pattern that names each file, or else first matches it, in the files' order of delivery."""
     files: dict[Path, tuple[str, str]] = {}
     patterns = list(patterns)
     named = {(folder / pattern).resolve() for pattern in patterns}
     for pattern in patterns:
-        found = [pattern]
-        if not (folder / pattern).exists():
-            found = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
-            found = [name for name in found if _is_delivered(folder.resolve(), (folder / name).resolve())]
-        if not found:
-            raise InputError(f"{setting}: no file matches {folder / pattern}.")
-        for name in sorted(found, key=lambda name: (arrivals.get(name, _NOT_YET), natural_order(name))):
+        for name in sorted(
+            _matches(folder, pattern), key=lambda name: (arrivals.get(name, _NOT_YET), natural_order(name))
+        ):
             if (path := (folder / name).resolve()) not in named or name == pattern:
                 files.setdefault(path, (name, pattern))
     return dict(files.values())
 
 
-def _file_of(table: str, files: Iterable[str]) -> str:
+def _matches(folder: Path, pattern: str) -> list[str]:
+    if (folder / pattern).exists():
+        return [pattern]
+    found = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
+    return [name for name in found if _is_delivered(folder.resolve(), (folder / name).resolve())]
+
+
+def _file_of(table: str, files: Mapping[str, TakenIn]) -> TakenIn | None:
     """Returns the file that holds a table, which may be a member of an archive or a sheet of a workbook."""
-    return next(name for name in files if table == name or table.startswith(f"{name}/"))
+    return next((file for label, file in files.items() if table == label or table.startswith(f"{label}/")), None)
 
 
 def _is_delivered(folder: Path, path: Path) -> bool:

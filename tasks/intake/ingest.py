@@ -1,94 +1,134 @@
-"""Ingest: the delivered files as one typed table. Nothing is dropped here."""
+"""Ingest: each delivered file typed and stored by month, under conventions that the delivery as a whole settles."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from ...models.core.errors import InputError
+from ...models.core.periods import to_days
 from ...project.files import sha256
+from ...project.partitions import partitioned, total_counts
+from ...project.records import TakenIn
 from ...project.sales_settings import Sales
-from ...project.settings import Project
-from ...project.store import Artifact, Stage
+from ...project.settings import PLANAR, Project
+from ...project.store import Stage, Store
 from ..reading.cells.date_forms import PRECISIONS
-from ..reading.column_reader import ColumnReader
+from ..reading.cells.dates import apparent_precision
 from ..reading.conventions import Conventions
+from ..reading.locating import coordinates_of
 from ..reading.polygons import polygon_hashes
-from ..reading.readers import Content
-from ..reading.readers.source import hashed_file, read_bytes
-from ..reading.readers.table import Recall, parse_anew
-from ..reading.typed_table import typed_table, wanted_columns
+from ..reading.projection import ANCHOR_SALES, count_real, local_projection
+from ..reading.readers.source import read_bytes
+from ..reading.survey import Readings, settled, settled_kinds
 from ..runtime.context import Run, stage
 from ..runtime.versions import upgrade_notices
-from .arrival import check_order, file_names
-from .needs import add_second_kinds, first_kinds
-from .row_rules import apply_rules
-from .row_rules.overlaps import Conflict
-from .watch import Stamps, check_unchanged, stamps_of
+from .row_rules.filters import unmatched_values
+from .sales_files import HashedFiles, sales_files
+from .typed_file import TableFacts, TypedFile, typed_file
+from .watch import Stamps
 
-INGEST, PARTITION = Stage("ingest", 5), Stage("partition", 1)
+PROJECTION = Stage("projection", 1)
 _ROW_SETTINGS = ("filters", "deeds", "deleted", "missing")
 
 
 @dataclass(frozen=True)
 class Delivery:
-    """A delivery holds the rows of all the sales files as one typed table, with a record of how they were read."""
+    """A delivery holds the typed rows of all the sales files, with a record of how they were read."""
 
-    rows: Artifact
+    files: dict[str, TypedFile]  # in the order of delivery
+    present: list[TakenIn]  # those that the ledger does not keep
     inputs: dict[str, str]  # file → sha256
     projection: str | None
     reading: dict[str, str]  # code page, date orders and decimal marks, for the next delivery to be held against
     notices: list[str]
     stamps: Stamps  # of the files, from before they were read
 
+    @property
+    def tables(self) -> dict[str, TableFacts]:
+        return {name: facts for file in self.files.values() for name, facts in file.tables.items()}
+
+    @property
+    def row_count(self) -> int:
+        return total_counts(each for file in self.files.values() for each in file.fragments).total()
+
 
 @stage("ingest")
 def ingest(run: Run) -> Delivery:
-    """Reads the sales files into one typed table, and checks that they are read as the last release read them."""
-    project, sales, characteristics = run.project, run.project.settings.sales, run.project.characteristics
-    names = file_names(project.folder, sales.path, "sales.path", run.ledger.arrivals)
-    stamps = stamps_of(project, [*names, *project.settings.side_files().values()])
-    hashed = {name: hashed_file(project.folder / name, "sales.path") for name in names}
-    contents = {name: source for name, (source, _) in hashed.items()}
-    check_unchanged(project, stamps)
-    inputs = {name: digest for name, (_, digest) in hashed.items()} | polygon_hashes(project)
-    kinds = [
-        [sorted(each.all), sorted(each.numeric), sorted(each.categorical)]
-        for each in (characteristics, first_kinds(project))
-    ]
-    key = [inputs, sales.model_dump(exclude={"max_bad_share"}), kinds, project.settings.polygons()]
-
-    def typed(projection: str | None) -> Artifact:
-        recall = partial(run.store.table, PARTITION)
-        return run.store.cached(INGEST, [key, projection], lambda: read_sales(project, contents, projection, recall))
-
-    rows, release = typed(None), run.ledger.latest
-    if release and release.projection and release.projection != rows.notes()["projection"]:
-        rows = typed(release.projection)
-    notes, released = rows.notes(), release.settings if release else {}
+    """Types the sales files that are new, and checks that all are read as the last release read them."""
+    project, sales, release = run.project, run.project.settings.sales, run.ledger.latest
+    found = sales_files(project, run.ledger)
+    inputs = {label: digest for label, (_, digest) in found.hashed.items()} | polygon_hashes(project)
+    files, conventions = typed_files(project, run.store, found.hashed)
+    _check_frequencies(project, precision_of(files))
     read_before = release.reading if release else {}
-    check_order(project, [Conflict(*each) for each in notes["conflicts"]], run.ledger.arrivals, inputs)
-    _check_frequencies(project, notes["precision"])
-    conventions = Conventions.from_notes(notes["conventions"])
     conventions.compare(read_before)
-    notices = conventions.notices + (_changed_rules(sales, released["sales"]) if released else [])
-    notices += upgrade_notices(release.libraries) if release else []
-    files = project.settings.side_files()
-    inputs = inputs | {name: sha256(read_bytes(project.folder / name, setting)) for setting, name in files.items()}
-    return Delivery(rows, inputs, notes["projection"], read_before | conventions.used, notices, stamps)
+    notices = [*found.notices, *conventions.notices]
+    if release:
+        notices += [*_changed_rules(sales, release.settings["sales"]), *upgrade_notices(release.libraries)]
+    side_files = project.settings.side_files()
+    inputs |= {name: sha256(read_bytes(project.folder / name, setting)) for setting, name in side_files.items()}
+    projection = None
+    if sales.columns.x and sales.crs != PLANAR:
+        projection = (release and release.projection) or _projection(run.store, sales.crs, files)
+    return Delivery(files, found.present, inputs, projection, read_before | conventions.used, notices, found.stamps)
 
 
-def read_sales(
-    project: Project, contents: Mapping[str, Content], projection: str | None = None, recall: Recall = parse_anew
-) -> pd.DataFrame:
-    wanted = project.settings.sales.rule_columns() | wanted_columns(project, project.roles, project.characteristics)
-    reader = ColumnReader.of_sales(project, contents, wanted, recall)
-    table = typed_table(project, reader, project.roles, first_kinds(project), projection)
-    add_second_kinds(table, reader, project.characteristics)
-    table.attrs["conflicts"] = apply_rules(table, reader)
-    table.attrs["conventions"] = reader.conventions.as_notes()
-    return table
+def typed_files(project: Project, store: Store, hashed: HashedFiles) -> tuple[dict[str, TypedFile], Conventions]:
+    """Returns the files, given their contents and hashes, all typed by the conventions that they settle together."""
+
+    def typed(name: str, readings: Readings) -> TypedFile:
+        return typed_file(project, store, name, hashed[name][1], hashed[name][0], readings)
+
+    files = {name: typed(name, {}) for name in hashed}
+    if not any(each.fragments for each in files.values()):
+        raise InputError(f"There are no rows in {', '.join(hashed)}.")
+    files = _agreeing(files, settled_kinds([each.observed for each in files.values()]), typed)
+    conventions, readings = settled([each.observed for each in files.values()])
+    files = _agreeing(files, readings, typed)
+    for name in sorted(files):
+        if files[name].misplaced:
+            raise InputError(files[name].misplaced)
+    for name, rule in project.settings.sales.filters.items():
+        values = [value for each in files.values() for value in each.filtered_values.get(name, [])]
+        conventions.notices += unmatched_values(name, rule, pd.Series(values, dtype="str"))
+    return files, conventions
+
+
+def precision_of(files: dict[str, TypedFile]) -> int:
+    """Returns how many months a date stands for, or 0 for a single day."""
+    days = np.unique([day for each in files.values() for day in each.days]).astype(np.int64)
+    dates = pd.Series(days.astype("datetime64[D]").astype("datetime64[ms]"))
+    return max(apparent_precision(dates), *(each.precision for each in files.values()))
+
+
+def _agreeing(
+    files: dict[str, TypedFile], readings: Readings, typed: Callable[[str, Readings], TypedFile]
+) -> dict[str, TypedFile]:
+    """Returns the files, with each that assumed other readings than these typed again."""
+
+    def agreeing(name: str, file: TypedFile) -> TypedFile:
+        own = {topic: readings[topic] for topic in file.assumed if topic in readings}
+        return file if own.items() <= file.assumed.items() else typed(name, own)
+
+    return {name: agreeing(name, file) for name, file in files.items()}
+
+
+def _projection(store: Store, crs: str, files: dict[str, TypedFile]) -> str | None:
+    """Returns the projection that suits the earliest sales."""
+    fragments = [each for file in files.values() for each in file.fragments]
+
+    def chosen() -> str | None:
+        tables, real = [], 0
+        for months in partitioned(total_counts(fragments)):
+            tables += [own := pd.concat(each.read(months, ["x", "y"]) for each in fragments if each.touches(months))]
+            if (real := real + count_real(crs, coordinates_of(own.dropna(subset="date")))) >= ANCHOR_SALES:
+                break
+        earliest = pd.concat(tables)
+        return local_projection(crs, coordinates_of(earliest), to_days(earliest["date"]))
+
+    return store.notes(PROJECTION, [crs, [each.rows for each in fragments]], lambda _: {"name": chosen()})["name"]
 
 
 def _check_frequencies(project: Project, precision: int) -> None:

@@ -1,19 +1,13 @@
 """Runs expectations over a table, and lists the cells that fail them."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
 from ...expectations.checks import Check, failing_rows
-from ...expectations.sales import LIMITED, REPEATED_ID, RETYPED, UNREADABLE
+from ...expectations.sales import LIMITED, RETYPED, UNREADABLE
 from ...models.core.sales_table import CHARACTERISTIC, hash_rows
 from ...models.preparation.journal import known_days
 from ...project.settings import Project
-from ...project.store import Stage, Store
-
-CHECK_PARTITION = Stage("check-partition", 1)
-PARTITION_ROWS = 250_000
 
 
 def column_name(project: Project, field: str) -> str:
@@ -23,10 +17,10 @@ def column_name(project: Project, field: str) -> str:
     return ", ".join(project.settings.sales.columns.by_role().get(field, [field]))
 
 
-def run_suite(project: Project, rows: pd.DataFrame, checks: list[Check], store: Store) -> list[pd.DataFrame]:
-    if "sale_id" in rows:
-        rows = rows.assign(**{REPEATED_ID: _repeats_id(rows, project.roles)})
-    failures = _failures(store, checks, rows)
+def run_suite(project: Project, rows: pd.DataFrame, checks: list[Check]) -> tuple[pd.DataFrame, list[int]]:
+    """Returns a row for each bad cell, and how many rows failed each check."""
+    read = {value for check in checks for name, value in check.arguments.items() if name.startswith("column")}
+    failures = failing_rows("sales", checks, rows.loc[:, sorted(read)])
     tables = []
     for check, positions in zip(checks, failures, strict=True):
         failed = rows.iloc[positions]
@@ -42,38 +36,10 @@ def run_suite(project: Project, rows: pd.DataFrame, checks: list[Check], store: 
     quarantine = pd.concat(tables, ignore_index=True).drop_duplicates(["position", "field"])
     is_ragged = quarantine["field"] == "row"
     quarantine = quarantine.loc[is_ragged | ~quarantine["position"].isin(quarantine.loc[is_ragged, "position"])]
-    results = [
-        (column_name(project, check.column), check.expectation, check.reason, len(positions))
-        for check, positions in zip(checks, failures, strict=True)
-    ]
-    return [
-        quarantine.sort_values("position", kind="stable"),
-        pd.DataFrame(results, columns=["column", "expectation", "reason", "failed"]),
-    ]
+    return quarantine.sort_values("position", kind="stable"), list(map(len, failures))
 
 
-def _failures(store: Store, checks: list[Check], rows: pd.DataFrame) -> list[np.ndarray]:
-    """Returns the positions of the rows that fail each check.
-
-    Each check judges a row by itself, so the results are cached for partitions that are unchanged.
-    """
-
-    def failed(part: pd.DataFrame) -> pd.DataFrame:
-        found = failing_rows("sales", checks, part)
-        numbers = np.repeat(np.arange(len(checks)), [len(each) for each in found])
-        return pd.DataFrame({"check": numbers, "position": np.concatenate(found)})
-
-    read = {value for check in checks for name, value in check.arguments.items() if name.startswith("column")}
-    tables = []
-    for start in range(0, len(rows), PARTITION_ROWS):
-        part = rows.iloc[start : start + PARTITION_ROWS].loc[:, sorted(read)]
-        table = store.table(CHECK_PARTITION, [hash_rows(part), checks], partial(failed, part))
-        tables.append(table.assign(position=table["position"] + start))
-    table = pd.concat(tables)
-    return [table.loc[table["check"] == number, "position"].to_numpy() for number in range(len(checks))]
-
-
-def _repeats_id(rows: pd.DataFrame, roles: list[str]) -> np.ndarray:
+def repeats_id(rows: pd.DataFrame, roles: list[str]) -> np.ndarray:
     """Marks all rows with one sale id but the first to be known, preferring a row with a sound date and price.
 
     Ties go by content, not by place in the file.

@@ -1,53 +1,67 @@
 """Validate: bad rows go to quarantine, and too many of them stop the run."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ...expectations.checks import Check
-from ...expectations.sales import LIMITED, UNREADABLE, sales_checks
+from ...expectations.sales import sales_checks
 from ...models.core.errors import GateError, InputError
-from ...models.core.periods import Calendar, to_date, to_day, to_days
+from ...models.core.periods import Calendar, to_date, to_day
 from ...models.preparation.cutoff import Cutoff, find_cutoff, last_covered_day
-from ...models.preparation.journal import known_days
 from ...project.settings import Project
-from ...project.store import Stage, release_memory
 from ..runtime.context import Run, stage
 from ..runtime.outputs import write_csv
+from .arrival import check_order
+from .conflicts import conflicts_of
 from .ingest import Delivery
 from .needs import Needs
-from .row_rules import SET_ASIDE
-from .suite import run_suite
+from .row_rules import total_reasons
+from .row_rules.overlaps import NONE_SUCCEEDED
+from .sales_store import Partition, stored_partitions
+from .suite import column_name
 
-VALIDATE = Stage("validate", 3, ("quarantine", "expectations"))
+_SHOWN_OF_A_CELL = ["file", "row", "column", "value", "reason"]
 
 
 @dataclass(frozen=True)
 class Checked:
-    """Holds a delivery's rows with the results of their checks."""
+    """Holds a delivery's partitions, with the totals of their checks. The rows themselves stay in the store."""
 
     delivery: Delivery
-    rows: pd.DataFrame  # all that were read and not set aside
-    set_aside: pd.DataFrame  # file, row, dates and reason of those superseded, deleted, filtered or merged
-    quarantine: pd.DataFrame  # a row for each bad cell; `position` is its place in `rows`
+    partitions: list[Partition]
+    kinds: pd.DataFrame  # the rows' columns and their types, without any row
+    quarantine: pd.DataFrame  # a row for each bad cell; `position` tells the rows apart
+    daily: pd.DataFrame
+    known: pd.DataFrame
     checks: list[Check]
     results: pd.DataFrame  # for each check, how many rows failed it
 
     @property
+    def checked_count(self) -> int:
+        """The number of rows that were read and not set aside."""
+        return sum(each.count for each in self.partitions)
+
+    @property
+    def set_aside(self) -> dict[str, int]:
+        """The number of rows that were superseded, deleted, filtered or merged, by reason."""
+        return total_reasons(each.reasons for each in self.partitions)
+
+    @property
     def row_count(self) -> int:
-        return len(self.rows) + len(self.set_aside)
+        return self.checked_count + sum(self.set_aside.values())
 
     @property
     def bad_cells(self) -> pd.DataFrame:
         """Returns each quarantined cell once, although its column may be both a role and a characteristic."""
-        return self.quarantine.drop_duplicates(["position", "column"])
+        return self.quarantine.drop_duplicates(["position", "column"]).loc[:, _SHOWN_OF_A_CELL]
 
-    def is_quarantined(self, needs: Needs) -> np.ndarray:
-        """Marks the rows that are in quarantine for a series with these needs."""
-        return np.isin(np.arange(len(self.rows)), needs.faults(self.quarantine)["position"])
+    def sound_rows(self, needs: Needs, columns: list[str]) -> Iterator[pd.DataFrame]:
+        """Yields each partition's rows that are not in quarantine for a series with these needs."""
+        return (each.sound_rows(needs, columns) for each in self.partitions)
 
 
 @dataclass(frozen=True)
@@ -60,20 +74,44 @@ class Validated(Checked):
 
 @stage("validate")
 def check_rows(run: Run, delivery: Delivery) -> Checked:
-    """Checks the rows that are not set aside, and lists the bad cells in output/quarantine.csv."""
-    project, rows = run.project, delivery.rows.read()
-    rows.attrs = {}
-    rows, set_aside = _parted(rows)
-    checks = sales_checks(project, list(rows.columns), project.characteristics.positive)
-    quarantine, results = run.store.cached_parts(
-        VALIDATE, [delivery.rows, checks], lambda: run_suite(project, rows, checks, run.store)
+    """Brings the sales store up to date with the delivery, and lists the bad cells in output/quarantine.csv."""
+    project, partitions = run.project, stored_partitions(run, delivery)
+    succeeded = pd.DataFrame([pair for each in partitions for pair in each.succeeded], columns=NONE_SUCCEEDED.columns)
+    check_order(project, conflicts_of(succeeded, delivery.tables), run.ledger.arrivals, delivery.present)
+    if not any(each.count for each in partitions):
+        reasons = total_reasons(each.reasons for each in partitions)
+        raise InputError(f"No row is left: {_summary(reasons)}. Check sales.filters.")
+    checks = sales_checks(project, partitions[0].columns, project.characteristics.positive)
+    results = pd.DataFrame(
+        [(column_name(project, each.column), each.expectation, each.reason) for each in checks],
+        columns=["column", "expectation", "reason"],
     )
-    rows = rows.loc[:, ~rows.columns.str.startswith((UNREADABLE, LIMITED))]
-    distinct = results.read().drop_duplicates()  # a column may be a role and a characteristic
-    checked = Checked(delivery, rows, set_aside, quarantine.read(), [checks[at] for at in distinct.index], distinct)
-    write_csv(project.output / "quarantine.csv", checked.bad_cells.drop(columns=["position", "field"]))
-    release_memory()
+    # A column may be a role and a characteristic.
+    results = results.assign(failed=np.sum([each.failed for each in partitions], axis=0)).drop_duplicates()
+    checked = Checked(
+        delivery,
+        partitions,
+        kinds=min(partitions, key=lambda each: each.count).rows.read().iloc[:0].copy(),
+        quarantine=_quarantine(partitions, list(delivery.tables)),
+        daily=pd.concat([each.daily.read() for each in partitions], ignore_index=True),
+        known=pd.concat([each.known.read() for each in partitions], ignore_index=True),
+        checks=[checks[at] for at in results.index],
+        results=results,
+    )
+    write_csv(project.output / "quarantine.csv", checked.bad_cells)
     return checked
+
+
+def _quarantine(partitions: list[Partition], tables: list[str]) -> pd.DataFrame:
+    """Returns the bad cells of all partitions, in the order of delivery."""
+    starts = np.cumsum([0, *(each.count for each in partitions)])
+    cells = pd.concat(
+        each.quarantine.read().assign(position=lambda own, start=start: own["position"] + start)
+        for each, start in zip(partitions, starts, strict=False)
+        if any(each.failed) or each is partitions[0]
+    )
+    order = np.lexsort((cells["row"], pd.Index(tables).get_indexer(pd.Index(cells["file"]))))
+    return cells.take(order).reset_index(drop=True)
 
 
 def refuse_future(flag: str, date: dt.date | None) -> None:
@@ -83,28 +121,27 @@ def refuse_future(flag: str, date: dt.date | None) -> None:
 
 def admit(project: Project, checked: Checked, as_of: dt.date | None, needs: Mapping[str, Needs]) -> Validated:
     """Returns the delivery with its cut-off, or raises GateError if too many rows are bad for one of the series."""
-    rows, set_aside = checked.rows, checked.set_aside
-    _gate(project, {name: own.faults(checked.quarantine) for name, own in needs.items()}, len(rows))
-    dated = rows.filter(["date", "registered"]).loc[rows["date"].notna() & (rows["price"] > 0)]
-    days, lag_days = to_days(dated["date"]), project.settings.release.lag_days
-    cutoff = find_cutoff(days, as_of, lag_days, dt.date.today(), known_days(dated))
-    notices = [*checked.delivery.notices, *([f"Rows set aside: {_summary(set_aside)}."] if len(set_aside) else [])]
+    _gate(project, {name: own.faults(checked.quarantine) for name, own in needs.items()}, checked.checked_count)
+    days, known, sales = (checked.known[name].to_numpy() for name in ("day", "known", "sales"))
+    cutoff = find_cutoff(days, as_of, project.settings.release.lag_days, dt.date.today(), known, sales)
+    notices = list(checked.delivery.notices)
+    if checked.set_aside:
+        notices.append(f"Rows set aside: {_summary(checked.set_aside)}.")
     if cutoff.closing < cutoff.day:
         notices.append(f"The sales stop on {to_date(cutoff.last_day)}, so the periods after it stay open.")
-    if as_of is None and (stray := int((days > cutoff.day).sum())):
+    if as_of is None and (stray := int(sales[days > cutoff.day].sum())):
         notices.append(f"The sales stop on {to_date(cutoff.day)}. Stray dates after it, left unseen: {stray:,}.")
-    notices += (
-        _unused_registrations(project, known_days(dated), cutoff) if as_of is None and "registered" in rows else []
-    )
-    if project.settings.areas and (outside := int((rows["area"].isna() & rows["x"].notna()).sum())):
+    if as_of is None and "registered" in checked.kinds:
+        notices += _unused_registrations(project, last_covered_day(known, sales), cutoff)
+    if project.settings.areas and (outside := sum(each.outside for each in checked.partitions)):
         notices.append(f"Sales in no polygon, which count for the whole market only: {outside:,}.")
     return Validated(**vars(checked), cutoff=cutoff, notices=notices)
 
 
-def _unused_registrations(project: Project, known: np.ndarray, cutoff: Cutoff) -> list[str]:
+def _unused_registrations(project: Project, last_registered: int, cutoff: Cutoff) -> list[str]:
     """Returns a notice if the registrations reach so far beyond the dates of sale that a period could close."""
     lag_days = project.settings.release.lag_days
-    reach = min(last_covered_day(known), cutoff.day + lag_days, to_day(dt.date.today()))
+    reach = min(last_registered, cutoff.day + lag_days, to_day(dt.date.today()))
     calendars = {Calendar(method.frequency) for method in project.series.values()}
     if all(each.last_ended_by(reach - lag_days) <= each.last_ended_by(cutoff.day - lag_days) for each in calendars):
         return []
@@ -113,31 +150,13 @@ def _unused_registrations(project: Project, known: np.ndarray, cutoff: Cutoff) -
     ]
 
 
-def _parted(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    is_kept = rows[SET_ASIDE] == ""
-    set_aside = (
-        rows.filter(["file", "row", "date", "registered"]).loc[~is_kept].assign(reason=rows[SET_ASIDE].loc[~is_kept])
-    )
-    if not is_kept.any():
-        raise InputError(f"No row is left: {_summary(set_aside)}. Check sales.filters.")
-    return rows.loc[is_kept].drop(columns=SET_ASIDE).reset_index(drop=True), set_aside
-
-
-def count_reasons(rows: pd.DataFrame) -> dict[str, int]:
-    """Counts the rows by reason, commonest first, ignoring the other row or file that a reason may point to."""
-    kinds = rows["reason"].str.replace(r" \((by|into) .*\)$", "", regex=True).value_counts().sort_index()
-    return {str(kind): int(count) for kind, count in kinds.sort_values(ascending=False, kind="stable").items()}
-
-
-def _summary(set_aside: pd.DataFrame) -> str:
-    return "; ".join(f"{count:,} × {kind}" for kind, count in count_reasons(set_aside).items())
+def _summary(reasons: dict[str, int]) -> str:
+    return "; ".join(f"{count:,} × {kind}" for kind, count in reasons.items())
 
 
 def _gate(project: Project, faults: Mapping[str, pd.DataFrame], read: int) -> None:
-    counts, limit = (
-        {name: own["position"].nunique() for name, own in faults.items()},
-        project.settings.sales.max_bad_share,
-    )
+    counts = {name: own["position"].nunique() for name, own in faults.items()}
+    limit = project.settings.sales.max_bad_share
     failing = sorted(
         (name for name, bad in counts.items() if bad > limit * read or bad == read), key=counts.__getitem__
     )

@@ -53,9 +53,10 @@ def explain_period(
     name, pricer, parts = f"{series.name}, {area}, {label(period)}", None, None
     if method.strata:
         return pd.Series({INDEX_CHANGE: change}, name=name)
-    catch_up, sample = rows["catch_up"].fillna(0)[label(period)], calibration.load()[0]
+    catch_up = rows["catch_up"].fillna(0)[label(period)]
     if series.country:
         return _explain_markets(series, calibrations, period, area, change, catch_up).rename(name)
+    sample = calibration.load()[0]
     if isinstance(method, ImputationMethod):
         pricer = calibration.load_pricer(sample)
         parts = index_parts(sample, pricer, method.comparison, method.formula, calibration.load_stock(), period, area)

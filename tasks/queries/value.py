@@ -10,7 +10,7 @@ import pandas as pd
 from ...models.core.errors import InputError
 from ...models.core.periods import to_date, to_day
 from ..estimation.calibration import CalibrationArtifacts
-from ..estimation.houses import encode_houses, houses_of, read_houses
+from ..estimation.houses import encode_houses, houses_by_part, read_houses
 from ..estimation.series import Series
 from ..runtime.context import Run
 
@@ -31,8 +31,8 @@ def value_houses(
 ) -> pd.DataFrame:
     """Returns each house's value by the calibration that publishes the period, or in a country, by its market's."""
     houses = read_houses(run, series, path, "HOUSES").read()
-    by_market = [(each, houses_of(series, each, houses)) for each in calibrations]
-    tables = [_valued(series.part_of(*each.place), each, period, own) for each, own in by_market if len(own)]
+    by_part = houses_by_part(series, calibrations[0].window, houses)
+    tables = [_valued(series, each, period, by_part[each.part]) for each in calibrations if len(by_part[each.part])]
     table = houses[["row"]].assign(
         period=series.calendar.label(period), value=np.nan, lower=np.nan, upper=np.nan, note=_OUTSIDE
     )
@@ -41,7 +41,7 @@ def value_houses(
 
 
 def _valued(series: Series, calibration: CalibrationArtifacts, period: int, houses: pd.DataFrame) -> pd.DataFrame:
-    sample, imputed = encode_houses(series, calibration.window, houses, period)
+    sample, imputed = encode_houses(series, calibration, houses, period)
     sold = calibration.load()[0]
     pricer = calibration.load_pricer(sold)
     log_value = np.where(pricer.is_within_support(sample), pricer.log_prices(period, sample), np.nan)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from ...models.core.errors import InputError
@@ -14,12 +15,11 @@ from .cells.arrow_text import no_text
 from .cells.date_digits import DIGIT_FORMATS, as_iso
 from .cells.date_forms import DAY
 from .cells.dates import check_one_order, dates_and_precision, iso_dates, order_evidence, order_of
-from .cells.numbers import MARKS, as_numbers, cell_numbers, decimal_evidence, usual_unit
+from .cells.numbers import MARKS, as_numbers, cell_numbers, decimal_evidence, units_of
 from .cells.plain_numbers import PlainNumbers, plain_numbers
 from .cells.text import as_text, is_among, name_key, recoded
 from .conventions import Conventions
 from .readers import Content, Layout, Table, read_tables
-from .readers.table import Recall
 
 Setting = TypeVar("Setting")
 
@@ -36,21 +36,6 @@ class ColumnReader:
     _numbers: dict[str, pd.Series] = field(default_factory=dict)
     _plain: dict[str, dict[str, PlainNumbers]] = field(default_factory=dict)
     _all_read: set[str] = field(default_factory=set)  # the columns of numbers that can have no unreadable cell
-
-    @classmethod
-    def of_sales(
-        cls, project: Project, contents: Mapping[str, Content], wanted: Mapping[str, str], recall: Recall
-    ) -> Self:
-        sales = project.settings.sales
-        layout = Layout(sales.encoding, sales.header, sales.sheet, sales.crs, recall, sales.aliases)
-        reader = cls(tables_of(project.folder, contents, wanted, layout), sales)
-        guesses = {file: table.code_page for file, table in reader.tables.items() if table.code_page}
-        reader.conventions.code_page(guesses, sales.encoding)
-        if skipped := [name for table in reader.tables.values() for name in table.skipped]:
-            reader.conventions.notices.append(
-                f"Not read, for lack of the columns: {', '.join(dict.fromkeys(skipped))}."
-            )
-        return reader
 
     @classmethod
     def of_houses(cls, project: Project, path: Path, content: bytes, wanted: Mapping[str, str]) -> Self:
@@ -76,13 +61,14 @@ class ColumnReader:
         return self.text(name)
 
     def looks_numeric(self, name: str) -> bool:
-        if len(self._plain_numbers(name)) == len(self.tables):
-            return True
-        if 2 * as_numbers(self.text(name)).count() >= self.text(name).count():
-            return True
-        cells = [self._cells(table, name) for table in self.tables.values()]
-        numbers = sum(max(cell_numbers(each, mark).count() for mark in MARKS) for each in cells)
-        return 2 * numbers >= self.text(name).count()
+        if len(plain := self._plain_numbers(name)) == len(self.tables):
+            numbers = filled = sum(int(np.count_nonzero(~np.isnan(each.values))) for each in plain.values())
+        else:
+            numbers, filled = int(as_numbers(self.text(name)).count()), int(self.text(name).count())
+        if 2 * numbers < filled:
+            cells = [self._cells(table, name) for table in self.tables.values()]
+            numbers = sum(max(int(cell_numbers(each, mark).count()) for mark in MARKS) for each in cells)
+        return self.conventions.is_numeric(name, numbers, filled)
 
     def numbers(self, name: str, has_thousands: bool = True) -> pd.Series:
         if name not in self._numbers:
@@ -105,9 +91,11 @@ class ColumnReader:
             ]
             numbers = pd.concat(parts, ignore_index=True)
             if cells:
-                unit, is_odd = usual_unit(self.text(name))
-                self.conventions.unit(name, unit)
-                numbers = numbers.mask(is_odd)
+                units = units_of(self.text(name))
+                usual = self.conventions.unit(
+                    name, {str(unit): int(count) for unit, count in units.value_counts().items()}
+                )
+                numbers = numbers.mask((units != usual).reindex(numbers.index, fill_value=False))
             elif all(plain[file].mark in ("", mark) for file, mark in marks.items()):
                 self._all_read.add(name)
             self._numbers[name] = numbers

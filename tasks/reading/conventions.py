@@ -4,14 +4,13 @@ A setting decides, or else the cells do. Where they cannot, or where deliveries 
 """
 
 import json
-from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from ...models.core.errors import InputError
-from ..runtime.notices import Notice, without_cells
+from ..runtime.notices import Notice
 from .cells.dates import format_for
 from .cells.numbers import as_numbers
 from .cells.text import Evidence, alike_spellings
@@ -27,14 +26,6 @@ class Conventions:
     used: dict[str, str] = field(default_factory=dict)  # topic → reading; the release records it
     inferred: list[str] = field(default_factory=list)  # the topics that no setting decided
     notices: list[str] = field(default_factory=list)
-
-    def as_notes(self) -> dict[str, Any]:
-        """Returns the conventions as JSON can hold them, beside the typed table."""
-        return asdict(self) | {"without_cells": [without_cells(notice) for notice in self.notices]}
-
-    @classmethod
-    def from_notes(cls, notes: Mapping[str, Any]) -> Self:
-        return cls(notes["used"], notes["inferred"], list(map(Notice, notes["notices"], notes["without_cells"])))
 
     def code_page(self, guesses: Mapping[str, tuple[str, str]], stated: str | None) -> None:
         """Records the delivery's code page, and refuses files that seem to have different ones.
@@ -54,6 +45,10 @@ class Conventions:
                     f"{file} is not Unicode, and is read as {page}: ", guesses[file][1], f". {_mend(_ENCODING, page)}"
                 )
             )
+
+    def skipped(self, names: Iterable[str]) -> None:
+        if names := list(dict.fromkeys(names)):
+            self.notices.append(f"Not read, for lack of the columns: {', '.join(names)}.")
 
     def date_orders(self, column: str, found: Mapping[str, Evidence], stated: str | None) -> dict[str, str]:
         def setting(order: str, example: str) -> str:
@@ -76,9 +71,15 @@ class Conventions:
             self.notices.append(f"'{column}' has a decimal point in {files['.']}, and a decimal comma in {files[',']}.")
         return marks
 
-    def unit(self, column: str, unit: str) -> None:
-        if unit:
+    def unit(self, column: str, counts: Mapping[str, int]) -> str:
+        """Returns the column's usual currency or unit, given how many cells have each, or '' if none has one."""
+        if unit := commonest(counts):
             self._note(_UNIT + column, unit, None)
+        return unit
+
+    def is_numeric(self, column: str, numbers: int, filled: int) -> bool:
+        """Returns whether a column counts as numbers, given how many of its filled cells are."""
+        return 2 * numbers >= filled
 
     def spellings(self, column: str, text: pd.Series) -> None:
         """Adds a notice if the column has values that look alike.
@@ -147,6 +148,10 @@ class Conventions:
         self.used[topic] = reading
         if not stated and topic not in self.inferred:
             self.inferred.append(topic)
+
+
+def commonest(counts: Mapping[str, int]) -> str:
+    return min(counts, key=lambda name: (-counts[name], name), default="")
 
 
 def _mend(topic: str, reading: str) -> str:

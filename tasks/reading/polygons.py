@@ -27,12 +27,12 @@ def polygon_hashes(project: Project) -> dict[str, str]:
     }
 
 
-def areas_of(project: Project, places: np.ndarray, projection: str | None, role: str = "area") -> pd.Series:
+def areas_of(polygons: Any, places: np.ndarray, projection: str | None) -> pd.Series:
     """Returns the id of each place's polygon, missing outside all. On a border or overlap, the first id wins."""
     import dask_geopandas
     import geopandas
 
-    polygons, located = read_polygons(project, role, projection), np.flatnonzero(~np.isnan(places.sum(axis=1)))
+    located = np.flatnonzero(~np.isnan(places.sum(axis=1)))
     if not len(located):
         return pd.Series(index=range(len(places)), dtype="str")
     geometry = geopandas.points_from_xy(places[located, 0], places[located, 1], crs=projection)

@@ -10,7 +10,7 @@ from ...models.core.errors import InputError
 from ...project.settings import PLANAR
 from .cells.text import folded
 
-_ANCHOR_SALES, _FEWEST_FOR_A_CONTINENT, _BULK = 1000, 200, (0.03, 0.97)
+ANCHOR_SALES, _FEWEST_FOR_A_CONTINENT, _BULK = 1000, 200, (0.03, 0.97)
 _ZONE_REACH = 6  # degrees of arc from the middle, at which a UTM zone stretches distances by half a per cent
 NORTH = r"\b(lat|latt?itud\w*|latitudine|north\w*|breite\w*|breedte\w*|szerokosc|hochwert|nord|y)\b"
 EAST = r"\b(lon|lng|long|longt?itud\w*|east\w*|l(a|ae)ngengrad|lengtegraad|dlugosc|rechtswert|x)\b"
@@ -52,19 +52,28 @@ def _is_in_use(crs: str, place: np.ndarray) -> bool:
 
 def local_projection(crs: str, places: np.ndarray, days: np.ndarray) -> str | None:
     """Returns the projection that suits the earliest sales, which stays the same as later sales are added."""
-    degrees = np.column_stack(_transformer(crs, "EPSG:4326").transform(*places.T))
-    is_real = (np.abs(degrees) <= [180, 90]).all(axis=1)
-    if not is_real.any():
+    degrees = _in_degrees(crs, places)
+    if not (is_real := ~np.isnan(degrees[:, 0])).any():
         return None
     degrees, days = degrees[is_real], days[is_real]
     days = np.where(days == np.iinfo(np.int64).min, days.max(), days)  # a sale without a date is not an early one
-    degrees = degrees[days <= np.sort(days)[:_ANCHOR_SALES][-1]]
+    degrees = degrees[days <= np.sort(days)[:ANCHOR_SALES][-1]]
     longitude, latitude = np.median(degrees, axis=0)
     offsets = np.column_stack([(degrees[:, 0] - longitude + 180) % 360 - 180, degrees[:, 1] - latitude])
     low, high = np.quantile(offsets, _BULK, axis=0, method="nearest")
     if len(degrees) >= _FEWEST_FOR_A_CONTINENT and max(-low[0], high[0]) * np.cos(np.radians(latitude)) > _ZONE_REACH:
         return _stereographic(np.array([longitude, latitude]) + (low + high) / 2, high - low)
     return f"EPSG:{(32600 if latitude >= 0 else 32700) + int((longitude + 180) // 6) % 60 + 1}"
+
+
+def count_real(crs: str, places: np.ndarray) -> int:
+    """Returns how many of the coordinates are a place on the earth."""
+    return int(np.count_nonzero(~np.isnan(_in_degrees(crs, places)[:, 0])))
+
+
+def _in_degrees(crs: str, places: np.ndarray) -> np.ndarray:
+    degrees = np.column_stack(_transformer(crs, "EPSG:4326").transform(*places.T))
+    return np.where((np.abs(degrees) <= [180, 90]).all(axis=1, keepdims=True), degrees, np.nan)
 
 
 def _stereographic(centre: np.ndarray, extent: np.ndarray) -> str:

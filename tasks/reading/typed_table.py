@@ -1,21 +1,15 @@
-"""Files of sales or houses as one typed table, with coordinates in metres and areas joined on."""
+"""Files of sales or houses as one typed table."""
 
-from collections.abc import Callable
-
-import numpy as np
 import pandas as pd
 
 from ...expectations.sales import DATE_ROLES, ID_ROLES, RAGGED, UNREADABLE
-from ...models.core.periods import to_days
 from ...models.core.sales_table import CHARACTERISTIC, joined
 from ...models.preparation.formula import ColumnUses
-from ...project.settings import PLANAR, Project
+from ...project.settings import Project
 from .cells.arrow_text import as_arrow, has_byte, no_text, repeated
 from .cells.date_forms import DAY
-from .cells.dates import apparent_precision
 from .column_reader import ColumnReader
-from .polygons import areas_of
-from .projection import check_axes, is_in_degrees, local_projection, to_metres
+from .projection import is_in_degrees
 from .readers import Table
 
 _TEXT_ROLES = (*ID_ROLES, "site", "area", "region", "barrier")
@@ -29,13 +23,10 @@ def wanted_columns(project: Project, roles: list[str], characteristics: ColumnUs
     return wanted | {name: f"sales.columns.{role}" for role in roles for name in by_role.get(role, ())}
 
 
-def typed_table(
-    project: Project, reader: ColumnReader, roles: list[str], characteristics: ColumnUses, projection: str | None
-) -> pd.DataFrame:
+def typed_table(project: Project, reader: ColumnReader, roles: list[str], characteristics: ColumnUses) -> pd.DataFrame:
     """Returns a table with a row for each row of the files, and a typed column for each role and characteristic.
 
-    Without a `projection`, the sales choose one. The table's `attrs` name it, and give the `precision` of the dates in
-    months.
+    The coordinates are as written. The table's `attrs` give the `precision` that the dates state, in months.
     """
     crs, precision = project.settings.sales.crs, DAY
     by_role = {role: names for role, names in project.settings.sales.columns.by_role().items() if role in roles}
@@ -50,7 +41,7 @@ def typed_table(
         elif role in DATE_ROLES:
             dates, months = reader.dates(*names)
             if role == "date":
-                precision = max(int(months.max()), apparent_precision(dates))
+                precision = int(months.max())
             _add_column(table, role, reader.text(*names), _last_days(dates, months) if role == "registered" else dates)
         else:
             has_thousands = role not in ("x", "y") or not is_in_degrees(crs)
@@ -60,18 +51,7 @@ def typed_table(
             add_numbers(table, CHARACTERISTIC + name, reader, name)
         else:
             table[CHARACTERISTIC + name] = reader.labels(name)
-    if "x" in table:
-        axes = (*by_role["x"], *by_role["y"])
-        ends = np.cumsum([len(each.cells) for each in reader.tables.values()])
-        places = dict(zip(reader.tables, np.split(table[["x", "y"]].to_numpy(), ends[:-1]), strict=True))
-        for file in sorted(places):
-            check_axes(file, crs, places[file], axes)
-        if crs != PLANAR:
-            projection = _project(table, crs, projection, lambda: reader.text(axes[0]) + " " + reader.text(axes[1]))
-    for role in project.settings.polygons():
-        if role in roles:
-            table[role] = areas_of(project, table[["x", "y"]].to_numpy(), projection, role)
-    table.attrs = {"projection": projection, "precision": precision}
+    table.attrs = {"precision": precision}
     return table
 
 
@@ -104,15 +84,3 @@ def _sources(file: str, table: Table) -> pd.DataFrame:
 def _last_days(dates: pd.Series, months: pd.Series) -> pd.Series:
     ends = (dates.to_numpy(dtype="datetime64[M]") + months.to_numpy()).astype("datetime64[D]") - 1
     return dates.where(months == DAY, pd.Series(ends.astype("datetime64[ms]")))
-
-
-def _project(table: pd.DataFrame, crs: str, projection: str | None, written: Callable[[], pd.Series]) -> str | None:
-    places = table[["x", "y"]].to_numpy(copy=True)
-    places[(places == 0).all(axis=1)] = np.nan  # how geocoders say that they found nothing
-    projection = projection or local_projection(crs, places, to_days(table["date"]))
-    metres = to_metres(crs, projection, places)
-    is_nowhere = ~np.isnan(places.sum(axis=1)) & np.isnan(metres.sum(axis=1))
-    if is_nowhere.any():
-        table.loc[is_nowhere, UNREADABLE + "x"] = written()[is_nowhere]
-    table[["x", "y"]] = metres
-    return projection

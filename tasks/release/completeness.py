@@ -1,7 +1,5 @@
 """How soon a series' sales become known, and whether its lag waits long enough for them."""
 
-import numpy as np
-
 from ...models.core.periods import to_day, to_days
 from ...models.preparation import journal
 from ...models.preparation.completeness import Completeness
@@ -14,25 +12,23 @@ _YEARS = 2
 
 def completeness_of(ledger: Ledger, series: Series) -> Completeness | None:
     """Returns how complete the series' recent periods were by day, or None if its sales do not tell yet."""
-    calendar, sales = (
-        series.calendar,
-        series.versions.filter(["date", "registered", "sale_id", "known_from", "known_until"]),
-    )
-    if "sale_id" in sales:  # a corrected sale has been known since its first version
-        first_known = sales.groupby("sale_id")["known_from"].transform("min")
-        sales = sales.assign(known_from=first_known.fillna(sales["known_from"]).astype(np.int64))
-    sales = sales.loc[sales["known_until"] == journal.NEVER]
-    ends, known = calendar.end(calendar.period_of(to_days(sales["date"]))), sales["known_from"].to_numpy()
+    calendar, has_registrations = series.calendar, "registered" in series.history.kinds
     first_end = series.cutoff.closing - 366 * _YEARS
-    if "registered" not in sales:
-        # A sale is known by the closing day of the run that brought it, and the first delivery shows no delays.
+    if not has_registrations:  # the first delivery shows no delays
         if not (opening := ledger.first_records.get((series.name, series.edition.number))):
             return None
-        known = calendar.end(journal.closing_periods(known, calendar, series.lag_days)) + series.lag_days
         first_end = max(first_end, to_day(opening.final_end) + 1)
+    sales = series.history.between(int(calendar.start(calendar.period_of(first_end)))).load(["sale_id"])
+    is_current, known = sales["known_until"].to_numpy() == journal.NEVER, sales["known_from"].to_numpy(copy=True)
+    if "sale_id" in sales:  # a corrected sale has been known since its first version
+        is_corrected = sales["sale_id"].isin(sales.loc[~is_current, "sale_id"].dropna()).to_numpy()
+        known[is_corrected] = sales.loc[is_corrected].groupby("sale_id")["known_from"].transform("min")
+    ends, known = calendar.end(calendar.period_of(to_days(sales["date"])))[is_current], known[is_current]
+    if not has_registrations:  # a sale is known by the closing day of the run that brought it
+        known = calendar.end(journal.closing_periods(known, calendar, series.lag_days)) + series.lag_days
     is_recent = ends >= first_end
     found = Completeness.estimate((known - ends)[is_recent], series.cutoff.closing - ends[is_recent])
-    return found if found and ("registered" in sales or found.on(series.lag_days) < 1) else None
+    return found if found and (has_registrations or found.on(series.lag_days) < 1) else None
 
 
 def lag_warnings(series: Series, completeness: Completeness | None) -> list[str]:

@@ -1,5 +1,6 @@
 """Draft: chains a series' new links onto its final values."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,11 +10,11 @@ from ...models.core.periods import to_date
 from ...models.core.sales_table import hash_rows
 from ...models.indexes.index_table import COLUMNS, DETAILS, index_table
 from ...models.methods.stages import check_has_sales
-from ...project.files import parquet_bytes, sha256
 from ...project.ledger import Ledger
 from ...project.records import SeriesRecord
 from ..estimation.calibration import CalibrationArtifacts, read_links
 from ..estimation.editions import Edition
+from ..estimation.segments import journal_files
 from ..estimation.series import Series, about_series
 from ..runtime.context import Run, stage
 
@@ -27,7 +28,7 @@ class Draft:
     name: str
     values: pd.DataFrame
     record: SeriesRecord | None
-    journal_entry: bytes | None
+    journal_files: dict[str, Callable[[], bytes]]  # by their SHA-256
     is_news: bool
 
 
@@ -55,9 +56,9 @@ def draft(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) ->
     if kept is not None:
         values = pd.concat([kept.loc[:, values.columns].assign(edition=edition.number), values], ignore_index=True)
 
-    record, entry = None, None
+    record, files = None, []
     if final_end:
-        entry = parquet_bytes(series.changes.drop(columns="row_id")) if len(series.changes) else None
+        files = journal_files(run.store, series.changes)
         record = SeriesRecord(
             edition=edition.number,
             settings=series.method.model_dump(mode="json"),
@@ -70,12 +71,13 @@ def draft(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) ->
             cutoff=to_date(series.cutoff.day),
             closing=to_date(series.cutoff.closing),
             last_day=to_date(series.cutoff.last_day),
-            journal=[*(edition.record.journal if edition.record else []), *([sha256(entry)] if entry else [])],
+            journal=[*(edition.record.journal if edition.record else []), *(digest for digest, _ in files)],
             region_names=list(series.region_names),
             correction=edition.correction,
         )
     is_same = standing is not None and np.array_equal(hash_rows(standing), hash_rows(values.drop(columns=DETAILS)))
-    return Draft(series.name, values, record, entry, not is_same or record != edition.record)
+    contents = {digest: file.content for digest, file in files}
+    return Draft(series.name, values, record, contents, not is_same or record != edition.record)
 
 
 def kept_values(ledger: Ledger, edition: Edition) -> pd.DataFrame | None:

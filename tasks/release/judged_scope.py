@@ -47,9 +47,8 @@ def steady_columns(project: Project, series: Series) -> list[str]:
 
 
 def numeric(series: Series, columns: list[str]) -> list[str]:
-    return [
-        name for name in columns if name in series.versions and pd.api.types.is_numeric_dtype(series.versions[name])
-    ]
+    kinds = series.history.kinds
+    return [name for name in columns if name in kinds and pd.api.types.is_numeric_dtype(kinds[name])]
 
 
 def user_names(project: Project, columns: list[str]) -> dict[str, str]:
@@ -58,3 +57,7 @@ def user_names(project: Project, columns: list[str]) -> dict[str, str]:
     for column in columns:
         names.setdefault(column_name(project, column), column)
     return {column: name for name, column in names.items()}
+
+
+def among(periods: range, others: range) -> range:
+    return range(max(periods.start, others.start), min(periods.stop, others.stop))

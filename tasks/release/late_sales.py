@@ -7,8 +7,16 @@ import pandas as pd
 from ...models.indexes.index_table import index_table
 from ...models.indexes.links import market_rows
 from ...models.preparation import journal
+from ...project.settings import Project
 from ..estimation.calibration import CalibrationArtifacts, read_links
 from ..estimation.series import Series
+
+_MOST_SALES = 500_000  # for which the effect is worked out unasked
+
+
+def shows_late_effects(project: Project, series: Series) -> bool:
+    wanted = project.settings.report.late_effects
+    return series.row_count <= _MOST_SALES if wanted is None else wanted
 
 
 def as_if_in_time(series: Series) -> Series:
@@ -17,11 +25,11 @@ def as_if_in_time(series: Series) -> Series:
     It covers only the final periods, so that the result stays cached until another change comes late.
     """
     last = series.windows[0].last if series.final_through is None else series.final_through
-    current = series.versions.loc[series.versions["known_until"] == journal.NEVER]
+    current = series.history.load().loc[lambda versions: versions["known_until"] == journal.NEVER]
     windows = [
         replace(window, last=min(window.last, last)) for window in series.windows if window.publishes_from <= last
     ]
-    return replace(series, versions=current.assign(known_from=journal.ALWAYS), windows=windows)
+    return replace(series.with_versions(current.assign(known_from=journal.ALWAYS)), windows=windows)
 
 
 def market_values(series: Series, calibrations: list[CalibrationArtifacts]) -> pd.Series:

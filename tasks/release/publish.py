@@ -2,6 +2,7 @@
 
 import platform
 from importlib.metadata import version
+from pathlib import Path
 
 import pandas as pd
 
@@ -15,6 +16,7 @@ from ...project.files import parquet_bytes
 from ...project.ledger import Entry
 from ...project.ledger_copy import update_copy
 from ...project.records import ReleaseRecord
+from ...project.settings import Project
 from ...project.store import Stage
 from ..estimation.select import history_date
 from ..intake.validate import Validated
@@ -40,7 +42,10 @@ _LIBRARIES = (
 @stage("publish", retried=False)
 def publish(run: Run, validated: Validated, drafts: list[Draft], overrides: list[dict]) -> pd.DataFrame:
     """Appends the drafts to the ledger as one release, if any has something new, and returns the whole index table."""
-    ledger, delivery, news = run.ledger, validated.delivery, [each for each in drafts if each.is_news]
+    ledger, delivery, taken_in = run.ledger, validated.delivery, []
+    if run.project.settings.sales.deliveries == "incremental":
+        taken_in = [each for each in delivery.present if each.label not in ledger.taken_in]
+    news = [each for each in drafts if each.is_news or taken_in]  # a file may go only once a release has kept it
     if news:
         values = pd.concat([each.values for each in news], ignore_index=True)
         _check(run, values)
@@ -52,6 +57,7 @@ def publish(run: Run, validated: Validated, drafts: list[Draft], overrides: list
             projection=delivery.projection,
             inputs=delivery.inputs,
             settings=run.project.settings.as_released(),
+            taken_in=taken_in,
             reading=delivery.reading,
             overrides=overrides,
             platform=f"Python {platform.python_version()} on {platform.system()} {platform.machine()}",
@@ -59,7 +65,8 @@ def publish(run: Run, validated: Validated, drafts: list[Draft], overrides: list
             released=[each.name for each in news],
             series=standing | {each.name: each.record for each in news if each.record},
         )
-        ledger.append(Entry(record, parquet_bytes(values), [each.journal_entry for each in news if each.journal_entry]))
+        sales = {digest: content for each in news for digest, content in each.journal_files.items()}
+        ledger.append(Entry(record, parquet_bytes(values), sales, files_to_keep(run.project, record)))
         update_copy(run.project, ledger)
     table = ledger.values()
     assert table is not None
@@ -74,6 +81,10 @@ def publish(run: Run, validated: Validated, drafts: list[Draft], overrides: list
         kind="stable",
         ignore_index=True,
     )
+
+
+def files_to_keep(project: Project, record: ReleaseRecord) -> dict[str, Path]:
+    return {each.sha256: project.folder / each.name for each in record.taken_in}
 
 
 def _check(run: Run, values: pd.DataFrame) -> None:

@@ -42,10 +42,10 @@ def record_loss(project: Project, ledger: Ledger, through: int, reason: str) -> 
         if series != standing.get(name)
     }
     gap = last.model_copy(
-        update={"loss": reason, "overrides": [], "approval": None, "released": [], "series": standing}
+        update={"loss": reason, "overrides": [], "taken_in": [], "approval": None, "released": [], "series": standing}
     )
     while ledger.releases < through - 1:
-        ledger.append(Entry(gap, parquet_bytes(values.iloc[:0]), []))
+        ledger.append(Entry(gap, parquet_bytes(values.iloc[:0])))
     closing = gap.model_copy(update={"released": list(ended), "series": standing | ended})
-    ledger.append(Entry(closing, parquet_bytes(values), []))
+    ledger.append(Entry(closing, parquet_bytes(values)))
     return list(ended)

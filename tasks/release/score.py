@@ -9,14 +9,16 @@ from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.sample import Sample
 from ...models.evaluation import scores
 from ...models.indexes.links import market_rows
-from ...models.preparation.screening import final_statuses
 from ...models.repeat.pairs import PairRules
-from ...project.store import Artifact, Stage, release_memory
-from ..estimation.calibration import CalibrationArtifacts, load_sample, read_links
+from ...project.artifacts import Artifact
+from ...project.store import Stage
+from ..estimation.calibration import CalibrationArtifacts, read_links
 from ..estimation.series import Series
+from ..estimation.statuses import Statuses
+from ..estimation.thinned import thinned_versions
 from ..runtime.context import Run, stage
 
-SCORE, COMPARE = Stage("score", 5, ("movement", "resales")), Stage("compare", 2, ("quality", "tests"))
+SCORE, COMPARE = Stage("score", 6, ("movement", "resales")), Stage("compare", 2, ("quality", "tests"))
 _SAMPLES = ("withheld", "in_sample")
 _PAIR = ["property_id", "bought", "sold"]
 
@@ -39,6 +41,7 @@ def score(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) ->
         [(each.sample_key, each.statuses, each.links, each.predictions) for each in calibrations],
         series.method.screen,
         rules,
+        scores.scoring_step(series.row_count),
     ]
     description = {
         "series": series.name,
@@ -46,7 +49,7 @@ def score(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) ->
         "method": series.method.method,
         "frequency": series.method.frequency,
     }
-    return Scored(description, *run.store.cached_parts(SCORE, inputs, lambda: _score(series, calibrations, rules)))
+    return Scored(description, *run.store.cached_parts(SCORE, inputs, lambda: _score(run, series, calibrations, rules)))
 
 
 @stage("compare")
@@ -56,8 +59,8 @@ def compare(run: Run, scored: list[Scored]) -> list[pd.DataFrame]:
     return [part.read() for part in run.store.cached_parts(COMPARE, inputs, lambda: _compare(scored))]
 
 
-def _score(series: Series, calibrations: list[CalibrationArtifacts], rules: PairRules) -> list[pd.DataFrame]:
-    sample = _all_used_sales(series, calibrations)
+def _score(run: Run, series: Series, calibrations: list[CalibrationArtifacts], rules: PairRules) -> list[pd.DataFrame]:
+    sample = _used_sales(run, series, calibrations)
     published, for_scoring = calibrations[: len(series.windows)], calibrations[len(series.windows) :]
     log_index = _log_index(published)
     movement = scores.movement_scores(log_index.to_numpy())
@@ -73,17 +76,12 @@ def _score(series: Series, calibrations: list[CalibrationArtifacts], rules: Pair
     return [pd.DataFrame([movement]), pd.concat(resales, ignore_index=True)]
 
 
-def _all_used_sales(series: Series, calibrations: list[CalibrationArtifacts]) -> Sample:
-    load_sample.cache_clear()  # to make room for the sample of all calibrations
-    ids, first, last = series.versions["row_id"], series.windows[0].first, series.windows[-1].last
-    is_used = (ids.isin(_used_ids(calibrations)) & ~ids.duplicated()).to_numpy()
-    release_memory()
-    return series.method.screen.sample_of(series.versions, is_used, CalibrationWindow(first, last, first, last))
-
-
-def _used_ids(calibrations: list[CalibrationArtifacts]) -> pd.Series:
-    statuses = final_statuses([each.statuses.read(["row_id", "status"]) for each in calibrations if not each.withheld])
-    return statuses.loc[statuses["status"] == "used", "row_id"]
+def _used_sales(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> Sample:
+    versions, first, last = thinned_versions(run, series), series.windows[0].first, series.windows[-1].last
+    seen, exceptions = Statuses(series, calibrations).final(versions)
+    ids, left_out = versions["row_id"], exceptions.loc[exceptions["status"] != "used", "row_id"]
+    is_used = (ids.isin(seen) & ~ids.isin(left_out) & ~ids.duplicated()).to_numpy()
+    return series.method.screen.sample_of(versions, is_used, CalibrationWindow(first, last, first, last))
 
 
 def _log_index(calibrations: list[CalibrationArtifacts]) -> pd.Series:

@@ -12,52 +12,61 @@ from ...models.preparation.cleaning.spellings import text_columns
 from ...project.settings import Project
 from ..estimation.calibration import CalibrationArtifacts
 from ..estimation.series import Series
+from ..estimation.statuses import Statuses
 from ..intake.needs import sizes_read
-from ..intake.validate import Validated
 from ..runtime.context import Run, stage
-from .judged_rows import lost_rows, screened_sales
-from .judged_scope import closing, last_published, later_periods, new_periods, user_names
+from .judged_rows import lost_rows, screened_sales, with_places
+from .judged_scope import among, closing, last_published, later_periods, new_periods, user_names
 
 
 @stage("gates-on-screening")
 def screening_findings(
-    run: Run, series: Series, validated: Validated, calibrations: list[CalibrationArtifacts]
+    run: Run, series: Series, calibrations: list[CalibrationArtifacts]
 ) -> tuple[list[gates.Finding], list[gates.Finding]]:
     """Returns the findings on lost rows, outliers, categories and missing values: in closing periods, and in open ones.
 
     An open period holds nothing, since its rows may yet be completed.
     """
-    limits, calendar, new, accepted = (
-        run.project.settings.gates,
-        series.calendar,
-        new_periods(series),
-        last_published(series),
-    )
-    sales = screened_sales(series, calibrations, new.start - calendar.per_year - 1)
+    statuses, new = Statuses(series, calibrations), new_periods(series)
+    findings = [
+        each
+        for stretch in series.history.stretches(series.calendar, new)
+        for each in _findings(run.project, series, statuses, stretch)
+    ]
+    closed = set(map(series.calendar.label, closing(series, new)))
+    in_closed = [each for each in findings if each.period in closed]
+    return in_closed, [each for each in findings if each.period not in closed]
 
-    rows = pd.concat([sales.loc[:, ["period", "file", "row", "loss"]], lost_rows(series, validated)])
+
+def _findings(project: Project, series: Series, statuses: Statuses, judged: range) -> list[gates.Finding]:
+    limits, calendar, accepted = project.settings.gates, series.calendar, last_published(series)
+    later, compared = later_periods(series), range(judged.start - calendar.per_year - 1, judged.stop)
+    sales = screened_sales(series, statuses, compared, None if among(later, judged) else [])
+
+    lost = lost_rows(series, compared)
+    rows = pd.concat([sales.loc[:, ["period", "loss"]], lost[["period", "loss"]]], ignore_index=True)
     rows = rows.sort_values("period", kind="stable")
-    comparison = gates.Comparison(calendar, rows["period"].to_numpy(), new, accepted)
-    findings = [each.among(rows) for each in gates.lost_sales(comparison, rows["loss"], limits.min_used_share)]
-    known = {each.period for each in findings}
-    findings += [each for each in _swamped(series, sales, limits.min_volume_share) if each.period not in known]
+    comparison = gates.Comparison(calendar, rows["period"].to_numpy(), judged, accepted)
+    if findings := gates.lost_sales(comparison, rows["loss"], limits.min_used_share):
+        places = pd.concat([with_places(series, sales), lost], ignore_index=True).loc[rows.index]
+        findings = [each.among(places) for each in findings]
+    swamped = _swamped(series, sales, closing(series, among(later, judged)), limits.min_volume_share)
+    findings += [each for each in swamped if each.period not in {known.period for known in findings}]
 
-    later, sales = later_periods(series), sales.loc[sales["reason"] != AT_A_SITE]
-    appended = range(min(max(new.start, series.windows[0].trained_through + 1), later.start), new.stop)
-    comparison = gates.Comparison(calendar, sales["period"].to_numpy(), appended, accepted)
+    sales = sales.loc[sales["reason"] != AT_A_SITE]
+    appended = range(min(series.windows[0].trained_through + 1, later.start), later.stop)
+    comparison = gates.Comparison(calendar, sales["period"].to_numpy(), among(appended, judged), accepted)
     found = gates.outliers(comparison, (sales["status"] == "outlier").to_numpy(), limits.max_outlier_share)
     # A new series has no earlier delivery to differ from. Its screen reports changes of coding, and bridges them.
-    found += _changed_columns(run.project, series, sales, replace(comparison, judged=later)) if later else []
-    findings += [each.among(sales) for each in found]
-    closed = set(map(calendar.label, closing(series, new)))
-    return [each for each in findings if each.period in closed], [
-        each for each in findings if each.period not in closed
-    ]
+    if among(later, judged):
+        found += _changed_columns(project, series, sales, replace(comparison, judged=among(later, judged)))
+    places = with_places(series, sales) if found else sales
+    return findings + [each.among(places) for each in found]
 
 
-def _swamped(series: Series, sales: pd.DataFrame, least_share: float) -> list[gates.Finding]:
-    """Returns a finding for each closing period that has its usual sales, but few once the screen has done."""
-    judged, calendar = closing(series, later_periods(series)), series.calendar
+def _swamped(series: Series, sales: pd.DataFrame, judged: range, least_share: float) -> list[gates.Finding]:
+    """Returns a finding for each judged period that has its usual sales, but few once the screen has done."""
+    calendar = series.calendar
     periods = range(max(judged.start - calendar.per_year - 1, series.windows[0].first), judged.stop)
     thin, used = (
         gates.volume_collapses(

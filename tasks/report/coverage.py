@@ -4,10 +4,12 @@ import datetime as dt
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from ...models.core.periods import FREQUENCIES, Calendar, to_day, to_days
+from ...models.core.periods import FREQUENCIES, Calendar, to_days
 from ...models.preparation.cutoff import last_covered_day
 from ...project.settings import Project
+from ..intake.sales_store import MISSING
 from ..intake.suite import column_name
 from ..intake.validate import Checked
 from .charts import Json, line
@@ -42,33 +44,36 @@ def coverage_of(project: Project, checked: Checked) -> Coverage | None:
 
     The period is the shortest of the project's series, or a longer one if a chart could not show so many.
     """
-    rows = checked.rows
-    days = to_days(rows["date"])
-    is_dated = rows["date"].notna().to_numpy() & (days <= to_day(dt.date.today()))
-    if not is_dated.any():
+    daily = checked.daily.loc[checked.daily["date"] <= pd.Timestamp(dt.date.today())]
+    if daily.empty:
         return None
+    days, rows = to_days(daily["date"]), daily["rows"].to_numpy()
     # A few mistyped dates at either end would squeeze the rest into a corner.
-    ends = np.array([-last_covered_day(-days[is_dated]), last_covered_day(days[is_dated])])
+    ends = np.array([-last_covered_day(-days, rows), last_covered_day(days, rows)])
     shortest = min(FREQUENCIES.index(method.frequency) for method in project.series.values())
     calendars = [Calendar(frequency) for frequency in FREQUENCIES[shortest:]]
     calendar = next((each for each in calendars if np.ptp(each.period_of(ends)) < _MOST_PERIODS), calendars[-1])
     first, last = sorted(calendar.period_of(ends).tolist())
     shown = range(first, last + 1)
-    periods = np.where(is_dated, calendar.period_of(np.where(is_dated, days, 0)), first - 1)
     gaps = {
-        column_name(project, field): rows[field].isna().to_numpy()
-        for field in rows.columns
-        if field not in ("file", "row")
+        column_name(project, name.removeprefix(MISSING)): name for name in daily.columns if name.startswith(MISSING)
     }
+
+    def by_period(name: str) -> np.ndarray:
+        return _counts(calendar.period_of(days), shown, daily[name].to_numpy())
+
     return Coverage(
         calendar,
         shown,
-        _counts(periods, shown),
-        _counts(periods[checked.quarantine["position"].unique()], shown),
-        {name: _counts(periods[is_missing], shown) for name, is_missing in gaps.items()},
-        {name: int(is_missing.sum()) for name, is_missing in gaps.items()},
+        by_period("rows"),
+        by_period("quarantined"),
+        {name: by_period(column) for name, column in gaps.items()},
+        {name: int(checked.daily[column].sum()) for name, column in gaps.items()},
     )
 
 
-def _counts(periods: np.ndarray, shown: range) -> np.ndarray:
-    return np.bincount(periods[(periods >= shown.start) & (periods < shown.stop)] - shown.start, minlength=len(shown))
+def _counts(periods: np.ndarray, shown: range, rows: np.ndarray | None = None) -> np.ndarray:
+    is_shown = (periods >= shown.start) & (periods < shown.stop)
+    return np.bincount(periods[is_shown] - shown.start, None if rows is None else rows[is_shown], len(shown)).astype(
+        int
+    )

@@ -10,8 +10,9 @@ from ...models.core.errors import GateError
 from ...models.indexes.editions import latest_edition
 from ...models.indexes.links import market_rows
 from ...models.preparation.completeness import Completeness
+from ...project.artifacts import Artifact
 from ...project.store import Stage
-from ..intake.validate import Checked, count_reasons
+from ..intake.validate import Checked
 from ..release.account import Account
 from ..release.completeness import ENOUGH
 from ..release.findings import findings_table
@@ -52,9 +53,9 @@ def write_data_quality(run: Run, inspection: Inspection) -> Json:
 def _delivery(run: Run, checked: Checked, accounts: dict[str, Account]) -> Json:
     coverage, bad = coverage_of(run.project, checked), checked.quarantine["position"].nunique()
     return {
-        "read": len(checked.rows) + len(checked.set_aside),
-        "checked": len(checked.rows),
-        "set_aside": count_reasons(checked.set_aside),
+        "read": checked.row_count,
+        "checked": checked.checked_count,
+        "set_aside": checked.set_aside,
         "quarantined": bad,
         "expectations": checked.results.to_dict("records"),
         "series": {name: {"counts": each.counts, "filtered": each.filtered} for name, each in accounts.items()},
@@ -118,18 +119,32 @@ def _late(run: Run, name: str, inspection: Inspection) -> Json:
 
 
 def _sale_rows(checked: Checked, accounts: dict[str, Account]) -> dict[str, pd.DataFrame]:
-    tables = {"Quarantined cells": checked.bad_cells.drop(columns=["position", "field"])}
-    sales = checked.rows.filter(["file", "row", "sale_id", "property_id", "date", "price"])
+    tables = {"Quarantined cells": checked.bad_cells}
     for name, each in accounts.items():
-        worst = each.excluded.loc[each.excluded["fate"] == "outlier"].nlargest(_LISTED_ROWS, "cooks_distance")
-        tables[f"Outliers of {name}"] = worst[["file", "row", "cooks_distance"]].merge(sales)
+        worst = pd.concat(map(_worst, map(Artifact.read, each.excluded))).nlargest(_LISTED_ROWS, "cooks_distance")
+        columns = ["file", "row", "sale_id", "property_id", "date", "price"]
+        sales = pd.concat(
+            partition.rows.read(columns).merge(worst[["file", "row"]]) for partition in checked.partitions
+        )
+        tables[f"Outliers of {name}"] = worst.merge(sales)
         tables[f"Late changes to {name}"] = each.late
     return {title: table.head(_LISTED_ROWS) for title, table in tables.items() if len(table)}
 
 
+def _worst(excluded: pd.DataFrame) -> pd.DataFrame:
+    return excluded.loc[excluded["fate"] == "outlier", ["file", "row", "cooks_distance"]].nlargest(
+        _LISTED_ROWS, "cooks_distance"
+    )
+
+
 def _write_data_docs(run: Run, checked: Checked) -> None:
     """Writes the Data Docs. They are cached, so that a run with nothing new need not import Great Expectations."""
-    inputs = checked.checks, checked.results["column"].tolist(), checked.results["failed"].tolist(), len(checked.rows)
+    inputs = (
+        checked.checks,
+        checked.results["column"].tolist(),
+        checked.results["failed"].tolist(),
+        checked.checked_count,
+    )
     body = run.store.table(DATA_DOCS, inputs, lambda: pd.DataFrame({"html": [data_docs("sales", *inputs)]}))
     page = run.project.output / "data_docs" / "index.html"
     write_page(page, "data_docs.html", body=body["html"].iloc[0], draft=draft_mark(run))

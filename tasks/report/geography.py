@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...models.core.grid import Grid, thinned
+from ...models.core.grid import MOST_PLACES, Grid, thinned
 from ...project.settings import Project
 from ..intake.needs import Needs
 from ..intake.validate import Checked
@@ -47,12 +47,14 @@ class Geography:
 
 def geography_of(project: Project, checked: Checked) -> Geography | None:
     """Returns the extent and outlines for the maps, or None if the sales have no coordinates or too few for a grid."""
-    if "x" not in checked.rows:
+    if "x" not in checked.kinds:
         return None
     import shapely
 
-    good = thinned(np.flatnonzero(~checked.is_quarantined(Needs.of_every_series(project))))
-    sales = checked.rows.filter(["x", "y", "area"]).iloc[good]
+    # From the latest partition back, evenly spaced in time.
+    partitions = checked.partitions[:: -(checked.checked_count // (2 * MOST_PLACES) + 1)][::-1]
+    sales = pd.concat(each.sound_rows(Needs.of_every_series(project), ["x", "y", "area"]) for each in partitions)
+    sales = sales.iloc[thinned(np.arange(len(sales)))]
     codes, names = pd.factorize(sales["area"], sort=True) if "area" in sales else (np.full(len(sales), -1), [])
     grid = Grid.of(sales[["x", "y"]].to_numpy(dtype=float), codes)
     if not len(grid.centres):

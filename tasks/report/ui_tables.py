@@ -58,5 +58,5 @@ def show_tables(run: Run, tables: list[UiTable]) -> None:
 def show_volumes(checked: Checked) -> None:
     if not is_in_flow():
         return
-    months = checked.rows["date"].dt.to_period("M").value_counts().sort_index().tail(24)
+    months = checked.daily.groupby(checked.daily["date"].dt.to_period("M"))["rows"].sum().tail(24)
     show_table("sales-by-month", "The latest 24.", pd.DataFrame({"month": months.index.astype("str"), "sales": months}))

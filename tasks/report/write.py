@@ -10,7 +10,7 @@ from ...project.ledger import Ledger
 from ...project.settings import Project
 from ..release.inspection import Inspection
 from ..runtime.context import Run, stage
-from ..runtime.outputs import write_csv, write_output
+from ..runtime.outputs import csv_text, write_csv, write_output
 from .bulletin import write_bulletin
 from .data_quality import write_data_quality
 from .geography import geography_of
@@ -30,7 +30,10 @@ def report(
     for name, table in {"indexes": result.indexes, "quality": result.quality, **comparisons}.items():
         write_csv(folder / f"{name}.csv", table)
     write_manifest(run.project, run.ledger)
-    write_csv(folder / "excluded.csv", _by_series({name: each.excluded for name, each in accounts.items()}))
+    excluded = (_by_series({name: part.read()}) for name, each in accounts.items() for part in each.excluded)
+    write_output(
+        folder / "excluded.csv", b"".join(csv_text(table, not number).encode() for number, table in enumerate(excluded))
+    )
     write_csv(folder / "late_sales.csv", _by_series({name: each.late for name, each in accounts.items()}))
     for name, tables in diagnostics.items():
         write_tables(folder / "diagnostics" / name, tables, checked.delivery.projection)

@@ -3,10 +3,11 @@
 import uuid
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, TypeVar, cast
 
 from ...project.storage import LocalStorage, RemoteStorage
-from ...project.store import Store
+from ...project.store import Keep, Notes, Stage, Store
 from .progress import announce
 from .workers import Workers
 
@@ -28,13 +29,17 @@ def spread(
     groups: Sequence[list[Item]],
     sales: Sequence[int],
     label: str,
+    worth_workers: int = 0,
 ) -> list[Result]:
     """Returns the results of `work` for all items in order. A group stays together, and the largest go first.
 
-    Where the workers cannot reach the cache, the work is done here, and sends them only its fits.
+    Where the workers cannot reach the cache, the work is done here, and sends them only its fits. So is work on fewer
+    sales than `worth_workers`.
     """
     workers = bench.workers
-    is_worthwhile = workers.scheduler or workers.client or sum(sales) >= _WORTH_A_CLUSTER
+    is_worthwhile = (workers.scheduler or workers.client or sum(sales) >= _WORTH_A_CLUSTER) and sum(
+        sales
+    ) >= worth_workers
     if not (groups and is_worthwhile and (len(groups) > 1 or workers.is_shared) and _reach_the_cache(bench)):
         return work(bench, [item for group in groups for item in group])
     order, results = sorted(range(len(groups)), key=lambda number: -sales[number]), {}
@@ -44,6 +49,32 @@ def spread(
         results[number] = own
         announce(label, len(results), len(groups))
     return [result for number in range(len(groups)) for result in results[number]]
+
+
+def noted(
+    bench: Workbench,
+    stage: Stage,
+    keys: Sequence[Sequence[Any]],
+    items: Sequence[Item],
+    sales: Sequence[int],
+    prepare: Callable[[], Callable[[Workbench, Item, Keep], Notes]],
+    label: str,
+    worth_workers: int = 0,
+) -> list[Notes]:
+    """Returns each item's notes of a stage. The function that computes them is prepared only if some are missing."""
+    found = [bench.store.find_notes(stage, key) for key in keys]
+    missing = [number for number, notes in enumerate(found) if notes is None]
+    bench.store.reused[stage.name] += len(found) - len(missing)
+    if missing:
+        groups, sizes = [[(keys[at], items[at])] for at in missing], [sales[at] for at in missing]
+        computed = spread(bench, partial(_note_all, stage, prepare()), groups, sizes, label, worth_workers)
+        for number, notes in zip(missing, computed, strict=True):
+            found[number] = notes
+    return cast(list[Notes], found)
+
+
+def _note_all(stage: Stage, compute: Callable[..., Notes], bench: Workbench, pending: list[Any]) -> list[Notes]:
+    return [bench.store.save_notes(stage, key, partial(compute, bench, item)) for key, item in pending]
 
 
 def _on_a_worker(store: Store, work: Callable[..., list[Result]], items: list[Any]) -> tuple[list[Result], Store]:

@@ -9,7 +9,7 @@ from .context import Run
 
 Result = TypeVar("Result")
 _WORTH_LANES = 10_000  # rows
-_MOST_ROWS_IN_LANES = 5_000_000  # since each lane holds its own copy of the sales
+_MOST_ROWS_IN_LANES = 5_000_000  # since a lane may hold a calibration's sales
 
 
 def for_each_series(

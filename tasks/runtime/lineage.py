@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...project.store import Artifact
+from ...project.artifacts import Artifact
 
 _DEPTH = 4  # a stage's results lie no deeper within its arguments
 

@@ -72,7 +72,7 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
     write_output(path, csv_text(table).encode())
 
 
-def csv_text(table: pd.DataFrame) -> str:
+def csv_text(table: pd.DataFrame, with_header: bool = True) -> str:
     """Returns the table as CSV that a spreadsheet can open safely. `attrs["no_value"]` stands for an empty cell."""
     guarded = {}
     for name, cells in table.items():
@@ -80,7 +80,11 @@ def csv_text(table: pd.DataFrame) -> str:
             guarded[name] = _guarded(cells)
     header, no_value = list(_guarded(table.columns.to_series())), table.attrs.get("no_value", "")
     return table.assign(**guarded).to_csv(
-        index=False, header=header, na_rep=no_value, lineterminator="\n", date_format="%Y-%m-%d"
+        index=False,
+        header=header if with_header else False,
+        na_rep=no_value,
+        lineterminator="\n",
+        date_format="%Y-%m-%d",
     )
 
 

@@ -7,7 +7,7 @@ from ...core.robust_fit import beyond_noise, fit_robustly
 from ...core.sample import Sample
 from .outliers import regressors_of
 
-_LEARNT_FROM = 5000  # of the latest training sales
+LEARNT_FROM = 5000  # of the latest training sales
 _FEWEST_SALES = 3
 _LARGEST_PREMIUM = np.log(30)
 _ENOUGH_VALUE = 0.1  # of the variance in value that all characteristics explain
@@ -20,7 +20,7 @@ def priced_alike(sales: Sample, level_of: np.ndarray, is_imputed: np.ndarray) ->
     A level's premium is measured against the other sales of the same periods, up to the sale's own. Prices stay as they
     are, so a method that doesn't price the characteristics sees no change.
     """
-    trained = np.flatnonzero((sales.period <= sales.window.trained_through) & (level_of < 0))[-_LEARNT_FROM:]
+    trained = np.flatnonzero((sales.period <= sales.window.trained_through) & (level_of < 0))[-LEARNT_FROM:]
     count = sales.characteristics.shape[1]
     if not count or len(trained) < 2 * count:
         return sales.characteristics

@@ -10,7 +10,7 @@ from ...core.robust_fit import fit_robustly
 from ...core.sample import Sample
 from ...core.storable import Storable
 
-_WINDOW_SALES = 1000  # in fewer, a gross error inflates the variance enough to hide itself
+WINDOW_SALES = 1000  # in fewer, a gross error inflates the variance enough to hide itself
 _LARGEST_REGRESSOR = 1000.0  # standard deviations; a wilder one would drown the others in rounding error
 _CROWDED = "is_crowded"
 _SIZES = ("floor_area", "lot_area", "appraisal")  # a method that reads these has them outside its characteristics
@@ -66,7 +66,7 @@ def find_outliers(
 
     is_outlier, distances = np.zeros(len(sample), dtype=bool), np.zeros(len(sample))
     for period in sample.periods_with_sales:
-        sales, rows = sample.between(*sample.trailing(period, 1, _WINDOW_SALES)), sample.rows(period, period)
+        sales, rows = sample.between(*sample.trailing(period, 1, WINDOW_SALES)), sample.rows(period, period)
         verdict = recall(period, sales, judge) if recall else judge(period, sales)
         is_outlier[rows], distances[rows] = verdict.is_outlier, verdict.distance
     return is_outlier, distances
@@ -101,7 +101,7 @@ def find_outliers_robustly(
     )
     ordinary, verdicts = replace(sample, period=sample.period[~is_crowded]), []  # only its periods are read
     for period in sample.periods_with_sales:
-        sales = sample.between(*ordinary.trailing(period, 1, _WINDOW_SALES))
+        sales = sample.between(*ordinary.trailing(period, 1, WINDOW_SALES))
         verdicts.append(recall(period, sales, judge) if recall else judge(period, sales))
     return RobustVerdict(*(np.concatenate([getattr(v, each.name) for v in verdicts]) for each in fields(RobustVerdict)))
 

@@ -1,15 +1,9 @@
 """One spelling for the areas and categories that differ only in case or spaces."""
 
-from dataclasses import replace
-from typing import TypeVar
-
 import numpy as np
 import pandas as pd
 
 from ...core.sales_table import CHARACTERISTIC
-from ..series_sales import SeriesSales
-
-Series = TypeVar("Series", bound=SeriesSales)
 
 
 def plain(text: pd.Series) -> pd.Series:
@@ -23,25 +17,37 @@ def text_columns(sales: pd.DataFrame) -> list[str]:
     return [name for name in names if not pd.api.types.is_numeric_dtype(sales[name])]
 
 
-def with_one_spelling(series: Series) -> Series:
-    """Returns the series with each name in the spelling that was commonest in its history, or else was known first.
+def count_spellings(versions: pd.DataFrame, history_closed: int) -> pd.DataFrame:
+    """Returns each column's names, with how many sales had each by that day and when the first became known."""
+    known_from, tables = versions["known_from"].to_numpy(), []
+    for name in text_columns(versions):
+        codes, written = pd.factorize(versions[name])
+        own = pd.DataFrame({"early": known_from <= history_closed, "first": known_from}).loc[codes >= 0]
+        counts = own.groupby(codes[codes >= 0]).agg({"early": "sum", "first": "min"})
+        tables.append(counts.assign(column=name, text=pd.array(np.asarray(written), "str")))
+    return (
+        pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["early", "first", "column", "text"])
+    )
+
+
+def choose_spellings(counts: pd.DataFrame) -> pd.DataFrame:
+    """Returns the names to respell, each with the spelling that was commonest in the history, or else was known first.
 
     Later sales can change neither, so an area keeps its published name in every calibration and run.
     """
-    sales, columns = series.versions, {}
-    history_closed = series.calendar.end(series.windows[0].trained_through) + series.lag_days
-    for name in text_columns(sales):
-        codes, written = pd.factorize(sales[name])
-        spellings = pd.DataFrame({"text": pd.Series(np.asarray(written)).astype("str")})
-        spellings["plain"] = plain(spellings["text"])
-        if spellings["plain"].is_unique:
-            continue
-        known_from = pd.Series(sales["known_from"].to_numpy()[codes >= 0])
-        spellings["rarity"] = -(known_from <= history_closed).groupby(codes[codes >= 0]).sum()
-        spellings["first"] = known_from.groupby(codes[codes >= 0]).min()
-        chosen = spellings.sort_values(["rarity", "first", "text"]).groupby("plain")["text"].transform("first")
-        columns[name] = chosen.sort_index().array.take(codes, allow_fill=True)
-    return replace(series, versions=sales.assign(**columns)) if columns else series
+    names = counts.groupby(["column", "text"], as_index=False).agg({"early": "sum", "first": "min"})
+    names = pd.DataFrame(names).sort_values(["early", "first", "text"], ascending=[False, True, True])
+    names["chosen"] = names.groupby([names["column"], plain(names["text"])])["text"].transform("first")
+    return names.loc[names["chosen"] != names["text"], ["column", "text", "chosen", "first"]].sort_index()
+
+
+def respelt(sales: pd.DataFrame, spellings: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        str(name): sales[name].map(own.set_index("text")["chosen"]).fillna(sales[name]).astype("str")
+        for name, own in spellings.groupby("column")
+        if name in sales
+    }
+    return sales.assign(**columns) if columns else sales
 
 
 def spelt_like(houses: pd.DataFrame, sales: pd.DataFrame) -> pd.DataFrame:

@@ -3,11 +3,13 @@
 from .finding import Finding
 from .levels import empty_spells, jumps, shifts, volume_collapses
 from .shares import Comparison, displacements, lost_sales, missing_values, outliers, recodings
-from .withdrawals import rewritten_periods, withdrawals
+from .withdrawals import FEWEST_WITHDRAWN, are_too_many, rewritten_periods, withdrawals
 
 __all__ = [
+    "FEWEST_WITHDRAWN",
     "Comparison",
     "Finding",
+    "are_too_many",
     "displacements",
     "empty_spells",
     "jumps",

@@ -8,30 +8,35 @@ import pandas as pd
 from ...core.periods import Calendar
 from .finding import FEWEST_QUOTED, Finding, recode_line
 
-_FEWEST_WITHDRAWN = 20
+FEWEST_WITHDRAWN = 20
 _LATE_FACTOR = 3.0
 
 
-def withdrawals(known: int, changes: pd.DataFrame, names: Mapping[str, str], largest_share: float) -> list[Finding]:
-    """Returns a finding if too many of the `known` sales are withdrawn by these changes to the journal.
+def are_too_many(withdrawn: int, known: int, largest_share: float) -> bool:
+    return withdrawn > max(largest_share * known, FEWEST_WITHDRAWN)
+
+
+def withdrawals(withdrawn: int, known: int, changes: pd.DataFrame, names: Mapping[str, str]) -> Finding:
+    """Returns the finding that so many of the `known` sales are withdrawn, with the cause that these changes show.
 
     `names` holds the user's name for each column to compare.
     """
     gone = changes.loc[changes["change"] < 0]
-    if len(gone) <= max(largest_share * known, _FEWEST_WITHDRAWN):
-        return []
-    text = f"{len(gone):,} of the {known:,} sales of earlier deliveries are missing or changed"
+    text = f"{withdrawn:,} of the {known:,} sales of earlier deliveries are missing or changed"
     pairs = _before_and_after(gone, changes.assign(position=np.arange(len(changes))).loc[changes["change"] > 0])
     if 2 * len(pairs) < len(gone):
         text += f"; the missing ones date from {gone['date'].min():%Y-%m-%d} to {gone['date'].max():%Y-%m-%d}"
-        mend = "The files together must hold all sales so far. Put back any that is missing, and check sales.filters."
-        return [Finding("max_withdrawn_share", "", text, mend, len(gone) / known)]
+        mend = (
+            "The files together must hold all sales so far. Put back any that is missing, and check sales.filters. "
+            'If each holds only the latest sales, set sales.deliveries = "incremental".'
+        )
+        return Finding("max_withdrawn_share", "", text, mend, withdrawn / known)
     differs = {name: _differ(pairs[f"{name} old"], pairs[f"{name} new"]) for name in names if f"{name} old" in pairs}
     column = max(differs, key=lambda name: differs[name].sum())
     changed, name = pairs.loc[differs[column]], names[column]
-    text += f"; {len(changed):,} have another '{name}'"
+    text += f"; {'at least ' * (len(gone) < withdrawn)}{len(changed):,} have another '{name}'"
     mend = _mend(name, changed[f"{column} old"], changed[f"{column} new"])
-    return [Finding("max_withdrawn_share", "", text, mend, len(gone) / known, name, changed["position"].to_numpy())]
+    return Finding("max_withdrawn_share", "", text, mend, withdrawn / known, name, changed["position"].to_numpy())
 
 
 def _before_and_after(gone: pd.DataFrame, arrived: pd.DataFrame) -> pd.DataFrame:
@@ -80,10 +85,10 @@ def rewritten_periods(
         new = after.iloc[positions]
         is_changed = ~new["row_id"].isin(old["row_id"]).to_numpy()
         withdrawn = len(old) - (~is_changed).sum()
-        if len(old) - len(new) > max(len(old) / 2, share * len(old), _FEWEST_WITHDRAWN):
+        if len(old) - len(new) > max(len(old) / 2, share * len(old), FEWEST_WITHDRAWN):
             text = f"is final on {len(old):,} sales, and now has {len(new):,}"
             findings.append(Finding("max_withdrawn_share", label, text, mend, len(new) / len(old)))
-        elif max(withdrawn, is_changed.sum()) > max(share * len(old), _FEWEST_WITHDRAWN):
+        elif max(withdrawn, is_changed.sum()) > max(share * len(old), FEWEST_WITHDRAWN):
             # Late sales are no fair sample, so by themselves they may lie further off.
             is_late = bool(withdrawn <= share * len(old))
             for column, name in names.items():

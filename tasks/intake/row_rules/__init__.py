@@ -3,29 +3,28 @@
 Of `tasks` it may import `reading`.
 """
 
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
 import pandas as pd
 
 from ....expectations.sales import LIMITED, RAGGED
 from ...reading.cells.arrow_text import repeated
 from ...reading.cells.text import name_key
-from ...reading.column_reader import ColumnReader
-from ...reading.typed_table import add_numbers
 from .deeds import merge_deeds
-from .filters import filter_reasons, unmatched_values
-from .overlaps import DELETION, REPEAT, Conflict, overlap_reasons
+from .filters import filter_reasons
+from .overlaps import DELETION, NONE_SUCCEEDED, REPEAT, overlap_reasons
+from .sources import RuledCells
 
 SET_ASIDE = "set_aside"  # the reason, or ''
 
 
-def apply_rules(table: pd.DataFrame, reader: ColumnReader) -> list[Conflict]:
-    """Adds the column that says why each row is set aside, if it is, and returns the conflicts between files.
+def apply_rules(table: pd.DataFrame, cells: RuledCells) -> pd.DataFrame:
+    """Adds the column that says why each row is set aside, if it is, and returns how rows differ from their successors.
 
     Overlaps between files come first, so that filters and deeds see each sale's latest version.
     """
-    sales = reader.sales
-    for name, rule in sales.filters.items():
-        if rule.has_limits:
-            add_numbers(table, LIMITED + name, reader, name)
+    sales = cells.sales
     reasons = repeated("", table.index)
 
     def counting() -> pd.Series:
@@ -36,24 +35,34 @@ def apply_rules(table: pd.DataFrame, reader: ColumnReader) -> list[Conflict]:
 
     def filter_by(names: list[str]) -> None:
         for name in names:
-            set_aside(filter_reasons(name, sales.filters[name], reader.text(name), table.get(LIMITED + name)))
+            set_aside(filter_reasons(name, sales.filters[name], cells.text(name), table.get(LIMITED + name)))
 
     summed = {name_key(name) for name in sales.deeds.sum} if sales.deeds else set()
-    conflicts = []
-    if len(reader.tables) > 1 or sales.deleted:
-        overlaps, conflicts = overlap_reasons(table.loc[counting()], reader)
+    succeeded = NONE_SUCCEEDED
+    if len(cells.tables) > 1 or sales.deleted:
+        overlaps, succeeded = overlap_reasons(table.loc[counting()], cells)
         set_aside(overlaps.reindex(table.index, fill_value=""))
     is_current = counting()
     filter_by([name for name in sales.filters if name_key(name) not in summed])
     if sales.deeds:
-        set_aside(merge_deeds(table, reader, sales.deeds, is_current, counting()))
+        set_aside(merge_deeds(table, cells, sales.deeds, is_current, counting()))
     filter_by([name for name in sales.filters if name_key(name) in summed])
     table[SET_ASIDE] = reasons
-    for name, rule in sales.filters.items():
-        reader.conventions.notices += unmatched_values(name, rule, reader.text(name))
-    return conflicts
+    return succeeded
 
 
 def is_another_rows_sale(reasons: pd.Series) -> pd.Series:
     """Marks the rows whose setting aside loses no sale, because another row stands for it or it was called off."""
     return reasons.str.startswith(("superseded (", "deleted (", "merged (", DELETION, REPEAT))
+
+
+def count_reasons(rows: pd.DataFrame) -> dict[str, int]:
+    """Counts the rows by reason, commonest first, ignoring the other row or file that a reason may point to."""
+    counts = rows["reason"].value_counts()
+    kinds = counts.groupby(counts.index.astype("str").str.replace(r" \((by|into) .*\)$", "", regex=True)).sum()
+    return total_reasons([{str(kind): int(count) for kind, count in kinds.items()}])
+
+
+def total_reasons(counts: Iterable[Mapping[str, int]]) -> dict[str, int]:
+    """Adds up counts by reason, and puts the commonest first."""
+    return dict(sorted(sum(map(Counter, counts), Counter()).items(), key=lambda each: (-each[1], each[0])))

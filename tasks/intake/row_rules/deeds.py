@@ -6,26 +6,29 @@ from ....expectations.sales import LIMITED, UNREADABLE
 from ....models.core.sales_table import hash_rows, joined
 from ....project.sales_settings import Deeds
 from ...reading.cells.text import is_among
-from ...reading.column_reader import ColumnReader
-from .sources import as_read, columns_from
+from .sources import RuledCells, as_read, columns_from
+
+
+def deed_ids(table: pd.DataFrame, cells: RuledCells, deeds: Deeds) -> pd.Series:
+    return joined([as_read(table, cells, name) for name in deeds.id])
 
 
 def merge_deeds(
-    table: pd.DataFrame, reader: ColumnReader, deeds: Deeds, is_current: pd.Series, counts: pd.Series
+    table: pd.DataFrame, cells: RuledCells, deeds: Deeds, is_current: pd.Series, counts: pd.Series
 ) -> pd.Series:
     """Puts each deed's sums into one of its rows, and returns why each row is set aside, or ''.
 
     `is_current` marks the rows that no later file replaces, and `counts` those of them that pass the filters.
     """
-    deed = joined([as_read(table, reader, name) for name in deeds.id])
+    deed = deed_ids(table, cells, deeds)
     reasons = pd.Series("", table.index, dtype="str")
     for name, values in deeds.drop_with.items():
-        spoilt = deed.loc[is_current & is_among(reader.text(name), values)].dropna()
+        spoilt = deed.loc[is_current & is_among(cells.text(name), values)].dropna()
         reasons = reasons.mask(deed.isin(spoilt), f"its deed has a row with a {name} to drop")
     is_sale = counts & (reasons == "") & deed.notna() & table["date"].notna()
     deed = deed.loc[is_sale].loc[lambda ids: ids.duplicated(keep=False)]
 
-    summed = [column for name in deeds.sum for column in columns_from(table, reader, name)]
+    summed = [column for name in deeds.sum for column in columns_from(table, cells, name)]
     summed = [column for column in summed if pd.api.types.is_float_dtype(table[column])]
     ignored = [column for column in table.columns if column.removeprefix(UNREADABLE).startswith(LIMITED)]
     rows = table.loc[deed.index].drop(columns=["file", "row", "sale_id", *summed, *ignored], errors="ignore")

@@ -7,6 +7,8 @@ from ....project.sales_settings import Filter
 from ...reading.cells.text import is_among
 from ...runtime.notices import Notice
 
+_SUGGESTED = 1000  # values among which to look for the one that was meant
+
 
 def filter_reasons(name: str, rule: Filter, text: pd.Series, numbers: pd.Series | None) -> pd.Series:
     """Returns why each row fails one column's filter, or '' if it passes. An empty cell is within any limits."""
@@ -23,12 +25,18 @@ def filter_reasons(name: str, rule: Filter, text: pd.Series, numbers: pd.Series 
     return reasons.mask((reasons != "") & text.isna(), f"{name} is empty")
 
 
+def telling_values(rule: Filter, text: pd.Series) -> list[str]:
+    """Returns as many of a column's values as `unmatched_values` needs."""
+    present = text.dropna().drop_duplicates().sort_values()
+    return [*present.iloc[:_SUGGESTED], *present.loc[is_among(present, (*rule.keep, *rule.drop))]]
+
+
 def unmatched_values(name: str, rule: Filter, text: pd.Series) -> list[str]:
     """Returns a notice for each filter value that no row has: a misspelt one would filter nothing, or too much."""
     present = text.dropna().drop_duplicates().sort_values()
     faults = {value: f"sales.filters: no row has '{value}' in '{name}'." for value in (*rule.keep, *rule.drop)}
     return [
-        Notice(f"{fault} {did_you_mean(value, present.iloc[:1000])}", fault)
+        Notice(f"{fault} {did_you_mean(value, present.iloc[:_SUGGESTED])}", fault)
         for value, fault in faults.items()
         if value and not is_among(present, [value]).any()
     ]

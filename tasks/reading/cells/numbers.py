@@ -1,6 +1,7 @@
 """Numbers as people write them: with units, thousands separators and either decimal mark."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .text import Evidence, as_text, once_each
 
 MARKS = (".", ",")
 CELLS_PER_WITNESS = 20  # a cell that shows its decimal mark settles this many that could have either
+_GROUPED = "grouped "
 _PLAIN = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
 _EITHER = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 _SYNONYMS = {
@@ -66,24 +68,31 @@ def decimal_evidence(cells: pd.Series, has_thousands: bool = True) -> Evidence:
 
 def weighed_evidence(text: pd.Series, only: Mapping[str, np.ndarray], has_both_marks: bool = True) -> Evidence:
     """Returns the decimal marks that fit a column, given the cells that `marks_shown` marks in it."""
-    is_either = only["either"]
-    mark = max(MARKS, key=lambda mark: only[mark].sum())
-    support, against = only[mark].sum(), only[_other(mark)].sum()
+    counts = {name: int(is_shown.sum()) for name, is_shown in only.items()}
+    for mark in MARKS if has_both_marks else ():
+        counts[_GROUPED + mark] = int((text.str.contains(_other(mark), regex=False) & only[mark]).sum())
+    if not (fits := marks_that_fit(counts)):
+        return Evidence()
+    telling = only[fits[0] if len(fits) == 1 else "either"]
+    return replace(Evidence.of(fits, text.iloc[telling.argmax() :]), counts=counts)
+
+
+def marks_that_fit(counts: Mapping[str, int]) -> tuple[str, ...]:
+    """Returns the decimal marks that fit a column, given how many of its cells show each and how many fit either."""
+    mark = max(MARKS, key=lambda mark: counts.get(mark, 0))
+    support, against, either = (counts.get(name, 0) for name in (mark, _other(mark), "either"))
     # One mistyped 12.5 must not settle a thousand cells like 250.000; 1,250,000 is no slip.
-    is_grouped = has_both_marks and (text.str.contains(_other(mark), regex=False) & only[mark]).any()
-    if is_either.any() and not (
-        support > 10 * against and (is_grouped or CELLS_PER_WITNESS * support >= is_either.sum())
+    if either and not (
+        support > 10 * against and (counts.get(_GROUPED + mark) or CELLS_PER_WITNESS * support >= either)
     ):
-        return Evidence.of(MARKS, text.iloc[is_either.argmax() :])
-    return Evidence.of((mark,), text.iloc[only[mark].argmax() :]) if support else Evidence()
+        return MARKS
+    return (mark,) if support else ()
 
 
-def usual_unit(text: pd.Series) -> tuple[str, pd.Series]:
-    """Returns the column's usual currency or unit, or '', and a mask of the cells that have another."""
+def units_of(text: pd.Series) -> pd.Series:
+    """Returns the currency or unit of the cells that have one."""
     marked = text.loc[text.str.contains(r"[^-+0-9., ]")]
-    units = _units(marked).dropna() if len(marked) else marked
-    usual = str(min(units.mode(), default=""))
-    return usual, (units != usual).reindex(text.index, fill_value=False)
+    return _units(marked).dropna() if len(marked) else marked
 
 
 @once_each

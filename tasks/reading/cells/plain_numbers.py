@@ -1,6 +1,6 @@
 """Columns that hold nothing but bare numbers, which Arrow can cast without a look at each cell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,8 @@ class PlainNumbers:
         first = self.cells.iloc[: 2 * len(self.cells) // CELLS_PER_WITNESS]
         shown = self._marks_shown(first, has_thousands)
         if CELLS_PER_WITNESS * shown[self.mark].sum() >= len(self.cells):
-            return Evidence.of((self.mark,), first.loc[shown[self.mark]])
+            counts = {name: int(is_shown.sum()) for name, is_shown in shown.items()}
+            return replace(Evidence.of((self.mark,), first.loc[shown[self.mark]]), counts=counts)
         return weighed_evidence(self.cells, self._marks_shown(self.cells, has_thousands), has_both_marks=False)
 
     def _marks_shown(self, text: pd.Series, has_thousands: bool) -> dict[str, np.ndarray]:

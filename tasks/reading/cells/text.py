@@ -5,7 +5,7 @@ import re
 import string
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache, wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -37,6 +37,7 @@ class Evidence:
     fits: tuple[str, ...] = ()
     row: int = 0  # of a cell that shows it
     example: str = ""
+    counts: dict[str, int] = field(default_factory=dict, compare=False)  # of cells by what they show, to add up pieces
 
     @classmethod
     def of(cls, fits: tuple[str, ...], cells: pd.Series) -> "Evidence":

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
-from itertools import count, islice
+from itertools import chain, count, islice
 from pathlib import Path
 from typing import TextIO
 
@@ -21,7 +21,7 @@ from .lines import Lines
 from .regular_rows import regular_cells
 from .row_format import BLANKS, LINE, RAGGED, Record, RowFormat
 from .source import Source
-from .table import MAX_CELL_LENGTH, Layout, Recall, Table, cell_too_long, check_width
+from .table import MAX_CELL_LENGTH, Layout, Recall, Table, cell_too_long, check_width, in_pieces
 
 _DELIMITERS = "\t|;,"  # on a tie the first wins: commas also stand in numbers and addresses
 PARTITION_LENGTH = 1 << 24  # characters, and on to the end of the row
@@ -31,7 +31,7 @@ class _OpenQuote(InputError):
     """The text ends within a cell."""
 
 
-def read_delimited(path: Path, source: Source, wanted: Mapping[str, str] | None, layout: Layout) -> Table:
+def read_delimited(path: Path, source: Source, wanted: Mapping[str, str] | None, layout: Layout) -> Iterator[Table]:
     encoding, word = encoding_of(path, source, layout.encoding)
     csv.field_size_limit(MAX_CELL_LENGTH)
 
@@ -53,14 +53,15 @@ def read_delimited(path: Path, source: Source, wanted: Mapping[str, str] | None,
         widths = tuple(sorted(_widths(path, header, usual_width(rows[header.start :]))))
         title = rows[header.start - 1] if header.is_in_file else None
         form = RowFormat(delimiter, tuple(columns.values()), widths, len(header.names), title)
-        parts = [form.table(head[header.start :]), *_partitions(path, stream, next(numbers), form, layout.recall)]
-    table = pd.concat(parts).set_index(LINE).rename_axis(None)
-    return Table(
-        table.drop(columns=RAGGED).set_axis(list(columns), axis=1),
-        table[RAGGED].dropna().rename(None),
-        has_header=header.is_in_file,
-        code_page=None if word is None else (encoding, word),
-    )
+        parts = chain([form.table(head[header.start :])], _partitions(path, stream, next(numbers), form, layout.recall))
+        for piece in in_pieces(parts):
+            piece = piece.set_index(LINE).rename_axis(None)
+            yield Table(
+                piece.drop(columns=RAGGED).set_axis(list(columns), axis=1),
+                piece[RAGGED].dropna().rename(None),
+                has_header=header.is_in_file,
+                code_page=None if word is None else (encoding, word),
+            )
 
 
 def _partitions(path: Path, stream: TextIO, line: int, form: RowFormat, recall: Recall) -> Iterator[pd.DataFrame]:

@@ -1,7 +1,7 @@
 """Parquet and GeoParquet. A geometry column is offered as two, `<name>.x` and `<name>.y`."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,36 +13,47 @@ import pyarrow.parquet as pq
 from ....models.core.errors import InputError
 from ....project.settings import PLANAR
 from ...runtime.faults import InputChanged
+from . import table
 from .header import positions, unaliased
 from .source import Source
-from .table import MAX_ROWS, Layout, Table, check_cell_lengths, check_width
+from .table import MAX_ROWS, Layout, Table, check_cell_lengths, check_width, in_pieces
 from .unpacking import check_unpacked
 
 
-def read_parquet(path: Path, content: Source, wanted: Mapping[str, str] | None, layout: Layout) -> Table:
+def read_parquet(path: Path, content: Source, wanted: Mapping[str, str] | None, layout: Layout) -> Iterator[Table]:
     try:
-        file = pq.ParquetFile(content.open(), pre_buffer=False)
-        _check_size(path, file.metadata, content.size)
-        schema = file.schema_arrow
-        shapes = _geometry_columns(path, schema)
-        plain = [field.name for field in schema if field.name not in shapes and not pa.types.is_nested(field.type)]
-        names = [*plain, *(f"{shape}.{axis}" for shape in shapes for axis in "xy")]
-        places = positions(path, unaliased(names, layout), wanted)
-        sources = {name: names[place] for name, place in places.items()}
-        # Only the wanted columns are fetched, a row group at a time.
-        stored = file.read([name for name in plain if name in sources.values()], use_threads=False)
-        cells = stored.to_pandas(ignore_metadata=True, integer_object_nulls=True)
-        for shape in shapes:
-            if {f"{shape}.x", f"{shape}.y"} & set(sources.values()):
-                cells[f"{shape}.x"], cells[f"{shape}.y"] = _centres(path, content, shape, layout.crs)
+        for cells in in_pieces(_batches(path, content, wanted, layout)):
+            check_cell_lengths(path, cells)
+            yield Table(cells, pd.Series(dtype="str"))
     except InputChanged:
         raise
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{path} is a damaged Parquet file ({error}). Fetch it again.") from None
-    cells = pd.DataFrame({name: _plain(cells[source]) for name, source in sources.items()}, index=cells.index)
-    cells = cells.set_axis(np.arange(1, len(cells) + 1))
-    check_cell_lengths(path, cells)
-    return Table(cells, pd.Series(dtype="str"))
+
+
+def _batches(path: Path, content: Source, wanted: Mapping[str, str] | None, layout: Layout) -> Iterator[pd.DataFrame]:
+    """Yields the cells of the wanted columns, which alone are fetched, indexed by their rows from 1."""
+    file = pq.ParquetFile(content.open(), pre_buffer=False)
+    _check_size(path, file.metadata, content.size)
+    shapes = _geometry_columns(path, schema := file.schema_arrow)
+    plain = [field.name for field in schema if field.name not in shapes and not pa.types.is_nested(field.type)]
+    names = [*plain, *(f"{shape}.{axis}" for shape in shapes for axis in "xy")]
+    sources = {name: names[place] for name, place in positions(path, unaliased(names, layout), wanted).items()}
+    plain, centres, start = [name for name in plain if name in sources.values()], {}, 0
+    for shape in shapes:
+        if {f"{shape}.x", f"{shape}.y"} & set(sources.values()):
+            centres[f"{shape}.x"], centres[f"{shape}.y"] = _centres(path, content, shape, layout.crs)
+    is_large = file.metadata.num_rows > table.PIECE_ROWS
+    for batch in (
+        file.iter_batches(table.PIECE_ROWS, columns=plain, use_threads=False)
+        if is_large
+        else [file.read(plain, use_threads=False)]
+    ):
+        cells, rows = batch.to_pandas(ignore_metadata=True, integer_object_nulls=True), slice(start, start + len(batch))
+        cells = cells.assign(**{name: values[rows] for name, values in centres.items()})
+        cells = pd.DataFrame({name: _plain(cells[source]) for name, source in sources.items()}, index=cells.index)
+        yield cells.set_axis(np.arange(rows.start + 1, rows.stop + 1))
+        start = rows.stop
 
 
 def _check_size(path: Path, metadata: Any, packed: int) -> None:

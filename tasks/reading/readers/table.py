@@ -1,7 +1,7 @@
 """What the readers share: the layout that they are told, the table that they return, and the limits on size."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from ....models.core.errors import InputError
 MAX_COLUMNS = 5_000
 MAX_ROWS = 200_000_000
 MAX_CELL_LENGTH = 1_000_000
+PIECE_ROWS = 250_000  # a large file is typed in pieces of at least this many rows
 
 # Gives the partition with this key, from a cache or by calling the function.
 Recall = Callable[[Sequence[Any], Callable[[], pd.DataFrame]], pd.DataFrame]
@@ -48,6 +49,29 @@ class Table:
     skipped: tuple[str, ...] = ()  # the sheets or members beside it that are about something else
     has_header: bool = True
     code_page: tuple[str, str] | None = None  # if it was guessed: its name, and a word as it reads
+
+
+def in_pieces(parts: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """Joins consecutive parts of a file into pieces, none of them too small to show how its cells are written."""
+    full: list[pd.DataFrame] = []
+    filling: list[pd.DataFrame] = []
+    for part in parts:
+        filling.append(part)
+        if sum(map(len, filling)) >= PIECE_ROWS:
+            if full:
+                yield pd.concat(full)
+            full, filling = filling, []
+    yield pd.concat([*full, *filling])
+
+
+def whole(pieces: Iterable[Table]) -> Table:
+    """Returns the table that the pieces are of."""
+    first, *others = pieces = list(pieces)
+    if not others:
+        return first
+    return replace(
+        first, cells=pd.concat(each.cells for each in pieces), ragged=pd.concat(each.ragged for each in pieces)
+    )
 
 
 def check_width(path: Path, columns: int) -> None:

@@ -51,8 +51,8 @@ def test_calibrations_serve_each_period_once_and_change_at_year_ends(frequency):
 
 
 def test_first_period_skips_stray_and_thin_ones():
-    assert first_period(np.repeat([-900, 4, 5, 6], [1, 3, 50, 60]), history_end=6, min_sales=20) == 5
-    assert first_period(np.repeat([4, 5, 6], [1, 7, 9]), history_end=6, min_sales=20) == 5
+    assert first_period(np.array([-900, 4, 5, 6]), np.array([1, 3, 50, 60]), history_end=6, min_sales=20) == 5
+    assert first_period(np.array([4, 5, 6]), np.array([1, 7, 9]), history_end=6, min_sales=20) == 5
 
 
 def days_until(date):

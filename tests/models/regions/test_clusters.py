@@ -4,7 +4,7 @@ import pytest
 from support import reference_data, seattle
 
 from rppi.models.core.region_tree import RegionTree
-from rppi.models.regions.places import Gazetteer
+from rppi.models.regions.places import Gazetteer, census
 from rppi.tasks.reading.projection import to_metres
 
 
@@ -12,7 +12,7 @@ def test_seattle_and_king_county_are_each_one_market():
     county = pd.read_csv(reference_data("kc_house_data.csv.gz"))
     county[["x", "y"]] = to_metres("EPSG:4326", "EPSG:32610", county[["long", "lat"]].to_numpy())
     for sales in (seattle(), county.assign(area=county["zipcode"]), county):
-        assert len(Gazetteer.learn(sales, limits_areas=True)) == 1
+        assert len(Gazetteer.learn(census([sales.assign(row_id=np.arange(len(sales)))]), limits_areas=True)) == 1
 
 
 @pytest.mark.parametrize("has_coordinates", [True, False])
@@ -21,7 +21,7 @@ def test_thousands_of_areas_without_a_gap_make_markets_of_bounded_size(has_coord
     areas = random.integers(3000, size=60_000)
     sales = pd.DataFrame(random.uniform(0, 3e5, (3000, 2))[areas], columns=["x", "y"]).assign(area=areas.astype(str))
     sales = sales if has_coordinates else sales[["area"]]
-    groups = Gazetteer.learn(sales, limits_areas=True).groups_of(sales)
+    groups = Gazetteer.learn(census([sales.assign(row_id=np.arange(len(sales)))]), limits_areas=True).groups_of(sales)
     assert 10 < sales.groupby(groups)["area"].nunique().median() <= sales.groupby(groups)["area"].nunique().max() <= 200
     assert (pd.Series(groups).groupby(areas).nunique() == 1).all() and np.bincount(groups).min() >= 100
 

@@ -6,7 +6,9 @@ from support import assert_same_numbers, market
 
 from rppi.flows import check, run
 from rppi.models import InputError
-from rppi.tasks.reading.conventions import Conventions
+from rppi.project.settings import load_project
+from rppi.project.store import store_of
+from rppi.tasks.intake.ingest import typed_files
 
 SALES = market(years=1, keying_errors=0).sales[["sale_id", "date", "price", "type"]]
 BY_ID = ('deleted = { status = "D" }', 'sale_id = "sale_id"')
@@ -125,10 +127,11 @@ def test_a_delivery_is_held_against_how_the_last_release_read(tmp_path):
 
 
 def test_a_new_decimal_mark_or_currency_is_reported(tmp_path):
-    before, now = (
-        Conventions.from_notes(read(tmp_path, {"in": f"date;price\n2016-01-01;{price}"}).attrs["conventions"])
-        for price in ("7,5 kr", "€1.5")
-    )
+    def conventions(price):
+        project = load_project(project_with(tmp_path, {"in": (text := f"date;price\n2016-01-01;{price}")}))
+        return typed_files(project, store_of(project), {"in": (text.encode, text)})[1]
+
+    before, now = map(conventions, ("7,5 kr", "€1.5"))
     now.compare(before.used)
     assert now.notices == [
         "The decimal mark of price was ',' in the last release, and now seems to be '.'.",

@@ -9,7 +9,7 @@ from support import release as run
 
 from rppi.models import InputError
 from rppi.project.settings import load_project
-from rppi.tasks.reading.polygons import areas_of
+from rppi.tasks.reading import polygons
 
 UTM, CORNER = "EPSG:32610", np.array([540_000, 5_260_000])
 POLYGONS = geopandas.GeoDataFrame(
@@ -18,6 +18,10 @@ POLYGONS = geopandas.GeoDataFrame(
     crs=UTM,
 ).assign(geometry=lambda table: table.segmentize(10))
 NO_AREA = tuple(role for role in ROLES if role != "area")
+
+
+def areas_of(project, places, projection):
+    return polygons.areas_of(polygons.read_polygons(project, "area", projection), places, projection)
 
 
 def project_with(folder, sales, file, name="code"):

@@ -7,7 +7,8 @@ import pytest
 from rppi.models import InputError
 from rppi.tasks.reading.cells import as_dates, as_numbers, as_text
 from rppi.tasks.reading.cells.dates import check_one_order, dates_and_precision, order_evidence
-from rppi.tasks.reading.cells.numbers import cell_numbers, decimal_evidence, usual_unit
+from rppi.tasks.reading.cells.numbers import cell_numbers, decimal_evidence, units_of
+from rppi.tasks.reading.conventions import commonest
 
 
 def text(*cells):
@@ -17,7 +18,8 @@ def text(*cells):
 def numbers(*cells):
     column = text(*cells)
     [mark] = decimal_evidence(column).fits or ["."]
-    return cell_numbers(column, mark).mask(usual_unit(column)[1]).tolist()
+    is_odd = (units := units_of(column)) != commonest(units.value_counts().to_dict())
+    return cell_numbers(column, mark).mask(is_odd.reindex(column.index, fill_value=False)).tolist()
 
 
 def dates(*cells, date_format=None):

@@ -19,7 +19,7 @@ from rppi.models import InputError
 from rppi.tasks.reading.cells import as_dates, as_text
 from rppi.tasks.reading.cells.date_forms import DAY_FIRST, MONTH_FIRST, MONTHS, QUARTERS, YEAR_FIRST
 from rppi.tasks.reading.cells.dates import format_for, order_evidence
-from rppi.tasks.reading.cells.numbers import MARKS, cell_numbers, decimal_evidence, usual_unit
+from rppi.tasks.reading.cells.numbers import MARKS, cell_numbers, decimal_evidence, units_of
 from rppi.tasks.reading.readers import Layout, read_tables
 
 seeded = settings(
@@ -59,7 +59,7 @@ def test_numbers_are_read_right_or_called_ambiguous(amounts, separators, unit, m
     signed = [(minus if is_negative else "{}").format(f"{each:,f}".translate(marks)) for each, is_negative in amounts]
     cells = column([unit.format(each) for each in signed])
     fits = decimal_evidence(cells).fits
-    assert separators[0] in (fits or MARKS) and not usual_unit(cells)[1].any()
+    assert separators[0] in (fits or MARKS) and units_of(cells).nunique() <= 1
     for mark in [separators[0]] if fits else MARKS:
         assert cell_numbers(cells, mark).tolist() == [float(-each if is_minus else each) for each, is_minus in amounts]
 
@@ -70,7 +70,7 @@ def test_any_text_is_a_finite_number_or_none_whatever_stands_beside_it(cells, ma
     text = column(cells)
     numbers = cell_numbers(text, mark)
     assert not np.isinf(numbers).any() and set(decimal_evidence(text).fits) <= set(MARKS)
-    assert numbers[~text.str.contains("[0-9０-９]")].isna().all() and len(usual_unit(text)[1]) == len(text)
+    assert numbers[~text.str.contains("[0-9０-９]")].isna().all() and units_of(text).index.isin(text.index).all()
     np.testing.assert_array_equal(cell_numbers(text[:1], mark), numbers[:1])
 
 

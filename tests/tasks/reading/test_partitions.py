@@ -9,8 +9,8 @@ from support import CHARACTERISTICS, SCORED, market, write_project
 from support import release as run
 
 from rppi.models import InputError
-from rppi.models.preparation import design, screening
-from rppi.tasks.intake import suite
+from rppi.models.preparation import design, encoding
+from rppi.project import partitions
 from rppi.tasks.reading.readers import delimited, source
 from rppi.tasks.runtime.faults import InputChanged
 
@@ -54,8 +54,8 @@ def test_a_file_that_differs_from_its_hash_is_not_read(tmp_path):
 
 def test_an_update_works_on_the_new_period_and_equals_a_run_without_cache(tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "PARTITION_LENGTH", 20_000)
-    monkeypatch.setattr(suite, "PARTITION_ROWS", 900)
-    for module in (design, screening):
+    monkeypatch.setattr(partitions, "PARTITION_ROWS", 900)
+    for module in (design, encoding):
         monkeypatch.setattr(module, "ROWS_AT_ONCE", 400)
     sales = market(years=2).sales.query("date >= '2015-01-01'").copy()
     sales.loc[sales.index[700], "price"] = -1

@@ -3,7 +3,7 @@ from support import market, write_project
 
 from rppi.flows import run
 from rppi.models import InputError
-from rppi.tasks.intake import ingest
+from rppi.tasks.intake import sales_files
 
 SALES, SERIES = market(sales_per_week=25, years=2).sales, {"main": {"method": "ols"}}
 
@@ -11,7 +11,7 @@ SALES, SERIES = market(sales_per_week=25, years=2).sales, {"main": {"method": "o
 @pytest.mark.slow
 @pytest.mark.xdist_group("prefect")
 def test_a_passing_fault_is_retried_and_bad_data_is_not(tmp_path, monkeypatch):
-    settings, read, attempts = write_project(tmp_path, SALES, SERIES), ingest.hashed_file, []
+    settings, read, attempts = write_project(tmp_path, SALES, SERIES), sales_files.hashed_file, []
 
     def appended_to_while_read(path, setting):
         attempts.append(path)
@@ -19,7 +19,7 @@ def test_a_passing_fault_is_retried_and_bad_data_is_not(tmp_path, monkeypatch):
             path.write_bytes(path.read_bytes() + b"\n")
         return read(path, setting)
 
-    monkeypatch.setattr(ingest, "hashed_file", appended_to_while_read)
+    monkeypatch.setattr(sales_files, "hashed_file", appended_to_while_read)
     assert run(settings).release == 1 and len(attempts) == 2
     (tmp_path / "sales.csv").write_text("nothing")
     with pytest.raises(InputError):

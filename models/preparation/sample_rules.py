@@ -1,0 +1,31 @@
+"""The settings that decide a sample."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ..core.periods import Frequency
+from ..core.sales_table import characteristics_of
+from .ages import with_ages
+
+
+@dataclass(frozen=True)
+class SampleRules:
+    """The settings that decide a sample. Series that agree on them share it."""
+
+    frequency: Frequency
+    characteristics: str | None
+    needs: tuple[str, ...]
+    outlier_limits: tuple[float, float] | None
+    area_dummies: bool = False
+    auxiliary_variables: tuple[str, ...] = ()
+    max_lot_ratio: float | None = None
+    is_robust: bool = False
+    by_arrival: bool = False  # the method reads late sales and those of later periods
+
+    def formula_and_houses(self, sales: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+        """Returns the formula of characteristics, or the default one, and the table that it reads."""
+        if self.characteristics is not None:
+            return with_ages(self.characteristics, characteristics_of(sales), sales["date"])
+        defaults = {"floor_area": "log(floor_area)", "lot_area": "log1p(lot_area)"}
+        return " + ".join(term for role, term in defaults.items() if role in sales), sales
