@@ -61,14 +61,14 @@ class Artifact:
 
 def artifact_bytes(table: pd.DataFrame | pa.Table) -> bytes:
     """Returns the table as Parquet without dictionaries and statistics, which take four times as long to write."""
+    rows: Any = table
     if isinstance(table, pd.DataFrame):
-        attrs, table = table.attrs, pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
-        if attrs:
-            table = table.replace_schema_metadata(table.schema.metadata | {_ATTRS: json.dumps(attrs)})
-    pq.write_table(table, stream := pa.BufferOutputStream(), use_dictionary=False, write_statistics=False)
+        rows = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
+        rows = rows.replace_schema_metadata(rows.schema.metadata | {_ATTRS: json.dumps(table.attrs)})
+    pq.write_table(rows, stream := pa.BufferOutputStream(), use_dictionary=False, write_statistics=False)
     content = stream.getvalue().to_pybytes()
     if len(content) > _LARGE:
-        del table, stream
+        del rows, stream
         release_memory()
     return content
 

@@ -101,7 +101,7 @@ class Spill(AbstractContextManager["Spill"]):
     """A spill sorts rows into buckets, in a nameless file once they outgrow a little memory."""
 
     def __init__(self, folder: Path) -> None:
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY, dir=folder)  # noqa: SIM115
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY, dir=str(folder))  # noqa: SIM115
         self._places: dict[int, list[tuple[int, int]]] = defaultdict(list)
         self._schema: Any = None
         self.counts: Counter[int] = Counter()

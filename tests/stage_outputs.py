@@ -24,7 +24,7 @@ TOLERANCE = 2e-3
 
 def summary_of(table):
     """The layout and text of a table exactly, and its numbers by their size and by a mean that minds their order."""
-    if "kind" in table:  # a fitted model, whose keys are hashes of numbers
+    if "field" in table and "kind" in table:  # a fitted model, whose keys are hashes of numbers
         names = table["field"].mask(table["field"].str.fullmatch(r'"[0-9a-f]{32}"'), "key")
         arrays = table["values"].groupby(names + " " + table["kind"])
         columns = {name: pd.Series(np.concatenate(each.tolist())) for name, each in arrays}

@@ -63,7 +63,9 @@ class Inheritance:
     def standing(self) -> pd.Series:
         """Returns the row ids of the sales that no absence withdraws."""
         sales = self.history.load(["sale_id"])
-        is_named = is_in_sorted(hashed_ids(sales["sale_id"]), self.named) if len(self.named) else np.False_
+        is_named = (
+            is_in_sorted(hashed_ids(sales["sale_id"]), self.named) if len(self.named) else np.zeros(len(sales), bool)
+        )
         return sales.loc[(sales["known_until"] == NEVER) & ~is_named, "row_id"]
 
 

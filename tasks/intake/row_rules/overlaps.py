@@ -46,7 +46,7 @@ def _succeeded(
     versions = shared.loc[:, ["sale_id", "file", "date", "price"]]
     versions = versions.assign(delivery=delivery.loc[shared.index], content=content)
     latest = versions.sort_values("delivery", kind="stable").drop_duplicates("sale_id", keep="last")
-    pairs = versions.join(latest.set_index("sale_id"), on="sale_id", rsuffix="_new")
+    pairs = versions.join(latest.set_index("sale_id").add_suffix("_new"), on="sale_id")
     pairs = pairs.loc[pairs["delivery"] < pairs["delivery_new"]]
     return pd.DataFrame(
         {
