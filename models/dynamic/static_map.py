@@ -3,6 +3,7 @@
 Keeping the fine scale out of the moving state keeps that state small.
 """
 
+import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -57,6 +58,16 @@ class StaticMap(Storable):
         is_outside, located = np.zeros(len(houses), dtype=bool), ~np.isnan(houses.places[:, 0])
         is_outside[located] = self._tree.query(houses.places[located])[0] > self.support_radius
         return is_outside
+
+    def of_sales(self, sales: Sample) -> tuple[np.ndarray, np.ndarray]:
+        """Returns `location` and `is_outside_support`, and remembers them for the filter's next pass."""
+        if (key := hashlib.sha256(sales.places.tobytes() + sales.area.tobytes()).digest()) not in self._remembered:
+            self._remembered[key] = self.location(sales), self.is_outside_support(sales)
+        return self._remembered[key]
+
+    @cached_property
+    def _remembered(self) -> dict[bytes, tuple[np.ndarray, np.ndarray]]:
+        return {}
 
     @cached_property
     def _tree(self) -> KDTree:

@@ -1,7 +1,7 @@
 """The dynamic surface's filter, in which each period's sales update the deviations and then the trend."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import add
 
@@ -63,12 +63,15 @@ class Surface:
     static: StaticMap
     parameters: SurfaceParameters
     calendar: Calendar
-    # By the sales' ids: the backward and the forward pass read the same sales, and the map is their largest cost.
-    _net_prices: dict[bytes, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def learn(
-        cls, training: Sample, static: StaticMap, is_robust: bool = False, has_momentum: bool = False
+        cls,
+        training: Sample,
+        static: StaticMap,
+        is_robust: bool = False,
+        has_momentum: bool = False,
+        most_knots: int = _MOST_KNOTS,
     ) -> SurfaceParameters:
         """Places the moving knots and estimates the deviations' variances."""
         periods = training.window.last - training.window.first + 1
@@ -78,7 +81,7 @@ class Surface:
         basis = MovingBasis(static.basis, np.empty((0, 0)), areas)
         if len(static.basis):
             yearly_sales = len(training) / (periods * training.calendar.years)
-            knots = place_knots(located.places, int(np.clip(yearly_sales / _YEARLY_SALES_PER_KNOT, 8, _MOST_KNOTS)))
+            knots = place_knots(located.places, int(np.clip(yearly_sales / _YEARLY_SALES_PER_KNOT, 8, most_knots)))
             reach = 3 * spacing(knots)
             basis = MovingBasis(
                 KernelBasis(knots, reach, area_means(matern(cdist(located.places, knots), reach), located)),
@@ -121,17 +124,18 @@ class Surface:
         freedom = self.static.noise_freedom
         return self.static.noise_scale**2 * (freedom + 3) / (freedom + 1)
 
-    def loadings(self, houses: Sample) -> np.ndarray:
+    def loadings(self, houses: Sample, is_outside: np.ndarray | None = None) -> np.ndarray:
         """Returns what a unit of each deviation adds to each house's log price, as houses × deviations."""
         at_knots = np.empty((len(houses), 0))
         if len(self.basis.kernels):
             at_knots = self.basis.kernels.at(houses) @ self.basis.interpolation
         eras = self.basis.area_eras
         in_area = eras.dummies(houses.area) if eras else houses.area[:, None] == np.arange(self.basis.areas)
-        return (
-            np.column_stack([houses.characteristics, self.static.is_outside_support(houses), at_knots, in_area])
-            - self.basis.centre
-        )
+        is_outside = self.static.is_outside_support(houses) if is_outside is None else is_outside
+        return np.column_stack([houses.characteristics, is_outside, at_knots, in_area]) - self.basis.centre
+
+    def loadings_of_sales(self, sales: Sample) -> np.ndarray:
+        return self.loadings(sales, self.static.of_sales(sales)[1])
 
     def area_loadings(self, sample: Sample) -> np.ndarray:
         """Returns the mean loadings of the last training year's sales: a row for the market, then one for each area."""
@@ -167,7 +171,7 @@ class Surface:
             houses, deviations = sample.at(period), self.deviation_filter.predict(step.deviations)
             measured, variance = np.nan, np.nan
             if len(houses):
-                loadings = self.loadings(houses)
+                loadings = self.loadings_of_sales(houses)
                 net_price = self.tempered(houses, loadings @ deviations.mean)
                 deviations = self.deviation_filter.update(deviations, Evidence.of(loadings, net_price, self.noise))[0]
                 mix = loadings.mean(axis=0)
@@ -188,9 +192,7 @@ class Surface:
         return step.level_variance + ((loadings @ step.deviations.covariance) * loadings).sum(axis=1)
 
     def _net_price(self, houses: Sample) -> np.ndarray:
-        if (key := houses.row_id.tobytes()) not in self._net_prices:
-            self._net_prices[key] = self.static.net_prices(houses)
-        return self._net_prices[key]
+        return houses.log_price - houses.characteristics @ self.static.slopes - self.static.of_sales(houses)[0]
 
     def tempered(self, houses: Sample, expected: np.ndarray | float) -> np.ndarray:
         """Returns the net prices with each residual replaced by its Student-t score, as in Masreliez's filter.
@@ -198,14 +200,14 @@ class Surface:
         A freak price then counts for little. A new district's prices are not freaks, and stay as they are.
         """
         freedom, scale = self.static.noise_freedom, self.static.noise_scale
-        net_price, is_new = self._net_price(houses), self.static.is_outside_support(houses)
+        net_price, is_new = self._net_price(houses), self.static.of_sales(houses)[1]
         if is_new.all():
             return net_price
         residuals = net_price - expected
-        residuals = residuals - np.median(residuals[~is_new])
+        residuals = residuals - np.median(residuals[is_known := ~is_new])
         for _ in range(3):
             weights = (freedom + 3) / (freedom + (residuals / scale) ** 2)
-            residuals = residuals - np.average(residuals[~is_new], weights=weights[~is_new])
+            residuals = residuals - (residuals * weights)[is_known].sum() / weights[is_known].sum()
         weights = (freedom + 3) / (freedom + (residuals / scale) ** 2)
         return np.where(is_new, net_price, net_price - (1 - weights) * residuals)
 
@@ -213,7 +215,7 @@ class Surface:
         if not len(houses):
             levels = np.size(self.basis.centre)
             return Evidence(np.zeros((levels, levels)), np.zeros(levels))
-        return Evidence.of(self.loadings(houses), self.tempered(houses, 0.0), self.noise)
+        return Evidence.of(self.loadings_of_sales(houses), self.tempered(houses, 0.0), self.noise)
 
 
 def mid_year(calendar: Calendar, period: int) -> float:

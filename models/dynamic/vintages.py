@@ -136,7 +136,7 @@ class VintageFilter:
         """Returns the deviations given the differences within each period's sales, and those sales' net prices."""
         evidence, net_prices = [], []
         for houses in map(sales.at, sales.periods_with_sales):
-            loadings = self.surface.loadings(houses)
+            loadings = self.surface.loadings_of_sales(houses)
             net_prices.append(self.surface.tempered(houses, loadings @ state.mean))
             evidence.append(Evidence.of(loadings, net_prices[-1], self.surface.noise))
         return self.surface.deviation_filter.update(state, reduce(add, evidence))[0] if evidence else state, net_prices
@@ -144,7 +144,7 @@ class VintageFilter:
     def _observed(self, state: DeviationState, sales: Sample, net_prices: list[np.ndarray]) -> list[Observations]:
         parts = []
         for houses, prices in zip(map(sales.at, sales.periods_with_sales), net_prices, strict=True):
-            loadings = self.surface.loadings(houses)
+            loadings = self.surface.loadings_of_sales(houses)
             mix = loadings.mean(axis=0)
             parts.append(Observations.of(houses, prices - loadings @ state.mean, mix @ state.covariance @ mix))
         return parts

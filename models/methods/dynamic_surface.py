@@ -23,6 +23,7 @@ from ..indexes.pricer import Pricer
 from .base import ImputationMethod, Method
 from .fitting import Fitted
 
+_MARKET_KNOTS = 40  # the filter's cost is cubic in them, and momentum doubles the state
 _PARAMETER_NAMES = ("trait_jitter", "surface_jitter", "area_jitter", "reach")  # as parameters.csv has them
 
 
@@ -158,7 +159,9 @@ class MarketSurface(DynamicSurface):
         return StaticMapFitter(most_sales=40_000, most_knots=300)  # a sixth of the work, for hardly more noise
 
     def tune(self, training: Sample, fitted: _Map) -> SurfaceParameters:
-        return Surface.learn(training, fitted.calibration, self.screen.is_robust, has_momentum=True)
+        return Surface.learn(
+            training, fitted.calibration, self.screen.is_robust, has_momentum=True, most_knots=_MARKET_KNOTS
+        )
 
     @property
     def model_settings(self) -> dict[str, object]:

@@ -31,6 +31,12 @@ def load_sample(artifact: Artifact) -> Sample:
     return table_to_sample(artifact.read())
 
 
+@lru_cache(maxsize=2)
+def _load_fits(artifact: Artifact) -> Fitted:
+    """Returns stored fits. A model that stays in memory keeps what it has worked out for the tuning, for the filter."""
+    return table_to_model(artifact.read())
+
+
 @dataclass(frozen=True)
 class CalibrationArtifacts:
     """Holds the artifacts that the stages have stored so far for one calibration of a series.
@@ -108,7 +114,7 @@ class CalibrationArtifacts:
         return table_to_sample(self.stock.read()) if self.stock else None
 
     def load_fits(self) -> Fitted:
-        return table_to_model(self.fits.read()) if self.fits else Fitted(None, {})
+        return _load_fits(self.fits) if self.fits else Fitted(None, {})
 
     def load_states(self) -> Any:
         return table_to_model(self.states.read()) if self.states else None

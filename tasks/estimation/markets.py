@@ -1,25 +1,28 @@
 """Markets: their levels pooled, and their links aggregated to the country's."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ...models.core.calibration_windows import CalibrationWindow
+from ...models.core.region_tree import RegionTree
 from ...models.core.sales_table import hash_rows
 from ...models.methods import ImputationMethod
 from ...models.methods.fitting import MarketMethod
 from ...models.preparation.journal import recent_window
 from ...models.regions.aggregation import Aggregation
-from ...models.regions.country import Markets
 from ...project.model_tables import model_to_table, table_to_model
-from ...project.store import Stage
+from ...project.store import Keep, Notes, Stage
 from ..runtime.context import Run, stage
+from ..runtime.jobs import Workbench, noted
 from .calibration import CalibrationArtifacts, joined
+from .filter import TUNE
 from .series import Series
 
-POOL_TRAINING, AGGREGATE = Stage("pool-training", 1), Stage("aggregate-markets", 1)
+POOL, POOL_TRAINING = Stage("pool", 2), Stage("pool-training", 1)
+AGGREGATE = Stage("aggregate-markets", 1)
 
 
 def pool(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
@@ -30,11 +33,18 @@ def pool(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> 
 @stage("pool")
 def _pool_all(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
     assert series.country
-    pooled = []
-    for (_, window), parts in _by_window(calibrations).items():
-        markets = series.country.markets.get(window)
-        pooled += _pooled(run, markets, parts) if markets else parts
-    return pooled
+    by_window = _by_window(calibrations)
+    jobs = {
+        key: _Pooling(markets.tree, parts)
+        for key, parts in by_window.items()
+        if (markets := series.country.markets.get(key[1]))
+    }
+    keys, sizes = [job.key for job in jobs.values()], [job.sales(run) for job in jobs.values()]
+    found = noted(run, POOL, keys, list(jobs.values()), sizes, lambda: _pooled, f"pool {series.name}")
+    for key, notes in zip(jobs, found, strict=True):
+        own = zip(by_window[key], notes["states"], strict=True)
+        by_window[key] = [replace(each, states=states, pooled_errors=notes["errors"]) for each, states in own]
+    return [each for parts in by_window.values() for each in parts]
 
 
 @stage("aggregate")
@@ -80,32 +90,46 @@ def _by_window(
     return groups
 
 
-def _pooled(run: Run, markets: Markets, parts: list[CalibrationArtifacts]) -> list[CalibrationArtifacts]:
-    method, window, tree = parts[0].method, parts[0].window, markets.tree
+@dataclass(frozen=True)
+class _Pooling:
+    tree: RegionTree
+    parts: list[CalibrationArtifacts]
+
+    @property
+    def hierarchy(self) -> list[object]:
+        tree, window = self.tree, self.parts[0].window
+        return [
+            tree.parents,
+            tree.shares,
+            tree.markets,
+            window.first,
+            window.trained_through,
+            self.parts[0].method.frequency,
+        ]
+
+    @property
+    def key(self) -> list[object]:
+        return [POOL_TRAINING.version, self.hierarchy, [each.states for each in self.parts]]
+
+    def sales(self, run: Run) -> int:
+        """Returns how many sales the pooling is as much work as: few, unless this run has filtered the training."""
+        return sum(each.sales for each in self.parts) if run.store.computed[TUNE.name] else 0
+
+
+def _pooled(bench: Workbench, job: _Pooling, keep: Keep) -> Notes:
+    method, window, states = job.parts[0].method, job.parts[0].window, [each.load_states() for each in job.parts]
     assert isinstance(method, MarketMethod)
-    hierarchy = [
-        tree.parents,
-        tree.shares,
-        tree.markets,
-        window.first,
-        window.trained_through,
-        parts[0].method.frequency,
-    ]
-
-    def compute() -> list[pd.DataFrame]:
-        states = [each.load_states() for each in parts]
-        readings = [method.training_readings(each) for each in states]
-        training = run.store.table(
-            POOL_TRAINING, [hierarchy, readings], lambda: model_to_table(method.pool_training(tree, window, readings))
-        )
-        states, errors = method.pool(tree, window, table_to_model(training), states)
-        return list(map(model_to_table, [errors, *states]))
-
-    pooling = Stage("pool", 1, ("errors", *(f"market-{number}" for number in range(len(parts)))))
-    errors, *states = run.store.cached_parts(
-        pooling, [POOL_TRAINING.version, hierarchy, [each.states for each in parts]], compute
+    readings = [method.training_readings(each) for each in states]
+    training = bench.store.table(
+        POOL_TRAINING,
+        [job.hierarchy, readings],
+        lambda: model_to_table(method.pool_training(job.tree, window, readings)),
     )
-    return [replace(each, states=own, pooled_errors=errors) for each, own in zip(parts, states, strict=True)]
+    states, errors = method.pool(job.tree, window, table_to_model(training), states)
+    return {
+        "errors": keep("errors", model_to_table(errors)),
+        "states": [keep(f"market-{number}", model_to_table(each)) for number, each in enumerate(states)],
+    }
 
 
 def _links(series: Series, aggregation: Aggregation, parts: list[CalibrationArtifacts]) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...expectations.checks import great_expectations
 from ...models.core.errors import InputError
 from ...models.core.periods import to_days
 from ...project.files import sha256
@@ -30,6 +31,7 @@ from .typed_file import TableFacts, TypedFile, typed_file
 from .watch import Stamps
 
 PROJECTION = Stage("projection", 1)
+_WORTH_WORKERS = 2**26  # bytes of new files, which the workers will check once this process has typed them
 _ROW_SETTINGS = ("filters", "deeds", "deleted", "missing")
 
 
@@ -59,6 +61,9 @@ def ingest(run: Run) -> Delivery:
     """Types the sales files that are new, and checks that all are read as the last release read them."""
     project, sales, release = run.project, run.project.settings.sales, run.ledger.latest
     found = sales_files(project, run.ledger)
+    new = [each.name for each in found.present if each.sha256 not in run.ledger.arrivals]
+    if sum((project.folder / name).stat().st_size for name in new) >= _WORTH_WORKERS:
+        run.workers.start_early(great_expectations)
     inputs = {label: digest for label, (_, digest) in found.hashed.items()} | polygon_hashes(project)
     files, conventions = typed_files(project, run.store, found.hashed)
     _check_frequencies(project, precision_of(files))

@@ -30,7 +30,7 @@ from .typed_file import POSITION
 VALIDATE = Stage("validate", 4)
 MISSING = "missing:"  # such a column counts the rows that lack a value in another
 PLACE = ["file", "row", "date", "registered"]
-_WORTH_WORKERS = 3_000_000  # rows; each worker would first have to import Great Expectations
+_WORTH_WORKERS = 500_000  # rows; each worker would first have to import Great Expectations
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,7 @@ class Workers(ExitStack):
         self.reach_the_cache: bool | None = None
         self._checked: set[str] = set()
         self._lock = threading.Lock()
+        self._starting: threading.Thread | None = None
 
     @property
     def count(self) -> int:
@@ -51,6 +52,30 @@ class Workers(ExitStack):
         from dask.system import CPU_COUNT
 
         return int(os.environ.get("RPPI_WORKERS") or min(CPU_COUNT, _MOST_LOCAL_WORKERS))
+
+    def start_early(self, prepare: Callable[[], object]) -> None:
+        """Starts the local cluster in the background, and has each worker call `prepare`."""
+
+        def start() -> None:
+            with self._lock, suppress(Exception):  # the first call will meet the same fault, and report it
+                self.client = self.client or self._connect()
+                fire_and_forget(
+                    [
+                        self.client.submit(_prepared, prepare, workers=[each], pure=False)
+                        for each in self.client.nthreads()
+                    ]
+                )
+
+        if not (self.scheduler or self.is_inline or self.count == 1):
+            from distributed import fire_and_forget
+
+            self._starting = threading.Thread(target=start)
+            self._starting.start()
+
+    def __exit__(self, *error: Any) -> bool:
+        if self._starting:
+            self._starting.join()
+        return bool(super().__exit__(*error))
 
     def map(self, function: Callable[..., Result], calls: Sequence[tuple[Any, ...]], sales: int) -> Iterator[Result]:
         """Yields the results of the calls, in order.
@@ -126,6 +151,10 @@ class Workers(ExitStack):
                 silence_logs=logging.CRITICAL,
             )
         return self.enter_context(Client(self.enter_context(cluster), set_as_default=False))
+
+
+def _prepared(prepare: Callable[[], object]) -> None:
+    prepare()
 
 
 @contextmanager

@@ -53,9 +53,11 @@ def lost_sales(comparison: Comparison, reasons: pd.Series, least_share: float) -
     findings, is_lost = [], (reasons != "").to_numpy()
     for label, own, before in comparison.slices():
         lost, usual = is_lost[own], comparison.usual_share(is_lost, before, most_accepted=0.75)
+        if not (~lost).mean() < least_share * (1 - usual):
+            continue
         # A heap of rows that a filter rightly drops takes nothing from the others.
         usual_count = (~is_lost[before]).sum() / len(np.unique(comparison.periods[before]))
-        is_short = (~lost).mean() < least_share * (1 - usual) and (~lost).sum() < (1 + least_share) / 2 * usual_count
+        is_short = (~lost).sum() < (1 + least_share) / 2 * usual_count
         if is_short and _is_no_chance(lost, usual, FEWEST_QUOTED):
             positions = own.start + np.flatnonzero(lost)
             cause = reasons.iloc[positions].mode().iloc[0]
