@@ -9,7 +9,7 @@ from ..models.core.errors import InputError
 from ..project.files import write_atomically
 from ..tasks.intake.arrival import file_names
 from ..tasks.proposal.propose import propose
-from ..tasks.reading.readers.source import read_bytes
+from ..tasks.reading.readers.source import hashed_file
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ def init(sales: str | Path | Sequence[str | Path], folder: str | Path = ".") -> 
         raise InputError(f"{settings} is there already. Remove it, or choose another folder with --dir.")
     if folder.is_file():
         raise InputError(f"--dir: {folder} is a file. Name a folder.")
-    contents = {name: read_bytes(Path(name), "SALES") for name in file_names(Path(), given, "SALES")}
+    contents = {name: hashed_file(Path(name), "SALES")[0] for name in file_names(Path(), given, "SALES")}
     draft = propose(Path(), [_seen_from(folder, pattern) for pattern in given], contents)
     write_atomically(settings, draft.text().encode())
     return Proposal(settings, draft.guesses, draft.doubts)

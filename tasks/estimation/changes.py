@@ -90,15 +90,19 @@ def changes_of(
     sight: Sight,
     stored: History,
     inheritance: Inheritance | None,
-) -> list[Segment]:
-    """Returns the segments that would make the journal's current versions equal to the sales that the series sees."""
+) -> tuple[list[Segment], int]:
+    """Returns the segments that would make the journal's current versions equal to the sales that the series sees.
+
+    With them comes the number of inherited sales that stand although they are absent.
+    """
     jobs = [_Comparison(each, sight.of(each), stored.within(each.months)) for each in delivered]
     jobs = [job for job in jobs if not job.agrees(stored.segments)]
     if inheritance:
         jobs = [replace(job, inheritance=inheritance.within(run.store, job.delivered.months)) for job in jobs]
     keys, sizes = [job.key for job in jobs], [job.delivered.count for job in jobs]
     found = noted(run, CHANGES, keys, jobs, sizes, lambda: partial(_changes, needs), f"select {name}")
-    return [Segment.from_notes(notes) for notes in found if notes]
+    segments = [Segment.from_notes(notes["segment"]) for notes in found if notes["segment"]]
+    return segments, sum(notes["inherited"] for notes in found)
 
 
 @dataclass(frozen=True)
@@ -152,9 +156,9 @@ def _changes(needs: Needs, bench: Workbench, job: _Comparison, keep: Keep) -> No
     else:
         seen = job.stored.kinds.drop(columns=["known_from", "known_until"])
     changes = journal.differences(job.stored.load(), seen) if job.stored.blocks else seen.assign(change=1)
-    if job.inheritance:
-        changes = changes.loc[(changes["change"] > 0) | ~changes["row_id"].isin(job.inheritance.standing())]
-    return stored_segment(changes, keep) if len(changes) else {}
+    is_spared = job.inheritance.spares(changes) if job.inheritance else np.zeros(len(changes), dtype=bool)
+    changes = changes.loc[~is_spared] if is_spared.any() else changes
+    return {"segment": stored_segment(changes, keep) if len(changes) else None, "inherited": int(is_spared.sum())}
 
 
 def _content(needs: Needs, rows: pd.DataFrame) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ...models.core.sales_table import hash_rows
 from ...models.preparation.journal import NEVER
 from ...project.partitions import Months
 from ...project.store import Stage, Store
@@ -21,10 +22,6 @@ from .history import History
 
 INHERITED_IDS = Stage("inherited-ids", 1)
 _NO_IDS = np.empty(0, dtype=np.uint64)
-INHERITANCE_NOTICE = (
-    "Some of its sales come from files that were gone when deliveries became incremental. They stand, but a new series "
-    "or edition will lack them unless they are delivered once more."
-)
 
 
 @dataclass(frozen=True)
@@ -60,13 +57,25 @@ class Inheritance:
         ids = store.table(INHERITED_IDS, [months, own.key()], partial(_ids, own))["id"].to_numpy()
         return Inheritance(own, ids[is_in_sorted(ids, self.named)])
 
-    def standing(self) -> pd.Series:
-        """Returns the row ids of the sales that no absence withdraws."""
+    def spares(self, changes: pd.DataFrame) -> np.ndarray:
+        """Marks the changes that would withdraw an inherited sale for its mere absence."""
         sales = self.history.load(["sale_id"])
         is_named = (
             is_in_sorted(hashed_ids(sales["sale_id"]), self.named) if len(self.named) else np.zeros(len(sales), bool)
         )
-        return sales.loc[(sales["known_until"] == NEVER) & ~is_named, "row_id"]
+        is_inherited = changes["row_id"].isin(sales.loc[(sales["known_until"] == NEVER) & ~is_named, "row_id"])
+        # Without an id, a new row of the same date and price is taken for the same sale, as after a recoding.
+        keys, has_id = pd.Index(hash_rows(changes[["date", "price"]])), changes.filter(["sale_id"]).notna().any(axis=1)
+        is_rewritten = ~has_id & keys.isin(keys[(changes["change"] > 0).to_numpy()])
+        return ((changes["change"] < 0) & is_inherited & ~is_rewritten).to_numpy()
+
+
+def inheritance_notices(sales: int) -> list[str]:
+    notice = (
+        f"{sales:,} sales come from files that were gone when deliveries became incremental. They stand, but a new "
+        "series or edition will lack them unless they are delivered once more."
+    )
+    return [notice] if sales else []
 
 
 def _ids(history: History) -> pd.DataFrame:

@@ -21,7 +21,7 @@ from ..runtime.context import Run, stage
 from .changes import Sight, changes_of, delivered_to
 from .editions import Edition, upgrade_notices
 from .history import History
-from .inheritance import INHERITANCE_NOTICE, Inheritance
+from .inheritance import Inheritance, inheritance_notices
 from .segments import Segment, numbered, stored_segments
 from .series import Series, about_series
 
@@ -57,9 +57,11 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
     if segments:
         _check_kinds(edition, _kinds(segments), kinds)
     sight, stored = Sight(cutoff.day, int(calendar.end(last))), History.of(segments, kinds)
-    if inheritance := Inheritance.of(run, edition, validated.delivery, stored):
-        notices.append(INHERITANCE_NOTICE)
-    changes = [] if is_behind else changes_of(run, edition.name, delivered, needs, sight, stored, inheritance)
+    inheritance = Inheritance.of(run, edition, validated.delivery, stored)
+    changes, inherited = (
+        ([], 0) if is_behind else changes_of(run, edition.name, delivered, needs, sight, stored, inheritance)
+    )
+    notices += inheritance_notices(inherited)
     effective = to_day(record.final_end) + lag_days + 1 if record else journal.ALWAYS
     changes = numbered(changes, effective, len(record.journal) if record else 0)
 

@@ -1,13 +1,13 @@
 """The settings that say how the files are written: sheets, code page, header and decimal marks."""
 
-from collections.abc import Mapping
+from collections.abc import Collection
 
 from ..reading.readers import Table
 from .columns import Column
 from .draft import Draft
 
 
-def propose_layout(draft: Draft, tables: dict[str, Table], contents: Mapping[str, bytes]) -> dict[str, Table]:
+def propose_layout(draft: Draft, tables: dict[str, Table], contents: Collection[str]) -> dict[str, Table]:
     """Adds the files' layout to the draft, and returns the tables without sheets and members such as notes."""
     model = max(tables.values(), key=lambda table: table.cells.size).cells.columns
     alike = {name: table for name, table in tables.items() if name in contents or table.cells.columns.equals(model)}

@@ -8,8 +8,7 @@ import pandas as pd
 
 from ...models.core.sales_table import joined
 from ...project.settings import PLANAR
-from ..reading.column_reader import tables_of
-from ..reading.readers import Layout
+from ..reading.readers import Content
 from .characteristics import Terms
 from .columns import Column, columns_of
 from .dates import find_date, find_registered, propose_date_format, propose_lag
@@ -21,7 +20,8 @@ from .identities import find_property_id, find_sale_id
 from .layout import propose_decimals, propose_layout
 from .resales import with_premiums
 from .roles import are_degrees, find_area, find_place, find_price, find_sizes, first
-from .series import propose_series
+from .selection import Selection
+from .series import Thinning, propose_series
 from .sites import find_site
 
 _USES = {
@@ -33,12 +33,22 @@ _USES = {
 }
 
 
-def propose(folder: Path, patterns: list[str], contents: Mapping[str, bytes]) -> Draft:
-    draft = Draft()
-    draft.set("sales", "path", patterns if len(patterns) > 1 else patterns[0])
-    tables = propose_layout(draft, tables_of(folder, contents, None, Layout()), contents)
-    files = [name for name, table in tables.items() for _ in range(len(table.cells))]
-    _Proposer(draft, columns_of(tables), pd.Series(files, dtype="str")).propose()
+def propose(folder: Path, patterns: list[str], contents: Mapping[str, Content]) -> Draft:
+    def proposed(selection: Selection) -> _Proposer:
+        draft = Draft()
+        draft.set("sales", "path", patterns if len(patterns) > 1 else patterns[0])
+        tables = propose_layout(draft, selection.tables, contents)
+        files = [name for name, table in tables.items() for _ in range(len(table.cells))]
+        (proposer := _Proposer(draft, columns_of(tables), pd.Series(files, dtype="str"), selection)).propose()
+        return proposer
+
+    selection = Selection.of(folder, contents, lambda first: proposed(first).key)
+    draft = proposed(selection).draft
+    if selection.step > 1:
+        draft.doubts.append(
+            f"Whether rare values need a filter. The files are large, so one row in {selection.step} was looked at, "
+            "and the counts of rows are of those. `rppi check` reads all."
+        )
     return draft
 
 
@@ -49,19 +59,26 @@ class _Proposer:
     guesses do without them.
     """
 
-    def __init__(self, draft: Draft, columns: list[Column], files: pd.Series) -> None:
+    def __init__(self, draft: Draft, columns: list[Column], files: pd.Series, selection: Selection) -> None:
+        self.selection = selection
+        self.deed: list[Column] = []
         self.draft, self.columns, self.free = draft, columns, list(columns)
         self.roles: dict[str, list[Column]] = {}
         numbers = dict.fromkeys(("price", "x", "y", "floor_area", "lot_area", "built"), np.nan)
         labels = dict.fromkeys(("area", "property"), pd.Series(index=files.index, dtype="str"))
         self.sales = pd.DataFrame({"file": files, "date": pd.NaT, **numbers, **labels})
 
+    @property
+    def key(self) -> list[str]:
+        """The columns by which a selection of the rows keeps deeds whole, or else properties."""
+        return [each.name for each in self.deed or self.roles.get("property_id", [])]
+
     def propose(self) -> None:
         draft, precision = self.draft, self._date_and_price()
         self._give("registered", find_registered(self.free, self.sales["date"]))
         self._place()
         failing, of_sale, business = propose_filters(draft, self.free, self._one("price"))
-        deed = find_deeds(self.free, self.roles.get("date", []) + self.roles.get("price", []), self.sales)
+        self.deed = deed = find_deeds(self.free, self.roles.get("date", []) + self.roles.get("price", []), self.sales)
         self._give("sale_id", deed[0] if len(deed) == 1 else find_sale_id(self.free, self.sales))
         is_sale = ~self.sales.index.isin(failing) & (self.sales["date"].notna() | (precision is None))
         self.sales = self.sales.loc[is_sale] if is_sale.any() else self.sales
@@ -78,7 +95,10 @@ class _Proposer:
         terms = Terms(draft, self.sales)
         terms.choose(self.free, self._one("floor_area"), self._one("lot_area"))
         propose_decimals(draft, [*filter(None, map(self._one, ("price", "x", "y"))), *terms.chosen])
-        frequency = propose_series(draft, self.sales, precision, terms, set(self.roles))
+        step = self.selection.step
+        keeps_pairs = list(self.selection.key) == [each.name for each in self.roles.get("property_id", [])]
+        thinning = Thinning(sales=step, pairs=step if keeps_pairs else step**2)
+        frequency = propose_series(draft, self.sales, precision, terms, set(self.roles), thinning)
         draft.doubts += [f"A column for {use}." for role, use in _USES.items() if role not in self.roles]
         propose_lag(draft, self.sales["date"], self._one("registered"), frequency)
         used = [*terms.chosen, *self.roles.get("site", [])]

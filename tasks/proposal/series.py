@@ -1,5 +1,7 @@
 """The series that the columns allow, at a frequency that the volume supports."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -13,15 +15,22 @@ _ENOUGH_PAIRS: dict[Frequency, int] = {"month": 100, "quarter": 30, "year": 20}
 _MIN_PERIODS, _MIN_SALES = 4, 20
 
 
+class Thinning(NamedTuple):
+    """For how many of the files' sales, and of their pairs, each one that was read stands."""
+
+    sales: int
+    pairs: int
+
+
 def propose_series(
-    draft: Draft, sales: pd.DataFrame, precision: int | None, terms: Terms, roles: set[str]
+    draft: Draft, sales: pd.DataFrame, precision: int | None, terms: Terms, roles: set[str], thinning: Thinning
 ) -> Frequency:
     """Adds to the draft the series that the roles allow, and returns the main one's frequency.
 
     `sales` has the date and the property of the rows that pass the filters. `precision` is None without dates.
     """
     sales, formula = sales.loc[sales["date"].notna()], terms.formula()
-    frequency, volume = _frequency(sales["date"], precision or DAY) if len(sales) else ("quarter", "")
+    frequency, volume = _frequency(sales["date"], precision or DAY, thinning.sales) if len(sales) else ("quarter", "")
     has_model = bool(formula or roles & {"x", "area"})
     if has_model:
         draft.set("series.main", "method", "dynamic-surface")
@@ -38,7 +47,7 @@ def propose_series(
             draft.set("series.main", "by_area", True)
     if not formula:
         draft.doubts.append("What describes a house. Without characteristics, the index moves with the mix of sales.")
-    if repeat_frequency := _repeat_frequency(sales, precision or DAY):
+    if repeat_frequency := _repeat_frequency(sales, precision or DAY, thinning.pairs):
         draft.set("series.repeat-sales", "method", "bmn", "enough properties were sold twice")
         draft.set("series.repeat-sales", "frequency", repeat_frequency)
     if "appraisal" in roles:
@@ -51,10 +60,10 @@ def propose_series(
     return frequency
 
 
-def _frequency(dates: pd.Series, precision: int) -> tuple[Frequency, str]:
+def _frequency(dates: pd.Series, precision: int, step: int) -> tuple[Frequency, str]:
     """Returns the shortest frequency that has enough sales, and how many it has."""
     counts: dict[Frequency, np.ndarray] = {
-        name: _counts(dates, name) for name in _ENOUGH_SALES if PRECISIONS[name] >= precision
+        name: step * _counts(dates, name) for name in _ENOUGH_SALES if PRECISIONS[name] >= precision
     }
     frequency: Frequency = next(name for name, sold in counts.items() if _is_enough(sold, _ENOUGH_SALES[name]))
     if len(counts[frequency]) < _MIN_PERIODS:  # a short file: better thin periods than hardly any
@@ -64,11 +73,11 @@ def _frequency(dates: pd.Series, precision: int) -> tuple[Frequency, str]:
     return frequency, f"about {np.median(counts[frequency]):,.0f} sales a {frequency}"
 
 
-def _repeat_frequency(sales: pd.DataFrame, precision: int) -> Frequency | None:
+def _repeat_frequency(sales: pd.DataFrame, precision: int, step: int) -> Frequency | None:
     if not sales["property"].count():
         return None
     held = sales.sort_values("date").groupby("property")["date"].diff().dt.days
-    pairs = int((held >= 365).sum())
+    pairs = step * int((held >= 365).sum())
     for name, enough in _ENOUGH_PAIRS.items():
         periods = len(_counts(sales["date"], name))
         is_long = periods >= 3 * Calendar(name).per_year

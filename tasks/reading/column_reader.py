@@ -45,7 +45,7 @@ class ColumnReader:
         """
         sales = project.settings.sales
         layout = Layout(sales.encoding, crs=sales.crs, aliases=sales.aliases)
-        return cls(tables_of(project.folder, {str(path): content}, wanted, layout), sales, holds_sales=False)
+        return cls(_tables_of(project.folder, {str(path): content}, wanted, layout), sales, holds_sales=False)
 
     def text(self, *names: str) -> pd.Series:
         if names not in self._texts:
@@ -147,7 +147,7 @@ class ColumnReader:
         return cells
 
 
-def tables_of(
+def _tables_of(
     folder: Path, contents: Mapping[str, Content], wanted: Mapping[str, str] | None, layout: Layout
 ) -> dict[str, Table]:
     tables = {

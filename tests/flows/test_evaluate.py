@@ -130,7 +130,7 @@ def test_it_ignores_the_ledger_its_lock_and_the_order_of_rows(tmp_path):
         assert files_in(ledger) == before
     pd.testing.assert_frame_equal(table, again, check_exact=True)
     computed = {path.relative_to(cache).parts[0] for path in files_in(cache).keys() - cached.keys()}
-    assert computed <= {"partition", "ingest", "check-partition", "validate"}
+    assert computed <= {"ingest", "validate", "delivered", "changes"}
 
 
 def test_what_cannot_be_measured_is_empty_and_has_a_reason(tmp_path, capsys):

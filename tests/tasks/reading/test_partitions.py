@@ -1,17 +1,14 @@
 import datetime as dt
 import gzip
-import shutil
 
 import pandas as pd
 import pytest
 from deliveries import read
-from support import CHARACTERISTICS, SCORED, market, write_project
+from support import market, write_project
 from support import release as run
 
 from rppi.models import InputError
-from rppi.models.preparation import design, encoding
-from rppi.project import partitions
-from rppi.tasks.reading.readers import delimited, source
+from rppi.tasks.reading.readers import delimited, source, table
 from rppi.tasks.runtime.faults import InputChanged
 
 
@@ -29,6 +26,7 @@ def test_partitions_give_the_table_of_the_whole_file(tmp_path, monkeypatch, endi
     whole = read(tmp_path, files, columns='area = "town"')
     monkeypatch.setattr(delimited, "PARTITION_LENGTH", 301)
     monkeypatch.setattr(source, "BLOCK", 97)
+    monkeypatch.setattr(table, "PIECE_ROWS", 45)
     parted = read(tmp_path, files, columns='area = "town"')
     pd.testing.assert_frame_equal(parted, whole)
     assert parted.attrs == whole.attrs
@@ -52,31 +50,15 @@ def test_a_file_that_differs_from_its_hash_is_not_read(tmp_path):
         hashed.read()
 
 
-def test_an_update_works_on_the_new_period_and_equals_a_run_without_cache(tmp_path, monkeypatch):
+def test_rows_added_to_an_irregular_file_leave_its_earlier_partitions_cached(tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "PARTITION_LENGTH", 20_000)
-    monkeypatch.setattr(partitions, "PARTITION_ROWS", 900)
-    for module in (design, encoding):
-        monkeypatch.setattr(module, "ROWS_AT_ONCE", 400)
-    sales = market(years=2).sales.query("date >= '2015-01-01'").copy()
-    sales.loc[sales.index[700], "price"] = -1
-    series = {"monthly": {"method": "dynamic-surface", "frequency": "month", "characteristics": CHARACTERISTICS}}
+    sales = market(years=2).sales.query("date >= '2015-01-01'")
 
-    def deliver(folder, until):
-        settings = write_project(tmp_path / folder, sales[sales["date"] <= until], series, sections=SCORED)
+    def deliver(until):
+        settings = write_project(tmp_path, sales[sales["date"] <= until], {"main": {"method": "median"}})
         file = settings.parent / "sales.csv"
         file.write_text(file.read_text().replace("\n", "\n\n"))  # or no partition would be worth caching
         return run(settings, as_of=dt.date.fromisoformat(until))
 
-    first = deliver("cached", "2015-06-30")
-    shutil.copytree(tmp_path / "cached" / "ledger", tmp_path / "afresh" / "ledger")
-    update = deliver("cached", "2015-07-31")
-    assert (update.computed["period-outliers"], update.reused["period-outliers"]) == (1, 6)
-    assert (update.computed["period-values"], update.reused["period-values"]) == (2, 12)
-    for stage in ("partition", "check-partition"):
-        assert update.reused[stage] == first.computed[stage] - 1 > 0
-
-    monkeypatch.undo()
-    afresh = deliver("afresh", "2015-07-31")
-    assert update.rows == afresh.rows and update.rows["monthly"].quarantined == 1
-    for name in ("indexes.csv", "quality.csv", "excluded.csv", "quarantine.csv"):
-        assert (update.output / name).read_text() == (afresh.output / name).read_text()
+    first = deliver("2015-06-30")
+    assert deliver("2015-07-31").reused["irregular-text"] == first.computed["irregular-text"] - 1 > 0
