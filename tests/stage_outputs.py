@@ -42,6 +42,23 @@ def summary_of(table):
     return fingerprint(layout)[:8], float(f"{sum(numbers):.6g}")
 
 
+def release_a_large_country(folder):
+    """Two releases with the limits so low that every stage of a large register runs."""
+    sales = simulate_country(cities=2, areas=2, sales_per_week=20, years=1).sales
+    sales = sales.assign(x=sales["x"] / 1e5 + 10, y=sales["y"] / 1e5 + 50, state="")
+    first, last = sales[:1], sales[-1:]
+    changed = pd.concat([first.assign(date=last["date"].item()), sales[1:2].assign(state="gone"), last])
+    options = {"crs": "EPSG:4326", "deleted": {"state": "gone"}}
+    series = {"main": {}, "median": {"method": "median"}}
+    with (
+        patch("rppi.project.partitions.PARTITION_ROWS", 700),
+        patch("rppi.models.evaluation.scores.MOST_SCORED", 700),
+        patch("rppi.tasks.estimation.diagnose.MOST_PLACES", 700),
+    ):
+        release(write_project(folder, pd.concat([sales, first.assign(date=last["date"].item())]), series, **options))
+        release(write_project(folder, pd.concat([sales[5:], changed]), series, deliveries="incremental", **options))
+
+
 def stage_outputs(folder):
     """By stage, its version and a summary of each table that it wrote, in order."""
     sales = market(sales_per_week=25, years=2).sales
@@ -71,8 +88,7 @@ def stage_outputs(folder):
     with patch.object(Store, "_folder", noting_versions), patch.object(Store, "_write", noting_tables):
         release(settings, as_of=dt.date(2015, 11, 15))
         release(settings, as_of=dt.date(2015, 11, 15), series="median")
-        cities = simulate_country(cities=2, areas=2, sales_per_week=20, years=1).sales
-        release(write_project(folder / "country", cities, {"main": {}}))
+        release_a_large_country(folder / "country")
     return {
         name: {
             "version": versions[name],

@@ -103,7 +103,7 @@ def toml_value(value):
 
 def write_project(folder, sales, series, roles=ROLES, release=None, file="sales.csv", sections=None, **sales_settings):
     """Writes or rewrites a project, and returns its settings file."""
-    folder.mkdir(exist_ok=True)
+    folder.mkdir(parents=True, exist_ok=True)
     if sales is not None:
         (sales.to_parquet if file.endswith(".parquet") else sales.to_csv)(folder / file, index=False)
     sections = {

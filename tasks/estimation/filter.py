@@ -22,7 +22,7 @@ from .fit import training_content
 from .pending import Pending, completed, published_by_place
 from .series import Series
 
-TUNE, FILTER, CHECKPOINT = Stage("tune", 4), Stage("filter", 5), Stage("checkpoint", 3)
+TUNE, FILTER, CHECKPOINT = Stage("tune", 5), Stage("filter", 6), Stage("checkpoint", 4)
 FILTERED_PERIODS = "period-states"  # a count, like that of the period fits
 
 

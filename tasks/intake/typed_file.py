@@ -19,8 +19,10 @@ from ...project.store import Keep, Notes, Stage, Store
 from ..reading.column_reader import ColumnReader
 from ..reading.locating import check_places
 from ..reading.readers import Content, Layout, read_pieces
+from ..reading.readers.table import PIECE_ROWS
 from ..reading.survey import Readings, Survey
 from ..reading.typed_table import add_numbers, typed_table, wanted_columns
+from ..runtime.progress import announce
 from .needs import add_second_kinds, first_kinds
 from .row_rules.filters import telling_values
 from .row_rules.sources import RULED, ruled_columns
@@ -116,6 +118,8 @@ class _Typing:
                 table = self._typed(ColumnReader({name: piece}, sales, conventions=self.survey))
                 self._note(name, table)
                 table[POSITION] = np.arange(start, start := start + len(table))
+                if start >= PIECE_ROWS:
+                    announce(f"ingest: {start:,} rows of {self.name}")
                 yield table
 
     def _typed(self, reader: ColumnReader) -> pd.DataFrame:

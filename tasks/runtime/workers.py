@@ -4,10 +4,13 @@ import logging
 import os
 import sys
 import threading
+import time
+import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from types import ModuleType
 from typing import Any, TypeVar
 
@@ -19,7 +22,7 @@ Result = TypeVar("Result")
 
 _MOST_LOCAL_WORKERS = 8
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 120
-_CALLS_AHEAD, _ATTEMPTS = 4, 4
+_CALLS_AHEAD, _GLANCE_SECONDS = 4, 5
 _WORTH_A_CLUSTER = 10_000  # sales
 _LOCAL_SETTINGS = {
     # At Dask's 64 kB, every large temporary array is fetched from the system and faulted in afresh.
@@ -96,9 +99,9 @@ class Workers(ExitStack):
         # A few calls ahead keep the workers busy, without a second copy of all the sales in their memory.
         ahead = _CALLS_AHEAD * max(sum(self.client.nthreads().values()), 1) if calls else 0
         sent = deque(self._submit(function, arguments) for arguments in calls[:ahead])
-        for number, arguments in enumerate(calls):
+        for number in range(len(calls)):
             try:
-                result = self._result(sent.popleft(), function, arguments)
+                result = self._result(sent.popleft())
             finally:
                 self._check_new_workers()  # one may have joined since, and given this result or error
             sent.extend(self._submit(function, later) for later in calls[number + ahead : number + ahead + 1])
@@ -110,31 +113,37 @@ class Workers(ExitStack):
             self._checked |= new
 
     def _submit(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-        """Sends a call and returns its future, or None if the worker that should have taken its arguments has gone."""
-        try:
-            # Scattered, they travel as data and stay out of the task graph.
-            [scattered] = self.client.scatter([arguments], hash=False, direct=False, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            raise TimeoutError(f"The Dask cluster has had no worker for {_WORKER_SECONDS} s.") from None
-        except OSError:
-            return None
-        return self.client.submit(call_on_one_thread, function, scattered, pure=False)
+        """Sends a call and returns its future.
 
-    def _result(self, future: Any, function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
-        """Returns a call's result. Scattered data die with their worker, so a call that is lost is sent again."""
+        The scheduler keeps the call, so no worker ever fetches from another, and one that is lost takes nothing along.
+        """
+        call = partial(call_on_one_thread, function, arguments)
+        return self.client.submit(call, key=f"rppi-{uuid.uuid4().hex}")
+
+    def _result(self, future: Any) -> Any:
+        """Returns a call's result. The scheduler gives a lost worker's calls to another."""
         from distributed import KilledWorker
 
-        for _ in range(_ATTEMPTS):
-            with suppress(CancelledError, KilledWorker):
-                if future is not None:
-                    return future.result()
-            future = self._submit(function, arguments)
-        raise OSError(f"A Dask worker was lost {_ATTEMPTS} times on one batch of fits. It may be short of memory.")
+        had_workers = time.monotonic()
+        try:
+            while not future.done():
+                with suppress(TimeoutError):
+                    future.exception(_GLANCE_SECONDS)  # waits, without fetching a result
+                if future.done() or self.client.nthreads():
+                    had_workers = time.monotonic()
+                elif time.monotonic() - had_workers > _WORKER_SECONDS:
+                    raise TimeoutError(f"The Dask cluster has had no worker for {_WORKER_SECONDS} s.")
+            return future.result()
+        except KilledWorker:
+            raise OSError("Several Dask workers were lost on one batch of fits. They may be short of memory.") from None
+        except CancelledError:
+            raise ConnectionError("The Dask scheduler was lost.") from None
 
     def _connect(self) -> Any:
         import dask.config
         from distributed import Client, LocalCluster
 
+        self.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 GB"}))
         if self.scheduler:
             try:
                 return self.enter_context(Client(self.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False))

@@ -38,7 +38,7 @@ def troubled_sales():
 def test_the_recent_window_is_screened_as_the_whole_would_be(settings, monkeypatch):
     method = METHODS["dynamic-surface"](method="dynamic-surface", characteristics=FORMULA, **settings)
     series = series_of(troubled_sales(), method, "2016-07-20", lag_days=14)
-    [window], screen = series.windows, method.screen
+    window, screen = series.windows[0], method.screen
     sales = series.view(window, with_arrivals=True)
     sample, statuses = screen.apply(sales, window)
 

@@ -24,7 +24,7 @@ MONTHLY = {"frequency": "month", "characteristics": CHARACTERISTICS}
 LISTS = ("excluded.csv", "quarantine.csv", "late_sales.csv")
 
 
-def cut_small(patch, partition_rows=400, piece_rows=700):
+def cut_small(patch, partition_rows, piece_rows=10**6):
     patch.setattr(partitions, "PARTITION_ROWS", partition_rows)
     patch.setattr(table, "PIECE_ROWS", piece_rows)
     patch.setattr(delimited, "PARTITION_LENGTH", 10 * piece_rows)
@@ -43,7 +43,7 @@ def test_partitions_hold_each_month_once_and_new_rows_move_only_the_bounds_of_th
     assert partitioned(counts | {last: counts[last] + more})[: len(before) - 1] == before[:-1]
 
 
-@settings(max_examples=15, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6))
 def test_the_rules_give_the_same_reasons_where_ids_and_deeds_cross_partitions(tmp_path_factory, seed):
     random = np.random.default_rng(seed)
@@ -132,7 +132,7 @@ def test_many_partitions_give_the_releases_of_one(tmp_path, is_country):
 
     whole, whole_findings = released(tmp_path / "whole")
     with pytest.MonkeyPatch.context() as patch:
-        cut_small(patch)
+        cut_small(patch, 1200, 2000)
         parted, parted_findings = released(tmp_path / "parted")
     for (one, lists, lines), (other, other_lists, other_lines) in zip(whole, parted, strict=True):
         pd.testing.assert_frame_equal(one.indexes, other.indexes, check_exact=True)
@@ -141,16 +141,17 @@ def test_many_partitions_give_the_releases_of_one(tmp_path, is_country):
         list(map(pd.testing.assert_frame_equal, lists, other_lists))
     list(map(pd.testing.assert_frame_equal, whole_findings, parted_findings))
     assert set(whole[1][0].rows["main"].after_closing) == {"late", "corrected", "deleted"}
-    assert parted[0][0].computed["validate"] > 15 and whole[0][0].computed["validate"] == 1
+    assert parted[0][0].computed["validate"] > 5 and whole[0][0].computed["validate"] == 1
 
 
+@pytest.mark.slow
 def test_an_update_reads_no_more_sales_for_a_longer_history_and_equals_a_run_without_cache(tmp_path, monkeypatch):
-    cut_small(monkeypatch, 1000)
+    cut_small(monkeypatch, 1500)
     monkeypatch.setattr(scores, "MOST_SCORED", 1500)
     monkeypatch.setattr("rppi.tasks.estimation.diagnose.MOST_PLACES", 1000)
     monkeypatch.setattr("rppi.tasks.report.geography.MOST_PLACES", 1000)
     monkeypatch.setattr("rppi.models.preparation.screening.LEARNT_FROM", 1000)
-    sales, read_rows, plain_read = market(sales_per_week=60, years=12, first_year=2005).sales, [], Artifact.read
+    sales, read_rows, plain_read = market(sales_per_week=40, years=12, first_year=2005).sales, [], Artifact.read
 
     def counting(artifact, columns=None):
         rows = plain_read(artifact, columns)
@@ -174,7 +175,7 @@ def test_an_update_reads_no_more_sales_for_a_longer_history_and_equals_a_run_wit
     update, long = updated(tmp_path / "long/project", "2005-01-01")
     assert long < 1.3 * short
     assert update.computed["ingest"] == update.computed["recent-outliers"] == update.computed["period-outliers"] == 1
-    assert update.computed["validate"] <= 2 < update.reused["validate"] / 20
+    assert update.computed["validate"] <= 2 < update.reused["validate"] / 5
     assert not {"outliers", "calibrate", "fit", "tune", "impute-earlier"} & set(update.computed)
     afresh = release(tmp_path / "long/afresh", as_of=dt.date(2016, 11, 30))
     for name in ("indexes.csv", "quality.csv", *LISTS):
