@@ -54,7 +54,7 @@ def cold_run(file: Path) -> Run:
         f'[sales]\npath = {json.dumps(str(file))}\ncrs = "planar"\n[sales.columns]\n{roles}'
         f'[series.weekly]\nfrequency = "week"\ncharacteristics = "{SIMULATED_CHARACTERISTICS}"\n'
     )
-    return Run(load_project(folder / "rppi.toml"), Ledger(folder / "ledger"), Workers())
+    return Run(load_project(folder / "rppi.toml"), Ledger(folder / "ledger"), Workers(is_inline=True))
 
 
 def seconds(work: Callable[[], object]) -> tuple[float, float]:

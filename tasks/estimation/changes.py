@@ -99,7 +99,7 @@ def changes_of(
     jobs = [job for job in jobs if not job.agrees(stored.segments)]
     if inheritance:
         jobs = [replace(job, inheritance=inheritance.within(run.store, job.delivered.months)) for job in jobs]
-    keys, sizes = [job.key for job in jobs], [job.delivered.count for job in jobs]
+    keys, sizes = [[job.key, list(needs.sources.items())] for job in jobs], [job.delivered.count for job in jobs]
     found = noted(run, CHANGES, keys, jobs, sizes, lambda: partial(_changes, needs), f"select {name}")
     segments = [Segment.from_notes(notes["segment"]) for notes in found if notes["segment"]]
     return segments, sum(notes["inherited"] for notes in found)

@@ -1,6 +1,7 @@
 """Every version of a series' sales, in blocks of months that are read only when something needs them."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, Protocol, Self
@@ -150,7 +151,15 @@ class History:
 
     def pieces(self, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
         """Yields the versions a block at a time; if there is none, a table without rows."""
-        yield from (each.load(columns) for each in self.blocks) if self.blocks else [_only(self.kinds, columns)]
+        if len(self.blocks) <= 1:
+            yield self.blocks[0].load(columns) if self.blocks else _only(self.kinds, columns)
+            return
+        with ThreadPoolExecutor(1) as reader:  # which loads the next block while this one is used
+            loading = reader.submit(self.blocks[0].load, columns)
+            for block in self.blocks[1:]:
+                piece, loading = loading.result(), reader.submit(block.load, columns)
+                yield piece
+            yield loading.result()
 
     def sums(
         self,

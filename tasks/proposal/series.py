@@ -13,6 +13,7 @@ from .draft import Draft
 _ENOUGH_SALES: dict[Frequency, int] = {"week": 100, "month": 40, "quarter": 25, "year": 0}
 _ENOUGH_PAIRS: dict[Frequency, int] = {"month": 100, "quarter": 30, "year": 20}
 _MIN_PERIODS, _MIN_SALES = 4, 20
+_MOST_SALES_IN_MEMORY = 5_000_000
 
 
 class Thinning(NamedTuple):
@@ -47,6 +48,9 @@ def propose_series(
             draft.set("series.main", "by_area", True)
     if not formula:
         draft.doubts.append("What describes a house. Without characteristics, the index moves with the mix of sales.")
+    if "x" in roles and len(sales) * thinning.sales > _MOST_SALES_IN_MEMORY:
+        draft.guesses.append("No other series: unlike dynamic-surface, their methods hold all these sales in memory.")
+        return frequency
     if repeat_frequency := _repeat_frequency(sales, precision or DAY, thinning.pairs):
         draft.set("series.repeat-sales", "method", "bmn", "enough properties were sold twice")
         draft.set("series.repeat-sales", "frequency", repeat_frequency)

@@ -119,7 +119,8 @@ def _rewritten_periods(project: Project, series: Series) -> list[gates.Finding]:
         counts = changes.loc[changes["period"].isin(stretch), "period"].value_counts()
         if not len(touched := counts.index[counts > gates.FEWEST_WITHDRAWN].to_numpy()):
             continue
-        after = _current(series, touched.min(), touched.max(), list(names)).loc[lambda own: own["period"].isin(touched)]
+        after = _current(series, touched.min(), touched.max(), list(names))
+        after = after.loc[after["period"].isin(touched)]
         gone = changes.loc[(changes["change"] < 0) & changes["period"].isin(touched)]
         before = pd.concat([after.loc[~after["row_id"].isin(changes["row_id"])], gone])
         is_base = 4 * (touched - first) < calendar.per_year

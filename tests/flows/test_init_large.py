@@ -6,7 +6,7 @@ import pytest
 from support import market
 
 from rppi.flows import init
-from rppi.tasks.proposal import selection
+from rppi.tasks.proposal import selection, series
 from rppi.tasks.reading.readers import delimited, table
 
 
@@ -23,3 +23,5 @@ def test_a_selection_of_the_properties_gives_the_roles_and_series_of_all_rows(tm
         name: each["frequency"] for name, each in whole["series"].items()
     }
     assert part["release"]["lag_days"] == pytest.approx(whole["release"]["lag_days"], abs=5)
+    monkeypatch.setattr(series, "_MOST_SALES_IN_MEMORY", 20_000)
+    assert list(tomllib.loads(init(sales, tmp_path / "huge").settings.read_text())["series"]) == ["main"]

@@ -1,6 +1,6 @@
 """Crowds: far more sales at one building, place or day than are usual there. A crowd may turn out to be a site."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, NamedTuple
@@ -41,7 +41,7 @@ class Crowd:
 class UsualNumbers(Storable):
     """These are the numbers of sales that are usual at each building, place and area, by the hash of its name."""
 
-    at: dict[str, list[np.ndarray]]  # by way of locating: the hashes in order, and their sales in a month or period
+    at: dict[str, Sequence[np.ndarray]]  # by way of locating: the hashes in order, and their sales in a month or period
     in_market: int  # in such a span
     areas: np.ndarray  # the hashes, in order, of those that can be told from others
     in_area: np.ndarray  # on a busy day
@@ -200,9 +200,9 @@ def _days(sales: pd.DataFrame, periods: np.ndarray) -> np.ndarray:
     return pd.factorize((periods - periods[0]) * (np.ptp(days) + 1) + days - days.min())[0]
 
 
-def _by_hash(names: pd.Index, numbers: np.ndarray) -> list[np.ndarray]:
+def _by_hash(names: pd.Index, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     order = np.argsort(hashes := hash_rows(pd.Series(names)))
-    return [hashes[order], numbers[order].astype(float)]
+    return hashes[order], numbers[order].astype(float)
 
 
 def _looked_up(names: pd.Index, hashes: Any, numbers: Any) -> np.ndarray:
