@@ -99,6 +99,8 @@ def test_markets_and_series_side_by_side_on_dask_give_the_same_numbers(published
     )
     assert_same_numbers(found.indexes.query("series == 'main'"), published.indexes)
     assert list(found.rows) == ["main", "strata", "median"] and found.computed["period-states"] > 100
+    # The partition that the cut-off divides is compared once with the journal that each series now has.
+    assert release(tmp_path, as_of=LAST).computed == {"changes": 3}
     assert release(tmp_path, as_of=LAST).computed == {}
 
 
