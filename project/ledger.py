@@ -58,6 +58,7 @@ class Ledger:
         self.first_records: dict[tuple[str, int], SeriesRecord] = {}  # by series and edition, after its first release
         self.journals: set[str] = set()  # the hashes of all the files under sales/
         self.taken_in: dict[str, str] = {}  # the hashes of the kept files by label, since deliveries became incremental
+        self.taken_by: dict[str, int] = {}  # the releases that took them in, by label
         self.last_complete: ReleaseRecord | None = None  # the last release before that
         self._final: list[pd.DataFrame] = []
         self._provisional: dict[str, pd.DataFrame] = {}
@@ -71,7 +72,8 @@ class Ledger:
     def emptied(self) -> "Ledger":
         """Returns a ledger without releases, which binds no setting but knows the files that have arrived."""
         empty = Ledger(self.folder, through=0)
-        empty.arrivals, empty.taken_in = self.arrivals, self.taken_in
+        empty.arrivals, empty.taken_in, empty.taken_by = self.arrivals, self.taken_in, self.taken_by
+        empty.last_complete = self.last_complete and self.last_complete.model_copy(update={"series": {}})
         return empty
 
     def as_of(self, release: int | dt.date | None) -> "Ledger":
@@ -169,8 +171,9 @@ class Ledger:
         self.arrivals = dict.fromkeys([*record.inputs, *record.inputs.values()], self.releases) | self.arrivals
         if record.is_incremental:
             self.taken_in = self.taken_in | {each.label: each.sha256 for each in record.taken_in}
+            self.taken_by = self.taken_by | {each.label: self.releases for each in record.taken_in}
         else:
-            self.taken_in, self.last_complete = {}, record
+            self.taken_in, self.taken_by, self.last_complete = {}, {}, record
         self.last_release_of |= dict.fromkeys(record.released, self.releases)
         for name, series in record.series.items():
             self.first_records.setdefault((name, series.edition), series)

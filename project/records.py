@@ -51,6 +51,7 @@ class SeriesRecord(BaseModel):
     last_day: dt.date  # the last published period holds this day
     journal: list[str]  # the hashes that name its files under sales/, oldest first
     region_names: list[str] = []  # the columns of the role `region` when the edition began
+    inherited: int | None = None  # sales that stand although their files were gone when deliveries became incremental
     correction: Correction | None = None
     is_ended: bool = False  # some of its releases were lost, so only a new edition can go on
 

@@ -22,7 +22,7 @@ from .history import History
 from .inheritance import Inheritance
 from .segments import Checksums, Segment, checksums_of, hashing, net_checksum, stored_segment
 
-DELIVERED, CHANGES = Stage("delivered", 1), Stage("changes", 1)
+DELIVERED, CHANGES = Stage("delivered", 1), Stage("changes", 2)
 
 
 @dataclass(frozen=True)

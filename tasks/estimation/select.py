@@ -21,7 +21,7 @@ from ..runtime.context import Run, stage
 from .changes import Sight, changes_of, delivered_to
 from .editions import Edition, upgrade_notices
 from .history import History
-from .inheritance import Inheritance, inheritance_notices
+from .inheritance import Inheritance
 from .segments import Segment, numbered, stored_segments
 from .series import Series, about_series
 
@@ -58,10 +58,16 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
         _check_kinds(edition, _kinds(segments), kinds)
     sight, stored = Sight(cutoff.day, int(calendar.end(last))), History.of(segments, kinds)
     inheritance = Inheritance.of(run, edition, validated.delivery, stored)
-    changes, inherited = (
-        ([], 0) if is_behind else changes_of(run, edition.name, delivered, needs, sight, stored, inheritance)
-    )
-    notices += inheritance_notices(inherited)
+    changes, inherited, doubts = [], Inheritance.standing(run, edition), list(validated.stale_files)
+    # The delivery's dates say nothing of how far the inherited sales reach: it may hold corrections alone.
+    if inheritance or not is_behind:
+        changes, spared = changes_of(run, edition.name, delivered, needs, sight, stored, inheritance)
+        inherited = spared if inheritance else inherited
+    if inheritance and record and inherited:
+        with about_series(edition.name):
+            notices.append(inheritance.notice(inherited, record))
+        if run.project.settings.gates.min_volume_share:
+            doubts += inheritance.hole(calendar, record, validated.known["known"].to_numpy())
     effective = to_day(record.final_end) + lag_days + 1 if record else journal.ALWAYS
     changes = numbered(changes, effective, len(record.journal) if record else 0)
 
@@ -80,6 +86,8 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
         delivered=delivered,
         faults=needs.faults(validated.quarantine),
         changes=changes,
+        inherited=inherited,
+        doubts=doubts,
         notices=notices,
     )
     return _scheduled(run, series, last)

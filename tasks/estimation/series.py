@@ -13,6 +13,7 @@ from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.errors import GateError, InputError
 from ...models.methods import Method
 from ...models.preparation.cutoff import Cutoff
+from ...models.preparation.gates import Finding
 from ...models.preparation.series_sales import Schedule, SeriesSales
 from ...models.regions.country import Country
 from ...models.strata.stratified import Stratified
@@ -60,6 +61,8 @@ class Series(Schedule):
     delivered: list[Delivered] = field(default_factory=list)  # none in a query
     changes: list[Segment] = field(default_factory=list)  # what this run adds to the journal
     faults: pd.DataFrame = field(default_factory=pd.DataFrame)  # the bad cells that cost it a row
+    inherited: int | None = None  # how many sales only the journal has; None if no file was gone
+    doubts: list[Finding] = field(default_factory=list)  # on how the delivery follows the earlier ones
     final_through: int | None = None  # the last period that is final after this run
     notices: list[str] = field(default_factory=list)
     stratified: Stratified | None = None

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from ...models.core.errors import InputError
+from ...models.preparation.gates import Finding
 from ...project.records import TakenIn
 from ...project.settings import DRAFT, DRAFT_NOTE, Project
 from ..reading.readers.unpacking import natural_order
@@ -61,6 +62,17 @@ def check_order(
             f"sales.path: {conflict.winner} would overrule {conflict.loser} on {conflict.sales:,} sales, although "
             f"{conflict.loser} {doubt}. {mend}"
         )
+
+
+def stale_files(project: Project, conflicts: Iterable[Conflict], present: Iterable[TakenIn]) -> list[Finding]:
+    """Returns a finding for each new file that would overrule one which was taken in and seems to be the later."""
+    by_label = {each.label: each for each in present}
+    findings = []
+    for loser, winner, sales, doubt, _ in conflicts if project.settings.gates.max_withdrawn_share < 1 else ():
+        if doubt and _file_of(winner, by_label) and not _file_of(loser, by_label):
+            text = f"{winner} would overrule {loser} on {sales:,} sales, although {loser} {doubt}"
+            findings.append(Finding("max_withdrawn_share", "", text, "If it is an old extract, remove it.", sales))
+    return findings
 
 
 def _moved_after(loser: str, winner: str, patterns: dict[str, str], doubt: str) -> list[str]:

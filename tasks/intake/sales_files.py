@@ -1,10 +1,12 @@
 """The files that a run reads: those in `sales.path`, after those that earlier releases have taken in."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
 
+from ...models.core.errors import InputError
 from ...project.ledger import Ledger
 from ...project.records import TakenIn
 from ...project.settings import Project
@@ -38,7 +40,9 @@ def sales_files(project: Project, ledger: Ledger) -> SalesFiles:
     present, notices = [], []
     for name in names:
         source, digest = hashed_file(project.folder / name, "sales.path")
-        if digest not in kept.values():
+        if digest in kept.values():
+            notices += _overruled_notices(ledger, name, digest)
+        else:
             label = next(each for number in count(1) if (each := name + f" ({number})" * (number > 1)) not in hashed)
             hashed[label] = (lambda source=source: source), digest
             present.append(TakenIn(name=name, label=label, sha256=digest))
@@ -48,12 +52,51 @@ def sales_files(project: Project, ledger: Ledger) -> SalesFiles:
                     "Without a sale_id, a row that was corrected in it is a second sale."
                 )
     check_unchanged(project, stamps)
+    if kept:
+        hashed = {
+            label: hashed[label] for label in _in_order(ledger, {label: each[1] for label, each in hashed.items()})
+        }
     return SalesFiles(hashed, present, stamps, notices)
 
 
 def kept_files(project: Project, ledger: Ledger) -> dict[str, str]:
     """Returns the hashes, by label, of the files in the ledger that count."""
     return ledger.taken_in if project.settings.sales.deliveries == "incremental" else {}
+
+
+def _in_order(ledger: Ledger, digests: dict[str, str]) -> list[str]:
+    """Returns the labels in the order of delivery. A file of the last complete delivery that came back keeps its place.
+
+    It raises InputError for a file of a still earlier one, which would bring back what has been corrected since.
+    """
+    before = list(ledger.last_complete.inputs.values()) if ledger.last_complete else []
+    switch = min(ledger.taken_by.values())
+    labels: list[str] = []
+    for label, digest in digests.items():
+        place = len(labels)
+        if ledger.taken_by.get(label) != switch and (first := ledger.arrivals.get(digest, switch)) < switch:
+            if digest not in before:
+                raise InputError(
+                    f"sales.path: {label} was read by release {first} and has been replaced since, so it would undo "
+                    "later corrections. Remove it."
+                )
+            earlier = before[: before.index(digest)]
+            place = max((at + 1 for at, each in enumerate(labels) if digests[each] in earlier), default=0)
+        labels.insert(place, label)
+    return labels
+
+
+def _overruled_notices(ledger: Ledger, name: str, digest: str) -> list[str]:
+    """Returns a notice if a file was taken in, and another of its name after it."""
+    namesakes = [
+        each for label, each in ledger.taken_in.items() if re.fullmatch(rf"{re.escape(name)}( \(\d+\))?", label)
+    ]
+    if digest not in namesakes[:-1]:
+        return []
+    return [
+        f"{name} equals a file that was taken in before, and is not read again, so the later one still overrules it. "
+        "To restore its sales, deliver them in a file that differs from it in any way."
+    ]
 
 
 def _kept_content(ledger: Ledger, digest: str) -> Content:

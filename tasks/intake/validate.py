@@ -12,15 +12,16 @@ from ...expectations.sales import sales_checks
 from ...models.core.errors import GateError, InputError
 from ...models.core.periods import Calendar, to_date, to_day
 from ...models.preparation.cutoff import Cutoff, find_cutoff, last_covered_day
+from ...models.preparation.gates import Finding
 from ...project.settings import Project
 from ..runtime.context import Run, stage
 from ..runtime.outputs import write_csv
-from .arrival import check_order
+from .arrival import check_order, stale_files
 from .conflicts import conflicts_of
 from .ingest import Delivery
 from .needs import Needs
 from .row_rules import total_reasons
-from .row_rules.overlaps import NONE_SUCCEEDED
+from .row_rules.overlaps import DELETION, NONE_SUCCEEDED
 from .sales_store import Partition, stored_partitions
 from .suite import column_name
 
@@ -39,6 +40,7 @@ class Checked:
     known: pd.DataFrame
     checks: list[Check]
     results: pd.DataFrame  # for each check, how many rows failed it
+    stale_files: list[Finding]
 
     @property
     def checked_count(self) -> int:
@@ -77,10 +79,12 @@ def check_rows(run: Run, delivery: Delivery) -> Checked:
     """Brings the sales store up to date with the delivery, and lists the bad cells in output/quarantine.csv."""
     project, partitions = run.project, stored_partitions(run, delivery)
     succeeded = pd.DataFrame([pair for each in partitions for pair in each.succeeded], columns=NONE_SUCCEEDED.columns)
-    check_order(project, conflicts_of(succeeded, delivery.tables), run.ledger.arrivals, delivery.present)
+    conflicts = conflicts_of(succeeded, delivery.tables)
+    check_order(project, conflicts, run.ledger.arrivals, delivery.present)
     if not any(each.count for each in partitions):
         reasons = total_reasons(each.reasons for each in partitions)
-        raise InputError(f"No row is left: {_summary(reasons)}. Check sales.filters.")
+        mend = "Run again when a file with sales has come." if set(reasons) == {DELETION} else "Check sales.filters."
+        raise InputError(f"No row is left: {_summary(reasons)}. {mend}")
     checks = sales_checks(project, partitions[0].columns, project.characteristics.positive)
     results = pd.DataFrame(
         [(column_name(project, each.column), each.expectation, each.reason) for each in checks],
@@ -97,6 +101,7 @@ def check_rows(run: Run, delivery: Delivery) -> Checked:
         known=pd.concat([each.known.read() for each in partitions], ignore_index=True),
         checks=[checks[at] for at in results.index],
         results=results,
+        stale_files=stale_files(project, conflicts, delivery.present),
     )
     write_csv(project.output / "quarantine.csv", checked.bad_cells)
     return checked

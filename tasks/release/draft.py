@@ -73,6 +73,7 @@ def draft(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) ->
             last_day=to_date(series.cutoff.last_day),
             journal=[*(edition.record.journal if edition.record else []), *(digest for digest, _ in files)],
             region_names=list(series.region_names),
+            inherited=series.inherited,
             correction=edition.correction,
         )
     is_same = standing is not None and np.array_equal(hash_rows(standing), hash_rows(values.drop(columns=DETAILS)))

@@ -27,7 +27,7 @@ _MOST_CHANGES = 1_000_000
 def input_findings(run: Run, series: Series) -> list[gates.Finding]:
     """Returns the gates' findings on a series' sales: shifts in price or size, withdrawals and collapses in volume."""
     project, calendar = run.project, series.calendar
-    findings = [
+    findings = series.doubts + [
         each
         for stretch in series.history.stretches(calendar, new_periods(series))
         for each in _shifts(project, series, stretch)

@@ -43,16 +43,18 @@ _LIBRARIES = (
 def publish(run: Run, validated: Validated, drafts: list[Draft], overrides: list[dict]) -> pd.DataFrame:
     """Appends the drafts to the ledger as one release, if any has something new, and returns the whole index table."""
     ledger, delivery, taken_in = run.ledger, validated.delivery, []
-    if run.project.settings.sales.deliveries == "incremental":
+    if is_incremental := run.project.settings.sales.deliveries == "incremental":
         taken_in = [each for each in delivery.present if each.label not in ledger.taken_in]
-    news = [each for each in drafts if each.is_news or taken_in]  # a file may go only once a release has kept it
+    # Only a release keeps a file, or lets the kept ones go.
+    changes_kept_files = bool(taken_in if is_incremental else ledger.taken_in)
+    news = [each for each in drafts if each.is_news or changes_kept_files]
     if news:
         values = pd.concat([each.values for each in news], ignore_index=True)
         _check(run, values)
         check_unchanged(run.project, delivery.stamps)
         standing = ledger.latest.series if ledger.latest else {}
         record = ReleaseRecord(
-            cutoff=to_date(validated.cutoff.day),
+            cutoff=max([to_date(validated.cutoff.day), *(each.record.cutoff for each in news if each.record)]),
             history_until=history_date(run, validated.cutoff),
             projection=delivery.projection,
             inputs=delivery.inputs,

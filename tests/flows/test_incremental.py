@@ -17,8 +17,8 @@ MONTHS = ["2015-06-30", "2015-07-31", "2015-08-31", "2015-09-30"]
 WITHOUT_IDS = tuple(role for role in ROLES if role != "sale_id")
 
 
-def deliver(folder, sales, deliveries="incremental", roles=ROLES, series=SERIES):
-    project = write_project(folder, sales, series, roles, {"history_until": MONTHS[0]})
+def deliver(folder, sales, deliveries="incremental", roles=ROLES, series=SERIES, **settings):
+    project = write_project(folder, sales, series, roles, {"history_until": MONTHS[0]}, **settings)
     project.write_text(project.read_text().replace("[sales]\n", f'[sales]\ndeliveries = "{deliveries}"\n'))
     return project
 
@@ -121,3 +121,78 @@ def test_a_recoding_after_the_switch_doubles_no_sale_that_lacks_an_id(tmp_path):
     )
     changes = run(project, MONTHS[1], override_gates="One area was renamed.").rows["main"].after_closing
     assert changes["late"] == changes["deleted"] > 20 and not first.rows["main"].after_closing
+
+
+def corrections(day=MONTHS[0]):
+    return until(day, 1).iloc[:12].assign(price=lambda own: own["price"] + 1000)
+
+
+def test_a_file_that_comes_back_after_the_switch_undoes_no_correction(tmp_path):
+    run(deliver(tmp_path, until(MONTHS[0]).iloc[1:], "complete"), MONTHS[0])
+    run(deliver(tmp_path, until(MONTHS[0]), "complete"), MONTHS[0])
+    before = run(deliver(tmp_path, pd.concat([corrections(), until(MONTHS[1], 1)])), MONTHS[1])
+    with pytest.raises(InputError, match="read by release 1 and has been replaced"):
+        run(deliver(tmp_path, until(MONTHS[0]).iloc[1:]), MONTHS[1])
+    for _ in ("as it is delivered", "as it is kept"):
+        result = run(deliver(tmp_path, until(MONTHS[0])), MONTHS[1])
+        assert result.rows["main"].after_closing == before.rows["main"].after_closing
+        assert result.rows["main"].after_closing["corrected"] == 12 and "were gone" not in "".join(result.notices)
+
+
+def test_an_old_extract_in_other_bytes_is_held(tmp_path):
+    run(deliver(tmp_path, until(MONTHS[0])), MONTHS[0])
+    run(deliver(tmp_path, pd.concat([corrections(), until(MONTHS[1], 1)])), MONTHS[1])
+    project = deliver(tmp_path, until(MONTHS[0]).iloc[::-1])
+    with pytest.raises(GateError, match=r"\(3\) would overrule sales.csv \(2\) on 12 sales"):
+        run(project, MONTHS[1])
+    assert run(project, MONTHS[1], override_gates="The corrections were wrong.").release == 3
+    assert run(project, MONTHS[1]).release is None
+
+
+def test_a_file_that_was_overruled_and_comes_back_unchanged_gets_a_notice(tmp_path):
+    run(deliver(tmp_path, until(MONTHS[0])), MONTHS[0])
+    assert "not read again" not in "".join(run(tmp_path, MONTHS[0]).notices)
+    run(deliver(tmp_path, corrections()), MONTHS[0])
+    assert "not read again" in "".join(run(deliver(tmp_path, until(MONTHS[0])), MONTHS[0]).notices)
+
+
+def test_sales_that_a_gone_file_had_after_the_cutoff_hold_the_switch(tmp_path, complete):
+    run(deliver(tmp_path, until("2015-07-08"), "complete"), MONTHS[0])
+    with pytest.raises(GateError, match="no sale from 2015-07-01 to 2015-07-08"):
+        run(deliver(tmp_path, until(MONTHS[1]).query("date > '2015-07-08'")), MONTHS[1])
+    july = run(deliver(tmp_path, until(MONTHS[1], 1)), MONTHS[1]).indexes
+    assert july["sales"].tolist() == complete.indexes["sales"].iloc[: len(july)].tolist()
+
+
+def test_a_late_sale_withdraws_no_inherited_one_of_its_date_and_price(tmp_path):
+    run(deliver(tmp_path, until(MONTHS[0]), "complete", WITHOUT_IDS), MONTHS[0])
+    late = until(MONTHS[0], 1).iloc[:5].assign(property_id=None, x=lambda own: own["x"] + 50)
+    result = run(deliver(tmp_path, pd.concat([late, until(MONTHS[1], 1)]), roles=WITHOUT_IDS), MONTHS[1])
+    assert result.rows["main"].after_closing == {"late": 5}
+
+
+def test_a_first_delivery_of_corrections_alone_is_applied(tmp_path):
+    run(deliver(tmp_path, until(MONTHS[0]), "complete"), MONTHS[0])
+    assert release(deliver(tmp_path, corrections())).rows["main"].after_closing == {"corrected": 12}
+    assert set(map(str, Ledger(tmp_path / "ledger").cutoffs)) == {MONTHS[0]}
+
+
+def test_a_file_without_news_is_taken_back(tmp_path):
+    run(deliver(tmp_path, until(MONTHS[0])), MONTHS[0])
+    run(deliver(tmp_path, until(MONTHS[1], 1)), MONTHS[0])
+    run(deliver(tmp_path, until(MONTHS[0]), "complete"), MONTHS[0])
+    assert run(deliver(tmp_path, until(MONTHS[0])), MONTHS[0]).rows["main"].read == len(until(MONTHS[0]))
+
+
+@pytest.mark.parametrize("months", [100, 6])
+def test_a_new_filter_reaches_delivered_sales_without_ids_or_is_refused(tmp_path, months):
+    run(deliver(tmp_path, until(MONTHS[0]), "complete", WITHOUT_IDS), MONTHS[0])
+    run(deliver(tmp_path, until(MONTHS[1], months), roles=WITHOUT_IDS), MONTHS[1])
+    limit = float(SALES["price"].quantile(0.98))
+    project = deliver(tmp_path, None, roles=WITHOUT_IDS, filters={"price": {"max": limit}})
+    if months == 6:
+        with pytest.raises(InputError, match="cannot be told from"):
+            run(project, MONTHS[1])
+    else:
+        deleted = run(project, MONTHS[1]).rows["main"].after_closing["deleted"]
+        assert deleted == (until(MONTHS[1])["price"] > limit).sum()
