@@ -68,7 +68,8 @@ def print_result(result: "RunResult") -> None:
 
 
 def print_values(values: "pd.DataFrame", output: Path | None) -> None:
-    from ..tasks.runtime.outputs import csv_text, write_named_file
+    from ..tasks.runtime.csv_text import csv_text
+    from ..tasks.runtime.outputs import write_named_file
 
     values = values.round({"value": 2, "lower": 2, "upper": 2})
     if output:
@@ -86,7 +87,7 @@ def print_proposal(settings: Path, guesses: list[str], doubts: list[str]) -> Non
 
 
 def print_export(table: "pd.DataFrame", output: Path | None) -> None:
-    from ..tasks.runtime.outputs import csv_text
+    from ..tasks.runtime.csv_text import csv_text
 
     if output:
         errors.print(f"Wrote {output}.")

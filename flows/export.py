@@ -14,7 +14,8 @@ from ..tasks.export.sdmx_structure import structure_bytes
 from ..tasks.export.table import Options, measures_in, publishable
 from ..tasks.export.wide import wide
 from ..tasks.export.workbook import workbook_bytes
-from ..tasks.runtime.outputs import csv_text, write_named_file
+from ..tasks.runtime.csv_text import csv_text
+from ..tasks.runtime.outputs import write_named_file
 
 _FORMATS = ("long", "wide", "xlsx", "sdmx")
 

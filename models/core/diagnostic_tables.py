@@ -21,8 +21,8 @@ def coefficient_table(sample: Sample, slopes: dict[int, np.ndarray]) -> pd.DataF
     """Returns the slopes by period, for the characteristics as the formula gives them rather than standardised."""
     spreads = np.array(sample.characteristic_scales).reshape(-1, 2)[:, 1]
     rows = [
-        (sample.calendar.label(period), *term)
-        for period, standardised in slopes.items()
+        (label, *term)
+        for label, standardised in zip(map(sample.calendar.label, slopes), slopes.values(), strict=True)
         for term in zip(sample.characteristic_names, standardised / spreads, strict=True)
     ]
     return pd.DataFrame(rows, columns=["period", "term", "estimate"])

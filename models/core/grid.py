@@ -25,12 +25,14 @@ class Grid:
     def of(cls, places: np.ndarray, areas: np.ndarray) -> "Grid":
         """Returns the finest grid whose cells with enough sales hold nearly all sales. Places may be NaN."""
         rows = thinned(np.flatnonzero(~np.isnan(places.sum(axis=1))))
+        coordinates = places[rows].T.copy()
         for size in _SIZES if len(rows) else ():
-            steps = places[rows] // size
-            steps -= steps.min(axis=0)
-            cell_of = pd.factorize(steps[:, 0] * (steps[:, 1].max() + 1) + steps[:, 1], sort=True)[0]
-            is_shown = (counts := np.bincount(cell_of)) >= _FEWEST_SALES
+            east, north = np.floor(coordinates / size).astype(np.int64)
+            cells = (east - east.min()) * (np.ptp(north) + 1) + north - north.min()
+            counts = np.unique(cells, return_counts=True)[1]
+            is_shown = counts >= _FEWEST_SALES
             if is_shown.sum() <= _MOST_CELLS and counts[is_shown].sum() >= _COVERAGE * len(rows):
+                cell_of = pd.factorize(cells, sort=True)[0]
                 return cls._of_cells(size, places, areas, rows[is_shown[cell_of]], cell_of[is_shown[cell_of]])
         return cls(_SIZES[0], np.empty((0, 2)), rows[:0])
 

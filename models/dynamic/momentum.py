@@ -73,7 +73,7 @@ class MomentumFilter(DeviationFilter):
         )
         of_deviations, of_slopes = np.vsplit(covariance, 2)
         moved = np.vstack([of_deviations + self.step * self._persistence * of_slopes, self._persistence * of_slopes])
-        gain, count = linalg.cho_solve(linalg.cho_factor(predicted), moved).T, len(filtered.mean)
+        gain, count = linalg.cho_solve(linalg.cho_factor(predicted), moved, check_finite=False).T, len(filtered.mean)
         covariance = covariance + gain @ (later_covariance - predicted) @ gain.T
         smoothed = MomentumState.of(mean + gain @ (later_mean - predicted_mean), covariance)
         return smoothed, gain[:count] @ later_covariance[:, :count]

@@ -56,7 +56,10 @@ class StaticMap(Storable):
         if not len(self.basis):
             return (houses.area < 0) & bool(houses.area_names)
         is_outside, located = np.zeros(len(houses), dtype=bool), ~np.isnan(houses.places[:, 0])
-        is_outside[located] = self._tree.query(houses.places[located])[0] > self.support_radius
+        # A rough search finds a knot within the radius for nearly all, and an exact one settles the others.
+        is_outside[located] = self._tree.query(houses.places[located], eps=100)[0] > self.support_radius
+        if is_outside.any():
+            is_outside[is_outside] = self._tree.query(houses.places[is_outside])[0] > self.support_radius
         return is_outside
 
     def of_sales(self, sales: Sample) -> tuple[np.ndarray, np.ndarray]:

@@ -22,6 +22,8 @@ from .levels import Level, LevelFilter
 from .surface import Surface, mid_year
 from .trend import Measurement, TrendState
 
+_MOST_KEPT_LOADINGS = 15_000_000  # numbers, from the filter's pass for the smoother's
+
 
 @dataclass(frozen=True)
 class Observations(Storable):
@@ -58,6 +60,14 @@ class Vintage(Storable):
     recent: Observations  # of the later periods
 
 
+class _NetPrices(NamedTuple):
+    """One period's sales with their tempered net prices, and their loadings unless those must be worked out again."""
+
+    sales: Sample
+    prices: np.ndarray
+    loadings: np.ndarray | None
+
+
 class PeriodEstimate(NamedTuple):
     """What is published of one period."""
 
@@ -85,18 +95,18 @@ class VintageFilter:
         training, window, calendar = sample.training(), sample.window, sample.calendar
         periods, model = range(window.first, window.trained_through + 1), self.surface.deviation_filter
         filtered, state, net_prices = [], model.start(), []
+        keeps_loadings = len(training) * len(state.mean) <= _MOST_KEPT_LOADINGS
         for period in periods:
             state, prices = self._updated(model.predict(state), training.at(period))
             filtered.append(state)
-            net_prices += prices
+            net_prices += [each if keeps_loadings else each._replace(loadings=None) for each in prices]
         ahead = news_at(sample, periods[-1])[0]
         latest, prices = self._updated(state, ahead)
-        parts, means, spreads = self._observed(latest, ahead, prices), [], []
+        parts, means, spreads = self._observed(latest, prices), [], []
         state, variances = latest, self._variances(latest.covariance)
         for period in reversed(periods):
             filtered.pop()
-            sales = training.at(period)
-            parts += self._observed(state, sales, [net_prices.pop()] if len(sales) else [])
+            parts += self._observed(state, [net_prices.pop()] if period in training.periods_with_sales else [])
             means.append(state.mean)
             state, covariance = model.smooth(filtered[-1], state) if filtered else (state, state.covariance)
             earlier = self._variances(state.covariance)
@@ -116,7 +126,7 @@ class VintageFilter:
             new, withdrawn = news_at(sample, period)
             predicted = self.surface.deviation_filter.predict(vintage.deviations)
             deviations, prices = self._updated(predicted, new)
-            recent = Observations.joined([vintage.recent.without(withdrawn), *self._observed(deviations, new, prices)])
+            recent = Observations.joined([vintage.recent.without(withdrawn), *self._observed(deviations, prices)])
             measurements = self._measurements(recent, vintage.bias, vintage.settled + 1, period, sample.window)
             level, trend = self._closed(vintage.trend, measurements, period - vintage.settled - 1)
             settled = max(period - late_periods(sample.calendar), vintage.settled)
@@ -132,19 +142,19 @@ class VintageFilter:
     def _closed(self, trend: Any, measurements: list[Measurement], own: int) -> tuple[Level, Any]:
         return LevelFilter(self.surface.trend_filter, self.surface.calendar).close(trend, measurements, own)
 
-    def _updated(self, state: DeviationState, sales: Sample) -> tuple[DeviationState, list[np.ndarray]]:
+    def _updated(self, state: DeviationState, sales: Sample) -> tuple[DeviationState, list[_NetPrices]]:
         """Returns the deviations given the differences within each period's sales, and those sales' net prices."""
         evidence, net_prices = [], []
         for houses in map(sales.at, sales.periods_with_sales):
             loadings = self.surface.loadings_of_sales(houses)
-            net_prices.append(self.surface.tempered(houses, loadings @ state.mean))
-            evidence.append(Evidence.of(loadings, net_prices[-1], self.surface.noise))
+            net_prices.append(_NetPrices(houses, self.surface.tempered(houses, loadings @ state.mean), loadings))
+            evidence.append(Evidence.of(loadings, net_prices[-1].prices, self.surface.noise))
         return self.surface.deviation_filter.update(state, reduce(add, evidence))[0] if evidence else state, net_prices
 
-    def _observed(self, state: DeviationState, sales: Sample, net_prices: list[np.ndarray]) -> list[Observations]:
+    def _observed(self, state: DeviationState, net_prices: list[_NetPrices]) -> list[Observations]:
         parts = []
-        for houses, prices in zip(map(sales.at, sales.periods_with_sales), net_prices, strict=True):
-            loadings = self.surface.loadings_of_sales(houses)
+        for houses, prices, kept in net_prices:
+            loadings = self.surface.loadings_of_sales(houses) if kept is None else kept
             mix = loadings.mean(axis=0)
             parts.append(Observations.of(houses, prices - loadings @ state.mean, mix @ state.covariance @ mix))
         return parts

@@ -90,7 +90,7 @@ def _listed(method: Method, tables: Tables) -> Iterator[Json]:
         if len(table) and "cell_size" not in table:
             # The rows of the latest calibrations or periods, where those fit whole.
             shown, keys = table.tail(_SHOWN_ROWS), table.iloc[:, 0]
-            whole = shown.loc[~keys.isin(keys.iloc[:-_SHOWN_ROWS]).tail(_SHOWN_ROWS)]
+            whole = shown.loc[~keys.tail(_SHOWN_ROWS).isin(keys.iloc[:-_SHOWN_ROWS].unique())]
             yield {
                 "name": name,
                 "meaning": meanings.get(name, ""),

@@ -10,7 +10,8 @@ from ...project.ledger import Ledger
 from ...project.settings import Project
 from ..release.inspection import Inspection
 from ..runtime.context import Run, stage
-from ..runtime.outputs import csv_text, write_csv, write_output
+from ..runtime.csv_text import csv_text
+from ..runtime.outputs import write_csv, write_output
 from .bulletin import write_bulletin
 from .data_quality import write_data_quality
 from .geography import geography_of

@@ -10,11 +10,9 @@ import pandas as pd
 
 from ...models.core.errors import InputError
 from ...project.files import write_atomically
+from .csv_text import csv_text
 from .prefect_ui import warn
 
-# What a spreadsheet would run as a formula; a plain negative number is safe.
-_FORMULA = r"[=+\-@\t\r]"
-_PLAIN_NUMBER = r"-\d+(\.\d+)?"
 # Windows denies access to a file that Excel has open, and a Windows share that is mounted elsewhere calls it busy.
 _IN_THE_WAY = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.EISDIR)
 _LOCK_FILES = ("~$", ".~lock.")  # of Excel and LibreOffice
@@ -70,24 +68,3 @@ def _replaced(path: Path, content: bytes) -> bool:
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
     write_output(path, csv_text(table).encode())
-
-
-def csv_text(table: pd.DataFrame, with_header: bool = True) -> str:
-    """Returns the table as CSV that a spreadsheet can open safely. `attrs["no_value"]` stands for an empty cell."""
-    guarded = {}
-    for name, cells in table.items():
-        if pd.api.types.is_string_dtype(cells.dtype):
-            guarded[name] = _guarded(cells)
-    header, no_value = list(_guarded(table.columns.to_series())), table.attrs.get("no_value", "")
-    return table.assign(**guarded).to_csv(
-        index=False,
-        header=header if with_header else False,
-        na_rep=no_value,
-        lineterminator="\n",
-        date_format="%Y-%m-%d",
-    )
-
-
-def _guarded(cells: pd.Series) -> pd.Series:
-    text = cells.astype("str")
-    return text.mask(text.str.match(_FORMULA) & ~text.str.fullmatch(_PLAIN_NUMBER), "'" + text)
