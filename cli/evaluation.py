@@ -27,6 +27,15 @@ _MEASURES = {  # heading: column and meaning
     "drift": ("drift", "growth from the first year to the last, less that of a pooled time dummy"),
     "revision": ("revision", "mean absolute change in recent values, if all were estimated afresh later"),
 }
+_VALUATION = {  # heading: measure and format
+    "sales": ("sales", ","),
+    "median error": ("error", ".1%"),
+    "in interval": ("coverage", ".0%"),
+    "median ratio": ("ratio", ".3f"),
+    "COD": ("cod", ".1f"),
+    "PRD": ("prd", ".3f"),
+    "PRB": ("prb", "+.3f"),
+}
 
 
 def evaluate(
@@ -56,6 +65,7 @@ def print_evaluation(evaluation: "pd.DataFrame") -> None:
         if not math.isnan(known[column]):
             _print_wrapped(f"{heading:<12}{meaning.format_map(known)}")
     _print_wrapped(_ranking(rows))
+    _print_valuations([row for row in rows if not math.isnan(row["valuation_error"])])
     series_by_note = defaultdict(list)
     for row in rows:
         series_by_note[row["note"]].append(row["series"])
@@ -64,6 +74,23 @@ def print_evaluation(evaluation: "pd.DataFrame") -> None:
         _print_wrapped(notice, style="yellow")
     console.print(f"Fits: {evaluation['fits'].sum():,}; cut-off {known['cutoff']:%Y-%m-%d}. Nothing was published.")
     console.print(f"Table: {evaluation.attrs['output']}")
+
+
+def _print_valuations(rows: list[dict[Any, Any]]) -> None:
+    if not rows:
+        return
+    figures = (Column(heading, justify="right", no_wrap=True) for heading in _VALUATION)
+    table = Table(
+        Column("valuation", overflow="fold"), *figures, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True
+    )
+    for row in rows:
+        cells = ((row[f"valuation_{name}"], style) for name, style in _VALUATION.values())
+        table.add_row(row["series"], *("" if math.isnan(cell) else format(cell, style) for cell, style in cells))
+    print_table(table)
+    _print_wrapped(
+        "The last eight weeks' sales, valued beforehand. For homes the IAAO asks for a COD of 5 to 15, a PRD of 0.98 "
+        "to 1.03 and a PRB within 0.05 of zero."
+    )
 
 
 def _cell(row: dict[Any, Any], column: str) -> str:

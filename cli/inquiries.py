@@ -21,6 +21,10 @@ def export(
     seasonal: Annotated[bool, typer.Option("--seasonal", help="Add revisable seasonally adjusted values.")] = False,
     release: Annotated[str | None, typer.Option(metavar="N|DATE", help="An earlier release, as it stood.")] = None,
     dataflow: Annotated[str | None, typer.Option(metavar="ID", help="For SDMX: AGENCY:ID(VERSION).")] = None,
+    amounts: Annotated[bool, typer.Option("--amounts", help="Add prices and volumes to wide tables and SDMX.")] = False,
+    cpi: Annotated[Path | None, typer.Option(metavar="FILE", help="Deflate by consumer prices: period, value.")] = None,
+    frequency: Annotated[str | None, typer.Option(metavar="F", help="Average by month, quarter or year.")] = None,
+    trailing: Annotated[int, typer.Option(metavar="N", min=1, help="Take the mean of the last N periods.")] = 1,
 ) -> None:
     """Write published indexes as a table for readers or other systems."""
     with plain_errors():
@@ -37,6 +41,10 @@ def export(
             seasonal=seasonal,
             release=_release_called(release) if release else None,
             dataflow=dataflow,
+            amounts=amounts,
+            cpi=cpi,
+            frequency=frequency,
+            trailing=trailing,
         )
         print_export(table, output)
 
@@ -47,12 +55,13 @@ def value(
     date: Annotated[dt.datetime | None, date_option("Value on this day, not in the latest period.")] = None,
     series: OneSeries = None,
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the CSV here, not to the screen.")] = None,
+    update: Annotated[bool, typer.Option("--update", help="Move the file's known prices by the local index.")] = False,
 ) -> None:
-    """Price a list of houses, with 95% intervals."""
+    """Price a list of houses, or update their known prices, with 95% intervals."""
     with plain_errors():
         from .. import flows
 
-        print_values(flows.value(settings, houses, date=date and date.date(), series=series), output)
+        print_values(flows.value(settings, houses, date=date and date.date(), series=series, update=update), output)
 
 
 def explain(

@@ -76,7 +76,7 @@ def print_values(values: "pd.DataFrame", output: Path | None) -> None:
         write_named_file(output, csv_text(values).encode())
     else:
         print(csv_text(values), end="")
-    errors.print(f"Valued {values['value'].count():,} of {len(values):,} houses.")
+    errors.print(" ".join([f"Valued {values['value'].count():,} of {len(values):,} houses.", *values.attrs["notes"]]))
 
 
 def print_proposal(settings: Path, guesses: list[str], doubts: list[str]) -> None:

@@ -13,7 +13,8 @@ def index_checks() -> list[Check]:
         Check.at_least("value", "lower", "is below its interval"),
         Check.at_least("upper", "value", "is below the value"),
         Check.at_least("end", "start", "is before the start"),
-        Check.of("ToBeBetween", "sales", "is negative", min_value=0),
+        *(Check.of("ToBeBetween", column, "is negative", min_value=0) for column in ("sales", "turnover")),
+        Check.of("ToBeBetween", "typical_price", "is no price", min_value=0, max_value=1e30, strict_min=True),
         Check.of("ToBeInSet", "flag", "is no known flag", value_set=["", "thin", "imputed"]),
         Check.of("ToBeInSet", "status", "is no known status", value_set=["final", "provisional"]),
     ]

@@ -14,6 +14,7 @@ from ..models.evaluation.replay import VINTAGES
 from ..tasks.estimation.editions import Edition, choose_editions
 from ..tasks.estimation.select import needs_of, select
 from ..tasks.evaluation.assess import Assessment
+from ..tasks.evaluation.forward_values import forward_values, values_houses
 from ..tasks.evaluation.rank import rank
 from ..tasks.evaluation.trials import Trial, fold_trials, half_trials, levels_of, replaying, vintage_trials
 from ..tasks.evaluation.withhold import Withheld, withhold
@@ -22,7 +23,7 @@ from ..tasks.intake.validate import Validated, admit, check_rows, refuse_future
 from ..tasks.release.score import score
 from ..tasks.runtime.context import Run
 from ..tasks.runtime.progress import step
-from .common.estimation import estimate
+from .common.estimation import divided, estimate
 from .common.opening import mending_the_cache, unlocked
 
 _MOST_FOLDS = 20
@@ -75,13 +76,15 @@ class _Evaluation:
         try:
             with step("all sales", *self._next_fit(found)):
                 series = select(context, edition, self.validated)
-                calibrations = estimate(context, series)[0]
+                calibrations = estimate(context, in_parts := divided(context, series))[0]
                 published = levels_of(calibrations)
                 found.add_movement(score(context, series, calibrations))
         except _UNFIT as error:
             found.failure = error
             found.add_failure("measures", "all sales", error)
             return found
+        if values_houses(series):
+            found.add_valuation(forward_values(context, in_parts, calibrations))
         if folds := self._levels(found, "accuracy", fold_trials(series, withheld)):
             found.add_errors(series, withheld, folds)
         if halves := self._levels(found, "halves", half_trials(series)):

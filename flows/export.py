@@ -9,9 +9,10 @@ from ..models.core.errors import InputError, did_you_mean
 from ..models.core.settings_errors import as_list
 from ..project.access import ledger_at
 from ..project.settings import load_project
+from ..tasks.export.options import Options
 from ..tasks.export.sdmx import DEFAULT_DATAFLOW, NO_VALUE, Dataflow, observations
 from ..tasks.export.sdmx_structure import structure_bytes
-from ..tasks.export.table import Options, measures_in, publishable
+from ..tasks.export.table import measures_in, publishable
 from ..tasks.export.wide import wide
 from ..tasks.export.workbook import workbook_bytes
 from ..tasks.runtime.csv_text import csv_text
@@ -32,6 +33,10 @@ def export(
     seasonal: bool = False,
     release: int | dt.date | None = None,
     dataflow: str | None = None,
+    amounts: bool = False,
+    cpi: str | Path | None = None,
+    frequency: str | None = None,
+    trailing: int = 1,
 ) -> pd.DataFrame:
     """Returns the published values in the format's layout, and writes them to `output` if that is given.
 
@@ -41,25 +46,28 @@ def export(
     format = _format_for(output, format)
     if output and (project.folder / "ledger") in output.resolve().parents:
         raise InputError(f"--output: {output} is in the ledger, which only releases may write to.")
-    options = Options(base and base.upper(), changes, min_sales, seasonal)
+    options = Options(
+        base and base.upper(), changes, min_sales, seasonal, Path(cpi) if cpi else None, frequency, trailing
+    )
     ledger, names = ledger_at(project, release), as_list(series or [])
     published = ledger.values()
     assert ledger.latest and published is not None
     continued = project.series if release is None else ledger.latest.settings["series"]
     table, notes = publishable(ledger, names, continued, options)
     if format == "wide":
-        table = wide(table, measures_in(table))
+        table = wide(table, measures_in(table, amounts))
     elif format == "sdmx":
         flow = Dataflow.called(dataflow or DEFAULT_DATAFLOW)
         chosen = published.loc[published["series"].isin(names)] if names else published
-        table = observations(table, chosen, options.base, flow)
+        table = observations(table, chosen, options.base, flow, amounts, options.derivation)
         table.attrs["no_value"] = NO_VALUE
         if output:
+            renamed = chosen.assign(series=chosen["series"] + options.derivation)
             structure = output.with_suffix(".structure.xml")
-            write_named_file(structure, structure_bytes(published, flow, ledger.latest.cutoff))
+            write_named_file(structure, structure_bytes(pd.concat([published, renamed]), flow, ledger.latest.cutoff))
             notes.append(f"The SDMX structure is in {structure}.")
     if output and format == "xlsx":
-        sheets = {name: wide(table, [name]) for name in measures_in(table)}
+        sheets = {name: wide(table, [name]) for name in measures_in(table, amounts)}
         sheets |= {"long": table, "notes": pd.DataFrame({"notes": notes})}
         write_named_file(output, workbook_bytes(sheets))
     elif output:

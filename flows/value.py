@@ -7,26 +7,53 @@ import pandas as pd
 
 from ..models.core.errors import InputError
 from ..models.methods import ImputationMethod
-from ..tasks.queries.value import period_on, value_houses
+from ..tasks.estimation.series import Series
+from ..tasks.queries.update import updated_prices
+from ..tasks.queries.value import HouseFile, period_on, value_houses
 from .common.estimation import divided, run_stages
 from .common.opening import mending_the_cache, opened
 
 
 @mending_the_cache
 def value(
-    settings: str | Path, houses: str | Path, *, date: dt.date | None = None, series: str | None = None
+    settings: str | Path,
+    houses: str | Path,
+    *,
+    date: dt.date | None = None,
+    series: str | None = None,
+    update: bool = False,
 ) -> pd.DataFrame:
-    """Returns the median price that each house in the file would fetch, with its 95% interval and a note."""
+    """Returns the median price that each house in the file would fetch, with its 95% interval and a note.
+
+    With `update`, or if the file has prices and dates and little else, those prices are moved by the local index.
+    The table's `attrs["notes"]` says which was done.
+    """
     with opened(settings, series) as (context, published):
-        if not isinstance(published.method, ImputationMethod):
-            raise InputError(
-                f"'{published.name}' is a {published.method.method} index and prices no houses. "
-                "Name a hedonic imputation series with --series."
+        period, path = period_on(published, date), Path(houses)
+        if not (update or path.is_file()):
+            _check_prices_houses(published)
+        file = HouseFile.at(context, published, path)
+        if update or file.is_portfolio:
+            # A stratum's name tells its place, whereas a country's regions may have to be found.
+            table = updated_prices(
+                context, published if published.method.strata else divided(context, published), period, file
             )
-        if published.method.strata:
-            raise InputError(f"'{published.name}' is stratified and prices no houses. Name another with --series.")
-        period = period_on(published, date)
-        published = divided(context, published.only_publishing(period))
-        return value_houses(
-            context, published, run_stages(context, published, among=("fit", "filter")), period, Path(houses)
+            table.attrs["notes"] = [
+                f"Each value is the file's price, moved by the index of '{published.name}' in its area."
+            ]
+            return table
+        _check_prices_houses(published)
+        is_latest, published = period == published.windows[-1].last, divided(context, published.only_publishing(period))
+        table = value_houses(
+            published, run_stages(context, published, among=("fit", "filter")), period, file, is_latest
         )
+        table.attrs["notes"] = ["The file's prices were not read. --update moves them by the index."] * file.has_prices
+        return table
+
+
+def _check_prices_houses(series: Series) -> None:
+    mend = "Name a hedonic imputation series with --series, or give known prices and dates with --update."
+    if not isinstance(series.method, ImputationMethod):
+        raise InputError(f"'{series.name}' is a {series.method.method} index and prices no houses. {mend}")
+    if series.method.strata:
+        raise InputError(f"'{series.name}' is stratified and prices no houses. {mend}")

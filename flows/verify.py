@@ -12,7 +12,7 @@ from ..project.settings import Project, load_project
 from ..project.store import store_of
 from ..tasks.estimation.select import released_series
 from ..tasks.release.reproduce import largest_gap, scratch_run
-from .common.estimation import estimate
+from .common.estimation import divided, estimate, tabulate
 
 _SAME = 1e-9  # in logs; another kind of processor may round otherwise
 
@@ -52,8 +52,8 @@ def _recompute(project: Project, ledger: Ledger) -> tuple[dict[str, float], list
             if name not in record.series:
                 notices.append(f"'{name}' had no final value, so the ledger does not hold its sales.")
                 continue
-            series = released_series(context, name)
-            gaps[name] = largest_gap(context, series, estimate(context, series)[0])
+            series = divided(context, released_series(context, name))
+            gaps[name] = largest_gap(context, series, *tabulate(context, series, estimate(context, series)[0]))
     if differing := [f"'{name}' by up to {gap:.1e} in logs" for name, gap in gaps.items() if not gap <= _SAME]:
         raise InputError(
             " ".join([f"Release {context.ledger.releases} comes out otherwise now: {', '.join(differing)}.", *notices])

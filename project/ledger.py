@@ -22,7 +22,8 @@ import numpy as np
 import pandas as pd
 
 from ..models.core.errors import InputError
-from ..models.indexes.index_table import DETAILS
+from ..models.indexes.amounts import AMOUNTS
+from ..models.indexes.index_table import KEPT_APART
 from .files import copy_checked, file_sha256, sha256, sync_folder, temporary_beside, write_atomically
 from .records import FORMAT, ReleaseRecord, SeriesRecord
 
@@ -98,7 +99,7 @@ class Ledger:
         if not self._final:
             return None
         values = pd.concat([*self._final, *self._provisional.values()], ignore_index=True)
-        return values if with_details else values.drop(columns=DETAILS)
+        return values if with_details else values.drop(columns=KEPT_APART)
 
     def values_of(self, series: str, edition: int, with_details: bool = False) -> pd.DataFrame | None:
         values = self.values(with_details)
@@ -158,7 +159,9 @@ class Ledger:
 
     def _take(self, record: ReleaseRecord, manifest: bytes, content: bytes) -> None:
         values = pd.read_parquet(io.BytesIO(content))
-        values = values.assign(**{name: np.nan for name in DETAILS if name not in values})  # 1.0 kept none
+        lacking = {name: np.nan for name in (*AMOUNTS, *KEPT_APART) if name not in values}  # 1.0 kept none
+        values = values.assign(**lacking).astype({"transactions": "Int64"})
+        values = values.loc[:, [*values.columns.drop([*AMOUNTS, *KEPT_APART]), *AMOUNTS, *KEPT_APART]]
         is_final = values["status"] == "final"
         self._final.append(values.loc[is_final])
         self._provisional |= {name: values.loc[~is_final & (values["series"] == name)] for name in record.released}

@@ -63,7 +63,7 @@ def stage_outputs(folder):
     """By stage, its version and a summary of each table that it wrote, in order."""
     sales = market(sales_per_week=25, years=2).sales
     series = {name: {"method": name} | quick(name) for name in METHODS} | {
-        "stock": {"basket": "stock", "by_area": True},
+        "stock": {"basket": "stock", "by_area": True, "by": ["type", "tier"]},
         "strata": {"method": "ols", "strata": "type"},
     }
     sections = SCORED | {"stock": {"path": "stock.csv"}, "report": {"late_effects": False}}

@@ -1,8 +1,11 @@
 """The estimation of one series, stage by stage, from its sales to its links."""
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
 
 from ...models.methods.stages import ALL_STAGES, StageName, stages_of
+from ...models.regions.aggregation import parents_of
+from ...tasks.estimation.breakdowns import break_down
 from ...tasks.estimation.calibration import CalibrationArtifacts
 from ...tasks.estimation.delays import remove_registration_bias
 from ...tasks.estimation.diagnose import Diagnosis, diagnose
@@ -17,6 +20,7 @@ from ...tasks.estimation.pairs import pair
 from ...tasks.estimation.series import Series
 from ...tasks.estimation.stock import add_stock
 from ...tasks.estimation.strata import aggregate_strata, join_strata, stratify
+from ...tasks.estimation.tallies import Tallies, tally_sales
 from ...tasks.runtime.context import Run
 
 _TASKS: dict[StageName, Callable[[Run, Series, list[CalibrationArtifacts]], list[CalibrationArtifacts]]] = {
@@ -33,6 +37,9 @@ _TASKS: dict[StageName, Callable[[Run, Series, list[CalibrationArtifacts]], list
 
 def divided(context: Run, series: Series) -> Series:
     """Returns the series with its strata, or with its markets if it is a country."""
+    if series.is_divided:
+        return series
+    series = replace(series, is_divided=True)
     if series.method.strata:
         return stratify(context, series)
     return divide(context, series) if series.method.is_hierarchical else series
@@ -62,7 +69,17 @@ def estimate(context: Run, series: Series, reported: bool = False) -> tuple[list
         calibrations, diagnosis.tables["contributions"] = aggregate_strata(context, series, calibrations)
     elif series.country:
         calibrations = aggregate_markets(context, series, calibrations)
+        diagnosis.tables["regions"] = parents_of(series.country)
     return calibrations, diagnosis
+
+
+def tabulate(
+    context: Run, series: Series, calibrations: list[CalibrationArtifacts]
+) -> tuple[list[CalibrationArtifacts], Tallies]:
+    """Returns a divided series' published calibrations with their groups' links, and the sums of its sales."""
+    published = calibrations[: len(series.windows)]
+    published = break_down(context, series, published) if series.method.by else published
+    return published, tally_sales(context, series, published)
 
 
 def screen_only(context: Run, series: Series) -> list[CalibrationArtifacts]:

@@ -14,7 +14,7 @@ from ...tasks.release.holding import Override
 from ...tasks.release.inspection import Inspection
 from ...tasks.release.score import Scored, score
 from ...tasks.runtime.context import Run
-from .estimation import estimate
+from .estimation import divided, estimate, tabulate
 from .inspection import account_for, add_findings, judge_screening, unless_held
 
 
@@ -33,11 +33,11 @@ def prepare(context: Run, edition: Edition, validated: Validated, override: Over
     prepared, series = Prepared(inspection := Inspection(validated)), select(context, edition, validated)
     add_findings(context, inspection, series, input_findings(context, series))
     with unless_held(inspection, series, override):
-        calibrations, diagnosis = estimate(context, series, reported)
+        calibrations, diagnosis = estimate(context, in_parts := divided(context, series), reported)
         judge_screening(context, inspection, series, calibrations)
         add_findings(context, inspection, series, index_findings(context, series, calibrations))
         if not any(override.uncovered(inspection.findings, validated.delivery).values()):
-            prepared.draft = draft(context, series, calibrations)
+            prepared.draft = draft(context, series, *tabulate(context, in_parts, calibrations))
         if reported and prepared.draft:
             prepared.scored, prepared.diagnostics = score(context, series, calibrations), diagnosis.tables
         if reported:

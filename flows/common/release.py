@@ -8,6 +8,7 @@ import pandas as pd
 from ...models.core.diagnostic_tables import Tables
 from ...models.core.errors import GateError
 from ...models.core.periods import to_date
+from ...models.evaluation.return_statistics import return_statistics
 from ...models.indexes.editions import compare_editions, describe_restatement
 from ...project.drafts import draft_code
 from ...project.upkeep import record_use
@@ -59,7 +60,7 @@ class Release:
             other_scores, other_diagnostics = kept_scores(context, list(self.scores))
             scores, diagnostics = self.scores | other_scores, self.diagnostics | other_diagnostics
             names = [name for name in context.project.series if name in scores]
-            quality, paired_tests = compare(context, [scores[name] for name in names])
+            quality, paired_tests, d_adjusted = compare(context, [scores[name] for name in names])
             indexes = self._publish()
         for name, found in inspection.findings.items():
             inspection.note([f"Gates are overridden: {self.override.reason} (see gates.csv)."] if found else [], name)
@@ -81,7 +82,8 @@ class Release:
             output=context.project.output,
             draft=draft_code(context.ledger),
         )
-        report(context, result, {"paired_tests": paired_tests, "editions": comparison}, inspection, diagnostics)
+        tables = {"paired_tests": paired_tests, "d_adjusted": d_adjusted, "editions": comparison}
+        report(context, result, tables | {"return_statistics": return_statistics(indexes)}, inspection, diagnostics)
         keep_scores(context, self.scores, self.diagnostics)
         record_use(context.store)
         result = replace(result, quality=quality.loc[quality["series"].isin(list(self.scores))].reset_index(drop=True))

@@ -1,6 +1,7 @@
 """The stages of one series, with their results kept in memory."""
 
 import datetime as dt
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,17 +12,20 @@ from ..core.diagnostic_tables import Tables, join_tables
 from ..core.errors import InputError
 from ..core.periods import Calendar, to_date, to_days
 from ..core.sample import Sample
+from ..groups.breakdowns import TIER
+from ..groups.trends import basket_sums, residual_sums, trend_links
 from ..indexes.anchoring import join_links
 from ..indexes.imputation import impute
 from ..indexes.links import WHOLE_MARKET
 from ..methods import Fitted, Fitter, ImputationMethod, Method
+from ..methods.breaking_down import Grouping, published_sales, tally_of
 from ..methods.fitting import MarketMethod, fit_windows
 from ..methods.stages import ALL_STAGES, StageName, check_has_sales, links_of, stages_of
 from ..preparation import journal
 from ..preparation.cleaning.spellings import choose_spellings, count_spellings, respelt
 from ..preparation.series_sales import SeriesSales
 from ..preparation.statuses import final_statuses
-from ..regions.aggregation import Aggregation
+from ..regions.aggregation import Aggregation, parents_of
 from ..regions.country import Country, unplaced_statuses
 from ..repeat.pairs import with_pairs
 from ..strata.stratified import Stratified
@@ -87,6 +91,7 @@ class Estimation:
     links: pd.DataFrame
     statuses: pd.DataFrame  # of each sale that a calibration saw
     diagnostics: Tables
+    tallies: pd.DataFrame
 
 
 def series_of(
@@ -153,27 +158,31 @@ def estimate(series: SeriesSales, method: Method) -> Estimation:
         ]
         strata_links = [{name: each.link_table for name, each in own.items()} for own in members]
         links, tables["contributions"] = stratified.aggregate(strata_links, statuses)
-        latest = list(members[-1].values())
+        latest, tiers = list(members[-1].values()), [None] * len(members)
     else:
         calibrations = by_stratum[WHOLE_MARKET]
-        links, statuses = (
-            join_links(series.calendar, [each.link_table for each in calibrations]),
-            [each.statuses for each in calibrations],
-        )
+        grouped = [
+            _with_groups(method, each.link_table, [(each, series.view(each.sample.window), ())])
+            for each in calibrations
+        ]
+        links, tiers = join_links(series.calendar, [own for own, _ in grouped]), [own for _, own in grouped]
+        statuses = [each.statuses for each in calibrations]
         latest = calibrations[-1:]
     check_has_sales(method, links)
     unpaired = np.concatenate([method.unpaired_sales(each.sample) for each in latest])
-    return Estimation(links, final_statuses(statuses, unpaired), tables)
+    return Estimation(
+        links, final_statuses(statuses, unpaired), tables, _tallies(series, method, None, statuses, tiers)
+    )
 
 
 def _estimate_country(series: SeriesSales, method: Method, country: Country) -> Estimation:
     local = method.for_market()
     assert isinstance(method, ImputationMethod) and isinstance(local, MarketMethod)
-    links, statuses, named = [], [], []
+    grouped, statuses, named = [], [], []
     for window in series.windows:
         if not (markets := country.markets.get(window)):
             whole = screened(replace(series, windows=[window]), method)[0].run()
-            links.append(whole.link_table)
+            grouped.append(_with_groups(method, whole.link_table, [(whole, series.view(window), ())]))
             statuses.append(whole.statuses)
             named.append((WHOLE_MARKET, whole))
             continue
@@ -191,9 +200,54 @@ def _estimate_country(series: SeriesSales, method: Method, country: Country) -> 
             Aggregation.of(country, window, method.by_area, method.formula),
             [each.link_table for each in parts],
         )
-        links.append(aggregation.links(window, series.calendar.per_year, by_market, errors, method.min_sales))
+        links = aggregation.links(window, series.calendar.per_year, by_market, errors, method.min_sales)
+        on_time = markets.divided(series.view(window))[0].values() if method.by else ()
+        grouped.append(_with_groups(method, links, list(zip(parts, on_time, markets.blank, strict=False))))
         statuses.append(pd.concat([*(each.statuses for each in parts), unplaced_statuses(unplaced)], ignore_index=True))
         named += zip(markets.names, parts, strict=True)
     tables = [each.method.diagnostics(each.sample, each.fitted, each.states) for _, each in named]
     tables = join_tables(tables, [name for name, _ in named], column="market")
-    return Estimation(join_links(series.calendar, links), final_statuses(statuses), tables)
+    tallies = _tallies(series, method, country, statuses, [tiers for _, tiers in grouped])
+    links = join_links(series.calendar, [own for own, _ in grouped])
+    return Estimation(links, final_statuses(statuses), tables | {"regions": parents_of(country)}, tallies)
+
+
+def _with_groups(
+    method: Method, links: pd.DataFrame, parts: list[tuple[Calibration, pd.DataFrame, Collection[str]]]
+) -> tuple[pd.DataFrame, pd.Series | None]:
+    """Returns a calibration's links with those of its groups, and its sales' tiers.
+
+    Each of its parts comes with its sales, and with the columns that it lacks.
+    """
+    if not (method.by and isinstance(method, ImputationMethod)):
+        return links, None
+    tables, tiers, window = [], [], parts[0][0].sample.window
+    for part, sales, blank in parts:
+        sample = part.sample.on_time()
+        grouping = Grouping.learn(method, method.pricer(sample, part.fitted, part.states), sample, sales, blank)
+        values = grouping.of_sales(sales)
+        tiers += [values[TIER]] if TIER in values else []
+        if method.has_group_trends:
+            tables.append(residual_sums(sample, grouping.pricer, values, method.by))
+            tables.append(basket_sums(grouping.baskets(sample, None, values), grouping.pricer, window))
+        else:
+            tables.append(grouping.basket_links(sample, None, values))
+    if method.has_group_trends:
+        tables = [trend_links(method.by, Calendar(method.frequency), window, tables, links, method.min_sales)]
+    return pd.concat([links, *(each for each in tables if len(each))], ignore_index=True), pd.concat(
+        tiers
+    ) if tiers else None
+
+
+def _tallies(
+    series: SeriesSales,
+    method: Method,
+    country: Country | None,
+    statuses: list[pd.DataFrame],
+    tiers: Sequence[pd.Series | None],
+) -> pd.DataFrame:
+    tables = [
+        tally_of(method, series, country, window, published_sales(series, window, series.versions), own, tier)
+        for window, own, tier in zip(series.windows, statuses, tiers, strict=True)
+    ]
+    return pd.concat(tables, ignore_index=True)

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 from ..core.diagnostic_tables import Tables
-from ..core.periods import Calendar
 from ..core.settings_errors import as_list
-from ..indexes.index_table import DETAILS, index_table
+from ..indexes.amounts import AMOUNTS, with_amounts
+from ..indexes.index_table import COLUMNS, index_table
 from ..methods import make_method
 from ..methods.stages import area_warnings
 from ..preparation.findings import count_remarks, findings_of, site_sales
@@ -46,7 +46,11 @@ def price_index(
     warned = method.warnings(estimation.diagnostics) + area_warnings(method, estimation.links)
     for warning in [*warned, *(each.text for each in remarks if each.is_warning)]:
         warnings.warn(warning, stacklevel=2)
-    result = index_table(Calendar(method.frequency), estimation.links).drop(columns=DETAILS)
+    result, history_end = index_table(series.calendar, estimation.links), series.windows[0].trained_through
+    result = with_amounts(
+        series.calendar, result, None, estimation.tallies, history_end, method.min_sales, method.place_names
+    )
+    result = result.loc[:, [*COLUMNS, *AMOUNTS]]
     left_out = statuses.loc[statuses["status"] != "used", "reason"].value_counts().to_dict()
     unseen = table.loc[~table["row_id"].isin(statuses["row_id"]), "date"]
     left_out["before the first period"] = int((unseen < result["start"].min()).sum())

@@ -10,12 +10,12 @@ def dummies(codes: np.ndarray) -> np.ndarray:
     return (codes[:, None] == np.unique(codes)).astype(float)
 
 
-def group_means(values: np.ndarray, group_of: np.ndarray) -> np.ndarray:
+def group_means(values: np.ndarray, group_of: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     """Returns the means as groups × columns. Groups are numbered from 0, and none may be empty."""
-    counts = np.bincount(group_of)
+    counts = np.bincount(group_of, weights)
     means = np.empty((len(counts), values.shape[1]))
     for number, column in enumerate(values.T):
-        means[:, number] = np.bincount(group_of, column) / counts
+        means[:, number] = np.bincount(group_of, column if weights is None else column * weights) / counts
     return means
 
 
@@ -36,7 +36,11 @@ def quick_basis(matrix: np.ndarray) -> np.ndarray:
 
 
 def within_regression(
-    regressors: np.ndarray, response: np.ndarray, groups: np.ndarray, borrowed: np.ndarray | None = None
+    regressors: np.ndarray,
+    response: np.ndarray,
+    groups: np.ndarray,
+    borrowed: np.ndarray | None = None,
+    weights: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Returns the slopes, an intercept for each distinct group, and the directions that are not identified.
 
@@ -45,8 +49,10 @@ def within_regression(
     borrowed = np.zeros(regressors.shape[1]) if borrowed is None else borrowed
     _, group_of = np.unique(groups, return_inverse=True)
     joined = np.column_stack([regressors, response - regressors @ borrowed])
-    means = group_means(joined, group_of)
+    means = group_means(joined, group_of, weights)
     joined -= means[group_of]
+    if weights is not None:
+        joined *= np.sqrt(weights / weights.mean())[:, None]
     products = joined.T @ joined
     strengths, directions = np.linalg.eigh(products[:-1, :-1])
     identified = strengths > _RANK_TOLERANCE * max(strengths.max(initial=0), 1)

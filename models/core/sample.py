@@ -24,6 +24,7 @@ PER_SALE = (
 )
 MATERIAL_SHARE = 0.25  # a period is thin when more of its houses than this cannot be priced on their own merits
 NO_DEPARTURE = 10**7
+WEIGHT = "weight"  # the auxiliary variable of a sale's sampling weight
 COST = "construction_cost"  # an auxiliary variable that belongs to the period of sale
 
 
@@ -58,6 +59,11 @@ class Sample:
         if name not in self.auxiliary_names:
             return np.full(len(self), np.nan)
         return self.auxiliary_variables[:, self.auxiliary_names.index(name)]
+
+    @property
+    def weights(self) -> np.ndarray | None:
+        """The sampling weights, or None if all count alike. A house that is no sale has weight one."""
+        return np.nan_to_num(self.auxiliary(WEIGHT), nan=1.0) if WEIGHT in self.auxiliary_names else None
 
     # Methods that were written for rppi 1.0 use these names.
     measure = auxiliary

@@ -4,7 +4,7 @@ Nodes at one depth learn together how such gaps move. Where they hardly do, a sm
 where they do, it follows its own sales.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,23 +14,10 @@ from ..core.region_tree import RegionTree
 from ..core.storable import Storable
 from ..preparation.journal import late_periods
 from .contrasts import RoughGaps, contrasts, opening_gaps
+from .gaps import gap_filter, smoothed_gaps
 from .levels import Level, LevelFilter
 from .surface import mid_year
-from .trend import Measurement, TrendFilter, TrendParameters, TrendState
-
-# A gap may be all but constant, or move as freely as a market of its own. No calm history rules out a surge.
-_GAP_RANGES = TrendParameters(
-    level_sd=(0.003, 0.05),
-    slope_spread=(0.003, 0.15),
-    slope_lifetime=(0.3, 4.0),
-    season_spread=(0.0003, 0.025),
-    surge_rate=(0.1, 0.8),
-    surge_spread=(0.1, 0.7),
-    surge_lifetime=(0.1, 1.0),
-)
-_GAP_DRIFT_SPREAD, _UNOBSERVED_PERSISTENCE = 0.03, 0.97
-_TRIED_MODELS, _KEPT_MODELS, _SWEEPS = 128, 16, 10
-_LEAST_WEIGHT = 1e-3
+from .trend import Measurement, TrendFilter, TrendState
 
 
 @dataclass(frozen=True)
@@ -59,7 +46,9 @@ class Hierarchy:
         levels, trend = self._filter(None).history(by_depth[0], periods)
         estimates, trends, models = [np.array(levels, dtype=float).T[..., None]], [trend], []
         for nodes, measurements in zip(self.tree.generations[1:], by_depth[1:], strict=True):
-            smoothed, trend, kept = self._smoothed_gaps(measurements, periods, opening.mean[nodes])
+            smoothed, trend, kept = smoothed_gaps(
+                self.calendar, measurements, periods, opening.mean[nodes], periods - 1 - late_periods(self.calendar)
+            )
             estimates.append(smoothed)
             trends.append(trend)
             models.append(kept)
@@ -84,8 +73,7 @@ class Hierarchy:
         """Returns the filter of gaps with these models, or with None that of the nation."""
         if models is None:
             return LevelFilter(TrendFilter(self.calendar.years), self.calendar)
-        trend = TrendFilter(self.calendar.years, _GAP_RANGES, models.tolist(), _GAP_DRIFT_SPREAD)
-        return LevelFilter(trend, self.calendar, _UNOBSERVED_PERSISTENCE)
+        return gap_filter(self.calendar, models)
 
     def _measurements(
         self, gaps: RoughGaps, readings: np.ndarray, first: int, own: int
@@ -98,37 +86,6 @@ class Hierarchy:
             for measurements, nodes in zip(by_depth, [0, *self.tree.generations[1:]], strict=True):
                 measurements.append(Measurement(mid_year(self.calendar, first + number), *found[:, nodes]))
         return by_depth, settled
-
-    def _smoothed_gaps(
-        self, measurements: list[Measurement], periods: int, opening: np.ndarray
-    ) -> tuple[np.ndarray, TrendState, np.ndarray]:
-        """Returns the gaps of one depth's nodes in the training periods, their settled state, and the models kept.
-
-        A gap moves slowly, so later sales tell about it for long. Each estimate therefore joins a forward and a
-        backward filter, after Fraser and Potter (1969), "The optimum linear smoother as a combination of two optimum
-        linear filters".
-        """
-        tried = self._filter(np.arange(_TRIED_MODELS)).trend
-        learnt = tried.start(opening)
-        for measurement in reversed(measurements):
-            learnt = tried.advance(learnt, *measurement)[0]
-        kept, prior = _shared_prior(learnt.weight.sum(axis=-1))
-        learnt = TrendState(learnt.mean[:, kept], learnt.covariance[:, kept], learnt.weight[:, kept] * prior[:, None])
-        learnt = replace(learnt, weight=learnt.weight + 1e-12 * prior[:, None])
-        learnt = replace(learnt, weight=learnt.weight / learnt.weight.sum(axis=(1, 2), keepdims=True))
-        levels, unknown = self._filter(kept), np.full(len(opening), np.nan)
-        settled = forward = backward = levels.trend.restart(opening, learnt)
-        from_later = []
-        for measurement in reversed(measurements):
-            from_later.append(levels.trend.advance(backward, measurement.year, unknown, unknown)[1:])
-            backward = levels.trend.advance(backward, *measurement)[0]
-        estimates = []
-        for number, (mean, variance) in enumerate(from_later[::-1][:periods]):
-            forward, own = levels.estimate(forward, [measurements[number]])
-            gain = own.variance / (own.variance + variance)
-            estimates.append([own.mean + gain * (mean - own.mean), own.variance * (1 - gain), own.persistence])
-            settled = forward if number == levels.last_settled(periods - 1) else settled
-        return np.array(estimates).swapaxes(0, 1), settled, kept
 
     def _added_up(self, estimates: list[np.ndarray]) -> np.ndarray:
         """Returns the nodes' levels from each depth's estimates, with each family's gaps made to average to zero."""
@@ -150,16 +107,3 @@ def _side_by_side(readings: list[np.ndarray]) -> np.ndarray:
     for market, each in enumerate(readings):
         stacked[:, : each.shape[1], market] = each
     return stacked
-
-
-def _shared_prior(likelihoods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Returns the models to keep and their prior, from the likelihoods of nodes × models, by expectation-maximisation.
-
-    One made-up node that favours no model keeps a few nodes from ruling the others out.
-    """
-    prior = np.full(likelihoods.shape[1], 1 / likelihoods.shape[1])
-    for _ in range(_SWEEPS):
-        posterior = likelihoods * prior / (likelihoods @ prior)[:, None]
-        prior = (posterior.sum(axis=0) + 1 / len(prior)) / (len(likelihoods) + 1)
-    kept = np.sort(np.argsort(-prior, kind="stable")[:_KEPT_MODELS])
-    return kept, np.maximum(prior[kept], _LEAST_WEIGHT)

@@ -75,6 +75,12 @@ def resale_scores(errors: pd.DataFrame) -> dict[str, float]:
     return {"pairs": len(errors), "d": plain["d"], "d_adjusted": adjusted["d"], "median_error": plain["median_error"]}
 
 
+def d_adjusted_by(errors: pd.DataFrame, rival: pd.DataFrame) -> float:
+    """Returns D with the lemons bias that a rival's index shows taken out. Both tables have the same resales."""
+    adjustment = rival["adjusted_error"].to_numpy() - rival["error"].to_numpy()
+    return error_scores(errors["error"].to_numpy() + adjustment)["d"]
+
+
 def paired_test(
     errors: np.ndarray, rival_errors: np.ndarray, loss: Callable[[np.ndarray], np.ndarray] = np.square
 ) -> float:

@@ -76,7 +76,7 @@ class HedonicFitter:
             usual_sales = self.window * np.median(np.unique(training.period, return_counts=True)[1])
             basis_size = self.basis_size or int(np.clip(usual_sales // 4, 10, 100))
             reference = training.places[np.argsort(training.row_id)[:_REFERENCE_PLACES]]
-        slopes = within_regression(regressors, training.log_price, training.period)[0]
+        slopes = within_regression(regressors, training.log_price, training.period, weights=training.weights)[0]
         return HedonicCalibration(slopes[: training.characteristics.shape[1]], basis_size, reference)
 
     def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
@@ -89,17 +89,19 @@ class HedonicFitter:
                 self._fit_surface(sales, calibration), is_borrowed=not _has_enough_places(sales.at(period))
             )
             net_price = net_price - surface.at(sales.places)
-        slopes, _, unidentified = within_regression(sales.characteristics, net_price, sales.period, calibration.slopes)
+        slopes, _, unidentified = within_regression(
+            sales.characteristics, net_price, sales.period, calibration.slopes, sales.weights
+        )
         own = sales.rows(period, period)
         is_alone = own.stop - own.start == len(sales)
         if not is_alone and own.stop - own.start >= self._enough_sales(sales):
             slopes, _, unidentified = within_regression(
-                sales.characteristics[own], net_price[own], sales.period[own], slopes
+                sales.characteristics[own], net_price[own], sales.period[own], slopes, sales.take(own).weights
             )
             is_alone = True
         residuals = net_price - sales.characteristics @ slopes
         return PeriodFit(
-            level=residuals[own].mean(),
+            level=np.average(residuals[own], weights=sales.take(own).weights),
             slopes=slopes,
             # Too few sales to fit the slopes are too few for the variance.
             variance=residuals[own].var() if is_alone else residuals.var(),

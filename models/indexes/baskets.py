@@ -12,15 +12,15 @@ from .pricer import Pricer
 # A sample of this size pins a basket's mix down far more closely than its prices are known.
 BASKET_SIZE = 20_000
 _AREA_SHARE = 40  # an area's basket is this many times smaller
-_FEWEST_AREA_HOUSES = 30
+FEWEST_HOUSES = 30
 
 
 def last_year(training: Sample, size: int = BASKET_SIZE) -> tuple[Sample, Sample]:
     """Returns the market's and the areas' basket from the last training year. A thin area reaches further back."""
     is_recent = training.period > training.period[-1] - training.calendar.per_year
-    from_latest = _rank_within(training.area[::-1])[::-1]
+    from_latest = rank_within(training.area[::-1])[::-1]
     market = fixed_baskets(training.take(is_recent), size)[0]
-    areas = fixed_baskets(training.take(is_recent | (from_latest < _FEWEST_AREA_HOUSES)), size)[1]
+    areas = fixed_baskets(training.take(is_recent | (from_latest < FEWEST_HOUSES)), size)[1]
     return market, _topped_up(areas, market) if training.window.is_anchored else areas
 
 
@@ -31,9 +31,9 @@ def _topped_up(areas: Sample, market: Sample) -> Sample:
     """
     codes, counts = np.unique(areas.area, return_counts=True)
     hosts = [
-        np.resize(np.flatnonzero(areas.area == code), _FEWEST_AREA_HOUSES)[count:]
+        np.resize(np.flatnonzero(areas.area == code), FEWEST_HOUSES)[count:]
         for code, count in zip(codes, counts, strict=True)
-        if count < _FEWEST_AREA_HOUSES
+        if count < FEWEST_HOUSES
     ]
     if not hosts:
         return areas
@@ -50,7 +50,7 @@ def _topped_up(areas: Sample, market: Sample) -> Sample:
 def fixed_baskets(houses: Sample, size: int = BASKET_SIZE) -> tuple[Sample, Sample]:
     """Returns a basket for the whole market and one for its areas, each a pseudo-random selection of limited size."""
     shuffled = houses.take(np.argsort(houses.row_id))
-    is_kept = (shuffled.area >= 0) & (_rank_within(shuffled.area) < size // _AREA_SHARE)
+    is_kept = (shuffled.area >= 0) & (rank_within(shuffled.area) < size // _AREA_SHARE)
     return shuffled.take(slice(size)), shuffled.take(is_kept)
 
 
@@ -91,15 +91,19 @@ class PeriodBaskets:
         if self.single:
             own = predicted + residuals
             # exp(mean log) lies below the mean price, and a chain would compound the gap.
-            retransformation = np.log(np.exp(own).sum() / np.exp(predicted).sum()) - residuals.mean()
-        means = log_mean_prices(own, group_of)
+            weights = np.ones(len(houses)) if houses.weights is None else houses.weights
+            paid, imputed = ((weights * np.exp(each)).sum() for each in (own, predicted))
+            retransformation = np.log(paid / imputed) - np.average(residuals, weights=houses.weights)
+        means = log_mean_prices(own, group_of, houses.weights)
         return PeriodBasket(period, houses, group_of, chosen - self.offsets, means, retransformation)
 
     def means(self, basket: PeriodBasket, priced_like: PeriodBasket) -> np.ndarray:
         """Returns the basket's log geometric and arithmetic mean price (groups × 2) in the period of `priced_like`."""
-        means = log_mean_prices(self.pricer.log_prices(priced_like.period, basket.houses), basket.group_of)
+        means = log_mean_prices(
+            self.pricer.log_prices(priced_like.period, basket.houses), basket.group_of, basket.houses.weights
+        )
         return means + np.array([0, priced_like.retransformation])
 
 
-def _rank_within(groups: np.ndarray) -> np.ndarray:
+def rank_within(groups: np.ndarray) -> np.ndarray:
     return pd.Series(groups).groupby(groups).cumcount().to_numpy()

@@ -34,15 +34,29 @@ def impute(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample
     The change is on the period before if the index is chained, and on the first period if it is direct.
     """
     if comparison.is_from_states:
-        return changes_from_states(sample, sales_by_area(sample, _compared_periods(sample)), pricer, comparison)
+        return changes_from_states(sample, sales_by_area(sample, compared_periods(sample)), pricer, comparison)
     pricers = {"property": pricer} | pricer.components()
     tables = [_changes(sample, each, comparison, stock).assign(component=name) for name, each in pricers.items()]
     return pd.concat(tables, ignore_index=True)
 
 
+def impute_groups(
+    houses: Sample, group_of: np.ndarray, names: np.ndarray, sales: np.ndarray, pricer: Pricer, comparison: Comparison
+) -> pd.DataFrame:
+    """Returns what `impute` does for the baskets of other groups. `sales` is the compared periods × the groups."""
+    compare, periods = _fixed_changes if comparison.basket != "period" else _period_changes, compared_periods(houses)
+    tables = [
+        _table(
+            compare(houses, group_of, each, comparison, periods), names, np.arange(len(names)), periods, sales
+        ).assign(component=name)
+        for name, each in ({"property": pricer} | pricer.components()).items()
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
 def changes_from_states(sample: Sample, sales: np.ndarray, pricer: Pricer, comparison: Comparison) -> pd.DataFrame:
     """Returns what `impute` does for an anchored window, given `sales_by_area`. Of the sample it reads no sale."""
-    periods, names = _compared_periods(sample), np.array([WHOLE_MARKET, *sample.area_names])
+    periods, names = compared_periods(sample), np.array([WHOLE_MARKET, *sample.area_names])
     is_trained = sales[: sample.window.trained_through - periods.start + 1].any(axis=0)
     groups = np.flatnonzero(is_trained) if comparison.by_area else np.zeros(1, int)
     levels = pricer.basket_levels(periods)[:, groups]
@@ -91,7 +105,7 @@ def imputed_links(
 
 
 def _changes(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample | None) -> pd.DataFrame:
-    window, periods = sample.window, _compared_periods(sample)
+    window, periods = sample.window, compared_periods(sample)
     if comparison.basket == "period":
         market = areas = sample.take(pricer.is_within_support(sample))
     elif comparison.basket == "stock":
@@ -116,15 +130,22 @@ def _changes(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Samp
     return pd.concat(tables, ignore_index=True)
 
 
-def _compared_periods(sample: Sample) -> range:
+def compared_periods(sample: Sample) -> range:
     return range(max(sample.window.first, sample.window.estimated_periods.start - 1), sample.window.last + 1)
 
 
 def _table(
-    changes: np.ndarray, names: np.ndarray, groups: np.ndarray, periods: range, sales: np.ndarray, pricer: Pricer
+    changes: np.ndarray,
+    names: np.ndarray,
+    groups: np.ndarray,
+    periods: range,
+    sales: np.ndarray,
+    pricer: Pricer | None = None,
 ) -> pd.DataFrame:
-    errors = np.array([pricer.index_errors(period, len(names)) for period in periods])
-    persistence = np.array([pricer.error_persistence(period, len(names)) for period in periods])
+    errors = persistence = np.full(sales.shape, np.nan)
+    if pricer:
+        errors = np.array([pricer.index_errors(period, len(names)) for period in periods])
+        persistence = np.array([pricer.error_persistence(period, len(names)) for period in periods])
     return pd.DataFrame(changes.reshape(-1, len(_COLUMNS)), columns=list(_COLUMNS)).assign(
         area=pd.array(names[groups], "str").take(np.tile(np.arange(len(groups)), len(periods))),
         period=np.repeat(periods, len(groups)),
@@ -140,7 +161,7 @@ def _fixed_changes(
     """Returns a fixed basket's log price changes and unsupported share, as periods × groups × `_COLUMNS`."""
 
     def means(period: int) -> np.ndarray:
-        return log_mean_prices(pricer.log_prices(period, houses), group_of)
+        return log_mean_prices(pricer.log_prices(period, houses), group_of, houses.weights)
 
     earlier, rows = means(periods[0] if comparison.chained else houses.window.first), []
     for period in periods:

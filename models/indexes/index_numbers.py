@@ -4,6 +4,8 @@ from typing import Literal
 
 import numpy as np
 
+from ..core.regression import group_means
+
 Formula = Literal["tornqvist", "fisher", "laspeyres", "paasche", "geometric-laspeyres", "geometric-paasche"]
 
 # Each formula's weight on the earlier period's basket; the rest is on the later period's.
@@ -21,12 +23,10 @@ def is_geometric(formula: Formula) -> bool:
     return formula not in ("fisher", "laspeyres", "paasche")
 
 
-def log_mean_prices(log_prices: np.ndarray, group_of: np.ndarray) -> np.ndarray:
+def log_mean_prices(log_prices: np.ndarray, group_of: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     """Returns the log geometric and log arithmetic mean price (groups × 2): all that a formula needs of a basket."""
-    counts = np.bincount(group_of)
-    geometric = np.bincount(group_of, log_prices) / counts
-    arithmetic = np.log(np.bincount(group_of, np.exp(log_prices)) / counts)
-    return np.column_stack([geometric, arithmetic])
+    geometric, arithmetic = group_means(np.column_stack([log_prices, np.exp(log_prices)]), group_of, weights).T
+    return np.column_stack([geometric, np.log(arithmetic)])
 
 
 def combine(formula: Formula, earlier_basket: np.ndarray, later_basket: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.periods import Calendar, to_days
+from .amounts import TYPICAL_HOME
 from .anchoring import catch_up_share
 from .intervals import Z_95
 from .links import WHOLE_MARKET, chain
@@ -13,6 +14,7 @@ from .links import WHOLE_MARKET, chain
 COLUMNS = ["area", "component", "period", "start", "end", "value", "lower", "upper", "sales", "flag"]
 # The ledger keeps these too, for explanations and for intervals against another base.
 DETAILS = ["catch_up", "level_error", "persistence"]
+KEPT_APART = [*DETAILS, *TYPICAL_HOME]  # all that the ledger keeps and the index table does not show
 _KEY = ["area", "component"]
 _CAUGHT_UP = 1e-9
 

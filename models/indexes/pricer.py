@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from ..core.regression import group_means
 from ..core.sample import Sample
 
 PARTS: tuple[str, ...] = ("trend", "characteristic prices", "location")
@@ -27,6 +28,10 @@ class Pricer(ABC):
         It is called if the comparison `is_from_states`.
         """
         raise NotImplementedError
+
+    def mean_log_prices(self, periods: range, houses: Sample, group_of: np.ndarray) -> np.ndarray:
+        """Returns each group's mean log price up to a constant, as periods × groups."""
+        return group_means(np.column_stack([self.log_prices(period, houses) for period in periods]), group_of).T
 
     def fingerprint(self, last: int) -> list[np.ndarray]:
         """Returns the states that decide all prices up to this period. It is called if the method `appends`."""

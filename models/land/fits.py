@@ -63,7 +63,7 @@ class BuilderFitter:
 
     def calibrate(self, training: Sample) -> BuilderCalibration:
         self._check_knots(training.auxiliary("lot_area"))
-        windows, curve = learning.training_windows(training, _enough_sales(training)), NOT_SEARCHED
+        windows, curve = learning.training_windows(training, enough_sales(training)), NOT_SEARCHED
         slopes, areas = np.ones(len(self.lot_knots) + 1), np.ones(len(training.area_names))
         model = LandModel(self.land, self.kernel, self.lot_knots, slopes, areas)
         # The bandwidth and the lot's slopes depend on each other, but little.
@@ -86,7 +86,7 @@ class BuilderFitter:
         )
 
     def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
-        return {period: sample.trailing(period, 1, _enough_sales(sample)) for period in sample.periods_with_sales}
+        return {period: sample.trailing(period, 1, enough_sales(sample)) for period in sample.periods_with_sales}
 
     def fit(self, sales: Sample, period: int, calibration: BuilderCalibration) -> BuilderFit:
         model, own = self.model(calibration), sales.rows(period, period)
@@ -142,7 +142,7 @@ class BuilderFitter:
             )
 
 
-def _enough_sales(sample: Sample) -> int:
+def enough_sales(sample: Sample) -> int:
     return 3 * len(sample.characteristic_names) + 30
 
 

@@ -1,17 +1,22 @@
 """The builder's diagnostics, for the periods that a calibration publishes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from ..core.grid import Grid
 from ..core.sample import Sample
-from .fits import BuilderCalibration, BuilderFit
-from .model import LandModel
+from ..gwr.mixed import fit_mixed
+from .calibration import bandwidth_curve, training_windows, with_bandwidth
+from .fits import BuilderCalibration, BuilderFit, enough_sales
+from .model import LandModel, floor_prices, structure_terms
 from .pricer import BuilderPricer
 
 TABLES = {
     "periods": "Value shares, the spread of land prices, negative values and the fit, by period.",
     "coefficients": "The price of a structure per unit of floor area, by characteristic.",
+    "land_models": "The AICc and the fit of each model of land prices on the same sales; the lowest AICc is the best.",
     "bandwidths": "The cross-validation error of each bandwidth that was tried; the calibration's lowest is chosen.",
     "lot_slopes": "What a further unit of lot is worth, from each size on.",
     "split": "The share of the structures' value that goes with their location, and so is likely to be land's.",
@@ -33,6 +38,7 @@ def builder_tables(pricer: BuilderPricer, calibration: BuilderCalibration) -> di
     return {
         "periods": pd.DataFrame([_period_row(pricer, period) for period in fits]),
         "coefficients": pd.DataFrame(coefficients, columns=["period", "term", "estimate", "standard_error"]),
+        "land_models": _rival_models(sample, model, list(fits)),
         "bandwidths": bandwidths.assign(chosen=bandwidths["bandwidth"] == np.ceil(model.kernel.bandwidth)),
         "lot_slopes": pd.DataFrame(slopes),
         "split": pd.DataFrame(
@@ -58,6 +64,26 @@ def _period_row(pricer: BuilderPricer, period: int) -> dict[str, object]:
         **{name: float(getattr(fit.scores, name)) for name in ("parameters", "cv", "aicc", "rmse")},
         "vif": fit.ratio_inflation,
     }
+
+
+def _rival_models(sample: Sample, model: LandModel, periods: list[int]) -> pd.DataFrame:
+    """Returns de Haan's table 6.3, for the periods with enough sales and the models that their locations allow."""
+    local = None if np.isnan(sample.places).any() else replace(model, land="mgwr")
+    if local and not local.kernel.bandwidth:
+        windows = training_windows(sample.training(), enough_sales(sample))
+        local = with_bandwidth(local, bandwidth_curve(local, windows).best)
+    by_area = (
+        model if model.land == "area" else replace(model, land="area", area_prices=np.ones(len(sample.area_names)))
+    )
+    rivals, rows = [replace(model, land="constant"), by_area if sample.area_names else None, local], []
+    for sales in (own for own in map(sample.at, periods) if len(own) >= enough_sales(sample)):
+        for rival in filter(None, rivals):
+            scores = fit_mixed(rival.smoother_of(sales), structure_terms(sales), floor_prices(sales)).scores
+            rows.append(
+                (sample.calendar.label(sales.period[0]), rival.land, scores.parameters, scores.aicc, scores.rmse)
+            )
+    table = pd.DataFrame(rows, columns=["period", "land", "parameters", "aicc", "rmse"])
+    return table.assign(aicc_over_best=table["aicc"] - table.groupby("period")["aicc"].transform("min"))
 
 
 def _coefficients(sample: Sample, fit: BuilderFit) -> list[tuple[str, float, float]]:

@@ -17,11 +17,13 @@ from .dynamic_surface import DynamicSurface
 from .fitting import Fitted, Fitter
 from .gam import Gam
 from .gwr_trend import GwrTrend
+from .hmts import Hmts
 from .hwang_quigley import HwangQuigley
 from .median import Median
 from .ols import Ols
 from .repeat_lwr import RepeatLwr
 from .repeat_trend import RepeatTrend
+from .repricing import Repricing
 from .spar import Spar
 from .ss_area import StateSpaceArea
 from .ss_gam import StateSpaceGam
@@ -45,6 +47,8 @@ METHODS: dict[str, type[Method]] = {
     "spar": Spar,
     "time-dummy": TimeDummy,
     "ols": Ols,
+    "repricing": Repricing,
+    "hmts": Hmts,
     "gam": Gam,
     "ss-gam": StateSpaceGam,
     "ss-area": StateSpaceArea,

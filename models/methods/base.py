@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -13,6 +12,7 @@ from ..core.diagnostic_tables import Tables
 from ..core.periods import Frequency
 from ..core.sample import Sample
 from ..core.settings_errors import OneOrMore
+from ..groups.breakdowns import Breakdown, as_breakdowns, columns_of
 from ..indexes.baskets import BASKET_SIZE
 from ..indexes.imputation import Basket, Comparison
 from ..indexes.index_numbers import Formula
@@ -32,6 +32,7 @@ class Method(BaseModel, ABC):
     tables: ClassVar[dict[str, str]] = {}  # its diagnostics, each with a sentence for the report
     shares_calibration: ClassVar[bool] = False  # with the fit for scoring, since it holds only a few parameters
     has_noisy_areas: ClassVar[bool] = False  # an area's index, or at least its base, rests on one period's sales
+    takes_weights: ClassVar[bool] = False
     adjustable: ClassVar[tuple[str, ...]] = ()  # settings that move no value, and may change once it is published
 
     # The defaults that an edition keeps if it was published with them, although new editions get others.
@@ -49,6 +50,10 @@ class Method(BaseModel, ABC):
     """The columns to stratify by, from coarse to fine. Each stratum is estimated apart."""
     stratum_weights: str | None = None
     """The file of each stratum's weight by year. By default the weights are last year's expenditure."""
+    by: tuple[Breakdown, ...] = ()
+    """The breakdowns that get indexes from the same model: columns, "tier", or lists of them to cross."""
+    weights: str | None = None
+    """The column of sampling weights, which say for how many sales each one stands. By default all count alike."""
     min_sales: int = Field(default=20, ge=1)
     """The number of sales below which a period is flagged as thin."""
     remove_outliers: bool = True
@@ -69,9 +74,28 @@ class Method(BaseModel, ABC):
         column_uses(characteristics or "")
         return characteristics
 
+    @field_validator("by", mode="before")
+    @classmethod
+    def _are_breakdowns(cls, by: Any) -> tuple[Breakdown, ...]:
+        return as_breakdowns(by)
+
+    @model_validator(mode="after")
+    def _can_break_down_and_weigh(self) -> Self:
+        if self.by and not isinstance(self, ImputationMethod):
+            raise ValueError(
+                f"by needs a method that prices houses, such as dynamic-surface. Give {self.method} strata."
+            )
+        if self.by and self.strata:
+            raise ValueError("by breaks one model down, whereas strata are estimated apart. Use one of them.")
+        if self.weights and not self.takes_weights:
+            raise ValueError(f"{self.method} takes no weights. Use median, time-dummy, ols, repricing or hmts.")
+        if self.weights and self.strata and not self.stratum_weights:
+            raise ValueError("with weights, strata need stratum_weights, since a sample's expenditure is not theirs.")
+        return self
+
     @model_validator(mode="after")
     def _can_be_stratified(self) -> Self:
-        if self.strata and (self.by_area or self.needs_stock or getattr(self, "places", None)):
+        if self.strata and (self.by_area or self.needs_stock or self.place_names):
             raise ValueError("strata take the place of areas: set by_area = false, and use no places or stock basket.")
         if len(set(self.strata)) < len(self.strata) or (self.stratum_weights and not self.strata):
             raise ValueError("strata must name each of its columns once, and stratum_weights needs it.")
@@ -84,10 +108,11 @@ class Method(BaseModel, ABC):
 
     @property
     def column_uses(self) -> ColumnUses:
-        """What this method asks of those columns. A stratum's column is a category, unless the formula reads it."""
-        uses = column_uses(self.characteristics or "")
-        strata = set(self.strata) - uses.all
-        return replace(uses, all=uses.all | strata, categorical=(uses.categorical | strata) - uses.numeric)
+        """What this method asks of those columns. One that makes groups is a category, unless the formula reads it."""
+        uses, weights = column_uses(self.characteristics or ""), {self.weights} if self.weights else set()
+        grouping, numeric = {*self.strata, *columns_of(self.by)} - uses.all, uses.numeric | weights
+        categorical = (uses.categorical | grouping) - numeric
+        return ColumnUses(uses.all | grouping | weights, numeric, categorical, uses.positive | weights, uses.splined)
 
     @property
     def screen(self) -> Screen:
@@ -101,6 +126,7 @@ class Method(BaseModel, ABC):
             auxiliary_variables=self.auxiliary_variables,
             is_robust=self.screening == "robust",
             by_arrival=self.reads_arrivals,
+            weights=self.weights,
         )
 
     @property
@@ -158,6 +184,11 @@ class Method(BaseModel, ABC):
     def needs_stock(self) -> bool:
         """Whether the index prices the project's file of the housing stock."""
         return False
+
+    @property
+    def place_names(self) -> list[str]:
+        """The names of its indexes at chosen places, which no sale belongs to."""
+        return list(getattr(self, "places", ()))
 
     def reads_role(self, role: str) -> bool:
         """Returns whether a sale's value in this role concerns the method. A few roles serve only some methods."""
@@ -218,6 +249,8 @@ class ImputationMethod(Method):
     """A method that estimates the price of any house in any period. An index number formula does the rest."""
 
     resumes: ClassVar[bool] = False  # whether the filter can go on from its stored states
+    is_corrected: ClassVar[bool] = False  # in valuations; a period's own fit leaves residuals too small to learn from
+    has_group_trends: ClassVar[bool] = False  # else a breakdown prices each group's basket
 
     formula: Formula = "tornqvist"
     """The index number formula that turns the basket's imputed prices into a price change."""
@@ -256,7 +289,7 @@ class ImputationMethod(Method):
     def model_settings(self) -> dict[str, object]:
         """The settings that shape the model, as against the index formed from it."""
         return self.model_dump(
-            exclude={"formula", "imputation", "chained", "basket", "by_area", "min_sales", "stratum_weights"}
+            exclude={"formula", "imputation", "chained", "basket", "by_area", "by", "min_sales", "stratum_weights"}
         )
 
     def tune(self, training: Sample, fitted: Fitted) -> Any:

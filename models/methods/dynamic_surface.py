@@ -10,6 +10,7 @@ from ..core.calibration_windows import CalibrationWindow
 from ..core.diagnostic_tables import COEFFICIENTS, Tables, coefficient_table, parameter_table
 from ..core.periods import Calendar
 from ..core.region_tree import RegionTree
+from ..core.regression import group_means
 from ..core.sample import Sample
 from ..core.storable import Storable
 from ..dynamic.hierarchy import Hierarchy, PooledHistory
@@ -77,7 +78,7 @@ _Map = Fitted[StaticMap, None]
 class DynamicSurface(ImputationMethod):
     """A filter of the market's trend, the characteristic prices and a surface of location, with intervals."""
 
-    resumes = True
+    resumes = has_group_trends = is_corrected = True
     former_defaults = Method.former_defaults | {"hierarchy": False}
     vintage_filter: ClassVar[type[VintageFilter]] = VintageFilter
     tables = {
@@ -203,11 +204,10 @@ class _SurfacePricer(Pricer):
         return np.column_stack([np.full(len(houses), self.states.levels[row]), characteristics, location])
 
     def basket_levels(self, periods: range) -> np.ndarray:
-        rows = np.array(periods) - self.sample.window.first
-        # einsum, unlike BLAS, gives a row the same bits however many rows come with it.
-        return self.states.levels[rows, None] + np.einsum(
-            "pd,gd->pg", self.states.deviations[rows], self.states.area_loadings
-        )
+        return self._levels(periods, self.states.area_loadings)
+
+    def mean_log_prices(self, periods: range, houses: Sample, group_of: np.ndarray) -> np.ndarray:
+        return self._levels(periods, group_means(self.surface.loadings(houses), group_of))
 
     def fingerprint(self, last: int) -> list[np.ndarray]:
         rows = slice(last - self.sample.window.first + 1)
@@ -230,6 +230,11 @@ class _SurfacePricer(Pricer):
         noise = stdtrit(static.noise_freedom, 0.975) * static.noise_scale
         margins = np.sqrt(noise**2 + 1.96**2 * self.surface.variances(step, self._describe(houses)[0]))
         return np.where(static.is_outside_support(houses), np.nan, margins)
+
+    def _levels(self, periods: range, loadings: np.ndarray) -> np.ndarray:
+        rows = np.array(periods) - self.sample.window.first
+        # einsum, unlike BLAS, gives a row the same bits however many rows come with it.
+        return self.states.levels[rows, None] + np.einsum("pd,gd->pg", self.states.deviations[rows], loadings)
 
     def _describe(self, houses: Sample) -> tuple[np.ndarray, np.ndarray]:
         """Returns the houses' loadings and static location. It keeps the last two baskets, which recur."""

@@ -13,12 +13,15 @@ class MedianFitter(WindowFitter):
     def levels(self, sales: Sample, periods: range) -> np.ndarray:
         levels = np.full(len(periods), np.nan)
         for period in sales.periods_with_sales:
-            levels[period - periods.start] = np.log(np.median(np.exp(sales.at(period).log_price)))
+            own = sales.at(period)
+            levels[period - periods.start] = np.log(_median(np.exp(own.log_price), own.weights))
         return levels
 
 
 class Median(SplicedMethod):
     """Each period's median price, which moves with the mix of houses sold."""
+
+    takes_weights = True
 
     @property
     def fitter(self) -> MedianFitter:
@@ -26,3 +29,11 @@ class Median(SplicedMethod):
 
     def unexplained(self, sales: Sample) -> np.ndarray:
         return sales.log_price
+
+
+def _median(prices: np.ndarray, weights: np.ndarray | None) -> float:
+    """Returns the median. With weights it is that of a list in which each price stands as often as its weight says."""
+    if weights is None:
+        return float(np.median(prices))
+    lower, upper = (sign * np.quantile(sign * prices, 0.5, weights=weights, method="inverted_cdf") for sign in (1, -1))
+    return float(lower + upper) / 2

@@ -42,8 +42,10 @@ class PeriodByPeriod(ImputationMethod):
         }
 
 
-class Ols(PeriodByPeriod, FixedBasketMethod):
+class Ols(FixedBasketMethod, PeriodByPeriod):
     """Hedonic imputation from each period's least-squares regression of log price on the characteristics."""
+
+    takes_weights = True
 
     @property
     def screen(self) -> Screen:

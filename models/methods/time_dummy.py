@@ -17,13 +17,15 @@ class TimeDummyFitter(WindowFitter):
         levels = np.full(len(periods), np.nan)
         if len(sales):
             levels[np.unique(sales.period) - periods.start] = within_regression(
-                sales.characteristics, sales.log_price, sales.period
+                sales.characteristics, sales.log_price, sales.period, weights=sales.weights
             )[1]
         return levels
 
 
 class TimeDummy(SplicedMethod):
     """One regression of log price on the characteristics and a dummy for each period."""
+
+    takes_weights = True
 
     window: int | None = Field(default=None, ge=2)
     """The number of periods in the rolling window after the history. By default it is a year and one period."""

@@ -8,8 +8,8 @@ import pandas as pd
 from ..core.calibration_windows import CalibrationWindow
 from ..core.coding_eras import CodingEras
 from ..core.periods import Calendar, to_days
-from ..core.sales_table import hash_rows
-from ..core.sample import NO_DEPARTURE, PER_SALE, Sample
+from ..core.sales_table import CHARACTERISTIC, hash_rows
+from ..core.sample import NO_DEPARTURE, PER_SALE, WEIGHT, Sample
 from .cleaning.new_levels import priced_alike
 from .cleaning.outliers import as_judged
 from .design import ROWS_AT_ONCE, Design
@@ -76,13 +76,15 @@ class Encoder:
         places = houses.reindex(columns=["x", "y"]).to_numpy(dtype=float, copy=True)
         places[np.isnan(places).any(axis=1)] = np.nan
         arrival, departure = arrivals(houses, calendar.period_of(days))
+        auxiliary = {name: name for name in self.screen.auxiliary_variables}
+        auxiliary |= {WEIGHT: CHARACTERISTIC + self.screen.weights} if self.screen.weights else {}
         sample = Sample(
             calendar=calendar,
             window=self.window,
             characteristic_names=characteristic_names,
             characteristic_scales=scales,
             area_names=self.area_names,
-            auxiliary_names=self.screen.auxiliary_variables,
+            auxiliary_names=tuple(auxiliary),
             incomplete_periods=(),
             row_id=houses["row_id"].to_numpy(),
             period=calendar.period_of(days),
@@ -94,7 +96,7 @@ class Encoder:
             property_id=hashed_properties(houses),
             arrival=arrival,
             departure=departure,
-            auxiliary_variables=_as_numbers(houses.reindex(columns=list(self.screen.auxiliary_variables))),
+            auxiliary_variables=_as_numbers(houses.reindex(columns=list(auxiliary.values()))),
         )
         return sample, imputed
 

@@ -22,6 +22,7 @@ class SampleRules:
     max_lot_ratio: float | None = None
     is_robust: bool = False
     by_arrival: bool = False  # the method reads late sales and those of later periods
+    weights: str | None = None  # the column of sampling weights
 
     def formula_and_houses(self, sales: pd.DataFrame) -> tuple[str, pd.DataFrame]:
         """Returns the formula of characteristics, or the default one, and the table that it reads."""

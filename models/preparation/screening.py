@@ -11,6 +11,7 @@ from ..core.calibration_windows import CalibrationWindow
 from ..core.coding_eras import CodingEras
 from ..core.errors import InputError
 from ..core.periods import Calendar, to_days
+from ..core.sales_table import CHARACTERISTIC
 from ..core.sample import MATERIAL_SHARE, Sample
 from ..core.storable import Storable
 from .cleaning.crowds import LOCATING, UsualNumbers, find_crowds, in_crowds
@@ -32,6 +33,10 @@ class Learnt(Storable):
     area_names: Sequence[str]
     area_eras: CodingEras | None
     usual: UsualNumbers | None
+
+    @classmethod
+    def of(cls, encoder: Encoder, usual: UsualNumbers | None = None) -> "Learnt":
+        return cls(encoder.design.as_stored(), encoder.area_names, encoder.area_eras, usual)
 
 
 class Screened(NamedTuple):
@@ -55,11 +60,7 @@ class Screen(SampleRules):
     ) -> Screened:
         """Screens the sales. With what was `learnt` before, they need reach back only to `lead_in`."""
         reason, usual = self.unusable(sales), learnt and learnt.usual
-        if learnt:
-            design = Design.from_stored(self.formula_and_houses(sales)[0], learnt.design)
-            encoder = Encoder(self, window, design, tuple(learnt.area_names), learnt.area_eras)
-        else:
-            encoder = self._learn(sales, window, reason == "")
+        encoder = self.encoder_of(learnt, sales, window) if learnt else self._learn(sales, window, reason == "")
         new_level = encoder.new_levels(sales)
         is_new = (reason == "") & (new_level != "")
         # A robust screen holds back only the pairs of a new area, for which a model of areas' returns has no place.
@@ -99,9 +100,12 @@ class Screen(SampleRules):
             sample = sample.take(~is_outlier)
         statuses = {"row_id": sales["row_id"].to_numpy(), "status": status, "reason": reason}
         statuses = pd.DataFrame(statuses | {"cooks_distance": distance, "imputed": imputed} | remarks)
-        return Screened(
-            sample, statuses, Learnt(encoder.design.as_stored(), encoder.area_names, encoder.area_eras, usual)
-        )
+        return Screened(sample, statuses, Learnt.of(encoder, usual))
+
+    def encoder_of(self, learnt: Learnt, sales: pd.DataFrame, window: CalibrationWindow) -> Encoder:
+        """Returns the encoder that was learnt, for sales with these columns."""
+        design = Design.from_stored(self.formula_and_houses(sales)[0], learnt.design)
+        return Encoder(self, window, design, tuple(learnt.area_names), learnt.area_eras)
 
     def lead_in(self, training: Sample, period: int) -> int:
         """Returns the period from which sales are needed to screen those from `period` on as all sales would."""
@@ -161,6 +165,8 @@ class Screen(SampleRules):
             reason[(sales["lot_area"] <= 0).to_numpy()] = "no lot"
             is_too_large = (sales["lot_area"] > self.max_lot_ratio * sales["floor_area"]).to_numpy()
             reason[is_too_large] = f"lot over {self.max_lot_ratio:g} times the floor area (max_lot_ratio)"
+        if self.weights:
+            reason[~(sales[CHARACTERISTIC + self.weights] > 0).to_numpy()] = "no sampling weight"
         for role in self.needs:
             reason[sales[role].isna().to_numpy()] = f"no {'coordinates' if role in ('x', 'y') else role}"
         return reason

@@ -51,7 +51,7 @@ class Aggregation:
     def weights(self) -> tuple[list[str], list[Path | None], sparse.csr_array]:
         """Returns the names of the indexes, the region that each is, and the weights of indexes × cells."""
         paths = [path_of(region)[: len(self.region_names)] for region in self.cells["region"]]
-        regions = sorted({path[:depth] for path in paths for depth in range(len(path) + 1)})
+        regions = region_labels(self.cells, self.region_names)
         areas = sorted(set(self.cells["area"]) - {""}) if self.by_area else []
         row_of: dict[Path | str, int] = {key: row for row, key in enumerate([*regions, *areas])}
         members = [
@@ -65,7 +65,7 @@ class Aggregation:
         matrix = sparse.csr_array(
             (weights / np.bincount(rows, weights)[rows], (rows, cells)), (len(row_of), len(paths))
         )
-        return [*self._names(regions), *areas], [*regions, *[None] * len(areas)], matrix
+        return [*regions.values(), *areas], [*regions, *[None] * len(areas)], matrix
 
     def links(
         self,
@@ -129,10 +129,29 @@ class Aggregation:
             found[-1, largest] = values[-1, whole] - found[-2, cells].sum(axis=0)
         return found
 
-    def _names(self, regions: list[Path]) -> list[str]:
-        """Returns the regions' names, such as "county=Kent". One that two parents share is named with its parent."""
-        parts = [
-            [f"{column}={name}" for column, name in zip(self.region_names, path, strict=False)] for path in regions
-        ]
-        counts = Counter(each[-1] for each in parts if each)
-        return [", ".join(each[-1:] if counts[each[-1]] == 1 else each) if each else WHOLE_MARKET for each in parts]
+
+def region_labels(cells: pd.DataFrame, region_names: tuple[str, ...]) -> dict[Path, str]:
+    """Returns the regions' names, such as "county=Kent". One that two parents share is named with its parent."""
+    paths = {path_of(region)[: len(region_names)] for region in cells["region"]}
+    parts = {
+        region: [f"{column}={name}" for column, name in zip(region_names, region, strict=False)]
+        for region in sorted({path[:depth] for path in paths for depth in range(len(path) + 1)})
+    }
+    counts = Counter(each[-1] for each in parts.values() if each)
+    return {
+        region: ", ".join(each[-1:] if counts[each[-1]] == 1 else each) if each else WHOLE_MARKET
+        for region, each in parts.items()
+    }
+
+
+def parents_of(country: Country) -> pd.DataFrame:
+    """Returns each region and area with the index above it, as the latest calibration that knows it has them."""
+    parents = {}
+    for markets in country.markets.values():
+        labels, cells = region_labels(markets.cells, country.region_names), markets.cells.sort_values("weight")
+        parents |= {label: labels[path[:-1]] for path, label in labels.items() if path}
+        depth = len(country.region_names)
+        parents |= {
+            area: labels[path_of(region)[:depth]] for area, region in cells[["area", "region"]].to_numpy() if area
+        }
+    return pd.DataFrame(list(parents.items()), columns=["area", "parent"], dtype="str")

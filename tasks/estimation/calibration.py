@@ -63,6 +63,7 @@ class CalibrationArtifacts:
     changes: Artifact | None = None
     predictions: Artifact | None = None
     links: Artifact | None = None
+    tiers: tuple[Artifact, ...] = ()  # of the sales that it publishes, if a breakdown needs them
     strata: tuple["CalibrationArtifacts", ...] = ()  # the calibrations of the strata or markets that this one joins
 
     @property
@@ -128,18 +129,18 @@ def joined(run: Run, parts: list[CalibrationArtifacts], others: Sequence[Artifac
 
     `others` holds the statuses of the sales in none of them, in as many tables as a part has.
     """
-
-    def together(tables: Sequence[Artifact]) -> Artifact:
-        return run.store.cached(JOIN, tables, lambda: pd.concat([each.read() for each in tables], ignore_index=True))
-
     predictions = [each.predictions for each in parts if each.predictions]
     return replace(
         parts[0],
-        statuses=tuple(map(together, zip(*(each.statuses for each in parts), others, strict=True))),
-        predictions=together(predictions) if predictions else None,
+        statuses=tuple(together(run, own) for own in zip(*(each.statuses for each in parts), others, strict=True)),
+        predictions=together(run, predictions) if predictions else None,
         part=None,
         strata=tuple(parts),
     )
+
+
+def together(run: Run, tables: Sequence[Artifact]) -> Artifact:
+    return run.store.cached(JOIN, tables, lambda: pd.concat([each.read() for each in tables], ignore_index=True))
 
 
 def read_links(calibrations: list[CalibrationArtifacts], with_areas: bool = True) -> pd.DataFrame:

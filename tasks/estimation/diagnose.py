@@ -32,7 +32,7 @@ class Diagnosis:
 def diagnose(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> Diagnosis:
     """Returns the diagnostics of a series' published calibrations, with a location surface if it has one."""
     published, names = [each for each in calibrations if not each.withheld], tuple(series.method.tables)
-    tabulating = Stage("diagnose", 4, names)
+    tabulating = Stage("diagnose", 5, names)
     found = completed(
         run, series.name, tabulating, list(map(_inputs, published)), published, one_by_one(tabulating, _tables)
     )

@@ -165,7 +165,7 @@ class History:
         self,
         store: Store,
         stage: Stage,
-        inputs: Sequence[Any],
+        inputs: Sequence[Any] | Callable[[Block], Any],
         columns: Sequence[str] | None,
         summed: Callable[[pd.DataFrame], pd.DataFrame],
     ) -> pd.DataFrame:
@@ -174,7 +174,7 @@ class History:
             return summed(self.load(columns))
 
         def of(block: Block) -> pd.DataFrame:
-            key = [inputs, block.days, sorted(map(repr, block.inputs()))]
+            key = [inputs(block) if callable(inputs) else inputs, block.days, sorted(map(repr, block.inputs()))]
             return store.table(stage, key, lambda: summed(block.load(columns)))
 
         return pd.concat(map(of, self.blocks), ignore_index=True)

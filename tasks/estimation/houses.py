@@ -1,6 +1,8 @@
 """Lists of houses that are priced without being sold: the housing stock, or houses to value."""
 
+from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -11,7 +13,7 @@ from ...models.core.sales_table import characteristics_of, with_row_ids
 from ...models.core.sample import Sample
 from ...models.preparation.ages import reads_ages
 from ...models.preparation.cleaning.spellings import spelt_like
-from ...models.preparation.formula import ColumnUses
+from ...models.preparation.formula import ColumnUses, column_uses
 from ...project.artifacts import Artifact
 from ...project.files import sha256
 from ...project.store import Stage
@@ -26,20 +28,34 @@ from .calibration import CalibrationArtifacts
 from .series import Series
 
 HOUSES = Stage("houses", 2)
+_AS_A_SALE = {"date": pd.Timestamp(to_date(0)), "price": 1.0}
 
 
-def read_houses(run: Run, series: Series, path: Path, setting: str) -> Artifact:
-    """Reads a file of houses into the columns that the series reads from a sale.
+class HouseColumns(NamedTuple):
+    """Names what to read of a list of houses."""
 
-    The column `fault` says why a house cannot be priced, and is '' if it can.
-    """
-    project, content, method, projection = run.project, read_bytes(path, setting), series.method, series.projection
+    roles: list[str]
+    characteristics: list[str]
+    needed: tuple[str, ...]  # the roles without which a house is at fault
+
+
+def pricing_columns(series: Series, others: Iterable[str] = ()) -> HouseColumns:
+    """Returns the columns that the series needs to price a house, and these other characteristics."""
+    method = series.method
     sizes = ("floor_area", "lot_area") if method.characteristics is None else ()
     roles = [role for role in series.roles if role in ("x", "y", "area", *sizes, *method.auxiliary_variables)]
     roles += ["region"] if "region" in series.roles and not {"x", "area"} & set(roles) else []  # else they tell it
-    logged = sorted(method.column_uses.positive)
-    sold = characteristics_of(series.history.kinds)
-    numeric = set(sold.select_dtypes("number").columns)
+    return HouseColumns(roles, sorted({*column_uses(method.characteristics or "").all, *others}), method.screen.needs)
+
+
+def read_houses(run: Run, series: Series, path: Path, setting: str, columns: HouseColumns) -> Artifact:
+    """Reads these columns of a file of houses, typed as the series has them in its sales.
+
+    The column `fault` says why a house cannot be priced, and is '' if it can.
+    """
+    project, content, projection, roles = run.project, read_bytes(path, setting), series.projection, columns.roles
+    sold = characteristics_of(series.history.kinds).loc[:, columns.characteristics]
+    logged, numeric = sorted(series.method.column_uses.positive & set(sold)), set(sold.select_dtypes("number").columns)
     characteristics = ColumnUses(all=set(sold.columns), numeric=numeric, categorical=set(sold.columns) - numeric)
 
     def compute() -> pd.DataFrame:
@@ -51,18 +67,18 @@ def read_houses(run: Run, series: Series, path: Path, setting: str) -> Artifact:
             check_places(project, str(file), own)
         Locator.of(project, roles, projection).locate(houses)
         # The checks and the encoder expect a sale.
-        houses = houses.assign(date=pd.Timestamp(to_date(0)), price=1.0)
+        houses = houses.assign(**{role: cell for role, cell in _AS_A_SALE.items() if role not in houses})
         faults = run_suite(project, houses, sales_checks(project, list(houses.columns), logged))[0]
         faults = faults.drop_duplicates("position")
         fault = pd.Series((faults["column"] + " " + faults["reason"]).to_numpy(), faults["position"].to_numpy(), "str")
         houses["fault"] = fault.reindex(houses.index, fill_value="")
-        for role in method.screen.needs:
+        for role in columns.needed:
             houses.loc[houses[role].isna() & (houses["fault"] == ""), "fault"] = f"{role} is empty"
         houses = houses.loc[:, ~houses.columns.str.startswith(UNREADABLE) & (houses.columns != "file")]
         return with_row_ids(houses, [name for name in houses.columns if name != "row"])
 
     settings = [project.settings.sales, project.settings.polygons(), polygon_hashes(project), projection]
-    return run.store.cached(HOUSES, [sha256(content), settings, logged, roles, sorted(numeric), method.screen], compute)
+    return run.store.cached(HOUSES, [sha256(content), settings, logged, columns, sorted(numeric)], compute)
 
 
 def houses_by_part(series: Series, window: CalibrationWindow, houses: pd.DataFrame) -> dict[str | None, pd.DataFrame]:

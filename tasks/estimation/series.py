@@ -65,6 +65,7 @@ class Series(Schedule):
     doubts: list[Finding] = field(default_factory=list)  # on how the delivery follows the earlier ones
     final_through: int | None = None  # the last period that is final after this run
     notices: list[str] = field(default_factory=list)
+    is_divided: bool = False  # whether its strata or markets have been looked for
     stratified: Stratified | None = None
     country: Country | None = None  # only if some calibration has markets
     market_sales: dict[CalibrationWindow, MarketSales] = field(default_factory=dict)

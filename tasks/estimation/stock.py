@@ -7,13 +7,14 @@ import pandas as pd
 
 from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.errors import GateError, InputError
+from ...models.groups.breakdowns import columns_of
 from ...project.artifacts import Artifact
 from ...project.model_tables import sample_to_table
 from ...project.store import Stage
 from ..runtime.context import Run, stage
 from ..runtime.outputs import write_csv
 from .calibration import CalibrationArtifacts
-from .houses import encode_houses, houses_by_part, read_houses
+from .houses import encode_houses, houses_by_part, pricing_columns, read_houses
 from .series import Series
 
 STOCK = Stage("stock", 4)
@@ -44,10 +45,14 @@ def add_stock(run: Run, series: Series, calibrations: list[CalibrationArtifacts]
     return [replace(calibration, stock=encoded(calibration)) for calibration in calibrations]
 
 
+def stock_houses(run: Run, series: Series) -> Artifact:
+    assert run.project.settings.stock
+    path = run.project.folder / run.project.settings.stock.path
+    return read_houses(run, series, path, "stock.path", pricing_columns(series, columns_of(series.method.by)))
+
+
 def _checked_stock(run: Run, series: Series) -> Artifact:
-    project = run.project
-    assert project.settings.stock
-    stock = read_houses(run, series, project.folder / project.settings.stock.path, "stock.path")
+    project, stock = run.project, stock_houses(run, series)
     if not series.delivered:  # a query leaves the lists of the last run as they are
         return stock
     faults = stock.read(["row", "fault"])

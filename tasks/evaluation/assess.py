@@ -37,6 +37,9 @@ class Assessment:
         if np.isnan(self.measures["volatility"]):
             self.notes.append("No volatility: the index has too few periods.")
 
+    def add_valuation(self, scores: dict[str, float]) -> None:
+        self._add(scores, "No valuation: too few sales follow the history by eight weeks.")
+
     def add_halves(self, halves: list[pd.DataFrame]) -> None:
         self._add(half_scores(*halves), "No halves: the index has too few periods to compare them.")
 

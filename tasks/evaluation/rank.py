@@ -6,6 +6,7 @@ import pandas as pd
 from ...models.core.periods import to_date
 from ...models.evaluation.accuracy import SCORES, accuracy_scores, is_outgrown, on_common_pairs
 from ...models.evaluation.scores import FEWEST_PAIRS
+from ...models.valuation.ratio_study import MEASURES
 from ..intake.validate import Validated
 from ..runtime.context import Run, stage
 from ..runtime.outputs import write_csv
@@ -19,8 +20,9 @@ COLUMNS = [
     *(f"forward_{score}" for score in SCORES),
     *("half_error", "half_error_areas", "half_correlation", "volatility", "autocorrelation", "drift"),
     *("revision", "revision_mean", "revision_largest", "fits", "folds", "history_until", "cutoff", "note"),
+    *(f"valuation_{measure}" for measure in MEASURES),
 ]
-_COUNTS = ("rank", "kfold_pairs", "forward_pairs")
+_COUNTS = ("rank", "kfold_pairs", "forward_pairs", "valuation_sales")
 
 
 @stage("rank")

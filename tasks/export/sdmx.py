@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...models.core.errors import InputError
 from ...models.core.periods import calendar_of
-from .table import ADJUSTED, KEY, ON_PERIOD, ON_YEAR, SUPPRESSED, measures_in
+from .table import ADJUSTED, KEY, ON_PERIOD, ON_YEAR, PER_FLOOR_AREA, SUPPRESSED, measures_in
 
 DEFAULT_DATAFLOW = "RPPI:INDEXES(1.0)"
 # In SDMX, an empty cell can mean "unchanged". This tells the receiver to forget the value that it has.
@@ -21,6 +21,10 @@ _ADJUSTMENTS_AND_UNITS = {
     ADJUSTED: ("S", "INDEX"),
     ON_PERIOD: ("N", "PCH_PERIOD"),
     ON_YEAR: ("N", "PCH_YEAR"),
+    "typical_price": ("N", "PRICE"),
+    PER_FLOOR_AREA: ("N", "PRICE_PER_AREA"),
+    "transactions": ("N", "NUMBER"),
+    "turnover": ("N", "TURNOVER"),
 }
 _DATAFLOW = r"([A-Za-z][\w-]*(?:\.[A-Za-z][\w-]*)*):([\w@$-]+)(?:\(([0-9]+(?:\.[0-9]+){1,2})\))?"
 
@@ -43,13 +47,23 @@ class Dataflow:
         return f"{self.agency}:{self.id}({self.version})"
 
 
-def observations(table: pd.DataFrame, published: pd.DataFrame, base: str | None, dataflow: Dataflow) -> pd.DataFrame:
+def observations(
+    table: pd.DataFrame,
+    published: pd.DataFrame,
+    base: str | None,
+    dataflow: Dataflow,
+    with_amounts: bool = False,
+    derivation: str = "",
+) -> pd.DataFrame:
     """Returns a row for each figure, also where it has no value, so that each replaces what the receiver has.
 
     What the ledger has `published` for these series, and the table no longer holds, is sent without a value.
     """
-    table = table.assign(base=base or table.groupby(KEY)["period"].transform("first"))
-    table = pd.concat([table, _withdrawn(table, published)], ignore_index=True).fillna({"base": ""})
+    table = table.assign(base=base or _first_periods(table, published))
+    if derivation:  # such values go under a code of their own, or they would replace the published ones
+        table = table.assign(series=table["series"] + derivation)
+    else:
+        table = pd.concat([table, _withdrawn(table, published)], ignore_index=True).fillna({"base": ""})
     is_suppressed = table["flag"] == SUPPRESSED
     key = {
         "STRUCTURE": "dataflow",
@@ -61,20 +75,21 @@ def observations(table: pd.DataFrame, published: pd.DataFrame, base: str | None,
         "COMPONENT": table["component"],
     }
     parts = []
-    for measure in measures_in(table):
+    for measure in measures_in(table, with_amounts):
         adjustment, unit = _ADJUSTMENTS_AND_UNITS[measure]
+        is_counted = measure in ("transactions", "turnover")  # which no model imputes or doubts
         statuses = {
             "Q": is_suppressed,
             "O": table[measure].isna(),
-            "I": table["flag"] == "imputed",
+            "I": (table["flag"] == "imputed") & (not is_counted),
             "P": (table["status"] != "final") | (measure == ADJUSTED),  # an adjusted value is never final
-            "U": table["flag"] != "",
+            "U": (table["flag"] != "") & (not is_counted),
         }
         figures = {
             "SEASONAL_ADJUST": adjustment,
             "UNIT_MEASURE": unit,
             "TIME_PERIOD": table["period"],
-            "OBS_VALUE": table[measure],
+            "OBS_VALUE": table[measure].astype(float),
             "OBS_STATUS": np.select(list(statuses.values()), list(statuses), "A"),
             "BASE_PER": table["base"] if unit == "INDEX" else "",
             "EDITION": table.groupby("series")["edition"].transform("max"),
@@ -91,6 +106,12 @@ def code_for(name: str) -> str:
     """
     code = re.sub(r"^-|[^A-Za-z0-9_-]", "_", name)
     return code if code == name else f"{code}_{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+
+
+def _first_periods(table: pd.DataFrame, published: pd.DataFrame) -> pd.Series:
+    """Returns the period in which each row's index was first published, and so is 100."""
+    firsts = published.sort_values("start", kind="stable").groupby([*KEY, "edition"])["period"].first()
+    return table[[*KEY, "edition"]].join(firsts, on=[*KEY, "edition"])["period"]
 
 
 def _withdrawn(table: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:

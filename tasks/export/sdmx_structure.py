@@ -38,6 +38,10 @@ _FIXED_CODES = {
         "INDEX": "Index",
         "PCH_PERIOD": "Percentage change on the period before",
         "PCH_YEAR": "Percentage change on the year before",
+        "PRICE": "Price of the typical home, in the currency of the sales",
+        "PRICE_PER_AREA": "Price of the typical home for each unit of its floor area",
+        "NUMBER": "Number of transactions",
+        "TURNOVER": "Value of transactions, in the currency of the sales",
     },
     "OBS_STATUS": {
         "A": "Normal value",

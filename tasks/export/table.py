@@ -1,15 +1,18 @@
-"""The values of one release, rebased, adjusted and suppressed as asked."""
+"""The values of one release, derived, rebased, adjusted and suppressed as asked."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from ...models.core.errors import InputError, did_you_mean
+from ...models.core.periods import Calendar, Frequency
+from ...models.indexes.amounts import AMOUNTS
+from ...models.indexes.derived import LEVELS, averaged, deflated, trailing_mean
 from ...models.indexes.editions import latest_edition
-from ...models.indexes.index_table import DETAILS, in_reading_order
+from ...models.indexes.index_table import KEPT_APART, in_reading_order
 from ...models.indexes.intervals import Z_95, errors_against, errors_over
 from ...models.indexes.presentation import (
     MIN_SEASONAL_YEARS,
@@ -20,27 +23,20 @@ from ...models.indexes.presentation import (
     seasonally_adjusted,
 )
 from ...project.ledger import Ledger
+from ..reading.dated_values import values_by_period
 from ..release.corrections import correction_notices
+from .options import Options
 
 KEY = ["series", "area", "component"]
 ADJUSTED, SUPPRESSED = "seasonally_adjusted_revisable", "suppressed"
 ON_PERIOD, ON_YEAR = "percent_on_period", "percent_on_year"
-_LEVELS = ["value", "lower", "upper"]
+PER_FLOOR_AREA = "typical_price_per_floor_area"
 
 
-@dataclass(frozen=True)
-class Options:
-    """Holds an export's options: its base period, percentage changes, suppression and seasonal adjustment."""
-
-    base: str | None = None
-    changes: bool = False
-    min_sales: int = 0
-    seasonal: bool = False
-
-
-def measures_in(table: pd.DataFrame) -> list[str]:
+def measures_in(table: pd.DataFrame, with_amounts: bool = False) -> list[str]:
     """Returns the table's columns that hold a figure of their own."""
-    return [name for name in ("value", ADJUSTED, ON_PERIOD, ON_YEAR) if name in table]
+    amounts = [*AMOUNTS, PER_FLOOR_AREA] if with_amounts else []
+    return [name for name in ("value", ADJUSTED, ON_PERIOD, ON_YEAR, *amounts) if name in table]
 
 
 def publishable(
@@ -65,7 +61,13 @@ def publishable(
             concerned[_DISCONTINUED].append(name)
         if rows.empty:
             continue
-        indexes = [_presented(index, options) for _, index in rows.groupby(KEY, sort=False)]
+        derive = _derivation(name, rows, options)
+        derived = [own for _, index in rows.groupby(KEY, sort=False) if len(own := derive(index))]
+        if not derived:
+            raise InputError(
+                f"'{name}' has too few periods for --frequency or --trailing. Choose others with --series."
+            )
+        indexes = [_presented(index, options) for index in derived]
         tables.append(pd.concat([table for table, _ in indexes], ignore_index=True))
         if all(_NO_BASE in remarks for _, remarks in indexes):
             raise InputError(
@@ -76,7 +78,7 @@ def publishable(
             concerned[remark].append(name)
     if not tables:
         raise InputError(f"{', '.join(names or present)}: discontinued before any value was final. Nothing is left.")
-    notes = [f"Release {ledger.releases}, cut-off {ledger.latest.cutoff}.", *_notes(options)]
+    notes = [f"Release {ledger.releases}, cut-off {ledger.latest.cutoff}.", *options.notes()]
     notes += [f"{', '.join(series)}: {remark}" for remark, series in concerned.items()]
     return pd.concat(tables, ignore_index=True), notes + correction_notices(ledger, dict.fromkeys(names or present))
 
@@ -85,14 +87,43 @@ _NO_BASE = "An index that does not cover the base is left empty."
 _DISCONTINUED = "The series is discontinued, and its provisional values are withdrawn."
 
 
+def _derivation(name: str, series: pd.DataFrame, options: Options) -> Callable[[pd.DataFrame], pd.DataFrame]:
+    """Returns the function that deflates and averages one of the series' indexes, and marks what is to be hidden."""
+    calendar, published = by_period(series.drop_duplicates("period"))
+    longer = Calendar(cast(Frequency, options.frequency or calendar.frequency))
+    if longer.per_year > calendar.per_year:
+        raise InputError(f"--frequency: '{name}' is published by {calendar.frequency}. Leave it out with --series.")
+    prices, money_of = None, np.nan
+    if options.cpi:
+        prices = values_by_period(options.cpi, "--cpi", calendar, range(published.index[0], published.index[-1] + 1))
+        covered = prices.loc[: prices.last_valid_index()]
+        if covered.isna().any():
+            label = calendar.label(int(covered.index[covered.isna()][0]))
+            raise InputError(f"--cpi: {options.cpi} does not cover {label}, which '{name}' has.")
+        money_of = base_level(prices, base_periods(options.base, calendar)) if options.base else prices.iloc[0]
+
+    def derive(index: pd.DataFrame) -> pd.DataFrame:
+        rows = by_period(index)[1]
+        rows = rows if prices is None else deflated(rows, prices, money_of)
+        rows = rows if longer == calendar else averaged(rows, calendar, longer)
+        # A mean would give a suppressed value away.
+        rows = rows.assign(is_hidden=rows["sales"].rolling(options.trailing, min_periods=1).min() < options.min_sales)
+        return trailing_mean(rows, options.trailing) if options.trailing > 1 else rows
+
+    return derive
+
+
 def _presented(rows: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, list[str]]:
     """Returns one index rebased, adjusted and suppressed as the options ask, with any remarks on it."""
     calendar, rows = by_period(rows)
     remarks, added, bounds = [], {}, {}
-    errors, rows = (rows["level_error"], rows["persistence"]), rows.drop(columns=DETAILS)
-    is_hidden = rows["sales"] < options.min_sales
+    errors, is_hidden = (rows["level_error"], rows["persistence"]), rows["is_hidden"]
+    amounts = rows[AMOUNTS].assign(**{PER_FLOOR_AREA: rows["typical_price"] / rows["typical_floor_area"]})
+    rows = rows.drop(columns=[*AMOUNTS, *KEPT_APART, "is_hidden"])
+    if rows["value"].isna().any():
+        remarks.append("The consumer prices end before the index does, so its latest values are left empty.")
     if options.seasonal:
-        added[ADJUSTED] = seasonally_adjusted(rows["value"], calendar)
+        added[ADJUSTED] = seasonally_adjusted(rows["value"].dropna(), calendar).reindex(rows.index)
         if added[ADJUSTED].isna().all():
             remarks.append(f"Seasonal adjustment needs {MIN_SEASONAL_YEARS} years of weeks, months or quarters.")
     if options.changes:
@@ -104,7 +135,7 @@ def _presented(rows: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, list
     if options.base:
         periods = base_periods(options.base, calendar)
         level = base_level(rows["value"], periods)
-        rows[_LEVELS] = rows[_LEVELS] / level * 100
+        rows[LEVELS] = rows[LEVELS] / level * 100
         if not np.isnan(level):
             margin = np.exp(Z_95 * errors_against(*errors, periods))
             rows["lower"], rows["upper"] = (
@@ -121,16 +152,7 @@ def _presented(rows: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, list
             remarks.append("A value that is suppressed within the base can be worked out from the others in it.")
     for place, (name, column) in enumerate(added.items(), start=list(rows.columns).index("upper") + 1):
         rows.insert(place, name, column)
-    rows = rows.assign(**bounds).astype({"sales": "Int64"})
-    rows.loc[is_hidden, [*rows.select_dtypes("float").columns, "sales"]] = np.nan
+    rows = rows.assign(**bounds).join(amounts).astype({"sales": "Int64"})
+    rows.loc[is_hidden, [*rows.select_dtypes("float").columns, "sales", "transactions"]] = np.nan
     rows.loc[is_hidden, "flag"] = SUPPRESSED
     return rows, remarks
-
-
-def _notes(options: Options) -> list[str]:
-    notes = [f"{options.base} = 100." if options.base else "Each index is 100 in its first period."]
-    if options.min_sales:
-        notes.append(f"Values that rest on fewer than {options.min_sales:,} sales are suppressed.")
-    if options.seasonal:
-        notes.append("Seasonally adjusted values (STL) are revisable: all of them may change with each release.")
-    return notes

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...models.core.periods import Calendar, Frequency, to_days
 from ..reading.cells.date_forms import DAY, PRECISIONS
+from .breakdowns import breakdowns_among
 from .characteristics import Terms
 from .draft import Draft
 
@@ -46,6 +47,8 @@ def propose_series(
             )
         if "area" in roles:
             draft.set("series.main", "by_area", True)
+        if by := breakdowns_among(list(terms.chosen), sales.index):
+            draft.set("series.main", "by", by, 'an index for each value; "tier" would add thirds by price')
     if not formula:
         draft.doubts.append("What describes a house. Without characteristics, the index moves with the mix of sales.")
     if "x" in roles and len(sales) * thinning.sales > _MOST_SALES_IN_MEMORY:

@@ -74,7 +74,10 @@ _PATTERNS = {
     "type": "~type|~typ|tipo~|rodzaj|(?!start)~art|soort~|categor~|kategorie|class|description|use|nature"
     "|tenure|new|neuf"
     "|neubau",
+    "kind of home": "~type|~typ|tipo~|rodzaj|(?!start)~art|soort~|categor~|kategorie|class",
+    "new": "new|newbuild|neuf|neubau|nieuw~|nuev[oa]|nuov[oa]|nov[oa]|nyprod~|nybygg~|pierwotny",
     # Values
+    "existing": "existing|second hand|resale|ancien|bestand~|bestaand~|usad[oa]|usato|wtorny",
     "not market": "(not|non|no)( full)? (market|arms?)~|nonmarket|related|family sale|gift|foreclos~|distress~",
     "market": "arms? ?(s )?length|(full|open) market|market sale|valid~|qualified",
     "yes": "y|yes|true|1|oui|o|ja|j|si|sim|tak|ano",

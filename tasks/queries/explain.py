@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.core.errors import InputError
+from ...models.groups.breakdowns import breakdown_of
 from ...models.indexes.explanation import (
     FORMULA,
     INDEX_CHANGE,
@@ -15,6 +16,7 @@ from ...models.indexes.explanation import (
 from ...models.indexes.links import WHOLE_MARKET
 from ...models.indexes.pricer import PARTS
 from ...models.methods.base import ImputationMethod
+from ...models.regions.aggregation import parents_of
 from ...project.files import sha256
 from ..estimation.calibration import CalibrationArtifacts
 from ..estimation.markets import aggregation_of
@@ -54,6 +56,8 @@ def explain_period(
     if method.strata:
         return pd.Series({INDEX_CHANGE: change}, name=name)
     catch_up = rows["catch_up"].fillna(0)[label(period)]
+    if breakdown_of(area, method.by) and not (series.country and area in set(parents_of(series.country)["area"])):
+        return _explain_group(run, series, period, change, catch_up).rename(name)
     if series.country:
         return _explain_markets(series, calibrations, period, area, change, catch_up).rename(name)
     sample = calibration.load()[0]
@@ -64,6 +68,15 @@ def explain_period(
     if _stock_has_changed(run, series, rows["released"][label(period)]):
         return explained.rename({FORMULA: f"{FORMULA}, and changes to the stock since"})
     return explained
+
+
+def _explain_group(run: Run, series: Series, period: int, change: float, catch_up: float) -> pd.Series:
+    """Returns a group's change as the market's movement, its own against the market, and its catch-up."""
+    market = published_values(run, series, WHOLE_MARKET).set_index("period")
+    before, now = (market.loc[series.calendar.label(each)] for each in (period - 1, period))
+    moved = float(np.log(now["value"] / before["value"]) - np.nan_to_num(now["catch_up"]))
+    parts = {"the market's movement": moved, "movement against the market": change - catch_up - moved}
+    return pd.Series(parts | ({"catch-up": catch_up} if abs(catch_up) > 1e-10 else {}) | {INDEX_CHANGE: change})
 
 
 def _explain_markets(

@@ -1,20 +1,73 @@
 """What houses were worth in a published period."""
 
 import datetime as dt
-from itertools import compress
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from ...models.core.errors import InputError
 from ...models.core.periods import to_date, to_day
+from ...models.methods import ImputationMethod
 from ..estimation.calibration import CalibrationArtifacts
-from ..estimation.houses import encode_houses, houses_by_part, read_houses
+from ..estimation.houses import HouseColumns, pricing_columns, read_houses
 from ..estimation.series import Series
+from ..estimation.valuing import valuations
+from ..reading.cells.text import name_key
+from ..reading.readers import Layout, read_pieces
+from ..reading.readers.source import read_bytes
 from ..runtime.context import Run
 
-_OUTSIDE = "lies outside the districts that the calibration knows"
+SETTING = "HOUSES"
+
+
+@dataclass(frozen=True)
+class HouseFile:
+    """A file of houses, with the columns that it has."""
+
+    run: Run
+    series: Series
+    path: Path
+    keys: frozenset[str]
+
+    @classmethod
+    def at(cls, run: Run, series: Series, path: Path) -> "HouseFile":
+        sales = run.project.settings.sales
+        layout = Layout(sales.encoding, crs=sales.crs, aliases=sales.aliases)
+        first = next(read_pieces(path, read_bytes(path, SETTING), None, layout), None)
+        return cls(run, series, path, frozenset(map(name_key, first.cells.columns if first else ())))
+
+    def columns_among(self, names: Iterable[str]) -> list[str]:
+        aliases = self.run.project.settings.sales.aliases
+        return [name for name in names if self.keys & set(map(name_key, (name, *aliases.get(name, ()))))]
+
+    def roles_among(self, roles: Iterable[str]) -> list[str]:
+        """Returns those of the roles that the series reads and whose columns are all there."""
+        columns = self.run.project.settings.sales.columns.by_role()
+        columns |= dict.fromkeys(self.run.project.settings.polygons(), (*columns.get("x", ()), *columns.get("y", ())))
+        own = (role for role in roles if role in self.series.roles and role in columns)
+        return [role for role in own if len(self.columns_among(columns[role])) == len(columns[role])]
+
+    @property
+    def has_prices(self) -> bool:
+        return len(self.roles_among(["date", "price"])) == 2
+
+    @property
+    def is_portfolio(self) -> bool:
+        """Whether it holds prices to update: it has those and their dates, and little that describes a house."""
+        needed = pricing_columns(self.series)
+        sizes = [role for role in needed.roles if role in ("floor_area", "lot_area")]
+        found, wanted = (
+            len(self.columns_among(needed.characteristics) + self.roles_among(sizes)),
+            len(needed.characteristics + sizes),
+        )
+        if self.series.method.strata:
+            return self.has_prices and 2 * found < wanted
+        return self.has_prices and (2 * found < wanted or not isinstance(self.series.method, ImputationMethod))
+
+    def read(self, columns: HouseColumns) -> pd.DataFrame:
+        return read_houses(self.run, self.series, self.path, SETTING, columns).read()
 
 
 def period_on(series: Series, date: dt.date | None) -> int:
@@ -27,37 +80,10 @@ def period_on(series: Series, date: dt.date | None) -> int:
 
 
 def value_houses(
-    run: Run, series: Series, calibrations: list[CalibrationArtifacts], period: int, path: Path
+    series: Series, calibrations: list[CalibrationArtifacts], period: int, file: HouseFile, is_latest: bool
 ) -> pd.DataFrame:
-    """Returns each house's value by the calibration that publishes the period, or in a country, by its market's."""
-    houses = read_houses(run, series, path, "HOUSES").read()
-    by_part = houses_by_part(series, calibrations[0].window, houses)
-    tables = [_valued(series, each, period, by_part[each.part]) for each in calibrations if len(by_part[each.part])]
-    table = houses[["row"]].assign(
-        period=series.calendar.label(period), value=np.nan, lower=np.nan, upper=np.nan, note=_OUTSIDE
-    )
-    table = pd.concat([*tables, table]).loc[lambda rows: ~rows.index.duplicated()].sort_index()
-    return table.assign(note=houses["fault"].where(houses["fault"] != "", table["note"]))
-
-
-def _valued(series: Series, calibration: CalibrationArtifacts, period: int, houses: pd.DataFrame) -> pd.DataFrame:
-    sample, imputed = encode_houses(series, calibration, houses, period)
-    sold = calibration.load()[0]
-    pricer = calibration.load_pricer(sold)
-    log_value = np.where(pricer.is_within_support(sample), pricer.log_prices(period, sample), np.nan)
-    margin = pricer.price_margins(period, sample)
-    values = {"value": np.exp(log_value), "lower": np.exp(log_value - margin), "upper": np.exp(log_value + margin)}
-    table = houses[["row"]].assign(period=series.calendar.label(period)).join(pd.DataFrame(values, index=imputed.index))
-    is_unlike = (
-        (sample.characteristics < sold.characteristics.min(axis=0))
-        | (sample.characteristics > sold.characteristics.max(axis=0))
-    ).any(axis=1)
-    remarks = {
-        "a missing or unknown characteristic is imputed, and the interval does not allow for that": imputed.to_numpy(),
-        "a characteristic is beyond those of all sales": is_unlike,
-        "has no coordinates": np.isnan(sample.places[:, 0]) & ("x" in houses),
-        "is in no known area": (sample.area < 0) & ("area" in houses),
-    }
-    notes = ["; ".join(compress(remarks, applies)) for applies in zip(*remarks.values(), strict=True)]
-    note = pd.Series(notes, imputed.index, dtype="str").reindex(houses.index)
-    return table.assign(note=note.where(table["value"].notna(), _OUTSIDE))
+    """Returns each house's value by the calibration that publishes the period."""
+    columns = pricing_columns(series)
+    houses = file.read(columns._replace(roles=[*columns.roles, *file.roles_among(["property_id", "site"])]))
+    values = valuations(series, calibrations, period, houses, is_latest)
+    return houses[["row"]].assign(period=series.calendar.label(period)).join(values)

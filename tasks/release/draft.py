@@ -8,7 +8,8 @@ import pandas as pd
 
 from ...models.core.periods import to_date
 from ...models.core.sales_table import hash_rows
-from ...models.indexes.index_table import COLUMNS, DETAILS, index_table
+from ...models.indexes.amounts import AMOUNTS, with_amounts
+from ...models.indexes.index_table import COLUMNS, KEPT_APART, index_table
 from ...models.methods.stages import check_has_sales
 from ...project.ledger import Ledger
 from ...project.records import SeriesRecord
@@ -16,6 +17,7 @@ from ..estimation.calibration import CalibrationArtifacts, read_links
 from ..estimation.editions import Edition
 from ..estimation.segments import journal_files
 from ..estimation.series import Series, about_series
+from ..estimation.tallies import Tallies
 from ..runtime.context import Run, stage
 
 _TABLE_COLUMNS = ["series", "edition", *COLUMNS, "status", "released"]
@@ -33,10 +35,10 @@ class Draft:
 
 
 @stage("draft")
-def draft(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> Draft:
+def draft(run: Run, series: Series, calibrations: list[CalibrationArtifacts], tallies: Tallies) -> Draft:
     """Chains a series' new links onto its final values, and marks each new value as final or provisional."""
     edition, final, standing = series.edition, None, None
-    if (own := run.ledger.values_of(series.name, edition.number)) is not None:
+    if (own := run.ledger.values_of(series.name, edition.number, with_details=True)) is not None:
         final, standing = own.loc[own["status"] == "final"], own.loc[own["status"] != "final"]
     kept = kept_values(run.ledger, edition) if not edition.record else None
     final = final if kept is None else kept
@@ -44,14 +46,14 @@ def draft(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) ->
     if not edition.record:
         with about_series(series.name):
             check_has_sales(series.method, links)
-    values = index_table(series.calendar, links, final)
+    values = new_values(series, links, tallies, final)
     final_end = None if series.final_through is None else to_date(series.calendar.end(series.final_through))
     values = values.assign(
         series=series.name,
         edition=edition.number,
         status=np.where(values["end"] <= pd.Timestamp(final_end or "NaT"), "final", "provisional"),
         released=np.datetime64(to_date(series.cutoff.day), "ms"),
-    ).loc[:, [*_TABLE_COLUMNS, *DETAILS]]
+    ).loc[:, [*_TABLE_COLUMNS, *AMOUNTS, *KEPT_APART]]
 
     if kept is not None:
         values = pd.concat([kept.loc[:, values.columns].assign(edition=edition.number), values], ignore_index=True)
@@ -76,9 +78,26 @@ def draft(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) ->
             inherited=series.inherited,
             correction=edition.correction,
         )
-    is_same = standing is not None and np.array_equal(hash_rows(standing), hash_rows(values.drop(columns=DETAILS)))
+    is_same = standing is not None and _are_same(standing, values)
     contents = {digest: file.content for digest, file in files}
     return Draft(series.name, values, record, contents, not is_same or record != edition.record)
+
+
+def new_values(series: Series, links: pd.DataFrame, tallies: Tallies, final: pd.DataFrame | None) -> pd.DataFrame:
+    """Returns the index values after the `final` ones, with their amounts."""
+    method, history_end, restated = series.method, series.windows[0].trained_through, series.edition.corrected_from
+    values = index_table(series.calendar, links, final)
+    if final is not None and restated is not None and restated <= history_end:
+        # The typical home of the edition before may rest on what was corrected.
+        is_own = final["start"] >= pd.Timestamp(to_date(series.calendar.start(restated)))
+        final = final.assign(typical_factor=final["typical_factor"].where(is_own))
+    return with_amounts(series.calendar, values, final, tallies.sums, history_end, method.min_sales, method.place_names)
+
+
+def _are_same(standing: pd.DataFrame, values: pd.DataFrame) -> bool:
+    """Returns whether the new rows are the provisional ones that stand. An upgrade's new columns alone are no news."""
+    columns = [*_TABLE_COLUMNS, *(AMOUNTS if standing["transactions"].notna().any() else [])]
+    return np.array_equal(hash_rows(standing[columns]), hash_rows(values[columns]))
 
 
 def kept_values(ledger: Ledger, edition: Edition) -> pd.DataFrame | None:

@@ -2,12 +2,10 @@
 
 import json
 
-import numpy as np
 import pandas as pd
 
 from ...expectations.indexes import KEY
 from ...models.core.errors import InputError
-from ...models.indexes.index_table import DETAILS
 from ...project.files import parquet_bytes
 from ...project.ledger import Entry, Ledger
 from ...project.ledger_copy import manifest_path
@@ -34,7 +32,6 @@ def record_loss(project: Project, ledger: Ledger, through: int, reason: str) -> 
     if (known := ledger.values()) is not None:
         known = known.loc[known["status"] == "final", KEY]
         values = values.loc[~pd.MultiIndex.from_frame(values[KEY]).isin(pd.MultiIndex.from_frame(known))]
-    values = values.assign(**dict.fromkeys(DETAILS, np.nan))
     standing = ledger.latest.series if ledger.latest else {}
     ended = {
         name: series.model_copy(update={"is_ended": True, "journal": []})

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...expectations.indexes import KEY
 from ...models.core.errors import InputError
-from ...models.indexes.index_table import index_table
+from ...models.indexes.amounts import AMOUNTS
 from ...project.files import sha256
 from ...project.ledger import Ledger
 from ...project.settings import Project, project_from
@@ -18,10 +18,11 @@ from ...project.storage import LocalStorage
 from ...project.store import Store
 from ..estimation.calibration import CalibrationArtifacts, read_links
 from ..estimation.series import Series
+from ..estimation.tallies import Tallies
 from ..runtime.context import Run
 from ..runtime.versions import changed_since
 from ..runtime.workers import Workers
-from .draft import kept_values
+from .draft import kept_values, new_values
 
 
 @contextmanager
@@ -46,19 +47,22 @@ def scratch_run(project: Project, ledger: Ledger) -> Iterator[tuple[Run, list[st
         yield run, [f"Versions differ from the release's: {'; '.join(changed)}."] if changed else []
 
 
-def largest_gap(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> float:
-    """Returns the largest difference, in logs, between the released values and intervals and the recomputed ones.
+def largest_gap(run: Run, series: Series, calibrations: list[CalibrationArtifacts], tallies: Tallies) -> float:
+    """Returns the largest difference, in logs, between the released figures and the recomputed ones.
 
     Both are chained onto the same earlier final values. The gap is infinite if a count of sales or a flag differs.
     """
-    own = run.ledger.values_of(series.name, series.edition.number)
+    own = run.ledger.values_of(series.name, series.edition.number, with_details=True)
     assert own is not None
     stored = run.ledger.latest_values.query("series == @series.name")
     if (kept := kept_values(run.ledger, series.edition)) is not None:
         stored = stored.loc[~stored["period"].isin(kept["period"])]
-    found = index_table(series.calendar, read_links(calibrations), own.loc[~own["period"].isin(stored["period"])])
+    found = new_values(series, read_links(calibrations), tallies, own.loc[~own["period"].isin(stored["period"])])
     both = stored.merge(found, on=[name for name in KEY if name in found], how="outer", suffixes=("", "_now"))
     if not ((both["sales"] == both["sales_now"]) & (both["flag"] == both["flag_now"])).all():
         return np.inf
-    then, now = (both[[name + suffix for name in ("value", "lower", "upper")]].to_numpy() for suffix in ("", "_now"))
-    return float(np.abs(np.log(np.nan_to_num(then, nan=1) / np.nan_to_num(now, nan=1))).max(initial=0))
+    names = ["value", "lower", "upper", *(AMOUNTS if stored["transactions"].notna().any() else [])]
+    then, now = (
+        both[[name + suffix for name in names]].astype(float).fillna(0).replace(0, 0.5) for suffix in ("", "_now")
+    )
+    return float(np.abs(np.log(then.to_numpy() / now.to_numpy())).max(initial=0))

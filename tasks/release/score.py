@@ -18,7 +18,7 @@ from ..estimation.statuses import Statuses
 from ..estimation.thinned import thinned_versions
 from ..runtime.context import Run, stage
 
-SCORE, COMPARE = Stage("score", 6, ("movement", "resales")), Stage("compare", 2, ("quality", "tests"))
+SCORE, COMPARE = Stage("score", 6, ("movement", "resales")), Stage("compare", 3, ("quality", "tests", "adjusted"))
 _SAMPLES = ("withheld", "in_sample")
 _PAIR = ["property_id", "bought", "sold"]
 
@@ -54,7 +54,7 @@ def score(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) ->
 
 @stage("compare")
 def compare(run: Run, scored: list[Scored]) -> list[pd.DataFrame]:
-    """Returns the quality table, and the table of paired tests of every series against every other."""
+    """Returns the quality table, the paired tests of all series against each other, and each one's D by each index."""
     inputs = [(each.description, each.movement, each.resales) for each in scored]
     return [part.read() for part in run.store.cached_parts(COMPARE, inputs, lambda: _compare(scored))]
 
@@ -103,7 +103,7 @@ def _resale_errors(
 def _compare(scored: list[Scored]) -> list[pd.DataFrame]:
     rows = {each.description["series"]: each.description | each.movement.read().iloc[0].to_dict() for each in scored}
     resales = {each.description["series"]: each.resales.read() for each in scored}
-    tests = []
+    tests, adjusted = [], []
     for sample in _SAMPLES:
         errors = _on_common_pairs({name: table.loc[table["sample"] == sample] for name, table in resales.items()})
         results = {name: scores.resale_scores(table) for name, table in errors.items()}
@@ -117,12 +117,21 @@ def _compare(scored: list[Scored]) -> list[pd.DataFrame]:
             if rival != name
         }
         tests += [(sample, *pair, results[pair[0]]["d"] - results[pair[1]]["d"], p) for pair, p in p_values.items()]
+        adjusted += [
+            (sample, name, rival, scores.d_adjusted_by(errors[name], errors[rival]))
+            for name in ranked
+            for rival in ranked
+        ]
         for name, result in results.items():
             best = ranked[0] if ranked else None
             measures = result | {"best": best, "p_value": p_values.get((name, best), np.nan)}
             rows[name] |= {f"{measure}_{sample}": value for measure, value in measures.items()}
     columns = ["sample", "series", "rival", "d_difference", "p_value"]
-    return [pd.DataFrame(list(rows.values())), pd.DataFrame(tests, columns=columns)]
+    return [
+        pd.DataFrame(list(rows.values())),
+        pd.DataFrame(tests, columns=columns),
+        pd.DataFrame(adjusted, columns=["sample", "series", "index", "d_adjusted"]),
+    ]
 
 
 def _on_common_pairs(errors: dict[object, pd.DataFrame]) -> dict[object, pd.DataFrame]:

@@ -1,5 +1,6 @@
 """report.html: the latest figures first, then what stands behind them."""
 
+import datetime as dt
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,9 +15,10 @@ from ...models.methods import Method
 from ..release.corrections import correction_notices
 from ..runtime.context import Run
 from .charts import Json, line, middle_days, series_data
+from .families import breakdowns, latest_figures, parents_of
 from .geography import Geography
 from .maps import area_growth, land_maps, location_map
-from .opening import concerns, described
+from .opening import concerns, described, lead_period, volumes
 from .page import draft_mark, write_page
 from .summary import RunResult, with_changes
 
@@ -30,7 +32,11 @@ def write_bulletin(
     names = [name for name in run.project.series if (result.indexes["series"] == name).any()]
     editions = {name: latest_edition(result.indexes, name) for name in names}
     markets = {name: with_changes(market_rows(rows)) for name, rows in editions.items()}
-    lead = markets[next(iter(result.rows))]
+    periods = {name: lead_period(rows, _last_day(run, name, result)) for name, rows in markets.items()}
+    complete = {name: rows.loc[rows["period"] <= periods[name]] for name, rows in markets.items()}
+    lead, methods = complete[lead_name := next(iter(result.rows))], run.project.series
+    figures = {name: latest_figures(rows, periods[name]) for name, rows in editions.items()}
+    parents = {name: parents_of(methods[name], diagnostics.get(name, {}), own.index) for name, own in figures.items()}
     surfaces, lands = [], []
     if geography:
         surfaces = [location_map(*grid, geography) for grid in _tables_with(diagnostics, "location")]
@@ -45,12 +51,15 @@ def write_bulletin(
         methods=run.project.series,
         catch_up=_catch_up(run, lead),
         lead=described(lead.iloc[-1]),
+        under_way=markets[lead_name].iloc[len(lead) :].tail(1).to_dict("records"),
+        volumes=volumes(lead),
         last_final=lead.loc[lead["status"] == "final"].tail(1).to_dict("records"),
         bases={name: rows["period"].iloc[0] for name, rows in markets.items()},
-        latest=[rows.iloc[-1].to_dict() for rows in markets.values()],
+        latest=[rows.iloc[-1].to_dict() for rows in complete.values()],
         attention=[*concerns(result, lead.iloc[-1], quality), *quality["notices"]],
         data=[series_data(name, rows) for name, rows in editions.items()],
-        growth=list(filter(None, (area_growth(name, rows) for name, rows in editions.items()))),
+        growth=list(filter(None, (area_growth(name, figures[name], parents[name]) for name in names))),
+        breakdowns=[each for name in names for each in breakdowns(name, methods[name], figures[name])],
         geography=geography,
         surfaces=surfaces,
         land_maps=lands,
@@ -62,6 +71,12 @@ def write_bulletin(
         releases=run.ledger.releases,
         index_checks=len(index_checks()),
     )
+
+
+def _last_day(run: Run, series: str, result: RunResult) -> dt.date:
+    """Returns the day up to which the series has seen all sales."""
+    record = run.ledger.record(series)
+    return record.closing if record else result.cutoff
 
 
 def _tables_with(diagnostics: dict[str, Tables], column: str) -> list[tuple[str, pd.DataFrame]]:
@@ -87,7 +102,7 @@ def _land(name: str, rows: pd.DataFrame, periods: pd.DataFrame) -> Json:
 def _listed(method: Method, tables: Tables) -> Iterator[Json]:
     meanings = method.tables | {"contributions": "Each stratum's weight, and its part of the market's change."}
     for name, table in tables.items():
-        if len(table) and "cell_size" not in table:
+        if len(table) and "cell_size" not in table and name != "regions":
             # The rows of the latest calibrations or periods, where those fit whole.
             shown, keys = table.tail(_SHOWN_ROWS), table.iloc[:, 0]
             whole = shown.loc[~keys.tail(_SHOWN_ROWS).isin(keys.iloc[:-_SHOWN_ROWS].unique())]
@@ -104,6 +119,6 @@ def _catch_up(run: Run, market: pd.DataFrame) -> Json:
     latest = market.iloc[-1]
     values = run.ledger.values_of(latest["series"], latest["edition"], with_details=True)
     assert values is not None
-    parts = market_rows(values).sort_values("start")["catch_up"].fillna(0)
+    parts = market_rows(values).sort_values("start")["catch_up"].fillna(0).iloc[: len(market)]
     per_year = calendar_of(latest["period"]).per_year
     return {"on_period": np.expm1(parts.iloc[-1]), "on_year": np.expm1(parts.tail(per_year).sum())}

@@ -29,6 +29,7 @@ def series_data(name: str, rows: pd.DataFrame) -> Json:
     """Returns the chart data of all of a series' indexes, on one list of periods."""
     periods = rows.drop_duplicates("period").sort_values("start")
     columns = {column: rows[column].to_numpy() for column in ("value", "lower", "upper", "sales")}
+    factors = (rows["typical_price"] / rows["value"]).to_numpy()
     flags, places = (
         rows["flag"].str[:1].replace("", " ").to_numpy(),
         pd.Index(periods["period"]).get_indexer(pd.Index(rows["period"])),
@@ -39,6 +40,8 @@ def series_data(name: str, rows: pd.DataFrame) -> Json:
         index |= {"y": numbers(columns["value"][own], 4), "sales": columns["sales"][own].tolist()}
         if not np.isnan(columns["lower"][own]).all():
             index |= {bound: numbers(columns[bound][own], 1) for bound in ("lower", "upper")}
+        if not np.isnan(factors[own[-1]]):  # the typical price is a multiple of the index
+            index |= {"price": float(factors[own[-1]]), "pricedFrom": int(np.isnan(factors[own]).sum())}
         indexes.append(index)
     return {
         "name": name,

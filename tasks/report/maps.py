@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...models.core.periods import calendar_of
 from ...models.indexes.links import WHOLE_MARKET
 from .charts import Json
 from .colours import Scale
 from .geography import Geography
-from .summary import with_changes
 
 _MOST_LAND_MAPS, _RANKED_AREAS = 8, 6
 
@@ -32,29 +30,19 @@ class GridMap:
         return f"{self.series}, {self.period}"
 
 
-def area_growth(name: str, rows: pd.DataFrame) -> Json | None:
-    """Returns the latest values of a series' areas and the colours of their growth, or None if it has no areas."""
-    rows = with_changes(rows.loc[rows["component"] == "property"])
-    if (rows["area"] == WHOLE_MARKET).all():
+def area_growth(name: str, figures: pd.DataFrame, parents: pd.Series) -> Json | None:
+    """Returns the latest figures of a series' places and the colours of their growth, or None if it has no places."""
+    if parents.empty:
         return None
-    areas, first, last = rows.groupby("area", sort=False), rows["period"].iloc[0], rows["period"].max()
-    table, per_year = areas.tail(1).set_index("area"), calendar_of(first).per_year
-
-    def sales_in(part: pd.DataFrame) -> pd.Series:
-        return part.groupby("area")["sales"].sum().reindex(table.index, fill_value=0)
-
-    table["yearly_sales"] = sales_in(areas.tail(per_year))
-    # Before an area's first sale its index is an extrapolation, and no base for a league table.
-    table["on_year"] = table["on_year"].where(sales_in(rows) > table["yearly_sales"])
-    was_there = (areas["period"].first() == first) & (sales_in(areas.head(per_year)) > 0)
-    table["since_start"] = (table["value"] / 100 - 1).where(was_there)
-    market, table = table.loc[WHOLE_MARKET], table.drop(index=WHOLE_MARKET)
+    market, table = figures.loc[WHOLE_MARKET], figures.loc[parents.index].rename_axis("area")
+    table = table.assign(parent=parents, parts=parents.value_counts().reindex(table.index, fill_value=0))
+    first, last = market["first"], market["period"]
     titles = {"on_year": f"in the year to {last}", "since_start": f"since {first}"}
-    measures = [column for column in titles if table[column].notna().any()]
+    measures = [column for column in titles if table.loc[table["parts"] == 0, column].notna().any()]
     table = table.sort_values(measures[:1], ascending=False, kind="stable")
     maps = []
     for column in measures:
-        growth = table[column].dropna()
+        growth = table.loc[table["parts"] == 0, column].dropna()
         scale = Scale.of(growth.to_numpy(), "+.0%")
         colours = [scale.colours[each] for each in scale.classes(growth.to_numpy())]
         maps.append(

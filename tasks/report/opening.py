@@ -1,17 +1,52 @@
 """What the report opens with: the latest value in words, and what needs attention."""
 
+import datetime as dt
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from ...models.core.periods import calendar_of
-from .charts import Json
+from .charts import Json, line, middle_days
 from .page import figure, long_date
 from .summary import RunResult
 
 _NOTABLE_DRIFT, _NOTABLE_LATE_EFFECT = 0.1, 0.005
+_FEWEST_SHOWN = 5
+_UNITS = ("", "thousand", "million", "billion", "trillion")
 _FLAGS = {"thin": "rests on few sales", "imputed": "has no sales behind it, and is imputed"}
+
+
+def lead_period(market: pd.DataFrame, last_day: dt.date) -> str:
+    """Returns the latest period that is final or that the sales cover to its end; failing that, the only one."""
+    complete = market.loc[(market["status"] == "final") | (market["end"] <= pd.Timestamp(last_day))]
+    return (complete if len(complete) else market)["period"].iloc[-1]
+
+
+def volumes(market: pd.DataFrame) -> Json | None:
+    """Returns the market's transactions and turnover up to its last row, or None if that has none."""
+    market = market.astype({"transactions": float}).dropna(subset="transactions")
+    if market.empty:
+        return None
+    # The turnover of very few sales would show their prices.
+    turnover = market["turnover"].where(market["transactions"] >= _FEWEST_SHOWN)
+    power = int(np.log10(max(turnover.fillna(0).max(), 1)) - 0.5) // 3
+    unit, middles = (
+        _UNITS[power := int(np.clip(power, 0, len(_UNITS) - 1))],
+        middle_days(market["start"], market["end"]),
+    )
+    latest, before = (
+        market.iloc[-1],
+        market["transactions"].shift(calendar_of(market["period"].iloc[0]).per_year).iloc[-1],
+    )
+    return {
+        "transactions": latest["transactions"],
+        "on_year": latest["transactions"] / before - 1 if before > 0 else np.nan,
+        "turnover": turnover.iloc[-1] / 1000**power,
+        "unit": unit,
+        "counts": [line("Transactions", middles, market["transactions"], market["period"])],
+        "sums": [line("Turnover", middles, turnover / 1000**power, market["period"])],
+    }
 
 
 def described(row: pd.Series) -> Json:

@@ -25,7 +25,7 @@ def csv_text(table: pd.DataFrame, with_header: bool = True) -> str:
 
 
 def _by_pandas(table: pd.DataFrame, header: Any, no_value: str) -> str:
-    guarded = {name: _guarded(cells) for name, cells in table.items() if pd.api.types.is_string_dtype(cells.dtype)}
+    guarded = {str(name): _guarded(cells) for name, cells in table.items() if pd.api.types.is_string_dtype(cells.dtype)}
     return table.assign(**guarded).to_csv(
         index=False, header=header, na_rep=no_value, lineterminator="\n", date_format="%Y-%m-%d"
     )

@@ -51,7 +51,7 @@ function drawChart(box, chart) {
   const [first, last] = chart.across ?? spanOf(lines, time);
   const [low, high] = extent([chart.up, chart.zero || bars ? [0] : [], ...lines.flatMap(each => [each.y, each.lower, each.upper])]);
   const levels = roundTicks(low, high, Math.max(height / 38, 3), 10 ** -decimals), [floor, ceiling] = [levels[0][0], levels.at(-1)[0]];
-  const [left, right, top, bottom] = [decimals > 2 || levels.some(([, label]) => label.length > 5) ? 62 : 46, width - 16, 8, height - 24];
+  const [left, right, top, bottom] = [Math.max(decimals > 2 ? 62 : 46, ...levels.map(([, label]) => 7 * label.length + 10)), width - 16, 8, height - 24];
   const x = value => +(left + (right - left) * (value - first) / (last - first || 1)).toFixed(1);
   const y = value => +(bottom - (bottom - top) * (value - floor) / (ceiling - floor)).toFixed(1);
   const svg = element("svg", {viewBox: `0 0 ${width} ${height}`, "aria-hidden": true});

@@ -24,9 +24,24 @@ for (const table of document.querySelectorAll(".sortable")) {
   });
 }
 
-for (const input of document.querySelectorAll(".searchable input")) {
-  const rows = input.closest(".searchable").querySelectorAll("tbody tr");
-  input.oninput = () => rows.forEach(row => row.hidden = !row.cells[0].textContent.toLowerCase().includes(input.value.trim().toLowerCase()));
+// A table of places shows the parts of one place at a time, or else all that a search finds.
+for (const box of document.querySelectorAll(".searchable")) {
+  const input = box.querySelector("input"), trail = box.querySelector(".trail"), rows = [...box.querySelectorAll("tbody tr")];
+  const nameOf = row => row.querySelector("a").textContent, parents = new Map(rows.map(row => [nameOf(row), row.dataset.parent]));
+  let opened;
+  function show(place) {
+    const wanted = input.value.trim().toLowerCase(), steps = [];
+    opened = place;
+    rows.forEach(row => row.hidden = wanted ? !nameOf(row).toLowerCase().includes(wanted) : row.dataset.parent !== place);
+    for (let step = place; step !== undefined; step = parents.get(step)) steps.unshift(step);
+    trail.hidden = !steps.length || Boolean(wanted);
+    trail.replaceChildren(...[undefined, ...steps].map(step => Object.assign(document.createElement("button"), {
+      type: "button", textContent: step ?? "Whole market", disabled: step === place, onclick: () => show(step),
+    })));
+  }
+  input.oninput = () => show(opened);
+  for (const button of box.querySelectorAll(".open")) button.onclick = () => { input.value = ""; show(nameOf(button.closest("tr"))); };
+  show(undefined);
 }
 
 addEventListener("beforeprint", () => document.querySelectorAll("details.printed").forEach(each => each.open = true));

@@ -14,6 +14,7 @@ function indexLine({series: name, area, component}) {
   const status = index.y.map((_, at) => (at < finals ? "final" : "provisional") + FLAGS[index.flags[at]]);
   return {
     ...index, finals, status, x: own(series.x), labels: own(series.labels), onPeriod: change(1), onYear: change(series.perYear),
+    prices: index.y.map((value, at) => index.price && at >= index.pricedFrom ? value * index.price : null),
     name: `${name}: ${areaName(area)}${component === "property" ? "" : `, ${component}`}`,
     notes: status.map((text, at) => `${figure(index.sales[at], 0)} sales, ${text}`),
   };
@@ -46,20 +47,21 @@ function choose(series = control("series").value, area = control("area").value) 
 }
 
 function showChosen(whole) {
-  const [own] = whole, isChange = control("measure").value === "year";
+  const [own] = whole, measure = control("measure").value, isChange = measure === "year";
   const from = Math.max(...whole.map(line => line.x.at(-1))) - 365.25 * control("years").value;
   const lines = whole.map(line => since(line, from)).map((line, number) => ({
-    ...line, y: isChange ? line.onYear : line.y, ...(isChange || number ? {lower: null, upper: null} : {}),
+    ...line, y: {index: line.y, year: line.onYear, price: line.prices}[measure], ...(measure !== "index" || number ? {lower: null, upper: null} : {}),
   }));
-  const across = spanOf(lines, true), units = isChange ? "change on the year" : `${own.labels[0]} = 100`;
+  const across = spanOf(lines, true), priceDecimals = own.prices.at(-1) < 1000 ? 2 : 0;
+  const units = {index: `${own.labels[0]} = 100`, year: "change on the year", price: own.price ? "typical price" : "has no typical price"}[measure];
   control("caption").replaceChildren(`${own.name} `, element("small", {class: "unbroken"}, units));
-  drawChart(control("index-chart"), {lines, across, time: true, height: 340, zero: isChange, unit: isChange ? "%" : ""});
+  drawChart(control("index-chart"), {lines, across, time: true, height: 340, zero: isChange, unit: isChange ? "%" : "", decimals: measure === "price" ? priceDecimals : 1});
   const sales = {x: lines[0].x, labels: lines[0].labels, y: lines[0].sales};
   drawChart(control("sales-chart"), {lines: [sales], across, time: true, bars: true, height: 90, colour: "#8ba3ba"});
   const signed = change => (change >= 0.05 ? "+" : "") + figure(change, 1, "%");
   const row = at => [
     own.labels[at], figure(own.y[at], 1), own.lower?.[at] == null ? "–" : `${figure(own.lower[at], 1)} to ${figure(own.upper[at], 1)}`,
-    signed(own.onPeriod[at]), signed(own.onYear[at]), figure(own.sales[at], 0), own.status[at],
+    signed(own.onPeriod[at]), signed(own.onYear[at]), figure(own.sales[at], 0), own.status[at], figure(own.prices[at], priceDecimals),
   ].map((text, column) => element("td", column === 6 ? {class: "text"} : {}, text));
   control("values").replaceChildren(...[...own.y.keys()].slice(-13).reverse().map(at => element("tr", {}, ...row(at))));
 }
@@ -76,8 +78,9 @@ choose(control("explorer").dataset.lead, "all");
 
 const markets = [...published.keys()].map(series => indexLine({series, area: "all", component: "property"}));
 for (const box of document.querySelectorAll("[data-published]")) {
-  const {series, components, height, shared} = JSON.parse(box.dataset.published);
-  const lines = components.map(component => ({...indexLine({series, area: "all", component}), name: component}));
+  const {series, components, areas, height, shared} = JSON.parse(box.dataset.published);
+  const lines = areas?.map(area => ({...indexLine({series, area, component: "property"}), name: area}))
+    ?? components.map(component => ({...indexLine({series, area: "all", component}), name: component}));
   const ranges = shared ? {up: extent(markets.map(line => line.y)), across: spanOf(markets, true)} : {};
   drawChart(box, {lines: lines.map(line => ({...line, lower: null, upper: null})), height, time: true, ...ranges});
 }

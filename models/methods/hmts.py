@@ -1,0 +1,66 @@
+"""Hedonic multilateral time-series re-estimation and splicing, after Ishaak, Ouwehand, Remøy and de Haan (2023)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+
+from ..core.regression import within_regression
+from ..core.sample import Sample
+from ..hedonic.smooth_trend import smooth_trends
+from ..indexes.refitting import Levels, Refit, RefitCalibration, RefittingFitter, market_and_areas, sales_by_period
+from .spliced import SplicedMethod
+
+
+@dataclass(frozen=True)
+class HmtsFitter(RefittingFitter):
+    """Prices every period's basket in every period, smooths each basket's prices, and averages the latest baskets."""
+
+    shrinks = True
+
+    window: int
+
+    def refit(self, sales: Sample, period: int, calibration: RefitCalibration) -> Refit:
+        periods = range(sales.window.first, period + 1)
+        groups = market_and_areas(sales, calibration.areas)
+        return Refit([Levels(self._levels(each, periods), sales_by_period(each.period, periods)) for each in groups])
+
+    def _levels(self, sales: Sample, periods: range) -> np.ndarray:
+        if not len(sales):
+            return np.zeros(len(periods))
+        sold = np.array(sales.periods_with_sales)
+        trends = smooth_trends(sold, _imputed_prices(sales))
+        # The first periods, which have too few baskets behind them, share the first window.
+        starts = np.maximum(np.arange(len(sold)) - self.window + 1, 0)
+        levels = [(trends[at] - trends[0])[start : start + self.window].mean() for at, start in enumerate(starts)]
+        return np.interp(periods, sold, levels)
+
+
+def _imputed_prices(sales: Sample) -> np.ndarray:
+    """Returns each basket's mean log price in each period, as periods × baskets. A thin period borrows its slopes."""
+    pooled = within_regression(sales.characteristics, sales.log_price, sales.period, None, sales.weights)[0]
+    slopes, houses, prices = [], [], []
+    for own in map(sales.at, sales.periods_with_sales):
+        is_enough = len(own) >= 2 * (len(pooled) + 1)
+        slopes.append(
+            within_regression(own.characteristics, own.log_price, own.period, pooled, own.weights)[0]
+            if is_enough
+            else pooled
+        )
+        houses.append(np.average(own.characteristics, axis=0, weights=own.weights))
+        prices.append(np.average(own.log_price, weights=own.weights))
+    priced = np.array(slopes) @ np.array(houses).T
+    return (np.array(prices) - np.diag(priced))[:, None] + priced
+
+
+class Hmts(SplicedMethod):
+    """The geometric mean of the latest baskets' indexes, each smoothed by a state-space trend."""
+
+    takes_weights = True
+
+    window: int = Field(default=3, ge=1)
+    """The number of baskets in a period's mean: its own, and those of the periods before."""
+
+    @property
+    def fitter(self) -> HmtsFitter:
+        return HmtsFitter(self.by_area, self.window)
