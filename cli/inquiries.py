@@ -21,7 +21,7 @@ def export(
     seasonal: Annotated[bool, typer.Option("--seasonal", help="Add revisable seasonally adjusted values.")] = False,
     release: Annotated[str | None, typer.Option(metavar="N|DATE", help="An earlier release, as it stood.")] = None,
     dataflow: Annotated[str | None, typer.Option(metavar="ID", help="For SDMX: AGENCY:ID(VERSION).")] = None,
-    amounts: Annotated[bool, typer.Option("--amounts", help="Add prices and volumes to wide tables and SDMX.")] = False,
+    amounts: Annotated[bool, typer.Option("--amounts", help="Add prices by floor area, and all amounts.")] = False,
     cpi: Annotated[Path | None, typer.Option(metavar="FILE", help="Deflate by consumer prices: period, value.")] = None,
     frequency: Annotated[str | None, typer.Option(metavar="F", help="Average by month, quarter or year.")] = None,
     trailing: Annotated[int, typer.Option(metavar="N", min=1, help="Take the mean of the last N periods.")] = 1,

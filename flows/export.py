@@ -12,7 +12,7 @@ from ..project.settings import load_project
 from ..tasks.export.options import Options
 from ..tasks.export.sdmx import DEFAULT_DATAFLOW, NO_VALUE, Dataflow, observations
 from ..tasks.export.sdmx_structure import structure_bytes
-from ..tasks.export.table import measures_in, publishable
+from ..tasks.export.table import PER_FLOOR_AREA, measures_in, publishable
 from ..tasks.export.wide import wide
 from ..tasks.export.workbook import workbook_bytes
 from ..tasks.runtime.csv_text import csv_text
@@ -54,6 +54,7 @@ def export(
     assert ledger.latest and published is not None
     continued = project.series if release is None else ledger.latest.settings["series"]
     table, notes = publishable(ledger, names, continued, options)
+    table = table if amounts else table.drop(columns=PER_FLOOR_AREA)
     if format == "wide":
         table = wide(table, measures_in(table, amounts))
     elif format == "sdmx":

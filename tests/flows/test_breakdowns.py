@@ -85,7 +85,7 @@ def test_a_country_crosses_its_regions_with_types(tmp_path):
 
 
 def test_the_export_gives_prices_by_floor_area_and_suppresses_amounts(published, tmp_path):
-    table = export(published[0], series="main", base="2015", min_sales=10)
+    table = export(published[0], series="main", base="2015", min_sales=10, amounts=True)
     whole, hidden = table.query("area == 'all'"), table.query("flag == 'suppressed'")
     last_year = SALES.loc[SALES["date"].between("2014-06-01", "2015-05-31")]
     size = whole["typical_price"] / whole["typical_price_per_floor_area"]
