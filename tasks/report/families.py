@@ -20,11 +20,10 @@ def latest_figures(rows: pd.DataFrame, period: str) -> pd.DataFrame:
     areas, first, per_year = rows.groupby("area", sort=False), rows["period"].iloc[0], calendar_of(period).per_year
     table = areas.tail(1).set_index("area")
 
-    def total(part: pd.DataFrame, column: str = "sales") -> pd.Series:
-        return part.groupby("area")[column].sum(skipna=False).reindex(table.index)
+    def total(part: pd.DataFrame) -> pd.Series:
+        return part.groupby("area")["sales"].sum().reindex(table.index, fill_value=0)
 
-    table["yearly_sales"] = total(year := areas.tail(per_year))
-    table["yearly_transactions"] = total(year, "transactions")
+    table["yearly_sales"] = total(areas.tail(per_year))
     # Before an area's first sale its index is an extrapolation, and no base for a league table.
     table["on_year"] = table["on_year"].where(total(rows) > table["yearly_sales"])
     was_there = (areas["period"].first() == first) & (total(areas.head(per_year)) > 0)

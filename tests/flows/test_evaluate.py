@@ -161,3 +161,19 @@ def test_too_few_resales_leave_the_other_measures(tmp_path):
     table = evaluated(tmp_path, sales, {"median": MEDIAN, "bmn": {"method": "bmn"}})
     assert table.loc["median", "note"] == "No accuracy: it needs 10 resales, and the sales hold 0."
     assert table.loc["median", "half_error"] > 0 and "can use none of these sales" in table.loc["bmn", "note"]
+
+
+def test_the_latest_sales_are_valued_without_being_seen(tmp_path, capsys):
+    sales, series = (
+        market().sales,
+        {"main": {"frequency": "month", "characteristics": CHARACTERISTICS}, "median": MEDIAN},
+    )
+    is_latest = sales["date"] > sales["date"].max() - pd.Timedelta(days=56)
+    table = evaluate.fn(
+        write_project(tmp_path, sales.assign(price=sales["price"] * (1 + 0.1 * is_latest)), series), folds=2
+    )
+    main, median = (table.set_index("series").loc[name] for name in series)
+    assert main["valuation_sales"] == is_latest.sum() and np.isnan(median["valuation_error"])
+    assert main["valuation_ratio"] == pytest.approx(1 / 1.1, abs=0.04) and 8 < main["valuation_cod"] < 16
+    print_evaluation(table)
+    assert f"{main['valuation_prd']:.3f}" in capsys.readouterr().out

@@ -185,3 +185,12 @@ def test_the_lag_and_the_age_are_left_to_the_user_with_lines_that_work(register)
     edited = tomllib.loads(register.path.read_text())
     assert edited["series"]["main"]["characteristics"] == "log(floor_area) + years_since(yrbuilt)"
     assert edited["release"]["lag_days"] > 0 and len(register.kept()) == COUNT
+
+
+@pytest.mark.parametrize(("name", "values"), [("new_build", ["Y", "N"]), ("segment", ["new", "existing"])])
+def test_types_and_new_homes_are_proposed_as_breakdowns(tmp_path, name, values):
+    register = Register(tmp_path)
+    kind, age = register.rng.integers(3, size=COUNT), register.rng.integers(2, size=COUNT)
+    columns = {"property_type": np.array(["flat", "terraced", "detached"])[kind], name: np.array(values)[age]}
+    register.propose(register.table(0.2 * kind - 0.1 * age, **columns))
+    assert tomllib.loads((tmp_path / "rppi.toml").read_text())["series"]["main"]["by"] == ["property_type", name]

@@ -131,3 +131,13 @@ def test_spar_is_the_ratio_of_prices_to_appraisals():
     index = price_index(SALES, method="spar", remove_outliers=False, history_until="2015-06-30")
     ratios = pd.Series(sums["price"] / sums["appraisal"])
     np.testing.assert_allclose(index["value"], 100 * ratios / ratios.iloc[0])
+
+
+def test_the_land_models_stand_side_by_side_as_each_scores_by_itself():
+    settings = BUILDER | {"bandwidth": 80}
+    beside = diagnostics(SALES, land="constant", **settings)["land_models"]
+    for land, rows in beside.groupby("land"):
+        np.testing.assert_allclose(
+            rows["aicc"], diagnostics(SALES, land=land, **settings)["periods"]["aicc"], rtol=2e-3
+        )
+    assert beside["land"].nunique() == 3 and (beside.loc[beside["land"] == "constant", "aicc_over_best"] > 3).all()

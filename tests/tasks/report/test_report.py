@@ -12,6 +12,7 @@ from support import ROLES, market, release, write_project
 
 from rppi.flows import check
 from rppi.models import GateError, price_index
+from rppi.models.simulation.country import simulate_country
 from rppi.tasks.report.maps import area_growth
 
 MARKUP = """</script><img src=x onerror=alert(1)>'"&$"""
@@ -194,7 +195,31 @@ def test_a_notice_keeps_its_cells_off_the_page(tmp_path):
 def test_growth_is_not_ranked_from_before_an_area_s_first_sale():
     sales = SMALL[(SMALL["area"] != "A01") | (SMALL["date"] > "2015-03-01")]
     index = price_index(sales, by_area=True).assign(status="final")
-    rows = {row["area"]: row for row in area_growth("main", index)["rows"]}
+    figures, parents = latest_figures(index, index["period"].max()), pd.Series("all", sorted(set(sales["area"])))
+    rows = {row["area"]: row for row in area_growth("main", figures, parents)["rows"]}
     assert list(rows)[-1] == "A01" and np.isnan([rows["A01"]["on_year"], rows["A01"]["since_start"]]).all()
     values = index.query("area == 'A02'")["value"].to_numpy()
     assert rows["A02"]["on_year"] == pytest.approx(values[-1] / values[-5] - 1)
+
+
+def test_a_country_leads_with_a_complete_month_and_opens_down_to_its_areas(browser, tmp_path):
+    sales = simulate_country(cities=2, areas=3, sales_per_week=60, years=2, first_year=2014).sales
+    sales = sales.loc[sales["date"] <= "2015-12-10"].replace({"type": {"terraced": MARKUP}})
+    series = {"main": {"frequency": "month", "by_area": True, "by": ["type", "tier"]}}
+    result = release(write_project(tmp_path, sales, series, {role: role for role in ROLES} | {"region": "city"}))
+    november = result.headline("main").set_index("period").loc["2015-11"]
+    with opened(browser, result.output / "report.html", width=390) as page:
+        assert "November 2015" in page.inner_text(".lead") and "2015-12 is not complete" in page.inner_text(
+            "#under-way"
+        )
+        assert f"{november['typical_price']:,.0f}" in page.inner_text(".figures")
+        assert f"{november['transactions']} homes were sold" in page.inner_text("#volumes")
+        assert f"type={MARKUP}" in page.inner_text("#breakdowns table:visible")
+        shown = page.locator("#areas tbody tr:visible a")
+        assert sorted(shown.all_inner_texts()) == ["city=C01", "city=C02"]
+        page.get_by_label("Show the parts of city=C02").click()
+        assert set(shown.all_inner_texts()) == set(sales.loc[sales["city"] == "C02", "area"])
+        page.locator(".trail button").first.click()
+        assert shown.count() == 2
+        page.select_option("#measure", "price")
+        assert "typical price" in page.inner_text("#caption")
