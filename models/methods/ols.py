@@ -1,8 +1,10 @@
 """Hedonic imputation from a plain regression in each period."""
 
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
+from pydantic import model_validator
 
 from ..core.diagnostic_tables import COEFFICIENTS, Tables, coefficient_table
 from ..core.sample import Sample
@@ -46,6 +48,12 @@ class Ols(FixedBasketMethod, PeriodByPeriod):
     """Hedonic imputation from each period's least-squares regression of log price on the characteristics."""
 
     takes_weights = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_in_the_textbooks(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        """Gives a named formula its own baskets. With a fixed one, Laspeyres and Paasche would be the same index."""
+        return {"basket": "period"} | settings if "formula" in settings else settings
 
     @property
     def screen(self) -> Screen:

@@ -106,3 +106,6 @@ def test_a_sale_without_a_weight_is_listed_and_other_methods_refuse_weights():
 @pytest.mark.parametrize("method", ["ols", "gam", "ss-gam"])
 def test_a_chained_index_prices_last_years_basket_by_default(method):
     assert make_method({"method": method}).basket == "last-year"
+    assert make_method({"method": method, "formula": "paasche"}).basket == (
+        "period" if method == "ols" else "last-year"
+    )
