@@ -4,6 +4,7 @@ import pandas as pd
 
 from ...expectations.sales import DATE_ROLES, ID_ROLES, RAGGED, UNREADABLE
 from ...models.core.sales_table import CHARACTERISTIC, joined
+from ...models.groups.breakdowns import columns_of
 from ...models.preparation.formula import ColumnUses
 from ...project.settings import Project
 from .cells.arrow_text import as_arrow, has_byte, no_text, repeated
@@ -20,6 +21,9 @@ def wanted_columns(project: Project, roles: list[str], characteristics: ColumnUs
     """Returns the columns to read for these roles and characteristics, each with the setting that names it."""
     by_role = project.settings.sales.columns.by_role()
     wanted = dict.fromkeys(sorted(characteristics.all), "a formula of characteristics")
+    for series, method in project.series.items():
+        settings = {method.weights: "weights"} | dict.fromkeys(columns_of(method.by), "by")
+        wanted |= {name: f"series.{series}.{settings[name]}" for name in wanted if name in settings}
     return wanted | {name: f"sales.columns.{role}" for role in roles for name in by_role.get(role, ())}
 
 

@@ -169,3 +169,8 @@ def test_the_papers_tables_compare_the_series(published):
         np.corrcoef(returns, np.diff(np.log(other)))[0, 1],
     ]
     np.testing.assert_allclose(found[["mean", "sd", "autocorrelation", "correlation"]], expected)
+
+
+def test_a_missing_column_is_blamed_on_its_setting(tmp_path):
+    with pytest.raises(InputError, match=r"no column 'new', which series\.main\.by names"):
+        release(write_project(tmp_path, SALES.drop(columns="new"), {"main": MAIN}))

@@ -69,13 +69,13 @@ def rows_of(page, table):
 
 @pytest.mark.parametrize("width", [1200, 360])
 def test_the_bulletin_opens_with_the_latest_figures(browser, result, width):
-    values = result.headline("monthly")["value"].to_numpy()
+    values = result.headline("monthly")["value"].to_numpy()[:-1]  # December is not complete
     changes = [round(100 * (values[-1] / values[before] - 1), 1) for before in (-2, -13)]
     with opened(browser, result.output / "report.html", width) as page:
-        assert page.title() == f"{MARKUP}, 2015-12" and "year to December 2015" in page.inner_text(".lead")
+        assert page.title() == f"{MARKUP}, 2015-11" and "year to November 2015" in page.inner_text(".lead")
         *figures, status = page.locator(".figures dt + dd").all_inner_texts()
         assert [float(each.replace("−", "-").strip("%")) for each in figures] == [round(values[-1], 1), *changes]
-        assert status == "Provisional"
+        assert status == "Final"
         assert "Rows in quarantine: 10 of" in page.inner_text(".attention")
         assert page.locator("#index-chart :is(.band, circle.provisional, .open)").count() == 3
         assert page.locator(".chart:visible:not(:has(svg))").count() == 0
@@ -213,7 +213,7 @@ def test_a_country_leads_with_a_complete_month_and_opens_down_to_its_areas(brows
         assert "November 2015" in page.inner_text(".lead") and "2015-12 is not complete" in page.inner_text(
             "#under-way"
         )
-        assert f"{november['typical_price']:,.0f}" in page.inner_text(".figures")
+        assert f"{november['typical_price']:,.0f}" in page.inner_text(".lead")
         assert f"{november['transactions']} homes were sold" in page.inner_text("#volumes")
         assert f"type={MARKUP}" in page.inner_text("#breakdowns table:visible")
         shown = page.locator("#areas tbody tr:visible a")
