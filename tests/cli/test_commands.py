@@ -66,10 +66,8 @@ def test_the_demo_on_seattle(rppi, wheels, tmp_path):
     assert (done.returncode, without_progress(done.stderr)) == (0, []) and "43,313 rows read = " in done.stdout
 
     indexes = pd.read_csv(tmp_path / "demo/output/indexes.csv", dtype={"area": "str"})
-    assert (
-        ",".join(indexes)
-        == "series,edition,area,component,period,start,end,value,lower,upper,sales,flag,status,released"
-    )
+    columns = "series,edition,area,component,period,start,end,value,lower,upper,sales,flag,status,released"
+    assert ",".join(indexes) == f"{columns},typical_price,transactions,turnover"
     weekly = indexes.query("series == 'weekly' and area == 'all'")
     assert weekly.iloc[0][["period", "value"]].tolist() == ["2010-W01", 100]
     assert weekly.iloc[-1][["period", "flag", "status", "released"]].tolist() == [

@@ -11,7 +11,7 @@ from rppi.models.indexes.index_numbers import _EARLIER_WEIGHT
 from rppi.project.ledger import Ledger
 
 SALES = market(sales_per_week=25, years=2).sales
-SERIES = {"monthly": {"method": "ols", "frequency": "month"}, "quarterly": {"method": "median"}}
+SERIES = {"monthly": {"method": "ols", "basket": "period", "frequency": "month"}, "quarterly": {"method": "median"}}
 OPTIONS = {"roles": (*ROLES, "registered"), "release": {"history_until": "2015-01-14", "lag_days": 14}}
 SPRING = {"from_date": dt.date(2014, 6, 1), "to_date": dt.date(2015, 4, 30)}
 
