@@ -41,7 +41,8 @@ def series_data(name: str, rows: pd.DataFrame) -> Json:
         if not np.isnan(columns["lower"][own]).all():
             index |= {bound: numbers(columns[bound][own], 1) for bound in ("lower", "upper")}
         if not np.isnan(factors[own[-1]]):  # the typical price is a multiple of the index
-            index |= {"price": float(factors[own[-1]]), "pricedFrom": int(np.isnan(factors[own]).sum())}
+            others = np.flatnonzero(~np.isclose(factors[own], factors[own[-1]]))  # none, or an earlier edition's
+            index |= {"price": float(factors[own[-1]]), "pricedFrom": int(others.max(initial=-1)) + 1}
         indexes.append(index)
     return {
         "name": name,
