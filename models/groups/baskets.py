@@ -48,6 +48,11 @@ class GroupBaskets:
         return np.repeat(np.arange(len(self.groups)), self.groups["size"])
 
 
+def basket_pool(sample: Sample, stock: Sample | None, pricer: Pricer) -> Sample:
+    """Returns the houses that fixed baskets are drawn from: the stock if there is one, or else the training sales."""
+    return sample.training() if stock is None else stock.take(pricer.is_within_support(stock))
+
+
 def check_count(breakdown: Breakdown, groups: int) -> None:
     if groups > MAX_GROUPS:
         raise InputError(f"by: {' and '.join(breakdown)} make {groups:,} groups, and the limit is {MAX_GROUPS:,}.")
@@ -69,7 +74,7 @@ def basket_changes(
         group_of, keys = _among(trained, houses, values, breakdown), trained
         houses, group_of = houses.take(group_of >= 0), group_of[group_of >= 0]
     else:
-        pool = sample.training() if stock is None else stock.take(pricer.is_within_support(stock))
+        pool = basket_pool(sample, stock, pricer)
         baskets = GroupBaskets.of(pool, values, [breakdown], comparison.basket_size // _GROUP_SHARE)
         houses, group_of, keys = baskets.houses, baskets.group_of, baskets.groups["key"].to_numpy()
     if not len(keys):

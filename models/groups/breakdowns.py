@@ -43,15 +43,16 @@ def with_parents(by: Iterable[Breakdown]) -> list[Breakdown]:
     return sorted(needed, key=lambda each: (len(each), each))
 
 
-def group_values(houses: pd.DataFrame, by: Iterable[Breakdown]) -> pd.DataFrame:
-    """Returns the houses' values in the breakdowns' columns as text, indexed by row id."""
+def group_values(houses: pd.DataFrame, by: Iterable[Breakdown], tiers: pd.Series | None) -> pd.DataFrame:
+    """Returns the houses' values in the breakdowns' columns as text, and any tiers, all by row id."""
     values = {}
     for name in columns_of(by):
         codes, distinct = pd.factorize(houses[CHARACTERISTIC + name])
         text = pd.Series(distinct).astype("str")
         text = text.str.removesuffix(".0") if pd.api.types.is_float_dtype(distinct) else text
         values[name] = text.str.replace(_BETWEEN, " ").array.take(codes, allow_fill=True)
-    return pd.DataFrame(values, index=houses["row_id"].to_numpy())
+    table = pd.DataFrame(values, index=houses["row_id"].to_numpy())
+    return table if tiers is None else table.assign(**{TIER: tiers.reindex(table.index).array})
 
 
 def groups_of(values: pd.DataFrame, breakdown: Breakdown) -> tuple[np.ndarray, np.ndarray]:

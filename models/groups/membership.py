@@ -12,7 +12,7 @@ from ..regions.aggregation import region_labels
 from ..regions.country import Country, with_regions
 from ..regions.places import path_of
 from ..strata.split import lineage, strata_of
-from .breakdowns import TIER, Breakdown, group_values, groups_of, label_of
+from .breakdowns import Breakdown, group_values, groups_of, label_of
 
 Division = tuple[np.ndarray, list[str | None]]  # each sale's group or -1, and the groups' names; None has no index
 
@@ -50,8 +50,7 @@ class Membership:
         for codes, names in self.places(sales, window):
             named |= set(names)
             yield codes, names
-        values = group_values(sales, self.by)
-        values = values if tiers is None else values.assign(**{TIER: tiers.reindex(values.index).array})
+        values = group_values(sales, self.by, tiers)
         for breakdown in self.by:
             codes, keys = groups_of(values, breakdown)
             yield codes, [None if (name := label_of(breakdown, key)) in named else name for key in keys]

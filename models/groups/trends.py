@@ -19,7 +19,7 @@ from ..dynamic.levels import Level
 from ..dynamic.surface import mid_year
 from ..dynamic.trend import Measurement
 from ..indexes.imputation import fitted_log_prices
-from ..indexes.links import WHOLE_MARKET
+from ..indexes.links import WHOLE_MARKET, flags_of
 from ..indexes.pricer import Pricer
 from .baskets import GroupBaskets, check_count
 from .breakdowns import Breakdown, groups_of, label_of, part_of, with_parents
@@ -169,6 +169,6 @@ def _rows(market: pd.DataFrame, labels: np.ndarray, index: Level, sales: np.ndar
         error=np.sqrt(index.variance).T.ravel(),
         persistence=index.persistence.T.ravel(),
         sales=counts,
-        flag=np.where(counts == 0, "imputed", np.where(counts < min_sales, "thin", "")),
+        flag=flags_of(counts, counts < min_sales),
     )
     return rows.loc[:, market.columns]

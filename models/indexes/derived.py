@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.periods import Calendar
+from .index_table import as_dates
+from .links import flags_of
 
 LEVELS = ["value", "lower", "upper"]
 _AVERAGED = [*LEVELS, "typical_price"]
@@ -33,10 +35,10 @@ def averaged(rows: pd.DataFrame, calendar: Calendar, longer: Calendar) -> pd.Dat
         **{name: groups[name].sum(skipna=False) for name in ("transactions", "turnover")},
         **dict.fromkeys(_ERRORS, np.nan),
         period=pd.array([longer.label(period) for period in table.index], "str"),
-        start=longer.start(table.index).astype("datetime64[D]").astype("datetime64[ms]"),
-        end=longer.end(table.index).astype("datetime64[D]").astype("datetime64[ms]"),
+        start=as_dates(longer.start(table.index)),
+        end=as_dates(longer.end(table.index)),
         sales=sales,
-        flag=np.where(sales == 0, "imputed", np.where(is_sound, "", "thin")),
+        flag=flags_of(sales.to_numpy(), ~is_sound.to_numpy()),
     )
 
 

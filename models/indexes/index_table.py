@@ -27,7 +27,7 @@ def index_table(calendar: Calendar, links: pd.DataFrame, published: pd.DataFrame
         latest = published.sort_values("end").drop_duplicates(_KEY, keep="last")
         starts = dict(zip(zip(latest["area"], latest["component"], strict=True), latest["value"], strict=True))
         links = _onto_published(calendar, links, published) if "path" in links else links
-        links = links.loc[_dates(calendar.end(links["period"])) > latest["end"].to_numpy().max()]
+        links = links.loc[as_dates(calendar.end(links["period"])) > latest["end"].to_numpy().max()]
     links = links.sort_values("period", kind="stable", ignore_index=True)
     value = np.empty(len(links))
     for key, rows in links.groupby(_KEY).indices.items():
@@ -38,8 +38,8 @@ def index_table(calendar: Calendar, links: pd.DataFrame, published: pd.DataFrame
     labels = {period: calendar.label(period) for period in np.unique(periods)}
     table = links.assign(
         period=pd.Series([labels[period] for period in periods], dtype="str"),
-        start=_dates(calendar.start(periods)),
-        end=_dates(calendar.end(periods)),
+        start=as_dates(calendar.start(periods)),
+        end=as_dates(calendar.end(periods)),
         value=value,
         lower=value / margin,
         upper=value * margin,
@@ -69,5 +69,5 @@ def in_reading_order(table: pd.DataFrame) -> pd.DataFrame:
     return ranked.sort_values(["is_area", "area", "component", "start"], ignore_index=True).drop(columns="is_area")
 
 
-def _dates(days: np.ndarray) -> np.ndarray:
+def as_dates(days: np.ndarray) -> np.ndarray:
     return days.astype("datetime64[D]").astype("datetime64[ms]")

@@ -33,9 +33,13 @@ def link_table(
             "error": error,
             "level": level,
             "sales": sales.astype(np.int64),
-            "flag": np.where(sales == 0, "imputed", np.where(is_thin, "thin", "")),
+            "flag": flags_of(sales, is_thin),
         }
     )
+
+
+def flags_of(sales: np.ndarray, is_thin: np.ndarray) -> np.ndarray:
+    return np.where(sales == 0, "imputed", np.where(is_thin, "thin", ""))
 
 
 def market_rows(table: pd.DataFrame) -> pd.DataFrame:

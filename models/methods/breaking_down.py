@@ -14,8 +14,8 @@ from ..core.periods import to_days
 from ..core.sales_table import CHARACTERISTIC
 from ..core.sample import Sample
 from ..groups import trends
-from ..groups.baskets import GroupBaskets, basket_changes
-from ..groups.breakdowns import TIER, group_values, has_tiers, with_parents
+from ..groups.baskets import GroupBaskets, basket_changes, basket_pool
+from ..groups.breakdowns import group_values, has_tiers, with_parents
 from ..groups.membership import Membership
 from ..groups.tiers import Tiers
 from ..indexes.amounts import tally
@@ -63,7 +63,7 @@ class Grouping:
 
     def baskets(self, sample: Sample, stock: Sample | None, values: pd.DataFrame) -> GroupBaskets:
         """Returns the baskets for the groups' trends."""
-        houses = sample.training() if stock is None else stock.take(self.pricer.is_within_support(stock))
+        houses = basket_pool(sample, stock, self.pricer)
         return GroupBaskets.of(houses, values, with_parents(self.method.by), trends.BASKET_SIZE)
 
     def basket_links(self, sample: Sample, stock: Sample | None, values: pd.DataFrame) -> pd.DataFrame:
@@ -75,8 +75,7 @@ class Grouping:
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
     def _values(self, houses: pd.DataFrame, tiers: pd.Series | None) -> pd.DataFrame:
-        values = group_values(houses.assign(**dict.fromkeys(self.blank, np.nan)), self.method.by)
-        return values if tiers is None else values.assign(**{TIER: tiers.reindex(values.index).array})
+        return group_values(houses.assign(**dict.fromkeys(self.blank, np.nan)), self.method.by, tiers)
 
 
 def published_sales(schedule: Schedule, window: CalibrationWindow, versions: pd.DataFrame) -> pd.DataFrame:

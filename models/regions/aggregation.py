@@ -14,7 +14,7 @@ from ..core.calibration_windows import CalibrationWindow
 from ..core.region_tree import Path, RegionTree
 from ..core.sample import Sample
 from ..indexes.index_numbers import Formula, is_geometric
-from ..indexes.links import WHOLE_MARKET
+from ..indexes.links import WHOLE_MARKET, flags_of
 from .country import Country
 from .places import path_of
 
@@ -102,7 +102,7 @@ class Aggregation:
                 "error": error.ravel(),
                 "level": np.nan,
                 "sales": sales.ravel(),
-                "flag": np.where(sales == 0, "imputed", np.where(sales < min_sales, "thin", "")).ravel(),
+                "flag": flags_of(sales, sales < min_sales).ravel(),
                 "persistence": persistence.ravel(),
                 "is_published": np.tile(periods >= window.publishes_from, len(names)),
                 "starts_with_sales": True,

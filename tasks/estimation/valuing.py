@@ -28,22 +28,30 @@ def valuations(
     """
     window = parts[0].window
     by_part, through = houses_by_part(series, window, houses), period if is_latest else window.trained_through
-    tables = [_valued(series, each, period, through, by_part[each.part]) for each in parts if len(by_part[each.part])]
+    sites = series.history.load([SITE]) if SITE in houses and parts[0].imputing.is_corrected else None
+    tables = [
+        _valued(series, each, period, through, by_part[each.part], sites) for each in parts if len(by_part[each.part])
+    ]
     unvalued = pd.DataFrame(np.nan, houses.index, FIGURES).assign(note=_OUTSIDE)
     table = pd.concat([*tables, unvalued]).loc[lambda rows: ~rows.index.duplicated()].sort_index()
     return table.assign(note=houses["fault"].where(houses["fault"] != "", table["note"]))
 
 
 def _valued(
-    series: Series, calibration: CalibrationArtifacts, period: int, through: int, houses: pd.DataFrame
+    series: Series,
+    calibration: CalibrationArtifacts,
+    period: int,
+    through: int,
+    houses: pd.DataFrame,
+    sites: pd.DataFrame | None,
 ) -> pd.DataFrame:
     sample, imputed = encode_houses(series, calibration, houses, period)
     sold, correction = calibration.load()[0], None
     pricer = calibration.load_pricer(sold)
     if calibration.imputing.is_corrected and len(sample):
         evidence = sold.between(sold.window.first, through)
-        if SITE in houses:
-            evidence = _with_sites(evidence, series.history.load([SITE]))
+        if sites is not None:
+            evidence = _with_sites(evidence, sites)
             sample = _with_sites(sample, houses)
         correction = Correction.learn(evidence, pricer, _outlier_share(series, calibration))
     added = correction.of(sample) if correction else np.outer(pricer.price_margins(period, sample), [0, -1, 1])
