@@ -4,7 +4,7 @@ LOWEST := .venv/lowest
 READY := .venv/.ready
 PYTEST := $(BIN)/pytest -n 2 --dist loadgroup -q -rsfEx
 
-.PHONY: demo test test-slow test-lowest lint types layers constraints
+.PHONY: demo test test-slow test-lowest lint types layers docs constraints
 
 demo: $(READY)
 	$(BIN)/rppi demo demo
@@ -32,6 +32,9 @@ types: $(READY)
 
 layers: $(READY)
 	$(BIN)/lint-imports
+
+docs: $(READY)
+	$(BIN)/python docs/generate.py
 
 constraints: $(BIN)/uv
 	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \

@@ -1,28 +1,20 @@
 """The dynamic surface on real sales, and how its filter's time grows with sales and periods.
 
-Usage: real_sales.py [KC_HOUSE_DATA.CSV]
+Usage: real_sales.py [--king-county FILE]
 """
 
-import sys
+import argparse
 import time
 
 import numpy as np
 import pandas as pd
 from common import SEATTLE_CHARACTERISTICS, SIMULATED_CHARACTERISTICS, print_table, sample_of, seattle
-from pyproj import Transformer
+from public_sales import KING_COUNTY_CHARACTERISTICS, add_path, king_county
 
 from rppi.models import price_index, simulate_market
 from rppi.models.api.in_memory import Calibration
 from rppi.models.core.threads import one_thread
 from rppi.models.methods.dynamic_surface import DynamicSurface
-
-KING_COUNTY_CHARACTERISTICS = "log(sqft_living) + log(sqft_lot) + grade + condition + view + waterfront + bedrooms"
-
-
-def king_county(path: str) -> pd.DataFrame:
-    sales = pd.read_csv(path)
-    x, y = Transformer.from_crs(4326, 32610, always_xy=True).transform(sales["long"], sales["lat"])
-    return sales.assign(x=x, y=y, area=sales["zipcode"])
 
 
 def growth(
@@ -58,6 +50,8 @@ def filter_seconds(sales_per_week: int, years: int) -> float:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_path(parser, "king_county")
     with one_thread():
         rows = growth(
             "Seattle",
@@ -67,7 +61,7 @@ if __name__ == "__main__":
             ("2011-W01", "2011-W52"),
             ("2016-W01", "2016-W52"),
         )
-        for path in sys.argv[1:]:
+        if path := parser.parse_args().king_county:
             first, last = ("2014-W19", "2014-W31"), ("2015-W07", "2015-W19")
             rows += growth("King County", king_county(path), KING_COUNTY_CHARACTERISTICS, "2014-12-31", first, last)
         print_table(["sales", "weekly series", "log growth", "volatility"], rows)

@@ -1,13 +1,10 @@
 """`rppi value` against LightGBM on deflated prices, for the eight weeks of sales after a cut-off.
 
-Usage: valuation.py [KC_HOUSE_DATA.CSV SINGAPORE_RESALES.CSV]
-
-King County's sales are the Assessor's "House Sales in King County". Singapore's are the Housing & Development Board's
-resale flat prices from data.gov.sg, with a latitude and a longitude for each block.
+Usage: valuation.py [--king-county FILE] [--resales FILE]
 """
 
+import argparse
 import re
-import sys
 import tempfile
 from pathlib import Path
 
@@ -15,20 +12,10 @@ import numpy as np
 import pandas as pd
 from common import SEATTLE_CHARACTERISTICS, print_table, seattle
 from lightgbm import LGBMRegressor
-from pyproj import Transformer
-from real_sales import KING_COUNTY_CHARACTERISTICS, king_county
+from public_sales import KING_COUNTY_CHARACTERISTICS, SINGAPORE_CHARACTERISTICS, add_path, king_county, singapore
 
 from rppi.flows import run, value
 from rppi.models.valuation.ratio_study import ratio_study
-
-SINGAPORE_CHARACTERISTICS = "log(floor_area_sqm) + C(flat_type) + C(flat_model) + storey + lease_commence_date"
-
-
-def singapore(path: str) -> pd.DataFrame:
-    sales = pd.read_csv(path)
-    x, y = Transformer.from_crs(4326, 3414, always_xy=True).transform(sales["longitude"], sales["latitude"])
-    storey = sales["storey_range"].str[:2].astype(int)
-    return sales.assign(date=sales["month"], price=sales["resale_price"], area=sales["town"], x=x, y=y, storey=storey)
 
 
 def compared(name: str, sales: pd.DataFrame, characteristics: str, frequency: str, cutoff: str) -> list[str]:
@@ -71,10 +58,15 @@ def compared(name: str, sales: pd.DataFrame, characteristics: str, frequency: st
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_path(parser, "king_county")
+    add_path(parser, "resales")
+    paths = parser.parse_args()
     rows = [compared("Seattle", seattle(), SEATTLE_CHARACTERISTICS, "week", "2016-10-30")]
-    if len(sys.argv) == 3:
-        sales, formula = king_county(sys.argv[1]), f"{KING_COUNTY_CHARACTERISTICS} + bathrooms + yr_built"
+    if paths.king_county:
+        sales, formula = king_county(paths.king_county), f"{KING_COUNTY_CHARACTERISTICS} + bathrooms + yr_built"
         rows.append(compared("King County", sales.assign(property_id=sales["id"]), formula, "week", "2015-03-15"))
-        rows.append(compared("Singapore", singapore(sys.argv[2]), SINGAPORE_CHARACTERISTICS, "month", "2024-07-31"))
+    if paths.resales:
+        rows.append(compared("Singapore", singapore(paths.resales), SINGAPORE_CHARACTERISTICS, "month", "2024-07-31"))
     coverage = [f"coverage by tier of {by}" for by in ("value", "price paid")]
     print_table(["sales up to", "valued", "median error", "LightGBM's", *coverage, "COD, PRD, PRB"], rows)

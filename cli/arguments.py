@@ -12,8 +12,8 @@ from .printing import errors
 from .progress import progress_bar
 
 SettingsFile = Annotated[Path, typer.Argument(help="The project's settings file.")]
-OneSeries = Annotated[str | None, typer.Option(metavar="NAME", help="A published series; by default the first.")]
-OneArea = Annotated[str, typer.Option(metavar="ID", help="An area or stratum of the series.")]
+OneSeries = Annotated[str | None, typer.Option(metavar="NAME", help="Use this published series, and not the first.")]
+OneArea = Annotated[str, typer.Option(metavar="ID", help="Use this area, region, stratum or group.")]
 
 
 def date_option(text: str, *flags: str) -> Any:
@@ -21,7 +21,9 @@ def date_option(text: str, *flags: str) -> Any:
 
 
 AsOf = Annotated[dt.datetime | None, date_option("See only sales dated and registered by then.")]
-SomeSeries = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this series; may be repeated.")]
+SomeSeries = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="Take only this series. Repeat it for several.")
+]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fit on this Dask cluster.")]
 
 

@@ -7,7 +7,7 @@ import typer
 
 from .evaluation import evaluate
 from .inquiries import explain, export, returns, value
-from .releasing import approve, backfill, check, demo, init, prune, recover, run, serve, verify
+from .releasing import approve, backfill, check, demo, init, prune, recover, run, schema, serve, verify
 
 app = typer.Typer(
     help="Turns house sales into price indexes that never change once published.",
@@ -33,5 +33,5 @@ def _options(
 
 
 _RELEASING = (demo, init, check, evaluate, run, approve, backfill, serve)
-for command in (*_RELEASING, export, value, explain, returns, verify, recover, prune):
+for command in (*_RELEASING, export, value, explain, returns, verify, recover, prune, schema):
     app.command()(command)

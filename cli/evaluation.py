@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MEASURES = {  # heading: column and meaning
+    "true error": ("true_error", "estimated distance from the true index, as the root mean square over the periods"),
     "k-fold": ("kfold_error", "mean absolute error in the price of {kfold_pairs:,} resales, each left out of its fit"),
     "forward": (
         "forward_error",
@@ -27,6 +28,7 @@ _MEASURES = {  # heading: column and meaning
     "drift": ("drift", "growth from the first year to the last, less that of a pooled time dummy"),
     "revision": ("revision", "mean absolute change in recent values, if all were estimated afresh later"),
 }
+_P_VALUES = {"true_error": "true_error_p_value", "kfold_error": "kfold_p_value", "forward_error": "forward_p_value"}
 _VALUATION = {  # heading: measure and format
     "sales": ("sales", ","),
     "median error": ("error", ".1%"),
@@ -41,11 +43,11 @@ _VALUATION = {  # heading: measure and format
 def evaluate(
     settings: SettingsFile = Path("rppi.toml"),
     series: SomeSeries = None,
-    folds: Annotated[int, typer.Option(metavar="K", min=2, max=20, help="Each costs a fit of every series.")] = 5,
+    folds: Annotated[int, typer.Option(metavar="K", min=2, max=20, help="Split the resales into this many folds.")] = 5,
     as_of: AsOf = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Rank the project's series by their accuracy on withheld resales, without publishing."""
+    """Rank the project's series by their estimated distance from the true index, without publishing."""
     with plain_errors():
         options = {"series": series, "as_of": as_of and as_of.date(), "scheduler": scheduler, "folds": folds}
         print_evaluation(run_flow("evaluate", settings, **options))
@@ -103,19 +105,24 @@ def _cell(row: dict[Any, Any], column: str) -> str:
 def _is_within_chance(row: dict[Any, Any], column: str) -> bool:
     from ..models.evaluation.accuracy import SIGNIFICANCE
 
-    return column.endswith("_error") and row.get(column.replace("_error", "_p_value"), 0) >= SIGNIFICANCE
+    return row.get(_P_VALUES.get(column, ""), 0) >= SIGNIFICANCE
 
 
 def _ranking(rows: list[dict[Any, Any]]) -> str:
     best, *others = rows
     if not best["rank"]:
-        return "There is no ranking without accuracy: a flat index would win on halves, volatility and revision."
-    rule = "Ranked by k-fold error alone, since a flat index would win on halves, volatility and revision."
-    if not any(row["rank"] for row in others):
+        return "There is no ranking without an error, since a flat index would win on the other measures."
+    column, rule = "kfold_error", "The series are ranked by k-fold error, since none has a true error."
+    if not math.isnan(best["true_error"]):
+        limits = f"{best['true_error_lower']:.2%} to {best['true_error_upper']:.2%}"
+        column, rule = "true_error", f"The series are ranked by true error. The lowest has a 95% interval of {limits}."
+    if not (ranked := [row for row in others if row["rank"]]):
         return rule
-    close = [row["series"] for row in others if _is_within_chance(row, "kfold_error")]
+    if column == "true_error" and any(row["frequency"] != best["frequency"] for row in ranked):
+        rule += " Each is held against the truth of its own periods, and longer ones are easier to measure."
+    close = [row["series"] for row in ranked if _is_within_chance(row, column)]
     lead = f"is within chance of {', '.join(close)}" if close else "leads every other by more than chance"
-    mark = "~ marks a gap to the column's best that is within chance (paired test, 5%)."
+    mark = "~ marks a gap to the column's best that is within chance, at the 5% level."
     return f"{rule}\n{mark}\n'{best['series']}' {lead}."
 
 

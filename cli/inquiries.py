@@ -13,16 +13,20 @@ from .printing import print_explanation, print_export, print_returns, print_valu
 def export(
     settings: SettingsFile = Path("rppi.toml"),
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to the screen.")] = None,
-    layout: Annotated[str | None, typer.Option("--format", metavar="F", help="long, wide, xlsx or sdmx.")] = None,
+    layout: Annotated[
+        str | None, typer.Option("--format", metavar="F", help="Choose long, wide, xlsx or sdmx.")
+    ] = None,
     series: SomeSeries = None,
-    base: Annotated[str | None, typer.Option(metavar="P", help="The year or period that is 100.")] = None,
+    base: Annotated[str | None, typer.Option(metavar="P", help="Set this year or period to 100.")] = None,
     changes: Annotated[bool, typer.Option("--changes", help="Add changes on the period and the year.")] = False,
     min_sales: Annotated[int, typer.Option(metavar="N", min=0, help="Suppress values with fewer sales.")] = 0,
     seasonal: Annotated[bool, typer.Option("--seasonal", help="Add revisable seasonally adjusted values.")] = False,
-    release: Annotated[str | None, typer.Option(metavar="N|DATE", help="An earlier release, as it stood.")] = None,
-    dataflow: Annotated[str | None, typer.Option(metavar="ID", help="For SDMX: AGENCY:ID(VERSION).")] = None,
+    release: Annotated[str | None, typer.Option(metavar="N|DATE", help="Give that release as it stood.")] = None,
+    dataflow: Annotated[
+        str | None, typer.Option(metavar="ID", help="Name the SDMX dataflow, as AGENCY:ID(VERSION).")
+    ] = None,
     amounts: Annotated[bool, typer.Option("--amounts", help="Add prices by floor area, and all amounts.")] = False,
-    cpi: Annotated[Path | None, typer.Option(metavar="FILE", help="Deflate by consumer prices: period, value.")] = None,
+    cpi: Annotated[Path | None, typer.Option(metavar="FILE", help="Deflate by these consumer prices.")] = None,
     frequency: Annotated[str | None, typer.Option(metavar="F", help="Average by month, quarter or year.")] = None,
     trailing: Annotated[int, typer.Option(metavar="N", min=1, help="Take the mean of the last N periods.")] = 1,
 ) -> None:
@@ -51,7 +55,7 @@ def export(
 
 def value(
     settings: SettingsFile,
-    houses: Annotated[Path, typer.Argument(help="CSV or Parquet, with the columns that describe a sold house.")],
+    houses: Annotated[Path, typer.Argument(help="The file of houses, with the sales' columns.")],
     date: Annotated[dt.datetime | None, date_option("Value on this day, not in the latest period.")] = None,
     series: OneSeries = None,
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the CSV here, not to the screen.")] = None,
@@ -67,7 +71,7 @@ def value(
 def explain(
     settings: SettingsFile = Path("rppi.toml"),
     series: OneSeries = None,
-    period: Annotated[str | None, typer.Option(metavar="P", help="Such as 2016-W51; by default the latest.")] = None,
+    period: Annotated[str | None, typer.Option(metavar="P", help="Explain this period, and not the latest.")] = None,
     area: OneArea = "all",
 ) -> None:
     """Split a period's change into trend, characteristic prices, location and sales mix."""
@@ -81,9 +85,11 @@ def returns(
     settings: SettingsFile = Path("rppi.toml"),
     series: OneSeries = None,
     area: OneArea = "all",
-    cpi: Annotated[Path | None, typer.Option(metavar="FILE", help="Consumer prices: period, value.")] = None,
-    rents: Annotated[Path | None, typer.Option(metavar="FILE", help="An index of rents: period, value.")] = None,
-    rental_yield: Annotated[float | None, typer.Option(metavar="SHARE", help="Yearly, at the start: 0.04.")] = None,
+    cpi: Annotated[Path | None, typer.Option(metavar="FILE", help="Deflate by these consumer prices.")] = None,
+    rents: Annotated[Path | None, typer.Option(metavar="FILE", help="Move rents with this index.")] = None,
+    rental_yield: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Start from this yearly yield, such as 0.04.")
+    ] = None,
 ) -> None:
     """Compute returns on housing, test whether they can be forecast, and simulate investors."""
     with plain_errors():

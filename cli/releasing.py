@@ -14,8 +14,8 @@ Override = Annotated[str | None, typer.Option(metavar="REASON", help="Publish al
 
 
 def init(
-    sales: Annotated[list[str], typer.Argument(help="Files of sales, or a glob in quotes.")],
-    folder: Annotated[Path, typer.Option("--dir", metavar="DIR", help="Where to write rppi.toml.")] = Path(),
+    sales: Annotated[list[str], typer.Argument(help="The files of sales, or a glob in quotes.")],
+    folder: Annotated[Path, typer.Option("--dir", metavar="DIR", help="Write rppi.toml in this folder.")] = Path(),
 ) -> None:
     """Look at the sales and write an rppi.toml for them."""
     with plain_errors():
@@ -25,8 +25,15 @@ def init(
         print_proposal(proposal.settings, proposal.guesses, proposal.doubts)
 
 
+def schema() -> None:
+    """Print the JSON Schema of rppi.toml, by which an editor completes and checks it."""
+    from ..project.schema import schema_text
+
+    print(schema_text(), end="")
+
+
 def check(settings: SettingsFile = Path("rppi.toml"), as_of: AsOf = None) -> None:
-    """Check the settings and the sales, and write the data-quality report. Publishes nothing."""
+    """Check the settings and the sales, and write the data-quality report, without publishing."""
     with plain_errors():
         from .. import flows
 
@@ -40,11 +47,11 @@ def run(
     scheduler: Scheduler = None,
     new_edition: Annotated[bool, typer.Option("--new-edition", help="Restate series as new editions.")] = False,
     from_period: Annotated[
-        str | None, typer.Option("--from", metavar="PERIOD", help="With --new-edition: restate from this period on.")
+        str | None, typer.Option("--from", metavar="PERIOD", help="Start the new edition at this period.")
     ] = None,
-    reason: Annotated[str | None, typer.Option(metavar="TEXT", help="With --new-edition: why, for the report.")] = None,
+    reason: Annotated[str | None, typer.Option(metavar="TEXT", help="Say why there is a new edition.")] = None,
     override_gates: Override = None,
-    draft: Annotated[bool, typer.Option("--draft", help="Publish nothing; write a draft to approve.")] = False,
+    draft: Annotated[bool, typer.Option("--draft", help="Write a draft to approve, and publish nothing.")] = False,
 ) -> None:
     """Estimate the project's series and publish what has become final."""
     options = {"series": series, "scheduler": scheduler, "new_edition": new_edition, "override_gates": override_gates}
@@ -55,7 +62,7 @@ def run(
 
 def approve(
     settings: SettingsFile = Path("rppi.toml"),
-    by: Annotated[str | None, typer.Option(metavar="NAME", help="Who approves; by default your login name.")] = None,
+    by: Annotated[str | None, typer.Option(metavar="NAME", help="Approve in this name, not the login's.")] = None,
     draft: Annotated[str | None, typer.Option(metavar="CODE", help="Refuse any draft but this one.")] = None,
 ) -> None:
     """Publish the draft that waits, exactly as it is."""
@@ -70,8 +77,8 @@ def approve(
 
 
 def backfill(
-    from_date: Annotated[dt.datetime, date_option("The first day on which a release may be made.", "--from")],
-    to_date: Annotated[dt.datetime, date_option("The last.", "--to")],
+    from_date: Annotated[dt.datetime, date_option("Make no release before this day.", "--from")],
+    to_date: Annotated[dt.datetime, date_option("Make no release after this day.", "--to")],
     settings: SettingsFile = Path("rppi.toml"),
     series: SomeSeries = None,
     scheduler: Scheduler = None,
@@ -84,7 +91,7 @@ def backfill(
 
 
 def demo(
-    folder: Annotated[Path, typer.Argument(help="Where to write the project.")] = Path("demo"),
+    folder: Annotated[Path, typer.Argument(help="The folder for the project.")] = Path("demo"),
     simulated: Annotated[bool, typer.Option("--simulated", help="Use simulated sales, not Seattle's.")] = False,
     everything: Annotated[bool, typer.Option("--all", help="Add the series that take longest.")] = False,
     country: Annotated[bool, typer.Option("--country", help="Use a simulated country of twelve cities.")] = False,
@@ -100,7 +107,7 @@ def demo(
 
 def serve(
     settings: SettingsFile = Path("rppi.toml"),
-    port: Annotated[int, typer.Option(min=0, max=65535, help="Of the Prefect server; 0 for any free one.")] = 4200,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="Serve on this port, or with 0 on any free one.")] = 4200,
     scheduler: Scheduler = None,
 ) -> None:
     """Run the project on its schedules, and offer backfills in the Prefect UI."""

@@ -2,37 +2,14 @@
 
 import os
 import threading
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..models.reading.checks import Check
+
 _ONE_AT_A_TIME = threading.Lock()  # Great Expectations keeps its context in a global
-
-
-@dataclass(frozen=True)
-class Check:
-    """A check describes an expectation without importing Great Expectations, which takes seconds."""
-
-    expectation: str
-    column: str  # that a failure is charged to
-    reason: str
-    arguments: dict[str, Any] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, expectation: str, column: str, reason: str, **arguments: Any) -> "Check":
-        return cls(f"ExpectColumnValues{expectation}", column, reason, {"column": column} | arguments)
-
-    @classmethod
-    def at_least(cls, column: str, other: str, reason: str) -> "Check":
-        arguments = {
-            "column_A": column,
-            "column_B": other,
-            "or_equal": True,
-            "ignore_row_if": "either_value_is_missing",
-        }
-        return cls("ExpectColumnPairValuesAToBeGreaterThanB", column, reason, arguments)
 
 
 def great_expectations() -> Any:

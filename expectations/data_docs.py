@@ -4,7 +4,8 @@ from functools import cache
 from html import escape
 from typing import Any
 
-from .checks import Check, great_expectations
+from ..models.reading.checks import Check
+from .checks import great_expectations
 
 _SECTIONS = "{% for section in sections %}{% set section_loop = loop %}{% include 'section.j2' %}{% endfor %}"
 

@@ -1,6 +1,6 @@
 """What the index table must be like before it is published."""
 
-from .checks import Check
+from ..models.reading.checks import Check
 
 KEY = ["series", "edition", "area", "component", "period"]
 

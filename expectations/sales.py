@@ -1,68 +1,21 @@
-"""What a sale must be like, given the project's settings."""
+"""The suite of a project's sales."""
 
 from collections.abc import Collection
 
-from ..models.core.sales_table import CHARACTERISTIC
-from ..project.settings import PLANAR, Project
-from .checks import Check
+import pandas as pd
 
-UNREADABLE = "unreadable:"  # such a column holds the text of the cells that could not be parsed
-RAGGED = UNREADABLE + "row"
-LIMITED = "limited:"  # the numbers that a filter sets limits to
-RETYPED = "retyped:"  # a characteristic as text beside its numbers, or the reverse, where series differ in that
-NOT_POSITIVE = "is not above zero"
-REPEATED_ID = "repeated_id"
-DATE_ROLES = ("date", "registered", "completed")
-ID_ROLES = ("sale_id", "property_id")
-
-_EASTINGS = (-3e6, 4e6)  # metres; farther from the projection's meridian, a place is on another continent
+from ..models.reading.checks import Check, sales_checks
+from ..models.reading.quarantine import bad_cells
+from ..project.settings import Project
+from .checks import failing_rows
 
 
-def sales_checks(project: Project, columns: Collection[str], logged: Collection[str]) -> list[Check]:
-    """Returns the checks on a sale, in order of precedence: a cell is quarantined for the first that it fails.
-
-    `logged` names the characteristics that must be above zero.
-    """
-    sales = project.settings.sales
-    checks = [_readable("row", "has more or fewer cells than the header")]
-    for column in columns:
-        if UNREADABLE + column in columns and column != "row":
-            checks.append(_readable(column, _why_unreadable(column, sales.date_format, sales.crs)))
-    checks += [Check.of("ToNotBeNull", role, "is empty") for role in ("date", "price")]
-    positive = [
-        "price",
-        "floor_area",
-        "appraisal",
-        *(prefix + name for name in sorted(logged) for prefix in (CHARACTERISTIC, RETYPED)),
-    ]
-    checks += [
-        Check.of("ToBeBetween", column, NOT_POSITIVE, min_value=0, strict_min=True)
-        for column in positive
-        if UNREADABLE + column in columns  # text has no such twin
-    ]
-    if "lot_area" in columns:
-        checks.append(Check.of("ToBeBetween", "lot_area", "is negative", min_value=0))
-    if "registered" in columns:
-        checks.append(Check.at_least("registered", "date", "is before the date of sale"))
-    if "x" in columns and sales.crs != PLANAR:
-        low, high = _EASTINGS
-        reason = "is thousands of kilometres from the other sales"
-        checks.append(Check.of("ToBeBetween", "x", reason, min_value=low, max_value=high))
-    if "sale_id" in columns:
-        arguments = {"column": REPEATED_ID, "value_set": [False]}
-        checks.append(Check("ExpectColumnValuesToBeInSet", "sale_id", "repeats an earlier sale's id", arguments))
-    return checks
+def sales_suite(project: Project, columns: Collection[str], logged: Collection[str]) -> list[Check]:
+    return sales_checks(project.settings.sales, columns, logged)
 
 
-def _readable(column: str, reason: str) -> Check:
-    return Check("ExpectColumnValuesToBeNull", column, reason, {"column": UNREADABLE + column})
-
-
-def _why_unreadable(column: str, date_format: str | None, crs: str) -> str:
-    if column in DATE_ROLES:
-        return f"is not a date like {date_format or '2016-12-31'} (see sales.date_format)"
-    if column in ID_ROLES:
-        return "has lost digits in a spreadsheet; export it as text"
-    if column in ("x", "y") and crs != PLANAR:
-        return f"is not a place in {crs} (see sales.crs; x is east, y is north)"
-    return "is not a number in the column's usual form and unit"
+def run_suite(project: Project, rows: pd.DataFrame, checks: list[Check]) -> tuple[pd.DataFrame, list[int]]:
+    """Returns a row for each bad cell, and how many rows failed each check."""
+    read = {value for check in checks for name, value in check.arguments.items() if name.startswith("column")}
+    failures = failing_rows("sales", checks, rows.loc[:, sorted(read)])
+    return bad_cells(project.by_role, rows, checks, failures), list(map(len, failures))

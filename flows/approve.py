@@ -17,10 +17,15 @@ class Approved:
     """Holds what `approve` published, and who approved it when."""
 
     release: int
+    """The release's number in the ledger."""
     draft: str
+    """The draft's code."""
     by: str
+    """Who approved it."""
     at: dt.datetime
+    """When it was approved."""
     output: Path
+    """The folder of the published files."""
 
 
 def approve(settings: str | Path = "rppi.toml", *, by: str | None = None, draft: str | None = None) -> Approved:

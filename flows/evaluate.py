@@ -2,18 +2,20 @@
 
 import datetime as dt
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
 from prefect import flow
 
 from ..models.core.errors import GateError, InputError
+from ..models.core.periods import Frequency
 from ..models.core.settings_errors import as_list
 from ..models.evaluation.replay import VINTAGES
 from ..tasks.estimation.editions import Edition, choose_editions
 from ..tasks.estimation.select import needs_of, select
 from ..tasks.evaluation.assess import Assessment
+from ..tasks.evaluation.benchmark import benchmark_series, half_benchmarks
 from ..tasks.evaluation.forward_values import forward_values, values_houses
 from ..tasks.evaluation.rank import rank
 from ..tasks.evaluation.trials import Trial, fold_trials, half_trials, levels_of, replaying, vintage_trials
@@ -41,7 +43,7 @@ def evaluate(
     scheduler: str | None = None,
     folds: int = 5,
 ) -> pd.DataFrame:
-    """Returns a table that ranks the project's series, or the named ones, with the most accurate first.
+    """Returns a table that ranks the project's series, or the named ones, with the nearest to the truth first.
 
     It also writes the table to output/evaluation.csv.
     """
@@ -70,6 +72,7 @@ class _Evaluation:
     editions: list[Edition]
     validated: Validated
     withheld: Withheld
+    benchmarks: dict[Frequency, list[pd.DataFrame]] = field(default_factory=dict)
 
     def assess(self, edition: Edition) -> Assessment:
         context, withheld, found = self.context, self.withheld, Assessment(edition)
@@ -85,13 +88,23 @@ class _Evaluation:
             return found
         if values_houses(series):
             found.add_valuation(forward_values(context, in_parts, calibrations))
-        if folds := self._levels(found, "accuracy", fold_trials(series, withheld)):
+        if folds := self._levels(found, "resale error", fold_trials(series, withheld)):
             found.add_errors(series, withheld, folds)
         if halves := self._levels(found, "halves", half_trials(series)):
             found.add_halves(halves)
+            try:
+                found.add_true_error(halves, self._benchmarks(edition.method.frequency))
+            except _UNFIT as error:
+                found.add_failure("true error", "the benchmark index", error)
         if (vintages := self._levels(found, "revisions", vintage_trials(series))) is not None:
             found.add_revisions(series, published, vintages)
         return found
+
+    def _benchmarks(self, frequency: Frequency) -> list[pd.DataFrame]:
+        if frequency not in self.benchmarks:
+            context = self.context.aside(f"benchmark by {frequency}")
+            self.benchmarks[frequency] = half_benchmarks(context, benchmark_series(context, self.validated, frequency))
+        return self.benchmarks[frequency]
 
     def _levels(self, found: Assessment, measure: str, trials: Iterable[Trial]) -> list[pd.DataFrame] | None:
         """Returns each trial's log index levels. If a trial cannot be fitted, it notes that and returns None."""

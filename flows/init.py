@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..models.core.errors import InputError
+from ..project import schema
 from ..project.files import write_atomically
 from ..tasks.intake.arrival import file_names
 from ..tasks.proposal.propose import propose
@@ -17,12 +18,15 @@ class Proposal:
     """Holds the path of the proposed rppi.toml, what was guessed, and what could not be told from the files."""
 
     settings: Path
+    """The path of the rppi.toml that was written."""
     guesses: list[str]
+    """What was guessed, and why."""
     doubts: list[str]
+    """What could not be told from the files."""
 
 
 def init(sales: str | Path | Sequence[str | Path], folder: str | Path = ".") -> Proposal:
-    """Writes an rppi.toml for these files or globs, and says what it guessed and what it could not tell."""
+    """Writes an rppi.toml and its schema for these files or globs, and says what it guessed and could not tell."""
     folder, given = Path(folder), [str(each) for each in ([sales] if isinstance(sales, str | Path) else sales)]
     settings = folder / "rppi.toml"
     if settings.exists():
@@ -31,7 +35,8 @@ def init(sales: str | Path | Sequence[str | Path], folder: str | Path = ".") -> 
         raise InputError(f"--dir: {folder} is a file. Name a folder.")
     contents = {name: hashed_file(Path(name), "SALES")[0] for name in file_names(Path(), given, "SALES")}
     draft = propose(Path(), [_seen_from(folder, pattern) for pattern in given], contents)
-    write_atomically(settings, draft.text().encode())
+    write_atomically(folder / schema.FILE, schema.schema_text().encode())
+    write_atomically(settings, f"#:schema ./{schema.FILE}\n{draft.text()}".encode())
     return Proposal(settings, draft.guesses, draft.doubts)
 
 

@@ -22,10 +22,15 @@ class Verified:
     """Holds what `verify` checked and found."""
 
     releases: int
+    """The number of releases that were checked."""
     artifacts: int
-    damaged_artifacts: list[str]  # harmless: a run computes them again
-    gaps: dict[str, float]  # by recomputed series: the largest difference from the released values, in logs
+    """The number of cached artifacts that were checked."""
+    damaged_artifacts: list[str]
+    """The artifacts that fail their hashes. That is harmless, since a run computes them again."""
+    gaps: dict[str, float]
+    """The largest difference from the released values in logs, by recomputed series."""
     notices: list[str]
+    """What the check had to say."""
 
 
 def verify(settings: str | Path = "rppi.toml", *, recompute: bool = False, release: int | None = None) -> Verified:

@@ -14,10 +14,11 @@ from ..models.core.sample import COST
 from ..models.core.settings_errors import validated
 from ..models.methods import Method, make_method
 from ..models.preparation.formula import ColumnUses
-from .sales_settings import Sales, Section
+from ..models.preparation.gates.levels import MAX_SHIFT
+from ..models.reading.settings import Section
+from .sales_settings import Sales
 
 FORMAT = 1
-PLANAR = "planar"
 DRAFT, DRAFT_NOTE = "draft", "DRAFT.txt"  # the folder of a draft, and the file that marks it as ours
 
 
@@ -59,7 +60,7 @@ class Gates(Section):
     """
     max_withdrawn_share: float = Field(default=0.2, ge=0, le=1)
     """The largest share of the earlier deliveries' sales, from 0 to 1, that may be missing or changed."""
-    max_shift: float = Field(default=1.75, gt=1)
+    max_shift: float = Field(default=MAX_SHIFT, gt=1)
     """The factor by which most of a period's prices or sizes may lie above or below the median of the year before.
 
     The release is also held if a fifth of them lie that far beyond that year's range. Both suggest a change of unit or
@@ -209,8 +210,12 @@ class Project:
         return self.folder / ".rppi"
 
     @property
+    def by_role(self) -> dict[str, tuple[str, ...]]:
+        return self.settings.sales.columns.by_role()
+
+    @property
     def roles(self) -> list[str]:
-        return [*self.settings.sales.columns.by_role(), *self.settings.polygons()]
+        return [*self.by_role, *self.settings.polygons()]
 
     @property
     def characteristics(self) -> ColumnUses:

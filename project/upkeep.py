@@ -20,8 +20,11 @@ class Pruned:
     """Holds the number of files that pruning removes, and the bytes that it frees and keeps."""
 
     files: int
+    """The number of files that are removed."""
     freed_bytes: int
+    """Their size."""
     kept_bytes: int
+    """The size of the artifacts that stay."""
 
 
 def record_use(store: Store) -> None:

@@ -1,91 +1,249 @@
-"""An analyst's DataFrame as the table of sales that the statistics read."""
+"""An analyst's DataFrame, read and checked by the code that reads and checks a file."""
 
+import datetime as dt
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.errors import InputError, did_you_mean
-from ..core.sales_table import CHARACTERISTIC, in_order, joined, with_row_ids
+from ..core.errors import InputError
+from ..core.periods import Calendar, to_date, to_day, to_days
+from ..core.sales_table import CHARACTERISTIC, SIZES, in_order, with_row_ids
 from ..core.sample import COST
+from ..indexes.links import WHOLE_MARKET
 from ..methods import Method
+from ..preparation.cutoff import find_cutoff
+from ..preparation.findings import Remark
+from ..preparation.formula import ColumnUses
+from ..queries.houses import HouseColumns, as_sales, with_faults
+from ..reading.cells.dates import apparent_precision
+from ..reading.checks import NOT_POSITIVE, REPEATED_ID, UNREADABLE, sales_checks
+from ..reading.column_reader import ColumnReader
+from ..reading.guards import RESERVED_AREA, check_frequency, check_price_is_apart
+from ..reading.locating import coordinates_of, put_in_metres
+from ..reading.projection import check_axes, local_projection, to_metres
+from ..reading.quarantine import bad_cells, commonest_causes, failing_positions, repeats_id
+from ..reading.settings import PLANAR, CellSettings
+from ..reading.typed_table import TEXT_ROLES, typed_table
+from .cells import ROLES, ByRole, as_frame, cells_of, geometry_of, named_roles, python_terms, with_centres
 
-_TEXT_ROLES = ("sale_id", "property_id", "site", "area", "region", "barrier")
-_POSITIVE_ROLES = ("floor_area", "appraisal", COST)
-_ROLES = ("date", "price", "x", "y", "lot_area", "completed", "registered", *_TEXT_ROLES, *_POSITIVE_ROLES)
+RoleColumns = Mapping[str, str | Sequence[str] | None]
+QUARANTINED, STRAY = "quarantined", "dated long after the other sales"
 _ONLY_IF_NAMED = ("registered", "region")  # a column of that name would change which rows the result has
+_SALES, _HOUSES = "sales", "houses"
 
 
-def as_sales_table(sales: pd.DataFrame, columns: Mapping[str, str | Sequence[str]], method: Method) -> pd.DataFrame:
-    """Checks the DataFrame and returns it as a table of sales, with columns named by role and rows in date order."""
-    for role in columns.keys() - _ROLES:
-        raise InputError(f"columns: there is no role '{role}'. {did_you_mean(role, _ROLES)}")
-    sales, columns = _with_joined_ids(sales, columns)
-    always = ("date", "price", *([COST] if COST in method.auxiliary_variables else []))
-    sources = {
-        role: role for role in _ROLES if (role in sales and role not in _ONLY_IF_NAMED) or role in always
-    } | dict(columns)
-    sources |= {CHARACTERISTIC + name: name for name in method.columns}
-    for name in set(sources.values()) - set(sales.columns):
-        raise InputError(f"The sales have no column '{name}'. {did_you_mean(name, map(str, sales.columns))}")
-    if missing := method.missing_roles(set(sources)):
-        raise InputError(f"{method.method} needs a column for {' and '.join(missing)}; name it in `columns`.")
-    table = pd.DataFrame({target: sales[source] for target, source in sources.items() if method.reads_role(target)})
-    table["date"] = pd.to_datetime(table["date"], errors="coerce", format="ISO8601").dt.tz_localize(None)
-    price = np.asarray(pd.to_numeric(table["price"], errors="coerce"), dtype=float)
-    is_bad = table["date"].isna().to_numpy() | ~np.isfinite(price) | (price <= 0)
-    if is_bad.any() or table.empty:
-        where = f"row {table.index[is_bad][0]!r} has not" if is_bad.any() else "there are no sales"
-        raise InputError(f"Every sale needs a date and a positive price, but {where}.")
-    for role in set(method.auxiliary_variables) & set(_POSITIVE_ROLES):
-        values = pd.Series(pd.to_numeric(table[role], errors="coerce"))
-        is_bad = (~(values > 0) & (table[role].notna() | (role == COST))).to_numpy()
-        if is_bad.any():
-            raise InputError(
-                f"'{sources[role]}' must be a number above zero, but is not in row {table.index[is_bad][0]!r}."
-            )
-    if "registered" in table:
-        table["registered"] = _optional_dates(table["registered"], sources["registered"])
-    if "completed" in method.auxiliary_variables and "completed" in table:
-        table["completed"] = _optional_dates(table["completed"], sources["completed"])
-    table = table.assign(price=price).astype({role: "str" for role in _TEXT_ROLES if role in table})
-    return in_order(with_row_ids(_typed_as_a_file(table, method), list(table.columns)))
+@dataclass(frozen=True)
+class Reading:
+    """A reading says how the sales were read, so that houses can be read alike."""
+
+    by_role: ByRole
+    settings: CellSettings
+    projection: str | None
+
+    def in_metres(self, method: Method) -> Method:
+        crs = self.settings.crs
+        return method if crs == PLANAR else method.in_metres(partial(to_metres, crs, self.projection))
+
+    def roles_in(self, houses: pd.DataFrame, roles: Sequence[str]) -> list[str]:
+        """Returns those of the roles that the sales had and whose columns the houses have too."""
+        names, has_geometry = set(as_frame(houses, _HOUSES).columns), geometry_of(houses) is not None
+        own = (role for role in roles if role in self.by_role)
+        return [role for role in own if names >= set(self.by_role[role]) or (has_geometry and role in ("x", "y"))]
+
+    def houses(self, houses: pd.DataFrame, columns: HouseColumns, method: Method, sales: pd.DataFrame) -> pd.DataFrame:
+        """Returns the houses typed like the sales, each with the `fault` for which it cannot be priced, or ''."""
+        frame, geometry = as_frame(houses, _HOUSES), geometry_of(houses)
+        by_role, uses = {role: self.by_role[role] for role in columns.roles}, columns.typed_like(sales)
+        is_comparable = geometry is not None and (geometry.crs is None or self.settings.crs != PLANAR)
+        if "x" in by_role and is_comparable:
+            frame, by_role = with_centres(frame, by_role, geometry, self.settings.crs)
+        table = typed_table(_reader(frame, by_role, uses, self.settings, _HOUSES), by_role, uses)
+        _check_axes(table, by_role, self.settings.crs, _HOUSES)
+        put_in_metres(table, self.settings.crs, self.projection)
+        table = as_sales(table)
+        return with_faults(table, _bad_cells(table, by_role, self.settings, method), columns.needed)
 
 
-def _with_joined_ids(
-    sales: pd.DataFrame, columns: Mapping[str, str | Sequence[str]]
-) -> tuple[pd.DataFrame, dict[str, str]]:
-    """Returns the sales with one column for each id that is given as a list of columns, and each role's column."""
-    sources = {role: names if isinstance(names, str) else f"joined {role}" for role, names in columns.items()}
-    for role, names in columns.items():
-        if isinstance(names, str):
-            continue
-        if role not in ("property_id", "site", "region") or not names:
-            raise InputError(f"columns: give '{role}' one column. Only property_id, site and region take a list.")
-        for name in set(names) - set(sales.columns):
-            raise InputError(f"The sales have no column '{name}'. {did_you_mean(name, map(str, sales.columns))}")
-        sales = sales.assign(**{sources[role]: joined([sales[name].astype("str") for name in names])})
-    return sales, sources
+@dataclass(frozen=True)
+class ReadSales:
+    """Holds the table of sales that the statistics read, and what became of the other rows."""
+
+    table: pd.DataFrame  # in date order, and with each sale's `row` in the frame
+    set_aside: pd.DataFrame  # by row: the status and the reason
+    dates: pd.Series  # by row
+    reading: Reading
+    remarks: list[Remark]
+
+    @property
+    def sales(self) -> pd.DataFrame:
+        return self.table.drop(columns="row")
 
 
-def _typed_as_a_file(table: pd.DataFrame, method: Method) -> pd.DataFrame:
-    """Returns the columns in the types that a file's would get.
+def read_sales(
+    sales: pd.DataFrame, columns: RoleColumns, method: Method, settings: CellSettings, imputes_zeros: bool = False
+) -> ReadSales:
+    """Types and checks the sales. With `imputes_zeros`, too many logs of zero count as missing values."""
+    frame, named = as_frame(sales, _SALES), named_roles(columns)
+    by_role, geometry, has_crs = _roles(frame, named, method), geometry_of(sales), "crs" in settings.model_fields_set
+    if geometry is not None and not named.keys() & {"x", "y"} and (geometry.crs or "x" not in by_role):
+        settings = settings if has_crs or not geometry.crs else settings.model_copy(update={"crs": geometry.crs.srs})
+        frame, by_role = with_centres(frame, by_role, geometry, settings.crs)
+    elif not has_crs and geometry is not None and geometry.crs and _are_its_coordinates(frame, by_role, geometry):
+        settings = settings.model_copy(update={"crs": geometry.crs.srs})
+    if "crs" not in settings.model_fields_set:
+        settings = settings.model_copy(update={"crs": PLANAR})
+    if missing := method.missing_roles(set(by_role)):
+        raise InputError(f"{method.method} needs a column for {' and '.join(missing)}. Name it in `columns`.")
+    check_price_is_apart(method.characteristics, by_role["price"][0])
 
-    A row's id is a hash of its typed cells, and samples of the sales are drawn by id. So the library and the
-    pipeline agree only if their types do.
-    """
-    categories = {CHARACTERISTIC + name for name in method.column_uses.categorical}
-    types = {
-        name: "str" if name in categories else float
-        for name, cells in table.items()
-        if pd.api.types.is_integer_dtype(cells)
+    uses = _with_categories(method.column_uses, frame)
+    reader = _reader(frame, by_role, uses, settings, _SALES)
+    table = typed_table(reader, by_role, uses)
+    precision, table.attrs = max(table.attrs["precision"], apparent_precision(table["date"])), {}
+    remarks = [Remark(python_terms(each)) for each in reader.conventions.notices] + _on_digits(reader, table, uses)
+    try:
+        _check_axes(table, by_role, settings.crs, _SALES)
+    except InputError as error:
+        if has_crs or settings.crs != PLANAR:
+            raise
+        if method.measures_distances:
+            raise InputError(str(error).replace("sales.crs is planar", "without `crs` they are metres")) from None
+        remarks.append(Remark('The coordinates look like degrees, and are not read. Pass crs = "EPSG:4326".'))
+        table, by_role = _without(table, by_role, "x", "y")
+    projection = None
+    if "x" in table and settings.crs != PLANAR:
+        projection = local_projection(settings.crs, coordinates_of(table), to_days(table["date"]))
+        put_in_metres(table, settings.crs, projection)
+    if "sale_id" in table:
+        table[REPEATED_ID] = repeats_id(table, list(by_role))
+        if "sale_id" not in named and table[REPEATED_ID].mean() > settings.max_bad_share:
+            remarks.append(Remark("'sale_id' repeats too often to tell the sales apart, and is not read.", None, True))
+            table, by_role = _without(table, by_role, "sale_id")
+
+    faults, said = _quarantine(table, by_role, settings, method, imputes_zeros)
+    check_frequency(method.frequency, precision, ", ".join(by_role["date"]))
+    if COST in table and len(unknown := table.index[~(table[COST] > 0)]):
+        raise InputError(f"'{by_role[COST][0]}' must be a number above zero, but is not in row {unknown[0]}.")
+    set_aside = pd.DataFrame({"status": QUARANTINED, "reason": faults["column"] + " " + faults["reason"]})
+    set_aside = set_aside.set_axis(faults["position"].to_numpy()).loc[lambda own: ~own.index.duplicated()]
+    content = [*by_role, *(CHARACTERISTIC + name for name in method.columns)]
+    sound = with_row_ids(table.loc[~table.index.isin(set_aside.index), ["row", *content]], content)
+    if method.by_area and (sound["area"] == WHOLE_MARKET).any():
+        raise InputError(RESERVED_AREA)
+    last_day = _last_day(to_days(sound["date"]))
+    calendar = Calendar(method.frequency)
+    if (is_stray := to_days(sound["date"]) > calendar.end(calendar.period_of(last_day))).any():
+        text = f"The sales stop on {to_date(last_day)}. Stray dates after it, left unseen: {is_stray.sum():,}."
+        said.append(Remark(text, is_warning=True))
+        strays = pd.DataFrame({"status": "filtered", "reason": STRAY}, sound.index[is_stray])
+        set_aside, sound = pd.concat([set_aside, strays]), sound.loc[~is_stray]
+    return ReadSales(in_order(sound), set_aside, table["date"], Reading(by_role, settings, projection), remarks + said)
+
+
+def as_sales_table(sales: pd.DataFrame, columns: RoleColumns, method: Method) -> pd.DataFrame:
+    """Returns the sound sales, with columns named by role and rows in date order."""
+    return read_sales(sales, columns, method, CellSettings()).sales
+
+
+def _roles(frame: pd.DataFrame, named: ByRole, method: Method) -> ByRole:
+    """Returns the columns of the roles that the method reads: those named, and else those called like the role."""
+    always = ("date", "price", *{COST} & set(method.auxiliary_variables))
+    alike = [role for role in ROLES if (role in frame and role not in (*_ONLY_IF_NAMED, COST)) or role in always]
+    by_role = {role: (role,) for role in alike} | {
+        role: each for role, each in named.items() if each or role not in always
     }
-    dates = {str(name): table[name].dt.normalize().dt.as_unit("ms") for name in table.select_dtypes("datetime")}
-    return table.assign(**dates).astype(types)
+    by_role = {role: names for role, names in by_role.items() if names and method.reads_role(role)}
+    if len(axes := by_role.keys() & {"x", "y"}) == 1 and all(named.values()) and axes & named.keys():
+        raise InputError("columns: give both x and y, or neither.")
+    unread = {*(axes if len(axes) == 1 else ()), *{COST} - set(always)}
+    return {role: by_role[role] for role in ROLES if role in by_role and role not in unread}
 
 
-def _optional_dates(cells: pd.Series, column: str) -> pd.Series:
-    dates = pd.to_datetime(cells, errors="coerce", format="ISO8601").dt.tz_localize(None)
-    if (is_bad := (dates.isna() & cells.notna()).to_numpy()).any():
-        raise InputError(f"'{column}' must be a date such as 2016-12-31, but is not in row {cells.index[is_bad][0]!r}.")
-    return dates
+def _are_its_coordinates(frame: pd.DataFrame, by_role: ByRole, geometry: Any) -> bool:
+    """Returns whether the named x lies within the geometry's extent, and so is in its coordinate system."""
+    if "x" not in by_role:
+        return False
+    west, _, east, _ = geometry.total_bounds
+    x = pd.to_numeric(cells_of(frame, by_role["x"], _SALES, ()).iloc[:, 0], errors="coerce")
+    return bool(west <= x.median() <= east)
+
+
+def _with_categories(uses: ColumnUses, frame: pd.DataFrame) -> ColumnUses:
+    """Returns the uses, with a categorical column as a category unless the formula needs its numbers."""
+    categories = {str(name) for name, kind in frame.dtypes.items() if isinstance(kind, pd.CategoricalDtype)}
+    return replace(uses, categorical=uses.categorical | (categories & uses.all - uses.numeric))
+
+
+def _reader(frame: pd.DataFrame, by_role: ByRole, uses: ColumnUses, settings: CellSettings, what: str) -> ColumnReader:
+    names = {*uses.all, *(name for each in by_role.values() for name in each)}
+    labels = {*uses.categorical, *(name for role in TEXT_ROLES for name in by_role.get(role, ()))}
+    if what == _SALES:
+        cells_of(frame, {*settings.decimal, *settings.missing, *settings.recode} - {""} - names, what, ())
+    return ColumnReader({f"the {what}": cells_of(frame, names, what, labels)}, settings, holds_sales=what == _SALES)
+
+
+def _on_digits(reader: ColumnReader, table: pd.DataFrame, uses: ColumnUses) -> list[Remark]:
+    """Returns a warning for each column of text that is taken for numbers, since it may hold codes."""
+    cells = next(iter(reader.tables.values()))
+    return [
+        Remark(
+            f"'{name}' holds numbers as text, and is read as numbers. If they are codes, write C({name}).", None, True
+        )
+        for name in sorted(uses.all - uses.numeric - uses.categorical)
+        if pd.api.types.is_string_dtype(cells[name].dropna()) and table[CHARACTERISTIC + name].dtype == float
+    ]
+
+
+def _check_axes(table: pd.DataFrame, by_role: ByRole, crs: str, what: str) -> None:
+    if "x" in table:
+        check_axes(f"The {what}", crs, table[["x", "y"]].to_numpy(), (by_role["x"][0], by_role["y"][0]))
+
+
+def _without(table: pd.DataFrame, by_role: ByRole, *roles: str) -> tuple[pd.DataFrame, ByRole]:
+    kept = [name for name in table.columns if name.removeprefix(UNREADABLE) not in roles]
+    return table.loc[:, kept], {role: names for role, names in by_role.items() if role not in roles}
+
+
+def _bad_cells(table: pd.DataFrame, by_role: ByRole, settings: CellSettings, method: Method) -> pd.DataFrame:
+    checks = sales_checks(settings, list(table.columns), method.column_uses.positive)
+    faults = bad_cells(by_role, table, checks, [failing_positions(each, table) for each in checks])
+    return faults.assign(reason=faults["reason"].replace({each.reason: python_terms(each.reason) for each in checks}))
+
+
+def _quarantine(
+    table: pd.DataFrame, by_role: ByRole, settings: CellSettings, method: Method, imputes_zeros: bool
+) -> tuple[pd.DataFrame, list[Remark]]:
+    """Returns the bad cells that cost their row, with the warnings on them. Too many raise InputError."""
+
+    def are_too_many(faults: pd.DataFrame) -> bool:
+        bad = faults["position"].nunique()
+        return bad > settings.max_bad_share * len(table) or bad == len(table)
+
+    def warning(opening: str, faults: pd.DataFrame) -> Remark:
+        return Remark(
+            "\n".join([f"{opening}: {faults['position'].nunique():,}.", *commonest_causes(faults)]), None, True
+        )
+
+    faults, remarks = _bad_cells(table, by_role, settings, method), []
+    faults = faults.loc[~faults["field"].isin(set(SIZES) - set(method.sizes_read(by_role)))]
+    if imputes_zeros and are_too_many(faults):
+        is_zero = (faults["reason"] == NOT_POSITIVE) & ~faults["field"].isin(["price", *method.auxiliary_variables])
+        remarks = [warning("Sales with a value that has no logarithm, and counts as missing", faults.loc[is_zero])]
+        faults = faults.loc[~is_zero]
+    if are_too_many(faults):
+        bad = faults["position"].nunique()
+        summary = f"{bad:,} of {len(table):,} rows are bad, and max_bad_share allows {settings.max_bad_share:.1%}."
+        mend = "Every sale needs a date and a positive price. Mend the rows, or list codes for 'unknown' in `missing`."
+        raise InputError("\n".join([summary, *commonest_causes(faults), mend]))
+    return faults, remarks + ([warning("Rows in quarantine", faults)] if len(faults) else [])
+
+
+def _last_day(days: np.ndarray) -> int:
+    """Returns the last day that the sales cover. That lies after today only if they run on, as simulated ones do."""
+    distinct = np.unique(days)
+    has_gap = (np.diff(distinct) > 366) & (distinct[1:] > to_day(dt.date.today()))
+    return find_cutoff(days, None, 0, to_date(distinct[:-1][has_gap][0] if has_gap.any() else distinct[-1])).last_day

@@ -3,11 +3,13 @@
 import datetime as dt
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..core.calibration_windows import CalibrationWindow
 from ..core.diagnostic_tables import Tables, join_tables
 from ..core.errors import InputError
 from ..core.periods import Calendar, to_date, to_days
@@ -17,6 +19,7 @@ from ..groups.trends import basket_sums, residual_sums, trend_links
 from ..indexes.anchoring import join_links
 from ..indexes.imputation import impute
 from ..indexes.links import WHOLE_MARKET
+from ..indexes.pricer import Pricer
 from ..methods import Fitted, Fitter, ImputationMethod, Method
 from ..methods.breaking_down import Grouping, published_sales, tally_of
 from ..methods.fitting import MarketMethod, fit_windows
@@ -33,7 +36,7 @@ from ..strata.stratified import Stratified
 
 @dataclass
 class Calibration:
-    """One calibration of a series. Each method below is the stage of that name, and fills in its result."""
+    """One calibration of a series. It is a `FittedPart`, and has a method for each stage, which fills in a result."""
 
     method: Method
     sample: Sample  # with the arrivals that the method may read
@@ -42,6 +45,28 @@ class Calibration:
     states: Any = None
     changes: pd.DataFrame | None = None
     link_table: pd.DataFrame = field(default_factory=pd.DataFrame)
+    part: str | None = None  # the stratum or market that it is of
+
+    @property
+    def window(self) -> CalibrationWindow:
+        return self.sample.window
+
+    @property
+    def imputing(self) -> ImputationMethod:
+        assert isinstance(self.method, ImputationMethod)
+        return self.method
+
+    def load_sales(self) -> Sample:
+        return self.sample.on_time()
+
+    def load_pricer(self, sample: Sample) -> Pricer:
+        return self.imputing.pricer(sample, self.fitted, self.states)
+
+    def load_stock(self) -> None:
+        return None
+
+    def load_statuses(self) -> pd.DataFrame:
+        return self.statuses
 
     def run(self, among: tuple[StageName, ...] = ALL_STAGES) -> "Calibration":
         """Runs those of these stages that the method needs, and returns the calibration."""
@@ -66,19 +91,15 @@ class Calibration:
         self.fitted = Fitted(learnt, fits)
 
     def filter(self) -> None:
-        assert isinstance(self.method, ImputationMethod)
-        self.states = self.method.filter(
-            self.sample, self.fitted, self.method.tune(self.sample.training(), self.fitted)
-        )
+        tuned = self.imputing.tune(self.sample.training(), self.fitted)
+        self.states = self.imputing.filter(self.sample, self.fitted, tuned)
 
     def pool(self) -> None:
         """Does nothing, since it takes all the markets of a country together."""
 
     def impute(self) -> None:
-        assert isinstance(self.method, ImputationMethod)
-        sample = self.sample.on_time()
-        pricer = self.method.pricer(sample, self.fitted, self.states)
-        self.changes = impute(sample, pricer, self.method.comparison)
+        sample = self.load_sales()
+        self.changes = impute(sample, self.load_pricer(sample), self.imputing.comparison)
 
     def links(self) -> None:
         self.link_table = links_of(self.method, self.sample.on_time(), lambda: self.fitted, self.changes)
@@ -92,6 +113,12 @@ class Estimation:
     statuses: pd.DataFrame  # of each sale that a calibration saw
     diagnostics: Tables
     tallies: pd.DataFrame
+    calibrations: list[Calibration]
+    country: Country | None = None
+
+    def publishing(self, period: int) -> list[Calibration]:
+        """Returns the calibration that publishes the period, or those of its strata or markets."""
+        return [each for each in self.calibrations if period in each.window.published_periods]
 
 
 def series_of(
@@ -139,7 +166,10 @@ def estimate(series: SeriesSales, method: Method) -> Estimation:
     if method.is_hierarchical and (country := Country.of(series, method.by_area)).markets:
         return _estimate_country(series, method, country)
     parts = stratified.strata if stratified else {WHOLE_MARKET: series}
-    by_stratum = {name: [each.run() for each in screened(part, method)] for name, part in parts.items()}
+    by_stratum = {
+        name: [replace(each, part=name if stratified else None).run() for each in screened(part, method)]
+        for name, part in parts.items()
+    }
     tables = join_tables(
         [method.diagnostics(each.sample, each.fitted, each.states) for own in by_stratum.values() for each in own],
         [name for name, own in by_stratum.items() for _ in own] if stratified else None,
@@ -170,9 +200,8 @@ def estimate(series: SeriesSales, method: Method) -> Estimation:
         latest = calibrations[-1:]
     check_has_sales(method, links)
     unpaired = np.concatenate([method.unpaired_sales(each.sample) for each in latest])
-    return Estimation(
-        links, final_statuses(statuses, unpaired), tables, _tallies(series, method, None, statuses, tiers)
-    )
+    tallies, fitted = _tallies(series, method, None, statuses, tiers), [*chain(*by_stratum.values())]
+    return Estimation(links, final_statuses(statuses, unpaired), tables, tallies, fitted)
 
 
 def _estimate_country(series: SeriesSales, method: Method, country: Country) -> Estimation:
@@ -188,8 +217,8 @@ def _estimate_country(series: SeriesSales, method: Method, country: Country) -> 
             continue
         by_market, unplaced = markets.divided(series.view(window, with_arrivals=True))
         parts = [
-            Calibration(local, *local.screen.apply(sales, window)).run(among=("stock", "fit", "filter"))
-            for sales in by_market.values()
+            Calibration(local, *local.screen.apply(sales, window), part=name).run(among=("stock", "fit", "filter"))
+            for name, sales in by_market.items()
         ]
         training = local.pool_training(markets.tree, window, [local.training_readings(each.states) for each in parts])
         states, errors = local.pool(markets.tree, window, training, [each.states for each in parts])
@@ -209,7 +238,8 @@ def _estimate_country(series: SeriesSales, method: Method, country: Country) -> 
     tables = join_tables(tables, [name for name, _ in named], column="market")
     tallies = _tallies(series, method, country, statuses, [tiers for _, tiers in grouped])
     links = join_links(series.calendar, [own for own, _ in grouped])
-    return Estimation(links, final_statuses(statuses), tables | {"regions": parents_of(country)}, tallies)
+    tables["regions"] = parents_of(country)
+    return Estimation(links, final_statuses(statuses), tables, tallies, [each for _, each in named], country)
 
 
 def _with_groups(
@@ -224,7 +254,7 @@ def _with_groups(
     tables, tiers, window = [], [], parts[0][0].sample.window
     for part, sales, blank in parts:
         sample = part.sample.on_time()
-        grouping = Grouping.learn(method, method.pricer(sample, part.fitted, part.states), sample, sales, blank)
+        grouping = Grouping.learn(method, part.load_pricer(sample), sample, sales, blank)
         values = grouping.of_sales(sales)
         tiers += [values[TIER]] if TIER in values else []
         if method.has_group_trends:
@@ -234,9 +264,8 @@ def _with_groups(
             tables.append(grouping.basket_links(sample, None, values))
     if method.has_group_trends:
         tables = [trend_links(method.by, Calendar(method.frequency), window, tables, links, method.min_sales)]
-    return pd.concat([links, *(each for each in tables if len(each))], ignore_index=True), pd.concat(
-        tiers
-    ) if tiers else None
+    links = pd.concat([links, *(each for each in tables if len(each))], ignore_index=True)
+    return links, pd.concat(tiers) if tiers else None
 
 
 def _tallies(

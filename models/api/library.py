@@ -2,77 +2,125 @@
 
 import datetime as dt
 import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any
+from numbers import Integral
+from typing import Any, Unpack
 
 import pandas as pd
 
 from ..core.diagnostic_tables import Tables
-from ..core.settings_errors import as_list
-from ..indexes.amounts import AMOUNTS, with_amounts
-from ..indexes.index_table import COLUMNS, index_table
+from ..core.errors import InputError
+from ..core.periods import to_date
+from ..core.settings_errors import validated
+from ..core.threads import one_thread
+from ..indexes.amounts import with_amounts
+from ..indexes.index_table import index_table
 from ..methods import make_method
-from ..methods.stages import area_warnings
-from ..preparation.findings import count_remarks, findings_of, site_sales
-from .frames import as_sales_table
+from ..preparation.findings import Remark
+from ..reading.settings import CellSettings
+from .account import remarks_on, statuses_by_row
+from .arguments import Day, last_day_of, naming_the_settings
+from .cells import in_python_terms
+from .frames import RoleColumns, read_sales
 from .in_memory import estimate, series_of
+from .result import IndexFit
+from .settings import Settings
+
+_UNREAD_REGISTRATIONS = (
+    "Each sale counts as known on its date. To know it only once it is registered, pass "
+    'columns={"registered": "registered"}.'
+)
 
 
+@naming_the_settings
+def fit_index(
+    sales: pd.DataFrame,
+    columns: RoleColumns | None = None,
+    *,
+    crs: Any = None,
+    history_until: Day | None = None,
+    lag_days: int = 0,
+    **settings: Unpack[Settings],
+) -> IndexFit:
+    """Estimates one series from a DataFrame or GeoDataFrame of sales, and returns the fit.
+
+    The sales are read and checked as a file is. Bad rows are left out with a warning, and too many raise InputError.
+
+    - `columns` maps roles to column names, as in `{"price": "paid", "x": "lon", "y": "lat"}`. A column that is called
+      like a role plays it, unless the role is given None. Only `registered` and `region` must be named. `builder`
+      also reads the role `construction_cost`.
+    - `crs` is the coordinate system of x and y, such as "EPSG:4326". By default it is a GeoDataFrame's own, whose
+      geometry gives x and y. Without either, they are metres.
+    - `history_until` is a date, or a period such as "2016-Q4". Later periods are appended one by one, as a scheduled
+      run would have published them. By default all periods are estimated together.
+    - `lag_days` is the number of days after its end on which a period closes.
+    - `settings` are those of a series in rppi.toml, and those of [sales] that say how cells are written.
+    """
+    return _fitted(sales, columns or {}, crs, history_until, lag_days, dict(settings), imputes_zeros=False)
+
+
+@naming_the_settings
 def price_index(
     sales: pd.DataFrame,
-    columns: Mapping[str, str | Sequence[str]] | None = None,
+    columns: RoleColumns | None = None,
     *,
-    history_until: dt.date | str | None = None,
+    crs: Any = None,
+    history_until: Day | None = None,
     lag_days: int = 0,
-    **settings: Any,
+    **settings: Unpack[Settings],
 ) -> pd.DataFrame:
-    """Returns the index table of one series.
+    """Returns the `table` of `fit_index`, whose arguments it takes.
 
-    `settings` are those of a series in rppi.toml. `columns` maps its roles, and construction_cost, to column
-    names where they differ; x and y are in metres. Periods after `history_until` are appended one by one, as a
-    scheduled run would have published them; by default all is history. A period closes `lag_days` after its end.
-    If `columns` names a `registered` column, a sale is known only from that day.
-    The result's `attrs["left_out"]` counts the sales that were not used, by reason, and `attrs["notices"]` says what
-    the screening found.
+    Where `fit_index` refuses too many logarithms of zero, this function warns and counts them as missing.
     """
-    method = make_method(settings)
-    table = as_sales_table(sales, columns or {}, method)
-    series = series_of(table, method, history_until, lag_days, _region_names(columns))
-    estimation = estimate(series, method)
-    statuses = estimation.statuses
-    remarks = findings_of(
-        method.screen, series.versions, site_sales(series.versions, statuses), count_remarks(statuses)
-    ).remarks
-    warned = method.warnings(estimation.diagnostics) + area_warnings(method, estimation.links)
-    for warning in [*warned, *(each.text for each in remarks if each.is_warning)]:
-        warnings.warn(warning, stacklevel=2)
-    result, history_end = index_table(series.calendar, estimation.links), series.windows[0].trained_through
-    result = with_amounts(
-        series.calendar, result, None, estimation.tallies, history_end, method.min_sales, method.place_names
-    )
-    result = result.loc[:, [*COLUMNS, *AMOUNTS]]
-    left_out = statuses.loc[statuses["status"] != "used", "reason"].value_counts().to_dict()
-    unseen = table.loc[~table["row_id"].isin(statuses["row_id"]), "date"]
-    left_out["before the first period"] = int((unseen < result["start"].min()).sum())
-    left_out["registered after its period closed"] = len(unseen) - left_out["before the first period"]
-    result.attrs["left_out"] = {reason: count for reason, count in left_out.items() if count}
-    result.attrs["notices"] = [each.text for each in remarks]
-    return result
+    return _fitted(sales, columns or {}, crs, history_until, lag_days, dict(settings), imputes_zeros=True).table
 
 
+@naming_the_settings
 def diagnostics(
     sales: pd.DataFrame,
-    columns: Mapping[str, str | Sequence[str]] | None = None,
+    columns: RoleColumns | None = None,
     *,
-    history_until: dt.date | str | None = None,
+    crs: Any = None,
+    history_until: Day | None = None,
     lag_days: int = 0,
-    **settings: Any,
+    **settings: Unpack[Settings],
 ) -> Tables:
-    """Returns the method's tables in output/diagnostics, by name. The arguments are those of `price_index`."""
-    method = make_method(settings)
-    table = as_sales_table(sales, columns or {}, method)
-    return estimate(series_of(table, method, history_until, lag_days, _region_names(columns)), method).diagnostics
+    """Returns the `diagnostics` of `fit_index`, given the arguments of `price_index`."""
+    return _fitted(sales, columns or {}, crs, history_until, lag_days, dict(settings), imputes_zeros=True).diagnostics
 
 
-def _region_names(columns: Mapping[str, str | Sequence[str]] | None) -> tuple[str, ...]:
-    return tuple(as_list((columns or {}).get("region", ())))
+def _fitted(
+    sales: pd.DataFrame,
+    columns: RoleColumns,
+    crs: Any,
+    history_until: Day | None,
+    lag_days: int,
+    settings: dict[str, Any],
+    imputes_zeros: bool,
+) -> IndexFit:
+    of_cells = {name: settings.pop(name) for name in CellSettings.model_fields if name in settings}
+    if crs is not None:
+        of_cells["crs"] = f"EPSG:{crs}" if isinstance(crs, int) else getattr(crs, "srs", crs)
+    method, cells = make_method(settings), validated(CellSettings, of_cells)
+    if not isinstance(lag_days, Integral) or lag_days < 0:
+        raise InputError(f"lag_days: give a whole number of days from 0 on, not {lag_days!r}.")
+    until: dt.date | None = (
+        None if history_until is None else to_date(last_day_of(history_until, "history_until", lag_days))
+    )
+    with in_python_terms(), one_thread():
+        read = read_sales(sales, columns, method, cells, imputes_zeros)
+        method = read.reading.in_metres(method)
+        series = series_of(read.sales, method, until, lag_days, read.reading.by_role.get("region", ()))
+        estimation = estimate(series, method)
+    remarks = remarks_on(read, series, method, estimation)
+    if until and "registered" in sales and "registered" not in columns:
+        remarks.append(Remark(_UNREAD_REGISTRATIONS))
+    for remark in remarks:
+        if remark.is_warning:
+            warnings.warn(remark.text, stacklevel=3)
+    values, history_end = index_table(series.calendar, estimation.links), series.windows[0].trained_through
+    values = with_amounts(
+        series.calendar, values, None, estimation.tallies, history_end, method.min_sales, method.place_names
+    )
+    statuses = statuses_by_row(read, series, estimation).set_axis(sales.index)
+    return IndexFit(statuses, [each.text for each in remarks], method, read.reading, series, estimation, values)

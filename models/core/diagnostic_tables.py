@@ -17,7 +17,9 @@ def parameter_table(sample: Sample, estimates: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["calibration", "parameter", "estimate"]).astype({"estimate": float})
 
 
-def coefficient_table(sample: Sample, slopes: dict[int, np.ndarray]) -> pd.DataFrame:
+def coefficient_table(
+    sample: Sample, slopes: dict[int, np.ndarray], errors: dict[int, np.ndarray] | None = None
+) -> pd.DataFrame:
     """Returns the slopes by period, for the characteristics as the formula gives them rather than standardised."""
     spreads = np.array(sample.characteristic_scales).reshape(-1, 2)[:, 1]
     rows = [
@@ -25,7 +27,10 @@ def coefficient_table(sample: Sample, slopes: dict[int, np.ndarray]) -> pd.DataF
         for label, standardised in zip(map(sample.calendar.label, slopes), slopes.values(), strict=True)
         for term in zip(sample.characteristic_names, standardised / spreads, strict=True)
     ]
-    return pd.DataFrame(rows, columns=["period", "term", "estimate"])
+    table = pd.DataFrame(rows, columns=["period", "term", "estimate"])
+    if errors is None:
+        return table
+    return table.assign(standard_error=np.array([errors[period] / spreads for period in slopes], dtype=float).ravel())
 
 
 def join_tables(calibrations: list[Tables], strata: list[str] | None = None, column: str = "stratum") -> Tables:

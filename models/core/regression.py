@@ -59,3 +59,27 @@ def within_regression(
     known = directions[:, identified]
     change = known @ (known.T @ products[:-1, -1] / strengths[identified])
     return borrowed + change, means[:, -1] - means[:, :-1] @ change, directions[:, ~identified]
+
+
+def slope_errors(
+    regressors: np.ndarray, residuals: np.ndarray, groups: np.ndarray, weights: np.ndarray | None = None
+) -> np.ndarray:
+    """Returns the standard errors of the slopes of a regression within groups; NaN for one that is not identified.
+
+    They are the classical ones, or with sampling weights White's, as HC1.
+    """
+    group_of = np.unique(groups, return_inverse=True)[1]
+    joined = np.column_stack([regressors, residuals])
+    joined -= group_means(joined, group_of, weights)[group_of]
+    joined *= 1.0 if weights is None else np.sqrt(weights / weights.mean())[:, None]
+    centred, residuals = joined[:, :-1], joined[:, -1]
+    strengths, directions = np.linalg.eigh(centred.T @ centred)
+    identified = strengths > _RANK_TOLERANCE * max(strengths.max(initial=0), 1)
+    inverse = directions[:, identified] / strengths[identified] @ directions[:, identified].T
+    if (freedom := len(residuals) - identified.sum() - group_of.max() - 1) <= 0:
+        return np.full(len(inverse), np.nan)
+    if weights is None:
+        variances = np.diag(inverse) * (residuals @ residuals) / freedom
+    else:
+        variances = ((centred * residuals[:, None] @ inverse) ** 2).sum(axis=0) * len(residuals) / freedom
+    return np.where(np.abs(directions[:, ~identified]).sum(axis=1) > 1e-6, np.nan, np.sqrt(variances))

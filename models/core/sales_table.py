@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 CHARACTERISTIC = "trait:"  # keeps a characteristic called "area" apart from the role
+SIZES = ("floor_area", "lot_area")
 _HASHED_AT_ONCE = 100_000  # rows: their text becomes Python objects on the way
 
 

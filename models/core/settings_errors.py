@@ -16,7 +16,7 @@ def as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
-OneOrMore = Annotated[tuple[str, ...], BeforeValidator(as_list)]
+OneOrMore = Annotated[tuple[str, ...], BeforeValidator(as_list, json_schema_input_type=str | list[str])]
 
 
 def validated(model: type[Model], settings: Mapping[str, Any], prefix: str = "") -> Model:

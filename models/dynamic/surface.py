@@ -191,6 +191,25 @@ class Surface:
         """Returns the variance of the estimated log value of each house with these loadings."""
         return step.level_variance + ((loadings @ step.deviations.covariance) * loadings).sum(axis=1)
 
+    def slope_errors(self, sample: Sample, is_smoothed: bool) -> np.ndarray:
+        """Returns the standard errors of the characteristic prices, as periods × regressors.
+
+        The deviations' prior is wide, so their errors are also those of the static slopes. No state keeps them.
+        """
+        window, model = sample.window, self.deviation_filter
+        if is_smoothed:
+            states = [model.start()]
+            for period in range(window.first, window.last + 1):
+                states.append(model.update(model.predict(states[-1]), self._plain_evidence(sample.at(period)))[0])
+            del states[0]
+            for at in reversed(range(window.trained_through - window.first)):
+                states[at] = model.smooth(states[at], states[at + 1])[0]
+        else:
+            first = self.first_step(sample.training())
+            steps = self.steps(sample, range(window.first + 1, window.last + 1), first)
+            states = [first.deviations, *(step.deviations for step in steps)]
+        return np.sqrt([np.diag(state.covariance)[: len(self.static.slopes)] for state in states])
+
     def _net_price(self, houses: Sample) -> np.ndarray:
         return houses.log_price - houses.characteristics @ self.static.slopes - self.static.of_sales(houses)[0]
 

@@ -53,6 +53,17 @@ def run_filter(
     return np.stack(states, axis=1), np.stack(terms, axis=1)
 
 
+def state_errors(moments: Moments, transition: np.ndarray, noise: float, shocks: np.ndarray) -> np.ndarray:
+    """Returns the standard errors of the filtered states, as periods × state."""
+    covariance, errors = np.eye(len(transition)), []
+    for period, (information, variance) in enumerate(zip(moments.gain_by_gain, moments.fit_variance, strict=True)):
+        if period:
+            covariance = covariance * np.outer(transition, transition) + np.diag(shocks)
+        covariance = np.linalg.solve(np.eye(len(shocks)) + covariance @ information / (noise + variance), covariance)
+        errors.append(np.sqrt(np.abs(np.diag(covariance))))
+    return np.array(errors)
+
+
 def estimate_variances(
     moments: Moments, start: np.ndarray, transition: np.ndarray, group_of: np.ndarray, guess: np.ndarray
 ) -> tuple[np.ndarray, float]:

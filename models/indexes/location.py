@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.grid import Grid
+from ..core.regression import within_regression
 from ..core.sample import Sample
 from .pricer import PARTS, Pricer
 
@@ -40,6 +41,24 @@ def location_across(markets: Sequence[tuple[Sample, Pricer]]) -> pd.DataFrame:
             houses.characteristics[:] = ((usual[own.index] - own["centre"]) / own["spread"]).to_numpy()
             tables.append(_cells(part, sample, houses, pricer, list(range(len(PARTS)))))
     return _against_median(pd.concat(tables, ignore_index=True)) if tables else pd.DataFrame()
+
+
+def location_from_residuals(samples: Sequence[Sample]) -> pd.DataFrame:
+    """Returns the same for a model without a surface, as each cell's mean residual from a time-dummy regression."""
+    residuals = []
+    for sales in samples:
+        regressors = sales.characteristics[:, [not name.startswith("area ") for name in sales.characteristic_names]]
+        slopes, levels, _ = within_regression(regressors, sales.log_price, sales.period)
+        residuals.append(
+            sales.log_price - regressors @ slopes - levels[np.unique(sales.period, return_inverse=True)[1]]
+        )
+    places = np.concatenate([sales.places for sales in samples])
+    grid = Grid.of(places, np.zeros(len(places)))
+    means = pd.Series(np.concatenate(residuals)).groupby(list((places // grid.size).T)).mean()
+    location = means.reindex(pd.MultiIndex.from_arrays(list((grid.centres // grid.size).T))).to_numpy()
+    return (
+        _against_median(grid.table(location=location, is_supported=True)) if len(location) else grid.table(location=0.0)
+    )
 
 
 def _cells(grid: Grid, sample: Sample, houses: Sample, pricer: Pricer, parts: list[int]) -> pd.DataFrame:

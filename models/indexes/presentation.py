@@ -5,6 +5,8 @@ import pandas as pd
 
 from ..core.errors import InputError
 from ..core.periods import FREQUENCIES, Calendar, calendar_of, period_called, to_days
+from .derived import LEVELS
+from .intervals import Z_95, errors_against
 
 MIN_SEASONAL_YEARS = 3
 _SEASONAL_SPAN = 13  # years; a housing market's seasons change slowly
@@ -39,6 +41,18 @@ def by_period(rows: pd.DataFrame) -> tuple[Calendar, pd.DataFrame]:
 def base_level(values: pd.Series, periods: range) -> float:
     """Returns the mean value over the base periods, or NaN if any of them is missing."""
     return float(values.reindex(periods).mean(skipna=False))
+
+
+def rebased(rows: pd.DataFrame, periods: range) -> pd.DataFrame:
+    """Returns an index's values and intervals with a mean of 100 over the periods, or NaN if it lacks any of them."""
+    levels = rows[LEVELS] / base_level(rows["value"], periods) * 100
+    if levels["value"].isna().all():
+        return levels
+    margin = np.exp(Z_95 * errors_against(rows["level_error"], rows["persistence"], periods))
+    return levels.assign(
+        lower=(levels["value"] / margin).fillna(levels["lower"]),
+        upper=(levels["value"] * margin).fillna(levels["upper"]),
+    )
 
 
 def percent_change(values: pd.Series, lag: int) -> pd.Series:

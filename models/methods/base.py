@@ -1,15 +1,16 @@
 """What a method is: its settings, and the protocol of its family."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from ..core.diagnostic_tables import Tables
+from ..core.diagnostic_tables import Tables, coefficient_table
 from ..core.periods import Frequency
+from ..core.sales_table import CHARACTERISTIC, SIZES
 from ..core.sample import Sample
 from ..core.settings_errors import OneOrMore
 from ..groups.breakdowns import Breakdown, as_breakdowns, columns_of
@@ -33,13 +34,14 @@ class Method(BaseModel, ABC):
     shares_calibration: ClassVar[bool] = False  # with the fit for scoring, since it holds only a few parameters
     has_noisy_areas: ClassVar[bool] = False  # an area's index, or at least its base, rests on one period's sales
     takes_weights: ClassVar[bool] = False
+    measures_distances: ClassVar[bool] = True  # else coordinates serve only to tell which sales share a place
     adjustable: ClassVar[tuple[str, ...]] = ()  # settings that move no value, and may change once it is published
 
     # The defaults that an edition keeps if it was published with them, although new editions get others.
     former_defaults: ClassVar[dict[str, object]] = {"screening": "cooks", "splice": "movement"}
 
     method: str
-    """The name of the method."""
+    """The way in which the index is estimated."""
     frequency: Frequency = "quarter"
     """The length of a period. Weeks are ISO weeks."""
     characteristics: str | None = None
@@ -74,7 +76,7 @@ class Method(BaseModel, ABC):
         column_uses(characteristics or "")
         return characteristics
 
-    @field_validator("by", mode="before")
+    @field_validator("by", mode="before", json_schema_input_type=str | list[str | list[str]])
     @classmethod
     def _are_breakdowns(cls, by: Any) -> tuple[Breakdown, ...]:
         return as_breakdowns(by)
@@ -195,6 +197,20 @@ class Method(BaseModel, ABC):
         own = (*self.needs, *self.auxiliary_variables, *(["region"] if self.is_hierarchical else []))
         return role not in ("appraisal", "completed", "barrier", "region") or role in own
 
+    def sizes_read(self, by_role: Mapping[str, Sequence[str]]) -> list[str]:
+        """Returns the roles of size that enter the estimate: by default, by the method's nature, or by their column."""
+        own = (*self.needs, *self.auxiliary_variables)
+        return [
+            role
+            for role in SIZES
+            if role in by_role and (self.characteristics is None or role in own or by_role[role][0] in self.columns)
+        ]
+
+    def steady_columns(self, by_role: Mapping[str, Sequence[str]]) -> list[str]:
+        """Returns the prices and sizes that it reads, whose medians hardly move from one period to the next."""
+        columns = ["price", *self.sizes_read(by_role), *{"appraisal"} & set(self.auxiliary_variables)]
+        return columns + [CHARACTERISTIC + name for name in sorted(self.column_uses.positive)]
+
     def missing_roles(self, roles: set[str]) -> list[str]:
         """Returns the column roles that this method needs and that are not among `roles`."""
         return sorted({*self.needs, *(["area"] if self.by_area else [])} - roles)
@@ -231,6 +247,11 @@ class Method(BaseModel, ABC):
     def diagnostics(self, sample: Sample, fitted: Fitted, states: Any) -> Tables:
         """Returns one calibration's rows of each table that `tables` names."""
         return {}
+
+    def coefficients(self, sample: Sample, fitted: Fitted, states: Any) -> pd.DataFrame:
+        """Returns one calibration's prices of characteristics with their standard errors, if the method has any."""
+        table = self.diagnostics(sample, fitted, states).get("coefficients", coefficient_table(sample, {}))
+        return table.reindex(columns=[*table.columns.drop("standard_error", errors="ignore"), "standard_error"])
 
     def warnings(self, tables: Tables) -> list[str]:
         """Returns the sentences that the user should read, given the diagnostics of all calibrations."""

@@ -22,6 +22,8 @@ class BmnFitter(PairFitter):
 class Bmn(RepeatSalesMethod):
     """Repeat sales by least squares: each pair's log gain is regressed on its two periods."""
 
+    measures_distances = False
+
     robust: bool = False
     """Whether pairs with large residuals count for less, by Huber's M-estimate."""
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Literal
 
+import pandas as pd
 from pydantic import Field, field_validator
 
 from ..core.diagnostic_tables import Tables
@@ -69,6 +70,9 @@ class Builder(PeriodByPeriod, KernelSettings):
 
     def diagnostics(self, sample: Sample, fitted: Fitted, states: None) -> Tables:
         return builder_tables(self.pricer(sample, fitted, states), fitted.calibration)
+
+    def coefficients(self, sample: Sample, fitted: Fitted, states: None) -> pd.DataFrame:
+        return self.diagnostics(sample, fitted, states)["coefficients"]
 
     def warnings(self, tables: Tables) -> list[str]:
         totals = tables["periods"][["sales", "negative_land", "negative_structure"]].sum()

@@ -47,6 +47,7 @@ class CaseShillerFitter(PairFitter):
 class CaseShiller(RepeatSalesMethod):
     """Repeat sales in which a pair counts for less the longer it was held."""
 
+    measures_distances = False
     tables = RepeatSalesMethod.tables | {"variances": "A pair's variance: a fixed part, and one for each period held."}
 
     average: Literal["geometric", "arithmetic"] = "geometric"

@@ -17,7 +17,7 @@ from .repeat_sales import RepeatSalesMethod
 
 _Counts = Annotated[
     tuple[Annotated[int, Field(ge=1, le=20)], ...],
-    BeforeValidator(lambda value: [value] if isinstance(value, int) else value),
+    BeforeValidator(lambda value: [value] if isinstance(value, int) else value, json_schema_input_type=int | list[int]),
 ]
 _PRIORS: dict[str, tuple[Prior, ...]] = {
     "route": ("route",),

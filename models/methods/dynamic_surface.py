@@ -4,6 +4,7 @@ from dataclasses import astuple, dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 from scipy.special import stdtrit
 
 from ..core.calibration_windows import CalibrationWindow
@@ -138,16 +139,22 @@ class DynamicSurface(ImputationMethod):
         static, tuned = fitted.calibration, states.parameters
         learnt = {"noise_scale": static.noise_scale, "noise_freedom": static.noise_freedom}
         learnt |= {"static_knots": len(static.basis), "moving_knots": len(tuned.basis.kernels)}
-        moved = states.deviations[:, : len(static.slopes)]
-        slopes = {
-            period: static.slopes + moved[period - sample.window.first] for period in sample.window.published_periods
-        }
         return {
             "parameters": parameter_table(
                 sample, learnt | dict(zip(_PARAMETER_NAMES, astuple(tuned.deviations), strict=True))
             ),
-            "coefficients": coefficient_table(sample, slopes),
+            "coefficients": coefficient_table(sample, _slopes(sample, static, states)),
         }
+
+    def coefficients(self, sample: Sample, fitted: _Map, states: SurfaceStates) -> pd.DataFrame:
+        surface = Surface(fitted.calibration, states.parameters, sample.calendar)
+        errors = dict(enumerate(surface.slope_errors(sample, self.reads_arrivals), sample.window.first))
+        return coefficient_table(sample, _slopes(sample, fitted.calibration, states), errors)
+
+
+def _slopes(sample: Sample, static: StaticMap, states: SurfaceStates) -> dict[int, np.ndarray]:
+    moved = states.deviations[:, : len(static.slopes)]
+    return {period: static.slopes + moved[period - sample.window.first] for period in sample.window.published_periods}
 
 
 class MarketSurface(DynamicSurface):

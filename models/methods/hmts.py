@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from ..core.regression import within_regression
 from ..core.sample import Sample
+from ..hedonic.coefficients import pooled_coefficients
 from ..hedonic.smooth_trend import smooth_trends
 from ..indexes.refitting import Levels, Refit, RefitCalibration, RefittingFitter, market_and_areas, sales_by_period
+from .fitting import Fitted
 from .spliced import SplicedMethod
 
 
@@ -57,6 +60,7 @@ class Hmts(SplicedMethod):
     """The geometric mean of the latest baskets' indexes, each smoothed by a state-space trend."""
 
     takes_weights = True
+    measures_distances = False
 
     window: int = Field(default=3, ge=1)
     """The number of baskets in a period's mean: its own, and those of the periods before."""
@@ -64,3 +68,6 @@ class Hmts(SplicedMethod):
     @property
     def fitter(self) -> HmtsFitter:
         return HmtsFitter(self.by_area, self.window)
+
+    def coefficients(self, sample: Sample, fitted: Fitted, states: None) -> pd.DataFrame:
+        return pooled_coefficients(sample, {period: (period, period) for period in sample.window.published_periods})

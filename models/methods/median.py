@@ -21,6 +21,7 @@ class MedianFitter(WindowFitter):
 class Median(SplicedMethod):
     """Each period's median price, which moves with the mix of houses sold."""
 
+    measures_distances = False
     takes_weights = True
 
     @property

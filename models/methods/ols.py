@@ -3,12 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
 from ..core.diagnostic_tables import COEFFICIENTS, Tables, coefficient_table
 from ..core.sample import Sample
-from ..hedonic.period_fits import HedonicFitter, PeriodPricer
+from ..hedonic.coefficients import errors_of
+from ..hedonic.period_fits import HedonicFitter, PeriodFit, PeriodPricer
 from ..indexes.pricer import Pricer
 from ..preparation.screening import Screen
 from .base import FixedBasketMethod, ImputationMethod
@@ -34,20 +36,30 @@ class PeriodByPeriod(ImputationMethod):
         return PeriodPricer(sample, fitted.periods)
 
     def diagnostics(self, sample: Sample, fitted: Fitted, states: None) -> Tables:
-        fits = {
-            period: fit for period, fit in sorted(fitted.periods.items()) if period in sample.window.published_periods
-        }
+        fits = _published(sample, fitted)
         rows = [(sample.calendar.label(each), len(sample.at(each)), fit.variance**0.5) for each, fit in fits.items()]
         return {
             "periods": pd.DataFrame(rows, columns=["period", "sales", "rmse"]),
             "coefficients": coefficient_table(sample, {period: fit.slopes for period, fit in fits.items()}),
         }
 
+    def coefficients(self, sample: Sample, fitted: Fitted, states: None) -> pd.DataFrame:
+        fits, errors = _published(sample, fitted), {}
+        for period, fit in fits.items():
+            sales, is_borrowed = sample.at(period), np.abs(fit.unidentified).sum(axis=1) > 1e-6
+            errors[period] = np.where(is_borrowed, np.nan, errors_of(sales, fit.slopes, fit.location(sales.places)))
+        return coefficient_table(sample, {period: fit.slopes for period, fit in fits.items()}, errors)
+
+
+def _published(sample: Sample, fitted: Fitted) -> dict[int, PeriodFit]:
+    return {period: fit for period, fit in sorted(fitted.periods.items()) if period in sample.window.published_periods}
+
 
 class Ols(FixedBasketMethod, PeriodByPeriod):
     """Hedonic imputation from each period's least-squares regression of log price on the characteristics."""
 
     takes_weights = True
+    measures_distances = False
 
     @model_validator(mode="before")
     @classmethod

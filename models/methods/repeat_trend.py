@@ -48,6 +48,7 @@ class RepeatTrendFitter(PairFitter):
 class RepeatTrend(RepeatSalesMethod):
     """Repeat sales for thin markets, with a stochastic trend in place of a dummy for each period."""
 
+    measures_distances = False
     tables = RepeatSalesMethod.tables | {"spreads": "Standard deviations of a pair's noise and of the trend's steps."}
 
     trend: Literal["random-walk", "local-linear"] = "local-linear"

@@ -1,5 +1,7 @@
 """Hedonic repricing: the mean price, over the mean of what the same houses would have cost in a reference year."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from ..core.diagnostic_tables import COEFFICIENTS, Tables, coefficient_table
 from ..core.periods import to_date
 from ..core.regression import within_regression
 from ..core.sample import Sample
+from ..hedonic.coefficients import errors_of
 from ..indexes.links import WHOLE_MARKET, link_table, links_between
 from ..indexes.refitting import market_and_areas, sales_by_period
 from .base import LinkMethod
@@ -17,6 +20,7 @@ class Repricing(LinkMethod):
     """Each period's geometric mean price, over that of its houses at the characteristic prices of the first year."""
 
     takes_weights = has_noisy_areas = True
+    measures_distances = False
     tables = COEFFICIENTS
 
     refit_yearly: bool = False
@@ -36,7 +40,7 @@ class Repricing(LinkMethod):
         names, references = [WHOLE_MARKET, *(sample.area_names if self.by_area else ())], self._references(sample)
         for name, sales in zip(names, market_and_areas(sample, len(names) - 1), strict=True):
             counts, links = sales_by_period(sales.period, periods), np.zeros(len(periods))
-            for linked, slopes in references:
+            for linked, slopes, _ in references:
                 own = slice(linked.start - window.first, linked.stop - window.first)
                 links[own] = links_between(_levels(sales, slopes, periods))[own]
             unknown = np.full(len(periods), np.nan)
@@ -46,12 +50,18 @@ class Repricing(LinkMethod):
         return pd.concat(tables, ignore_index=True)
 
     def diagnostics(self, sample: Sample, fitted: Fitted, states: None) -> Tables:
-        published, references = sample.window.published_periods, self._references(sample)
-        slopes = {period: each for linked, each in references for period in linked if period in published}
-        return {"coefficients": coefficient_table(sample, slopes)}
+        return {"coefficients": self.coefficients(sample, fitted, states).drop(columns="standard_error")}
 
-    def _references(self, sample: Sample) -> list[tuple[range, np.ndarray]]:
-        """Returns runs of periods, each with the characteristic prices at which its links are made.
+    def coefficients(self, sample: Sample, fitted: Fitted, states: None) -> pd.DataFrame:
+        slopes, errors = {}, {}
+        for linked, own, sales in self._references(sample):
+            published = [period for period in linked if period in sample.window.published_periods]
+            slopes |= dict.fromkeys(published, own)
+            errors |= dict.fromkeys(published, errors_of(sales, own))
+        return coefficient_table(sample, slopes, errors)
+
+    def _references(self, sample: Sample) -> list[tuple[range, np.ndarray, Sample]]:
+        """Returns runs of periods, each with the characteristic prices of its links and the sales behind those.
 
         What a reference year cannot identify, such as a later category, is borrowed from all the training periods.
         """
@@ -60,22 +70,24 @@ class Repricing(LinkMethod):
             training.characteristics, training.log_price, training.period, None, training.weights
         )[0]
 
-        def prices_in(first: int, last: int) -> np.ndarray:
+        def prices_in(first: int, last: int) -> tuple[np.ndarray, Sample]:
             if len(sales := training.between(first, last)) <= 2 * len(pooled):
-                return pooled
-            return within_regression(
-                sales.characteristics, sales.log_price, np.zeros(len(sales)), pooled, sales.weights
-            )[0]
+                return pooled, training
+            sales = replace(sales, period=np.zeros(len(sales), dtype=int))
+            return within_regression(sales.characteristics, sales.log_price, sales.period, pooled, sales.weights)[
+                0
+            ], sales
 
         periods, opening = (
             np.arange(window.first, window.last + 1),
             prices_in(window.first, window.first + calendar.per_year - 1),
         )
         if not self.refit_yearly:
-            return [(range(window.first, window.last + 1), opening)]
+            return [(range(window.first, window.last + 1), *opening)]
         years = np.array([to_date(day).year for day in calendar.end(periods)])
         runs = [range(own[0], own[-1] + 1) for own in (periods[years == year] for year in np.unique(years))]
-        return list(zip(runs, [opening, *(prices_in(run[0], run[-1]) for run in runs[:-1])], strict=True))
+        references = [opening, *(prices_in(run[0], run[-1]) for run in runs[:-1])]
+        return [(run, *reference) for run, reference in zip(runs, references, strict=True)]
 
 
 def _levels(sales: Sample, slopes: np.ndarray, periods: range) -> np.ndarray:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ..core.coding_eras import CodingEras
 from ..core.diagnostic_tables import COEFFICIENTS, Tables, coefficient_table, parameter_table
@@ -10,7 +11,8 @@ from ..core.errors import InputError
 from ..core.regression import within_regression
 from ..core.sample import Sample
 from ..core.storable import Storable
-from ..hedonic.state_space import Moments, estimate_variances, run_filter
+from ..hedonic.coefficients import slopes_by_period
+from ..hedonic.state_space import Moments, estimate_variances, run_filter, state_errors
 from ..indexes.pricer import Pricer
 from .base import ImputationMethod
 from .fitting import Fitted
@@ -42,6 +44,7 @@ class StateSpaceArea(ImputationMethod):
 
     needs = ("area",)
     has_noisy_areas = True
+    measures_distances = False
     tables = {"parameters": "The variances of a sale's noise and of each period's steps in the state."} | COEFFICIENTS
 
     @property
@@ -70,12 +73,16 @@ class StateSpaceArea(ImputationMethod):
         return _AreaPricer(sample.window.first, states.means, states.parameters.areas)
 
     def diagnostics(self, sample: Sample, fitted: Fitted, states: AreaFilterStates) -> Tables:
-        prices = states.means[:, 1 : 1 + len(sample.characteristic_names)]
-        slopes = {period: prices[period - sample.window.first] for period in sample.window.published_periods}
         return {
             "parameters": parameter_table(sample, dict(zip(_VARIANCES, states.parameters.variances, strict=True))),
-            "coefficients": coefficient_table(sample, slopes),
+            "coefficients": coefficient_table(sample, slopes_by_period(sample, states.means)),
         }
+
+    def coefficients(self, sample: Sample, fitted: Fitted, states: AreaFilterStates) -> pd.DataFrame:
+        tuned = states.parameters
+        shocks = tuned.variances[_groups(sample)]
+        errors = state_errors(_moments(sample, tuned.areas), np.ones(len(shocks)), tuned.variances[0], shocks)
+        return coefficient_table(sample, *(slopes_by_period(sample, each) for each in (states.means, errors)))
 
 
 class _AreaPricer(Pricer):

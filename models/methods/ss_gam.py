@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ..core.diagnostic_tables import COEFFICIENTS, Tables, coefficient_table, parameter_table
 from ..core.sample import Sample
 from ..core.storable import Storable
+from ..hedonic.coefficients import slopes_by_period
 from ..hedonic.period_fits import HedonicCalibration, PeriodFit, PeriodPricer
-from ..hedonic.state_space import Moments, estimate_variances, run_filter
+from ..hedonic.state_space import Moments, estimate_variances, run_filter, state_errors
 from ..indexes.pricer import Pricer
 from .fitting import Fitted
 from .gam import SplineMethod
@@ -71,13 +73,16 @@ class StateSpaceGam(SplineMethod):
 
     def diagnostics(self, sample: Sample, fitted: _Splines, states: SplineFilterStates) -> Tables:
         variances = dict(zip(_VARIANCES, states.parameters.variances, strict=True))
-        slopes = {
-            period: states.means[period - sample.window.first, 1:-1] for period in sample.window.published_periods
-        }
         return {
             "parameters": parameter_table(sample, variances | {"spline_persistence": states.parameters.rho}),
-            "coefficients": coefficient_table(sample, slopes),
+            "coefficients": coefficient_table(sample, slopes_by_period(sample, states.means)),
         }
+
+    def coefficients(self, sample: Sample, fitted: _Splines, states: SplineFilterStates) -> pd.DataFrame:
+        tuned, state = states.parameters, states.means[0]
+        shocks = tuned.variances[_groups(state)]
+        errors = state_errors(_moments(sample, fitted), _transition(state, tuned.rho), tuned.variances[0], shocks)
+        return coefficient_table(sample, *(slopes_by_period(sample, each) for each in (states.means, errors)))
 
 
 class _FilteredPricer(Pricer):

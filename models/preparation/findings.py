@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.periods import Calendar, to_days
-from ..core.sales_table import CHARACTERISTIC
+from ..core.sales_table import CHARACTERISTIC, SIZES
 from .cleaning.crowds import ON_A_DAY
 from .cleaning.spellings import text_columns
 from .formula import column_uses
@@ -21,6 +21,7 @@ _REMARKS = {
 _NOTABLE_SALES = 20  # every city has smaller sites, and the data-quality page lists them
 _BREAK_SHARE = 0.1  # of the sales on each side of a break, in levels that the other side lacks
 _SURE_SALES = 20  # that a level would have had on the other side
+_TRIAL_SALES, _LEAK_SHARE = 2000, 0.02  # rounding leaves less than this share of the spread
 _STRAYS = 0.02  # of a level's sales, which may lie on the wrong side
 
 
@@ -58,7 +59,36 @@ def findings_of(screen: Screen, sales: pd.DataFrame, at_sites: pd.DataFrame, rem
     remarks += [Remark(f"Sales with {remark}: {count:,}.") for remark, count in sorted(remarked.items(), key=_in_order)]
     coded = {CHARACTERISTIC + name for name in column_uses(screen.characteristics or "").categorical}
     breaks = [coding_break(calendar, sales, name) for name in sorted(coded | set(text_columns(sales)))]
-    return Findings(sites, remarks + [each for each in breaks if each])
+    return Findings(sites, remarks + [each for each in breaks if each] + price_leaks(screen, sales))
+
+
+def price_leaks(screen: Screen, sales: pd.DataFrame) -> list[Remark]:
+    """Returns a warning for each characteristic that is the price in another unit, or divided by another column."""
+    numbers = sales.iloc[:: len(sales) // _TRIAL_SALES + 1].select_dtypes("float")
+    logs = pd.DataFrame(np.log(numbers.where(numbers > 0)))
+    read = [CHARACTERISTIC + name for name in sorted(column_uses(screen.characteristics or "").all)]
+    divisors = logs.filter([*read, *SIZES]).assign(one=0.0)
+
+    def spread(values: pd.Series) -> float:
+        return values.quantile(0.95) - values.quantile(0.05) if values.count() >= _SURE_SALES else np.nan
+
+    def is_leak(name: str) -> bool:
+        rest = logs["price"] - logs[name]
+        # Price, size and price per size each follow from the other two. A size is the one with fewer values.
+        others = [own for _, own in divisors.items() if own.nunique() <= logs[name].nunique() and own.name != name]
+        return any(
+            spread(rest - other) < _LEAK_SHARE * min(spread(logs["price"]), spread(logs[name])) for other in others
+        )
+
+    return [
+        Remark(
+            f"'{name.removeprefix(CHARACTERISTIC)}' seems to be worked out from the price, so it would explain "
+            "changes in the market away. Take it out of the characteristics.",
+            is_warning=True,
+        )
+        for name in read
+        if name in logs and is_leak(name)
+    ]
 
 
 def site_sales(sales: pd.DataFrame, statuses: pd.DataFrame) -> pd.DataFrame:

@@ -20,13 +20,12 @@ _WEEKDAY_VOLUME = np.array([1, 1, 1, 1, 1.2, 0.15, 0.1])
 
 @dataclass(frozen=True)
 class Market:
-    """A simulated market holds the sales that a registry would deliver, and knows their true index.
-
-    `keying_error` marks the sales with a mistyped price.
-    """
+    """A simulated market holds the sales that a registry would deliver, and knows their true index."""
 
     sales: pd.DataFrame
+    """The sales, with a column for each role and for some characteristics."""
     keying_error: np.ndarray
+    """Marks the sales with a mistyped price."""
     _houses: pd.DataFrame
     _paths: PricePaths
     _days: np.ndarray

@@ -93,6 +93,9 @@ class CalibrationArtifacts:
             sample = earlier.followed_by(load_sample(self.recent))
         return self._parted(sample, with_arrivals)
 
+    def load_sales(self) -> Sample:
+        return self.load()[0]
+
     def load_recent(self, with_arrivals: bool = False) -> tuple[Sample, Sample]:
         """Returns what `load` does, but without the sales before the recent window if those are stored apart."""
         return self._parted(load_sample(self.recent or self.sample), with_arrivals)

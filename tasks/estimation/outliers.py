@@ -17,11 +17,11 @@ from ...models.preparation.journal import NEVER, recent_window
 from ...models.preparation.screening import Learnt, Screened
 from ...models.preparation.series_sales import Schedule
 from ...models.preparation.statuses import exceptions_among
+from ...models.reading.projection import to_metres
+from ...models.reading.settings import PLANAR
 from ...project.model_tables import model_to_table, sample_to_table, table_to_model
-from ...project.settings import PLANAR
 from ...project.store import Keep, Notes, Stage, Store, fingerprint
 from ..reading.dated_values import values_by_period
-from ..reading.projection import to_metres
 from ..runtime.context import Run, stage
 from ..runtime.jobs import Workbench, noted
 from ..runtime.period_pool import content_of, period_pool

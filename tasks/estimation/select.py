@@ -8,11 +8,11 @@ import pandas as pd
 from ...models.core.errors import InputError, did_you_mean
 from ...models.core.periods import Calendar, to_date, to_day, to_days
 from ...models.core.sales_table import CHARACTERISTIC, with_row_ids
-from ...models.indexes.links import WHOLE_MARKET
 from ...models.methods import published_method
 from ...models.preparation import journal
 from ...models.preparation.cleaning.spellings import choose_spellings, count_spellings, text_columns
 from ...models.preparation.cutoff import Cutoff, uncovered_period
+from ...models.reading.guards import RESERVED_AREA
 from ...project.records import SeriesRecord
 from ...project.store import Stage
 from ..intake.needs import Needs
@@ -40,7 +40,7 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
     needs = Needs.of(run.project, method, roles, validated.kinds, _kinds(segments) if segments else None)
     delivered = delivered_to(run, edition.name, validated.partitions, needs, segments)
     if method.by_area and any(each.has_reserved_area for each in delivered):
-        raise InputError(f"An area is called '{WHOLE_MARKET}', which stands for the whole market. Rename it.")
+        raise InputError(RESERVED_AREA)
 
     notices += upgrade_notices(edition)
     is_behind = bool(record and cutoff.last_day < to_day(record.last_day))

@@ -113,6 +113,9 @@ class Series(Schedule):
         own = history.between(*days)
         return Source(history.key(*days), own.size, own.load)
 
+    def training_sales(self, part: str | None, window: CalibrationWindow) -> pd.DataFrame:
+        return self.seen(self.source(part, window.training).load(), window.training)
+
     @cached_property
     def _strata(self) -> dict[str, History]:
         assert self.stratified

@@ -8,13 +8,14 @@ import pandas as pd
 from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.errors import GateError, InputError
 from ...models.groups.breakdowns import columns_of
+from ...models.queries.houses import encode_houses, houses_by_part, pricing_columns
 from ...project.artifacts import Artifact
 from ...project.model_tables import sample_to_table
 from ...project.store import Stage
 from ..runtime.context import Run, stage
 from ..runtime.outputs import write_csv
 from .calibration import CalibrationArtifacts
-from .houses import encode_houses, houses_by_part, pricing_columns, read_houses
+from .houses import read_houses
 from .series import Series
 
 STOCK = Stage("stock", 4)
@@ -27,7 +28,7 @@ def add_stock(run: Run, series: Series, calibrations: list[CalibrationArtifacts]
 
     @lru_cache(maxsize=1)
     def by_part(window: CalibrationWindow) -> dict[str | None, pd.DataFrame]:
-        return houses_by_part(series, window, stock.read())
+        return houses_by_part(series.method, series.country, window, stock.read())
 
     def encoded(calibration: CalibrationArtifacts) -> Artifact:
         def compute() -> pd.DataFrame:
@@ -36,7 +37,8 @@ def add_stock(run: Run, series: Series, calibrations: list[CalibrationArtifacts]
                 raise InputError(
                     f"stock.path: no house lies in {calibration.part} of '{series.name}', which has sales."
                 )
-            return sample_to_table(encode_houses(series, calibration, houses)[0])
+            training = series.training_sales(calibration.part, calibration.window)
+            return sample_to_table(encode_houses(calibration.method, calibration.window, training, houses)[0])
 
         # Which houses lie in a market depends on where the others are.
         others = [each.sample for each in calibrations if each.part and each.window == calibration.window]
@@ -48,7 +50,9 @@ def add_stock(run: Run, series: Series, calibrations: list[CalibrationArtifacts]
 def stock_houses(run: Run, series: Series) -> Artifact:
     assert run.project.settings.stock
     path = run.project.folder / run.project.settings.stock.path
-    return read_houses(run, series, path, "stock.path", pricing_columns(series, columns_of(series.method.by)))
+    return read_houses(
+        run, series, path, "stock.path", pricing_columns(series.method, series.roles, columns_of(series.method.by))
+    )
 
 
 def _checked_stock(run: Run, series: Series) -> Artifact:

@@ -8,11 +8,11 @@ import pandas as pd
 from ...models.core.errors import InputError
 from ...models.core.periods import to_days
 from ...models.preparation.journal import NEVER, recent_window
+from ...models.reading.cells import as_numbers, as_text
 from ...models.strata.split import Split, stratum_names
 from ...models.strata.stratified import Stratified
 from ...project.artifacts import Artifact
 from ...project.store import Stage
-from ..reading.cells import as_numbers, as_text
 from ..reading.readers import read_cells
 from ..runtime.context import Run, stage
 from .calibration import JOIN, CalibrationArtifacts, joined

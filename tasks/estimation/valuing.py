@@ -1,89 +1,24 @@
-"""What houses would fetch in a period, by the calibration that publishes it."""
+"""What houses would fetch by a series' stored calibration."""
 
-from dataclasses import replace
-from itertools import compress
-
-import numpy as np
 import pandas as pd
 
-from ...models.core.sales_table import hash_rows
-from ...models.core.sample import Sample
+from ...models.queries import valuing
+from ...models.queries.houses import houses_by_part
 from ...models.valuation.comparables import SITE
-from ...models.valuation.correction import Correction
 from .calibration import CalibrationArtifacts
-from .houses import encode_houses, houses_by_part
 from .series import Series
-
-FIGURES = ["value", "lower", "upper"]
-_OUTSIDE = "lies outside the districts that the calibration knows"
 
 
 def valuations(
     series: Series, parts: list[CalibrationArtifacts], period: int, houses: pd.DataFrame, is_latest: bool
 ) -> pd.DataFrame:
-    """Returns each house's value, its interval and a note. In a country, each of the `parts` values its own market.
-
-    A period that `is_latest` draws on all sales up to it. An earlier one draws on the training sales alone, so that it
-    stays as it is and moves with the index.
-    """
     window = parts[0].window
-    by_part, through = houses_by_part(series, window, houses), period if is_latest else window.trained_through
-    sites = series.history.load([SITE]) if SITE in houses and parts[0].imputing.is_corrected else None
-    tables = [
-        _valued(series, each, period, through, by_part[each.part], sites) for each in parts if len(by_part[each.part])
-    ]
-    unvalued = pd.DataFrame(np.nan, houses.index, FIGURES).assign(note=_OUTSIDE)
-    table = pd.concat([*tables, unvalued]).loc[lambda rows: ~rows.index.duplicated()].sort_index()
-    return table.assign(note=houses["fault"].where(houses["fault"] != "", table["note"]))
-
-
-def _valued(
-    series: Series,
-    calibration: CalibrationArtifacts,
-    period: int,
-    through: int,
-    houses: pd.DataFrame,
-    sites: pd.DataFrame | None,
-) -> pd.DataFrame:
-    sample, imputed = encode_houses(series, calibration, houses, period)
-    sold, correction = calibration.load()[0], None
-    pricer = calibration.load_pricer(sold)
-    if calibration.imputing.is_corrected and len(sample):
-        evidence = sold.between(sold.window.first, through)
-        if sites is not None:
-            evidence = _with_sites(evidence, sites)
-            sample = _with_sites(sample, houses)
-        correction = Correction.learn(evidence, pricer, _outlier_share(series, calibration))
-    added = correction.of(sample) if correction else np.outer(pricer.price_margins(period, sample), [0, -1, 1])
-    log_value = np.where(pricer.is_within_support(sample), pricer.log_prices(period, sample), np.nan)
-    added[:, 0] = np.nan_to_num(added[:, 0])
-    is_unlike = (
-        (sample.characteristics < sold.characteristics.min(axis=0))
-        | (sample.characteristics > sold.characteristics.max(axis=0))
-    ).any(axis=1)
-    remarks = {
-        "a missing or unknown characteristic is imputed, and the interval does not allow for that": imputed.to_numpy(),
-        "a characteristic is beyond those of all sales": is_unlike,
-        "has no coordinates": np.isnan(sample.places[:, 0]) & ("x" in houses),
-        "is in no known area": (sample.area < 0) & ("area" in houses),
-    }
-    notes = ["; ".join(compress(remarks, applies)) for applies in zip(*remarks.values(), strict=True)]
-    table = pd.DataFrame(np.exp(log_value[:, None] + added), imputed.index, FIGURES)
-    return table.assign(note=pd.array(notes, "str")).dropna(subset="value")
-
-
-def _outlier_share(series: Series, calibration: CalibrationArtifacts) -> float:
-    """Returns the share of outliers among the training sales, which appended periods leave as it is."""
-    window = calibration.window.training
-    training = series.seen(series.source(calibration.part, window).load(), window)["row_id"]
-    return float(training.isin(calibration.load_statuses().query("status == 'outlier'")["row_id"]).mean())
-
-
-def _with_sites(sample: Sample, table: pd.DataFrame) -> Sample:
-    named = table.loc[table[SITE].notna()].drop_duplicates("row_id")
-    numbers = pd.Series(hash_rows(named[SITE]) >> 12, named["row_id"].to_numpy()).reindex(sample.row_id)
-    return replace(
-        sample,
-        auxiliary_names=(*sample.auxiliary_names, SITE),
-        auxiliary_variables=np.column_stack([sample.auxiliary_variables, numbers]),
+    return valuing.valuations(
+        parts,
+        houses_by_part(series.method, series.country, window, houses),
+        houses,
+        lambda part: series.training_sales(part, window),
+        lambda: series.history.load([SITE]),
+        period,
+        is_latest,
     )

@@ -8,6 +8,7 @@ import pandas as pd
 from ...models.core.errors import GateError, InputError
 from ...models.evaluation.resales import Resales, prediction_errors
 from ...models.evaluation.stability import half_scores, revision_scores
+from ...models.evaluation.true_error import FEWEST_PERIODS, SquaredErrors
 from ...models.indexes.links import WHOLE_MARKET
 from ...models.strata.split import strata_of
 from ..estimation.editions import Edition
@@ -23,6 +24,7 @@ class Assessment:
     edition: Edition
     measures: dict[str, float] = field(default_factory=dict)
     errors: pd.DataFrame | None = None  # by pair
+    squared_errors: SquaredErrors | None = None
     notes: list[str] = field(default_factory=list)
     fits: int = 0
     failure: Exception | None = None  # if it cannot be fitted even on all sales
@@ -42,6 +44,11 @@ class Assessment:
 
     def add_halves(self, halves: list[pd.DataFrame]) -> None:
         self._add(half_scores(*halves), "No halves: the index has too few periods to compare them.")
+
+    def add_true_error(self, halves: list[pd.DataFrame], benchmarks: list[pd.DataFrame]) -> None:
+        self.squared_errors = SquaredErrors.of([each[WHOLE_MARKET] for each in halves], benchmarks)
+        scores = self.squared_errors.scores() if self.squared_errors else {}
+        self._add(scores, f"No true error: it needs {FEWEST_PERIODS} closed periods with sales in both halves.")
 
     def add_revisions(self, series: Series, published: pd.DataFrame, later: list[pd.DataFrame]) -> None:
         history = published.loc[: series.windows[0].trained_through]

@@ -5,10 +5,11 @@ import pandas as pd
 from ...models.core.periods import to_days
 from ...models.methods import ImputationMethod
 from ...models.preparation.journal import NEVER
+from ...models.queries.valuing import FIGURES
 from ...models.valuation.ratio_study import FEWEST_SALES, ratio_study
 from ..estimation.calibration import CalibrationArtifacts
 from ..estimation.series import Series
-from ..estimation.valuing import FIGURES, valuations
+from ..estimation.valuing import valuations
 from ..runtime.context import Run, stage
 
 _DAYS, _MOST_SALES = 56, 20_000

@@ -1,9 +1,10 @@
-"""Rank: the series side by side, on the resales that all of them reach."""
+"""Rank: the series side by side, by their true errors and on the resales that all of them reach."""
 
 import numpy as np
 import pandas as pd
 
 from ...models.core.periods import to_date
+from ...models.evaluation import true_error
 from ...models.evaluation.accuracy import SCORES, accuracy_scores, is_outgrown, on_common_pairs
 from ...models.evaluation.scores import FEWEST_PAIRS
 from ...models.valuation.ratio_study import MEASURES
@@ -21,15 +22,17 @@ COLUMNS = [
     *("half_error", "half_error_areas", "half_correlation", "volatility", "autocorrelation", "drift"),
     *("revision", "revision_mean", "revision_largest", "fits", "folds", "history_until", "cutoff", "note"),
     *(f"valuation_{measure}" for measure in MEASURES),
+    *true_error.SCORES,
 ]
 _COUNTS = ("rank", "kfold_pairs", "forward_pairs", "valuation_sales")
 
 
 @stage("rank")
 def rank(run: Run, assessments: list[Assessment], withheld: Withheld, validated: Validated) -> pd.DataFrame:
-    """Returns the series ranked by k-fold error, and writes that table to output/evaluation.csv.
+    """Returns the series ranked, and writes that table to output/evaluation.csv.
 
-    The table's `attrs` hold the `notices`, and the path of the `output` file.
+    The rank goes by the true error or, if no series has one, by the k-fold error. The table's
+    `attrs` hold the `notices`, and the path of the `output` file.
     """
     accuracy = _accuracy(assessments)
     rows = []
@@ -39,8 +42,10 @@ def rank(run: Run, assessments: list[Assessment], withheld: Withheld, validated:
         row |= each.measures | accuracy.get(name, {})
         rows.append(row | {"note": " ".join([*each.notes, *_why_no_accuracy(each, row, withheld)])})
     table = pd.DataFrame(rows).reindex(columns=COLUMNS)
+    squared = pd.Series([each.squared_errors and each.squared_errors.mean for each in assessments], dtype=float)
     table = table.assign(
-        rank=table["kfold_error"].rank(method="min"),
+        rank=(squared if squared.notna().any() else table["kfold_error"]).rank(method="min"),
+        true_error_p_value=_against_the_best(assessments),
         folds=withheld.folds,
         history_until=pd.Timestamp(str(run.project.settings.release.history_until)),
         cutoff=pd.Timestamp(to_date(validated.cutoff.day)),
@@ -49,6 +54,15 @@ def rank(run: Run, assessments: list[Assessment], withheld: Withheld, validated:
     write_csv(run.project.output / FILE, table)
     table.attrs = {"notices": [*map(str, validated.notices), *_doubts(table)], "output": str(run.project.output / FILE)}
     return table
+
+
+def _against_the_best(assessments: list[Assessment]) -> list[float]:
+    """Returns the p-value of each series' true error against the lowest. Series of one frequency share their noise."""
+    measured = [(each.squared_errors, each.edition.method.frequency) for each in assessments]
+    best, frequency = min(measured, key=lambda each: each[0].mean if each[0] else np.inf)
+    return [
+        own.p_value(best, alike == frequency) if own and best and own is not best else np.nan for own, alike in measured
+    ]
 
 
 def _accuracy(assessments: list[Assessment]) -> dict[object, dict]:
@@ -67,21 +81,21 @@ def _accuracy(assessments: list[Assessment]) -> dict[object, dict]:
 
 def _why_no_accuracy(assessment: Assessment, row: dict, withheld: Withheld) -> list[str]:
     if withheld.why_none and not assessment.failure:
-        return [f"No accuracy: {withheld.why_none}."]
+        return [f"No resale error: {withheld.why_none}."]
     if assessment.errors is None:  # the trial that failed has left a note
         return []
     if np.isnan(row.get("kfold_error", np.nan)):
-        return [f"No accuracy: under {FEWEST_PAIRS} resales lie within the periods of all series."]
+        return [f"No resale error: under {FEWEST_PAIRS} resales lie within the periods of all series."]
     if np.isnan(row.get("forward_error", np.nan)):
-        return [f"No forward accuracy: under {FEWEST_PAIRS} resales follow the history."]
+        return [f"No forward error: under {FEWEST_PAIRS} resales follow the history."]
     return []
 
 
 def _doubts(table: pd.DataFrame) -> list[str]:
-    best = table.iloc[0]
-    if pd.isna(best["rank"]) or not is_outgrown(best["kfold_bias"], best["kfold_d"], best["kfold_pairs"]):
+    best = table.sort_values("kfold_error").iloc[0]
+    if pd.isna(best["kfold_error"]) or not is_outgrown(best["kfold_bias"], best["kfold_d"], best["kfold_pairs"]):
         return []
     return [
-        f"The resales gained {-best['kfold_bias']:.1%} more than even the best series. If they were renovated, that "
-        "favours a series that rises too fast. Try a higher scoring.min_holding_days, such as 730."
+        f"The resales gained {-best['kfold_bias']:.1%} more than even the best series. If they were renovated, the "
+        "k-fold error favours a series that rises too fast. Try a higher scoring.min_holding_days, such as 730."
     ]

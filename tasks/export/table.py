@@ -13,13 +13,14 @@ from ...models.indexes.amounts import AMOUNTS
 from ...models.indexes.derived import LEVELS, averaged, deflated, trailing_mean
 from ...models.indexes.editions import latest_edition
 from ...models.indexes.index_table import KEPT_APART, in_reading_order
-from ...models.indexes.intervals import Z_95, errors_against, errors_over
+from ...models.indexes.intervals import Z_95, errors_over
 from ...models.indexes.presentation import (
     MIN_SEASONAL_YEARS,
     base_level,
     base_periods,
     by_period,
     percent_change,
+    rebased,
     seasonally_adjusted,
 )
 from ...project.ledger import Ledger
@@ -135,13 +136,7 @@ def _presented(rows: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, list
     if options.base:
         periods = base_periods(options.base, calendar)
         level = base_level(rows["value"], periods)
-        rows[LEVELS] = rows[LEVELS] / level * 100
-        if not np.isnan(level):
-            margin = np.exp(Z_95 * errors_against(*errors, periods))
-            rows["lower"], rows["upper"] = (
-                (rows["value"] / margin).fillna(rows["lower"]),
-                (rows["value"] * margin).fillna(rows["upper"]),
-            )
+        rows[LEVELS] = rebased(rows.assign(level_error=errors[0], persistence=errors[1]), periods)
         if options.seasonal:
             added[ADJUSTED] = added[ADJUSTED] / base_level(added[ADJUSTED], periods) * 100
         if np.isnan(level):

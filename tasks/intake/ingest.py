@@ -9,18 +9,19 @@ import pandas as pd
 from ...expectations.checks import great_expectations
 from ...models.core.errors import InputError
 from ...models.core.periods import to_days
+from ...models.reading.cells.dates import apparent_precision
+from ...models.reading.conventions import Conventions
+from ...models.reading.guards import check_frequency, check_price_is_apart
+from ...models.reading.locating import coordinates_of
+from ...models.reading.projection import ANCHOR_SALES, count_real, local_projection
+from ...models.reading.settings import PLANAR
 from ...project.files import sha256
 from ...project.partitions import partitioned, total_counts
 from ...project.records import TakenIn
 from ...project.sales_settings import Sales
-from ...project.settings import PLANAR, Project
+from ...project.settings import Project
 from ...project.store import Stage, Store
-from ..reading.cells.date_forms import PRECISIONS
-from ..reading.cells.dates import apparent_precision
-from ..reading.conventions import Conventions
-from ..reading.locating import coordinates_of
 from ..reading.polygons import polygon_hashes
-from ..reading.projection import ANCHOR_SALES, count_real, local_projection
 from ..reading.readers.source import read_bytes
 from ..reading.survey import Readings, settled, settled_kinds
 from ..runtime.context import Run, stage
@@ -66,7 +67,7 @@ def ingest(run: Run) -> Delivery:
         run.workers.start_early(great_expectations)
     inputs = {label: digest for label, (_, digest) in found.hashed.items()} | polygon_hashes(project)
     files, conventions = typed_files(project, run.store, found.hashed)
-    _check_frequencies(project, precision_of(files))
+    _check_series(project, precision_of(files))
     read_before = release.reading if release else {}
     conventions.compare(read_before)
     notices = [*found.notices, *conventions.notices]
@@ -136,15 +137,11 @@ def _projection(store: Store, crs: str, files: dict[str, TypedFile]) -> str | No
     return store.notes(PROJECTION, [crs, [each.rows for each in fragments]], lambda _: {"name": chosen()})["name"]
 
 
-def _check_frequencies(project: Project, precision: int) -> None:
-    period = next(name for name, months in PRECISIONS.items() if months == precision)
-    column = ", ".join(project.settings.sales.columns.date)
+def _check_series(project: Project, precision: int) -> None:
+    columns = project.settings.sales.columns
     for name, method in project.series.items():
-        if PRECISIONS[method.frequency] < precision:
-            raise InputError(
-                f"series.{name}.frequency is {method.frequency}, but '{column}' tells only the {period} of a sale. "
-                f'Set frequency = "{period}".'
-            )
+        check_frequency(method.frequency, precision, ", ".join(columns.date), f"series.{name}.")
+        check_price_is_apart(method.characteristics, columns.price, f"series.{name}.")
 
 
 def _changed_rules(sales: Sales, released: dict[str, object]) -> list[str]:

@@ -5,15 +5,13 @@ from typing import Self
 
 import pandas as pd
 
-from ...expectations.sales import NOT_POSITIVE, RETYPED
-from ...models.core.sales_table import CHARACTERISTIC
+from ...models.core.sales_table import CHARACTERISTIC, SIZES
 from ...models.methods import Method
 from ...models.preparation.formula import ColumnUses
+from ...models.reading.checks import NOT_POSITIVE, RETYPED
+from ...models.reading.column_reader import ColumnReader
+from ...models.reading.typed_table import add_numbers
 from ...project.settings import Project
-from ..reading.column_reader import ColumnReader
-from ..reading.typed_table import add_numbers
-
-SIZES = ("floor_area", "lot_area")
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ class Needs:
             if stored is not None:
                 wants_numbers = pd.api.types.is_numeric_dtype(stored[column])
             sources[column] = RETYPED + name if wants_numbers != has_numbers and RETYPED + name in rows else column
-        unread = set(SIZES) - set(sizes_read(project, method))
+        unread = set(SIZES) - set(method.sizes_read(project.by_role))
         unlogged = frozenset(sources[CHARACTERISTIC + name] for name in uses.all - uses.positive)
         return cls(sources, frozenset({"row", *sources.values()} - unread), unlogged)
 
@@ -52,16 +50,6 @@ class Needs:
         """Returns the bad cells that cost the series their row."""
         is_harmless = quarantine["field"].isin(self.unlogged) & (quarantine["reason"] == NOT_POSITIVE)
         return quarantine.loc[quarantine["field"].isin(self.judged) & ~is_harmless]
-
-
-def sizes_read(project: Project, method: Method) -> list[str]:
-    """Returns the roles of size that enter the method's estimate: by default, by its nature, or by their column."""
-    own, columns = (*method.needs, *method.auxiliary_variables), project.settings.sales.columns.by_role()
-    return [
-        role
-        for role in SIZES
-        if role in columns and (method.characteristics is None or role in own or columns[role][0] in method.columns)
-    ]
 
 
 def first_kinds(project: Project) -> ColumnUses:

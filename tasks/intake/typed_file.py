@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...expectations.sales import LIMITED, RAGGED
 from ...models.core.errors import InputError
 from ...models.core.periods import to_days
 from ...models.preparation.journal import known_days
+from ...models.reading.checks import LIMITED, RAGGED
+from ...models.reading.column_reader import ColumnReader
+from ...models.reading.typed_table import add_numbers, typed_table
 from ...project.partitions import Fragment, counted, stored_by_month
 from ...project.settings import Project
 from ...project.store import Keep, Notes, Stage, Store
-from ..reading.column_reader import ColumnReader
 from ..reading.locating import check_places
 from ..reading.readers import Content, Layout, read_pieces
 from ..reading.readers.table import PIECE_ROWS
 from ..reading.survey import Readings, Survey
-from ..reading.typed_table import add_numbers, typed_table, wanted_columns
+from ..reading.wanted import wanted_columns
 from ..runtime.progress import announce
 from .needs import add_second_kinds, first_kinds
 from .row_rules.filters import telling_values
@@ -115,7 +116,8 @@ class _Typing:
                 self.survey.code_page({name: piece.code_page} if piece.code_page else {}, sales.encoding)
                 self.survey.skipped(piece.skipped)
                 self.sheets[name] = bool(piece.sheet)
-                table = self._typed(ColumnReader({name: piece}, sales, conventions=self.survey))
+                reader = ColumnReader({name: piece.cells}, sales, ragged={name: piece.ragged}, conventions=self.survey)
+                table = self._typed(reader)
                 self._note(name, table)
                 table[POSITION] = np.arange(start, start := start + len(table))
                 if start >= PIECE_ROWS:
@@ -123,8 +125,8 @@ class _Typing:
                 yield table
 
     def _typed(self, reader: ColumnReader) -> pd.DataFrame:
-        project, sales = self.project, reader.sales
-        table = typed_table(project, reader, project.roles, first_kinds(project))
+        project, sales = self.project, self.project.settings.sales
+        table = typed_table(reader, project.by_role, first_kinds(project))
         self.precision, table.attrs = max(self.precision, table.attrs["precision"]), {}
         add_second_kinds(table, reader, project.characteristics)
         for name, rule in sales.filters.items():

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...expectations.checks import Check
-from ...expectations.sales import sales_checks
+from ...expectations.sales import sales_suite
 from ...models.core.errors import GateError, InputError
 from ...models.core.periods import Calendar, to_date, to_day
 from ...models.preparation.cutoff import Cutoff, find_cutoff, last_covered_day
 from ...models.preparation.gates import Finding
+from ...models.reading.checks import Check
+from ...models.reading.quarantine import column_name, commonest_causes
 from ...project.settings import Project
 from ..runtime.context import Run, stage
 from ..runtime.outputs import write_csv
@@ -23,7 +24,6 @@ from .needs import Needs
 from .row_rules import total_reasons
 from .row_rules.overlaps import DELETION, NONE_SUCCEEDED
 from .sales_store import Partition, stored_partitions
-from .suite import column_name
 
 _SHOWN_OF_A_CELL = ["file", "row", "column", "value", "reason"]
 
@@ -85,9 +85,9 @@ def check_rows(run: Run, delivery: Delivery) -> Checked:
         reasons = total_reasons(each.reasons for each in partitions)
         mend = "Run again when a file with sales has come." if set(reasons) == {DELETION} else "Check sales.filters."
         raise InputError(f"No row is left: {_summary(reasons)}. {mend}")
-    checks = sales_checks(project, partitions[0].columns, project.characteristics.positive)
+    checks = sales_suite(project, partitions[0].columns, project.characteristics.positive)
     results = pd.DataFrame(
-        [(column_name(project, each.column), each.expectation, each.reason) for each in checks],
+        [(column_name(project.by_role, each.column), each.expectation, each.reason) for each in checks],
         columns=["column", "expectation", "reason"],
     )
     # A column may be a role and a characteristic.
@@ -167,16 +167,9 @@ def _gate(project: Project, faults: Mapping[str, pd.DataFrame], read: int) -> No
     )
     if not failing:
         return
-    bad, quarantine = counts[failing[-1]], faults[failing[-1]].drop_duplicates(["position", "column"])
+    bad, quarantine = counts[failing[-1]], faults[failing[-1]]
     whose = f" for '{failing[-1]}'" if len(set(counts.values())) > 1 else ""
-    causes = quarantine.groupby(["column", "reason"], as_index=False).agg(
-        rows=("row", "size"), file=("file", "first"), row=("row", "first")
-    )
-    lines = [
-        f"  {cause['rows']:,} × {cause['column']} {cause['reason']}; first in {cause['file']}, row {cause['row']}"
-        for _, cause in causes.nlargest(3, "rows").iterrows()
-    ]
     summary = f"{bad:,} of {read:,} rows are bad ({bad / read:.1%}){whose}, and sales.max_bad_share allows {limit:.1%}."
     mend = f"All are listed in {project.output / 'quarantine.csv'}. Mend them, or see sales.filters and sales.missing."
     mend += " The other series can be run with --series." if len(failing) < len(counts) else ""
-    raise GateError("\n".join([summary, *lines, mend]))
+    raise GateError("\n".join([summary, *commonest_causes(quarantine), mend]))

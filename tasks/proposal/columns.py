@@ -6,10 +6,10 @@ from functools import cached_property
 
 import pandas as pd
 
-from ..reading.cells.date_digits import DIGIT_FORMATS, MINGUO, as_iso
-from ..reading.cells.dates import dates_and_precision, order_evidence
-from ..reading.cells.numbers import MARKS, cell_numbers, decimal_evidence
-from ..reading.cells.text import Evidence, as_text, name_key
+from ...models.reading.cells.date_digits import DIGIT_FORMATS, MINGUO, as_iso
+from ...models.reading.cells.dates import dates_and_precision, order_evidence
+from ...models.reading.cells.numbers import MARKS, cell_numbers, decimal_evidence
+from ...models.reading.cells.text import Evidence, as_text, name_key
 from ..reading.readers import Table
 from .vocabulary import says
 

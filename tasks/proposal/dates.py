@@ -5,10 +5,10 @@ import re
 import pandas as pd
 
 from ...models.core.periods import Calendar, Frequency, to_days
-from ..reading.cells.date_digits import MINGUO
-from ..reading.cells.date_forms import QUARTERS, YEAR
-from ..reading.cells.dates import apparent_precision, format_for
-from ..reading.column_reader import hyphenated
+from ...models.reading.cells.date_digits import MINGUO
+from ...models.reading.cells.date_forms import QUARTERS, YEAR
+from ...models.reading.cells.dates import apparent_precision, format_for
+from ...models.reading.column_reader import hyphenated
 from .columns import Column
 from .draft import Draft
 from .roles import first

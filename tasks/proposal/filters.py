@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 
-from ..reading.cells.text import is_among
+from ...models.reading.cells.text import is_among
 from .columns import Column
 from .draft import Draft
 from .roles import first, is_size

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.core.sales_table import joined
-from ...project.settings import PLANAR
+from ...models.reading.settings import PLANAR
 from ..reading.readers import Content
 from .characteristics import Terms
 from .columns import Column, columns_of

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..reading.projection import EAST, NORTH
+from ...models.reading.projection import EAST, NORTH
 from .columns import MOSTLY, Column
 from .draft import Draft
 from .trial import PriceTrial, numbers_of, share_within

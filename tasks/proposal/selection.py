@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...models.core.errors import InputError
 from ...models.core.sales_table import hash_rows
-from ..reading.cells.text import as_text, name_key
+from ...models.reading.cells.text import as_text, name_key
 from ..reading.readers import Content, Layout, Table, read_pieces
 from ..reading.readers.table import whole
 

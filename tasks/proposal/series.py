@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.core.periods import Calendar, Frequency, to_days
-from ..reading.cells.date_forms import DAY, PRECISIONS
+from ...models.reading.cells.date_forms import DAY, PRECISIONS
 from .breakdowns import breakdowns_among
 from .characteristics import Terms
 from .draft import Draft

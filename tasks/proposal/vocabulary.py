@@ -5,7 +5,7 @@ Names are matched without case or accents. A pattern matches whole words; `~` st
 
 import re
 
-from ..reading.cells.text import folded
+from ...models.reading.cells.text import folded
 
 _PATTERNS = {
     # Roles

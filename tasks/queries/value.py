@@ -10,13 +10,15 @@ import pandas as pd
 from ...models.core.errors import InputError
 from ...models.core.periods import to_date, to_day
 from ...models.methods import ImputationMethod
+from ...models.queries.houses import HouseColumns, pricing_columns
+from ...models.reading.cells.text import name_key
 from ..estimation.calibration import CalibrationArtifacts
-from ..estimation.houses import HouseColumns, pricing_columns, read_houses
+from ..estimation.houses import read_houses
 from ..estimation.series import Series
 from ..estimation.valuing import valuations
-from ..reading.cells.text import name_key
-from ..reading.readers import Layout, read_pieces
+from ..reading.readers import read_pieces
 from ..reading.readers.source import read_bytes
+from ..reading.wanted import houses_layout
 from ..runtime.context import Run
 
 SETTING = "HOUSES"
@@ -33,9 +35,7 @@ class HouseFile:
 
     @classmethod
     def at(cls, run: Run, series: Series, path: Path) -> "HouseFile":
-        sales = run.project.settings.sales
-        layout = Layout(sales.encoding, crs=sales.crs, aliases=sales.aliases)
-        first = next(read_pieces(path, read_bytes(path, SETTING), None, layout), None)
+        first = next(read_pieces(path, read_bytes(path, SETTING), None, houses_layout(run.project)), None)
         return cls(run, series, path, frozenset(map(name_key, first.cells.columns if first else ())))
 
     def columns_among(self, names: Iterable[str]) -> list[str]:
@@ -56,7 +56,7 @@ class HouseFile:
     @property
     def is_portfolio(self) -> bool:
         """Whether it holds prices to update: it has those and their dates, and little that describes a house."""
-        needed = pricing_columns(self.series)
+        needed = pricing_columns(self.series.method, self.series.roles)
         sizes = [role for role in needed.roles if role in ("floor_area", "lot_area")]
         found, wanted = (
             len(self.columns_among(needed.characteristics) + self.roles_among(sizes)),
@@ -83,7 +83,7 @@ def value_houses(
     series: Series, calibrations: list[CalibrationArtifacts], period: int, file: HouseFile, is_latest: bool
 ) -> pd.DataFrame:
     """Returns each house's value by the calibration that publishes the period."""
-    columns = pricing_columns(series)
+    columns = pricing_columns(series.method, series.roles)
     houses = file.read(columns._replace(roles=[*columns.roles, *file.roles_among(["property_id", "site"])]))
     values = valuations(series, calibrations, period, houses, is_latest)
     return houses[["row"]].assign(period=series.calendar.label(period)).join(values)

@@ -1,4 +1,4 @@
-"""From files to typed columns: readers, cells, conventions, polygons and the projection.
+"""From files to cells: the readers, the polygons, and the survey of a delivery. `models.reading` types the cells.
 
 Of `tasks` it may import only `runtime`.
 """

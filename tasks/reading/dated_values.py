@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...models.core.errors import InputError
 from ...models.core.periods import Calendar, Frequency, period_called, to_days
-from .cells import as_dates, as_numbers, as_text
+from ...models.reading.cells import as_dates, as_numbers, as_text
 from .readers import read_cells
 
 _LONGEST_DAYS: dict[Frequency, int] = {"week": 7, "month": 31, "quarter": 92, "year": 366}

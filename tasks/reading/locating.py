@@ -4,14 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
-from ...expectations.sales import UNREADABLE
-from ...project.settings import PLANAR, Project
-from .cells import as_text
+from ...models.reading.locating import put_in_metres
+from ...models.reading.projection import check_axes
+from ...project.settings import Project
 from .polygons import areas_of, read_polygons
-from .projection import check_axes, to_metres
 
 
 @dataclass(frozen=True)
@@ -31,20 +29,9 @@ class Locator:
 
     def locate(self, table: pd.DataFrame) -> None:
         """Replaces the coordinates by metres, and adds a column for each role that polygons give."""
-        if "x" in table and self.crs != PLANAR:
-            metres = to_metres(self.crs, self.projection, places := coordinates_of(table))
-            if (is_nowhere := ~np.isnan(places.sum(axis=1)) & np.isnan(metres.sum(axis=1))).any():
-                x, y = (as_text(table.loc[is_nowhere, axis]) for axis in "xy")
-                table.loc[is_nowhere, UNREADABLE + "x"] = x + " " + y
-            table[["x", "y"]] = metres
+        put_in_metres(table, self.crs, self.projection)
         for role, polygons in self.polygons.items():
             table[role] = areas_of(polygons, table[["x", "y"]].to_numpy(), self.projection)
-
-
-def coordinates_of(table: pd.DataFrame) -> np.ndarray:
-    places = table[["x", "y"]].to_numpy(copy=True)
-    places[(places == 0).all(axis=1)] = np.nan  # how geocoders say that they found nothing
-    return places
 
 
 def check_places(project: Project, file: str, table: pd.DataFrame) -> None:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ...models.core.errors import InputError, did_you_mean
+from ...models.reading.cells import as_text
+from ...models.reading.settings import PLANAR
 from ...project.files import sha256
-from ...project.settings import PLANAR, Project
-from .cells import as_text
+from ...project.settings import Project
 
 _PARTITION_PLACES = 250_000
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")

@@ -12,9 +12,9 @@ from typing import Any
 import pandas as pd
 
 from ...models.core.errors import InputError
-from .cells.numbers import marks_that_fit
-from .cells.text import Evidence, alike_spellings
-from .conventions import Conventions, commonest
+from ...models.reading.cells.numbers import marks_that_fit
+from ...models.reading.cells.text import Evidence, alike_spellings
+from ...models.reading.conventions import Conventions, commonest
 
 Readings = dict[str, str]  # by the topic, and the table if tables may differ in it
 _PAGE, _SKIPPED, _ORDER, _MARK, _UNIT, _KIND, _LABELS = "page", "skipped", "order", "mark", "unit", "kind", "labels"

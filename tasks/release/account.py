@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...models.core.notices import Notice
 from ...models.core.periods import to_days
 from ...models.methods import Method
 from ...models.preparation import journal
@@ -23,7 +24,6 @@ from ..intake.borders import hashed_ids
 from ..intake.row_rules import count_reasons, total_reasons
 from ..intake.validate import Validated
 from ..runtime.context import Run, stage
-from ..runtime.notices import Notice
 
 ACCOUNT, CURRENT_IDS = Stage("account", 1), Stage("current-ids", 1)
 _LATE = ["kind", "file", "row", "sale_id", "date", "price"]
@@ -35,13 +35,21 @@ class RowCounts:
     """Counts the rows that were read, by what became of them in one series."""
 
     read: int
+    """All rows, which are the sum of the next four."""
     used: int
+    """The sales that the series used."""
     quarantined: int
+    """The rows with a bad cell."""
     outliers: int
+    """The outliers, and the sales at sites."""
     filtered: int
-    imputed: int  # of those used, how many had a characteristic imputed
-    unusable: dict[str, int]  # of those filtered, the ones that the method could not take, by reason
-    after_closing: dict[str, int]  # sales that came late, or were corrected or deleted
+    """The rows that were set aside, or that the method could not take."""
+    imputed: int
+    """Of the sales used, those that had a characteristic imputed."""
+    unusable: dict[str, int]
+    """Of the rows filtered, those that the method could not take, by reason."""
+    after_closing: dict[str, int]
+    """The sales that came late, or were corrected or deleted, by kind."""
 
     def __str__(self) -> str:
         return (

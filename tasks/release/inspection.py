@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from ...models.core.notices import Notice, without_cells
 from ...models.preparation.completeness import Completeness
 from ..intake.validate import Checked
-from ..runtime.notices import Notice, without_cells
 from .account import Account
 from .findings import Findings
 

@@ -3,11 +3,9 @@
 import pandas as pd
 
 from ...models.core.periods import to_day
-from ...models.core.sales_table import CHARACTERISTIC
+from ...models.reading.quarantine import column_name
 from ...project.settings import Project
 from ..estimation.series import Series
-from ..intake.needs import sizes_read
-from ..intake.suite import column_name
 
 
 def last_published(series: Series) -> int | None:
@@ -39,11 +37,7 @@ def closing(series: Series, periods: range) -> range:
 
 
 def steady_columns(project: Project, series: Series) -> list[str]:
-    """Returns the prices and sizes that the series reads, whose medians hardly move from one period to the next."""
-    method = series.method
-    columns = ["price", *sizes_read(project, method), *{"appraisal"} & set(method.auxiliary_variables)]
-    columns += [CHARACTERISTIC + name for name in sorted(method.column_uses.positive)]
-    return numeric(series, columns)
+    return numeric(series, series.method.steady_columns(project.by_role))
 
 
 def numeric(series: Series, columns: list[str]) -> list[str]:
@@ -55,7 +49,7 @@ def user_names(project: Project, columns: list[str]) -> dict[str, str]:
     """Returns the user's name for each column, leaving out one that was read from the same as an earlier one."""
     names: dict[str, str] = {}
     for column in columns:
-        names.setdefault(column_name(project, column), column)
+        names.setdefault(column_name(project.by_role, column), column)
     return {column: name for name, column in names.items()}
 
 

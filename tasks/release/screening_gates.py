@@ -13,7 +13,6 @@ from ...project.settings import Project
 from ..estimation.calibration import CalibrationArtifacts
 from ..estimation.series import Series
 from ..estimation.statuses import Statuses
-from ..intake.needs import sizes_read
 from ..runtime.context import Run, stage
 from .judged_rows import lost_rows, screened_sales, with_places
 from .judged_scope import among, closing, last_published, later_periods, new_periods, user_names
@@ -88,7 +87,7 @@ def _changed_columns(
     limits, method, findings = project.settings.gates, series.method, []
     is_placed = method.by_area or isinstance(method, ImputationMethod)
     places = [role for role in ("area", "region", "x") if is_placed or role in method.screen.needs]
-    read = [*(CHARACTERISTIC + name for name in method.columns), *sizes_read(project, method), *places]
+    read = [*(CHARACTERISTIC + name for name in method.columns), *method.sizes_read(project.by_role), *places]
     categories = {*text_columns(sales), *(CHARACTERISTIC + name for name in method.column_uses.categorical)}
     implausible = sales["implausible"].loc[sales["implausible"] != ""].str.split("\x1f").explode()
     for column, name in user_names(project, [column for column in (*read, "area") if column in sales]).items():

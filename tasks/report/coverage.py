@@ -8,9 +8,9 @@ import pandas as pd
 
 from ...models.core.periods import FREQUENCIES, Calendar, to_days
 from ...models.preparation.cutoff import last_covered_day
+from ...models.reading.quarantine import column_name
 from ...project.settings import Project
 from ..intake.sales_store import MISSING
-from ..intake.suite import column_name
 from ..intake.validate import Checked
 from .charts import Json, line
 
@@ -56,7 +56,9 @@ def coverage_of(project: Project, checked: Checked) -> Coverage | None:
     first, last = sorted(calendar.period_of(ends).tolist())
     shown = range(first, last + 1)
     gaps = {
-        column_name(project, name.removeprefix(MISSING)): name for name in daily.columns if name.startswith(MISSING)
+        column_name(project.by_role, name.removeprefix(MISSING)): name
+        for name in daily.columns
+        if name.startswith(MISSING)
     }
 
     def by_period(name: str) -> np.ndarray:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...expectations.data_docs import data_docs
 from ...models.core.errors import GateError
+from ...models.core.notices import without_cells
 from ...models.indexes.editions import latest_edition
 from ...models.indexes.links import market_rows
 from ...models.preparation.completeness import Completeness
@@ -18,7 +19,6 @@ from ..release.completeness import ENOUGH
 from ..release.findings import findings_table
 from ..release.inspection import Inspection
 from ..runtime.context import Run
-from ..runtime.notices import without_cells
 from .charts import Json, line, middle_days
 from .coverage import Coverage, coverage_of
 from .page import draft_mark, write_page

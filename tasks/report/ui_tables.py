@@ -2,12 +2,12 @@
 
 import pandas as pd
 
+from ...models.core.notices import without_cells
 from ...project.ledger import Ledger
 from ..intake.validate import Checked
 from ..release.findings import findings_table
 from ..release.inspection import Inspection
 from ..runtime.context import Run
-from ..runtime.notices import without_cells
 from ..runtime.prefect_ui import is_in_flow, show_table
 from .page import percent
 from .summary import RunResult

@@ -12,8 +12,8 @@ from support import CHARACTERISTICS, ROLES, SCORED, assert_same_numbers, release
 
 from rppi.flows import check, explain, export, value, verify
 from rppi.models import price_index
+from rppi.models.reading.projection import local_projection, to_metres
 from rppi.models.simulation.country import simulate_country
-from rppi.tasks.reading.projection import local_projection, to_metres
 from rppi.tasks.runtime import jobs
 
 SALES = simulate_country(cities=4, areas=3, sales_per_week=70, years=3).sales

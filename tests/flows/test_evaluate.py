@@ -41,7 +41,7 @@ def missed(levels, pairs, periods_back=0):
     return levels[until].to_numpy() - levels[bought].to_numpy() - pairs["gain"]
 
 
-def test_the_series_nearest_the_truth_ranks_first(tmp_path, capsys):
+def test_the_series_nearest_the_areas_truth_has_the_lowest_resale_error(tmp_path, capsys):
     simulated = market(sales_per_week=15, noise=0.05, local_trends=6.0, areas=3)
     series = {
         "a-median-with-a-name-so-long-that-it-would-push-the-table-over-the-edge": MEDIAN,
@@ -57,8 +57,9 @@ def test_the_series_nearest_the_truth_ranks_first(tmp_path, capsys):
             index = index.drop(columns="area").merge(truth[["area"]].drop_duplicates(), how="cross")
         return rms(errors_against_truth(index, truth))
 
-    assert table["series"].tolist() == sorted(series, key=distance) == list(reversed(series))
-    assert table["rank"].tolist() == [1, 2, 3] and table["kfold_p_value"].iloc[-1] < 0.001
+    assert table.sort_values("kfold_error")["series"].tolist() == sorted(series, key=distance) == list(reversed(series))
+    assert table["rank"].tolist() == [1, 2, 3] and table["true_error"].is_monotonic_increasing
+    assert table["kfold_p_value"].iloc[-1] < 0.001
     assert table["kfold_pairs"].nunique() == 1 and (table["note"] == "").all() and (table["fits"] == 8).all()
     assert table.loc["areas", "kfold_error"] < table.loc["areas", "kfold_market_error"]
     assert not (tmp_path / "ledger").exists() and not table.attrs["notices"]
@@ -68,7 +69,27 @@ def test_the_series_nearest_the_truth_ranks_first(tmp_path, capsys):
     print_evaluation(table)
     *lines, path = capsys.readouterr().out.splitlines()
     assert max(map(len, lines)) <= 100 and f"{table['kfold_error'].iloc[0]:.2%}" in "".join(lines)
-    assert any(line.startswith("'areas' ") for line in lines) and path.endswith("evaluation.csv")
+    assert any(line.startswith(f"'{table.index[0]}' ") for line in lines) and path.endswith("evaluation.csv")
+
+
+def test_the_true_error_is_near_the_actual_one_and_ranks_where_resales_mislead(tmp_path):
+    simulated = market(sales_per_week=30, noise=0.08)
+    sales = simulated.sales
+    renovations = sales.sort_values("date").groupby("property_id").cumcount()
+    sales = sales.assign(price=sales["price"] * 1.15**renovations, renovations=renovations)
+    hedonic = {"method": "time-dummy", "frequency": "month"}
+    series = {
+        "sound": hedonic | {"characteristics": CHARACTERISTICS + " + C(area) + renovations"},
+        "repeat": {"method": "repeat-trend", "frequency": "month", "min_holding_days": 0},
+        "median": MEDIAN | {"frequency": "month"},
+    }
+    table = evaluated(tmp_path, sales, series)
+    for name, settings in series.items():
+        index = price_index(sales, history_until=HISTORY_UNTIL, **settings)
+        actual = rms(errors_against_truth(index, simulated.true_index("month")))
+        assert table.loc[name, "true_error"] == pytest.approx(actual, rel=0.35), name
+    assert table.index[0] == "sound" and table["kfold_error"].idxmin() == "repeat"
+    assert np.isnan(table["true_error_p_value"].iloc[0]) and (table["true_error_p_value"].iloc[1:] < 0.05).all()
 
 
 def test_a_median_is_scored_as_by_hand_and_sees_no_copy_of_a_withheld_sale(tmp_path):
@@ -159,7 +180,7 @@ def test_what_cannot_be_measured_is_empty_and_has_a_reason(tmp_path, capsys):
 def test_too_few_resales_leave_the_other_measures(tmp_path):
     sales = small_market().sales.drop_duplicates("property_id")
     table = evaluated(tmp_path, sales, {"median": MEDIAN, "bmn": {"method": "bmn"}})
-    assert table.loc["median", "note"] == "No accuracy: it needs 10 resales, and the sales hold 0."
+    assert table.loc["median", "note"] == "No resale error: it needs 10 resales, and the sales hold 0."
     assert table.loc["median", "half_error"] > 0 and "can use none of these sales" in table.loc["bmn", "note"]
 
 

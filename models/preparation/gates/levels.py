@@ -6,6 +6,7 @@ import pandas as pd
 from ...core.periods import Calendar, to_date
 from .finding import FEWEST_REFERENCE_SALES, Finding
 
+MAX_SHIFT = 1.75  # the default factor
 _SURE = 4.0  # standard errors
 _REFERENCE_SALES = 5000
 _STRANGE_SHARE = 0.2  # of a period's values beyond nearly all of the year before

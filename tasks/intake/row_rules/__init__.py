@@ -8,9 +8,9 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from ....expectations.sales import LIMITED, RAGGED
-from ...reading.cells.arrow_text import repeated
-from ...reading.cells.text import name_key
+from ....models.reading.cells.arrow_text import repeated
+from ....models.reading.cells.text import name_key
+from ....models.reading.checks import LIMITED, RAGGED
 from .deeds import merge_deeds
 from .filters import filter_reasons
 from .overlaps import DELETION, NONE_SUCCEEDED, REPEAT, overlap_reasons

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from ....expectations.sales import LIMITED, UNREADABLE
 from ....models.core.sales_table import hash_rows, joined
+from ....models.reading.cells.text import is_among
+from ....models.reading.checks import LIMITED, UNREADABLE
 from ....project.sales_settings import Deeds
-from ...reading.cells.text import is_among
 from .sources import RuledCells, as_read, columns_from
 
 

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from ....models.core.errors import did_you_mean
+from ....models.core.notices import Notice
+from ....models.reading.cells.text import is_among
 from ....project.sales_settings import Filter
-from ...reading.cells.text import is_among
-from ...runtime.notices import Notice
 
 _SUGGESTED = 1000  # values among which to look for the one that was meant
 

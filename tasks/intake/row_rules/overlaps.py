@@ -5,7 +5,7 @@ import pandas as pd
 
 from ....models.core.periods import to_days
 from ....models.core.sales_table import hash_rows
-from ...reading.cells.text import is_among
+from ....models.reading.cells.text import is_among
 from .sources import RuledCells, as_read
 
 DELETION, REPEAT = "marks a deletion", "repeats a row of an earlier file"

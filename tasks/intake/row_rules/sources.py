@@ -5,10 +5,10 @@ from typing import Self
 
 import pandas as pd
 
-from ....expectations.sales import LIMITED, RETYPED
 from ....models.core.sales_table import CHARACTERISTIC
+from ....models.reading.cells.text import name_key
+from ....models.reading.checks import LIMITED, RETYPED
 from ....project.sales_settings import Sales
-from ...reading.cells.text import name_key
 
 RULED = "ruled:"  # such a column holds the text of one that a rule names
 

@@ -1,6 +1,6 @@
 """The readers of each kind of file. A file's content tells its kind, not its name.
 
-Of `tasks` it may import `cells` and `runtime`.
+Of `tasks` it may import only `runtime`.
 """
 
 from collections.abc import Iterable, Iterator, Mapping

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from ....models.core.errors import InputError
+from ....models.reading.cells.arrow_text import no_text
 from ....project.files import sha256
-from ..cells.arrow_text import no_text
 from .encodings import encoding_of
 from .header import HEAD_ROWS, Header, filled, find_header, matches, positions, unaliased, usual_width, wrong_header
 from .lines import Lines

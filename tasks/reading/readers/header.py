@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ....models.core.errors import InputError, did_you_mean
-from ..cells.text import name_key
+from ....models.reading.cells.text import name_key
 from .table import Layout, NoSuchColumns
 
 HEAD_ROWS = 200  # the header is among these

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ....models.core.errors import InputError
-from ....project.settings import PLANAR
+from ....models.reading.settings import PLANAR
 from ...runtime.faults import InputChanged
 from . import table
 from .header import positions, unaliased

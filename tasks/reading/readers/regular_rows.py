@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ..cells.arrow_text import any_of, compute
+from ....models.reading.cells.arrow_text import any_of, compute
 from .row_format import BLANKS, RowFormat
 from .table import MAX_CELL_LENGTH
 

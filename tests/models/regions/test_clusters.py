@@ -4,8 +4,8 @@ import pytest
 from support import reference_data, seattle
 
 from rppi.models.core.region_tree import RegionTree
+from rppi.models.reading.projection import to_metres
 from rppi.models.regions.places import Gazetteer, census
-from rppi.tasks.reading.projection import to_metres
 
 
 def test_seattle_and_king_county_are_each_one_market():

@@ -10,9 +10,9 @@ from support import release as run
 from rppi.expectations.checks import failing_rows
 from rppi.expectations.indexes import index_checks
 from rppi.models import GateError, InputError
+from rppi.models.reading.cells import as_dates, as_numbers, as_text
+from rppi.models.reading.projection import local_projection, to_metres
 from rppi.project.settings import load_project
-from rppi.tasks.reading.cells import as_dates, as_numbers, as_text
-from rppi.tasks.reading.projection import local_projection, to_metres
 from rppi.tasks.reading.readers import Layout, read_tables
 
 SALES = market(years=1, keying_errors=0).sales

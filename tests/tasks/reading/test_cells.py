@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from rppi.models import InputError
-from rppi.tasks.reading.cells import as_dates, as_numbers, as_text
-from rppi.tasks.reading.cells.dates import check_one_order, dates_and_precision, order_evidence
-from rppi.tasks.reading.cells.numbers import cell_numbers, decimal_evidence, units_of
-from rppi.tasks.reading.conventions import commonest
+from rppi.models.reading.cells import as_dates, as_numbers, as_text
+from rppi.models.reading.cells.dates import check_one_order, dates_and_precision, order_evidence
+from rppi.models.reading.cells.numbers import cell_numbers, decimal_evidence, units_of
+from rppi.models.reading.conventions import commonest
 
 
 def text(*cells):

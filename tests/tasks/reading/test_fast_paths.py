@@ -17,9 +17,9 @@ from deliveries import project_with, rows_of
 
 from rppi.models import InputError
 from rppi.models.core.sales_table import hash_rows
-from rppi.tasks.reading import column_reader, typed_table
-from rppi.tasks.reading.cells import numbers, text
-from rppi.tasks.reading.cells.plain_numbers import plain_numbers
+from rppi.models.reading import column_reader, typed_table
+from rppi.models.reading.cells import numbers, text
+from rppi.models.reading.cells.plain_numbers import plain_numbers
 from rppi.tasks.reading.readers import Layout, delimited, read_tables, regular_rows
 
 FAST_PATHS = {

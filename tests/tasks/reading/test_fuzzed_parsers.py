@@ -16,10 +16,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from rppi.models import InputError
-from rppi.tasks.reading.cells import as_dates, as_text
-from rppi.tasks.reading.cells.date_forms import DAY_FIRST, MONTH_FIRST, MONTHS, QUARTERS, YEAR_FIRST
-from rppi.tasks.reading.cells.dates import format_for, order_evidence
-from rppi.tasks.reading.cells.numbers import MARKS, cell_numbers, decimal_evidence, units_of
+from rppi.models.reading.cells import as_dates, as_text
+from rppi.models.reading.cells.date_forms import DAY_FIRST, MONTH_FIRST, MONTHS, QUARTERS, YEAR_FIRST
+from rppi.models.reading.cells.dates import format_for, order_evidence
+from rppi.models.reading.cells.numbers import MARKS, cell_numbers, decimal_evidence, units_of
 from rppi.tasks.reading.readers import Layout, read_tables
 
 seeded = settings(

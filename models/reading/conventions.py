@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ...models.core.errors import InputError
-from ..runtime.notices import Notice
+from ..core.errors import InputError
+from ..core.notices import Notice
 from .cells.dates import format_for
 from .cells.numbers import as_numbers
 from .cells.text import Evidence, alike_spellings

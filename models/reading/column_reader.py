@@ -2,15 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Self, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from ...models.core.errors import InputError
-from ...project.sales_settings import Sales
-from ...project.settings import Project
 from .cells.arrow_text import no_text
 from .cells.date_digits import DIGIT_FORMATS, as_iso
 from .cells.date_forms import DAY
@@ -19,7 +15,7 @@ from .cells.numbers import MARKS, as_numbers, cell_numbers, decimal_evidence, un
 from .cells.plain_numbers import PlainNumbers, plain_numbers
 from .cells.text import as_text, is_among, name_key, recoded
 from .conventions import Conventions
-from .readers import Content, Layout, Table, read_tables
+from .settings import CellSettings
 
 Setting = TypeVar("Setting")
 
@@ -28,24 +24,15 @@ Setting = TypeVar("Setting")
 class ColumnReader:
     """Reads a column across all the files of a delivery, and records the conventions by which it was read."""
 
-    tables: dict[str, Table]  # in the order of delivery
-    sales: Sales
-    holds_sales: bool = True
+    tables: dict[str, pd.DataFrame]  # each file's cells, indexed by their rows, in the order of delivery
+    sales: CellSettings
+    holds_sales: bool = True  # else they are houses from elsewhere, and the settings settle only what is left open
+    ragged: dict[str, pd.Series] = field(default_factory=dict)  # by file: the text of rows that don't fit its header
     conventions: Conventions = field(default_factory=Conventions)
     _texts: dict[tuple[str, ...], pd.Series] = field(default_factory=dict)
     _numbers: dict[str, pd.Series] = field(default_factory=dict)
     _plain: dict[str, dict[str, PlainNumbers]] = field(default_factory=dict)
     _all_read: set[str] = field(default_factory=set)  # the columns of numbers that can have no unreadable cell
-
-    @classmethod
-    def of_houses(cls, project: Project, path: Path, content: bytes, wanted: Mapping[str, str]) -> Self:
-        """Returns a reader for a list of houses.
-
-        Such a list comes from elsewhere, so the settings settle only what its cells leave open.
-        """
-        sales = project.settings.sales
-        layout = Layout(sales.encoding, crs=sales.crs, aliases=sales.aliases)
-        return cls(_tables_of(project.folder, {str(path): content}, wanted, layout), sales, holds_sales=False)
 
     def text(self, *names: str) -> pd.Series:
         if names not in self._texts:
@@ -134,31 +121,17 @@ class ColumnReader:
             self._plain = {name: {file: plain for file, plain in found.items() if plain is not None}}
         return self._plain[name]
 
-    def _text(self, table: Table, names: Sequence[str]) -> pd.Series:
+    def _text(self, table: pd.DataFrame, names: Sequence[str]) -> pd.Series:
         return hyphenated([as_text(self._cells(table, name)) for name in names])
 
-    def _cells(self, table: Table, name: str) -> pd.Series:
-        cells = table.cells.loc[:, name]
+    def _cells(self, table: pd.DataFrame, name: str) -> pd.Series:
+        cells = table.loc[:, name]
         if readings := _setting_for(name, self.sales.recode):
             cells = recoded(as_text(cells), readings)
         if placeholders := _setting_for(name, self.sales.missing):
             cells = cells.astype(object) if pd.api.types.is_integer_dtype(cells) else cells
             return cells.mask(is_among(as_text(cells), placeholders))
         return cells
-
-
-def _tables_of(
-    folder: Path, contents: Mapping[str, Content], wanted: Mapping[str, str] | None, layout: Layout
-) -> dict[str, Table]:
-    tables = {
-        name + table.part: table
-        for name, content in contents.items()
-        for table in read_tables(folder / name, content, wanted, layout)
-        if len(table.cells)
-    }
-    if not tables:
-        raise InputError(f"There are no rows in {', '.join(contents)}.")
-    return tables
 
 
 def hyphenated(parts: list[pd.Series]) -> pd.Series:

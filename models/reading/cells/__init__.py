@@ -1,6 +1,6 @@
 """Cells as text, numbers and dates, alike whether a file holds them typed or as text.
 
-It imports no other package of `tasks`.
+Of `models` it imports only `core`.
 """
 
 from .dates import as_dates

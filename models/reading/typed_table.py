@@ -1,42 +1,34 @@
-"""Files of sales or houses as one typed table."""
+"""Sales or houses as one typed table."""
+
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from ...expectations.sales import DATE_ROLES, ID_ROLES, RAGGED, UNREADABLE
-from ...models.core.sales_table import CHARACTERISTIC, joined
-from ...models.groups.breakdowns import columns_of
-from ...models.preparation.formula import ColumnUses
-from ...project.settings import Project
+from ..core.sales_table import CHARACTERISTIC, joined
+from ..preparation.formula import ColumnUses
 from .cells.arrow_text import as_arrow, has_byte, no_text, repeated
 from .cells.date_forms import DAY
+from .checks import DATE_ROLES, ID_ROLES, RAGGED, UNREADABLE
 from .column_reader import ColumnReader
 from .projection import is_in_degrees
-from .readers import Table
 
-_TEXT_ROLES = (*ID_ROLES, "site", "area", "region", "barrier")
+TEXT_ROLES = (*ID_ROLES, "site", "area", "region", "barrier")
 _ROUNDED_ID = r"(?:^|\x1f)[0-9][.,][0-9]{1,5}E\+[0-9]{2}(?:$|\x1f)"
 
 
-def wanted_columns(project: Project, roles: list[str], characteristics: ColumnUses) -> dict[str, str]:
-    """Returns the columns to read for these roles and characteristics, each with the setting that names it."""
-    by_role = project.settings.sales.columns.by_role()
-    wanted = dict.fromkeys(sorted(characteristics.all), "a formula of characteristics")
-    for series, method in project.series.items():
-        settings = {method.weights: "weights"} | dict.fromkeys(columns_of(method.by), "by")
-        wanted |= {name: f"series.{series}.{settings[name]}" for name in wanted if name in settings}
-    return wanted | {name: f"sales.columns.{role}" for role in roles for name in by_role.get(role, ())}
-
-
-def typed_table(project: Project, reader: ColumnReader, roles: list[str], characteristics: ColumnUses) -> pd.DataFrame:
+def typed_table(
+    reader: ColumnReader, by_role: Mapping[str, Sequence[str]], characteristics: ColumnUses
+) -> pd.DataFrame:
     """Returns a table with a row for each row of the files, and a typed column for each role and characteristic.
 
     The coordinates are as written. The table's `attrs` give the `precision` that the dates state, in months.
     """
-    crs, precision = project.settings.sales.crs, DAY
-    by_role = {role: names for role, names in project.settings.sales.columns.by_role().items() if role in roles}
-    table = pd.concat([_sources(name, each) for name, each in reader.tables.items()], ignore_index=True)
+    crs, precision = reader.sales.crs, DAY
+    table = pd.concat(
+        [_sources(name, each.index, reader.ragged.get(name)) for name, each in reader.tables.items()], ignore_index=True
+    )
     for role, names in by_role.items():
-        if role in _TEXT_ROLES:
+        if role in TEXT_ROLES:
             ids = joined([reader.labels(name) for name in names]) if len(names) > 1 else reader.labels(*names)
             if role in ID_ROLES:
                 _add_column(table, role, ids, _without_rounded(ids))
@@ -78,10 +70,9 @@ def _without_rounded(ids: pd.Series) -> pd.Series:
     return ids.mask(ids.str.contains(_ROUNDED_ID)) if has_byte(as_arrow(ids), b"+") else ids
 
 
-def _sources(file: str, table: Table) -> pd.DataFrame:
+def _sources(file: str, rows: pd.Index, ragged: pd.Series | None) -> pd.DataFrame:
     """Returns each row's file and place in it, and its text if it doesn't fit the header."""
-    rows = table.cells.index
-    ragged = table.ragged.reindex(rows) if len(table.ragged) else no_text(rows)
+    ragged = no_text(rows) if ragged is None or ragged.empty else ragged.reindex(rows)
     return pd.DataFrame({"file": repeated(file, rows), "row": rows, RAGGED: ragged})
 
 

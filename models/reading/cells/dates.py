@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from ....models.core.errors import InputError
+from ...core.errors import InputError
 from .date_forms import (
     DAY,
     DAY_FIRST,

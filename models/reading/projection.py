@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...models.core.errors import InputError
-from ...project.settings import PLANAR
+from ..core.errors import InputError
 from .cells.text import folded
+from .settings import PLANAR
 
 ANCHOR_SALES, _FEWEST_FOR_A_CONTINENT, _BULK = 1000, 200, (0.03, 0.97)
 _ZONE_REACH = 6  # degrees of arc from the middle, at which a UTM zone stretches distances by half a per cent

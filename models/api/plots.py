@@ -1,0 +1,119 @@
+"""A fit's charts and maps. Matplotlib takes a second to import, so this module is imported where it is used."""
+
+import base64
+import io
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import CenteredNorm, LinearSegmentedColormap, Normalize
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from ..core.errors import InputError
+from ..core.grid import Grid
+from ..indexes.links import WHOLE_MARKET
+from ..indexes.location import location_across, location_from_residuals, location_surface
+from ..methods import ImputationMethod
+from ..preparation.series_sales import SeriesSales
+from .in_memory import Estimation
+
+KINDS = ("index", "map", "growth")
+_CHART, _MAP = (7.5, 3.8), (6.0, 6.0)  # inches
+_MOST_BANDS, _MOST_LABELS = 4, 30
+# As in the report, these hues stay apart without red-green vision.
+_COLOURS = LinearSegmentedColormap.from_list("rppi", ["#7d3a06", "#f3b776", "#f1f0ec", "#84b3d4", "#0c305a"])
+_CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
+
+
+def index_lines(values: pd.DataFrame, base: str | None, ax: Axes | None) -> Axes:
+    ax, indexes = ax or _new_axes(_CHART), values.groupby(["area", "component"], sort=False)
+    lines, labels = [], []
+    for (area, component), own in indexes:
+        middle = own["start"] + (own["end"] - own["start"]) / 2
+        name = "whole market" if area == WHOLE_MARKET else str(area)
+        labels.append(_as_text(name if component == "property" else f"{name}, {component}"))
+        lines += ax.plot(middle, own["value"], linewidth=1.6, label=labels[-1])
+        if len(indexes) <= _MOST_BANDS and own["lower"].notna().any():
+            ax.fill_between(middle, own["lower"], own["upper"], color=lines[-1].get_color(), alpha=0.18, linewidth=0)
+    ax.xaxis.set_major_locator(locator := AutoDateLocator())
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    ax.set_ylabel(f"{base or values['period'].min()} = 100")
+    ax.grid(axis="y", alpha=0.3)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.legend(frameon=False)
+    return ax
+
+
+def as_image(values: pd.DataFrame, base: str | None) -> str:
+    """Returns the chart of an index as an HTML image, without opening a figure that a notebook would show again."""
+    figure, picture = Figure(figsize=_CHART, layout="constrained"), io.BytesIO()
+    index_lines(values, base, figure.subplots())
+    figure.savefig(picture, format="png", dpi=96)
+    source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+    return f'<img alt="The index of the whole market" style="max-width:100%" src="{source}">'
+
+
+def location_map(estimation: Estimation, series: SeriesSales, ax: Axes | None) -> Axes:
+    # A calibration that has published only a few weeks would map their noise.
+    grown = [each for each in series.windows if 4 * len(each.published_periods) >= series.calendar.per_year]
+    parts, cells = estimation.publishing((grown or series.windows)[-1].last), pd.DataFrame()
+    if isinstance(parts[0].method, ImputationMethod) and not parts[0].method.strata:
+        priced = [(sales := each.load_sales(), each.load_pricer(sales)) for each in parts]
+        cells = location_across(priced) if len(priced) > 1 else location_surface(*priced[0])
+    cells = cells if len(cells) else location_from_residuals([each.load_sales() for each in parts])
+    return _cell_map(cells, cells["location"].to_numpy(), "Price of the same home, against the median place", ax)
+
+
+def growth_map(values: pd.DataFrame, series: SeriesSales, ax: Axes | None) -> Axes:
+    levels = values.loc[values["component"] == "property"].pivot(index="period", columns="area", values="value")
+    levels, sales = levels.iloc[-series.calendar.per_year - 1 :], series.versions
+    if "area" not in sales or not sales["area"].isin(levels.columns).any():
+        raise InputError("A map of growth needs an index for each area. Fit with by_area=True.")
+    codes, names = pd.factorize(sales["area"])
+    grid = Grid.of(sales[["x", "y"]].to_numpy(), codes)
+    cells = grid.table(area=np.append(np.asarray(names), [None])[codes[grid.typical]])
+    growth = cells["area"].map(pd.Series(np.log(levels.iloc[-1] / levels.iloc[0])))
+    cells, growth = cells.loc[growth.notna()], growth.dropna()
+    ax = _cell_map(cells, growth.to_numpy(), f"Change from {levels.index[0]} to {levels.index[-1]}", ax)
+    if len(centres := cells.groupby("area")[["x", "y"]].median()) <= _MOST_LABELS:
+        backing = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.7}
+        for area, x, y in centres.itertuples():
+            ax.text(x / 1000, y / 1000, _as_text(area), ha="center", va="center", fontsize=7, bbox=backing)
+    return ax
+
+
+def _cell_map(cells: pd.DataFrame, logs: np.ndarray, title: str, ax: Axes | None) -> Axes:
+    if cells.empty:
+        raise InputError("Too few sales have coordinates for a map.")
+    ax = ax or _new_axes(_MAP)
+    squares: Any = (cells[["x", "y"]].to_numpy()[:, None] + cells["cell_size"].iloc[0] * _CORNERS) / 1000
+    low, high = np.quantile(logs, [0.01, 0.99])
+    if low < 0 < high:
+        colours, scale = _COLOURS, CenteredNorm(0, max(-low, high))
+    else:
+        half = _COLOURS(np.linspace(0.55, 1) if high > 0 else np.linspace(0, 0.45))
+        colours, scale = LinearSegmentedColormap.from_list("half", half), Normalize(low - 1e-3, high + 1e-3)
+    ax.add_collection(
+        shown := PolyCollection(squares, array=logs, cmap=colours, norm=scale, edgecolors="face", linewidths=0.3)
+    )
+    ax.set(title=title, aspect="equal", xlabel="km east", ylabel="km north")
+    ax.autoscale_view()
+    ticks = MaxNLocator(7, steps=[1, 2, 5]).tick_values(*np.expm1([scale.vmin, scale.vmax]))
+    percent = FuncFormatter(lambda log, _: f"{round(100 * np.expm1(log), 2):+g}%")
+    ax.figure.colorbar(shown, ax=ax, shrink=0.7, ticks=np.log1p(ticks[ticks > -1]), format=percent)
+    return ax
+
+
+def _new_axes(size: tuple[float, float]) -> Axes:
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def _as_text(name: str) -> str:
+    """Returns a name in which Matplotlib sees no formula, and no leading underscore to hide it from the legend."""
+    return (" " * name.startswith("_")) + name.replace("$", r"\$")

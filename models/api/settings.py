@@ -1,0 +1,5 @@
+from typing import TypedDict
+
+
+class Settings(TypedDict, total=False):
+    method: str

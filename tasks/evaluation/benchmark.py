@@ -1,0 +1,64 @@
+"""Benchmark: the index of each half of the sales, against which a series on the other half is judged."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from ...models.core.calibration_windows import CalibrationWindow
+from ...models.core.errors import InputError
+from ...models.core.periods import Frequency
+from ...models.core.sales_table import SIZES
+from ...models.evaluation.benchmark_index import benchmark_index
+from ...models.evaluation.splits import half_of
+from ...models.methods import make_method
+from ...models.preparation.formula import column_uses
+from ...project.settings import Project
+from ...project.store import Stage
+from ..estimation.editions import Edition
+from ..estimation.select import select
+from ..estimation.series import Series
+from ..intake.validate import Validated
+from ..runtime.context import Run, stage
+
+BENCHMARK = Stage("benchmark", 1)
+
+
+def benchmark_series(run: Run, validated: Validated, frequency: Frequency) -> Series:
+    """Returns the sales of the benchmark index, as a series with the characteristics of all the project's."""
+    formula = _all_characteristics(run.project)
+    if not formula and not set(SIZES) & set(run.project.roles):
+        raise InputError("It needs characteristics, or a floor or lot area.")
+    method = make_method({"method": "time-dummy", "frequency": frequency, "characteristics": formula or None})
+    return select(run, Edition("benchmark", method, 1, None), validated)
+
+
+@stage("benchmark")
+def half_benchmarks(run: Run, series: Series) -> list[pd.DataFrame]:
+    """Returns the benchmark index of each half in the periods that have closed, with all that is known by now."""
+    first, last = series.windows[0].first, series.windows[-1].last
+    window = CalibrationWindow(first, last, first, last)
+    screen = replace(series.method.screen, auxiliary_variables=tuple(each for each in SIZES if each in series.roles))
+
+    def compute() -> pd.DataFrame:
+        versions = series.history.load()
+        sample = screen.apply(series.seen(versions, window), window)[0]
+        half = pd.Series(half_of(versions), versions["row_id"].to_numpy()).loc[sample.row_id].to_numpy()
+        tables = [benchmark_index(sample.take(half == each)).assign(half=each) for each in sorted(set(half))]
+        return pd.concat(tables).reset_index(names="period")
+
+    table = run.store.table(BENCHMARK, [series.history.key(), series.lag_days, window, screen], compute)
+    table = table.loc[table["period"] <= (series.final_through or last)].set_index("period")
+    return [table.loc[table["half"] == each].drop(columns="half") for each in range(2)]
+
+
+def _all_characteristics(project: Project) -> str:
+    """Returns the formulas of all series as one, but for any that takes a column for another kind than a longer one."""
+    formulas = {method.characteristics for method in project.series.values() if method.characteristics}
+    joined = ""
+    for formula in sorted(formulas, key=lambda each: (-len(column_uses(each).all), each)):
+        try:
+            uses = column_uses(longer := f"{joined} + ({formula})" if joined else formula)
+        except InputError:  # together they pass a limit
+            continue
+        joined = joined if uses.numeric & uses.categorical else longer
+    return joined
