@@ -40,6 +40,12 @@ def entrants(is_quick: bool) -> list[Entrant]:
     chosen = [
         each for each in ENTRANTS if each.name not in LEFT_OUT and not (is_quick and each.settings["method"] in SLOW)
     ]
+    chosen.insert(
+        2,
+        replace(
+            chosen[1], name='`dynamic-surface`, `basket = "period"`', settings=chosen[1].settings | {"basket": "period"}
+        ),
+    )
     real_time = {"history_until": HISTORY_UNTIL}
     return [
         replace(each, hindsight=f"none after {HISTORY_UNTIL[:4]}", settings=each.settings | real_time)

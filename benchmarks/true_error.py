@@ -4,49 +4,54 @@ Usage: true_error.py [MARKETS]
 """
 
 import sys
-import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import SIMULATED_CHARACTERISTICS, print_table, rms
+from common import SIMULATED_CHARACTERISTICS, print_table, rms, sample_of
 
-from rppi.flows import evaluate
 from rppi.models import price_index, simulate_market
+from rppi.models.api.frames import as_sales_table
+from rppi.models.core.periods import Calendar, Frequency, to_days
+from rppi.models.evaluation.benchmark_index import benchmark_index
+from rppi.models.evaluation.splits import half_of
+from rppi.models.evaluation.true_error import SquaredErrors
+from rppi.models.methods import make_method
 
 SERIES = {
     "dynamic-surface": {"characteristics": SIMULATED_CHARACTERISTICS},
     "time-dummy": {"characteristics": f"{SIMULATED_CHARACTERISTICS} + C(area)"},
+    "ss-area": {"characteristics": SIMULATED_CHARACTERISTICS},
     "repeat-trend": {},
     "median": {},
 }
-ROLES = ("date", "price", "property_id", "x", "y", "area")
-HISTORY_UNTIL = "2013-12-31"
+HISTORY_UNTIL = "2012-12-31"
 
 
-def compared(frequency: str, seed: int) -> pd.DataFrame:
-    market = simulate_market(sales_per_week=60, years=6, areas=12, seed=seed)
-    lines = [
-        '[sales]\npath = "sales.parquet"\ncrs = "planar"\n[sales.columns]',
-        *(f'{role} = "{role}"' for role in ROLES),
-    ]
-    lines += [f"[release]\nhistory_until = {HISTORY_UNTIL}"]
-    for method, settings in SERIES.items():
-        own = settings | {"method": method, "frequency": frequency}
-        lines += [f"[series.{method}]", *(f'{name} = "{value}"' for name, value in own.items())]
-    with tempfile.TemporaryDirectory() as folder:
-        market.sales.to_parquet(Path(folder, "sales.parquet"))
-        Path(folder, "rppi.toml").write_text("\n".join(lines))
-        table = evaluate.fn(folder, folds=2).set_index("series")
-    truth = market.true_index(frequency).query("component == 'property'").set_index("period")["value"]
-    for method, settings in SERIES.items():
-        index = price_index(market.sales, method=method, frequency=frequency, history_until=HISTORY_UNTIL, **settings)
-        table.loc[method, "actual"] = (
-            pd.Series(np.log(index.set_index("period")["value"] / truth)).iloc[1:-1].std(ddof=0)
+def compared(frequency: Frequency, seed: int) -> pd.DataFrame:
+    """Takes the steps of `rppi evaluate` in memory. The two halves also serve as the folds of the resales."""
+    market, calendar = simulate_market(sales_per_week=80, years=5, areas=12, seed=seed), Calendar(frequency)
+    sales, half = market.sales, half_of(market.sales)
+    method = make_method({"method": "time-dummy", "frequency": frequency, "characteristics": SIMULATED_CHARACTERISTICS})
+    table, sample = as_sales_table(sales, {}, method), sample_of(sales, method)
+    in_second = np.isin(sample.row_id, table.loc[half_of(table) == 1, "row_id"])
+    benchmarks = [benchmark_index(sample.take(in_second == each)) for each in range(2)]
+    truth = np.log(market.true_index(frequency).query("component == 'property'")["value"].to_numpy())
+    truth = pd.Series(truth, calendar.period_of(to_days("2010-01-01")) + np.arange(len(truth)))
+    sold = sales.assign(period=calendar.period_of(to_days(sales["date"])), log_price=np.log(sales["price"]), half=half)
+    rows = []
+    for name, settings in SERIES.items():
+        options = settings | {"method": name, "frequency": frequency, "history_until": HISTORY_UNTIL}
+        whole, *halves = (
+            pd.Series(np.log(index["value"].to_numpy()), calendar.period_of(to_days(index["start"])))
+            for index in (price_index(each, **options) for each in (sales, sales[half == 0], sales[half == 1]))
         )
-    return table.assign(frequency=frequency, seed=seed).reset_index()
+        net = sold["log_price"] - np.where(half, sold["period"].map(halves[0]), sold["period"].map(halves[1]))
+        estimate = SquaredErrors.of(halves, benchmarks)
+        row = {"series": name, "actual": (whole - truth).iloc[1:-1].std(ddof=0), "squared": estimate.mean}
+        rows.append(row | estimate.scores() | {"resales": net.groupby(sold["property_id"]).diff().abs().mean()})
+    return pd.DataFrame(rows).assign(frequency=frequency, seed=seed)
 
 
 def share_in_order(table: pd.DataFrame, column: str) -> str:
@@ -72,7 +77,7 @@ if __name__ == "__main__":
     ]
     print_table(["by", "series", "actual error", "estimated", "within the interval"], rows)
     orders = [
-        [name, *(share_in_order(own, each) for each in ("rank", "kfold_error"))]
+        [name, *(share_in_order(own, each) for each in ("squared", "resales"))]
         for name, own in found.groupby("frequency")
     ]
     print_table(["by", "pairs in order by true error", "by resale error"], orders)

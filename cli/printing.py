@@ -83,7 +83,7 @@ def print_proposal(settings: Path, guesses: list[str], doubts: list[str]) -> Non
     for title, lines, style in (("Guessed:", guesses, None), ("Could not tell:", doubts, "yellow")):
         if lines:
             console.print("\n  ".join([title, *lines]), style=style)
-    console.print(f"Wrote {settings}. Read it through, then: rppi run {shlex.quote(str(settings))}")
+    console.print(f"Wrote {settings}. Read it through, and try it with: rppi check {shlex.quote(str(settings))}")
 
 
 def print_export(table: "pd.DataFrame", output: Path | None) -> None:

@@ -79,7 +79,7 @@ def setting_row(name: str, field: FieldInfo, default: Any) -> list[str]:
     choices = [each for part in parts_of(field.annotation) if get_origin(part) is Literal for each in get_args(part)]
     if any(f'"{each}"' not in description for each in choices):
         description += f" Choose from {', '.join(f'`{each}`' for each in choices)}."
-    is_empty = default is None or default in ((), {}, "")
+    is_empty = (field.is_required() and name != "method") or default is None or default in ((), {}, "")
     shown = "" if is_empty else f"`{json.dumps(default)}`"
     return [f"`{name}`", "needed" if field.is_required() and name != "method" else shown, description]
 
@@ -121,19 +121,20 @@ def commands() -> Iterator[str]:
     for name, command in get_command(app).commands.items():
         arguments = [each for each in command.params if each.param_type_name == "argument"]
         usage = [
-            f"[{each.default}]" if not each.required else each.name.upper() + "..." * (each.nargs < 0)
+            f"[{each.name.upper()}]" if not each.required else each.name.upper() + "..." * (each.nargs < 0)
             for each in arguments
         ]
         yield f"### {name}\n\n`{' '.join(['rppi', name, *usage])}`. {one_line(command.help)}"
-        rows = [
-            [
-                f"`{each.opts[0]}{'' if each.is_flag else ' ' + (each.metavar or 'N')}`",
-                one_line(each.help) + (f" The default is `{each.default}`." if each.default else ""),
-            ]
-            for each in command.params
-            if each not in arguments
-        ]
-        yield from [table(["option", "meaning"], rows)] if rows else []
+        rows = [argument_row(each) for each in command.params if each.name != "settings"]
+        yield from [table(["argument", "meaning"], rows)] if rows else []
+
+
+def argument_row(parameter: Any) -> list[str]:
+    name = parameter.name.upper()
+    if parameter.param_type_name == "option":
+        name = parameter.opts[0] if parameter.is_flag else f"{parameter.opts[0]} {parameter.metavar or 'N'}"
+    default = f" The default is `{parameter.default}`." if parameter.default else ""
+    return [f"`{name}`", one_line(parameter.help) + default]
 
 
 def signature(function: Any) -> str:

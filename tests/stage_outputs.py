@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from support import REPOSITORY, ROLES, SCORED, market, quick, release, write_project
 
+from rppi.flows import evaluate
 from rppi.models.core.sales_table import hash_rows
 from rppi.models.methods import METHODS
 from rppi.models.simulation.country import simulate_country
@@ -89,6 +90,7 @@ def stage_outputs(folder):
         release(settings, as_of=dt.date(2015, 11, 15))
         release(settings, as_of=dt.date(2015, 11, 15), series="median")
         release_a_large_country(folder / "country")
+        evaluate.fn(settings, series="median", folds=2)
     return {
         name: {
             "version": versions[name],

@@ -1,6 +1,7 @@
 """Data and helpers that the tests share."""
 
 import json
+import os
 from functools import cache
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from rppi.models.methods import make_method
 from rppi.models.repeat.pairs import Pairs
 
 REPOSITORY = Path(__file__).parents[1]
+PICTURES = REPOSITORY / "docs/pictures" if os.environ.get("RPPI_PICTURES") else None  # set to renew them
 CHARACTERISTICS = "log(floor_area) + log(lot_area) + grade + C(type) + age"
 SEATTLE_CHARACTERISTICS = "log(tot_sf) + log(lot_sf) + bldg_grade + C(use_type) + wfnt + age + beds + baths"
 SCORED = {"scoring": {}, "report": {}}

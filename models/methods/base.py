@@ -45,7 +45,7 @@ class Method(BaseModel, ABC):
     frequency: Frequency = "quarter"
     """The length of a period. Weeks are ISO weeks."""
     characteristics: str | None = None
-    """The formula of what describes a house. By default it holds the logs of the floor and the lot area."""
+    """The formula of what describes a house. By default it is the logs of floor and lot area, but none in builder."""
     by_area: bool = False
     """Whether each area gets an index too."""
     strata: OneOrMore = ()
@@ -340,7 +340,10 @@ class FixedBasketMethod(ImputationMethod):
     has_noisy_areas = True
 
     basket: Basket = "last-year"
-    """The houses that are priced: by default last year's sales, but each period's own in a direct or single index."""
+    """The houses that are priced: by default last year's sales, but each period's own in a direct or single index.
+
+    `ols` also takes each period's own if `formula` is given.
+    """
 
     @model_validator(mode="before")
     @classmethod

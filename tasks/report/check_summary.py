@@ -38,5 +38,6 @@ def series_summary(series: Series) -> str:
     thin = (counts < series.method.min_sales).sum()
     return (
         f"{series.name}: {series.method.method}, {calendar.label(first)} to {calendar.label(last)}, about "
-        f"{np.median(counts):,.0f} sales a {calendar.frequency}; {thin:,} of {len(counts):,} periods are thin."
+        f"{np.median(counts):,.0f} sales a {calendar.frequency}; "
+        f"{thin:,} of {len(counts):,} periods {'is' if thin == 1 else 'are'} thin."
     ) + (f" Sales before its first period, which are left out: {earlier:,}." if earlier else "")

@@ -1,63 +1,23 @@
 """`rppi serve` with its own server, and a backfill from the UI in a real browser."""
 
 import datetime as dt
-import os
 import re
-import signal
-import subprocess
-import sys
-import time
-from contextlib import contextmanager
-from pathlib import Path
 from pkgutil import resolve_name
 
 import httpx
 import pytest
 import yaml
 from browser import chromium
-from support import REPOSITORY, market, write_project
+from serving import eventually, page_at, served
+from support import PICTURES, REPOSITORY, market, write_project
 
 from rppi.deployments import entries
-from rppi.deployments.server import answers
 from rppi.models import GateError
 from rppi.project.ledger import Ledger
 
 SALES = market(sales_per_week=25, years=2).sales
 SERIES = {"monthly": {"method": "ols", "frequency": "month"}, "quarterly": {"method": "median"}}
 HISTORY = {"history_until": "2014-12-31"}
-
-
-def eventually(found):
-    deadline = time.monotonic() + 120
-    while not (result := found()):
-        assert time.monotonic() < deadline
-        time.sleep(0.5)
-    return result
-
-
-@contextmanager
-def served(folder):
-    """The address of `rppi serve`, and a function that lists what its server has of a kind."""
-    command = [Path(sys.executable).with_name("rppi"), "serve", "--port", "0"]
-    serving = subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True, start_new_session=True)
-    try:
-        address = next(found[0] for line in serving.stdout if (found := re.search(r"http://127\.0\.0\.1:\d+", line)))
-
-        def listed(kind):
-            return httpx.post(f"{address}/api/{kind}/filter", timeout=60, trust_env=False).json()
-
-        yield address, listed
-    finally:
-        os.killpg(serving.pid, signal.SIGINT)
-        output = serving.communicate(timeout=90)[0]
-    assert serving.returncode == 0 and output.endswith("Stopped.\n") and not answers(f"{address}/api")
-
-
-def page_at(browser, address):
-    page = browser.new_page(viewport={"width": 1100, "height": 900})
-    page.set_default_timeout(90_000)
-    page.route(lambda url: not url.startswith(address), lambda route: route.abort())
-    return page
 
 
 def submitted(page, listed):
@@ -81,8 +41,8 @@ def fill_backfill(page, address, deployment):
     page.get_by_role("button", name="Select series").click()
     page.get_by_role("option", name="monthly").click()
     page.keyboard.press("Escape")
-    if picture := os.environ.get("RPPI_SCREENSHOT"):
-        page.screenshot(path=picture, animations="disabled")
+    if PICTURES:
+        page.screenshot(path=PICTURES / "backfill.png", animations="disabled")
 
 
 @pytest.mark.slow

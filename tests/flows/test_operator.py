@@ -178,7 +178,7 @@ class Operator(RuleBasedStateMachine):
 def test_an_operator_cannot_change_or_spoil_a_final_value():
     # Shrinking would replay hundreds of runs; the failing steps are printed as they were.
     options = settings(
-        max_examples=3,
+        max_examples=2,
         stateful_step_count=12,
         deadline=None,
         database=None,

@@ -16,8 +16,9 @@ STEADY = market(sales_per_week=60, years=5, noise=0.08, fall=0, keying_errors=0)
 # Growth that is lost shows only in a market that grows.
 SALES = STEADY.assign(price=STEADY["price"] * np.exp(0.15 * (STEADY["date"] - STEADY["date"].min()).dt.days / 365))
 MISHAPS = {
-    "recoded": recoded(SALES, "type", "2016-04", lambda kind: kind[0]),
-    "renamed": recoded(SALES, "area", "2016-04", lambda area: f"District {area}"),
+    "recoded": recoded(
+        recoded(SALES, "type", "2016-04", lambda kind: kind[0]), "area", "2016-10", "District {}".format
+    ),
     "no sales": thinned(SALES, "2016-01-01", "2017-06-30", kept=0),
     "spoilt": with_site(gross_errors(coded_as(SALES, "age", 9999, 0.03, "2016-04"), 0.1), "2016-06-06", 150, 0.5),
 }

@@ -111,18 +111,15 @@ def test_many_partitions_give_the_releases_of_one(tmp_path, is_country):
         else market(sales_per_week=40, years=3)
     )
     deliveries = deliveries_with_mishaps(made.sales)
-    series = {
-        "main": MONTHLY | {"by_area": True},
-        "pairs": {"method": "bmn"},
-        "strata": {"method": "median", "strata": "type"},
-    }
+    others = {"pairs": {"method": "bmn"}, "strata": {"method": "median", "strata": "type"}}  # which know no markets
+    series = {"main": MONTHLY | {"by_area": True}} | ({} if is_country else others)
     history = {"history_until": f"{made.sales['date'].min().year + 1}-10-31", "lag_days": 10}
 
     def released(folder):
         found = []
         for sales in deliveries[:2]:
             project = write_project(
-                folder, sales, series, ROLES, history, sections=SCORED | {"report": {"late_effects": True}}
+                folder, sales, series, ROLES, history, sections=SCORED | {"report": {"late_effects": not is_country}}
             )
             result = release(project)
             found.append((result, [listed(result, name) for name in LISTS], check(project)[:-1]))
