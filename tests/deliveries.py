@@ -35,7 +35,7 @@ def project_with(folder: Path, files, sales="", columns="", rest="", series='met
 def rows_of(settings):
     """The typed rows of all partitions in the order of delivery, with why each is set aside."""
     project = load_project(settings)
-    with Workers() as workers, tempfile.TemporaryDirectory() as cache, patch.object(ingest, "_check_frequencies"):
+    with Workers() as workers, tempfile.TemporaryDirectory() as cache, patch.object(ingest, "_check_series"):
         run = Run(project, Ledger(project.folder / "ledger"), workers)
         run.store = Store(LocalStorage(Path(cache)))
         delivery = ingest.ingest(run)

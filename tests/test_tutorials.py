@@ -31,7 +31,7 @@ def photograph(address, name, awaited=None):
     if PICTURES and not (Path(f"{name}.taken")).exists():
         with chromium() as browser:
             page = page_at(browser, address.rpartition("/v2")[0] or "file:")
-            page.set_viewport_size({"width": 1100, "height": 900 if name == "draft" else 620})
+            page.set_viewport_size({"width": 1100, "height": 1150 if name == "draft" else 660})
             page.goto(address)
             page.get_by_text(awaited or re.compile(".")).first.wait_for()
             page.screenshot(path=PICTURES / f"{name}.png", animations="disabled")
@@ -45,7 +45,7 @@ def typed(line):
         return str(shutil.copy(*arguments))
     if arguments == ["serve"]:
         with served(Path.cwd()) as (address, listed):
-            eventually(lambda: len(listed("deployments")) == 4)
+            eventually(lambda: len(listed("deployments")) == 5)
             assert [own["schedule"]["cron"] for each in listed("deployments") for own in each["schedules"]] == [
                 "0 6 16 * *"
             ]
@@ -61,7 +61,8 @@ def typed(line):
 
 @pytest.mark.xdist_group("prefect")
 def test_from_a_register_s_file_to_a_release(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+    (folder := tmp_path / "town").mkdir()
+    monkeypatch.chdir(folder)
     printed, page = "", (REPOSITORY / "docs/tutorial-release.md").read_text()
     for language, block in re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL):
         if language == "python":
@@ -72,7 +73,7 @@ def test_from_a_register_s_file_to_a_release(tmp_path, monkeypatch):
             printed = "\n".join(map(typed, block.splitlines()))
         else:
             assert set(map(shape_of, block.splitlines())) <= set(map(shape_of, printed.splitlines())), printed
-    ledger = Ledger(tmp_path / "ledger")
+    ledger = Ledger(folder / "ledger")
     assert (ledger.releases, ledger.latest.approval.by) == (2, "Head of Prices") and Path("hpi.xlsx").exists()
     assert finals(ledger.values()).groupby("released")["period"].max().tolist() == ["2023-10", "2023-11"]
     assert pd.read_csv("output/evaluation.csv")["series"].tolist() == ["main", "median"]

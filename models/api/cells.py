@@ -63,15 +63,9 @@ def as_frame(frame: Any, what: str) -> pd.DataFrame:
         raise InputError(f"The {what} must be a pandas DataFrame or a GeoDataFrame, not a {type(frame).__name__}.")
     if frame.empty:
         raise InputError(f"There are no {what}.")
-    levels = {
-        name: frame.index.get_level_values(name).array for name in frame.index.names if name not in (None, *frame)
-    }
-    return (
-        pd.DataFrame(frame)
-        .reset_index(drop=True)
-        .rename(columns=str)
-        .assign(**{str(name): each for name, each in levels.items()})
-    )
+    named = {str(name): at for at, name in enumerate(frame.index.names) if name not in (None, *frame)}
+    levels = {name: frame.index.get_level_values(at).array for name, at in named.items()}
+    return pd.DataFrame(frame).reset_index(drop=True).rename(columns=str).assign(**levels)
 
 
 def geometry_of(frame: pd.DataFrame) -> Any:

@@ -129,7 +129,7 @@ def read_sales(
     if COST in table and len(unknown := table.index[~(table[COST] > 0)]):
         raise InputError(f"'{by_role[COST][0]}' must be a number above zero, but is not in row {unknown[0]}.")
     set_aside = pd.DataFrame({"status": QUARANTINED, "reason": faults["column"] + " " + faults["reason"]})
-    set_aside = set_aside.set_axis(faults["position"].to_numpy()).loc[lambda own: ~own.index.duplicated()]
+    set_aside = set_aside.set_axis(faults["position"].to_numpy()).groupby(level=0).head(1)
     content = [*by_role, *(CHARACTERISTIC + name for name in method.columns)]
     sound = with_row_ids(table.loc[~table.index.isin(set_aside.index), ["row", *content]], content)
     if method.by_area and (sound["area"] == WHOLE_MARKET).any():

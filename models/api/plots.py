@@ -73,9 +73,9 @@ def growth_map(values: pd.DataFrame, series: SeriesSales, ax: Axes | None) -> Ax
     levels, sales = levels.iloc[-series.calendar.per_year - 1 :], series.versions
     if "area" not in sales or not sales["area"].isin(levels.columns).any():
         raise InputError("A map of growth needs an index for each area. Fit with by_area=True.")
-    codes, names = pd.factorize(sales["area"])
+    codes = pd.factorize(sales["area"])[0]
     grid = Grid.of(sales[["x", "y"]].to_numpy(), codes)
-    cells = grid.table(area=np.append(np.asarray(names), [None])[codes[grid.typical]])
+    cells = grid.table(area=sales["area"].to_numpy()[grid.typical])
     growth = cells["area"].map(pd.Series(np.log(levels.iloc[-1] / levels.iloc[0])))
     cells, growth = cells.loc[growth.notna()], growth.dropna()
     ax = _cell_map(cells, growth.to_numpy(), f"Change from {levels.index[0]} to {levels.index[-1]}", ax)
@@ -102,7 +102,8 @@ def _cell_map(cells: pd.DataFrame, logs: np.ndarray, title: str, ax: Axes | None
     )
     ax.set(title=title, aspect="equal", xlabel="km east", ylabel="km north")
     ax.autoscale_view()
-    ticks = MaxNLocator(7, steps=[1, 2, 5]).tick_values(*np.expm1([scale.vmin, scale.vmax]))
+    ax.locator_params(axis="x", nbins=4)
+    ticks = np.array(MaxNLocator(7, steps=[1, 2, 5]).tick_values(*np.expm1(shown.get_clim())))
     percent = FuncFormatter(lambda log, _: f"{round(100 * np.expm1(log), 2):+g}%")
     ax.figure.colorbar(shown, ax=ax, shrink=0.7, ticks=np.log1p(ticks[ticks > -1]), format=percent)
     return ax

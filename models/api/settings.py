@@ -102,7 +102,7 @@ class Settings(TypedDict, total=False):
     min_holding_days: int
     """A resale within fewer days makes no pair."""
     max_annual_gain: float | None
-    """Pairs that gain or lose more than this share a year are left out. By default none is."""
+    """Pairs that gain more than this share a year, or lose as much in logs, are left out. By default none is."""
     drop_changed: bool
     """Whether pairs are left out whose characteristics differ between the two sales."""
     robust: bool
@@ -134,7 +134,7 @@ class Settings(TypedDict, total=False):
     chains: int
     """The number of the sampler's chains."""
     draws: int
-    """The draws that each chain keeps at first, after a warm-up of half as many."""
+    """The draws that each chain keeps at first, after a warm-up of half as many, or of 50."""
     max_draws: int
     """The draws double up to this number until the chains have converged. If they have not, the release is held."""
     max_rhat: float

@@ -89,7 +89,7 @@ def _latest_values(values: pd.DataFrame) -> Iterator[Section]:
         ]
     table = pd.DataFrame(rows, ["value", "95% interval", "on the period", "on the year", "sales", "flag"]).T
     shown = f", the first {len(rows)} of {len(indexes):,} indexes" if len(indexes) > len(rows) else ""
-    yield f"Values in {values['period'].loc[values['start'].idxmax()]}{shown}", table.loc[:, (table != "").any()]
+    yield f"Values in {values['period'].max()}{shown}", table.loc[:, (table != "").any()]
 
 
 def _latest_coefficients(coefficients: pd.DataFrame) -> Iterator[Section]:

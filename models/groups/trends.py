@@ -147,8 +147,9 @@ def _filtered(
         state, level = levels.estimate(state, [measurement])
         estimates.append(np.array(level)[:, None])
     found = Level(*np.concatenate(estimates, axis=1)).plus(expected)
-    # One that has always been alone is its parent.
-    return Level(*(np.where(is_measured.any(axis=0), each, 0.0) for each in found))
+    # A group is its parent for as long as it has always been alone.
+    has_gap = is_measured.any(axis=0) | np.logical_or.accumulate(~np.isnan(gaps))
+    return Level(*(np.where(has_gap, each, 0.0) for each in found))
 
 
 def _columns(level: Level, groups: np.ndarray) -> Level:

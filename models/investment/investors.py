@@ -51,10 +51,15 @@ class Town:
         ).reset_index(drop=True)
 
 
+def _covariance(process: ErrorProcess, horizon: int) -> np.ndarray:
+    """Returns the covariance of the last `horizon` error changes and the sum of the next `horizon`."""
+    steps = np.arange(horizon)
+    return process.time_factors(np.append(steps, horizon), np.append(steps + 1, 2 * horizon))
+
+
 def forecast_weights(belief: ErrorProcess, horizon: int) -> np.ndarray:
     """Returns the weights on a house's last `horizon` error changes that forecast the sum of the next `horizon`."""
-    steps = np.arange(horizon)
-    covariance = belief.time_factors(np.append(steps, horizon), np.append(steps + 1, 2 * horizon))
+    covariance = _covariance(belief, horizon)
     return np.linalg.lstsq(covariance[:-1, :-1], covariance[:-1, -1], rcond=1e-10)[0]
 
 
@@ -66,8 +71,7 @@ def simulate_investors(
     All houses share one process in time, so the centre's error follows it too, scaled by its exposure, and the
     neighbours' histories add nothing to its own. So only the centre is drawn.
     """
-    steps = np.arange(horizon)
-    covariance = town.exposure**2 * truth.time_factors(np.append(steps, horizon), np.append(steps + 1, 2 * horizon))
+    covariance = town.exposure**2 * _covariance(truth, horizon)
     changes = np.random.default_rng(0).multivariate_normal(np.zeros(horizon + 1), covariance, _TRIALS, method="eigh")
     past, realised = changes[:, :-1], changes[:, -1]
     bought = {(ALWAYS, np.nan): realised}

@@ -53,7 +53,7 @@ class DynamicFactor(RepeatSalesMethod):
     chains: int = Field(default=4, ge=2, le=16)
     """The number of the sampler's chains."""
     draws: int = Field(default=250, ge=10, le=20_000)
-    """The draws that each chain keeps at first, after a warm-up of half as many."""
+    """The draws that each chain keeps at first, after a warm-up of half as many, or of 50."""
     max_draws: int = Field(default=4000, ge=10, le=100_000)
     """The draws double up to this number until the chains have converged. If they have not, the release is held."""
     max_rhat: float = Field(default=1.05, gt=1)

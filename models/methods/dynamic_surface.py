@@ -21,6 +21,7 @@ from ..dynamic.surface import Step, Surface, SurfaceParameters
 from ..dynamic.vintages import MarketFilter, PeriodEstimate, Vintage, VintageFilter
 from ..indexes.imputation import Basket, Comparison
 from ..indexes.index_numbers import is_geometric
+from ..indexes.intervals import Z_95
 from ..indexes.pricer import Pricer
 from .base import ImputationMethod, Method
 from .fitting import Fitted
@@ -235,7 +236,7 @@ class _SurfacePricer(Pricer):
         step = self.surface.last_step(self.sample, range(self.sample.window.first + 1, period + 1), first)
         static = self.surface.static
         noise = stdtrit(static.noise_freedom, 0.975) * static.noise_scale
-        margins = np.sqrt(noise**2 + 1.96**2 * self.surface.variances(step, self._describe(houses)[0]))
+        margins = np.sqrt(noise**2 + Z_95**2 * self.surface.variances(step, self._describe(houses)[0]))
         return np.where(static.is_outside_support(houses), np.nan, margins)
 
     def _levels(self, periods: range, loadings: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ class RepeatSalesMethod(SplicedMethod):
     min_holding_days: int = Field(default=365, ge=0)
     """A resale within fewer days makes no pair."""
     max_annual_gain: float | None = Field(default=None, gt=0)
-    """Pairs that gain or lose more than this share a year are left out. By default none is."""
+    """Pairs that gain more than this share a year, or lose as much in logs, are left out. By default none is."""
     drop_changed: bool = False
     """Whether pairs are left out whose characteristics differ between the two sales."""
 

@@ -59,7 +59,9 @@ def findings_of(screen: Screen, sales: pd.DataFrame, at_sites: pd.DataFrame, rem
     remarks += [Remark(f"Sales with {remark}: {count:,}.") for remark, count in sorted(remarked.items(), key=_in_order)]
     coded = {CHARACTERISTIC + name for name in column_uses(screen.characteristics or "").categorical}
     breaks = [coding_break(calendar, sales, name) for name in sorted(coded | set(text_columns(sales)))]
-    return Findings(sites, remarks + [each for each in breaks if each] + price_leaks(screen, sales))
+    return Findings(
+        sites, remarks + [each for each in breaks if each] + price_leaks(screen, sales) + shared_names(sales)
+    )
 
 
 def price_leaks(screen: Screen, sales: pd.DataFrame) -> list[Remark]:
@@ -70,7 +72,7 @@ def price_leaks(screen: Screen, sales: pd.DataFrame) -> list[Remark]:
     divisors = logs.filter([*read, *SIZES]).assign(one=0.0)
 
     def spread(values: pd.Series) -> float:
-        return values.quantile(0.95) - values.quantile(0.05) if values.count() >= _SURE_SALES else np.nan
+        return float(values.quantile(0.95) - values.quantile(0.05)) if values.count() >= _SURE_SALES else np.nan
 
     def is_leak(name: str) -> bool:
         rest = logs["price"] - logs[name]
@@ -89,6 +91,19 @@ def price_leaks(screen: Screen, sales: pd.DataFrame) -> list[Remark]:
         for name in read
         if name in logs and is_leak(name)
     ]
+
+
+def shared_names(sales: pd.DataFrame) -> list[Remark]:
+    """Returns a warning if areas have many sales in each of several regions, as different places of one name do."""
+    if not {"area", "region"} <= set(sales.columns):
+        return []
+    counts = sales.groupby(["area", "region"]).size()
+    is_common = (counts >= _SURE_SALES) & (counts >= _BREAK_SHARE * counts.groupby("area").transform("sum"))
+    if not len(shared := is_common.groupby("area").sum().loc[lambda regions: regions > 1]):
+        return []
+    opening = f"Areas that lie in several regions: {len(shared):,}"
+    closing = "Each has one index and one parent. If they are different places, give them different names."
+    return [Remark(f"{opening} ({_listed(list(shared.index))}). {closing}", f"{opening}. {closing}", True)]
 
 
 def site_sales(sales: pd.DataFrame, statuses: pd.DataFrame) -> pd.DataFrame:

@@ -58,9 +58,9 @@ def updated_prices(
         years, is_known = (to_days(resales.sold["date"]) - to_days(resales.bought["date"])) / 365.25, ~np.isnan(errors)
         margins = Margins.of_resales(errors[is_known], years[is_known]) if is_known.sum() >= FEWEST_RESALES else None
     change, areas = changes(sound, np.full(len(sound), period))
-    limits = (margins or _margins_without_resales(method, sales)).at(
-        np.abs(calendar.middle(period) - to_days(sound["date"])) / 365.25
-    )
+    years = (calendar.middle(period) - to_days(sound["date"])) / 365.25
+    limits = (margins or _margins_without_resales(method, sales)).at(np.abs(years))
+    limits = np.where(years[:, None] < 0, -limits[:, ::-1], limits)  # going back undoes any renovation
     figures = sound[["price"]].to_numpy() * np.exp(change[:, None] + np.column_stack([np.zeros(len(sound)), limits]))
     reach = f"is dated outside the index, which runs from {values['period'].min()} to {values['period'].max()}"
     remark = "" if margins else "the sales hold too few resales, so the interval errs on the wide side"

@@ -87,7 +87,7 @@ class Conventions:
         Merging them would be a guess: some codes do differ only in case or zeros.
         """
         if alike := alike_spellings(text):
-            opening = f"'{column}' has values that look alike and count as different, such as "
+            opening = f"'{column}' has values that look alike and may count as different, such as "
             notice = Notice.quoting(opening, "” and “".join(alike[:2]), ".")
             self.notices = list(dict.fromkeys([*self.notices, notice]))
 

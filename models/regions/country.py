@@ -19,7 +19,7 @@ from .places import Gazetteer, census, path_of, places_of
 
 LOCATING = ["region", "area", "x", "y"]
 _FOUND = ("region",)  # what found regions are called in the index table
-_IN_NO_MARKET = "has no region, area or coordinates"
+_IN_NO_MARKET = "has no coordinates, and no known region or area"
 # Yields a calibration's training sales in pieces, with at least these columns.
 Training = Callable[[list[str]], Iterable[pd.DataFrame]]
 

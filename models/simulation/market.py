@@ -111,6 +111,10 @@ def draw_market(
     count = round(sales_per_week * years * 365.25 / 7)
     if count < 1 or areas < 1:
         raise InputError("A simulated market needs at least one sale and one area.")
+    if not isinstance(years, int | np.integer) or width_km <= 0 or noise < 0:
+        raise InputError("years must be a whole number, width_km above zero, and noise at least zero.")
+    if fall >= 1 or not 0 <= keying_errors <= 1 or not 0 <= late_share <= 1:
+        raise InputError("fall, keying_errors and late_share are shares, such as 0.1 for 10%.")
     # Separate streams: the same seed gives the same price paths at any size.
     city_random, path_random, random = random.spawn(3)
     days = np.arange(to_day(dt.date(first_year, 1, 1)), to_day(dt.date(first_year + years, 1, 1)))

@@ -23,7 +23,7 @@ from .calibration import CalibrationArtifacts, together
 from .series import Series, Source, about_series
 from .stock import stock_houses
 
-GROUPS, RECENT_GROUPS, GROUP_LINKS = Stage("groups", 1), Stage("recent-groups", 1), Stage("group-links", 1)
+GROUPS, RECENT_GROUPS, GROUP_LINKS = Stage("groups", 1), Stage("recent-groups", 1), Stage("group-links", 2)
 
 
 @stage("breakdowns")

@@ -19,7 +19,7 @@ from ...project.store import Keep, Notes, Stage
 from ..runtime.context import Run, stage
 from .series import MarketSales, Series, Source
 
-REGIONS, MARKETS, MARKET_SALES = Stage("regions", 1), Stage("markets", 1), Stage("market-sales", 1)
+REGIONS, MARKETS, MARKET_SALES = Stage("regions", 1), Stage("markets", 1), Stage("market-sales", 2)
 
 
 @stage("divide")

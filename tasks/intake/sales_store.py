@@ -28,7 +28,7 @@ from .row_rules import SET_ASIDE, apply_rules, count_reasons
 from .row_rules.sources import RuledCells
 from .typed_file import POSITION
 
-VALIDATE = Stage("validate", 4)
+VALIDATE = Stage("validate", 5)
 MISSING = "missing:"  # such a column counts the rows that lack a value in another
 PLACE = ["file", "row", "date", "registered"]
 _WORTH_WORKERS = 500_000  # rows; each worker would first have to import Great Expectations

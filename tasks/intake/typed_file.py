@@ -28,7 +28,7 @@ from .needs import add_second_kinds, first_kinds
 from .row_rules.filters import telling_values
 from .row_rules.sources import RULED, ruled_columns
 
-INGEST, IRREGULAR_TEXT = Stage("ingest", 6), Stage("irregular-text", 1)
+INGEST, IRREGULAR_TEXT = Stage("ingest", 7), Stage("irregular-text", 2)
 POSITION = "position"  # of a row within its file
 
 

@@ -74,7 +74,7 @@ class Terms:
                 gains[column.name] = gain
                 self._take(column, transform)
             else:
-                self.draft.leave_out("Left out, for they add too little to the prediction of prices", column.name)
+                self.draft.leave_out("Left out because they add too little to the prediction of prices", column.name)
         if gains:
             self.draft.doubts.append(
                 "Whether these describe the house as it was when sold. They are used because each cuts the error in "

@@ -54,7 +54,7 @@ def propose_deeds(
 
     is_bulk = varies(sales["property"], shared) | varies(sales["floor_area"], shared)
     if is_bulk.any():
-        draft.guesses.append(f"Rows left out, for one price covers several properties: {is_bulk.sum():,}")
+        draft.guesses.append(f"Rows left out because one price covers several properties: {is_bulk.sum():,}")
     merged = shared.loc[~is_bulk]
     if lot and (is_split := varies(lot.numbers, merged)).any():
         why = f"deeds of one house with a row for each piece of its land: {merged.loc[is_split].nunique():,}"

@@ -7,9 +7,9 @@ from .columns import Column
 from .roles import could_be_floor_area
 from .trial import PriceTrial, share_within, spells
 
-FROM_PRICE = "Left out, for they follow from the price"
-FROM_DATE = "Left out, for they follow from the date"
-FROM_PLACE = "Left to the map and the areas, for they describe the place"
+FROM_PRICE = "Left out because they follow from the price"
+FROM_DATE = "Left out because they follow from the date"
+FROM_PLACE = "Left to the map and the areas because they describe the place"
 _TRIAL_ROWS = 2000
 _MAX_BANDS, _FEWEST_IN_BAND = 100, 5
 # The shares of a column's variance that are left within an area, among neighbours, and within a stretch of time.

@@ -29,10 +29,10 @@ def propose_filters(
             continue
         levels = sorted(column.text.dropna().unique())
         if dropped := _non_market(column, levels):
-            _drop(draft, column, dropped, "no market sales")
+            _drop(draft, column, dropped, "market sales")
             of_sale.append(column)
         elif dropped := _non_dwellings(column, levels, columns):
-            _drop(draft, column, dropped, "no dwellings")
+            _drop(draft, column, dropped, "dwellings")
             business[column.name] = [level for level in dropped if says(level, "business")]
             if unknown := [level for level in levels if level not in dropped and not says(level, "dwelling")]:
                 draft.doubts.append(
@@ -49,7 +49,7 @@ def propose_filters(
 
 
 def _drop(draft: Draft, column: Column, levels: list[str], what: str) -> None:
-    draft.set(_SECTION, column.name, {"drop": levels}, f"rows that seem {what}: {_counted(column, levels)}")
+    draft.set(_SECTION, column.name, {"drop": levels}, f"rows that seem not to be {what}: {_counted(column, levels)}")
 
 
 def _counted(column: Column, levels: list[str]) -> str:

@@ -89,7 +89,7 @@ class _Proposer:
             rows, varying = propose_deeds(draft, deed, self.sales, self._one("lot_area"), self.free)
             self.sales, self.free = self.sales.loc[rows], [each for each in self.free if each not in varying]
             for column in varying:
-                draft.leave_out("Left out, for they differ between the rows of a deed", column.name)
+                draft.leave_out("Left out because they differ between the rows of a deed", column.name)
             if business:
                 draft.set("sales.deeds", "drop_with", business, "the price then covers more than a dwelling")
         terms = Terms(draft, self.sales)

@@ -57,9 +57,6 @@ def propose_series(
     if repeat_frequency := _repeat_frequency(sales, precision or DAY, thinning.pairs):
         draft.set("series.repeat-sales", "method", "bmn", "enough properties were sold twice")
         draft.set("series.repeat-sales", "frequency", repeat_frequency)
-    if "appraisal" in roles:
-        draft.set("series.spar", "method", "spar", "if all appraisals refer to one date")
-        draft.set("series.spar", "frequency", frequency)
     if {"floor_area", "lot_area", "x"} <= roles:
         draft.guesses.append('The columns also allow land and structure indexes: a series with method = "builder".')
     draft.set("series.median", "method", "median", "a benchmark index that ignores what was sold")

@@ -1,8 +1,11 @@
 """Why a published index moved in a period."""
 
+from contextlib import suppress
+
 import pandas as pd
 
 from ...models.core.errors import InputError
+from ...models.core.periods import period_called
 from ...models.indexes.explanation import (
     FORMULA,
 )
@@ -20,6 +23,9 @@ def period_with_change(series: Series, label: str | None) -> int:
     first, last = series.windows[0].first, series.windows[-1].last
     periods = {series.calendar.label(period): period for period in range(first + 1, last + 1)}
     label = (label or series.calendar.label(last)).upper()
+    with suppress(ValueError):
+        calendar, period = period_called(label)
+        label = calendar.label(period)
     if label not in periods:
         reach = f"{series.calendar.label(first + 1)} to {series.calendar.label(last)}"
         raise InputError(

@@ -13,7 +13,8 @@ from .value import HouseFile
 
 def updated_prices(run: Run, series: Series, period: int, file: HouseFile) -> pd.DataFrame:
     method, scoring = series.method, run.project.settings.scoring
-    sales = thinned_versions(run, series).loc[lambda own: own["known_until"] == NEVER]
+    versions = thinned_versions(run, series)
+    sales = versions.loc[versions["known_until"] == NEVER]
     houses = file.read(updating.updating_columns(file.roles_among(updating.PLACING), file.columns_among(method.strata)))
     values = run.ledger.values_of(series.name, series.edition.number)
     assert values is not None

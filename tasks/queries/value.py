@@ -35,8 +35,10 @@ class HouseFile:
 
     @classmethod
     def at(cls, run: Run, series: Series, path: Path) -> "HouseFile":
-        first = next(read_pieces(path, read_bytes(path, SETTING), None, houses_layout(run.project)), None)
-        return cls(run, series, path, frozenset(map(name_key, first.cells.columns if first else ())))
+        pieces = read_pieces(path, read_bytes(path, SETTING), None, houses_layout(run.project))
+        # The houses may be on any sheet or in any member, whereas the pieces of one table are all alike.
+        tables = [first, *(pieces if first.part else ())] if (first := next(pieces, None)) else []
+        return cls(run, series, path, frozenset(name_key(name) for each in tables for name in each.cells.columns))
 
     def columns_among(self, names: Iterable[str]) -> list[str]:
         aliases = self.run.project.settings.sales.aliases

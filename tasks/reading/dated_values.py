@@ -21,7 +21,9 @@ def values_by_period(path: Path, setting: str, calendar: Calendar, periods: rang
     values = as_numbers(text)
     is_bad = labels.isna() | (text.notna() & ~(values > 0)) | cells.index.isin(ragged.index)
     if is_bad.any():
-        raise InputError(f"{setting}: {path}, row {cells.index[is_bad][0]} needs a period and a value above zero.")
+        raise InputError(
+            f"{setting}: {path}, row {cells.index[is_bad][0]} needs a period and a value above zero, like 1234.5."
+        )
     if not values.count():
         raise InputError(f"{setting}: {path} holds no values.")
     own_calendar, own_periods = _periods(labels, f"{setting}: {path}")
@@ -37,6 +39,8 @@ def _periods(labels: pd.Series, source: str) -> tuple[Calendar, np.ndarray]:
     """Returns the calendar and the periods of labels of one frequency, or of dates, whose spacing gives it."""
     dates = as_dates(labels, None) if labels.str.match(r"\d{4}-\d\d-\d\d").all() else None
     if dates is not None and dates.notna().all():
+        if dates.nunique() < 2:
+            raise InputError(f"{source}: one date does not tell the period. Write it as 2016, 2016-Q4 or 2016-12.")
         gap = np.diff(np.unique(to_days(dates))).min(initial=366)
         calendar = Calendar(next(frequency for frequency, days in _LONGEST_DAYS.items() if gap <= days))
         return calendar, calendar.period_of(to_days(dates))

@@ -22,7 +22,10 @@ def polygon_hashes(project: Project) -> dict[str, str]:
         path = Path(file.path)
         if not (project.folder / path).is_file():
             raise InputError(f"{role}s.path: there is no file {project.folder / path}.")
-        names += [path.with_suffix(suffix) for suffix in _SHAPEFILE_PARTS] if path.suffix == ".shp" else [path]
+        case = str.upper if path.suffix.isupper() else str.lower
+        names += (
+            [path.with_suffix(case(each)) for each in _SHAPEFILE_PARTS] if path.suffix.lower() == ".shp" else [path]
+        )
     return {
         str(name): sha256((project.folder / name).read_bytes()) for name in names if (project.folder / name).exists()
     }

@@ -71,6 +71,10 @@ def test_known_prices_move_with_their_local_index(project):
     assert updated["area"].tolist() == resales["area"].tolist() and "moved by the index" in updated.attrs["notes"][0]
     pd.testing.assert_frame_equal(valued(settings, resales[["date", "price", "x", "y"]]), updated)
     pd.testing.assert_frame_equal(valued(settings, resales[list(KNOWN)], update=True), updated)
+    with pd.ExcelWriter(book := settings.with_name("portfolio.xlsx")) as sheets:
+        pd.DataFrame({"about": ["Our loans"]}).to_excel(sheets, sheet_name="cover", index=False)
+        resales[["date", "price", "area"]].to_excel(sheets, sheet_name="loans", index=False)
+    assert value(settings, book)["area"].tolist() == updated["area"].tolist()
     by_type = valued(settings, resales[["date", "price", "type"]], series="strata", update=True)
     assert by_type["area"].tolist() == resales["type"].tolist()
 

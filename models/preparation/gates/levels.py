@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.periods import Calendar, to_date
+from ...core.robust_fit import MAD_TO_SD
 from .finding import FEWEST_REFERENCE_SALES, Finding
 
 MAX_SHIFT = 1.75  # the default factor
@@ -104,7 +105,7 @@ def jumps(calendar: Calendar, links: pd.DataFrame, judged: range, largest: float
     link, sales = links["link"].to_numpy(), np.maximum(links["sales"].to_numpy(), 1)
     is_judged = links["period"].isin(judged).to_numpy()
     is_past = (links["period"].to_numpy() < judged.start) & (links["flag"] != "imputed").to_numpy()
-    usual = 1.4826 * np.median(np.abs(link[is_past][1:])) if is_past.sum() > 4 else 0.0
+    usual = MAD_TO_SD * np.median(np.abs(link[is_past][1:])) if is_past.sum() > 4 else 0.0
     thinness = np.sqrt(np.maximum(np.median(sales) / np.minimum(sales, np.roll(sales, 1)), 1))
     catch_up = links["catch_up"].to_numpy() if "catch_up" in links else np.zeros(len(link))
     mends = np.where(

@@ -42,5 +42,5 @@ def merge_deeds(
     reasons.update("merged (into row " + kept.loc[is_extra].astype("str") + ")")
     for column in summed:
         values = table.loc[deed.index, column].sort_values()  # so that rounding is the same in any order
-        table.loc[values.index, column] = values.groupby(deed).transform("sum", min_count=1)
+        table.loc[values.index, column] = values.groupby(deed).transform("sum", min_count=1, skipna=column != "price")
     return reasons

@@ -22,7 +22,7 @@ def overlap_reasons(rows: pd.DataFrame, cells: RuledCells) -> tuple[pd.Series, p
     delivery = pd.Series(pd.Index(files).get_indexer(pd.Index(rows["file"])), rows.index)
     reasons = pd.Series("", rows.index, dtype="str")
     has_id = rows["sale_id"].notna() if "sale_id" in rows else pd.Series(False, rows.index)
-    if has_id.any() and (len(files) > 1 or cells.sales.deleted):
+    if has_id.any() or cells.sales.deleted:
         is_marker = pd.Series(False, rows.index)
         for name, values in cells.sales.deleted.items():
             is_marker |= is_among(cells.text(name).loc[rows.index], values)

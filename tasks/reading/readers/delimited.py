@@ -120,6 +120,9 @@ def _records(path: Path, lines: Iterable[str], delimiter: str, strict: bool, fir
 
 def _holds_rows(cells: list[str], delimiter: str, line_ends: int) -> bool:
     """Returns whether a cell holds whole rows, as when two stray quotes in a column enclose the rows between."""
+    inner = (line for cell in cells for line in cell.splitlines()[1:-1])
+    if len(cells) > 1 and sum(line.count(delimiter) == len(cells) - 1 for line in inner) >= 5:
+        return True
     return len(cells) > 3 and any(cell.count(delimiter) == line_ends * (len(cells) - 1) for cell in cells)
 
 

@@ -32,6 +32,7 @@ def find_header(path: Path, rows: Rows, wanted: Mapping[str, str] | None, layout
     counts = [matches(row, wanted or ()) for row in rows]
     best = counts.index(max(counts))
     if wanted and counts[best] and (counts[best] == len(wanted) or not given):
+        _check_no_sales_above(path, rows, best)
         return _header_at(rows, best)
     usual = _mode([filled(row) for row in rows if _has_value(row)] or [0])
     titles = [place for place, row in enumerate(rows) if not _has_value(row) and filled(row) >= max(0.6 * usual, 1)]
@@ -49,6 +50,13 @@ def find_header(path: Path, rows: Rows, wanted: Mapping[str, str] | None, layout
     start = next((place for place, row in enumerate(rows) if _has_value(row) and filled(row) > 1), first)
     names = given or [f"column_{number + 1}" for number in range(usual_width(rows))]
     return Header(list(names), start if given else first, is_in_file=False)
+
+
+def _check_no_sales_above(path: Path, rows: Rows, place: int) -> None:
+    """Refuses a file that was sorted with its header, since the rows above that would pass for titles."""
+    wide = [row for row in rows[:place] if filled(row) >= 0.6 * filled(rows[place])]
+    if sum(sum(_has_value([cell]) for cell in row) >= 2 for row in wide) > 2:
+        raise InputError(f"{path} has rows of values above its header. Move the header to the top.")
 
 
 def _header_at(rows: Rows, place: int) -> Header:

@@ -73,11 +73,10 @@ def _columns(content: bytes, form: RowFormat, width: int) -> list[Any] | None:
 
 def _may_hold_other_lines(columns: Sequence[Any], form: RowFormat) -> bool:
     """Returns whether some line looks blank, or like the header, in all the wanted columns."""
-    suspects = None
-    for place, column in zip(form.columns, columns, strict=True):
+    titles = [each.strip(BLANKS) for each in form.title or ()]
+    suspects, no_values = None, pc.SetLookupOptions(pa.array(["", *titles], pa.large_string()))
+    for column in columns:
         cells = column if suspects is None else column.take(suspects)
-        title = form.title[place].strip(BLANKS) if form.title else ""
-        no_values = pc.SetLookupOptions(pa.array(["", title], pa.large_string()))
         found = compute(
             "indices_nonzero", compute("is_in", compute("utf8_trim", cells, pc.TrimOptions(BLANKS)), no_values)
         )

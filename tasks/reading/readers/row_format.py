@@ -7,6 +7,7 @@ from operator import itemgetter
 import numpy as np
 import pandas as pd
 
+from ....models.core.errors import InputError
 from .header import filled
 
 BLANKS = " \t\r\n\x00\x1a\u00a0"  # a line whose cells hold only these is no row
@@ -31,6 +32,8 @@ class RowFormat:
         for line, cells in records:
             if cells == self.title:  # files joined end to end
                 continue
+            if self.title and cells[0] in self.title and sorted(cells) == sorted(self.title):
+                raise InputError(f"Line {line} repeats the header in another order. Deliver each part as its own file.")
             if len(cells) not in self.widths or (len(cells) > self.names and filled(cells[named:])):
                 ragged[len(lines)], cells = self.delimiter.join(cells)[:1000], [""] * named
             picked.append(pick(cells))

@@ -188,3 +188,34 @@ def test_help_and_editors_know_every_setting(function):
     shown, names = pydoc.render_doc(function), {name for method in METHODS.values() for name in method.model_fields}
     assert all(f"{name} = " in shown for name in names)
     assert names <= inspect.signature(function).parameters.keys() & Settings.__annotations__.keys()
+
+
+def test_a_price_that_is_moved_back_has_the_interval_the_other_way_round():
+    sales = SALES.assign(price=SALES["price"] * 1.5 ** SALES.sort_values("date").groupby("property_id").cumcount())
+    fit, house = fit_index(sales, method="median"), sales.head(1).assign(date=pd.Timestamp("2014-11-15"))
+    forward, back = (fit.predict(house, period).iloc[0] for period in ("2015-Q3", "2014-Q1"))
+    assert forward["upper"] / forward["value"] > 1.8 > forward["value"] / forward["lower"]
+    assert back["value"] / back["lower"] == pytest.approx(forward["upper"] / forward["value"], rel=0.02)
+
+
+def test_a_group_that_was_alone_leaves_the_market_once_another_sells():
+    is_new = (SALES["date"] > "2015") & (SALES.index % 3 == 0)
+    sales = SALES.assign(kind=np.where(is_new, "new", "old"))
+    clean, dearer = (
+        fit_index(
+            sales.assign(price=sales["price"] * factor**is_new),
+            characteristics=CHARACTERISTICS,
+            by="kind",
+            history_until="2014",
+        )
+        .table.groupby("area")["value"]
+        .last()
+        for factor in (1, 1.3)
+    )
+    assert dearer["all"] / clean["all"] > 1.06 and dearer["kind=old"] / clean["kind=old"] == pytest.approx(1, abs=0.02)
+
+
+def test_areas_of_one_name_in_several_regions_are_warned_of():
+    sales = SALES.assign(county=np.where(SALES.index % 2, "North", "South")).drop(columns=["x", "y"])
+    with pytest.warns(UserWarning, match="Areas that lie in several regions: 6"):
+        fit_index(sales, {"region": "county"})

@@ -131,4 +131,4 @@ def test_sales_that_nothing_places_are_counted():
     sales = country().sales
     is_lost = sales.index % 100 == 50
     index = price_index(sales.assign(**{name: sales[name].mask(is_lost) for name in ("x", "area")}), **OPTIONS)
-    assert index.attrs["left_out"]["has no region, area or coordinates"] == is_lost.sum()
+    assert index.attrs["left_out"]["has no coordinates, and no known region or area"] == is_lost.sum()
