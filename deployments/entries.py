@@ -34,7 +34,7 @@ def weekly(as_of: dt.date | None = None, series: Names = [], override_gates: Rea
 
     Args:
         as_of: See only sales dated and registered by then. By default, as far as the sales reach.
-        series: By default all of them.
+        series: The series to run. By default, all are run.
         override_gates: To publish although a gate holds the release, give the reason. It is recorded.
     """
     return _produce("weekly", as_of, series, override_gates)
@@ -46,7 +46,7 @@ def quarterly(as_of: dt.date | None = None, series: Names = [], override_gates: 
 
     Args:
         as_of: See only sales dated and registered by then. By default, as far as the sales reach.
-        series: By default all of them.
+        series: The series to run. By default, all are run.
         override_gates: To publish although a gate holds the release, give the reason. It is recorded.
     """
     return _produce("quarterly", as_of, series, override_gates)
@@ -58,8 +58,8 @@ def backfill(from_date: dt.date, to_date: dt.date, series: Names = [], override_
 
     Args:
         from_date: The first day on which a release may be made.
-        to_date: The last.
-        series: By default all.
+        to_date: The last day on which a release may be made.
+        series: The series to run. By default, all are run.
         override_gates: To publish although a gate holds a release, give the reason. It is recorded.
     """
     options = {"series": series, "scheduler": os.environ.get(SCHEDULER_VARIABLE), "override_gates": override_gates}

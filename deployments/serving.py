@@ -57,7 +57,7 @@ def _deployments(project: Project, settings: Path) -> list[RunnerDeployment]:
     approval = ["approve"] if project.settings.release.approval else []
     for name in ("weekly", "quarterly", "backfill", "data_quality", *approval):
         is_production = name in entries.FREQUENCIES
-        series = entries.due_series(settings, name) if name in ("weekly", "quarterly") else list(project.series)
+        series = entries.due_series(settings, name) if is_production else list(project.series)
         cron = getattr(schedule, name) if is_production and series else ""
         try:
             deployment = _offering(getattr(entries, name), series).to_deployment(

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 from prefect import flow
 
-from ..models.core.errors import GateError, InputError
+from ..models.core.errors import UNFIT, InputError
 from ..models.core.periods import Frequency
 from ..models.core.settings_errors import as_list
 from ..models.evaluation.replay import VINTAGES
@@ -29,8 +29,6 @@ from .common.estimation import divided, estimate
 from .common.opening import mending_the_cache, unlocked
 
 _MOST_FOLDS = 20
-# Too few sales can also end in a singular matrix or an empty array. A fault of the machine is none of these.
-_UNFIT = (GateError, ValueError, ArithmeticError, LookupError)
 
 
 @flow(name="rppi-evaluate", persist_result=False)
@@ -82,7 +80,7 @@ class _Evaluation:
                 calibrations = estimate(context, in_parts := divided(context, series))[0]
                 published = levels_of(calibrations)
                 found.add_movement(score(context, series, calibrations))
-        except _UNFIT as error:
+        except UNFIT as error:
             found.failure = error
             found.add_failure("measures", "all sales", error)
             return found
@@ -94,7 +92,7 @@ class _Evaluation:
             found.add_halves(halves)
             try:
                 found.add_true_error(halves, self._benchmarks(edition.method.frequency))
-            except _UNFIT as error:
+            except UNFIT as error:
                 found.add_failure("true error", "the benchmark index", error)
         if (vintages := self._levels(found, "revisions", vintage_trials(series))) is not None:
             found.add_revisions(series, published, vintages)
@@ -113,7 +111,7 @@ class _Evaluation:
             try:
                 with step(label, *self._next_fit(found)):
                     levels.append(levels_of(estimate(self.context.aside(label), series)[0]))
-            except _UNFIT as error:
+            except UNFIT as error:
                 found.add_failure(measure, label, error)
                 return None
         return levels

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..models.core.errors import InputError
 from ..project.access import locked_out
-from ..project.ledger import Ledger
+from ..project.ledger import Ledger, release_folders
 from ..project.ledger_copy import check_same_history, copy_folder, mend, published_releases
 from ..project.settings import load_project
 from ..tasks.release.recovery import record_loss
@@ -33,7 +33,9 @@ def recover(settings: str | Path = "rppi.toml", *, accept_loss: str | None = Non
                     'there is none, `rppi recover --accept-loss "REASON"` keeps the final values that output/ has, '
                     "and the series go on in new editions."
                 )
-            ended = record_loss(project, ledger, published, reason)
+            kept, ended = ledger.releases, record_loss(project, ledger, published, reason)
+            for beyond in (each for each in release_folders(copy) if int(each.name) > kept):  # the gap cuts these off
+                beyond.rename(beyond.with_name(f"{beyond.name}.lost-{ledger.head[:8]}"))
             write_manifest(project, ledger)
             lines.append(f"Recorded as lost: release {lost}. The final values in output/ stand.")
             lines += [f"The next run starts a new edition of {', '.join(ended)}."] if ended else []

@@ -41,7 +41,8 @@ def verify(settings: str | Path = "rppi.toml", *, recompute: bool = False, relea
     project = load_project(Path(settings))
     ledger = ledger_at(project, None)
     ledger.check_sales()
-    for digest in ledger.taken_in.values():
+    kept = {each.name for each in (ledger.folder / "deliveries").glob("[0-9a-f]" * 64)}  # also from before a switch
+    for digest in sorted(kept | set(ledger.taken_in.values())):
         ledger.delivery(digest)
     gaps, notices = _recompute(project, ledger.as_of(release)) if recompute or release is not None else ({}, [])
     return Verified(ledger.releases, *upkeep.damaged_artifacts(store_of(project)), gaps, notices)

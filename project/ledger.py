@@ -1,7 +1,7 @@
 """The ledger: an append-only record of the releases, apart from the cache.
 
     releases/000001/release.json    what the release saw and used, and where each series stands
-    releases/000001/release.sha256  its hash, until the next release vouches for it too
+    releases/000001/release.sha256  the hash of release.json
     releases/000001/values.parquet  the values that it made final, and its provisional ones
     sales/<sha256>.parquet          changes to the sales that a series has seen
     deliveries/<sha256>             a file as it was delivered, if deliveries are incremental
@@ -56,6 +56,7 @@ class Ledger:
         self.overrides: list[dict[str, str]] = []  # the findings on periods that any release has overridden
         self.arrivals: dict[str, int] = {}  # by an input file's name, and by its hash: the first release to read it
         self.last_release_of: dict[str, int] = {}  # by series
+        self.stored_release_of = self.last_release_of  # the same, without the releases of a draft
         self.first_records: dict[tuple[str, int], SeriesRecord] = {}  # by series and edition, after its first release
         self.journals: set[str] = set()  # the hashes of all the files under sales/
         self.taken_in: dict[str, str] = {}  # the hashes of the kept files by label, since deliveries became incremental
@@ -109,7 +110,7 @@ class Ledger:
         return pd.read_parquet(io.BytesIO(self._sales_bytes(digest)))
 
     def check_sales(self, digests: Iterable[str] | None = None) -> None:
-        """Checks the hashes of these stored sales, or of all. Opening the ledger has checked all its other files."""
+        """Checks the hashes of these stored sales, or of all. Opening the ledger has checked its releases."""
         for digest in sorted(self.journals if digests is None else set(digests)):
             self._sales_bytes(digest)
 
@@ -159,7 +160,7 @@ class Ledger:
 
     def _take(self, record: ReleaseRecord, manifest: bytes, content: bytes) -> None:
         values = pd.read_parquet(io.BytesIO(content))
-        lacking = {name: np.nan for name in (*AMOUNTS, *KEPT_APART) if name not in values}  # 1.0 kept none
+        lacking = {name: np.nan for name in (*AMOUNTS, *KEPT_APART) if name not in values}  # rppi 1.0 stored none
         values = values.assign(**lacking).astype({"transactions": "Int64"})
         values = values.loc[:, [*values.columns.drop([*AMOUNTS, *KEPT_APART]), *AMOUNTS, *KEPT_APART]]
         is_final = values["status"] == "final"
@@ -199,6 +200,7 @@ class DraftLedger(Ledger):
     def __init__(self, folder: Path) -> None:
         super().__init__(folder)
         self.follows, self.entries = self.head, list[Entry]()
+        self.stored_release_of = dict(self.last_release_of)
 
     def append(self, entry: Entry) -> None:
         self.entries.append(entry)

@@ -38,8 +38,12 @@ class LocalStorage:
         write_atomically(self.root / name, content)
 
     def sizes(self, folder: str = "") -> dict[str, int]:
-        files = (path for path in (self.root / folder).rglob("*") if path.is_file())
-        return {path.relative_to(self.root).as_posix(): path.stat().st_size for path in files}
+        sizes = {}
+        for path in (self.root / folder).rglob("*"):
+            with suppress(FileNotFoundError):  # another writer has renamed it
+                if path.is_file():
+                    sizes[path.relative_to(self.root).as_posix()] = path.stat().st_size
+        return sizes
 
     def remove(self, name: str) -> None:
         (self.root / name).unlink(missing_ok=True)

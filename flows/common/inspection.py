@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ...models.core.errors import GateError
+from ...models.core.errors import UNFIT, GateError
 from ...models.preparation.gates import Finding
 from ...project.store import artifact_count
 from ...tasks.estimation.calibration import CalibrationArtifacts
@@ -68,7 +68,7 @@ def unless_held(inspection: Inspection, series: Series, override: Override) -> I
     assert inspection.checked
     try:
         yield
-    except (GateError, ValueError, ArithmeticError, LookupError):
+    except UNFIT:
         if not override.uncovered(inspection.findings, inspection.checked.delivery).get(series.name):
             raise
 
@@ -92,6 +92,6 @@ def account_for(
         try:
             calibrations = estimate(aside, in_time)[0]
             inspection.in_time[series.name] = market_values(in_time, calibrations)
-        except (GateError, ValueError):  # also a singular matrix: a side calculation holds no release
+        except UNFIT:  # a side calculation holds no release
             inspection.note(["What the late changes would have done could not be estimated."], series.name)
         context.store.computed["late sales"] += artifact_count(aside.store.computed)

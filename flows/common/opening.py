@@ -12,6 +12,7 @@ from ...models.core.threads import one_thread
 from ...project.access import open_for_release, read_ledger
 from ...project.artifacts import DamagedArtifact
 from ...project.drafts import drafted_series, start_draft
+from ...project.ledger import release_folders
 from ...project.settings import DRAFT, load_project
 from ...project.store import store_of
 from ...project.upkeep import remove_damaged
@@ -30,13 +31,18 @@ def mending_the_cache(flow: Callable[Parameters, Result]) -> Callable[Parameters
 
     @wraps(flow)
     def mending(*arguments: Parameters.args, **options: Parameters.kwargs) -> Result:
+        given = inspect.signature(flow).bind(*arguments, **options)
+        given.apply_defaults()
+        path = Path(given.arguments["settings"])
+        ledger = (path if path.is_dir() else path.resolve().parent) / "ledger"
+        released = release_folders(ledger)
         try:
             return flow(*arguments, **options)
         except DamagedArtifact:
-            given = inspect.signature(flow).bind(*arguments, **options)
-            given.apply_defaults()
-            remove_damaged(store_of(load_project(Path(given.arguments["settings"]))))
-            return flow(*arguments, **options)
+            remove_damaged(store_of(load_project(path)))
+            if "new_edition" in given.arguments and release_folders(ledger) != released:  # only its report is left
+                given.arguments.update(new_edition=False, from_period=None, reason=None)
+            return flow(*given.args, **given.kwargs)
 
     return mending
 

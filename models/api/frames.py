@@ -3,7 +3,6 @@
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,54 +17,21 @@ from ..methods import Method
 from ..preparation.cutoff import find_cutoff
 from ..preparation.findings import Remark
 from ..preparation.formula import ColumnUses
-from ..queries.houses import HouseColumns, as_sales, with_faults
 from ..reading.cells.dates import apparent_precision
-from ..reading.checks import NOT_POSITIVE, REPEATED_ID, UNREADABLE, sales_checks
+from ..reading.checks import NOT_POSITIVE, REPEATED_ID, UNREADABLE
 from ..reading.column_reader import ColumnReader
 from ..reading.guards import RESERVED_AREA, check_frequency, check_price_is_apart
 from ..reading.locating import coordinates_of, put_in_metres
-from ..reading.projection import check_axes, local_projection, to_metres
-from ..reading.quarantine import bad_cells, commonest_causes, failing_positions, repeats_id
+from ..reading.projection import local_projection
+from ..reading.quarantine import commonest_causes, repeats_id
 from ..reading.settings import PLANAR, CellSettings
-from ..reading.typed_table import TEXT_ROLES, typed_table
+from ..reading.typed_table import typed_table
 from .cells import ROLES, ByRole, as_frame, cells_of, geometry_of, named_roles, python_terms, with_centres
+from .reading import SALES, Reading, check_places, failing_cells, reader_of
 
 RoleColumns = Mapping[str, str | Sequence[str] | None]
 QUARANTINED, STRAY = "quarantined", "dated long after the other sales"
 _ONLY_IF_NAMED = ("registered", "region")  # a column of that name would change which rows the result has
-_SALES, _HOUSES = "sales", "houses"
-
-
-@dataclass(frozen=True)
-class Reading:
-    """A reading says how the sales were read, so that houses can be read alike."""
-
-    by_role: ByRole
-    settings: CellSettings
-    projection: str | None
-
-    def in_metres(self, method: Method) -> Method:
-        crs = self.settings.crs
-        return method if crs == PLANAR else method.in_metres(partial(to_metres, crs, self.projection))
-
-    def roles_in(self, houses: pd.DataFrame, roles: Sequence[str]) -> list[str]:
-        """Returns those of the roles that the sales had and whose columns the houses have too."""
-        names, has_geometry = set(as_frame(houses, _HOUSES).columns), geometry_of(houses) is not None
-        own = (role for role in roles if role in self.by_role)
-        return [role for role in own if names >= set(self.by_role[role]) or (has_geometry and role in ("x", "y"))]
-
-    def houses(self, houses: pd.DataFrame, columns: HouseColumns, method: Method, sales: pd.DataFrame) -> pd.DataFrame:
-        """Returns the houses typed like the sales, each with the `fault` for which it cannot be priced, or ''."""
-        frame, geometry = as_frame(houses, _HOUSES), geometry_of(houses)
-        by_role, uses = {role: self.by_role[role] for role in columns.roles}, columns.typed_like(sales)
-        is_comparable = geometry is not None and (geometry.crs is None or self.settings.crs != PLANAR)
-        if "x" in by_role and is_comparable:
-            frame, by_role = with_centres(frame, by_role, geometry, self.settings.crs)
-        table = typed_table(_reader(frame, by_role, uses, self.settings, _HOUSES), by_role, uses)
-        _check_axes(table, by_role, self.settings.crs, _HOUSES)
-        put_in_metres(table, self.settings.crs, self.projection)
-        table = as_sales(table)
-        return with_faults(table, _bad_cells(table, by_role, self.settings, method), columns.needed)
 
 
 @dataclass(frozen=True)
@@ -87,31 +53,18 @@ def read_sales(
     sales: pd.DataFrame, columns: RoleColumns, method: Method, settings: CellSettings, imputes_zeros: bool = False
 ) -> ReadSales:
     """Types and checks the sales. With `imputes_zeros`, too many logs of zero count as missing values."""
-    frame, named = as_frame(sales, _SALES), named_roles(columns)
-    by_role, geometry, has_crs = _roles(frame, named, method), geometry_of(sales), "crs" in settings.model_fields_set
-    if geometry is not None and not named.keys() & {"x", "y"} and (geometry.crs or "x" not in by_role):
-        settings = settings if has_crs or not geometry.crs else settings.model_copy(update={"crs": geometry.crs.srs})
-        frame, by_role = with_centres(frame, by_role, geometry, settings.crs)
-    elif not has_crs and geometry is not None and geometry.crs and _are_its_coordinates(frame, by_role, geometry):
-        settings = settings.model_copy(update={"crs": geometry.crs.srs})
-    if "crs" not in settings.model_fields_set:
-        settings = settings.model_copy(update={"crs": PLANAR})
+    named, has_crs = named_roles(columns), "crs" in settings.model_fields_set
+    frame, by_role, crs = _located(sales, named, method, settings.crs if has_crs else None)
     if missing := method.missing_roles(set(by_role)):
         raise InputError(f"{method.method} needs a column for {' and '.join(missing)}. Name it in `columns`.")
     check_price_is_apart(method.characteristics, by_role["price"][0])
-
-    uses = _with_categories(method.column_uses, frame)
-    reader = _reader(frame, by_role, uses, settings, _SALES)
+    settings, uses = settings.model_copy(update={"crs": crs or PLANAR}), _with_categories(method.column_uses, frame)
+    reader = reader_of(frame, by_role, uses, settings, SALES)
     table = typed_table(reader, by_role, uses)
     precision, table.attrs = max(table.attrs["precision"], apparent_precision(table["date"])), {}
     remarks = [Remark(python_terms(each)) for each in reader.conventions.notices] + _on_digits(reader, table, uses)
-    try:
-        _check_axes(table, by_role, settings.crs, _SALES)
-    except InputError as error:
-        if has_crs or settings.crs != PLANAR:
-            raise
-        if method.measures_distances:
-            raise InputError(str(error).replace("sales.crs is planar", "without `crs` they are metres")) from None
+
+    if _are_stray_degrees(table, by_role, crs, method):
         remarks.append(Remark('The coordinates look like degrees, and are not read. Pass crs = "EPSG:4326".'))
         table, by_role = _without(table, by_role, "x", "y")
     projection = None
@@ -124,29 +77,66 @@ def read_sales(
             remarks.append(Remark("'sale_id' repeats too often to tell the sales apart, and is not read.", None, True))
             table, by_role = _without(table, by_role, "sale_id")
 
-    faults, said = _quarantine(table, by_role, settings, method, imputes_zeros)
-    check_frequency(method.frequency, precision, ", ".join(by_role["date"]))
-    if COST in table and len(unknown := table.index[~(table[COST] > 0)]):
-        raise InputError(f"'{by_role[COST][0]}' must be a number above zero, but is not in row {unknown[0]}.")
-    set_aside = pd.DataFrame({"status": QUARANTINED, "reason": faults["column"] + " " + faults["reason"]})
-    set_aside = set_aside.set_axis(faults["position"].to_numpy()).groupby(level=0).head(1)
+    faults, on_faults = _quarantine(table, by_role, settings, method, imputes_zeros)
+    faults = faults.drop_duplicates("position").set_index("position")
     content = [*by_role, *(CHARACTERISTIC + name for name in method.columns)]
-    sound = with_row_ids(table.loc[~table.index.isin(set_aside.index), ["row", *content]], content)
-    if method.by_area and (sound["area"] == WHOLE_MARKET).any():
-        raise InputError(RESERVED_AREA)
-    last_day = _last_day(to_days(sound["date"]))
-    calendar = Calendar(method.frequency)
-    if (is_stray := to_days(sound["date"]) > calendar.end(calendar.period_of(last_day))).any():
-        text = f"The sales stop on {to_date(last_day)}. Stray dates after it, left unseen: {is_stray.sum():,}."
-        said.append(Remark(text, is_warning=True))
-        strays = pd.DataFrame({"status": "filtered", "reason": STRAY}, sound.index[is_stray])
-        set_aside, sound = pd.concat([set_aside, strays]), sound.loc[~is_stray]
-    return ReadSales(in_order(sound), set_aside, table["date"], Reading(by_role, settings, projection), remarks + said)
+    sound = with_row_ids(table.drop(index=faults.index).loc[:, ["row", *content]], content)
+    _check_fit_for(method, sound, by_role, precision)
+    strays, on_strays = _strays(sound, Calendar(method.frequency))
+    set_aside = [
+        pd.DataFrame({"status": QUARANTINED, "reason": faults["column"] + " " + faults["reason"]}),
+        pd.DataFrame({"status": "filtered", "reason": STRAY}, strays),
+    ]
+    reading, remarks = Reading(by_role, settings, projection), remarks + on_faults + on_strays
+    return ReadSales(in_order(sound.drop(index=strays)), pd.concat(set_aside), table["date"], reading, remarks)
 
 
 def as_sales_table(sales: pd.DataFrame, columns: RoleColumns, method: Method) -> pd.DataFrame:
     """Returns the sound sales, with columns named by role and rows in date order."""
     return read_sales(sales, columns, method, CellSettings()).sales
+
+
+def _located(
+    sales: pd.DataFrame, named: ByRole, method: Method, crs: str | None
+) -> tuple[pd.DataFrame, ByRole, str | None]:
+    """Returns the frame, its roles and its coordinate system, with what any geometry says about them."""
+    frame, geometry = as_frame(sales, SALES), geometry_of(sales)
+    by_role = _roles(frame, named, method)
+    if geometry is None:
+        return frame, by_role, crs
+    own = crs or (geometry.crs.srs if geometry.crs else None)
+    if not named.keys() & {"x", "y"} and (geometry.crs or "x" not in by_role):
+        return *with_centres(frame, by_role, geometry, own or PLANAR), own
+    return frame, by_role, own if _are_its_coordinates(frame, by_role, geometry) else crs
+
+
+def _are_stray_degrees(table: pd.DataFrame, by_role: ByRole, crs: str | None, method: Method) -> bool:
+    """Returns whether degrees come without `crs` for a method that can do without them. Other doubts are refused."""
+    try:
+        check_places(table, by_role, crs or PLANAR, SALES)
+    except InputError as error:
+        if crs or method.measures_distances:
+            raise InputError(
+                str(error) if crs else str(error).replace("sales.crs is planar", "no crs is given")
+            ) from None
+        return True
+    return False
+
+
+def _check_fit_for(method: Method, sales: pd.DataFrame, by_role: ByRole, precision: int) -> None:
+    check_frequency(method.frequency, precision, ", ".join(by_role["date"]))
+    if COST in sales and len(unknown := sales.index[~(sales[COST] > 0)]):
+        raise InputError(f"'{by_role[COST][0]}' must be a number above zero, but is not in row {unknown[0]}.")
+    if method.by_area and (sales["area"] == WHOLE_MARKET).any():
+        raise InputError(RESERVED_AREA)
+
+
+def _strays(sales: pd.DataFrame, calendar: Calendar) -> tuple[pd.Index, list[Remark]]:
+    """Returns the rows that lie beyond the last period that the sales cover, with a warning if there are any."""
+    last_day = _last_day(days := to_days(sales["date"]))
+    strays = sales.index[days > calendar.end(calendar.period_of(last_day))]
+    text = f"The sales stop on {to_date(last_day)}. Stray dates after it, left unseen: {len(strays):,}."
+    return strays, [Remark(text, is_warning=True)] if len(strays) else []
 
 
 def _roles(frame: pd.DataFrame, named: ByRole, method: Method) -> ByRole:
@@ -168,7 +158,7 @@ def _are_its_coordinates(frame: pd.DataFrame, by_role: ByRole, geometry: Any) ->
     if "x" not in by_role:
         return False
     west, _, east, _ = geometry.total_bounds
-    x = pd.to_numeric(cells_of(frame, by_role["x"], _SALES, ()).iloc[:, 0], errors="coerce")
+    x = pd.to_numeric(cells_of(frame, by_role["x"], SALES, ()).iloc[:, 0], errors="coerce")
     return bool(west <= x.median() <= east)
 
 
@@ -176,14 +166,6 @@ def _with_categories(uses: ColumnUses, frame: pd.DataFrame) -> ColumnUses:
     """Returns the uses, with a categorical column as a category unless the formula needs its numbers."""
     categories = {str(name) for name, kind in frame.dtypes.items() if isinstance(kind, pd.CategoricalDtype)}
     return replace(uses, categorical=uses.categorical | (categories & uses.all - uses.numeric))
-
-
-def _reader(frame: pd.DataFrame, by_role: ByRole, uses: ColumnUses, settings: CellSettings, what: str) -> ColumnReader:
-    names = {*uses.all, *(name for each in by_role.values() for name in each)}
-    labels = {*uses.categorical, *(name for role in TEXT_ROLES for name in by_role.get(role, ()))}
-    if what == _SALES:
-        cells_of(frame, {*settings.decimal, *settings.missing, *settings.recode} - {""} - names, what, ())
-    return ColumnReader({f"the {what}": cells_of(frame, names, what, labels)}, settings, holds_sales=what == _SALES)
 
 
 def _on_digits(reader: ColumnReader, table: pd.DataFrame, uses: ColumnUses) -> list[Remark]:
@@ -198,20 +180,9 @@ def _on_digits(reader: ColumnReader, table: pd.DataFrame, uses: ColumnUses) -> l
     ]
 
 
-def _check_axes(table: pd.DataFrame, by_role: ByRole, crs: str, what: str) -> None:
-    if "x" in table:
-        check_axes(f"The {what}", crs, table[["x", "y"]].to_numpy(), (by_role["x"][0], by_role["y"][0]))
-
-
 def _without(table: pd.DataFrame, by_role: ByRole, *roles: str) -> tuple[pd.DataFrame, ByRole]:
     kept = [name for name in table.columns if name.removeprefix(UNREADABLE) not in roles]
     return table.loc[:, kept], {role: names for role, names in by_role.items() if role not in roles}
-
-
-def _bad_cells(table: pd.DataFrame, by_role: ByRole, settings: CellSettings, method: Method) -> pd.DataFrame:
-    checks = sales_checks(settings, list(table.columns), method.column_uses.positive)
-    faults = bad_cells(by_role, table, checks, [failing_positions(each, table) for each in checks])
-    return faults.assign(reason=faults["reason"].replace({each.reason: python_terms(each.reason) for each in checks}))
 
 
 def _quarantine(
@@ -228,8 +199,8 @@ def _quarantine(
             "\n".join([f"{opening}: {faults['position'].nunique():,}.", *commonest_causes(faults)]), None, True
         )
 
-    faults, remarks = _bad_cells(table, by_role, settings, method), []
-    faults = faults.loc[~faults["field"].isin(set(SIZES) - set(method.sizes_read(by_role)))]
+    faults, remarks = failing_cells(table, by_role, settings, method), []
+    faults = faults.loc[~faults["field"].isin({COST, *SIZES} - set(method.sizes_read(by_role)))]
     if imputes_zeros and are_too_many(faults):
         is_zero = (faults["reason"] == NOT_POSITIVE) & ~faults["field"].isin(["price", *method.auxiliary_variables])
         remarks = [warning("Sales with a value that has no logarithm, and counts as missing", faults.loc[is_zero])]

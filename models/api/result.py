@@ -24,8 +24,8 @@ from ..queries.valuing import valuations
 from ..repeat.pairs import PairRules
 from .arguments import Day, last_day_of
 from .cells import in_python_terms
-from .frames import Reading
 from .in_memory import Estimation
+from .reading import Reading
 from .summary import Summary, summary_of
 
 if TYPE_CHECKING:

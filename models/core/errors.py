@@ -12,6 +12,10 @@ class GateError(RuntimeError):
     """A data-quality gate stopped the run."""
 
 
+# Too few sales can also end in a singular matrix or an empty array. A fault of the machine is none of these.
+UNFIT = (GateError, ValueError, ArithmeticError, LookupError)
+
+
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """Returns a sentence that offers the choice nearest to the word, or else lists the choices."""
     by_lower_case = {choice.lower(): choice for choice in choices}

@@ -12,7 +12,7 @@ from .links import flags_of
 
 LEVELS = ["value", "lower", "upper"]
 _AVERAGED = [*LEVELS, "typical_price"]
-_ERRORS = ["catch_up", "level_error", "persistence"]  # which are those of single periods
+_ERRORS = ["catch_up", "level_error", "persistence"]  # these hold only for single periods
 
 
 def deflated(rows: pd.DataFrame, consumer_prices: pd.Series, money_of: float) -> pd.DataFrame:

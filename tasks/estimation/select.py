@@ -204,5 +204,10 @@ def _scheduled(run: Run, series: Series, last: int) -> Series:
     if final_through >= history_end:
         return replace(series, final_through=final_through)
     complete = to_date(calendar.end(history_end) + series.lag_days)
+    if series.edition.replaced:
+        raise InputError(
+            f"A new edition of '{series.name}' would have no final value until {complete}. Start it then, or set an "
+            "earlier release.history_until."
+        )
     notice = f"Nothing is final until the cut-off reaches {complete}, when the history is complete."
     return replace(series, notices=[*series.notices, notice])

@@ -58,8 +58,10 @@ def hold(run: Run, findings: Findings, delivery: Delivery, override: Override, i
     held = _held_series(run)
     if not (is_check and held):
         for name, found in findings.items():
-            keys = [_key(name, each, delivery) for each in found]
-            held |= {name: {"after": run.ledger.last_release_of.get(name, 0), "findings": keys}} if keys else {}
+            if keys := {_key(name, each, delivery) for each in found}:
+                # A drafted backfill passes its earlier holds again each time, so what they showed must be kept.
+                keys |= set(held.get(name, {}).get("findings", []))
+                held[name] = {"after": run.ledger.stored_release_of.get(name, 0), "findings": sorted(keys)}
         write_atomically(_held_file(run), json.dumps(held).encode())
     opening = "The release is held."
     if override.reason:
@@ -102,7 +104,7 @@ def _held_series(run: Run) -> dict[str, Any]:
         return {
             name: each
             for name, each in held.items()
-            if name in run.project.series and each["after"] == run.ledger.last_release_of.get(name, 0)
+            if name in run.project.series and each["after"] == run.ledger.stored_release_of.get(name, 0)
         }
     return {}
 

@@ -54,7 +54,10 @@ class Workers(ExitStack):
         """Returns how many workers a local cluster has."""
         from dask.system import CPU_COUNT
 
-        return int(os.environ.get("RPPI_WORKERS") or min(CPU_COUNT, _MOST_LOCAL_WORKERS))
+        given = os.environ.get("RPPI_WORKERS") or str(min(CPU_COUNT, _MOST_LOCAL_WORKERS))
+        if not (given.isdecimal() and int(given)):
+            raise InputError(f"RPPI_WORKERS is '{given}'. Give a whole number from 1 on.")
+        return int(given)
 
     def start_early(self, prepare: Callable[[], object]) -> None:
         """Starts the local cluster in the background, and has each worker call `prepare`."""
