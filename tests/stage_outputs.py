@@ -90,7 +90,9 @@ def stage_outputs(folder):
         release(settings, as_of=dt.date(2015, 11, 15))
         release(settings, as_of=dt.date(2015, 11, 15), series="median")
         release_a_large_country(folder / "country")
+        of_releases = {name: list(tables) for name, tables in found.items()}
         evaluate.fn(settings, series="median", folds=2)
+        found |= of_releases  # only the evaluation's own stage is new
     return {
         name: {
             "version": versions[name],
