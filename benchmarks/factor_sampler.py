@@ -1,6 +1,6 @@
 """The dynamic factor model's Gibbs sampler beside NumPyro's NUTS on the same posterior. Needs the benchmarks extra.
 
-With the argument `reference`, prints NUTS's posterior for the small case in tests/models/test_dynamic_factor.py.
+With the argument `reference`, prints NUTS's posterior for the small case in tests/models/repeat/test_dynamic_factor.py.
 """
 
 import os
