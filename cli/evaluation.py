@@ -115,7 +115,10 @@ def _ranking(rows: list[dict[Any, Any]]) -> str:
     column, rule = "kfold_error", "The series are ranked by k-fold error, since none has a true error."
     if not math.isnan(best["true_error"]):
         limits = f"{best['true_error_lower']:.2%} to {best['true_error_upper']:.2%}"
-        column, rule = "true_error", f"The series are ranked by true error. The lowest has a 95% interval of {limits}."
+        column, rule = (
+            "true_error",
+            f"The series are ranked by true error. Chance alone could put the lowest at {limits}.",
+        )
     if not (ranked := [row for row in others if row["rank"]]):
         return rule
     if column == "true_error" and any(row["frequency"] != best["frequency"] for row in ranked):

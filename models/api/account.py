@@ -1,5 +1,8 @@
 """What became of each row of a DataFrame, and what the user should know of its sales."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -39,9 +42,29 @@ def remarks_on(read: ReadSales, series: SeriesSales, method: Method, estimation:
     warned = method.warnings(estimation.diagnostics) + area_warnings(method, estimation.links)
     return [
         *read.remarks,
-        *(Remark(text, is_warning=True) for text in _shifts(read, series, method, statuses) + warned),
-        *screened,
+        *(Remark(python_terms(text), is_warning=True) for text in _shifts(read, series, method, statuses) + warned),
+        *(replace(each, text=python_terms(each.text)) for each in screened),
+        *map(Remark, _what_is_missed(read, method, estimation)),
     ]
+
+
+def _what_is_missed(read: ReadSales, method: Method, estimation: Estimation) -> Iterator[str]:
+    """Yields a notice for each thing that an analyst may take for granted, and that does not hold."""
+    by_role, links, statuses = read.reading.by_role, estimation.links, estimation.statuses
+    if method.prices_characteristics and not (method.columns or method.sizes_read(by_role)):
+        yield "Nothing describes the houses, so the index moves with the mix of homes sold. Pass `characteristics`."
+    ignores_place = not (method.measures_distances or "area" in method.screen.needs or method.strata)
+    if (
+        method.prices_characteristics
+        and ignores_place
+        and (area := by_role.get("area", ("",))[0]) not in ("", *method.columns)
+    ):
+        yield f"{method.method} does not allow for where the homes lie. To do so, add C({area}) to the characteristics."
+    if method.prices_characteristics and (imputed := (statuses["imputed"] & (statuses["status"] == "used")).sum()):
+        yield f"Sales with a missing characteristic, which is imputed from their others: {imputed:,}."
+    starts = links.groupby("area")["period"].min()
+    if late := int((starts > starts.min()).sum()):
+        yield f"Indexes that start later than the market's, each at 100: {late:,}. `rebase` gives them a common base."
 
 
 def _shifts(read: ReadSales, series: SeriesSales, method: Method, statuses: pd.DataFrame) -> list[str]:
@@ -61,5 +84,5 @@ def _shifts(read: ReadSales, series: SeriesSales, method: Method, statuses: pd.D
         if sales[column].dtype == float and (name := column_name(by_role, column)) not in warnings:
             values = sales[column].to_numpy()
             if found := gates.shifts(series.calendar, name, periods, values, judged, MAX_SHIFT, column in steady):
-                warnings[name] = python_terms(f"{found[0].period} {found[0].text}. {found[0].mend}")
+                warnings[name] = f"{found[0].period} {found[0].text}. {found[0].mend}"
     return list(warnings.values())

@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic.fields import FieldInfo
 
 from ..core.errors import InputError
-from ..core.periods import period_called, to_days
+from ..core.periods import Calendar, period_called, to_days
 from ..methods import DEFAULT_METHOD, METHODS, Method
 from ..reading.settings import CellSettings
 
@@ -51,6 +51,14 @@ def last_day_of(day: Day, argument: str, lag_days: int = 0) -> int:
             raise InputError(
                 f"{argument}: give a date such as 2016-12-31 or a period such as 2016-Q4, not {day!r}."
             ) from None
+
+
+def spans_several(day: Day, calendar: Calendar) -> bool:
+    """Returns whether it is the label of a period that is longer than those of the calendar."""
+    try:
+        return period_called(str(day))[0].per_year < calendar.per_year
+    except ValueError:
+        return False
 
 
 def series_settings() -> list[Setting]:

@@ -24,6 +24,7 @@ _PYTHON_TERMS = (
     (r'\{ ("[^"]*") = ("[.,]") \}', r"{\1: \2}"),
     (r"\bsales\.(?=crs|date_format|missing|max_bad_share)", ""),
     ("Mend the file", "Mend the column"),
+    (r"see (\w+)\.csv", r'see diagnostics["\1"]'),
     (r"^--", ""),
 )
 
@@ -45,6 +46,8 @@ def python_terms(message: str) -> str:
 
 def named_roles(columns: Mapping[str, str | Sequence[str] | None]) -> ByRole:
     """Returns the columns that the user gives each role. A role that is given None has none."""
+    if not isinstance(columns, Mapping):
+        raise InputError('columns: give a dictionary, such as {"price": "paid"}. A formula goes in `characteristics`.')
     for role in columns.keys() - ROLES:
         raise InputError(f"columns: there is no role '{role}'. {did_you_mean(str(role), ROLES)}")
     by_role = {

@@ -208,7 +208,11 @@ def _quarantine(
     if are_too_many(faults):
         bad = faults["position"].nunique()
         summary = f"{bad:,} of {len(table):,} rows are bad, and max_bad_share allows {settings.max_bad_share:.1%}."
-        mend = "Every sale needs a date and a positive price. Mend the rows, or list codes for 'unknown' in `missing`."
+        mend = "Mend or drop those rows, raise max_bad_share, or list codes for 'unknown' in `missing`."
+        if faults["field"].isin(["date", "price"]).any():
+            mend = f"Every sale needs a date and a positive price. {mend}"
+        if len(cells := faults.dropna(subset="value")):
+            summary += f" One has {cells['value'].iloc[0]!r} in '{cells['column'].iloc[0]}'."
         raise InputError("\n".join([summary, *commonest_causes(faults), mend]))
     return faults, remarks + ([warning("Rows in quarantine", faults)] if len(faults) else [])
 

@@ -31,20 +31,21 @@ _CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
 
 def index_lines(values: pd.DataFrame, base: str | None, ax: Axes | None) -> Axes:
     ax, indexes = ax or _new_axes(_CHART), values.groupby(["area", "component"], sort=False)
-    lines, labels = [], []
     for (area, component), own in indexes:
         middle = own["start"] + (own["end"] - own["start"]) / 2
         name = "whole market" if area == WHOLE_MARKET else str(area)
-        labels.append(_as_text(name if component == "property" else f"{name}, {component}"))
-        lines += ax.plot(middle, own["value"], linewidth=1.6, label=labels[-1])
+        name += "" if component == "property" else f", {component}"
+        name += "" if base or own["period"].min() == values["period"].min() else f" ({own['period'].min()} = 100)"
+        [line] = ax.plot(middle, own["value"], linewidth=1.6, label=_as_text(name))
         if len(indexes) <= _MOST_BANDS and own["lower"].notna().any():
-            ax.fill_between(middle, own["lower"], own["upper"], color=lines[-1].get_color(), alpha=0.18, linewidth=0)
+            ax.fill_between(middle, own["lower"], own["upper"], color=line.get_color(), alpha=0.18, linewidth=0)
     ax.xaxis.set_major_locator(locator := AutoDateLocator())
     ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     ax.set_ylabel(f"{base or values['period'].min()} = 100")
     ax.grid(axis="y", alpha=0.3)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False)
+    outside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": 7, "ncols": len(indexes) // 20 + 1}
+    ax.legend(frameon=False, **(outside if len(indexes) > _MOST_BANDS else {}))
     return ax
 
 
@@ -103,7 +104,7 @@ def _cell_map(cells: pd.DataFrame, logs: np.ndarray, title: str, ax: Axes | None
     ax.set(title=title, aspect="equal", xlabel="km east", ylabel="km north")
     ax.autoscale_view()
     ax.locator_params(axis="x", nbins=4)
-    ticks = np.array(MaxNLocator(7, steps=[1, 2, 5]).tick_values(*np.expm1(shown.get_clim())))
+    ticks = np.array(MaxNLocator(9, steps=[1, 2, 5]).tick_values(*np.expm1(shown.get_clim())))
     percent = FuncFormatter(lambda log, _: f"{round(100 * np.expm1(log), 2):+g}%")
     ax.figure.colorbar(shown, ax=ax, shrink=0.7, ticks=np.log1p(ticks[ticks > -1]), format=percent)
     return ax

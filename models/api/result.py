@@ -1,6 +1,6 @@
 """The result of `fit_index`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
@@ -20,9 +20,9 @@ from ..preparation.series_sales import SeriesSales
 from ..queries.explaining import explained
 from ..queries.houses import houses_by_part, pricing_columns
 from ..queries.updating import PLACING, updated_prices, updating_columns
-from ..queries.valuing import valuations
+from ..queries.valuing import Corrections, valuations
 from ..repeat.pairs import PairRules
-from .arguments import Day, last_day_of
+from .arguments import Day, last_day_of, spans_several
 from .cells import in_python_terms
 from .in_memory import Estimation
 from .reading import Reading
@@ -50,6 +50,7 @@ class IndexFit:
     _unrebased: pd.DataFrame
     _base: str | None = None
     _rebased: pd.DataFrame | None = None  # the values and their intervals against that base
+    _corrections: Corrections = field(default_factory=dict)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -86,7 +87,8 @@ class IndexFit:
 
     def summary(self) -> Summary:
         """Returns the main facts, the latest values, the latest coefficients and the notices, as text or a page."""
-        return summary_of(self._method, self._values, self._base, self.statuses, self.coefficients, self.notices)
+        sizes = self._method.sizes_read(self._reading.by_role)
+        return summary_of(self._method, sizes, self._values, self._base, self.statuses, self.coefficients, self.notices)
 
     def plot(
         self,
@@ -97,8 +99,8 @@ class IndexFit:
     ) -> "Axes":
         """Draws with Matplotlib, on `ax` or in a new figure, and returns the axes.
 
-        "index" is the whole market's index, or those of the `areas`, with 95% intervals. "map" shows what each place
-        adds to a home's price. "growth" maps each area's change over the last year.
+        "index" is the whole market's index, or those of the `areas`, with any 95% intervals. "map" shows what each
+        place adds to a home's price. "growth" maps each area's change over the last year.
         """
         from . import plots
 
@@ -118,26 +120,17 @@ class IndexFit:
         """Returns the median price that each house would fetch as `value`, with a 95% interval and a `note`.
 
         The houses have the sales' columns, and the result has their labels. The `period` is a label or a date, and by
-        default the latest. With `update`, or if the method prices no houses, each house's own price and date are
-        moved by the index of its area.
+        default the latest. With `update`, or if the series has strata or no imputation method, each house's own price
+        and date are moved by the index of its area.
         """
-        number, method, series = self._period(period), self._method, self._series
+        number, method = self._period(period), self._method
+        is_updated = update or method.strata or not isinstance(method, ImputationMethod)
+        if is_updated and len(self._reading.roles_in(houses, ["date", "price"])) < 2:
+            cause = "update needs" if update else "This series prices no houses, so it needs"
+            raise InputError(f"{cause} an earlier price and its date for each house, in the sales' columns.")
         with in_python_terms(), one_thread():
-            if update or method.strata or not isinstance(method, ImputationMethod):
-                if len(self._reading.roles_in(houses, ["date", "price"])) < 2:
-                    cause = "update needs" if update else "This series prices no houses, so it needs"
-                    raise InputError(f"{cause} an earlier price and its date for each house, in the sales' columns.")
-                columns = updating_columns(
-                    self._reading.roles_in(houses, PLACING), [each for each in method.strata if each in houses]
-                )
-                typed = self._reading.houses(houses, columns, method, series.versions)
-                timing = self._estimation.country, series.windows[-1]
-                table = updated_prices(
-                    method, *timing, self._unrebased, series.versions, PairRules(), typed, number
-                ).drop(columns="row")
-            else:
-                table = self._valued(houses, number)
-                table.insert(0, "period", series.calendar.label(number))
+            table = self._updated(houses, number) if is_updated else self._valued(houses, number)
+        table.insert(0, "period", self._series.calendar.label(number))
         return table.set_axis(houses.index)
 
     def explain(self, period: Day | None = None, area: str = WHOLE_MARKET) -> pd.Series:
@@ -160,6 +153,8 @@ class IndexFit:
         """
         with in_python_terms():
             periods = base_periods(str(base), self._series.calendar)
+        if not periods:
+            raise InputError(f"base: {base} is shorter than a {self._method.frequency}. Give a longer period.")
         indexes = self._unrebased.groupby(["area", "component"], sort=False)
         levels = pd.concat(rebased(by_period(own)[1], periods).set_axis(own.index) for _, own in indexes)
         if levels["value"].isna().all():
@@ -189,6 +184,8 @@ class IndexFit:
 
     def _period(self, period: Day | None) -> int:
         calendar, first, last = self._series.calendar, self._series.windows[0].first, self._series.windows[-1].last
+        if period is not None and spans_several(period, calendar):
+            raise InputError(f"period: {period} holds several periods. Give one, such as {calendar.label(last)}.")
         number = last if period is None else int(calendar.period_of(last_day_of(period, "period")))
         if not first <= number <= last:
             reach = f"{to_date(calendar.start(first))} to {to_date(calendar.end(last))}"
@@ -204,4 +201,15 @@ class IndexFit:
         if country and window in country.markets:
             training = dict(country.markets[window].divided(training[None])[0].items())
         by_part, is_latest = houses_by_part(method, country, window, typed), period == series.windows[-1].last
-        return valuations(parts, by_part, typed, training.__getitem__, lambda: series.versions, period, is_latest)
+        return valuations(
+            parts, by_part, typed, training.__getitem__, lambda: series.versions, period, is_latest, self._corrections
+        )
+
+    def _updated(self, houses: pd.DataFrame, period: int) -> pd.DataFrame:
+        method, series, country = self._method, self._series, self._estimation.country
+        strata = [each for each in method.strata if each in houses]
+        columns = updating_columns(self._reading.roles_in(houses, PLACING), strata)
+        typed, sales = self._reading.houses(houses, columns, method, series.versions), series.versions
+        table = updated_prices(method, country, series.windows[-1], self._unrebased, sales, PairRules(), typed, period)
+        moved = ("its own price, moved by the index; " + table["note"]).str.removesuffix("; ")
+        return table.drop(columns=["row", "period"]).assign(note=table["note"].where(table["value"].isna(), moved))

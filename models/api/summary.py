@@ -55,6 +55,7 @@ class Summary(str):
 
 def summary_of(
     method: Method,
+    sizes: list[str],
     values: pd.DataFrame,
     base: str | None,
     statuses: pd.DataFrame,
@@ -66,16 +67,21 @@ def summary_of(
         "Method": method.method,
         "Periods": f"{periods[0]} to {periods[-1]}, {len(periods):,} by {method.frequency}",
         "Base": f"{base or periods[0]} = 100",
-        "Characteristics": method.characteristics or "the logs of any floor and lot area",
+        "Characteristics": _characteristics(method, sizes),
         "Sales": f"{len(statuses):,} read: " + ", ".join(f"{count:,} {status}" for status, count in counts.items()),
     }
-    sections = [*_latest_values(values), *_latest_coefficients(coefficients)]
+    sections = [*_latest_values(values, base), *_latest_coefficients(coefficients)]
     if len(reasons := statuses.loc[statuses["status"] != "used", "reason"].value_counts()):
         sections.append(("Sales left out", reasons.map("{:,}".format).rename_axis(None).to_frame("sales")))
     return Summary.of(facts, sections, notices)
 
 
-def _latest_values(values: pd.DataFrame) -> Iterator[Section]:
+def _characteristics(method: Method, sizes: list[str]) -> str:
+    formula = method.characteristics or (sizes and f"the logs of {' and '.join(sizes)}")
+    return f"{formula}{'' if method.prices_characteristics else ', only to find outliers'}" if formula else "none"
+
+
+def _latest_values(values: pd.DataFrame, base: str | None) -> Iterator[Section]:
     indexes, rows = values.groupby(["area", "component"], sort=False), {}
     for (area, component), own in list(indexes)[:_MOST_INDEXES]:
         calendar, own = by_period(own)
@@ -86,8 +92,9 @@ def _latest_values(values: pd.DataFrame) -> Iterator[Section]:
             *(_figure(each / 100, "+.1%") for each in changes),
             f"{last['sales']:,}",
             last["flag"],
+            "" if base or own["start"].min() == values["start"].min() else own["period"].iloc[0],
         ]
-    table = pd.DataFrame(rows, ["value", "95% interval", "on the period", "on the year", "sales", "flag"]).T
+    table = pd.DataFrame(rows, ["value", "95% interval", "on the period", "on the year", "sales", "flag", "own base"]).T
     shown = f", the first {len(rows)} of {len(indexes):,} indexes" if len(indexes) > len(rows) else ""
     yield f"Values in {values['period'].max()}{shown}", table.loc[:, (table != "").any()]
 
@@ -98,7 +105,11 @@ def _latest_coefficients(coefficients: pd.DataFrame) -> Iterator[Section]:
     heading = f"Coefficients in {(period := coefficients['period'].max())}"
     latest = coefficients.loc[coefficients["period"] == period]
     for part in latest.columns.intersection(["stratum", "market"]):
-        heading, latest = f"{heading}, {latest[part].iloc[0]}", latest.loc[latest[part] == latest[part].iloc[0]]
+        first, count = latest[part].iloc[0], latest[part].nunique()
+        heading, latest = (
+            f"{heading} for {first}, of {count:,} that are fitted apart",
+            latest.loc[latest[part] == first],
+        )
     shown = f", the first {_MOST_TERMS} of {len(latest):,} terms" if len(latest) > _MOST_TERMS else ""
     table = latest.set_index("term").rename_axis(None)[["estimate", "standard_error"]].iloc[:_MOST_TERMS]
     yield heading + shown, table.map(lambda each: _figure(each, ".4f")).set_axis(["estimate", "standard error"], axis=1)

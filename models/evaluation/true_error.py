@@ -62,7 +62,7 @@ class SquaredErrors:
         return 2 * (len(self.terms) - 1) / 3
 
     def scores(self) -> dict[str, float]:
-        """Returns the root mean squared error, and its 95% interval."""
+        """Returns the root mean squared error, and the 95% limits of its sampling noise."""
         margin = stdtrit(self.freedom, 0.975) * self.standard_error
         return dict(zip(SCORES, np.sqrt(np.maximum(self.mean + margin * np.array([0, -1, 1]), 0)), strict=False))
 

@@ -34,6 +34,7 @@ class Method(BaseModel, ABC):
     shares_calibration: ClassVar[bool] = False  # with the fit for scoring, since it holds only a few parameters
     has_noisy_areas: ClassVar[bool] = False  # an area's index, or at least its base, rests on one period's sales
     takes_weights: ClassVar[bool] = False
+    prices_characteristics: ClassVar[bool] = True  # else they serve only to find outliers
     measures_distances: ClassVar[bool] = True  # else coordinates serve only to tell which sales share a place
     adjustable: ClassVar[tuple[str, ...]] = ()  # settings that move no value, and may change once it is published
 

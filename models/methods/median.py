@@ -21,7 +21,7 @@ class MedianFitter(WindowFitter):
 class Median(SplicedMethod):
     """Each period's median price, which moves with the mix of houses sold."""
 
-    measures_distances = False
+    measures_distances = prices_characteristics = False
     takes_weights = True
 
     @property

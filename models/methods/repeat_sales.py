@@ -19,6 +19,7 @@ class RepeatSalesMethod(SplicedMethod):
     """A method that reads only pairs of consecutive sales of one property."""
 
     needs = ("property_id",)
+    prices_characteristics = False
     tables: ClassVar[dict[str, str]] = {
         "pairs": "Pairs of sales by the period of resale: those used, and why the others are not."
     }

@@ -22,6 +22,7 @@ _NOTABLE_SALES = 20  # every city has smaller sites, and the data-quality page l
 _BREAK_SHARE = 0.1  # of the sales on each side of a break, in levels that the other side lacks
 _SURE_SALES = 20  # that a level would have had on the other side
 _TRIAL_SALES, _LEAK_SHARE = 2000, 0.02  # rounding leaves less than this share of the spread
+_LEAK_CORRELATION = 0.999
 _STRAYS = 0.02  # of a level's sales, which may lie on the wrong side
 
 
@@ -59,13 +60,12 @@ def findings_of(screen: Screen, sales: pd.DataFrame, at_sites: pd.DataFrame, rem
     remarks += [Remark(f"Sales with {remark}: {count:,}.") for remark, count in sorted(remarked.items(), key=_in_order)]
     coded = {CHARACTERISTIC + name for name in column_uses(screen.characteristics or "").categorical}
     breaks = [coding_break(calendar, sales, name) for name in sorted(coded | set(text_columns(sales)))]
-    return Findings(
-        sites, remarks + [each for each in breaks if each] + price_leaks(screen, sales) + shared_names(sales)
-    )
+    remarks += [each for each in breaks if each]
+    return Findings(sites, remarks + price_leaks(screen, sales) + logged_prices(sales) + shared_names(sales))
 
 
 def price_leaks(screen: Screen, sales: pd.DataFrame) -> list[Remark]:
-    """Returns a warning for each characteristic that is the price in another unit, or divided by another column."""
+    """Returns a warning for each characteristic that follows the price alone, or the price over another column."""
     numbers = sales.iloc[:: len(sales) // _TRIAL_SALES + 1].select_dtypes("float")
     logs = pd.DataFrame(np.log(numbers.where(numbers > 0)))
     read = [CHARACTERISTIC + name for name in sorted(column_uses(screen.characteristics or "").all)]
@@ -75,6 +75,11 @@ def price_leaks(screen: Screen, sales: pd.DataFrame) -> list[Remark]:
         return float(values.quantile(0.95) - values.quantile(0.05)) if values.count() >= _SURE_SALES else np.nan
 
     def is_leak(name: str) -> bool:
+        if (
+            spread(logs[name]) > 0
+            and abs(numbers[[name, "price"]].corr("spearman").to_numpy()[0, 1]) > _LEAK_CORRELATION
+        ):
+            return True
         rest = logs["price"] - logs[name]
         # Price, size and price per size each follow from the other two. A size is the one with fewer values.
         others = [own for _, own in divisors.items() if own.nunique() <= logs[name].nunique() and own.name != name]
@@ -91,6 +96,12 @@ def price_leaks(screen: Screen, sales: pd.DataFrame) -> list[Remark]:
         for name in read
         if name in logs and is_leak(name)
     ]
+
+
+def logged_prices(sales: pd.DataFrame) -> list[Remark]:
+    low, high = sales["price"].quantile([0.05, 0.95])
+    text = "The prices look like logarithms, which would give an index that hardly moves. Give the prices themselves."
+    return [Remark(text, is_warning=True)] if 8 < low < high < min(25, 1.3 * low) else []
 
 
 def shared_names(sales: pd.DataFrame) -> list[Remark]:

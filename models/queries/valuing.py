@@ -1,6 +1,6 @@
 """What houses would fetch in a period, by the calibration that publishes it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from itertools import compress
 
@@ -15,6 +15,7 @@ from .houses import encode_houses
 from .parts import FittedPart
 
 FIGURES = ["value", "lower", "upper"]
+Corrections = dict[Hashable, Correction | None]
 _OUTSIDE = "lies outside the districts that the calibration knows"
 
 
@@ -26,16 +27,19 @@ def valuations(
     load_sites: Callable[[], pd.DataFrame],
     period: int,
     is_latest: bool,
+    learnt: Corrections | None = None,
 ) -> pd.DataFrame:
     """Returns each house's value, its interval and a note. In a country, each of the `parts` values its own market.
 
     A period that `is_latest` draws on all sales up to it. An earlier one draws on the training sales alone, so that it
-    stays as it is and moves with the index.
+    stays as it is and moves with the index. Corrections take seconds to learn, and are kept in any `learnt`.
     """
     through = period if is_latest else parts[0].window.trained_through
     sites = load_sites() if SITE in houses and parts[0].imputing.is_corrected else None
     tables = [
-        _valued(each, load_training(each.part), period, through, by_part[each.part], sites)
+        _valued(
+            each, load_training(each.part), period, through, by_part[each.part], sites, {} if learnt is None else learnt
+        )
         for each in parts
         if len(by_part[each.part])
     ]
@@ -51,6 +55,7 @@ def _valued(
     through: int,
     houses: pd.DataFrame,
     sites: pd.DataFrame | None,
+    learnt: Corrections,
 ) -> pd.DataFrame:
     sample, imputed = encode_houses(calibration.imputing, calibration.window, training, houses, period)
     sold, correction = calibration.load_sales(), None
@@ -62,7 +67,9 @@ def _valued(
             sample = _with_sites(sample, houses)
         # Among the training sales, appended periods leave the share of outliers as it is.
         outliers = calibration.load_statuses().query("status == 'outlier'")["row_id"]
-        correction = Correction.learn(evidence, pricer, float(training["row_id"].isin(outliers).mean()))
+        if (key := (calibration.part, calibration.window, through, sites is None)) not in learnt:
+            learnt[key] = Correction.learn(evidence, pricer, float(training["row_id"].isin(outliers).mean()))
+        correction = learnt[key]
     added = correction.of(sample) if correction else np.outer(pricer.price_margins(period, sample), [0, -1, 1])
     log_value = np.where(pricer.is_within_support(sample), pricer.log_prices(period, sample), np.nan)
     added[:, 0] = np.nan_to_num(added[:, 0])

@@ -143,6 +143,7 @@ def test_repeated_ids_are_quarantined_unless_the_column_is_no_id():
         (SALES, {"crs": "EPSG:0"}, "^crs: 'EPSG:0' is unknown"),
         (SALES, {"missing": {"grde": 0}}, "Did you mean 'grade'"),
         (SALES.drop(columns="y"), {"columns": {"x": "x"}}, "both x and y"),
+        (SALES, {"columns": "log(floor_area)"}, "give a dictionary"),
         (SALES[:0], {}, "no sales"),
         ("sales.csv", {}, "must be a pandas DataFrame"),
     ],
@@ -158,6 +159,8 @@ def test_what_cannot_be_read_is_refused_by_name(sales, options, message):
         ({"price": SALES["price"] * np.where(DATES > "2015-07", 2.2, 1)}, "grade", "2015-Q3 has a median price"),
         ({"per_m2": (SALES["price"] / SALES["floor_area"]).round()}, "log(floor_area) + per_m2", "'per_m2' seems"),
         ({"thousands": SALES["price"] / 1000}, "log(thousands)", "'thousands' seems to be worked out"),
+        ({"logged": np.log(SALES["price"])}, "grade + logged", "'logged' seems to be worked out"),
+        ({"price": np.log(SALES["price"])}, "grade", "look like logarithms"),
         ({"code": SALES["grade"].astype("str")}, "code", r"write C\(code\)"),
     ],
 )

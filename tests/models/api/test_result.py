@@ -171,7 +171,9 @@ def test_a_notebook_shows_the_user_s_text_as_text():
         (lambda fit: fit.plot("maps"), "Did you mean 'map'"),
         (lambda fit: fit.plot(areas="nowhere"), "no area 'nowhere'"),
         (lambda fit: fit.explain("2014-01"), "^period: area 'all' has changes only after 2014-01"),
-        (lambda fit: fit.explain("2030"), "runs from 2014-01-01 to 2015-12-31"),
+        (lambda fit: fit.explain("2030-01"), "runs from 2014-01-01 to 2015-12-31"),
+        (lambda fit: fit.explain("2015"), "holds several periods"),
+        (lambda fit: fit.rebase("2015-W09"), "shorter than a month"),
         (lambda fit: fit.rebase("2013"), "needs all of 2013"),
         (lambda fit: fit.rebase("soon"), "^base: 'soon' is no period"),
         (lambda fit: fit.predict(SALES.drop(columns="grade")), "houses have no column 'grade'"),
@@ -219,3 +221,16 @@ def test_areas_of_one_name_in_several_regions_are_warned_of():
     sales = SALES.assign(county=np.where(SALES.index % 2, "North", "South")).drop(columns=["x", "y"])
     with pytest.warns(UserWarning, match="Areas that lie in several regions: 6"):
         fit_index(sales, {"region": "county"})
+
+
+def test_a_fit_says_what_an_analyst_might_take_for_granted():
+    bare = fit_index(SALES[["date", "price", "area"]], method="time-dummy")
+    assert "Characteristics  none" in bare.summary() and "Nothing describes" in bare.notices[0]
+    assert "add C(area)" in bare.notices[1] and "own price" in bare.predict(SALES.tail(1))["note"].item()
+    sales = SALES[(SALES["area"] != "A02") | (SALES["date"] > "2015")]
+    fit = fit_index(
+        sales.assign(grade=sales["grade"].mask(sales.index % 4 == 0)), characteristics=FORMULA, by_area=True
+    )
+    assert "imputed from their others" in fit.notices[-2] and "start later than the market's" in fit.notices[-1]
+    assert "own base" in fit.summary() and "own base" not in fit.rebase("2015").summary()
+    assert fit.plot(areas=["all", "A02"]).get_lines()[1].get_label() == "A02 (2015-Q1 = 100)"
