@@ -14,7 +14,6 @@ from ..core.sales_table import CHARACTERISTIC, SIZES, in_order, with_row_ids
 from ..core.sample import COST
 from ..indexes.links import WHOLE_MARKET
 from ..methods import Method
-from ..preparation.cutoff import find_cutoff
 from ..preparation.findings import Remark
 from ..preparation.formula import ColumnUses
 from ..reading.cells.dates import apparent_precision
@@ -31,6 +30,7 @@ from .reading import SALES, Reading, check_places, failing_cells, reader_of
 
 RoleColumns = Mapping[str, str | Sequence[str] | None]
 QUARANTINED, STRAY = "quarantined", "dated long after the other sales"
+_STRAY_SHARE = 0.005
 _ONLY_IF_NAMED = ("registered", "region")  # a column of that name would change which rows the result has
 
 
@@ -218,7 +218,12 @@ def _quarantine(
 
 
 def _last_day(days: np.ndarray) -> int:
-    """Returns the last day that the sales cover. That lies after today only if they run on, as simulated ones do."""
-    distinct = np.unique(days)
-    has_gap = (np.diff(distinct) > 366) & (distinct[1:] > to_day(dt.date.today()))
-    return find_cutoff(days, None, 0, to_date(distinct[:-1][has_gap][0] if has_gap.any() else distinct[-1])).last_day
+    """Returns the last day before a gap of over a year that only a few sales follow, or only those of the future.
+
+    A run leaves a nearer tail for its next release, but a fit has none and keeps it.
+    """
+    distinct, counts = np.unique(days, return_counts=True)
+    is_few = (len(days) - counts.cumsum())[:-1] <= _STRAY_SHARE * len(days)
+    is_future = (distinct[1:] > (today := to_day(dt.date.today()))) & (distinct[0] <= today)
+    ends = distinct[:-1][(np.diff(distinct) > 366) & (is_few | is_future)]
+    return int(ends[0] if len(ends) else distinct[-1])

@@ -59,8 +59,9 @@ def hold(run: Run, findings: Findings, delivery: Delivery, override: Override, i
     if not (is_check and held):
         for name, found in findings.items():
             if keys := {_key(name, each, delivery) for each in found}:
-                # A drafted backfill passes its earlier holds again each time, so what they showed must be kept.
-                keys |= set(held.get(name, {}).get("findings", []))
+                if run.ledger.last_release_of != run.ledger.stored_release_of:
+                    # A drafted backfill passes its earlier holds again each time, so what they showed must be kept.
+                    keys |= set(held.get(name, {}).get("findings", []))
                 held[name] = {"after": run.ledger.stored_release_of.get(name, 0), "findings": sorted(keys)}
         write_atomically(_held_file(run), json.dumps(held).encode())
     opening = "The release is held."
