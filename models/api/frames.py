@@ -73,8 +73,9 @@ def read_sales(
         put_in_metres(table, settings.crs, projection)
     if "sale_id" in table:
         table[REPEATED_ID] = repeats_id(table, list(by_role))
-        if "sale_id" not in named and table[REPEATED_ID].mean() > settings.max_bad_share:
-            remarks.append(Remark("'sale_id' repeats too often to tell the sales apart, and is not read.", None, True))
+        if "sale_id" not in named and table[REPEATED_ID].any():
+            text = "'sale_id' has repeats, and is not read. To keep one row for each id, name it in `columns`."
+            remarks.append(Remark(text, is_warning=True))
             table, by_role = _without(table, by_role, "sale_id")
 
     faults, on_faults = _quarantine(table, by_role, settings, method, imputes_zeros)

@@ -74,7 +74,10 @@ def test_a_frame_and_its_file_lose_the_same_rows_for_the_same_reasons(tmp_path):
         {"history_until": "2015-06-30", "lag_days": 14},
         crs="EPSG:4326",
     )
-    result, fit = release(project), fit_index(sales, {"registered": "registered"}, crs=4326, lag_days=14, **series)
+    result, fit = (
+        release(project),
+        fit_index(sales, {"registered": "registered", "sale_id": "sale_id"}, crs=4326, lag_days=14, **series),
+    )
     listed = pd.read_csv(result.output / "quarantine.csv").drop_duplicates("row")
     own = fit.statuses.query("status == 'quarantined'")["reason"]
     assert (own.index + 2).tolist() == listed["row"].tolist() and len(own) == len(cells) - 1

@@ -119,11 +119,11 @@ def test_a_heap_of_dates_in_the_future_is_stray_but_a_simulation_may_run_on():
     assert len(values(market(sales_per_week=5, first_year=dt.date.today().year).sales)) == 12
 
 
-def test_repeated_ids_are_quarantined_unless_the_column_is_no_id():
+def test_repeated_ids_are_quarantined_once_the_column_is_named():
     with pytest.warns(UserWarning, match="repeats an earlier sale's id"):
-        np.testing.assert_array_equal(values(pd.concat([SALES, SALES[:20]])), values(SALES))
+        np.testing.assert_array_equal(values(pd.concat([SALES, SALES[:20]]), {"sale_id": "sale_id"}), values(SALES))
     counted = SALES.assign(sale_id=SALES.index % 100)
-    with pytest.warns(UserWarning, match="repeats too often"):
+    with pytest.warns(UserWarning, match="has repeats, and is not read"):
         np.testing.assert_array_equal(values(counted), values(counted, {"sale_id": None}))
     with pytest.raises(InputError, match="repeats an earlier sale's id"):
         values(counted, {"sale_id": "sale_id"})
