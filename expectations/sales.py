@@ -1,17 +1,11 @@
-"""The suite of a project's sales."""
-
-from collections.abc import Collection
+"""Runs the checks on a project's sales, and lists the cells that fail."""
 
 import pandas as pd
 
-from ..models.reading.checks import Check, sales_checks
+from ..models.reading.checks import Check
 from ..models.reading.quarantine import bad_cells
 from ..project.settings import Project
 from .checks import failing_rows
-
-
-def sales_suite(project: Project, columns: Collection[str], logged: Collection[str]) -> list[Check]:
-    return sales_checks(project.settings.sales, columns, logged)
 
 
 def run_suite(project: Project, rows: pd.DataFrame, checks: list[Check]) -> tuple[pd.DataFrame, list[int]]:

@@ -14,11 +14,11 @@ import httpx
 from rppi.deployments.server import answers
 
 
-def eventually(found):
+def eventually(found, pause=0.5):
     deadline = time.monotonic() + 120
     while not (result := found()):
         assert time.monotonic() < deadline
-        time.sleep(0.5)
+        time.sleep(pause)
     return result
 
 

@@ -95,14 +95,11 @@ def naming_the_settings(function: Function) -> Function:
     }
     function.__signature__ = signature.replace(parameters=[*own, *named.values(), others])  # pyright: ignore[reportFunctionMemberAccess]
     lines = [
-        f"{each.name} = {each.default!r}{f' ({_listed(each.methods)})' if each.methods else ''}\n"
+        f"{each.name} = {each.default!r}"
+        + (f" ({', '.join(each.methods)})\n" if each.methods else "\n")
         + textwrap.fill(each.description, 100, initial_indent="    ", subsequent_indent="    ")
         for each in settings
     ]
-    methods = textwrap.fill(f"The methods are {_listed(tuple(METHODS))}.", 100)
+    methods = textwrap.fill(f"The methods are {', '.join(METHODS)}.", 100)
     function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Settings", "--------", methods, "", *lines])
     return function
-
-
-def _listed(names: tuple[str, ...]) -> str:
-    return ", ".join(names)

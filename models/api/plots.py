@@ -16,7 +16,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from ..core.errors import InputError
 from ..core.grid import Grid
 from ..indexes.links import WHOLE_MARKET
-from ..indexes.location import location_across, location_from_residuals, location_surface
+from ..indexes.location import is_mappable, location_across, location_from_residuals, location_surface
 from ..methods import ImputationMethod
 from ..preparation.series_sales import SeriesSales
 from .in_memory import Estimation
@@ -59,9 +59,8 @@ def as_image(values: pd.DataFrame, base: str | None) -> str:
 
 
 def location_map(estimation: Estimation, series: SeriesSales, ax: Axes | None) -> Axes:
-    # A calibration that has published only a few weeks would map their noise.
-    grown = [each for each in series.windows if 4 * len(each.published_periods) >= series.calendar.per_year]
-    parts, cells = estimation.publishing((grown or series.windows)[-1].last), pd.DataFrame()
+    mappable = [each for each in series.windows if is_mappable(each, series.calendar.per_year)]
+    parts, cells = estimation.publishing((mappable or series.windows)[-1].last), pd.DataFrame()
     if isinstance(parts[0].method, ImputationMethod) and not parts[0].method.strata:
         priced = [(sales := each.load_sales(), each.load_pricer(sales)) for each in parts]
         cells = location_across(priced) if len(priced) > 1 else location_surface(*priced[0])

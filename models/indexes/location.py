@@ -5,10 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..core.calibration_windows import CalibrationWindow
 from ..core.grid import Grid
 from ..core.regression import within_regression
 from ..core.sample import Sample
 from .pricer import PARTS, Pricer
+
+
+def is_mappable(window: CalibrationWindow, per_year: int) -> bool:
+    """Returns whether the calibration has published a quarter of a year. Fewer weeks would map their noise."""
+    return 4 * len(window.published_periods) >= per_year
 
 
 def location_surface(sample: Sample, pricer: Pricer) -> pd.DataFrame:

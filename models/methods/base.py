@@ -251,8 +251,7 @@ class Method(BaseModel, ABC):
 
     def coefficients(self, sample: Sample, fitted: Fitted, states: Any) -> pd.DataFrame:
         """Returns one calibration's prices of characteristics with their standard errors, if the method has any."""
-        table = self.diagnostics(sample, fitted, states).get("coefficients", coefficient_table(sample, {}))
-        return table.reindex(columns=[*table.columns.drop("standard_error", errors="ignore"), "standard_error"])
+        return coefficient_table(sample, {}, {})
 
     def warnings(self, tables: Tables) -> list[str]:
         """Returns the sentences that the user should read, given the diagnostics of all calibrations."""

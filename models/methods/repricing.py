@@ -50,14 +50,16 @@ class Repricing(LinkMethod):
         return pd.concat(tables, ignore_index=True)
 
     def diagnostics(self, sample: Sample, fitted: Fitted, states: None) -> Tables:
-        return {"coefficients": self.coefficients(sample, fitted, states).drop(columns="standard_error")}
+        published, references = sample.window.published_periods, self._references(sample)
+        slopes = {period: each for linked, each, _ in references for period in linked if period in published}
+        return {"coefficients": coefficient_table(sample, slopes)}
 
     def coefficients(self, sample: Sample, fitted: Fitted, states: None) -> pd.DataFrame:
         slopes, errors = {}, {}
         for linked, own, sales in self._references(sample):
-            published = [period for period in linked if period in sample.window.published_periods]
-            slopes |= dict.fromkeys(published, own)
-            errors |= dict.fromkeys(published, errors_of(sales, own))
+            if published := [period for period in linked if period in sample.window.published_periods]:
+                slopes |= dict.fromkeys(published, own)
+                errors |= dict.fromkeys(published, errors_of(sales, own))
         return coefficient_table(sample, slopes, errors)
 
     def _references(self, sample: Sample) -> list[tuple[range, np.ndarray, Sample]]:
@@ -74,9 +76,8 @@ class Repricing(LinkMethod):
             if len(sales := training.between(first, last)) <= 2 * len(pooled):
                 return pooled, training
             sales = replace(sales, period=np.zeros(len(sales), dtype=int))
-            return within_regression(sales.characteristics, sales.log_price, sales.period, pooled, sales.weights)[
-                0
-            ], sales
+            slopes = within_regression(sales.characteristics, sales.log_price, sales.period, pooled, sales.weights)[0]
+            return slopes, sales
 
         periods, opening = (
             np.arange(window.first, window.last + 1),

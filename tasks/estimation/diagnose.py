@@ -8,7 +8,7 @@ from ...models.core.diagnostic_tables import Tables, join_tables
 from ...models.core.grid import MOST_PLACES
 from ...models.core.sample import Sample
 from ...models.indexes.links import WHOLE_MARKET
-from ...models.indexes.location import location_across, location_surface
+from ...models.indexes.location import is_mappable, location_across, location_surface
 from ...project.model_tables import sample_to_table, table_to_sample
 from ...project.store import Stage
 from ..runtime.context import Run, stage
@@ -39,11 +39,8 @@ def diagnose(run: Run, series: Series, calibrations: list[CalibrationArtifacts])
     tables = [{name: part.read() for name, part in zip(names, parts, strict=True)} for parts in found]
     parts = [each.part or WHOLE_MARKET for each in published] if series.stratified or series.country else None
     joined = join_tables(tables, parts, "market" if series.country else "stratum")
-    # A calibration that has published only a few weeks would map their noise.
-    latest = next(
-        (each for each in published[::-1] if 4 * len(each.window.published_periods) >= series.calendar.per_year),
-        published[0],
-    )
+    per_year = series.calendar.per_year
+    latest = next((each for each in published[::-1] if is_mappable(each.window, per_year)), published[0])
     if latest.states and "x" in series.roles and not series.stratified:
         markets = [each for each in published if each.window == latest.window]
         joined["location"] = run.store.table(LOCATION, list(map(_inputs, markets)), lambda: _location(run, markets))

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...expectations.sales import run_suite, sales_suite
+from ...expectations.sales import run_suite
 from ...models.queries.houses import HouseColumns, as_sales, with_faults
+from ...models.reading.checks import sales_checks
 from ...models.reading.typed_table import typed_table
 from ...project.artifacts import Artifact
 from ...project.files import sha256
@@ -38,7 +39,7 @@ def read_houses(run: Run, series: Series, path: Path, setting: str, columns: Hou
             check_places(project, str(file), own)
         Locator.of(project, roles, projection).locate(houses)
         houses = as_sales(houses)
-        faults = run_suite(project, houses, sales_suite(project, list(houses.columns), logged))[0]
+        faults = run_suite(project, houses, sales_checks(project.settings.sales, list(houses.columns), logged))[0]
         return with_faults(houses, faults, columns.needed)
 
     settings = [project.settings.sales, project.settings.polygons(), polygon_hashes(project), projection]

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from ...expectations.sales import run_suite, sales_suite
+from ...expectations.sales import run_suite
 from ...models.core.periods import to_days
 from ...models.core.sales_table import hash_rows
 from ...models.preparation.journal import known_days
-from ...models.reading.checks import LIMITED, REPEATED_ID, UNREADABLE
+from ...models.reading.checks import LIMITED, REPEATED_ID, UNREADABLE, sales_checks
 from ...models.reading.quarantine import repeats_id
 from ...project.artifacts import Artifact
 from ...project.partitions import Months, partitioned, total_counts
@@ -131,7 +131,9 @@ def _checked(project: Project, locator: Locator, tables: list[str], bench: Workb
     set_aside = table.filter(PLACE).loc[~is_kept].assign(reason=reasons.loc[~is_kept])
     rows = (table if is_kept.all() else table.loc[is_kept]).reset_index(drop=True)
     columns = [name for name in rows.columns if name != REPEATED_ID]
-    quarantine, failed = run_suite(project, rows, sales_suite(project, columns, project.characteristics.positive))
+    quarantine, failed = run_suite(
+        project, rows, sales_checks(project.settings.sales, columns, project.characteristics.positive)
+    )
     dates = rows.filter(["date", "registered"]).iloc[quarantine["position"].to_numpy()].set_axis(quarantine.index)
     rows = rows.loc[:, ~rows.columns.str.startswith((UNREADABLE, LIMITED, REPEATED_ID))]
     totals = succeeded.groupby(["loser", "winner"], as_index=False).sum()

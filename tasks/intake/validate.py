@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...expectations.sales import sales_suite
 from ...models.core.errors import GateError, InputError
 from ...models.core.periods import Calendar, to_date, to_day
 from ...models.preparation.cutoff import Cutoff, find_cutoff, last_covered_day
 from ...models.preparation.gates import Finding
-from ...models.reading.checks import Check
+from ...models.reading.checks import Check, sales_checks
 from ...models.reading.quarantine import column_name, commonest_causes
 from ...project.settings import Project
 from ..runtime.context import Run, stage
@@ -85,7 +84,7 @@ def check_rows(run: Run, delivery: Delivery) -> Checked:
         reasons = total_reasons(each.reasons for each in partitions)
         mend = "Run again when a file with sales has come." if set(reasons) == {DELETION} else "Check sales.filters."
         raise InputError(f"No row is left: {_summary(reasons)}. {mend}")
-    checks = sales_suite(project, partitions[0].columns, project.characteristics.positive)
+    checks = sales_checks(project.settings.sales, partitions[0].columns, project.characteristics.positive)
     results = pd.DataFrame(
         [(column_name(project.by_role, each.column), each.expectation, each.reason) for each in checks],
         columns=["column", "expectation", "reason"],

@@ -46,7 +46,7 @@ class HouseFile:
 
     def roles_among(self, roles: Iterable[str]) -> list[str]:
         """Returns those of the roles that the series reads and whose columns are all there."""
-        columns = self.run.project.settings.sales.columns.by_role()
+        columns = self.run.project.by_role
         columns |= dict.fromkeys(self.run.project.settings.polygons(), (*columns.get("x", ()), *columns.get("y", ())))
         own = (role for role in roles if role in self.series.roles and role in columns)
         return [role for role in own if len(self.columns_among(columns[role])) == len(columns[role])]

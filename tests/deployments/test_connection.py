@@ -6,27 +6,21 @@ import socket
 import sqlite3
 import subprocess
 import sys
-import time
 from contextlib import closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
 import pytest
 from prefect.settings import PREFECT_API_URL, temporary_settings
+from serving import eventually
 from support import market, write_project
 from typer.testing import CliRunner
 
 from rppi.cli.commands import app
 
 SERIES = {"main": {"method": "median"}}
-
-
-def wait_for(find):
-    deadline = time.monotonic() + 120
-    while not (found := find()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return found
+wait_for = partial(eventually, pause=0.02)
 
 
 def has_ended(process):
