@@ -28,7 +28,7 @@ def model_of(factors: int, **size: int) -> gibbs.FactorModel:
     return factor_model(Pairs.of(sample, sample.window.last), area_centres(sample).places, "route", factors)[0]
 
 
-def nuts(model: gibbs.FactorModel, chains: int, warm_up: int, draws: int) -> tuple[list[dict], float]:
+def nuts(model: gibbs.FactorModel, chains: int, warm_up: int, draws: int) -> tuple[list[gibbs.Draws], float]:
     """In the non-centred form of the paper's Stan code. The time leaves out compiling."""
     import jax
     import jax.numpy as jnp
@@ -61,17 +61,19 @@ def nuts(model: gibbs.FactorModel, chains: int, warm_up: int, draws: int) -> tup
     for chain in range(chains):
         start = time.process_time()
         sampler.run(jax.random.PRNGKey(chain))
-        found.append({name: np.asarray(values, dtype=float) for name, values in sampler.get_samples().items()})
+        kept = {name: np.asarray(values, dtype=float) for name, values in sampler.get_samples().items()}
+        spreads = np.column_stack([kept["noise"] ** 0.5, kept["common"] ** 0.5, kept["scale"]])
+        found.append(gibbs.Draws(kept["trends"], kept["loadings"], spreads))
         seconds.append(time.process_time() - start)
     return found, min(seconds) * chains
 
 
-def blocked(model: gibbs.FactorModel, chains: int, draws: int) -> tuple[list[dict], float]:
+def blocked(model: gibbs.FactorModel, chains: int, draws: int) -> tuple[list[gibbs.Draws], float]:
     start = time.process_time()
     return [gibbs.sample_chain(model, draws, (0, chain)) for chain in range(chains)], time.process_time() - start
 
 
-def area_draws(chains: list[dict]) -> list[np.ndarray]:
+def area_draws(chains: list[gibbs.Draws]) -> list[np.ndarray]:
     return [draws[..., 1:] for draws in index_draws(chains, np.zeros(chains[0].loadings.shape[1]))][1:]
 
 
@@ -83,7 +85,7 @@ def compare() -> None:
         rhat, ess = np.array([convergence(draws) for draws in areas]).T
         means.append(np.array([draws.mean(axis=(0, 1)) for draws in areas]))
         rates.append(np.array([ess.min(), np.median(ess)]) / seconds)
-        draws = f"4 × {len(chains[0]['trends'])}"
+        draws = f"4 × {len(chains[0].trends)}"
         rows.append(
             [
                 name,
