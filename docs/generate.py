@@ -94,9 +94,13 @@ def sections(model: type[BaseModel], title: str) -> Iterator[str]:
         elif name != "series":
             rows.append(setting_row(name, field, field.get_default(call_default_factory=True)))
     yield table(["setting", "default", "meaning"], sorted(rows, key=lambda row: row[1] != "needed"))
+    first: dict[type[BaseModel], str] = {}
     for name, (field, section) in inner.items():
-        yield f"### [{name}]\n\n{one_line(field.description)}"
-        yield from sections(section, name)
+        opening = f"### [{name}]\n\n{one_line(field.description)}"
+        if first.setdefault(section, name) == name:
+            yield from [opening, *sections(section, name)]
+        else:
+            yield f"{opening} It has the settings of `[{first[section]}]`."
 
 
 def methods_named(methods: tuple[str, ...]) -> str:
