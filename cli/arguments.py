@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ..project.stopping import keeping_stop_requests
 from .printing import errors
 from .progress import progress_bar
 
@@ -30,7 +31,8 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fit on t
 @contextmanager
 def plain_errors(outcome: str = "") -> Iterator[None]:
     try:
-        yield
+        with keeping_stop_requests():
+            yield
     except Exception as error:
         from ..models.core.errors import GateError, InputError  # which loads all the statistics
 

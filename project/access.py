@@ -11,6 +11,7 @@ from ..models.core.errors import InputError
 from .ledger import DraftLedger, Ledger
 from .ledger_copy import check_complete, copy_folder, published_releases, update_copy
 from .settings import Project
+from .stopping import keeping_stop_requests
 
 
 def read_ledger(project: Project) -> Ledger:
@@ -50,6 +51,7 @@ def locked_out(project: Project) -> Iterator[None]:
     try:
         for unfinished in (*folder.glob("releases/.*.tmp"), *copy_folder(project).glob("releases/.*.tmp")):
             shutil.rmtree(unfinished, ignore_errors=True)
-        yield
+        with keeping_stop_requests():
+            yield
     finally:
         lock.release()

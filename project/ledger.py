@@ -26,6 +26,7 @@ from ..models.indexes.amounts import AMOUNTS
 from ..models.indexes.index_table import KEPT_APART
 from .files import copy_checked, file_sha256, sha256, sync_folder, temporary_beside, write_atomically
 from .records import FORMAT, ReleaseRecord, SeriesRecord
+from .stopping import stop_if_asked
 
 _RELEASE = re.compile(r"[0-9]{6}")
 
@@ -128,6 +129,7 @@ class Ledger:
                 raise InputError(f"{path} changed during the run. Run again when the delivery is complete.")
         for digest, content in entry.sales.items():
             write_atomically(self.folder / "sales" / f"{digest}.parquet", content())
+        stop_if_asked()
         write_release(release := self._next_release(), entry.values, self._sealed(entry)[1])
         self._load(release)
 

@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 from ...project.ledger import Ledger
 from ...project.settings import Project
+from ...project.stopping import stop_if_asked
 from ...project.store import artifact_count, store_of
 from .faults import may_pass
 from .jobs import Workbench
@@ -70,6 +71,7 @@ def stage(name: str, retried: bool = True) -> Callable[[Callable[Parameters, Res
         @wraps(function)
         def run_as_task(*arguments: Parameters.args, **options: Parameters.kwargs) -> Result:
             run, *given = cast(tuple[Run, ...], arguments)
+            stop_if_asked()
             if run.is_stopped.is_set():
                 raise KeyboardInterrupt
             series = getattr(given[0], "name", None) if given else None

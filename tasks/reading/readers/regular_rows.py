@@ -14,6 +14,9 @@ from ....models.reading.cells.arrow_text import any_of, compute
 from .row_format import BLANKS, RowFormat
 from .table import MAX_CELL_LENGTH
 
+# While it parses, Arrow would take over Ctrl-C and SIGTERM, and it loses those that come as it ends.
+pa.enable_signal_handlers(False)
+
 
 def regular_cells(content: bytes, form: RowFormat) -> pd.DataFrame | None:
     """Returns the wanted cells of UTF-8 text in which each line is one row that fits the header, and else None.
