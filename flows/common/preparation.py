@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from ...models.core.diagnostic_tables import Tables
 from ...models.methods.stages import area_warnings
+from ...models.strata.aggregation import interval_notices
 from ...tasks.estimation.calibration import read_links
 from ...tasks.estimation.editions import Edition
 from ...tasks.estimation.select import select
@@ -45,4 +46,7 @@ def prepare(context: Run, edition: Edition, validated: Validated, override: Over
             inspection.note(diagnosis.warnings, series.name)
         if reported and series.method.by_area and series.method.has_noisy_areas:  # joining the links takes time
             inspection.note(area_warnings(series.method, read_links(calibrations[: len(series.windows)])), series.name)
+        if reported and series.method.strata:
+            links = read_links(calibrations[: len(series.windows)])
+            inspection.note(interval_notices(series.calendar, links), series.name)
     return prepared

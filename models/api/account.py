@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..core.periods import to_days
+from ..core.periods import Calendar, to_days
 from ..core.sales_table import CHARACTERISTIC
 from ..methods import Method
 from ..methods.stages import area_warnings
@@ -16,6 +16,7 @@ from ..preparation.findings import Remark, count_remarks, findings_of, site_sale
 from ..preparation.gates.levels import MAX_SHIFT
 from ..preparation.series_sales import SeriesSales
 from ..reading.quarantine import column_name
+from ..strata.aggregation import interval_notices
 from .cells import python_terms
 from .frames import ReadSales
 from .in_memory import Estimation
@@ -62,6 +63,8 @@ def _what_is_missed(read: ReadSales, method: Method, estimation: Estimation) -> 
         yield f"{method.method} does not allow for where the homes lie. To do so, add C({area}) to the characteristics."
     if method.prices_characteristics and (imputed := (statuses["imputed"] & (statuses["status"] == "used")).sum()):
         yield f"Sales with a missing characteristic, which is imputed from their others: {imputed:,}."
+    if method.strata:
+        yield from interval_notices(Calendar(method.frequency), links)
     starts = links.groupby("area")["period"].min()
     if late := int((starts > starts.min()).sum()):
         yield f"Indexes that start later than the market's, each at 100: {late:,}. `rebase` gives them a common base."

@@ -72,6 +72,18 @@ def aggregate(
     return links, _contributions(calendar, table)
 
 
+def interval_notices(calendar: Calendar, links: pd.DataFrame) -> list[str]:
+    """Returns a notice if the whole market lacks an interval in periods in which some of its strata have one."""
+    has_error = links["error"].notna()
+    is_lost = (links["area"] == WHOLE_MARKET) & ~has_error & has_error.groupby(links["period"]).transform("any")
+    if (periods := links.loc[is_lost, "period"]).empty:
+        return []
+    return [
+        "Periods in which the whole market has no interval, because an imputed stratum has none: "
+        f"{len(periods):,}, the last {calendar.label(periods.max())}. Larger strata or longer periods would give one."
+    ]
+
+
 class _Strata:
     def __init__(self, names: list[str]) -> None:
         lineages = [lineage(name) for name in names]

@@ -44,3 +44,14 @@ def test_supplied_weights_hold_from_their_year_on(tmp_path):
     changes = found.pct_change().loc["2016-Q1":]
     np.testing.assert_allclose(changes[["all", "flat"]], changes[["detached", "detached"]])
     assert set(indexes.loc[indexes["area"] == "flat", "flag"]) == {"imputed"}
+
+
+def test_a_run_and_the_library_say_why_the_market_lacks_an_interval(tmp_path):
+    options = {"strata": "type", "frequency": "quarter", "characteristics": "log(floor_area)"}
+    sales = SALES[(SALES["type"] != "terraced") | ~SALES["date"].between("2015-04-01", "2015-09-30")]
+    result, index = release(write_project(tmp_path, sales, {"main": options})), price_index(sales, **options)
+    for table, notices in ((result.indexes, result.notices), (index, index.attrs["notices"])):
+        assert table.query("area == 'all' and lower.isna()")["period"].tolist() == ["2015-Q2", "2015-Q3"]
+        assert sum("imputed stratum has none: 2, the last 2015-Q3." in each for each in notices) == 1
+    for other in (price_index(SALES, **options), price_index(sales, method="median", strata="type")):
+        assert not any("interval" in each for each in other.attrs["notices"])
