@@ -12,6 +12,7 @@ _ARROW: Any = pyarrow.compute  # its functions are generated when it is imported
 _FORMULA = r"[=+\-@\t\r]"
 _PLAIN_NUMBER = r"-\d+(\.\d+)?"
 _WORTH_ARROW = 5000  # rows
+_ROWS_AT_ONCE = 50_000  # since making the text takes several times its size
 
 
 def csv_text(table: pd.DataFrame, with_header: bool = True) -> str:
@@ -19,9 +20,14 @@ def csv_text(table: pd.DataFrame, with_header: bool = True) -> str:
     header, no_value = list(_guarded(table.columns.to_series())), table.attrs.get("no_value", "")
     if len(table) < _WORTH_ARROW or table.shape[1] < 2 or not all(map(_is_plain, table.dtypes)):
         return _by_pandas(table, header if with_header else False, no_value)
+    starts = range(0, len(table), _ROWS_AT_ONCE)
+    pieces = (_by_arrow(table.iloc[start : start + _ROWS_AT_ONCE], no_value) for start in starts)
+    return "".join([_by_pandas(table.iloc[:0], header, no_value) if with_header else "", *pieces])
+
+
+def _by_arrow(table: pd.DataFrame, no_value: str) -> str:
     columns = [_cells(cells).fill_null(no_value) for _, cells in table.items()]
-    lines = _ARROW.binary_join_element_wise(*columns, ",").to_pylist()
-    return (_by_pandas(table.iloc[:0], header, no_value) if with_header else "") + "\n".join(lines) + "\n"
+    return "\n".join(_ARROW.binary_join_element_wise(*columns, ",").to_pylist()) + "\n"
 
 
 def _by_pandas(table: pd.DataFrame, header: Any, no_value: str) -> str:

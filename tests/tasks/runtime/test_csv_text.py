@@ -8,7 +8,8 @@ from rppi.tasks.runtime.csv_text import csv_text
 
 
 @pytest.mark.parametrize("no_value", ["", "NaN"])
-def test_a_large_table_reads_as_its_small_parts_do(no_value):
+def test_a_large_table_reads_as_its_small_parts_do(no_value, monkeypatch):
+    monkeypatch.setattr("rppi.tasks.runtime.csv_text._ROWS_AT_ONCE", 2999)
     random, rows = np.random.default_rng(0), 6000
     texts = ["plain", "=1+1", "-3.5", "-x", 'say "a, b"', "two\nlines", "", " é ", None]
     table = pd.DataFrame(
@@ -21,5 +22,6 @@ def test_a_large_table_reads_as_its_small_parts_do(no_value):
             "date": pd.to_datetime(random.choice(["2016-02-29", "1999-12-31", None], rows)),
         }
     )
+    table.iloc[-2:, [0, 1, 2, 3, 5]] = None  # the last piece has empty columns
     table.attrs["no_value"] = no_value
     assert csv_text(table) == csv_text(table.iloc[:3000]) + csv_text(table.iloc[3000:], with_header=False)
