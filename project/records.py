@@ -70,6 +70,7 @@ class ReleaseRecord(BaseModel):
     overrides: list[dict[str, str]] = []  # the gates' findings, and why it was published all the same
     platform: str = ""  # the Python version, operating system and kind of processor
     libraries: dict[str, str]  # the versions of rppi and its main libraries, by name
+    source_sha256: str = ""  # the hash of rppi's installed source; rppi 1.0.0 recorded none
     released: list[str]  # the series in values.parquet
     series: dict[str, SeriesRecord]  # every series that has final values, also those not in this release
     approval: Approval | None = None

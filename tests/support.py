@@ -1,5 +1,6 @@
 """Data and helpers that the tests share."""
 
+import hashlib
 import json
 import os
 from functools import cache
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.linalg
 from pyproj import Transformer
 
 from rppi.models import simulate_market
@@ -20,6 +22,7 @@ REPOSITORY = Path(__file__).parents[1]
 PICTURES = REPOSITORY / "docs/pictures" if os.environ.get("RPPI_PICTURES") else None  # set to renew them
 CHARACTERISTICS = "log(floor_area) + log(lot_area) + grade + C(type) + age"
 SEATTLE_CHARACTERISTICS = "log(tot_sf) + log(lot_sf) + bldg_grade + C(use_type) + wfnt + age + beds + baths"
+RECORDED_ARITHMETIC = "b2a72f3b178d6908"  # the signature of the machine that gave the stored results
 SCORED = {"scoring": {}, "report": {}}
 ROLES = ("sale_id", "property_id", "date", "price", "x", "y", "floor_area", "lot_area", "area")
 
@@ -95,6 +98,20 @@ def largest_gaps(index, other):
 
 def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
+
+
+@cache
+def arithmetic_signature():
+    """A hash of some calculations, which differs between processors and libraries that round differently."""
+    numbers = np.random.default_rng(0).uniform(0.5, 2, (300, 120))
+    gram = numbers.T @ numbers
+    results = [gram, np.linalg.eigh(gram)[1], scipy.linalg.cholesky(gram), np.exp(numbers), np.log(numbers)]
+    return hashlib.sha256(b"".join(result.tobytes() for result in results)).hexdigest()[:16]
+
+
+def recorded_tolerance():
+    """How closely stored results must be met. Optimisers stop a little apart where the rounding differs."""
+    return 1e-9 if arithmetic_signature() == RECORDED_ARITHMETIC else 2e-3
 
 
 def toml_value(value):

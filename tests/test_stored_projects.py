@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from support import REPOSITORY, finals, release
+from support import REPOSITORY, finals, recorded_tolerance, release
 
 from rppi.flows import export, verify
 from rppi.models.methods import METHODS
@@ -42,6 +42,8 @@ def test_every_method_published_by_1_0_0_goes_on_as_1_0_0_would_have(tmp_path, b
     folder = stored("release-1.0.0", tmp_path)
     assert len({method.method for method in load_project(folder).series.values()} & set(METHODS)) == 16
     assert verify(folder).releases == 2
+    if recorded_tolerance() == 1e-9:  # which is what `verify` allows
+        assert max(verify(folder, recompute=True).gaps.values()) <= 1e-9
     exported = finals(export(folder))
     result = release(folder)
     both = by_1_0_0.merge(finals(result.indexes), on=KEY, suffixes=("", "_now"), how="outer")
@@ -52,3 +54,17 @@ def test_every_method_published_by_1_0_0_goes_on_as_1_0_0_would_have(tmp_path, b
     np.testing.assert_allclose(both[now], both[LEVELS], rtol=ACROSS_PROCESSORS)
     assert both["sales"].equals(both["sales_now"]) and both["flag"].equals(both["flag_now"])
     assert max(verify(folder, recompute=True).gaps.values()) == 0
+
+
+@pytest.mark.slow
+def test_a_country_published_by_214f351_is_recomputed_and_goes_on_as_it_would_have(tmp_path):
+    """Its three releases came from incremental deliveries. The second was approved, and the third is a correction."""
+    folder = stored("release-214f351", tmp_path)
+    if recorded_tolerance() == 1e-9:  # which is what `verify` allows
+        for number in (1, 2, 3):
+            gaps = verify(folder, release=number).gaps
+            assert set(gaps) == {"main", "strata"} and max(gaps.values()) <= 1e-9
+    result = release(folder)
+    assert result.release == 4 and "rppi 1.0.0 to " in " ".join(result.notices)
+    expected = pd.read_parquet(folder / "values_by_214f351.parquet")
+    pd.testing.assert_frame_equal(finals(result.indexes), expected, rtol=recorded_tolerance(), atol=0)

@@ -72,7 +72,7 @@ def ingest(run: Run) -> Delivery:
     conventions.compare(read_before)
     notices = [*found.notices, *conventions.notices]
     if release:
-        notices += [*_changed_rules(sales, release.settings["sales"]), *upgrade_notices(release.libraries)]
+        notices += [*_changed_rules(sales, release.settings["sales"]), *upgrade_notices(release)]
     side_files = project.settings.side_files()
     inputs |= {name: sha256(read_bytes(project.folder / name, setting)) for setting, name in side_files.items()}
     projection = None

@@ -1,7 +1,6 @@
 """Publish: checks the drafts, and appends them to the ledger as one release."""
 
 import platform
-from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
@@ -22,21 +21,10 @@ from ..estimation.select import history_date
 from ..intake.validate import Validated
 from ..intake.watch import check_unchanged
 from ..runtime.context import Run, stage
+from ..runtime.versions import library_versions, source_sha256
 from .draft import Draft
 
 CHECK_INDEXES = Stage("check-indexes", 1)
-_LIBRARIES = (
-    "rppi",
-    "numpy",
-    "scipy",
-    "pandas",
-    "pyarrow",
-    "formulaic",
-    "pygam",
-    "numba",
-    "pyproj",
-    "great-expectations",
-)
 
 
 @stage("publish", retried=False)
@@ -63,7 +51,8 @@ def publish(run: Run, validated: Validated, drafts: list[Draft], overrides: list
             reading=delivery.reading,
             overrides=overrides,
             platform=f"Python {platform.python_version()} on {platform.system()} {platform.machine()}",
-            libraries={library: version(library) for library in _LIBRARIES},
+            libraries=library_versions(),
+            source_sha256=source_sha256(),
             released=[each.name for each in news],
             series=standing | {each.name: each.record for each in news if each.record},
         )

@@ -20,7 +20,7 @@ from ..estimation.calibration import CalibrationArtifacts, read_links
 from ..estimation.series import Series
 from ..estimation.tallies import Tallies
 from ..runtime.context import Run
-from ..runtime.versions import changed_since
+from ..runtime.versions import changes_since
 from ..runtime.workers import Workers
 from .draft import kept_values, new_values
 
@@ -40,7 +40,7 @@ def scratch_run(project: Project, ledger: Ledger) -> Iterator[tuple[Run, list[st
         path = project.folder / name
         if not path.is_file() or sha256(path.read_bytes()) != record.inputs.get(name):
             raise InputError(f"Release {ledger.releases} read another {name} than today's. Put that one back first.")
-    changed = [f"{name} was {old}, and is {new}" for name, old, new in changed_since(record.libraries)]
+    changed = [f"{name} was {old}, and is {new}" for name, old, new in changes_since(record)]
     with tempfile.TemporaryDirectory(prefix="rppi-") as folder, Workers() as workers:
         run = Run(replace(then, scratch=Path(folder)), ledger, workers)
         run.store = Store(LocalStorage(Path(folder) / "cache"))

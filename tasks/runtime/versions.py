@@ -1,29 +1,89 @@
-"""The versions of rppi and its libraries: here, at the last release, and on the workers."""
+"""Compares the installed software with what the last release recorded, and with what Dask's workers have.
 
-from collections.abc import Mapping
+Two installations of rppi may have the same version number and different code, so the source is compared too.
+"""
+
+import hashlib
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
-from typing import Any
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from ...models.core.errors import InputError
+from ...project.records import ReleaseRecord
 
 _USED_BY_WORKERS = ("rppi", "numpy", "scipy", "pandas", "formulaic", "pygam", "numba")
+_RECORDED_LIBRARIES = (
+    "rppi",
+    "numpy",
+    "scipy",
+    "pandas",
+    "pyarrow",
+    "formulaic",
+    "pygam",
+    "numba",
+    "pyproj",
+    "great-expectations",
+)
+_PACKAGES = ("cli", "deployments", "expectations", "flows", "models", "project", "tasks")
+_SHOWN_DIGITS = 12  # of a hash in a message
 
 
-def installed(library: str) -> str:
+class VersionChange(NamedTuple):
+    """A piece of software that differs from the one that a release recorded."""
+
+    name: str
+    recorded: str
+    installed: str
+
+
+def installed_version(library: str) -> str:
     try:
         return version(library)
     except PackageNotFoundError:
         return "absent"
 
 
-def changed_since(released: Mapping[str, str]) -> list[tuple[str, str, str]]:
-    """Returns the name, the recorded version and the present one of each library in which they differ."""
-    return [(name, old, new) for name, old in released.items() if (new := installed(name)) != old]
+def library_versions() -> dict[str, str]:
+    """Returns the installed versions of rppi and its main libraries, as a release records them."""
+    return {library: version(library) for library in _RECORDED_LIBRARIES}
 
 
-def upgrade_notices(released: Mapping[str, str]) -> list[str]:
-    """Returns a notice if any library has another version than the one that the last release recorded."""
-    changes = [f"{name} {old} to {new}" for name, old, new in changed_since(released)]
+@cache
+def source_sha256() -> str:
+    """Returns the SHA-256 of rppi's installed Python files.
+
+    It is the same wherever and however the same code is installed, also with Windows' line ends.
+    """
+    digest = hashlib.sha256()
+    for package in _PACKAGES:
+        specification = find_spec(f"rppi.{package}")
+        assert specification and specification.origin
+        folder = Path(specification.origin).parent
+        for name in sorted(path.relative_to(folder).as_posix() for path in folder.rglob("[!.]*.py")):
+            content = (folder / name).read_bytes().replace(b"\r\n", b"\n")
+            digest.update(f"{package}/{name} {len(content)}\n".encode() + content)
+    return digest.hexdigest()
+
+
+def changes_since(release: ReleaseRecord) -> list[VersionChange]:
+    """Returns the software that has changed since the release. Releases by rppi 1.0.0 have no hash of the source."""
+    changes = [
+        VersionChange(library, recorded, installed_version(library))
+        for library, recorded in release.libraries.items()
+        if installed_version(library) != recorded
+    ]
+    has_same_version = all(change.name != "rppi" for change in changes)
+    if has_same_version and release.source_sha256 not in ("", source_sha256()):
+        recorded, installed = (digest[:_SHOWN_DIGITS] for digest in (release.source_sha256, source_sha256()))
+        changes.append(VersionChange("the source of rppi", recorded, installed))
+    return changes
+
+
+def upgrade_notices(release: ReleaseRecord) -> list[str]:
+    """Returns a notice if any software has changed since the release."""
+    changes = [f"{change.name} {change.recorded} to {change.installed}" for change in changes_since(release)]
     if not changes:
         return []
     return [
@@ -33,14 +93,24 @@ def upgrade_notices(released: Mapping[str, str]) -> list[str]:
 
 
 def check_workers(client: Any, addresses: list[str]) -> None:
-    """Raises InputError if one of these Dask workers would fit with other code than the release is going to record."""
+    """Raises InputError if one of these Dask workers would fit with other code than the release is going to record.
+
+    A worker that answers with an unexpected error has left the cluster, and is ignored.
+    """
+    fix = "Install the same version on all workers, and restart them."
     for library in _USED_BY_WORKERS:
         # The function is Python's own, so it runs whichever rppi a worker has, or none.
-        answers = client.run(version, library, workers=addresses, on_error="return")
-        for address, answer in answers.items():
-            found = "absent" if isinstance(answer, PackageNotFoundError) else answer
-            if isinstance(found, str) and found != installed(library):  # any other error is of a worker that has gone
+        for address, answer in client.run(version, library, workers=addresses, on_error="return").items():
+            on_worker = "absent" if isinstance(answer, PackageNotFoundError) else answer
+            if isinstance(on_worker, str) and on_worker != installed_version(library):
                 raise InputError(
-                    f"--scheduler: {library} is {found} on the worker {address}, and {installed(library)} here. "
-                    "Install the same version on all workers, and restart them."
+                    f"--scheduler: {library} is {on_worker} on the worker {address}, and "
+                    f"{installed_version(library)} here. {fix}"
                 )
+    for address, answer in client.run(source_sha256, workers=addresses, on_error="return").items():
+        lacks_this_code = isinstance(answer, ImportError | AttributeError)
+        if lacks_this_code or (isinstance(answer, str) and answer != source_sha256()):
+            raise InputError(
+                f"--scheduler: the worker {address} has rppi {installed_version('rppi')} too, but its source code "
+                f"differs from the one here. {fix}"
+            )

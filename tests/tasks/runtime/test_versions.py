@@ -2,13 +2,16 @@
 
 import datetime as dt
 import operator
+import shutil
 from importlib.metadata import version
 
 import pytest
-from support import market, release, write_project
+from support import REPOSITORY, market, release, write_project
 
-from rppi.flows import check
+from rppi.flows import check, verify
 from rppi.models import InputError
+from rppi.project.ledger import Ledger
+from rppi.tasks.runtime.versions import source_sha256
 from rppi.tasks.runtime.workers import Workers
 
 
@@ -27,6 +30,44 @@ def test_an_upgrade_is_reported_until_a_release_has_recorded_it(tmp_path, monkey
     notice = f"since the last release: pygam 0.1 to {version('pygam')}."
     assert notice in " ".join(check(settings)) and notice in " ".join(release(settings).notices)
     assert "Versions" not in " ".join(release(settings).notices)
+
+
+def test_other_source_under_the_same_version_is_reported(tmp_path, monkeypatch):
+    settings = write_project(tmp_path, market(years=1).sales, {"main": {"method": "median", "frequency": "month"}})
+    with monkeypatch.context() as earlier:
+        earlier.setattr("rppi.tasks.release.publish.source_sha256", lambda: "0" * 64)
+        release(settings, as_of=dt.date(2014, 10, 15))
+    change = f"the source of rppi {'0' * 12} to {source_sha256()[:12]}"
+    assert f"the source of rppi was {'0' * 12}" in " ".join(verify(settings, recompute=True).notices)
+    assert change in " ".join(release(settings).notices)
+    assert Ledger(tmp_path / "ledger").latest.source_sha256 == source_sha256()
+
+
+def copy_of_the_source(folder):
+    for package in ("cli", "deployments", "expectations", "flows", "models", "project", "tasks"):
+        shutil.copytree(REPOSITORY / package, folder / "rppi" / package, ignore=shutil.ignore_patterns("__pycache__"))
+    return folder
+
+
+@pytest.mark.slow
+def test_a_worker_is_refused_if_one_line_of_its_source_differs(tmp_path):
+    from distributed import LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1, "n_workers": 1}
+    module = copy_of_the_source(tmp_path) / "rppi/models/core/periods.py"
+    module.write_bytes(module.read_bytes().replace(b"\n", b"\r\n"))
+
+    def negated():
+        with LocalCluster(**local) as cluster, Workers(cluster.scheduler_address) as workers:
+            return list(workers.map(operator.neg, [(1,)], sales=0))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(tmp_path)  # which a new worker inherits
+        source_sha256()
+        assert negated() == [-1]
+        module.write_bytes(module.read_bytes() + b"# changed\n")
+        with pytest.raises(InputError, match="its source code differs"):
+            negated()
 
 
 @pytest.mark.slow
