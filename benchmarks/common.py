@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 from pyproj import Transformer
 
+from rppi.models.api.estimation import plan_series
 from rppi.models.api.frames import as_sales_table
-from rppi.models.api.in_memory import screened, series_of
 from rppi.models.core.sample import Sample
+from rppi.models.engine import order
+from rppi.models.engine.running import MemoryRunner
 from rppi.models.methods.base import Method
 from rppi.project.demo import seattle_sales
 
@@ -35,5 +37,5 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
 
 def sample_of(sales: pd.DataFrame, method: Method) -> Sample:
     """Returns the sales as one screened sample, with their pairs if the method reads any."""
-    [history] = screened(series_of(as_sales_table(sales, {}, method), method), method)
-    return history.run(among=("pairs",)).sample
+    [part] = order.screen(MemoryRunner(), plan_series(as_sales_table(sales, {}, method), method)).parts
+    return part.samples.whole.load_with_arrivals()

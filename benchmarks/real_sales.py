@@ -12,8 +12,8 @@ from common import SEATTLE_CHARACTERISTICS, SIMULATED_CHARACTERISTICS, print_tab
 from public_sales import KING_COUNTY_CHARACTERISTICS, add_path, king_county
 
 from rppi.models import price_index, simulate_market
-from rppi.models.api.in_memory import Calibration
 from rppi.models.core.threads import one_thread
+from rppi.models.methods import Fitted
 from rppi.models.methods.dynamic_surface import DynamicSurface
 
 
@@ -43,7 +43,7 @@ def filter_seconds(sales_per_week: int, years: int) -> float:
         method="dynamic-surface", frequency="week", characteristics=SIMULATED_CHARACTERISTICS, remove_outliers=False
     )
     sample = sample_of(sales, method)
-    fitted = Calibration(method, sample).run(among=("fit",)).fitted
+    fitted = Fitted(method.fitter.calibrate(sample.training()), {})
     tuned, start = method.tune(sample, fitted), time.perf_counter()
     method.filter(sample, fitted, tuned)
     return time.perf_counter() - start

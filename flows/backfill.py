@@ -1,6 +1,7 @@
 """`rppi backfill`: the releases of past dates, one after another."""
 
 import datetime as dt
+from functools import partial
 from pathlib import Path
 
 from prefect import flow
@@ -8,21 +9,21 @@ from prefect import flow
 from ..models.core.errors import GateError, InputError
 from ..models.core.periods import to_date as day_to_date
 from ..models.core.settings_errors import as_list
-from ..tasks.estimation.editions import Edition, choose_editions
 from ..tasks.intake.ingest import ingest
 from ..tasks.intake.validate import check_rows, refuse_future
+from ..tasks.journal.editions import Edition, choose_editions
 from ..tasks.release.holding import Override
 from ..tasks.release.inspection import Inspection
 from ..tasks.release.missed import missed_releases
 from ..tasks.report.summary import RunResult
-from ..tasks.runtime.context import as_subflow
+from ..tasks.runtime.context import Run
 from ..tasks.runtime.progress import announce
 from .common.inspection import admitted, reporting_a_stop
 from .common.opening import mending_the_cache, releasing
 from .common.release import Release
 
 
-@flow(name="rppi-backfill", persist_result=False)
+@flow(name="rppi-backfill", flow_run_name="backfill {from_date} to {to_date}", persist_result=False)
 @mending_the_cache
 def backfill(
     settings: str | Path = "rppi.toml",
@@ -57,8 +58,11 @@ def backfill(
         days = list(missed) or [min(edition.record.closing for edition in chosen if edition.record)]
         # Taken once, since a release would end the hold that limits it.
         override, overridden = Override.of(context, override_gates), []
+
+        def release_on(day: dt.date, inner: Run) -> list[str]:
+            return Release(inner, checked, editions(missed[day]), day, override).without_report()
+
         for done, day in enumerate(days[:-1]):
             announce(f"release {day}", done, len(days))
-            release = Release(context, checked, editions(missed[day]), day, override)
-            overridden += as_subflow(f"release {day}", release.without_report)
+            overridden += context.as_subflow("rppi-release", f"release {day}", checked, partial(release_on, day))
         return Release(context, checked, editions(as_list(series or [])), days[-1], override).with_report(overridden)

@@ -4,10 +4,12 @@ import datetime as dt
 from pathlib import Path
 
 from ..models.core.errors import GateError, InputError
-from ..tasks.estimation.editions import choose_editions
+from ..models.core.periods import to_date
+from ..models.engine import order
 from ..tasks.estimation.select import select
 from ..tasks.intake.ingest import ingest
 from ..tasks.intake.validate import check_rows, refuse_future
+from ..tasks.journal.editions import choose_editions
 from ..tasks.release.findings import list_findings
 from ..tasks.release.gates import input_findings
 from ..tasks.release.holding import Override, hold
@@ -15,7 +17,7 @@ from ..tasks.release.inspection import Inspection
 from ..tasks.report.check_summary import delivery_summary, series_summary
 from ..tasks.report.data_quality import PAGE, write_data_quality
 from ..tasks.report.ui_tables import show_inspection, show_volumes
-from .common.estimation import screen_only
+from ..tasks.runtime.prefect_ui import name_flow_run
 from .common.inspection import account_for, add_findings, admitted, judge_screening, reporting_a_stop, unless_held
 from .common.opening import mending_the_cache, unlocked
 
@@ -33,6 +35,7 @@ def check(settings: str | Path = "rppi.toml", *, as_of: dt.date | None = None) -
         inspection.checked = checked = check_rows(context, ingest(context))
         show_volumes(checked)
         validated = admitted(context, checked, editions, as_of)
+        name_flow_run(to_date(validated.cutoff.day))
         inspection.note(validated.notices)
         lines = delivery_summary(context.project, validated)
         for edition in editions:
@@ -40,10 +43,10 @@ def check(settings: str | Path = "rppi.toml", *, as_of: dt.date | None = None) -
             add_findings(context, inspection, series, input_findings(context, series))
             lines.append(series_summary(series))
             with unless_held(inspection, series, Override()):
-                calibrations = screen_only(context, series)
-                judge_screening(context, inspection, series, calibrations)
+                screened = order.screen(context, series)
+                judge_screening(context, inspection, series, screened)
                 with_late_effects = bool(edition.record) and not any(inspection.findings.values())
-                account_for(context, inspection, series, validated, calibrations, with_late_effects)
+                account_for(context, inspection, series, validated, screened, with_late_effects)
         hold(context, inspection.findings, checked.delivery, Override(), is_check=True)
         list_findings(context, inspection.findings)
         write_data_quality(context, inspection)

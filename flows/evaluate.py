@@ -2,17 +2,18 @@
 
 import datetime as dt
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 from prefect import flow
 
 from ..models.core.errors import UNFIT, InputError
-from ..models.core.periods import Frequency
+from ..models.core.periods import Frequency, to_date
 from ..models.core.settings_errors import as_list
+from ..models.engine import order
 from ..models.evaluation.replay import VINTAGES
-from ..tasks.estimation.editions import Edition, choose_editions
 from ..tasks.estimation.select import needs_of, select
 from ..tasks.evaluation.assess import Assessment
 from ..tasks.evaluation.benchmark import benchmark_series, half_benchmarks
@@ -22,16 +23,17 @@ from ..tasks.evaluation.trials import Trial, fold_trials, half_trials, levels_of
 from ..tasks.evaluation.withhold import Withheld, withhold
 from ..tasks.intake.ingest import ingest
 from ..tasks.intake.validate import Validated, admit, check_rows, refuse_future
+from ..tasks.journal.editions import Edition, choose_editions
 from ..tasks.release.score import score
-from ..tasks.runtime.context import Run
-from ..tasks.runtime.progress import step
-from .common.estimation import divided, estimate
+from ..tasks.runtime.context import SERIES_FLOW, Run
+from ..tasks.runtime.prefect_ui import name_flow_run
+from ..tasks.runtime.progress import one_of_many
 from .common.opening import mending_the_cache, unlocked
 
 _MOST_FOLDS = 20
 
 
-@flow(name="rppi-evaluate", persist_result=False)
+@flow(name="rppi-evaluate", flow_run_name="evaluate", persist_result=False)
 @mending_the_cache
 def evaluate(
     settings: str | Path = "rppi.toml",
@@ -54,10 +56,14 @@ def evaluate(
         editions = choose_editions(context.project, context.ledger, as_list(series or []), new_edition=False)
         checked = check_rows(context, ingest(context))
         validated = admit(context.project, checked, as_of, needs_of(context, editions, checked))
+        name_flow_run(to_date(validated.cutoff.day))
         context = replaying(context, validated)
         withheld = withhold(context, validated, folds)
         evaluation = _Evaluation(context, editions, validated, withheld)
-        assessments = [evaluation.assess(edition) for edition in editions]
+        assessments = [
+            context.as_subflow(SERIES_FLOW, edition.name, validated, partial(evaluation.assess_in, edition))
+            for edition in editions
+        ]
         failures = [each.failure for each in assessments if each.failure]
         if len(failures) == len(assessments):
             raise failures[0]
@@ -72,20 +78,24 @@ class _Evaluation:
     withheld: Withheld
     benchmarks: dict[Frequency, list[pd.DataFrame]] = field(default_factory=dict)
 
+    def assess_in(self, edition: Edition, context: Run) -> Assessment:
+        """Assesses a series within its own subflow."""
+        return replace(self, context=context).assess(edition)
+
     def assess(self, edition: Edition) -> Assessment:
         context, withheld, found = self.context, self.withheld, Assessment(edition)
         try:
-            with step("all sales", *self._next_fit(found)):
+            with one_of_many("all sales", *self._next_fit(found)):
                 series = select(context, edition, self.validated)
-                calibrations = estimate(context, in_parts := divided(context, series))[0]
-                published = levels_of(calibrations)
-                found.add_movement(score(context, series, calibrations))
+                estimate = order.estimate(context, series, series.extras(is_reported=False))
+                published = levels_of(estimate)
+                found.add_movement(score(context, series, estimate))
         except UNFIT as error:
             found.failure = error
             found.add_failure("measures", "all sales", error)
             return found
         if values_houses(series):
-            found.add_valuation(forward_values(context, in_parts, calibrations))
+            found.add_valuation(forward_values(context, series, estimate))
         if folds := self._levels(found, "resale error", fold_trials(series, withheld)):
             found.add_errors(series, withheld, folds)
         if halves := self._levels(found, "halves", half_trials(series)):
@@ -109,8 +119,8 @@ class _Evaluation:
         levels = []
         for label, series in trials:
             try:
-                with step(label, *self._next_fit(found)):
-                    levels.append(levels_of(estimate(self.context.aside(label), series)[0]))
+                with one_of_many(label, *self._next_fit(found)):
+                    levels.append(levels_of(order.estimate(self.context.aside(label), series)))
             except UNFIT as error:
                 found.add_failure(measure, label, error)
                 return None

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..models.engine import order
 from ..models.indexes.links import WHOLE_MARKET
 from ..tasks.estimation.select import released_series
 from ..tasks.queries.returns import diffusion_tables, models_errors, return_tables
 from ..tasks.report.returns_page import write_returns
-from .common.estimation import run_stages
 from .common.opening import mending_the_cache, opened
 
 
@@ -38,7 +38,7 @@ def returns(
         source = next((each for each in sources if models_errors(each.method)), None)
         if source:
             source = replace(source, windows=source.windows[-1:])
-            [calibration] = run_stages(context, source, among=("fit",))
+            [calibration] = order.fit(context, source, order.screen(context, source))
             tables |= diffusion_tables(calibration)
         about = {"series": published.name, "area": area, "is_real": bool(cpi), "rental_yield": rental_yield}
         write_returns(context.project.output / "returns", tables, about | {"source": source and source.name})

@@ -5,17 +5,19 @@ from pathlib import Path
 
 from prefect import flow
 
+from ..models.core.periods import to_date
 from ..models.core.settings_errors import as_list
-from ..tasks.estimation.editions import choose_editions, corrected, correction_of
 from ..tasks.intake.ingest import ingest
 from ..tasks.intake.validate import check_rows, refuse_future
+from ..tasks.journal.editions import choose_editions, corrected, correction_of
 from ..tasks.release.holding import Override
 from ..tasks.report.summary import RunResult
+from ..tasks.runtime.prefect_ui import name_flow_run
 from .common.opening import mending_the_cache, releasing
 from .common.release import Release
 
 
-@flow(name="rppi-run", persist_result=False)
+@flow(name="rppi-run", flow_run_name="run", persist_result=False)
 @mending_the_cache
 def run(
     settings: str | Path = "rppi.toml",
@@ -38,4 +40,6 @@ def run(
         editions = choose_editions(context.project, context.ledger, names, new_edition)
         editions = [corrected(edition, correction) for edition in editions]
         checked = check_rows(context, ingest(context))
-        return Release(context, checked, editions, as_of, Override.of(context, override_gates)).with_report()
+        release = Release(context, checked, editions, as_of, Override.of(context, override_gates))
+        name_flow_run(to_date(release.validated.cutoff.day))
+        return release.with_report()

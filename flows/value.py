@@ -6,11 +6,12 @@ from pathlib import Path
 import pandas as pd
 
 from ..models.core.errors import InputError
+from ..models.engine import order
+from ..models.engine.divisions import divide
 from ..models.methods import ImputationMethod
 from ..tasks.estimation.series import Series
 from ..tasks.queries.update import updated_prices
 from ..tasks.queries.value import HouseFile, period_on, value_houses
-from .common.estimation import divided, run_stages
 from .common.opening import mending_the_cache, opened
 
 
@@ -35,18 +36,18 @@ def value(
         file = HouseFile.at(context, published, path)
         if update or file.is_portfolio:
             # A stratum's name tells its place, whereas a country's regions may have to be found.
-            table = updated_prices(
-                context, published if published.method.strata else divided(context, published), period, file
-            )
+            country = None if published.method.strata else divide(context, published).country
+            table = updated_prices(context, published, country, period, file)
             table.attrs["notes"] = [
                 f"Each value is the file's price, moved by the index of '{published.name}' in its area."
             ]
             return table
         _check_prices_houses(published)
-        is_latest, published = period == published.windows[-1].last, divided(context, published.only_publishing(period))
-        table = value_houses(
-            published, run_stages(context, published, among=("fit", "filter")), period, file, is_latest
-        )
+        is_latest = period == published.windows[-1].last
+        published = published.only_publishing(period)
+        screened = order.screen(context, published, with_stock=False)
+        parts = order.fit(context, published, screened)
+        table = value_houses(published, screened.division.country, parts, period, file, is_latest)
         table.attrs["notes"] = ["The file's prices were not read. --update moves them by the index."] * file.has_prices
         return table
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..models.core.errors import InputError
 from ..models.core.threads import one_thread
+from ..models.engine import order
 from ..project import upkeep
 from ..project.access import ledger_at
 from ..project.ledger import Ledger
@@ -12,7 +13,6 @@ from ..project.settings import Project, load_project
 from ..project.store import store_of
 from ..tasks.estimation.select import released_series
 from ..tasks.release.reproduce import largest_gap, scratch_run
-from .common.estimation import divided, estimate, tabulate
 
 _SAME = 1e-9  # in logs; another kind of processor may round otherwise
 
@@ -58,8 +58,9 @@ def _recompute(project: Project, ledger: Ledger) -> tuple[dict[str, float], list
             if name not in record.series:
                 notices.append(f"'{name}' had no final value, so the ledger does not hold its sales.")
                 continue
-            series = divided(context, released_series(context, name))
-            gaps[name] = largest_gap(context, series, *tabulate(context, series, estimate(context, series)[0]))
+            series = released_series(context, name)
+            tabulated = order.tabulate(context, series, order.estimate(context, series))
+            gaps[name] = largest_gap(context, series, tabulated)
     if differing := [f"'{name}' by up to {gap:.1e} in logs" for name, gap in gaps.items() if not gap <= _SAME]:
         raise InputError(
             " ".join([f"Release {context.ledger.releases} comes out otherwise now: {', '.join(differing)}.", *notices])

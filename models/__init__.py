@@ -1,7 +1,7 @@
 """The statistics: frames and arrays in and out, with no Prefect, Dask or files.
 
 The names exported here are the public ones. Each subpackage imports only those that follow it:
-api, queries, methods, then evaluation, groups, investment, reading and valuation, then the estimators (hedonic,
+api, queries, engine, methods, then evaluation, groups, investment, reading and valuation, then the estimators (hedonic,
 dynamic, land, regions, repeat, strata, then gwr), preparation, indexes, simulation, core.
 """
 

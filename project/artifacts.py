@@ -1,16 +1,22 @@
-"""An artifact: one Parquet table in the cache."""
+"""An artifact is one Parquet file in the cache. It holds a table, a sample or a fitted model."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
+from typing import Any, Literal
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..models.core.sample import Sample
+from ..models.engine.running import Kept
 from .files import sha256
+from .model_tables import model_to_table, sample_to_table, table_to_model, table_to_sample
 from .storage import StorageBackend
 
+Form = Literal["table", "sample", "model"]
 _LARGE = 2**23  # bytes; after a smaller file there is too little memory to hand back
 _ATTRS = b"PANDAS_ATTRS"
 
@@ -20,36 +26,35 @@ class DamagedArtifact(OSError):
 
 
 @dataclass(frozen=True)
-class Artifact:
-    """An artifact is a cached table, whose file is named after the hash of its content so that damage shows."""
+class Artifact(Kept[Any]):
+    """The handle of a cached file. The file's name holds the hash of its content, so that damage shows."""
 
     storage: StorageBackend
-    name: str
+    name: str  # step/key/part.hash.parquet
+    form: Form = "table"
+    rows: int = 0  # of a table or a sample
 
-    @property
-    def digest(self) -> str:
+    def compute_digest(self) -> str:
         return self.name.split(".")[-2]
 
+    @property
+    def row_count(self) -> int:
+        return self.rows
+
+    def load(self) -> Any:
+        if self.form == "table":
+            return self._table(None)
+        return _load_sample(self) if self.form == "sample" else _load_model(self)
+
+    def load_columns(self, names: Sequence[str]) -> pd.DataFrame:
+        return self._table(names)
+
     def is_whole(self) -> bool:
+        """Returns whether the file still has the content that its name states."""
         return sha256(self.storage.read(self.name)).startswith(self.digest)
 
-    def read(self, columns: list[str] | None = None) -> pd.DataFrame:
-        """Returns the table, or those of the columns that it has."""
-        content = self.content()
-        file = pq.ParquetFile(pa.BufferReader(content))
-        schema = file.schema_arrow
-        columns = columns and [name for name in dict.fromkeys(columns) if name in schema.names]
-        table = file.read(columns, use_threads=False).to_pandas(use_threads=False)
-        table.attrs = _attrs(schema)
-        if len(content) > _LARGE:
-            release_memory()
-        return table
-
-    def notes(self) -> dict[str, Any]:
-        """Returns the table's `attrs`, without decoding its rows."""
-        return _attrs(pq.read_schema(pa.BufferReader(self.content())))
-
     def content(self) -> bytes:
+        """Returns the file's bytes, or raises DamagedArtifact."""
         try:
             content = self.storage.read(self.name)
         except FileNotFoundError:
@@ -58,6 +63,42 @@ class Artifact:
             raise DamagedArtifact(f"The cache's file {self.name} is damaged. Delete it, and run again.")
         return content
 
+    def _table(self, names: Sequence[str] | None) -> pd.DataFrame:
+        content = self.content()
+        file = pq.ParquetFile(pa.BufferReader(content))
+        schema = file.schema_arrow
+        columns = None if names is None else [name for name in dict.fromkeys(names) if name in schema.names]
+        table = file.read(columns, use_threads=False).to_pandas(use_threads=False)
+        table.attrs = json.loads((schema.metadata or {}).get(_ATTRS, "{}"))
+        if len(content) > _LARGE:
+            release_memory()
+        return table
+
+
+@lru_cache(maxsize=2)
+def _load_sample(artifact: Artifact) -> Sample:
+    """The last few stay in memory, because one step after another reads the same."""
+    return table_to_sample(artifact._table(None))
+
+
+@lru_cache(maxsize=4)
+def _load_model(artifact: Artifact) -> Any:
+    """The last few stay in memory. A model then keeps what it has worked out for the tuning, for the filter."""
+    return table_to_model(artifact._table(None))
+
+
+def as_table(value: Any) -> tuple[pd.DataFrame | pa.Table, Form]:
+    """Returns a table, a `Sample` or a `Storable` as the table in which it is stored, and which of them it was."""
+    if isinstance(value, pd.DataFrame | pa.Table):
+        return value, "table"
+    return (sample_to_table(value), "sample") if isinstance(value, Sample) else (model_to_table(value), "model")
+
+
+def content_of(handle: Kept[Any]) -> bytes:
+    """Returns the Parquet file of a value that a step of the pipeline has kept."""
+    assert isinstance(handle, Artifact)
+    return handle.content()
+
 
 def artifact_bytes(table: pd.DataFrame | pa.Table) -> bytes:
     """Returns the table as Parquet without dictionaries and statistics, which take four times as long to write."""
@@ -65,7 +106,8 @@ def artifact_bytes(table: pd.DataFrame | pa.Table) -> bytes:
     if isinstance(table, pd.DataFrame):
         rows = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
         rows = rows.replace_schema_metadata(rows.schema.metadata | {_ATTRS: json.dumps(table.attrs)})
-    pq.write_table(rows, stream := pa.BufferOutputStream(), use_dictionary=False, write_statistics=False)
+    stream = pa.BufferOutputStream()
+    pq.write_table(rows, stream, use_dictionary=False, write_statistics=False)
     content = stream.getvalue().to_pybytes()
     if len(content) > _LARGE:
         del rows, stream
@@ -80,7 +122,3 @@ def release_memory() -> None:
     """
     pa.default_memory_pool().release_unused()
     pa.system_memory_pool().release_unused()
-
-
-def _attrs(schema: pa.Schema) -> dict[str, Any]:
-    return json.loads((schema.metadata or {}).get(_ATTRS, "{}"))

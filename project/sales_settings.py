@@ -89,6 +89,10 @@ class Sales(CellSettings):
             raise ValueError(f"aliases gives '{shared[0]}' as the name of several columns. Keep it for one.")
         return self
 
+    def for_steps(self) -> Self:
+        """Returns the section without the settings that change no row, so that changing them keeps the cache valid."""
+        return self.model_copy(update={"path": (), "deliveries": "complete", "max_bad_share": 1.0})
+
     def rule_columns(self) -> dict[str, str]:
         """Returns the columns that settings other than the roles name, each with the name of its setting."""
         deeds = [*self.deeds.id, *self.deeds.sum, *self.deeds.drop_with] if self.deeds else []

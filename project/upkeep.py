@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from .artifacts import Artifact
 from .store import Store
 
-SHARED = ""  # the owner of what belongs to no one series
+SHARED = ""  # stands for a series' name in what all series share
 _USED = "used.json"
 # Nothing else is ever removed, in case the cache shares its place with other files.
-_OURS = re.compile(r"([\w-]+/[0-9a-f]{32})/(?:[\w-]+\.[0-9a-f]{32}\.parquet|(\.[0-9a-f]{32}\.tmp))")
+_OURS = re.compile(r"([\w-]+/[0-9a-f]{32})/(?:[\w-]+\.[0-9a-f]{32}\.(?:parquet|json)|(\.[0-9a-f]{32}\.tmp))")
 
 
 @dataclass(frozen=True)
@@ -30,19 +30,26 @@ class Pruned:
 def record_use(store: Store) -> None:
     """Records which cached artifacts this run used for each series, so that `prune` keeps them.
 
-    A stage that this run never reached keeps its earlier entries: the next new period will want those fits.
+    A step that this run never reached keeps its earlier entries: the next new period will want those fits.
     """
     before = _recorded(store)
     used = dict(before)
-    for owner, folders in store.used.items():
+    for series_name, folders in store.used.items():
         reached = {folder.partition("/")[0] for folder in folders}
-        used[owner] = sorted(folders | {old for old in before.get(owner, []) if old.partition("/")[0] not in reached})
+        used[series_name] = sorted(
+            folders | {old for old in before.get(series_name, []) if old.partition("/")[0] not in reached}
+        )
     if used != before:
         store.storage.write(_USED, json.dumps(used).encode())
 
 
 def prune(store: Store, series: Collection[str], dry_run: bool) -> Pruned:
-    used = {folder for owner, folders in _recorded(store).items() if owner in (SHARED, *series) for folder in folders}
+    used = {
+        folder
+        for series_name, folders in _recorded(store).items()
+        if series_name in (SHARED, *series)
+        for folder in folders
+    }
     unused, kept = {}, 0
     for name, size in store.storage.sizes().items():
         if match := _OURS.fullmatch(name):

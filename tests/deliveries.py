@@ -13,8 +13,8 @@ from rppi.project.store import Store
 from rppi.tasks.intake import ingest
 from rppi.tasks.intake.borders import foreign_rows
 from rppi.tasks.intake.conflicts import conflicts_of
-from rppi.tasks.intake.sales_store import ruled, sources_of
-from rppi.tasks.reading.locating import Locator
+from rppi.tasks.intake.sales_store import RowRules, ruled, sources_of
+from rppi.tasks.reading.locating import locator_of
 from rppi.tasks.runtime.context import Run
 from rppi.tasks.runtime.workers import Workers
 
@@ -39,10 +39,12 @@ def rows_of(settings):
         run = Run(project, Ledger(project.folder / "ledger"), workers)
         run.store = Store(LocalStorage(Path(cache)))
         delivery = ingest.ingest(run)
-        locator, tables = Locator.of(project, project.roles, delivery.projection), list(delivery.tables)
+        locator = locator_of(project, project.roles, delivery.projection)
+        rules = RowRules(project.settings.sales, project.roles, project.characteristics.positive, locator)
+        tables = list(delivery.tables)
         sources = sources_of(delivery)
-        foreign = foreign_rows(run.store, project.settings.sales, sources)
-        parts = [ruled(project, locator, tables, *each) for each in zip(sources, foreign, strict=True)]
+        foreign = foreign_rows(run, project.settings.sales, sources)
+        parts = [ruled(*partition, tables, rules) for partition in zip(sources, foreign, strict=True)]
     rows, succeeded = map(pd.concat, zip(*parts, strict=True))
     rows = rows.sort_values(["file", "row"], key=lambda each: each.map(tables.index) if each.name == "file" else each)
     rows = rows.reset_index(drop=True)

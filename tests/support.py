@@ -13,9 +13,15 @@ import scipy.linalg
 from pyproj import Transformer
 
 from rppi.models import simulate_market
+from rppi.models.api.estimation import plan_series
 from rppi.models.api.frames import as_sales_table
-from rppi.models.api.in_memory import Calibration, screened, series_of
-from rppi.models.methods import make_method
+from rppi.models.engine import order, stages
+from rppi.models.engine.history import History
+from rppi.models.engine.parts import KeptSample, Samples, ScreenedPart
+from rppi.models.engine.running import MemoryRunner
+from rppi.models.engine.series import SeriesPlan
+from rppi.models.engine.steps import linking
+from rppi.models.methods import ImputationMethod, make_method
 from rppi.models.repeat.pairs import Pairs
 
 REPOSITORY = Path(__file__).parents[1]
@@ -61,17 +67,36 @@ def quick(method):
 
 
 def sample_of(sales, **settings):
+    """The method, and the sales as one screened sample."""
     method = make_method(settings)
-    series = series_of(as_sales_table(sales, {}, method), method)
-    return method, screened(series, method)[0].run(among=("pairs",)).sample
+    [part] = order.screen(MemoryRunner(), plan_series(as_sales_table(sales, {}, method), method)).parts
+    return method, part.samples.whole.load_with_arrivals()
+
+
+def _fitted_part(sample, method, with_filter):
+    """Runs the engine's stages on a sample that a test has made or changed."""
+    series = SeriesPlan(calendar=sample.calendar, method=method, history=History([], pd.DataFrame()))
+    unread = dict.fromkeys(["name", "training_sales", "later_sales", "statuses", "facts"])
+    parts = [ScreenedPart(method=method, window=sample.window, samples=Samples(KeptSample.of(sample)), **unread)]
+    parts = stages.fit(MemoryRunner(), series, parts) if method.fitter else stages.without_fits(parts)
+    return stages.run_filter(MemoryRunner(), series, parts)[0] if with_filter and method.has_filter else parts[0]
 
 
 def fit_periods(sample, method):
-    return Calibration(method, sample).run(among=("fit",)).fitted
+    return _fitted_part(sample, method, with_filter=False).model.load_fits()
+
+
+def model_of(sample, method):
+    return _fitted_part(sample, method, with_filter=True).model
 
 
 def estimate_links(sample, method):
-    return Calibration(method, sample).run().link_table
+    runner, model = MemoryRunner(), model_of(sample, method)
+    sales = Samples(KeptSample.of(sample)).whole
+    changes = None
+    if isinstance(method, ImputationMethod):
+        changes = runner.run(linking.impute(sales, model, method.comparison, None, None)).changes
+    return runner.run(linking.form_links(sales, method, model, changes)).load()
 
 
 def errors_against_truth(index, truth):

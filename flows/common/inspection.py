@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ...models.core.errors import UNFIT, GateError
+from ...models.engine import order
 from ...models.preparation.gates import Finding
 from ...project.store import artifact_count
-from ...tasks.estimation.calibration import CalibrationArtifacts
-from ...tasks.estimation.editions import Edition
 from ...tasks.estimation.select import check_lag_is_covered, needs_of
 from ...tasks.estimation.series import Series
 from ...tasks.intake.validate import Checked, Validated, admit
+from ...tasks.journal.editions import Edition
 from ...tasks.release.account import account
 from ...tasks.release.completeness import completeness_of, lag_warnings
 from ...tasks.release.findings import sentence
@@ -22,7 +22,6 @@ from ...tasks.release.screening_gates import screening_findings
 from ...tasks.report.data_quality import PAGE, write_data_quality
 from ...tasks.report.ui_tables import show_inspection
 from ...tasks.runtime.context import Run
-from .estimation import estimate
 
 
 @contextmanager
@@ -52,11 +51,9 @@ def add_findings(context: Run, inspection: Inspection, series: Series, findings:
     inspection.findings.setdefault(series.name, []).extend(not_overridden(context.ledger, series.name, findings))
 
 
-def judge_screening(
-    context: Run, inspection: Inspection, series: Series, calibrations: list[CalibrationArtifacts]
-) -> None:
+def judge_screening(context: Run, inspection: Inspection, series: Series, screened: order.Screened) -> None:
     """Adds the findings on the screened sales. The first of each kind in a period that stays open gives a notice."""
-    closing, still_open = screening_findings(context, series, calibrations)
+    closing, still_open = screening_findings(context, series, screened.statuses)
     add_findings(context, inspection, series, closing)
     firsts = {(each.gate, each.column): each for each in reversed(still_open)}.values()
     inspection.note([f"{sentence(each)} That would hold its closing. {each.mend}" for each in firsts], series.name)
@@ -78,11 +75,11 @@ def account_for(
     inspection: Inspection,
     series: Series,
     validated: Validated,
-    calibrations: list[CalibrationArtifacts],
+    screened: order.Screened,
     with_late_effects: bool = True,
 ) -> None:
     """Adds a series' account of rows to the inspection, with what its late sales would have changed."""
-    inspection.accounts[series.name] = found = account(context, series, validated, calibrations)
+    inspection.accounts[series.name] = found = account(context, series, validated, screened)
     inspection.note([*series.notices, *found.notices()], series.name)
     if completeness := completeness_of(context.ledger, series):
         inspection.completeness[series.name] = completeness
@@ -90,8 +87,7 @@ def account_for(
     if with_late_effects and len(found.late) and shows_late_effects(context.project, series):
         in_time, aside = as_if_in_time(series), context.aside("late sales")
         try:
-            calibrations = estimate(aside, in_time)[0]
-            inspection.in_time[series.name] = market_values(in_time, calibrations)
+            inspection.in_time[series.name] = market_values(order.estimate(aside, in_time).published.links)
         except UNFIT:  # a side calculation holds no release
             inspection.note(["What the late changes would have done could not be estimated."], series.name)
         context.store.computed["late sales"] += artifact_count(aside.store.computed)

@@ -3,19 +3,19 @@
 from dataclasses import dataclass, field
 
 from ...models.core.diagnostic_tables import Tables
-from ...models.methods.stages import area_warnings
+from ...models.engine import order
+from ...models.engine.steps.linking import area_warnings
 from ...models.strata.aggregation import interval_notices
-from ...tasks.estimation.calibration import read_links
-from ...tasks.estimation.editions import Edition
 from ...tasks.estimation.select import select
+from ...tasks.estimation.series import Series
 from ...tasks.intake.validate import Validated
+from ...tasks.journal.editions import Edition
 from ...tasks.release.draft import Draft, draft
 from ...tasks.release.gates import index_findings, input_findings
 from ...tasks.release.holding import Override
 from ...tasks.release.inspection import Inspection
 from ...tasks.release.score import Scored, score
 from ...tasks.runtime.context import Run
-from .estimation import divided, estimate, tabulate
 from .inspection import account_for, add_findings, judge_screening, unless_held
 
 
@@ -29,24 +29,34 @@ class Prepared:
     diagnostics: Tables = field(default_factory=dict)
 
 
-def prepare(context: Run, edition: Edition, validated: Validated, override: Override, reported: bool) -> Prepared:
-    """Estimates and judges a series. Only one that is `reported` is scored and accounted for."""
-    prepared, series = Prepared(inspection := Inspection(validated)), select(context, edition, validated)
+def prepare(context: Run, edition: Edition, validated: Validated, override: Override, is_reported: bool) -> Prepared:
+    """Estimates and judges a series. Only one that `is_reported` is also scored and accounted for."""
+    inspection = Inspection(validated)
+    prepared = Prepared(inspection)
+    series = select(context, edition, validated)
     add_findings(context, inspection, series, input_findings(context, series))
     with unless_held(inspection, series, override):
-        calibrations, diagnosis = estimate(context, in_parts := divided(context, series), reported)
-        judge_screening(context, inspection, series, calibrations)
-        add_findings(context, inspection, series, index_findings(context, series, calibrations))
-        if not any(override.uncovered(inspection.findings, validated.delivery).values()):
-            prepared.draft = draft(context, series, *tabulate(context, in_parts, calibrations))
-        if reported and prepared.draft:
-            prepared.scored, prepared.diagnostics = score(context, series, calibrations), diagnosis.tables
-        if reported:
-            account_for(context, inspection, series, validated, calibrations, with_late_effects=bool(prepared.draft))
-            inspection.note(diagnosis.warnings, series.name)
-        if reported and series.method.by_area and series.method.has_noisy_areas:  # joining the links takes time
-            inspection.note(area_warnings(series.method, read_links(calibrations[: len(series.windows)])), series.name)
-        if reported and series.method.strata:
-            links = read_links(calibrations[: len(series.windows)])
-            inspection.note(interval_notices(series.calendar, links), series.name)
+        estimate = order.estimate(context, series, series.extras(is_reported))
+        judge_screening(context, inspection, series, estimate.screened)
+        add_findings(context, inspection, series, index_findings(context, series, estimate.published.links))
+        is_held = any(override.uncovered(inspection.findings, validated.delivery).values())
+        if not is_held:
+            prepared.draft = draft(context, series, order.tabulate(context, series, estimate))
+        if is_reported and not is_held:
+            prepared.scored = score(context, series, estimate)
+            prepared.diagnostics = estimate.diagnostics
+        if is_reported:
+            account_for(context, inspection, series, validated, estimate.screened, with_late_effects=not is_held)
+            inspection.note(_warnings_of_the_method(series, estimate), series.name)
     return prepared
+
+
+def _warnings_of_the_method(series: Series, estimate: order.Estimate) -> list[str]:
+    method = series.method
+    warnings = method.warnings(estimate.diagnostics) if method.tables else []
+    # Joining the links takes time, so they are loaded only for the series that these notices can concern.
+    if method.by_area and method.has_noisy_areas:
+        warnings = warnings + area_warnings(method, estimate.published.links.load())
+    if method.strata:
+        warnings = warnings + interval_notices(series.calendar, estimate.published.links.load())
+    return warnings

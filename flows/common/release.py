@@ -12,8 +12,8 @@ from ...models.evaluation.return_statistics import return_statistics
 from ...models.indexes.editions import compare_editions, describe_restatement
 from ...project.drafts import draft_code
 from ...project.upkeep import record_use
-from ...tasks.estimation.editions import Edition
 from ...tasks.intake.validate import Checked
+from ...tasks.journal.editions import Edition
 from ...tasks.release.draft import Draft
 from ...tasks.release.findings import described, list_findings
 from ...tasks.release.holding import Override, hold
@@ -25,8 +25,8 @@ from ...tasks.report.sign_off import seal
 from ...tasks.report.summary import RunResult
 from ...tasks.report.ui_tables import inspection_tables, result_tables, show_tables
 from ...tasks.report.write import report
-from ...tasks.runtime.context import Run
-from ...tasks.runtime.lanes import for_each_series
+from ...tasks.runtime.context import SERIES_FLOW, Run
+from ...tasks.runtime.threads import for_each_series
 from .inspection import admitted, reporting_a_stop
 from .preparation import Prepared, prepare
 
@@ -48,7 +48,7 @@ class Release:
     def without_report(self) -> list[str]:
         """Estimates and publishes the editions, and returns the notices of overridden findings."""
         with reporting_a_stop(self.context, self.inspection, GateError):
-            self._prepare(reported=False)
+            self._prepare(is_reported=False)
             self._publish()
         return self._overridden()
 
@@ -56,15 +56,16 @@ class Release:
         """Estimates, scores and publishes the editions, writes the report, and returns the run's result."""
         context, inspection, releases_before = self.context, self.inspection, self.context.ledger.releases
         with reporting_a_stop(context, inspection, GateError):
-            self._prepare(reported=True)
+            self._prepare(is_reported=True)
             other_scores, other_diagnostics = kept_scores(context, list(self.scores))
             scores, diagnostics = self.scores | other_scores, self.diagnostics | other_diagnostics
             names = [name for name in context.project.series if name in scores]
-            quality, paired_tests, d_adjusted = compare(context, [scores[name] for name in names])
+            compared = compare(context, [scores[name] for name in names])
             indexes = self._publish()
         for name, found in inspection.findings.items():
             inspection.note([f"Gates are overridden: {self.override.reason} (see gates.csv)."] if found else [], name)
         inspection.note([*(earlier_notices or []), *self._overridden()])
+        quality = compared.quality.load()
         comparison = compare_editions(indexes)
         for edition in self.editions:
             if edition.number > 1 and not edition.record:
@@ -82,7 +83,11 @@ class Release:
             output=context.project.output,
             draft=draft_code(context.ledger),
         )
-        tables = {"paired_tests": paired_tests, "d_adjusted": d_adjusted, "editions": comparison}
+        tables = {
+            "paired_tests": compared.paired_tests.load(),
+            "d_adjusted": compared.d_adjusted.load(),
+            "editions": comparison,
+        }
         report(context, result, tables | {"return_statistics": return_statistics(indexes)}, inspection, diagnostics)
         keep_scores(context, self.scores, self.diagnostics)
         record_use(context.store)
@@ -93,15 +98,19 @@ class Release:
         show_tables(context, ui_tables)
         return result
 
-    def _prepare(self, reported: bool) -> None:
+    def _prepare(self, is_reported: bool) -> None:
         """Estimates and judges every edition, and only then holds the release, so that all findings are shown."""
         editions = {edition.name: edition for edition in self.editions}
-        lanes = {name: edition.method.screen for name, edition in editions.items()}
+        # Series with the same screen share their samples and often their fits, so they take turns in one thread.
+        thread_groups = {name: edition.method.screen for name, edition in editions.items()}
 
         def work(context: Run, name: str) -> Prepared:
-            return prepare(context, editions[name], self.validated, self.override, reported)
+            def stages(inner: Run) -> Prepared:
+                return prepare(inner, editions[name], self.validated, self.override, is_reported)
 
-        for name, each in for_each_series(self.context, lanes, work, self.validated.row_count).items():
+            return context.as_subflow(SERIES_FLOW, name, self.validated, stages)
+
+        for name, each in for_each_series(self.context, thread_groups, work, self.validated.row_count).items():
             self.inspection.merge(each.inspection)
             self.drafts += [each.draft] if each.draft else []
             if each.scored:

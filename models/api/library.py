@@ -1,6 +1,5 @@
 """Any method on a DataFrame, in one go and in memory."""
 
-import datetime as dt
 import warnings
 from numbers import Integral
 from typing import Any, Unpack
@@ -20,8 +19,8 @@ from ..reading.settings import CellSettings
 from .account import remarks_on, statuses_by_row
 from .arguments import Day, last_day_of, naming_the_settings
 from .cells import in_python_terms
+from .estimation import estimate_in_memory, plan_series
 from .frames import RoleColumns, read_sales
-from .in_memory import estimate, series_of
 from .result import IndexFit
 from .settings import Settings
 
@@ -98,29 +97,31 @@ def _fitted(
     settings: dict[str, Any],
     imputes_zeros: bool,
 ) -> IndexFit:
-    of_cells = {name: settings.pop(name) for name in CellSettings.model_fields if name in settings}
+    cell_settings = {name: settings.pop(name) for name in CellSettings.model_fields if name in settings}
     if crs is not None:
-        of_cells["crs"] = f"EPSG:{crs}" if isinstance(crs, int) else getattr(crs, "srs", crs)
-    method, cells = make_method(settings), validated(CellSettings, of_cells)
+        cell_settings["crs"] = f"EPSG:{crs}" if isinstance(crs, int) else getattr(crs, "srs", crs)
+    method = make_method(settings)
+    cells = validated(CellSettings, cell_settings)
     if not isinstance(lag_days, Integral) or lag_days < 0:
         raise InputError(f"lag_days: give a whole number of days from 0 on, not {lag_days!r}.")
-    until: dt.date | None = (
-        None if history_until is None else to_date(last_day_of(history_until, "history_until", lag_days))
-    )
+    until = None if history_until is None else to_date(last_day_of(history_until, "history_until", lag_days))
+
     with in_python_terms(), one_thread():
         read = read_sales(sales, columns, method, cells, imputes_zeros)
         method = read.reading.in_metres(method)
-        series = series_of(read.sales, method, until, lag_days, read.reading.by_role.get("region", ()))
-        estimation = estimate(series, method)
-    remarks = remarks_on(read, series, method, estimation)
+        series = plan_series(read.sales, method, until, lag_days, read.reading.by_role.get("region", ()))
+        estimation = estimate_in_memory(series)
+
+    remarks = remarks_on(read, estimation)
     if until and "registered" in sales and "registered" not in columns:
         remarks.append(Remark(_UNREAD_REGISTRATIONS))
     for remark in remarks:
         if remark.is_warning:
             warnings.warn(remark.text, stacklevel=3)
-    values, history_end = index_table(series.calendar, estimation.links), series.windows[0].trained_through
+    values = index_table(series.calendar, estimation.links)
+    history_end = series.windows[0].trained_through
     values = with_amounts(
         series.calendar, values, None, estimation.tallies, history_end, method.min_sales, method.place_names
     )
-    statuses = statuses_by_row(read, series, estimation).set_axis(sales.index)
-    return IndexFit(statuses, [each.text for each in remarks], method, read.reading, series, estimation, values)
+    statuses = statuses_by_row(read, estimation).set_axis(sales.index)
+    return IndexFit(statuses, [remark.text for remark in remarks], read.reading, estimation, values)

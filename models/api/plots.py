@@ -18,8 +18,7 @@ from ..core.grid import Grid
 from ..indexes.links import WHOLE_MARKET
 from ..indexes.location import is_mappable, location_across, location_from_residuals, location_surface
 from ..methods import ImputationMethod
-from ..preparation.series_sales import SeriesSales
-from .in_memory import Estimation
+from .estimation import Estimation
 
 KINDS = ("index", "map", "growth")
 _CHART, _MAP = (7.5, 3.8), (6.0, 6.0)  # inches
@@ -58,19 +57,26 @@ def as_image(values: pd.DataFrame, base: str | None) -> str:
     return f'<img alt="The index of the whole market" style="max-width:100%" src="{source}">'
 
 
-def location_map(estimation: Estimation, series: SeriesSales, ax: Axes | None) -> Axes:
-    mappable = [each for each in series.windows if is_mappable(each, series.calendar.per_year)]
-    parts, cells = estimation.publishing((mappable or series.windows)[-1].last), pd.DataFrame()
-    if isinstance(parts[0].method, ImputationMethod) and not parts[0].method.strata:
-        priced = [(sales := each.load_sales(), each.load_pricer(sales)) for each in parts]
+def location_map(estimation: Estimation, ax: Axes | None) -> Axes:
+    """Maps what each place adds to a home's price: by the model if it has a surface, or else by the residuals."""
+    series = estimation.series
+    mappable = [window for window in series.windows if is_mappable(window, series.calendar.per_year)]
+    parts = estimation.fit.parts_publishing((mappable or series.windows)[-1].last)
+    samples = [part.samples.whole.load() for part in parts]
+    cells = pd.DataFrame()
+    if isinstance(series.method, ImputationMethod) and not series.method.strata:
+        priced = [(sample, part.model.load_pricer(sample)) for part, sample in zip(parts, samples, strict=True)]
         cells = location_across(priced) if len(priced) > 1 else location_surface(*priced[0])
-    cells = cells if len(cells) else location_from_residuals([each.load_sales() for each in parts])
+    if cells.empty:
+        cells = location_from_residuals(samples)
     return _cell_map(cells, cells["location"].to_numpy(), "Price of the same home, against the median place", ax)
 
 
-def growth_map(values: pd.DataFrame, series: SeriesSales, ax: Axes | None) -> Axes:
+def growth_map(values: pd.DataFrame, estimation: Estimation, ax: Axes | None) -> Axes:
+    """Maps each area's change over the last year."""
     levels = values.loc[values["component"] == "property"].pivot(index="period", columns="area", values="value")
-    levels, sales = levels.iloc[-series.calendar.per_year - 1 :], series.versions
+    levels = levels.iloc[-estimation.series.calendar.per_year - 1 :]
+    sales = estimation.versions
     if "area" not in sales or not sales["area"].isin(levels.columns).any():
         raise InputError("A map of growth needs an index for each area. Fit with by_area=True.")
     codes = pd.factorize(sales["area"])[0]

@@ -6,25 +6,25 @@ from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
-from ..core.diagnostic_tables import Tables, join_tables
+from ..core.diagnostic_tables import Tables, join_diagnostics
 from ..core.errors import InputError, did_you_mean
 from ..core.periods import to_date
 from ..core.threads import one_thread
+from ..engine.series import SeriesPlan
 from ..indexes.amounts import AMOUNTS
 from ..indexes.derived import LEVELS
 from ..indexes.index_table import COLUMNS
 from ..indexes.links import WHOLE_MARKET
 from ..indexes.presentation import base_periods, by_period, rebased
 from ..methods import ImputationMethod, Method
-from ..preparation.series_sales import SeriesSales
 from ..queries.explaining import explained
-from ..queries.houses import houses_by_part, pricing_columns
+from ..queries.houses import pricing_columns
 from ..queries.updating import PLACING, updated_prices, updating_columns
 from ..queries.valuing import Corrections, valuations
 from ..repeat.pairs import PairRules
 from .arguments import Day, last_day_of, spans_several
 from .cells import in_python_terms
-from .in_memory import Estimation
+from .estimation import Estimation
 from .reading import Reading
 from .summary import Summary, summary_of
 
@@ -43,9 +43,7 @@ class IndexFit:
     """
     notices: list[str]
     """What the reading, the cleaning and the method have to say. The graver ones were also warnings."""
-    _method: Method
     _reading: Reading
-    _series: SeriesSales
     _estimation: Estimation
     _unrebased: pd.DataFrame
     _base: str | None = None
@@ -79,11 +77,16 @@ class IndexFit:
 
         It has no rows if the method has no such prices. Those of `builder` are prices per unit of floor area.
         """
-        parts, is_country = self._estimation.calibrations, self._estimation.country is not None
+        parts = self._estimation.fit.parts
+        if self._method.strata:
+            parts = sorted(parts, key=lambda part: str(part.name))
+        tables = []
         with one_thread():
-            tables = [{"": each.method.coefficients(each.load_sales(), each.fitted, each.states)} for each in parts]
-        names = [each.part or WHOLE_MARKET for each in parts] if is_country or self._method.strata else None
-        return join_tables(tables, names, "market" if is_country else "stratum")[""]
+            for part in parts:
+                sales = part.samples.whole.load()
+                tables.append({"": part.method.coefficients(sales, part.model.load_fits(), part.model.load_states())})
+        names = [part.name or WHOLE_MARKET for part in parts]
+        return join_diagnostics(tables, self._estimation.division.part_label, names)[""]
 
     def summary(self) -> Summary:
         """Returns the main facts, the latest values, the latest coefficients and the notices, as text or a page."""
@@ -107,14 +110,14 @@ class IndexFit:
         if kind not in plots.KINDS:
             raise InputError(f"kind: there is no plot '{kind}'. {did_you_mean(str(kind), plots.KINDS)}")
         if kind == "index":
-            names = [str(each) for each in (areas if isinstance(areas, list | tuple) else [areas or WHOLE_MARKET])]
-            return plots.index_lines(pd.concat([self._rows(name) for name in names]), self._base, ax)
-        if "x" not in self._series.versions:
+            names = areas if isinstance(areas, list | tuple) else [areas or WHOLE_MARKET]
+            return plots.index_lines(pd.concat([self._rows(str(name)) for name in names]), self._base, ax)
+        if "x" not in self._estimation.versions:
             raise InputError("A map needs coordinates. Name x and y in `columns`, or give a GeoDataFrame.")
         if kind == "growth":
-            return plots.growth_map(self._values, self._series, ax)
+            return plots.growth_map(self._values, self._estimation, ax)
         with one_thread():
-            return plots.location_map(self._estimation, self._series, ax)
+            return plots.location_map(self._estimation, ax)
 
     def predict(self, houses: pd.DataFrame, period: Day | None = None, *, update: bool = False) -> pd.DataFrame:
         """Returns the median price that each house would fetch as `value`, with a 95% interval and a `note`.
@@ -123,7 +126,8 @@ class IndexFit:
         default the latest. With `update`, or if the series has strata or no imputation method, each house's own price
         and date are moved by the index of its area.
         """
-        number, method = self._period(period), self._method
+        number = self._period(period)
+        method = self._method
         is_updated = update or method.strata or not isinstance(method, ImputationMethod)
         if is_updated and len(self._reading.roles_in(houses, ["date", "price"])) < 2:
             cause = "update needs" if update else "This series prices no houses, so it needs"
@@ -138,13 +142,14 @@ class IndexFit:
 
         The `period` is a label or a date, and by default the latest.
         """
-        number, estimation = self._period(period), self._estimation
-        own, market = (
-            self._rows(each, self._unrebased).query("component == 'property'") for each in (str(area), WHOLE_MARKET)
-        )
+        number = self._period(period)
+        index_rows = self._rows(str(area), self._unrebased).query("component == 'property'")
+        market_rows = self._rows(WHOLE_MARKET, self._unrebased).query("component == 'property'")
+        country = self._estimation.division.country
+        parts = self._estimation.fit.parts_publishing(number)
         with in_python_terms(), one_thread():
-            parts = explained(self._method, estimation.country, estimation.publishing(number), own, market, number)
-        return parts.rename(f"{area}, {self._series.calendar.label(number)}")
+            terms = explained(self._method, country, parts, index_rows, market_rows, number)
+        return terms.rename(f"{area}, {self._series.calendar.label(number)}")
 
     def rebase(self, base: str | int | pd.Period) -> "IndexFit":
         """Returns the same fit with a mean of 100 in the base, such as "2015" or "2015-Q1", and intervals against it.
@@ -155,15 +160,19 @@ class IndexFit:
             periods = base_periods(str(base), self._series.calendar)
         if not periods:
             raise InputError(f"base: {base} is shorter than a {self._method.frequency}. Give a longer period.")
-        indexes = self._unrebased.groupby(["area", "component"], sort=False)
-        levels = pd.concat(rebased(by_period(own)[1], periods).set_axis(own.index) for _, own in indexes)
+        indexes = []
+        for _, rows in self._unrebased.groupby(["area", "component"], sort=False):
+            _, rows_by_period = by_period(rows)
+            indexes.append(rebased(rows_by_period, periods).set_axis(rows.index))
+        levels = pd.concat(indexes)
         if levels["value"].isna().all():
             reach = " to ".join(self._rows(WHOLE_MARKET)["period"].iloc[[0, -1]])
             raise InputError(f"base: the index runs from {reach}, and needs all of {base}.")
         return replace(self, _base=str(base), _rebased=levels)
 
     def __repr__(self) -> str:
-        periods, used = self._rows(WHOLE_MARKET)["period"], (self.statuses["status"] == "used").sum()
+        periods = self._rows(WHOLE_MARKET)["period"]
+        used = (self.statuses["status"] == "used").sum()
         return f"<IndexFit: {self._method.method}, {periods.iloc[0]} to {periods.iloc[-1]}, {used:,} sales used>"
 
     def _repr_html_(self) -> str:
@@ -172,18 +181,29 @@ class IndexFit:
         return self.summary().page(plots.as_image(self._rows(WHOLE_MARKET), self._base))
 
     @property
+    def _series(self) -> SeriesPlan:
+        return self._estimation.series
+
+    @property
+    def _method(self) -> Method:
+        return self._series.method
+
+    @property
     def _values(self) -> pd.DataFrame:
         levels = self._rebased
         return self._unrebased if levels is None else self._unrebased.assign(**{name: levels[name] for name in LEVELS})
 
     def _rows(self, area: str, values: pd.DataFrame | None = None) -> pd.DataFrame:
         values = self._values if values is None else values
-        if not (is_own := values["area"] == area).any():
+        rows = values.loc[values["area"] == area]
+        if rows.empty:
             raise InputError(f"The index has no area '{area}'. {did_you_mean(area, values['area'].unique())}")
-        return values.loc[is_own]
+        return rows
 
     def _period(self, period: Day | None) -> int:
-        calendar, first, last = self._series.calendar, self._series.windows[0].first, self._series.windows[-1].last
+        calendar = self._series.calendar
+        first = self._series.windows[0].first
+        last = self._series.windows[-1].last
         if period is not None and spans_several(period, calendar):
             raise InputError(f"period: {period} holds several periods. Give one, such as {calendar.label(last)}.")
         number = last if period is None else int(calendar.period_of(last_day_of(period, "period")))
@@ -193,23 +213,22 @@ class IndexFit:
         return number
 
     def _valued(self, houses: pd.DataFrame, period: int) -> pd.DataFrame:
-        method, series, country = self._method, self._series, self._estimation.country
-        columns, parts = pricing_columns(method, self._reading.by_role), self._estimation.publishing(period)
+        series = self._series
+        columns = pricing_columns(series.method, self._reading.by_role)
         columns = columns._replace(roles=[*columns.roles, *self._reading.roles_in(houses, ["property_id", "site"])])
-        typed, window = self._reading.houses(houses, columns, method, series.versions), parts[0].window
-        training: dict[str | None, pd.DataFrame] = {None: series.view(window.training)}
-        if country and window in country.markets:
-            training = dict(country.markets[window].divided(training[None])[0].items())
-        by_part, is_latest = houses_by_part(method, country, window, typed), period == series.windows[-1].last
-        return valuations(
-            parts, by_part, typed, training.__getitem__, lambda: series.versions, period, is_latest, self._corrections
-        )
+        typed = self._reading.houses(houses, columns, series.method, self._estimation.versions)
+        parts = self._estimation.fit.parts_publishing(period)
+        is_latest = period == series.windows[-1].last
+        return valuations(series, self._estimation.division.country, parts, typed, period, is_latest, self._corrections)
 
     def _updated(self, houses: pd.DataFrame, period: int) -> pd.DataFrame:
-        method, series, country = self._method, self._series, self._estimation.country
-        strata = [each for each in method.strata if each in houses]
+        method = self._method
+        sales = self._estimation.versions
+        strata = [column for column in method.strata if column in houses]
         columns = updating_columns(self._reading.roles_in(houses, PLACING), strata)
-        typed, sales = self._reading.houses(houses, columns, method, series.versions), series.versions
-        table = updated_prices(method, country, series.windows[-1], self._unrebased, sales, PairRules(), typed, period)
+        typed = self._reading.houses(houses, columns, method, sales)
+        country = self._estimation.division.country
+        window = self._series.windows[-1]
+        table = updated_prices(method, country, window, self._unrebased, sales, PairRules(), typed, period)
         moved = ("its own price, moved by the index; " + table["note"]).str.removesuffix("; ")
         return table.drop(columns=["row", "period"]).assign(note=table["note"].where(table["value"].isna(), moved))

@@ -23,27 +23,39 @@ class CodingEras(Storable):
     scores: np.ndarray  # levels × contrasts: uncorrelated, with mean 0 and variance 1 over those sales
 
     @classmethod
-    def learn(cls, codes: np.ndarray, periods: np.ndarray, levels: int) -> "CodingEras":
-        """Finds the contrasts by correspondence analysis of levels and periods. A code of -1 is a missing level."""
-        codes, periods = codes[codes >= 0], periods[codes >= 0]
-        counts = np.bincount(codes, minlength=levels)
-        none = cls(counts / max(len(codes), 1), np.zeros((levels, 0)))
-        if len(codes) < 2 * _BLOCK_SALES:
-            return none
-        table = np.zeros((levels, (blocks := _blocks(periods)).max() + 1))
-        np.add.at(table, (codes, blocks), 1)
+    def learn(
+        cls, codes: np.ndarray, periods: np.ndarray, levels: int, sales: np.ndarray | None = None
+    ) -> "CodingEras":
+        """Finds the contrasts by correspondence analysis of levels and periods.
+
+        Args:
+            codes: Each sale's level, from 0 on; -1 where it is missing.
+            periods: Each sale's period.
+            levels: The number of levels.
+            sales: How many sales each entry stands for. By default it is one.
+        """
+        is_known = codes >= 0
+        codes = codes[is_known]
+        sales = np.ones(len(codes)) if sales is None else sales[is_known]
+        counts = np.bincount(codes, sales, minlength=levels)
+        no_eras = cls(counts / max(counts.sum(), 1), np.zeros((levels, 0)))
+        if counts.sum() < 2 * _BLOCK_SALES:
+            return no_eras
+        blocks = _blocks(periods[is_known], sales)
+        table = np.zeros((levels, blocks.max() + 1))
+        np.add.at(table, (codes, blocks), sales)
         # One small level that has its periods to itself is a new development, whose premium is no move of the market.
         is_alone = (table**2 / table.sum(axis=0)).sum(axis=1) >= _CONFOUNDED * counts
-        is_kept = (counts >= _LEVEL_SALES) & ~(is_alone & (none.shares < _SMALL_SHARE))
+        is_kept = (counts >= _LEVEL_SALES) & ~(is_alone & (no_eras.shares < _SMALL_SHARE))
         if is_kept.sum() < 2:
-            return none
+            return no_eras
         table = table[np.ix_(is_kept, table[is_kept].any(axis=0))]
         expected = np.outer(table.sum(axis=1), table.sum(axis=0))
         vectors, correlations, _ = np.linalg.svd((table - expected / table.sum()) / np.sqrt(expected), False)
         is_confounded = correlations**2 >= _CONFOUNDED
         scores = np.zeros((levels, is_confounded.sum()))
-        scores[is_kept] = vectors[:, is_confounded] / np.sqrt(none.shares[is_kept, None])
-        return cls(none.shares, scores)
+        scores[is_kept] = vectors[:, is_confounded] / np.sqrt(no_eras.shares[is_kept, None])
+        return cls(no_eras.shares, scores)
 
     def as_one_era(self) -> "CodingEras":
         return CodingEras(self.shares, self.scores[:, :0])
@@ -70,7 +82,8 @@ class CodingEras(Storable):
         return np.append(centred, coefficients @ self.shares)
 
 
-def _blocks(periods: np.ndarray) -> np.ndarray:
-    """Returns each sale's number in a division of time into whole periods, joined until they hold enough sales."""
-    _, period_of, counts = np.unique(periods, return_inverse=True, return_counts=True)
+def _blocks(periods: np.ndarray, sales: np.ndarray) -> np.ndarray:
+    """Returns each entry's block of time. A block is made of whole periods, joined until they hold enough sales."""
+    _, period_of = np.unique(periods, return_inverse=True)
+    counts = np.bincount(period_of, sales)
     return np.unique((np.cumsum(counts) - counts) // _BLOCK_SALES, return_inverse=True)[1][period_of]

@@ -13,7 +13,8 @@ COEFFICIENTS = {"coefficients": "What a unit of each characteristic adds to the 
 
 def parameter_table(sample: Sample, estimates: dict[str, Any]) -> pd.DataFrame:
     """Returns a row for each named estimate, labelled with the calibration's last training period."""
-    rows = [(sample.calendar.label(sample.window.trained_through), *each) for each in estimates.items()]
+    calibration = sample.calendar.label(sample.window.trained_through)
+    rows = [(calibration, parameter, estimate) for parameter, estimate in estimates.items()]
     return pd.DataFrame(rows, columns=["calibration", "parameter", "estimate"]).astype({"estimate": float})
 
 
@@ -33,14 +34,14 @@ def coefficient_table(
     return table.assign(standard_error=np.array([errors[period] / spreads for period in slopes], dtype=float).ravel())
 
 
-def join_tables(calibrations: list[Tables], strata: list[str] | None = None, column: str = "stratum") -> Tables:
-    """Joins the calibrations' tables by name. With `strata`, each calibration's rows are marked in `column`."""
-    if strata:
-        calibrations = [
-            {name: table.assign(**{column: stratum}) for name, table in tables.items()}
-            for tables, stratum in zip(calibrations, strata, strict=True)
+def join_diagnostics(by_part: list[Tables], part_label: str | None, part_names: list[str]) -> Tables:
+    """Joins the tables of several parts by name. With a `part_label`, that column says which part a row is from."""
+    if part_label:
+        by_part = [
+            {name: table.assign(**{part_label: part_name}) for name, table in tables.items()}
+            for tables, part_name in zip(by_part, part_names, strict=True)
         ]
-    by_name = {name: [tables[name] for tables in calibrations] for name in calibrations[0]}
+    by_name = {name: [tables[name] for tables in by_part] for name in by_part[0]}
     return {
         name: pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
         for name, tables in by_name.items()

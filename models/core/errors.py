@@ -1,6 +1,7 @@
-"""Errors that a user can mend. Their text names the cause and the mend."""
+"""Errors that a user can fix. Their text names the cause and the fix."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -14,6 +15,17 @@ class GateError(RuntimeError):
 
 # Too few sales can also end in a singular matrix or an empty array. A fault of the machine is none of these.
 UNFIT = (GateError, ValueError, ArithmeticError, LookupError)
+
+
+@contextmanager
+def errors_prefixed(prefix: str) -> Iterator[None]:
+    """Puts a prefix, such as a series' name, before the message of an error from code that does not know it."""
+    try:
+        yield
+    except (InputError, GateError) as error:
+        if not prefix:
+            raise
+        raise type(error)(f"{prefix}{error}") from None
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

@@ -33,10 +33,6 @@ class Pricer(ABC):
         """Returns each group's mean log price up to a constant, as periods × groups."""
         return group_means(np.column_stack([self.log_prices(period, houses) for period in periods]), group_of).T
 
-    def fingerprint(self, last: int) -> list[np.ndarray]:
-        """Returns the states that decide all prices up to this period. It is called if the method `appends`."""
-        raise NotImplementedError
-
     def components(self) -> dict[str, "Pricer"]:
         """Returns a pricer for each part that a price is the sum of, such as the land, if the model knows any."""
         return {}

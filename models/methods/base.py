@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from ..core.calibration_windows import CalibrationWindow
 from ..core.diagnostic_tables import Tables, coefficient_table
 from ..core.periods import Frequency
 from ..core.sales_table import CHARACTERISTIC, SIZES
@@ -18,11 +19,13 @@ from ..indexes.baskets import BASKET_SIZE
 from ..indexes.imputation import Basket, Comparison
 from ..indexes.index_numbers import Formula
 from ..indexes.pricer import Pricer
-from ..preparation.delays import RegistrationBias, hedonic_residuals
+from ..preparation.delays import hedonic_residuals
 from ..preparation.formula import ColumnUses, column_uses
 from ..preparation.screening import Screen
 from ..repeat.pairs import PairRules
 from .fitting import Calibrator, Fitted, Fitter
+
+_INDEX_SETTINGS = ("formula", "imputation", "chained", "basket", "by_area", "by", "min_sales", "stratum_weights")
 
 
 class Method(BaseModel, ABC):
@@ -152,11 +155,6 @@ class Method(BaseModel, ABC):
     def fitter(self) -> Calibrator | None:
         """The object that calibrates and fits on the workers, or None if the method only filters."""
 
-    @property
-    def fit_settings(self) -> tuple[object, ...]:
-        """The settings that the fits depend on. Series that agree on them share their cached fits."""
-        return (self.fitter,)
-
     def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
         """Returns the periods that this method needs fitted, each with the first and last period that it reads."""
         return self.fitter.windows(sample) if isinstance(self.fitter, Fitter) else {}
@@ -171,17 +169,14 @@ class Method(BaseModel, ABC):
         return False
 
     @property
-    def appends(self) -> bool:
-        """Whether periods are appended from the filter's states and the recent sales, without the earlier ones."""
-        return False
+    def market_method(self) -> "Method | None":
+        """The `MarketMethod` with which each market of a country is estimated, or None if a country is one model."""
+        return None
 
     @property
-    def is_hierarchical(self) -> bool:
-        """Whether a country is estimated market by market, by the `MarketMethod` that `for_market` gives."""
+    def has_filter(self) -> bool:
+        """Whether the method has a state-space filter."""
         return False
-
-    def for_market(self) -> "Method":
-        raise TypeError(f"{self.method} has no hierarchy")
 
     @property
     def needs_stock(self) -> bool:
@@ -195,7 +190,7 @@ class Method(BaseModel, ABC):
 
     def reads_role(self, role: str) -> bool:
         """Returns whether a sale's value in this role concerns the method. A few roles serve only some methods."""
-        own = (*self.needs, *self.auxiliary_variables, *(["region"] if self.is_hierarchical else []))
+        own = (*self.needs, *self.auxiliary_variables, *(["region"] if self.market_method else []))
         return role not in ("appraisal", "completed", "barrier", "region") or role in own
 
     def sizes_read(self, by_role: Mapping[str, Sequence[str]]) -> list[str]:
@@ -216,26 +211,12 @@ class Method(BaseModel, ABC):
         """Returns the column roles that this method needs and that are not among `roles`."""
         return sorted({*self.needs, *(["area"] if self.by_area else [])} - roles)
 
-    def unpaired_sales(self, sample: Sample) -> np.ndarray:
-        """Returns the row ids of the sales that are in no pair, if the method reads only pairs."""
-        is_unpaired = np.full(len(sample), self.pair_rules is not None)
-        if self.pair_rules:
-            is_unpaired[np.concatenate(self.pair_rules.rows(sample))] = False
-        return sample.row_id[is_unpaired]
-
     def unexplained(self, sales: Sample) -> np.ndarray:
         """Returns the part of each sale's log price that this method would take for a change in the market.
 
         Only its differences within a period count. It is NaN for a sale that the method does not use.
         """
         return hedonic_residuals(sales, self.screen.needs)
-
-    def without_registration_bias(self, sample: Sample) -> Sample:
-        """Returns the sample with its prices corrected for the sales that are still to be registered."""
-        training = sample.training()
-        if not (training.arrival > training.period).any():
-            return sample
-        return RegistrationBias.learn(training, self.unexplained(training)).removed_from(sample)
 
     def in_metres(self, to_metres: Callable[[np.ndarray], np.ndarray]) -> Self:
         """Returns the method with any places in its settings projected as the sales are."""
@@ -244,6 +225,10 @@ class Method(BaseModel, ABC):
     def for_scoring(self) -> Self:
         """Returns the method as it is fitted for scoring: without areas, unless it shares its calibration."""
         return self if self.shares_calibration else self.model_copy(update={"by_area": False})
+
+    def as_model(self) -> Self:
+        """Returns the method with which its filter and pricer are called. Series that agree on it share their model."""
+        return self
 
     def diagnostics(self, sample: Sample, fitted: Fitted, states: Any) -> Tables:
         """Returns one calibration's rows of each table that `tables` names."""
@@ -307,11 +292,8 @@ class ImputationMethod(Method):
         return Comparison(self.imputation, self.chained, self.by_area, self.basket, self.basket_size)
 
     @property
-    def model_settings(self) -> dict[str, object]:
-        """The settings that shape the model, as against the index formed from it."""
-        return self.model_dump(
-            exclude={"formula", "imputation", "chained", "basket", "by_area", "by", "min_sales", "stratum_weights"}
-        )
+    def has_filter(self) -> bool:
+        return type(self).filter is not ImputationMethod.filter
 
     def tune(self, training: Sample, fitted: Fitted) -> Any:
         """Returns the filter's parameters as a `Storable`, learnt from the training sales. None if it has no filter."""
@@ -324,6 +306,15 @@ class ImputationMethod(Method):
     def resume(self, sample: Sample, fitted: Fitted, states: Any) -> Any:
         """Returns what `filter` would, given its result on the sample's earlier periods. It is called if `resumes`."""
         raise TypeError(f"{self.method} filters from the start")
+
+    def training_states(self, states: Any, window: CalibrationWindow) -> Any:
+        """Returns the states without what later periods add or change. It is called if the method `reads_arrivals`."""
+        return states
+
+    def _without_index_settings(self) -> Self:
+        """Resets the settings that only say how an index is formed from the model, for `as_model`."""
+        fields = ImputationMethod.model_fields
+        return self.model_copy(update={name: fields[name].default for name in _INDEX_SETTINGS})
 
     @abstractmethod
     def pricer(self, sample: Sample, fitted: Fitted, states: Any) -> Pricer:
@@ -350,3 +341,6 @@ class FixedBasketMethod(ImputationMethod):
     def _choose_basket(cls, settings: dict[str, Any]) -> dict[str, Any]:
         is_direct = not settings.get("chained", True)
         return {"basket": "period"} | settings if is_direct or settings.get("imputation") == "single" else settings
+
+    def as_model(self) -> Self:
+        return self._without_index_settings()

@@ -1,7 +1,7 @@
 """The default method: one filter prices every house in every period."""
 
 from dataclasses import astuple, dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -40,7 +40,7 @@ class SurfaceStates(Storable):
     deviations: np.ndarray  # periods × deviations
     errors: np.ndarray  # periods × the market and its areas: standard errors of the log level
     persistence: np.ndarray  # likewise: the errors' correlation with those of the period before
-    last: Step | Vintage  # to resume from
+    last: Step | Vintage | None  # to resume from
 
     @classmethod
     def of(
@@ -57,7 +57,9 @@ class SurfaceStates(Storable):
         """Returns the states with the sample's later periods added."""
         periods = range(sample.window.first + len(self.levels), sample.window.last + 1)
         estimates = list(map(PeriodEstimate, self.levels, self.deviations, self.errors, self.persistence))
-        if isinstance(last := self.last, Vintage):
+        last = self.last
+        assert last
+        if isinstance(last, Vintage):
             kind = MarketFilter if isinstance(last.trend, list) else VintageFilter
             steps = kind(surface, self.area_loadings).append(sample, periods, last)
         else:
@@ -94,11 +96,13 @@ class DynamicSurface(ImputationMethod):
     """Whether sales that span several cities or regions get a surface for each market, under a national trend."""
 
     @property
-    def is_hierarchical(self) -> bool:
-        return self.hierarchy and self.is_anchored and not self.strata
+    def market_method(self) -> "MarketSurface | None":
+        if not (self.hierarchy and self.is_anchored and not self.strata):
+            return None
+        return MarketSurface.model_construct(None, **dict(self) | {"by_area": True})
 
-    def for_market(self) -> "MarketSurface":
-        return MarketSurface.model_validate(self.model_dump() | {"by_area": True})
+    def as_model(self) -> Self:
+        return self._without_index_settings()
 
     @property
     def fitter(self) -> StaticMapFitter:
@@ -110,10 +114,6 @@ class DynamicSurface(ImputationMethod):
     @property
     def reads_arrivals(self) -> bool:
         return self.is_anchored
-
-    @property
-    def appends(self) -> bool:
-        return self.reads_arrivals
 
     @property
     def comparison(self) -> Comparison:
@@ -132,6 +132,11 @@ class DynamicSurface(ImputationMethod):
 
     def resume(self, sample: Sample, fitted: _Map, states: SurfaceStates) -> SurfaceStates:
         return states.extended(Surface(fitted.calibration, states.parameters, sample.calendar), sample)
+
+    def training_states(self, states: SurfaceStates, window: CalibrationWindow) -> SurfaceStates:
+        trained = slice(window.trained_through - window.first + 1)
+        by_period = {name: getattr(states, name)[trained] for name in ("levels", "deviations", "errors", "persistence")}
+        return replace(states, **by_period, last=None)
 
     def pricer(self, sample: Sample, fitted: _Map, states: SurfaceStates) -> Pricer:
         return _SurfacePricer(Surface(fitted.calibration, states.parameters, sample.calendar), sample, states)
@@ -171,10 +176,6 @@ class MarketSurface(DynamicSurface):
         return Surface.learn(
             training, fitted.calibration, self.screen.is_robust, has_momentum=True, most_knots=_MARKET_KNOTS
         )
-
-    @property
-    def model_settings(self) -> dict[str, object]:
-        return super().model_settings | {"is_market": True}
 
     def training_readings(self, states: SurfaceStates) -> np.ndarray:
         return _readings(states)[0]
@@ -216,10 +217,6 @@ class _SurfacePricer(Pricer):
 
     def mean_log_prices(self, periods: range, houses: Sample, group_of: np.ndarray) -> np.ndarray:
         return self._levels(periods, group_means(self.surface.loadings(houses), group_of))
-
-    def fingerprint(self, last: int) -> list[np.ndarray]:
-        rows = slice(last - self.sample.window.first + 1)
-        return [self.states.levels[rows], self.states.deviations[rows]]
 
     def is_within_support(self, houses: Sample) -> np.ndarray:
         return ~self.surface.static.is_outside_support(houses)

@@ -53,18 +53,6 @@ class Fitted(Storable, Generic[Learnt, OneFit]):
     periods: dict[int, OneFit]  # the results of `fit`, by period
 
 
-def calibrate(fitter: Calibrator, training: Sample) -> Any:
-    """Calls the fitter's `calibrate`, as a plain function that can be sent to a worker."""
-    return fitter.calibrate(training)
-
-
-def fit_windows(
-    fitter: Fitter, sample: Sample, windows: dict[int, tuple[int, int]], calibration: Any
-) -> dict[int, Any]:
-    """Returns the fit of each of these periods."""
-    return {period: fitter.fit(sample.between(*ends), period, calibration) for period, ends in windows.items()}
-
-
 @runtime_checkable
 class MarketMethod(Protocol):
     """The form that a hierarchical method takes in each market of a country. Its states are pooled once filtered."""

@@ -22,10 +22,6 @@ class PeriodByPeriod(ImputationMethod):
 
     tables = {"periods": "How far the log prices lie from their own period's fit."} | COEFFICIENTS
 
-    @property
-    def fit_settings(self) -> tuple[object, ...]:
-        return self.fitter, self.chained
-
     def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
         windows = super().windows(sample)
         needed_from = sample.latest_with_sales(sample.window.estimated_periods.start - 1)

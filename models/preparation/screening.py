@@ -16,18 +16,27 @@ from ..core.sample import MATERIAL_SHARE, Sample
 from ..core.storable import Storable
 from .cleaning.crowds import LOCATING, UsualNumbers, find_crowds, in_crowds
 from .cleaning.new_levels import LEARNT_FROM
-from .cleaning.outliers import WINDOW_SALES, Recall, RobustVerdict, as_judged, find_outliers, find_outliers_robustly
+from .cleaning.outliers import (
+    WINDOW_SALES,
+    JudgePeriods,
+    RobustVerdict,
+    as_judged,
+    find_outliers,
+    find_outliers_robustly,
+    judge_periods,
+)
 from .cleaning.sites import AT_A_SITE, SiteSales, find_sites
 from .design import Design
 from .encoding import Encoder, arrivals
 from .sample_rules import SampleRules
 
 _WAITING = "waits for the next calibration"
+_BY_COOKS_DISTANCE = "Cook's distance"
 
 
 @dataclass(frozen=True)
 class Learnt(Storable):
-    """This is all that a screen learns from the training sales, so that it can screen later ones without them."""
+    """Holds all that a screen learns from the training sales, so that it can screen later ones without them."""
 
     design: dict[str, Any]
     area_names: Sequence[str]
@@ -47,59 +56,79 @@ class Screened(NamedTuple):
     learnt: Learnt
 
 
+class _RobustJudgement(NamedTuple):
+    rows: np.ndarray  # the positions of the judged sales in their table, in the order of the next two fields
+    verdict: RobustVerdict
+    sites: SiteSales
+    usual: UsualNumbers
+
+
 @dataclass(frozen=True)
 class Screen(SampleRules):
     """A screen applies the rules of a sample to a calibration's sales."""
 
-    def apply(self, sales: pd.DataFrame, window: CalibrationWindow) -> tuple[Sample, pd.DataFrame]:
-        """Returns the sample, and the status of each sale. The sales must be in date order, and within the window."""
-        return self.screened(sales, window)[:2]
-
     def screened(
-        self, sales: pd.DataFrame, window: CalibrationWindow, recall: Recall | None = None, learnt: Learnt | None = None
+        self,
+        sales: pd.DataFrame,
+        window: CalibrationWindow,
+        judge: JudgePeriods = judge_periods,
+        learnt: Learnt | None = None,
     ) -> Screened:
-        """Screens the sales. With what was `learnt` before, they need reach back only to `lead_in`."""
-        reason, usual = self.unusable(sales), learnt and learnt.usual
+        """Returns the sample, and the status of each sale.
+
+        Args:
+            sales: The sales that the calibration may see, in date order.
+            window: The calibration's periods.
+            judge: Finds the outliers of each period, perhaps from a cache.
+            learnt: What was learnt from the training sales before. With it, `sales` need reach back only to `lead_in`.
+        """
+        reason = self.unusable(sales)
         encoder = self.encoder_of(learnt, sales, window) if learnt else self._learn(sales, window, reason == "")
         new_level = encoder.new_levels(sales)
-        is_new = (reason == "") & (new_level != "")
-        # A robust screen holds back only the pairs of a new area, for which a model of areas' returns has no place.
-        waiting = is_new & ((new_level == "area") & ("property_id" in self.needs) if self.is_robust else True)
-        reason[waiting] = [f"new level of {name}: {_WAITING}" for name in new_level[waiting]]
+        has_new_level = (reason == "") & (new_level != "")
+        is_waiting = has_new_level
+        if self.is_robust:
+            # A robust screen holds back only the pairs of a new area, for which a model of areas has no place.
+            is_waiting = has_new_level & (new_level == "area") & ("property_id" in self.needs)
+        reason[is_waiting] = [f"new level of {name}: {_WAITING}" for name in new_level[is_waiting]]
         usable = np.flatnonzero(reason == "")
         sample, was_imputed = encoder.encode_rows(sales, usable)
-
-        periods = sample.calendar.period_of(to_days(sales["date"]))
-        distinct, period_of = np.unique(periods, return_inverse=True)
-        is_on_time = arrivals(sales, periods)[0] <= np.maximum(periods, window.trained_through)
-        waits, counts = np.bincount(period_of, is_new & is_on_time), np.bincount(period_of, is_on_time)
-        incomplete = distinct[(waits > MATERIAL_SHARE * counts) & (distinct <= window.last)]
-        sample = replace(sample, incomplete_periods=tuple(incomplete.tolist()))
+        sample = replace(sample, incomplete_periods=_incomplete_periods(sales, sample, has_new_level))
 
         status = np.array(["filtered", "used"], dtype=object)[(reason == "").astype(int)]
-        distance, imputed = np.full(len(sales), np.nan), np.zeros(len(sales), dtype=bool)
-        imputed[usable] = was_imputed
+        distance = np.full(len(sales), np.nan)
+        is_imputed = np.zeros(len(sales), dtype=bool)
+        is_imputed[usable] = was_imputed
+
+        def mark_as_outliers(rows: np.ndarray, why: str) -> None:
+            status[rows] = "outlier"
+            reason[rows] = why
+
         remarks = {}
+        usual = learnt.usual if learnt else None
         if self.is_robust:
             remarks = {"new_level": new_level, "implausible": encoder.implausible(sales)}
             remarks |= {"site": np.full(len(sales), "", dtype=object), "premium": np.full(len(sales), np.nan)}
-            priced = encoder.with_new_levels_priced(sample, sales, usable, is_new[usable])
+            priced = encoder.with_new_levels_priced(sample, sales, usable, has_new_level[usable])
             if self.outlier_limits:
-                rows, verdict, sites, usual = self._judge_robustly(priced, sales, usable, recall, usual)
-                distance[rows] = verdict.distance
-                remarks["site"][rows], remarks["premium"][rows] = sites.name, sites.premium
-                for is_out, why in ((verdict.is_outlier, "Cook's distance"), (sites.name != "", AT_A_SITE)):
-                    status[rows[is_out]], reason[rows[is_out]] = "outlier", why
+                judged = self._judge_robustly(priced, sales, usable, judge, usual)
+                usual = judged.usual
+                distance[judged.rows] = judged.verdict.distance
+                remarks["site"][judged.rows] = judged.sites.name
+                remarks["premium"][judged.rows] = judged.sites.premium
+                mark_as_outliers(judged.rows[judged.verdict.is_outlier], _BY_COOKS_DISTANCE)
+                mark_as_outliers(judged.rows[judged.sites.name != ""], AT_A_SITE)
             # The two sales of a pair must keep the same characteristics.
-            sample = (sample if "property_id" in self.needs else priced).take(status[usable] == "used")
+            sample = sample if "property_id" in self.needs else priced
+            sample = sample.take(status[usable] == "used")
         elif self.outlier_limits:
-            judged, order = as_judged(sample, self.by_arrival)
-            is_outlier = np.empty(len(sample), dtype=bool)
-            is_outlier[order], distance[usable[order]] = find_outliers(judged, *self.outlier_limits, recall)
-            status[usable[is_outlier]], reason[usable[is_outlier]] = "outlier", "Cook's distance"
-            sample = sample.take(~is_outlier)
+            in_judging_order, order = as_judged(sample, self.by_arrival)
+            verdict = find_outliers(in_judging_order, *self.outlier_limits, judge)
+            distance[usable[order]] = verdict.distance
+            mark_as_outliers(usable[order][verdict.is_outlier], _BY_COOKS_DISTANCE)
+            sample = sample.take(status[usable] == "used")
         statuses = {"row_id": sales["row_id"].to_numpy(), "status": status, "reason": reason}
-        statuses = pd.DataFrame(statuses | {"cooks_distance": distance, "imputed": imputed} | remarks)
+        statuses = pd.DataFrame(statuses | {"cooks_distance": distance, "imputed": is_imputed} | remarks)
         return Screened(sample, statuses, Learnt.of(encoder, usual))
 
     def encoder_of(self, learnt: Learnt, sales: pd.DataFrame, window: CalibrationWindow) -> Encoder:
@@ -116,16 +145,18 @@ class Screen(SampleRules):
         return max(int(start) - training.calendar.per_year // 6, training.window.first)  # a crowd spans a month
 
     def _judge_robustly(
-        self, sample: Sample, sales: pd.DataFrame, rows: np.ndarray, recall: Recall | None, usual: UsualNumbers | None
-    ) -> tuple[np.ndarray, RobustVerdict, SiteSales, UsualNumbers]:
-        """Returns the sample's `rows` of the sales in the order in which they are judged, their verdicts and sites."""
+        self, sample: Sample, sales: pd.DataFrame, rows: np.ndarray, judge: JudgePeriods, usual: UsualNumbers | None
+    ) -> _RobustJudgement:
+        """Finds the crowds, the outliers and the sites in the sample, which holds these `rows` of the sales."""
         assert self.outlier_limits
         judged, order = as_judged(sample, self.by_arrival)
         located = sales.filter(LOCATING).iloc[rows[order]]
-        timing = judged.period, sample.window.trained_through, sample.calendar.per_year
-        crowds = find_crowds(located, *timing, usual := usual or UsualNumbers.learn(located, *timing))
-        verdict = find_outliers_robustly(judged, in_crowds(crowds, len(judged)), *self.outlier_limits, recall)
-        return rows[order], verdict, find_sites(judged, crowds, verdict), usual
+        trained_through = sample.window.trained_through
+        per_year = sample.calendar.per_year
+        usual = usual or UsualNumbers.learn(located, judged.period, trained_through, per_year)
+        crowds = find_crowds(located, judged.period, trained_through, per_year, usual)
+        verdict = find_outliers_robustly(judged, in_crowds(crowds, len(judged)), *self.outlier_limits, judge)
+        return _RobustJudgement(rows[order], verdict, find_sites(judged, crowds, verdict), usual)
 
     def sample_of(self, sales: pd.DataFrame, among: np.ndarray, window: CalibrationWindow) -> Sample:
         """Returns a sample of the usable sales in `among`, outliers included, with its design learnt from them."""
@@ -181,3 +212,14 @@ class Screen(SampleRules):
         sale = keys.groupby(["property_id", "date", "price"]).ngroup()
         current_until = keys["departure"].groupby(sale).cummax().groupby(sale).shift()
         return (current_until > keys["arrival"]).sort_index().to_numpy()
+
+
+def _incomplete_periods(sales: pd.DataFrame, sample: Sample, has_new_level: np.ndarray) -> tuple[int, ...]:
+    """Returns the periods in which many of the sales that were on time have a level that the training lacked."""
+    periods = sample.calendar.period_of(to_days(sales["date"]))
+    distinct, period_of = np.unique(periods, return_inverse=True)
+    arrival, _ = arrivals(sales, periods)
+    is_on_time = arrival <= np.maximum(periods, sample.window.trained_through)
+    new_counts = np.bincount(period_of, has_new_level & is_on_time)
+    is_incomplete = new_counts > MATERIAL_SHARE * np.bincount(period_of, is_on_time)
+    return tuple(distinct[is_incomplete & (distinct <= sample.window.last)].tolist())

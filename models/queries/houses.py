@@ -6,12 +6,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..core.calibration_windows import CalibrationWindow
-from ..core.periods import Calendar, to_date
+from ..core.periods import to_date
 from ..core.sales_table import characteristics_of, with_row_ids
-from ..core.sample import Sample
+from ..engine.divisions.markets import houses_by_market
 from ..methods import Method
-from ..preparation.ages import reads_ages
-from ..preparation.cleaning.spellings import spelt_like
 from ..preparation.formula import ColumnUses, column_uses
 from ..reading.checks import UNREADABLE
 from ..regions.country import Country
@@ -27,7 +25,7 @@ class HouseColumns(NamedTuple):
     needed: tuple[str, ...]  # the roles without which a house is at fault
 
     def typed_like(self, sales: pd.DataFrame) -> ColumnUses:
-        """Returns the characteristics as the kinds that they have in these sales."""
+        """Returns the characteristics with the types that they have in these sales."""
         sold = characteristics_of(sales.iloc[:0]).loc[:, self.characteristics]
         numeric = set(sold.select_dtypes("number").columns)
         return ColumnUses(all=set(sold.columns), numeric=numeric, categorical=set(sold.columns) - numeric)
@@ -36,9 +34,10 @@ class HouseColumns(NamedTuple):
 def pricing_columns(method: Method, roles: Collection[str], others: Iterable[str] = ()) -> HouseColumns:
     """Returns the columns that a series with these roles needs to price a house, and these other characteristics."""
     sizes = ("floor_area", "lot_area") if method.characteristics is None else ()
-    own = [role for role in roles if role in ("x", "y", "area", *sizes, *method.auxiliary_variables)]
-    own += ["region"] if "region" in roles and not {"x", "area"} & set(own) else []  # else they tell it
-    return HouseColumns(own, sorted({*column_uses(method.characteristics or "").all, *others}), method.screen.needs)
+    read = [role for role in roles if role in ("x", "y", "area", *sizes, *method.auxiliary_variables)]
+    if "region" in roles and not {"x", "area"} & set(read):  # Otherwise those tell the region.
+        read.append("region")
+    return HouseColumns(read, sorted({*column_uses(method.characteristics or "").all, *others}), method.screen.needs)
 
 
 def as_sales(houses: pd.DataFrame) -> pd.DataFrame:
@@ -61,27 +60,7 @@ def houses_by_part(
     method: Method, country: Country | None, window: CalibrationWindow, houses: pd.DataFrame
 ) -> dict[str | None, pd.DataFrame]:
     """Returns the houses that lie in each of the window's markets, or else all of them under the name None."""
-    if not (country and (markets := country.markets.get(window))):
+    markets = country.markets.get(window) if country else None
+    if markets is None:
         return {None: houses}
-    if method.screen.is_robust:
-        houses = spelt_like(houses, markets.gazetteer.places.replace("", None))
-    return dict(markets.divided(houses)[0].items())
-
-
-def encode_houses(
-    method: Method, window: CalibrationWindow, training: pd.DataFrame, houses: pd.DataFrame, period: int | None = None
-) -> tuple[Sample, pd.Series]:
-    """Returns the houses that the calibration can describe, as a sample, and which had a characteristic imputed.
-
-    The second result keeps the index labels of `houses`. Ages are those in `period`, or at the end of the training.
-    """
-    encoder, usable = method.screen.learn(training, window), houses.loc[houses["fault"] == ""]
-    if reads_ages(method.characteristics):
-        day = Calendar(method.frequency).end(window.trained_through if period is None else period)
-        usable = usable.assign(date=pd.Timestamp(to_date(day)))
-    if method.screen.is_robust:
-        usable = spelt_like(usable, training)
-    if "area" in method.screen.needs:
-        usable = usable.loc[usable["area"].isin(encoder.area_names)]
-    sample, imputed = encoder.encode(usable)
-    return sample, pd.Series(imputed, usable.index)
+    return dict(houses_by_market(houses, markets, method.screen.is_robust).items())

@@ -6,9 +6,9 @@ from scipy.spatial import KDTree
 
 from ..core.calibration_windows import CalibrationWindow
 from ..core.periods import Calendar, to_days
+from ..engine.steps.tallies import membership_of
 from ..evaluation.resales import Resales
 from ..methods import Method
-from ..methods.breaking_down import membership_of
 from ..preparation.cleaning.spellings import spelt_like
 from ..preparation.delays import hedonic_residuals
 from ..regions.country import Country
@@ -55,7 +55,8 @@ def updated_prices(
     if "property_id" in sales:
         resales = Resales.among(sales.dropna(subset="property_id"), pairs)
         errors = resales.gain - changes(resales.bought, calendar.period_of(to_days(resales.sold["date"])))[0]
-        years, is_known = (to_days(resales.sold["date"]) - to_days(resales.bought["date"])) / 365.25, ~np.isnan(errors)
+        years = (to_days(resales.sold["date"]) - to_days(resales.bought["date"])) / 365.25
+        is_known = ~np.isnan(errors)
         margins = Margins.of_resales(errors[is_known], years[is_known]) if is_known.sum() >= FEWEST_RESALES else None
     change, areas = changes(sound, np.full(len(sound), period))
     years = (calendar.middle(period) - to_days(sound["date"])) / 365.25
@@ -85,7 +86,8 @@ def _placed(method: Method, houses: pd.DataFrame, sales: pd.DataFrame) -> pd.Dat
 
 def _margins_without_resales(method: Method, sales: pd.DataFrame) -> Margins:
     first, last = Calendar(method.frequency).period_of(to_days(sales["date"].iloc[[0, -1]])).tolist()
-    window, screen = CalibrationWindow(first, last, first, last), method.screen
+    window = CalibrationWindow(first, last, first, last)
+    screen = method.screen
     sample = screen.sample_of(sales, np.ones(len(sales), dtype=bool), window)
     residuals = pd.Series(hedonic_residuals(sample, screen.needs))
     return Margins.of_residuals((residuals - residuals.groupby(sample.period).transform("mean")).to_numpy())

@@ -1,12 +1,13 @@
-"""Which stratum a sale is in, and which strata a calibration can estimate."""
+"""Which stratum a sale is in, and which strata a calibration can estimate.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+A stratum is named by its value in each column of `strata`, from coarse to fine, such as "North > flat".
+"""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from ..core.calibration_windows import CalibrationWindow
 from ..core.coding_eras import CodingEras
 from ..core.errors import InputError
 from ..core.periods import Calendar, to_days
@@ -23,9 +24,9 @@ def stratum_names(levels: pd.DataFrame) -> pd.Series:
     """Returns each row's stratum name, from a column for each level of the hierarchy; missing if any level is."""
     names = None
     for column, values in levels.items():
-        text = (
-            values.astype("str").str.removesuffix(".0") if pd.api.types.is_float_dtype(values) else values.astype("str")
-        )
+        text = values.astype("str")
+        if pd.api.types.is_float_dtype(values):
+            text = text.str.removesuffix(".0")
         if text.str.contains(SEPARATOR, regex=False).any() or (names is None and (text == WHOLE_MARKET).any()):
             raise InputError(
                 f"strata: a value of '{str(column).removeprefix(CHARACTERISTIC)}' is '{WHOLE_MARKET}' or holds "
@@ -33,8 +34,7 @@ def stratum_names(levels: pd.DataFrame) -> pd.Series:
             )
         names = text if names is None else names + SEPARATOR + text
     assert names is not None
-    if (count := names.nunique()) > MAX_STRATA:
-        raise InputError(f"strata: the columns make {count:,} strata, and the limit is {MAX_STRATA:,}.")
+    _check_count(names)
     return names
 
 
@@ -49,47 +49,81 @@ def lineage(name: str) -> list[str]:
     return [*(SEPARATOR.join(parts[:depth]) for depth in range(len(parts), 0, -1)), WHOLE_MARKET]
 
 
-@dataclass(frozen=True)
-class Split:
-    """A split assigns one calibration's sales to strata, and lists the strata that can be estimated."""
+def count_sales(sales: pd.DataFrame, columns: Sequence[str], screen: Screen) -> pd.DataFrame:
+    """Returns a row for each `stratum` and `period` that has sales, in the order of their first sales.
 
-    sales: pd.DataFrame  # row_id, stratum, period, price
-    window: CalibrationWindow
-    estimated: list[str]  # the strata with enough sales to learn from
-
-    @classmethod
-    def of(
-        cls, sales: pd.DataFrame, window: CalibrationWindow, columns: Sequence[str], screen: Screen, min_sales: int
-    ) -> "Split":
-        periods, names = Calendar(screen.frequency).period_of(to_days(sales["date"])), strata_of(sales, columns)
-        counts = names[(periods <= window.trained_through) & (screen.unusable(sales) == "")].value_counts()
-        estimated = sorted(map(str, counts.index[counts >= min_sales]))
-        if not estimated:
-            raise InputError(f"strata: none has min_sales = {min_sales} usable sales to learn from.")
-        if screen.is_robust:
-            _check_coding(names, periods, Calendar(screen.frequency))
-        return cls(sales[["row_id", "price"]].assign(stratum=names, period=periods), window, estimated)
-
-    def left_out(self, sales: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
-        """Returns the statuses of those of the sales that are in no estimated stratum."""
-        is_other = ~(strata := strata_of(sales, columns)).isin(self.estimated)
-        reason = np.where(strata.loc[is_other].isna(), "in no stratum", "its stratum has too few sales to learn from")
-        return alike_statuses(sales.loc[is_other, "row_id"].to_numpy(), status="filtered", reason=reason)
-
-    def expenditure(self, statuses: pd.DataFrame) -> pd.DataFrame:
-        """Returns summed prices as training periods × strata, without outliers: a mistyped price would weigh as ten."""
-        is_kept = ~self.sales["row_id"].isin(statuses.loc[statuses["status"] == "outlier", "row_id"])
-        sales = self.sales.loc[is_kept & (self.sales["period"] <= self.window.trained_through)]
-        return sales.groupby(["period", "stratum"])["price"].sum().unstack(fill_value=0)
+    The row holds the number of `sales`, how many of them are `usable` by the screen, and their `expenditure`.
+    """
+    by_sale = pd.DataFrame(
+        {
+            "stratum": strata_of(sales, columns),
+            "period": Calendar(screen.frequency).period_of(to_days(sales["date"])),
+            "sales": 1,
+            "usable": screen.unusable(sales) == "",
+            "expenditure": sales["price"],
+        }
+    )
+    return by_sale.groupby(["stratum", "period"], sort=False).sum().reset_index()
 
 
-def _check_coding(names: pd.Series, periods: np.ndarray, calendar: Calendar) -> None:
+def estimable_strata(training: pd.DataFrame, appended: pd.DataFrame, screen: Screen, min_sales: int) -> list[str]:
+    """Returns the strata that have at least `min_sales` usable training sales, in the order of their names.
+
+    Args:
+        training: The result of `count_sales` for a calibration's training periods.
+        appended: The same for its later periods.
+        screen: The rules of the method's sample.
+        min_sales: The series' setting.
+
+    Raises:
+        InputError: No stratum has enough sales, there are too many strata, or all were renamed at some time.
+    """
+    counts = pd.concat([training, appended], ignore_index=True)
+    _check_count(counts["stratum"])
+    usable = training.groupby("stratum")["usable"].sum()
+    estimable = sorted(map(str, usable.index[usable >= min_sales]))
+    if not estimable:
+        raise InputError(f"strata: none has min_sales = {min_sales} usable sales to learn from.")
+    if screen.is_robust:
+        _check_coding(counts, Calendar(screen.frequency))
+    return estimable
+
+
+def left_out_statuses(sales: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+    """Returns the statuses of sales that are in no estimated stratum."""
+    has_no_stratum = strata_of(sales, columns).isna()
+    reason = np.where(has_no_stratum, "in no stratum", "its stratum has too few sales to learn from")
+    return alike_statuses(sales["row_id"].to_numpy(), status="filtered", reason=reason)
+
+
+def expenditure_table(training: pd.DataFrame, without_outliers: Mapping[str, Mapping[int, float]]) -> pd.DataFrame:
+    """Returns the sums of the prices as training periods × strata.
+
+    Args:
+        training: The result of `count_sales` for the training periods.
+        without_outliers: The sums by period of each estimated stratum. The others have had no search for outliers.
+    """
+    unscreened = training.loc[~training["stratum"].isin(list(without_outliers)), ["stratum", "period", "expenditure"]]
+    rows = list(unscreened.itertuples(index=False, name=None))
+    rows += [(name, period, total) for name, totals in without_outliers.items() for period, total in totals.items()]
+    table = pd.DataFrame(rows, columns=["stratum", "period", "expenditure"])
+    return table.groupby(["period", "stratum"])["expenditure"].sum().unstack(fill_value=0)
+
+
+def _check_count(names: pd.Series) -> None:
+    if (count := names.nunique()) > MAX_STRATA:
+        raise InputError(f"strata: the columns make {count:,} strata, and the limit is {MAX_STRATA:,}.")
+
+
+def _check_coding(counts: pd.DataFrame, calendar: Calendar) -> None:
     """Refuses strata that all end as others begin, since none of them could carry the index across."""
-    codes, strata = pd.factorize(names)
-    eras = CodingEras.learn(codes, periods, len(strata))
+    codes, strata = pd.factorize(counts["stratum"])
+    periods = counts["period"].to_numpy()
+    eras = CodingEras.learn(codes, periods, len(strata), counts["sales"].to_numpy())
     if eras.has_break:
-        is_later = (eras.scores[:, 0] * eras.scores[codes[codes >= 0][0], 0] < 0)[codes] & (codes >= 0)
-        period = calendar.label(int(periods[is_later.argmax()]))
+        contrast = eras.scores[codes, 0]
+        is_later_era = contrast * contrast[0] < 0
+        period = calendar.label(int(periods[is_later_era.argmax()]))
         raise InputError(
             f"strata: from {period} the sales are in other strata than before, so no stratum links the periods. "
             "If a column's coding has changed, give each level one name."

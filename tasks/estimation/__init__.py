@@ -1,4 +1,4 @@
-"""The stages from a series' sales to its links: select, outliers, pairs, fit, filter, impute, links.
+"""What the engine is given in the pipeline: a series with its journal, and the files that its settings name.
 
-A stratified series is split and aggregated here too. Of `tasks` it may import `intake`, `reading` and `runtime`.
+The steps and their order are in `models/engine`. Of `tasks` this package may import `journal` and all that it may.
 """

@@ -1,31 +1,31 @@
-"""Select: what a series has seen, and what each of its calibrations may see of it."""
+"""The stage `select` makes a `Series`: the sales that it may see at the cut-off, and its calibration windows."""
 
 import datetime as dt
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
-from ...models.core.errors import InputError, did_you_mean
+from ...models.core.errors import InputError, did_you_mean, errors_prefixed
 from ...models.core.periods import Calendar, to_date, to_day, to_days
 from ...models.core.sales_table import CHARACTERISTIC, with_row_ids
-from ...models.methods import published_method
+from ...models.engine import stages
+from ...models.engine.running import stage
+from ...models.methods import Method, published_method
 from ...models.preparation import journal
-from ...models.preparation.cleaning.spellings import choose_spellings, count_spellings, text_columns
 from ...models.preparation.cutoff import Cutoff, uncovered_period
 from ...models.reading.guards import RESERVED_AREA
+from ...models.reading.projection import to_metres
+from ...models.reading.settings import PLANAR
 from ...project.records import SeriesRecord
-from ...project.store import Stage
 from ..intake.needs import Needs
 from ..intake.validate import Checked, Validated
-from ..runtime.context import Run, stage
-from .changes import Sight, changes_of, delivered_to
-from .editions import Edition, upgrade_notices
-from .history import History
-from .inheritance import Inheritance
-from .segments import Segment, numbered, stored_segments
-from .series import Series, about_series
-
-USABLE, SPELLINGS = Stage("usable", 1), Stage("spellings", 1)
+from ..journal.changes import Horizon, changes_of, delivered_to
+from ..journal.editions import Edition, upgrade_notices
+from ..journal.inheritance import Inheritance, inherited_at_last_release
+from ..journal.segments import Segment, history_of, numbered, stored_segments
+from ..runtime.context import Run
+from .series import Series
 
 
 @stage("select")
@@ -34,67 +34,109 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
 
     For a published series, it also works out how the delivery differs from the sales in the ledger.
     """
-    record, method, cutoff = edition.record, edition.method, validated.cutoff
-    calendar, lag_days, notices = Calendar(method.frequency), run.project.settings.release.lag_days, []
-    roles, segments = _roles(run, edition), stored_segments(run.store, run.ledger, record) if record else []
-    needs = Needs.of(run.project, method, roles, validated.kinds, _kinds(segments) if segments else None)
-    delivered = delivered_to(run, edition.name, validated.partitions, needs, segments)
-    if method.by_area and any(each.has_reserved_area for each in delivered):
+    settings = run.project.settings
+    record = edition.record
+    calendar = Calendar(edition.method.frequency)
+    roles = _roles(run, edition)
+    segments = stored_segments(run, record) if record else []
+    stored_types = _column_types_of(segments) if segments else None
+    needs = Needs.of(run.project, edition.method, roles, validated.column_types, stored_types)
+    delivered = delivered_to(run, validated.partitions, needs, segments)
+    if edition.method.by_area and any(rows.has_reserved_area for rows in delivered):
         raise InputError(RESERVED_AREA)
+    column_types = validated.column_types.loc[:, list(needs.sources.values())].set_axis(list(needs.sources), axis=1)
+    column_types = _as_versions(with_row_ids(column_types, list(needs.sources)))
+    if stored_types is not None:
+        _check_column_types(edition, stored_types, column_types)
 
-    notices += upgrade_notices(edition)
+    notices = upgrade_notices(edition)
+    cutoff = validated.cutoff
     is_behind = bool(record and cutoff.last_day < to_day(record.last_day))
     if record and is_behind:
         notices.append(f"The last release saw sales up to {record.last_day}, later than this run, so it stands.")
         cutoff = _released_cutoff(record)
     elif record:
-        closed = to_day(record.closing)  # what has closed stays closed
+        closed = to_day(record.closing)  # What has closed stays closed.
         cutoff = replace(cutoff, day=max(cutoff.day, closed), closing=max(cutoff.closing, closed))
     last = int(calendar.period_of(max(cutoff.last_day, to_day(record.final_end) if record else journal.ALWAYS)))
 
-    kinds = validated.kinds.loc[:, list(needs.sources.values())].set_axis(list(needs.sources), axis=1)
-    kinds = _as_versions(with_row_ids(kinds, list(kinds.columns)))
-    if segments:
-        _check_kinds(edition, _kinds(segments), kinds)
-    sight, stored = Sight(cutoff.day, int(calendar.end(last))), History.of(segments, kinds)
-    inheritance = Inheritance.of(run, edition, validated.delivery, stored)
-    changes, inherited, doubts = [], Inheritance.standing(run, edition), list(validated.stale_files)
-    # The delivery's dates say nothing of how far the inherited sales reach: it may hold corrections alone.
+    inheritance = Inheritance.of(run, edition, validated.delivery, segments, column_types)
+    inherited = inherited_at_last_release(run, edition)
+    new_segments = []
+    # The delivery's dates say nothing of how far the inherited sales reach, because it may hold corrections alone.
     if inheritance or not is_behind:
-        changes, spared = changes_of(run, edition.name, delivered, needs, sight, stored, inheritance)
-        inherited = spared if inheritance else inherited
+        horizon = Horizon(known_by=cutoff.day, dated_by=int(calendar.end(last)))
+        changes = changes_of(run, delivered, needs, horizon, segments, column_types, inheritance)
+        effective = to_day(record.final_end) + settings.release.lag_days + 1 if record else journal.ALWAYS
+        new_segments = numbered(changes.segments, effective, len(record.journal) if record else 0)
+        inherited = changes.inherited if inheritance else inherited
+    findings = list(validated.stale_files)
     if inheritance and record and inherited:
-        with about_series(edition.name):
+        with errors_prefixed(f"series.{edition.name}: "):
             notices.append(inheritance.notice(inherited, record))
-        if run.project.settings.gates.min_volume_share:
-            doubts += inheritance.hole(calendar, record, validated.known["known"].to_numpy())
-    effective = to_day(record.final_end) + lag_days + 1 if record else journal.ALWAYS
-    changes = numbered(changes, effective, len(record.journal) if record else 0)
+        if settings.gates.min_volume_share:
+            findings += inheritance.gap_findings(calendar, record, validated.known["known"].to_numpy())
 
-    history_until = record.history_until if record else history_date(run, cutoff)
-    regions = run.project.settings.sales.columns.region * ("region" in roles)
+    region_names = settings.sales.columns.region if "region" in roles else ()
     series = Series(
+        name=edition.name,
+        method=_in_metres(run, edition.method, validated.delivery.projection),
         calendar=calendar,
-        history=History.of([*segments, *changes], kinds),
-        lag_days=lag_days,
+        lag_days=settings.release.lag_days,
+        history=history_of([*segments, *new_segments], column_types),
+        region_names=tuple(record.region_names) if record else region_names,
+        project=run.project,
         edition=edition,
         roles=roles,
-        region_names=tuple(record.region_names) if record else regions,
         projection=validated.delivery.projection,
-        history_until=history_until,
+        history_until=record.history_until if record else history_date(run, validated.cutoff),
         cutoff=cutoff,
+        stored_segments=segments,
+        changes=new_segments,
         delivered=delivered,
         faults=needs.faults(validated.quarantine),
-        changes=changes,
         inherited=inherited,
-        doubts=doubts,
+        delivery_findings=findings,
         notices=notices,
     )
     return _scheduled(run, series, last)
 
 
+def released_series(run: Run, name: str) -> Series:
+    """Returns the series as its last release saw it, from the ledger alone."""
+    release = run.ledger.latest
+    record = run.ledger.record(name)
+    if record is None or release is None:
+        hint = did_you_mean(name, release.series) if release and release.series else "Start with `rppi run`."
+        raise InputError(f"--series: no series '{name}' has a final value. {hint}")
+    if record.is_ended:
+        raise InputError(f"The sales behind '{name}' were lost. `rppi run` starts its next edition.")
+    method = published_method(record.settings)
+    segments = stored_segments(run, record)
+    series = Series(
+        name=name,
+        method=_in_metres(run, method, release.projection),
+        calendar=Calendar(method.frequency),
+        lag_days=record.lag_days,
+        history=history_of(segments, _as_versions(_column_types_of(segments))),
+        region_names=tuple(record.region_names),
+        project=run.project,
+        edition=Edition(name, method, record.edition, record, record.correction),
+        roles=record.roles,
+        projection=release.projection,
+        history_until=record.history_until,
+        cutoff=_released_cutoff(record),
+        stored_segments=segments,
+    )
+    return _scheduled(run, series, int(series.calendar.period_of(to_day(max(record.last_day, record.final_end)))))
+
+
 def needs_of(run: Run, editions: list[Edition], checked: Checked) -> dict[str, Needs]:
-    return {each.name: Needs.of(run.project, each.method, _roles(run, each), checked.kinds) for each in editions}
+    """Returns what each series needs of a row, by the series' name."""
+    return {
+        edition.name: Needs.of(run.project, edition.method, _roles(run, edition), checked.column_types)
+        for edition in editions
+    }
 
 
 def check_lag_is_covered(run: Run, editions: list[Edition], cutoff: Cutoff, flag: str) -> None:
@@ -111,31 +153,6 @@ def check_lag_is_covered(run: Run, editions: list[Edition], cutoff: Cutoff, flag
             )
 
 
-def released_series(run: Run, name: str) -> Series:
-    """Returns the series as its last release saw it, from the ledger alone."""
-    record = run.ledger.record(name)
-    if record is None:
-        published = run.ledger.latest.series if run.ledger.latest else {}
-        hint = did_you_mean(name, published) if published else "Start with `rppi run`."
-        raise InputError(f"--series: no series '{name}' has a final value. {hint}")
-    if record.is_ended:
-        raise InputError(f"The sales behind '{name}' were lost. `rppi run` starts its next edition.")
-    edition = Edition(name, published_method(record.settings), record.edition, record, record.correction)
-    segments = stored_segments(run.store, run.ledger, record)
-    series = Series(
-        calendar=Calendar(edition.method.frequency),
-        history=History.of(segments, _as_versions(_kinds(segments))),
-        lag_days=record.lag_days,
-        edition=edition,
-        roles=record.roles,
-        region_names=tuple(record.region_names),
-        projection=run.ledger.latest and run.ledger.latest.projection,
-        history_until=record.history_until,
-        cutoff=_released_cutoff(record),
-    )
-    return _scheduled(run, series, int(series.calendar.period_of(to_day(max(record.last_day, record.final_end)))))
-
-
 def history_date(run: Run, cutoff: Cutoff) -> dt.date:
     """Returns the day on which the history ends: as set, else as the ledger has it, else this run's closing day."""
     remembered = run.ledger.latest.history_until if run.ledger.latest else to_date(cutoff.closing)
@@ -146,29 +163,27 @@ def _roles(run: Run, edition: Edition) -> list[str]:
     return edition.record.roles if edition.record else list(filter(edition.method.reads_role, run.project.roles))
 
 
+def _in_metres(run: Run, method: Method, projection: str | None) -> Method:
+    crs = run.project.settings.sales.crs
+    return method if crs == PLANAR else method.in_metres(partial(to_metres, crs, projection))
+
+
 def _released_cutoff(record: SeriesRecord) -> Cutoff:
     return Cutoff(to_day(record.cutoff), to_day(record.closing), to_day(record.last_day))
 
 
-def _kinds(segments: list[Segment]) -> pd.DataFrame:
-    return pd.DataFrame(columns=list(segments[0].kinds)).astype(segments[0].kinds)
+def _column_types_of(segments: list[Segment]) -> pd.DataFrame:
+    return pd.DataFrame(columns=list(segments[0].column_types)).astype(segments[0].column_types)
 
 
-def _as_versions(kinds: pd.DataFrame) -> pd.DataFrame:
-    return journal.replay(kinds.assign(change=1, effective=journal.ALWAYS))
+def _as_versions(column_types: pd.DataFrame) -> pd.DataFrame:
+    """Returns the columns that a table of changes has once it is replayed."""
+    return journal.replay(column_types.assign(change=1, effective=journal.ALWAYS))
 
 
-def _with_one_spelling(run: Run, series: Series) -> Series:
-    history, closed = series.history, series.closing_day(series.windows[0].trained_through)
-    counts = history.sums(
-        run.store, SPELLINGS, [closed], text_columns(history.kinds), lambda own: count_spellings(own, closed)
-    )
-    return replace(series, history=History.of(history.segments, history.kinds, choose_spellings(counts)))
-
-
-def _check_kinds(edition: Edition, stored: pd.DataFrame, seen: pd.DataFrame) -> None:
-    for column in seen.columns.intersection(stored.columns):
-        if pd.api.types.is_numeric_dtype(stored[column]) != pd.api.types.is_numeric_dtype(seen[column]):
+def _check_column_types(edition: Edition, stored: pd.DataFrame, delivered: pd.DataFrame) -> None:
+    for column in delivered.columns.intersection(stored.columns):
+        if pd.api.types.is_numeric_dtype(stored[column]) != pd.api.types.is_numeric_dtype(delivered[column]):
             raise InputError(
                 f"'{column.removeprefix(CHARACTERISTIC)}' has changed between numbers and text since '{edition.name}' "
                 "was published. Check the delivery, or restate the series with --new-edition."
@@ -177,23 +192,14 @@ def _check_kinds(edition: Edition, stored: pd.DataFrame, seen: pd.DataFrame) -> 
 
 def _scheduled(run: Run, series: Series, last: int) -> Series:
     """Returns the series with its calibration windows up to period `last`, and the last period that may be final."""
-    calendar, method, record = series.calendar, series.method, series.edition.record
-    with about_series(series.name):
+    calendar = series.calendar
+    record = series.edition.record
+    with errors_prefixed(series.error_prefix()):
         if record:
             first, history_end = calendar.period_of(to_days([record.first_start, record.history_end])).tolist()
         else:
-            timing = series.history_until, last, method.needs
-            usable = series.history.sums(
-                run.store,
-                USABLE,
-                [calendar, series.lag_days, timing],
-                method.needs,
-                lambda own: series.usable_by_period(own, *timing),
-            )
-            first, history_end = series.history_periods(usable, *timing, method.min_sales)
-        series = series.planned(first, history_end, last, method.memory_years, method.is_anchored)
-    if method.screen.is_robust:
-        series = _with_one_spelling(run, series)
+            first, history_end = stages.find_history_periods(run, series, series.history_until, last)
+        series = stages.plan_calibrations(run, series, first, history_end, last)
     final_through = min(last, calendar.last_ended_by(series.cutoff.closing - series.lag_days))
     restated = None if record else series.edition.corrected_from
     if restated is not None and not (first < restated <= last and final_through >= max(restated - 1, history_end)):
@@ -203,11 +209,11 @@ def _scheduled(run: Run, series: Series, last: int) -> Series:
         )
     if final_through >= history_end:
         return replace(series, final_through=final_through)
-    complete = to_date(calendar.end(history_end) + series.lag_days)
+    complete_on = to_date(series.closing_day(history_end))
     if series.edition.replaced:
         raise InputError(
-            f"A new edition of '{series.name}' would have no final value until {complete}. Start it then, or set an "
-            "earlier release.history_until."
+            f"A new edition of '{series.name}' would have no final value until {complete_on}. Start it then, or set "
+            "an earlier release.history_until."
         )
-    notice = f"Nothing is final until the cut-off reaches {complete}, when the history is complete."
+    notice = f"Nothing is final until the cut-off reaches {complete_on}, when the history is complete."
     return replace(series, notices=[*series.notices, notice])

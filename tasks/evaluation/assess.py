@@ -11,8 +11,8 @@ from ...models.evaluation.stability import half_scores, revision_scores
 from ...models.evaluation.true_error import FEWEST_PERIODS, SquaredErrors
 from ...models.indexes.links import WHOLE_MARKET
 from ...models.strata.split import strata_of
-from ..estimation.editions import Edition
 from ..estimation.series import Series
+from ..journal.editions import Edition
 from ..release.score import Scored
 from .withhold import Withheld
 
@@ -35,7 +35,7 @@ class Assessment:
         self.notes.append(f"No {measure}: the fit for {trial} failed. {cause}.")
 
     def add_movement(self, scored: Scored) -> None:
-        self.measures |= {str(name): float(value) for name, value in scored.movement.read().iloc[0].items()}
+        self.measures |= {str(name): float(value) for name, value in scored.scores.movement.load().iloc[0].items()}
         if np.isnan(self.measures["volatility"]):
             self.notes.append("No volatility: the index has too few periods.")
 

@@ -2,25 +2,26 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.errors import InputError
 from ...models.core.periods import Frequency
 from ...models.core.sales_table import SIZES
+from ...models.engine.history import SeenSales
+from ...models.engine.running import Kept, keep, stage, step
 from ...models.evaluation.benchmark_index import benchmark_index
 from ...models.evaluation.splits import half_of
 from ...models.methods import make_method
 from ...models.preparation.formula import column_uses
+from ...models.preparation.screening import Screen
 from ...project.settings import Project
-from ...project.store import Stage
-from ..estimation.editions import Edition
 from ..estimation.select import select
 from ..estimation.series import Series
 from ..intake.validate import Validated
-from ..runtime.context import Run, stage
-
-BENCHMARK = Stage("benchmark", 1)
+from ..journal.editions import Edition
+from ..runtime.context import Run
 
 
 def benchmark_series(run: Run, validated: Validated, frequency: Frequency) -> Series:
@@ -38,17 +39,24 @@ def half_benchmarks(run: Run, series: Series) -> list[pd.DataFrame]:
     first, last = series.windows[0].first, series.windows[-1].last
     window = CalibrationWindow(first, last, first, last)
     screen = replace(series.method.screen, auxiliary_variables=tuple(each for each in SIZES if each in series.roles))
-
-    def compute() -> pd.DataFrame:
-        versions = series.history.load()
-        sample = screen.apply(series.seen(versions, window), window)[0]
-        half = pd.Series(half_of(versions), versions["row_id"].to_numpy()).loc[sample.row_id].to_numpy()
-        tables = [benchmark_index(sample.take(half == each)).assign(half=each) for each in sorted(set(half))]
-        return pd.concat(tables).reset_index(names="period")
-
-    table = run.store.table(BENCHMARK, [series.history.key(), series.lag_days, window, screen], compute)
+    table = run.run(
+        benchmark_halves(series.history.seen_by(series.timetable, window, with_arrivals=False), screen)
+    ).load()
     table = table.loc[table["period"] <= (series.final_through or last)].set_index("period")
     return [table.loc[table["half"] == each].drop(columns="half") for each in range(2)]
+
+
+@step("benchmark", version=1)
+def benchmark_halves(sales: SeenSales, screen: Screen) -> Kept[pd.DataFrame]:
+    """Returns the benchmark index of each `half` of the sales, by `period`."""
+    table = sales.load()
+    sample = screen.screened(table, sales.window).sample
+    half_of_sale = pd.Series(half_of(table), table["row_id"].to_numpy()).loc[sample.row_id].to_numpy()
+    indexes = [
+        benchmark_index(sample.take(half_of_sale == half)).assign(half=half)
+        for half in np.unique(half_of_sale).tolist()
+    ]
+    return keep("indexes", pd.concat(indexes).reset_index(names="period"))
 
 
 def _all_characteristics(project: Project) -> str:

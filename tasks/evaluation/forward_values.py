@@ -3,14 +3,14 @@
 import pandas as pd
 
 from ...models.core.periods import to_days
+from ...models.engine.order import Estimate
+from ...models.engine.running import stage
 from ...models.methods import ImputationMethod
 from ...models.preparation.journal import NEVER
-from ...models.queries.valuing import FIGURES
+from ...models.queries.valuing import FIGURES, valuations
 from ...models.valuation.ratio_study import FEWEST_SALES, ratio_study
-from ..estimation.calibration import CalibrationArtifacts
 from ..estimation.series import Series
-from ..estimation.valuing import valuations
-from ..runtime.context import Run, stage
+from ..runtime.context import Run
 
 _DAYS, _MOST_SALES = 56, 20_000
 
@@ -20,7 +20,7 @@ def values_houses(series: Series) -> bool:
 
 
 @stage("value")
-def forward_values(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> dict[str, float]:
+def forward_values(run: Run, series: Series, estimate: Estimate) -> dict[str, float]:
     """Returns the ratio study of the last eight weeks' sales, or nothing if there is none to make."""
     start = series.cutoff.last_day - _DAYS + 1
     period = series.calendar.last_ended_by(start - 1 - series.lag_days)
@@ -29,8 +29,9 @@ def forward_values(run: Run, series: Series, calibrations: list[CalibrationArtif
     sales = series.history.between(first_day=start).load()
     sales = sales.loc[(sales["known_until"] == NEVER) & (to_days(sales["date"]) >= start)]
     sales = sales.loc[series.method.screen.unusable(sales) == ""].nsmallest(_MOST_SALES, "row_id").sort_index()
-    whole = next(each for each in calibrations if period in each.window.published_periods)
-    valued = valuations(series, list(whole.strata or [whole]), period, sales.assign(fault=""), is_latest=True)
+    parts = estimate.published.parts_publishing(period)
+    country = estimate.screened.division.country
+    valued = valuations(series, country, parts, sales.assign(fault=""), period, is_latest=True)
     valued = pd.concat([valued[FIGURES], sales["price"]], axis=1).dropna(subset="value")
     found = ratio_study(*valued.to_numpy(dtype=float).T) if len(valued) >= FEWEST_SALES else {}
     return {f"valuation_{name}": each for name, each in found.items()}

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from ...models.core.periods import to_date
+from ...models.engine.running import stage
 from ...models.evaluation import true_error
 from ...models.evaluation.accuracy import SCORES, accuracy_scores, is_outgrown, on_common_pairs
 from ...models.evaluation.scores import FEWEST_PAIRS
 from ...models.valuation.ratio_study import MEASURES
 from ..intake.validate import Validated
-from ..runtime.context import Run, stage
+from ..runtime.context import Run
 from ..runtime.outputs import write_csv
 from .assess import Assessment
 from .withhold import Withheld
@@ -27,7 +28,7 @@ COLUMNS = [
 _COUNTS = ("rank", "kfold_pairs", "forward_pairs", "valuation_sales")
 
 
-@stage("rank")
+@stage("rank", follows=("score", "withhold"))
 def rank(run: Run, assessments: list[Assessment], withheld: Withheld, validated: Validated) -> pd.DataFrame:
     """Returns the series ranked, and writes that table to output/evaluation.csv.
 

@@ -1,6 +1,7 @@
 """Trials: a series as it would be on a part of the sales, or at an earlier cut-off. None knows the ledger."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +10,10 @@ import pandas as pd
 from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.errors import InputError
 from ...models.core.periods import to_date, to_days
+from ...models.engine.order import Estimate
 from ...models.evaluation.replay import replay_start, vintage_ends
 from ...models.evaluation.resales import log_levels
 from ...models.evaluation.splits import fold_of, half_of, is_copy
-from ..estimation.calibration import CalibrationArtifacts, read_links
 from ..estimation.series import Series
 from ..intake.validate import Validated
 from ..runtime.context import Run
@@ -29,7 +30,9 @@ def replaying(run: Run, validated: Validated) -> Run:
         to_days(daily["date"]), last_day, release.lag_days, release.history_until, daily["rows"].to_numpy()
     )
     settings = settings.model_copy(update={"release": release.model_copy(update={"history_until": start})})
-    return Run(replace(run.project, settings=settings), run.ledger, run.workers)
+    replaying_run = copy(run)
+    replaying_run.project = replace(run.project, settings=settings)
+    return replaying_run
 
 
 def half_trials(series: Series) -> Iterator[Trial]:
@@ -63,12 +66,12 @@ def vintage_trials(series: Series) -> Iterator[Trial]:
         yield f"the sales up to {series.calendar.label(end)}", vintage
 
 
-def levels_of(calibrations: list[CalibrationArtifacts]) -> pd.DataFrame:
-    """Returns the log levels of the calibrations' indexes.
+def levels_of(estimate: Estimate) -> pd.DataFrame:
+    """Returns the log levels of the estimate's indexes.
 
     It refuses an index that rests on no sales at all, since that flat line would agree perfectly with any other.
     """
-    links = read_links(calibrations)
+    links = estimate.published.links.load()
     if not links["sales"].any():
         raise InputError("The method can use none of these sales.")
     if np.isinf(links["link"]).any():

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.core.sales_table import CHARACTERISTIC, in_order, with_row_ids
+from ...models.engine.running import stage
 from ...models.evaluation.resales import Resales
 from ...models.evaluation.scores import FEWEST_PAIRS
 from ...models.evaluation.splits import fold_of
@@ -13,7 +14,7 @@ from ...models.preparation.journal import known_days
 from ...models.repeat.pairs import PairRules
 from ..intake.needs import Needs
 from ..intake.validate import Validated
-from ..runtime.context import Run, stage
+from ..runtime.context import Run
 
 _ROLES = ("property_id", "date", "price", "x", "y", "area")
 

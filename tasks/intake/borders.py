@@ -5,21 +5,19 @@ the whole delivery.
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ...models.engine.running import Kept, Runner, keep, step
 from ...project.partitions import Fragment, Months
 from ...project.sales_settings import Sales
-from ...project.store import Stage, Store
 from .row_rules.deeds import deed_ids
 from .row_rules.sources import RuledCells
 from .typed_file import POSITION
 
-IDS, BORDER = Stage("ids", 1), Stage("border", 1)
 _NONE = np.uint64(0)
 
 
@@ -31,42 +29,42 @@ class Sources:
     fragments: list[Fragment]
 
     @property
-    def key(self) -> list[object]:
-        return [self.months, [each.rows for each in self.fragments]]
-
-    @property
     def row_count(self) -> int:
-        return sum(each.counts.get(month, 0) for each in self.fragments for month in self.months)
+        return sum(fragment.count_in(self.months) for fragment in self.fragments)
 
-    def read(self, columns: list[str] | None = None) -> pd.DataFrame:
-        return pd.concat([each.read(self.months, columns) for each in self.fragments], ignore_index=True)
+    def load(self, columns: list[str] | None = None) -> pd.DataFrame:
+        return pd.concat([fragment.load(self.months, columns) for fragment in self.fragments], ignore_index=True)
 
 
-def foreign_rows(store: Store, sales: Sales, partitions: list[Sources]) -> list[pd.DataFrame | None]:
+def foreign_rows(runner: Runner, sales: Sales, partitions: list[Sources]) -> list[pd.DataFrame | None]:
     """Returns for each partition the rows of others that bear on its own, or None if there are none."""
     foreign: list[pd.DataFrame | None] = [None] * len(partitions)
     if len(partitions) < 2 or not (sales.columns.sale_id or sales.deeds):
         return foreign
-    ids = delivered_ids(store, sales, partitions)
-    (every := np.concatenate(ids)).sort()
-    shared = np.unique(every[1:][every[1:] == every[:-1]])
-    del every
+    ids_by_partition = delivered_ids(runner, sales, partitions)
+    all_ids = np.concatenate(ids_by_partition)
+    all_ids.sort()
+    shared_ids = np.unique(all_ids[1:][all_ids[1:] == all_ids[:-1]])
+    del all_ids
     borders = {}
-    for number, (each, own) in enumerate(zip(partitions, ids, strict=True)):
-        if len(own := shared[is_in_sorted(shared, own)]):
-            borders[number] = store.table(BORDER, [each.key, sales.deeds, own], partial(_border, sales, each, own))
+    for number, (partition, ids) in enumerate(zip(partitions, ids_by_partition, strict=True)):
+        shared_here = shared_ids[is_in_sorted(shared_ids, ids)]
+        if len(shared_here):
+            borders[number] = runner.run(find_border_rows(partition, sales.for_steps(), shared_here)).load()
     if borders:
         rows = pd.concat(borders.values(), ignore_index=True)
-        owners, groups = np.repeat(list(borders), list(map(len, borders.values()))), _groups(_ids(sales, rows))
+        owners = np.repeat(list(borders), list(map(len, borders.values())))
+        groups = _groups(_ids(sales, rows))
         for number in borders:
-            foreign[number] = rows.loc[np.isin(groups, groups[owners == number]) & (owners != number)]
+            is_foreign = np.isin(groups, groups[owners == number]) & (owners != number)
+            foreign[number] = rows.loc[is_foreign].reset_index(drop=True)
     return foreign
 
 
-def delivered_ids(store: Store, sales: Sales, partitions: list[Sources]) -> list[np.ndarray]:
+def delivered_ids(runner: Runner, sales: Sales, partitions: list[Sources]) -> list[np.ndarray]:
     """Returns each partition's distinct hashes of ids, in order."""
-    tables = (store.table(IDS, [each.key, sales.deeds], partial(_distinct_ids, sales, each)) for each in partitions)
-    return [table["id"].to_numpy() for table in tables]
+    tables = runner.run_all([hash_ids(partition, sales.for_steps()) for partition in partitions])
+    return [table.load()["id"].to_numpy() for table in tables]
 
 
 def is_in_sorted(hashes: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -88,16 +86,21 @@ def _ids(sales: Sales, rows: pd.DataFrame) -> np.ndarray:
     return np.column_stack(ids)
 
 
-def _distinct_ids(sales: Sales, partition: Sources) -> pd.DataFrame:
-    ids = _ids(sales, partition.read(None if sales.deeds else ["sale_id"]))
-    return pd.DataFrame({"id": np.sort(pd.unique(ids[ids != _NONE]))})
+@step("ids", version=1)
+def hash_ids(partition: Sources, sales: Sales) -> Kept[pd.DataFrame]:
+    """Returns the sorted, distinct hashes of a partition's sale ids and deed ids, as the column `id`."""
+    ids = _ids(sales, partition.load(None if sales.deeds else ["sale_id"]))
+    return keep("ids", pd.DataFrame({"id": np.sort(pd.unique(ids[ids != _NONE]))}))
 
 
-def _border(sales: Sales, partition: Sources, shared: np.ndarray) -> pd.DataFrame:
-    """Returns the rows that have one of the shared ids, and those that other ids tie to them."""
-    ids = _ids(sales, rows := partition.read())
+@step("border", version=1)
+def find_border_rows(partition: Sources, sales: Sales, shared_ids: np.ndarray) -> Kept[pd.DataFrame]:
+    """Returns the partition's rows that have one of the shared ids, and those that other ids tie to them."""
+    rows = partition.load()
+    ids = _ids(sales, rows)
     groups = _groups(ids)
-    return rows.loc[np.isin(groups, groups[np.isin(ids, shared).any(axis=1)])].sort_values(["file", POSITION])
+    is_border = np.isin(groups, groups[np.isin(ids, shared_ids).any(axis=1)])
+    return keep("rows", rows.loc[is_border].sort_values(["file", POSITION]))
 
 
 def _groups(ids: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import pandas as pd
 from ...expectations.checks import great_expectations
 from ...models.core.errors import InputError
 from ...models.core.periods import to_days
+from ...models.engine.running import Runner, stage, step
 from ...models.reading.cells.dates import apparent_precision
 from ...models.reading.conventions import Conventions
 from ...models.reading.guards import check_frequency, check_price_is_apart
@@ -16,22 +17,20 @@ from ...models.reading.locating import coordinates_of
 from ...models.reading.projection import ANCHOR_SALES, count_real, local_projection
 from ...models.reading.settings import PLANAR
 from ...project.files import sha256
-from ...project.partitions import partitioned, total_counts
+from ...project.partitions import Fragment, partitioned, total_counts
 from ...project.records import TakenIn
 from ...project.sales_settings import Sales
 from ...project.settings import Project
-from ...project.store import Stage, Store
 from ..reading.polygons import polygon_hashes
 from ..reading.readers.source import read_bytes
 from ..reading.survey import Readings, settled, settled_kinds
-from ..runtime.context import Run, stage
+from ..runtime.context import Run
 from ..runtime.versions import upgrade_notices
 from .row_rules.filters import unmatched_values
 from .sales_files import HashedFiles, sales_files
-from .typed_file import TableFacts, TypedFile, typed_file
+from .typed_file import SalesFile, TableFacts, TypedFile, TypingRules, type_file
 from .watch import Stamps
 
-PROJECTION = Stage("projection", 1)
 _WORTH_WORKERS = 2**26  # bytes of new files, which the workers will check once this process has typed them
 _ROW_SETTINGS = ("filters", "deeds", "deleted", "missing")
 
@@ -66,7 +65,7 @@ def ingest(run: Run) -> Delivery:
     if sum((project.folder / name).stat().st_size for name in new) >= _WORTH_WORKERS:
         run.workers.start_early(great_expectations)
     inputs = {label: digest for label, (_, digest) in found.hashed.items()} | polygon_hashes(project)
-    files, conventions = typed_files(project, run.store, found.hashed)
+    files, conventions = typed_files(project, run, found.hashed)
     _check_series(project, precision_of(files))
     read_before = release.reading if release else {}
     conventions.compare(read_before)
@@ -77,15 +76,19 @@ def ingest(run: Run) -> Delivery:
     inputs |= {name: sha256(read_bytes(project.folder / name, setting)) for setting, name in side_files.items()}
     projection = None
     if sales.columns.x and sales.crs != PLANAR:
-        projection = (release and release.projection) or _projection(run.store, sales.crs, files)
+        fragments = [fragment for file in files.values() for fragment in file.fragments]
+        projection = (release and release.projection) or run.run(choose_projection(fragments, sales.crs))
     return Delivery(files, found.present, inputs, projection, read_before | conventions.used, notices, found.stamps)
 
 
-def typed_files(project: Project, store: Store, hashed: HashedFiles) -> tuple[dict[str, TypedFile], Conventions]:
+def typed_files(project: Project, runner: Runner, hashed: HashedFiles) -> tuple[dict[str, TypedFile], Conventions]:
     """Returns the files, given their contents and hashes, all typed by the conventions that they settle together."""
+    rules = TypingRules.of(project)
 
     def typed(name: str, readings: Readings) -> TypedFile:
-        return typed_file(project, store, name, hashed[name][1], hashed[name][0], readings)
+        open_content, digest = hashed[name]
+        file = SalesFile.of(project, name, digest, open_content)
+        return runner.run(type_file(file, rules, dict(sorted(readings.items()))))
 
     files = {name: typed(name, {}) for name in hashed}
     if not any(each.fragments for each in files.values()):
@@ -121,20 +124,18 @@ def _agreeing(
     return {name: agreeing(name, file) for name, file in files.items()}
 
 
-def _projection(store: Store, crs: str, files: dict[str, TypedFile]) -> str | None:
-    """Returns the projection that suits the earliest sales."""
-    fragments = [each for file in files.values() for each in file.fragments]
-
-    def chosen() -> str | None:
-        tables, real = [], 0
-        for months in partitioned(total_counts(fragments)):
-            tables += [own := pd.concat(each.read(months, ["x", "y"]) for each in fragments if each.touches(months))]
-            if (real := real + count_real(crs, coordinates_of(own.dropna(subset="date")))) >= ANCHOR_SALES:
-                break
-        earliest = pd.concat(tables)
-        return local_projection(crs, coordinates_of(earliest), to_days(earliest["date"]))
-
-    return store.notes(PROJECTION, [crs, [each.rows for each in fragments]], lambda _: {"name": chosen()})["name"]
+@step("projection", version=1)
+def choose_projection(fragments: list[Fragment], crs: str) -> str | None:
+    """Returns the coordinate system in metres that suits the earliest sales."""
+    tables = []
+    located = 0
+    for months in partitioned(total_counts(fragments)):
+        tables.append(pd.concat(part.load(months, ["x", "y"]) for part in fragments if part.touches(months)))
+        located += count_real(crs, coordinates_of(tables[-1].dropna(subset="date")))
+        if located >= ANCHOR_SALES:
+            break
+    earliest = pd.concat(tables)
+    return local_projection(crs, coordinates_of(earliest), to_days(earliest["date"]))
 
 
 def _check_series(project: Project, precision: int) -> None:

@@ -52,7 +52,7 @@ class Needs:
         return quarantine.loc[quarantine["field"].isin(self.judged) & ~is_harmless]
 
 
-def first_kinds(project: Project) -> ColumnUses:
+def first_types(project: Project) -> ColumnUses:
     """Returns how to type each characteristic. One that some series reads bare is typed as its cells suggest."""
     uses = project.characteristics
     own = [method.column_uses for method in project.series.values()]
@@ -60,7 +60,7 @@ def first_kinds(project: Project) -> ColumnUses:
     return ColumnUses(uses.all, uses.numeric - bare, uses.categorical - bare)
 
 
-def add_second_kinds(table: pd.DataFrame, reader: ColumnReader, uses: ColumnUses) -> None:
+def add_second_types(table: pd.DataFrame, reader: ColumnReader, uses: ColumnUses) -> None:
     """Adds a characteristic once more where some series needs it as the kind that the table lacks."""
     for name in sorted(uses.all):
         has_numbers = pd.api.types.is_numeric_dtype(table[CHARACTERISTIC + name])

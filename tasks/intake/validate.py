@@ -9,12 +9,13 @@ import pandas as pd
 
 from ...models.core.errors import GateError, InputError
 from ...models.core.periods import Calendar, to_date, to_day
+from ...models.engine.running import stage
 from ...models.preparation.cutoff import Cutoff, find_cutoff, last_covered_day
 from ...models.preparation.gates import Finding
 from ...models.reading.checks import Check, sales_checks
 from ...models.reading.quarantine import column_name, commonest_causes
 from ...project.settings import Project
-from ..runtime.context import Run, stage
+from ..runtime.context import Run
 from ..runtime.outputs import write_csv
 from .arrival import check_order, stale_files
 from .conflicts import conflicts_of
@@ -33,7 +34,7 @@ class Checked:
 
     delivery: Delivery
     partitions: list[Partition]
-    kinds: pd.DataFrame  # the rows' columns and their types, without any row
+    column_types: pd.DataFrame  # the rows' columns and their types, without any row
     quarantine: pd.DataFrame  # a row for each bad cell; `position` tells the rows apart
     daily: pd.DataFrame
     known: pd.DataFrame
@@ -44,7 +45,7 @@ class Checked:
     @property
     def checked_count(self) -> int:
         """The number of rows that were read and not set aside."""
-        return sum(each.count for each in self.partitions)
+        return sum(each.row_count for each in self.partitions)
 
     @property
     def set_aside(self) -> dict[str, int]:
@@ -77,10 +78,10 @@ class Validated(Checked):
 def check_rows(run: Run, delivery: Delivery) -> Checked:
     """Brings the sales store up to date with the delivery, and lists the bad cells in output/quarantine.csv."""
     project, partitions = run.project, stored_partitions(run, delivery)
-    succeeded = pd.DataFrame([pair for each in partitions for pair in each.succeeded], columns=NONE_SUCCEEDED.columns)
+    succeeded = pd.DataFrame([pair for each in partitions for pair in each.overlaps], columns=NONE_SUCCEEDED.columns)
     conflicts = conflicts_of(succeeded, delivery.tables)
     check_order(project, conflicts, run.ledger.arrivals, delivery.present)
-    if not any(each.count for each in partitions):
+    if not any(each.row_count for each in partitions):
         reasons = total_reasons(each.reasons for each in partitions)
         mend = "Run again when a file with sales has come." if set(reasons) == {DELETION} else "Check sales.filters."
         raise InputError(f"No row is left: {_summary(reasons)}. {mend}")
@@ -94,10 +95,10 @@ def check_rows(run: Run, delivery: Delivery) -> Checked:
     checked = Checked(
         delivery,
         partitions,
-        kinds=min(partitions, key=lambda each: each.count).rows.read().iloc[:0].copy(),
+        column_types=min(partitions, key=lambda each: each.row_count).rows.load().iloc[:0].copy(),
         quarantine=_quarantine(partitions, list(delivery.tables)),
-        daily=pd.concat([each.daily.read() for each in partitions], ignore_index=True),
-        known=pd.concat([each.known.read() for each in partitions], ignore_index=True),
+        daily=pd.concat([each.daily.load() for each in partitions], ignore_index=True),
+        known=pd.concat([each.known.load() for each in partitions], ignore_index=True),
         checks=[checks[at] for at in results.index],
         results=results,
         stale_files=stale_files(project, conflicts, delivery.present),
@@ -108,9 +109,9 @@ def check_rows(run: Run, delivery: Delivery) -> Checked:
 
 def _quarantine(partitions: list[Partition], tables: list[str]) -> pd.DataFrame:
     """Returns the bad cells of all partitions, in the order of delivery."""
-    starts = np.cumsum([0, *(each.count for each in partitions)])
+    starts = np.cumsum([0, *(each.row_count for each in partitions)])
     cells = pd.concat(
-        each.quarantine.read().assign(position=lambda own, start=start: own["position"] + start)
+        each.quarantine.load().assign(position=lambda own, start=start: own["position"] + start)
         for each, start in zip(partitions, starts, strict=False)
         if any(each.failed) or each is partitions[0]
     )
@@ -135,9 +136,9 @@ def admit(project: Project, checked: Checked, as_of: dt.date | None, needs: Mapp
         notices.append(f"The sales stop on {to_date(cutoff.last_day)}, so the periods after it stay open.")
     if as_of is None and (stray := int(sales[days > cutoff.day].sum())):
         notices.append(f"The sales stop on {to_date(cutoff.day)}. Stray dates after it, left unseen: {stray:,}.")
-    if as_of is None and "registered" in checked.kinds:
+    if as_of is None and "registered" in checked.column_types:
         notices += _unused_registrations(project, last_covered_day(known, sales), cutoff)
-    if project.settings.areas and (outside := sum(each.outside for each in checked.partitions)):
+    if project.settings.areas and (outside := sum(each.outside_areas for each in checked.partitions)):
         notices.append(f"Sales in no polygon, which count for the whole market only: {outside:,}.")
     return Validated(**vars(checked), cutoff=cutoff, notices=notices)
 

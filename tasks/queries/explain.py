@@ -1,18 +1,18 @@
 """Why a published index moved in a period."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 import pandas as pd
 
 from ...models.core.errors import InputError
 from ...models.core.periods import period_called
-from ...models.indexes.explanation import (
-    FORMULA,
-)
+from ...models.engine.parts import ScreenedPart
+from ...models.indexes.explanation import FORMULA
 from ...models.indexes.links import WHOLE_MARKET
 from ...models.queries.explaining import explained
+from ...models.regions.country import Country
 from ...project.files import sha256
-from ..estimation.calibration import CalibrationArtifacts
 from ..estimation.series import Series
 from ..runtime.context import Run
 from .published import published_values
@@ -40,15 +40,15 @@ def period_with_change(series: Series, label: str | None) -> int:
 
 
 def explain_period(
-    run: Run, series: Series, calibrations: list[CalibrationArtifacts], period: int, area: str
+    run: Run, series: Series, country: Country | None, parts: Sequence[ScreenedPart], period: int, area: str
 ) -> pd.Series:
     label = series.calendar.label(period)
     rows, market = (published_values(run, series, each) for each in (area, WHOLE_MARKET))
-    parts = explained(series.method, series.country, calibrations, rows, market, period)
-    parts = parts.rename(f"{series.name}, {area}, {label}")
+    terms = explained(series.method, country, parts, rows, market, period)
+    terms = terms.rename(f"{series.name}, {area}, {label}")
     if _stock_has_changed(run, series, rows.set_index("period")["released"][label]):
-        return parts.rename({FORMULA: f"{FORMULA}, and changes to the stock since"})
-    return parts
+        return terms.rename({FORMULA: f"{FORMULA}, and changes to the stock since"})
+    return terms
 
 
 def _stock_has_changed(run: Run, series: Series, released: pd.Timestamp) -> bool:

@@ -7,13 +7,13 @@ import pandas as pd
 
 from ...models.core.diagnostic_tables import Tables
 from ...models.core.errors import InputError
-from ...models.core.periods import to_days
+from ...models.core.periods import Calendar, to_days
+from ...models.engine.parts import FittedPart
 from ...models.investment.investors import Town, simulate_investors
 from ...models.investment.returns import forecastability, real_returns
 from ...models.methods import Method
 from ...models.methods.hwang_quigley import HwangQuigley
 from ...models.repeat.diffusion import ErrorProcess
-from ..estimation.calibration import CalibrationArtifacts
 from ..estimation.series import Series
 from ..reading.dated_values import values_by_period
 from ..runtime.context import Run
@@ -60,14 +60,14 @@ def models_errors(method: Method) -> bool:
     return isinstance(method, HwangQuigley) and not method.strata
 
 
-def diffusion_tables(calibration: CalibrationArtifacts) -> Tables:
+def diffusion_tables(calibration: FittedPart) -> Tables:
     """Returns the impulse response and the simulated investors, from a `hwang-quigley` calibration's error process."""
-    method, learnt = calibration.method, calibration.load_fits().calibration
+    method, learnt = calibration.method, calibration.model.load_fits().calibration
     assert isinstance(method, HwangQuigley)
     if not learnt.maximum:
         return {}
     fitted = learnt.maximum.processes
-    truth, per_year = fitted["full"], calibration.load()[0].calendar.per_year
+    truth, per_year = fitted["full"], Calendar(method.frequency).per_year
     town = Town.of(method.fitter.neighbourhood, truth.spread)
     # As in the paper, the third investor takes every price at face value.
     beliefs = {

@@ -9,13 +9,13 @@ import pandas as pd
 
 from ...models.core.errors import InputError
 from ...models.core.periods import to_date, to_day
+from ...models.engine.parts import FittedPart
 from ...models.methods import ImputationMethod
 from ...models.queries.houses import HouseColumns, pricing_columns
+from ...models.queries.valuing import valuations
 from ...models.reading.cells.text import name_key
-from ..estimation.calibration import CalibrationArtifacts
-from ..estimation.houses import read_houses
+from ...models.regions.country import Country
 from ..estimation.series import Series
-from ..estimation.valuing import valuations
 from ..reading.readers import read_pieces
 from ..reading.readers.source import read_bytes
 from ..reading.wanted import houses_layout
@@ -35,7 +35,7 @@ class HouseFile:
 
     @classmethod
     def at(cls, run: Run, series: Series, path: Path) -> "HouseFile":
-        pieces = read_pieces(path, read_bytes(path, SETTING), None, houses_layout(run.project))
+        pieces = read_pieces(path, read_bytes(path, SETTING), None, houses_layout(run.project.settings.sales))
         # The houses may be on any sheet or in any member, whereas the pieces of one table are all alike.
         tables = [first, *(pieces if first.part else ())] if (first := next(pieces, None)) else []
         return cls(run, series, path, frozenset(name_key(name) for each in tables for name in each.cells.columns))
@@ -69,7 +69,7 @@ class HouseFile:
         return self.has_prices and (2 * found < wanted or not isinstance(self.series.method, ImputationMethod))
 
     def read(self, columns: HouseColumns) -> pd.DataFrame:
-        return read_houses(self.run, self.series, self.path, SETTING, columns).read()
+        return self.series.houses_in(self.run, self.path, SETTING, columns).load()
 
 
 def period_on(series: Series, date: dt.date | None) -> int:
@@ -82,10 +82,10 @@ def period_on(series: Series, date: dt.date | None) -> int:
 
 
 def value_houses(
-    series: Series, calibrations: list[CalibrationArtifacts], period: int, file: HouseFile, is_latest: bool
+    series: Series, country: Country | None, parts: list[FittedPart], period: int, file: HouseFile, is_latest: bool
 ) -> pd.DataFrame:
     """Returns each house's value by the calibration that publishes the period."""
     columns = pricing_columns(series.method, series.roles)
     houses = file.read(columns._replace(roles=[*columns.roles, *file.roles_among(["property_id", "site"])]))
-    values = valuations(series, calibrations, period, houses, is_latest)
+    values = valuations(series, country, parts, houses, period, is_latest)
     return houses[["row"]].assign(period=series.calendar.label(period)).join(values)

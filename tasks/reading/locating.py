@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import pandas as pd
 
+from ...models.engine.running import Handle, LoadedOnce, digest_of
 from ...models.reading.locating import put_in_metres
 from ...models.reading.projection import check_axes
+from ...project.sales_settings import Sales
 from ...project.settings import Project
-from .polygons import areas_of, read_polygons
+from .polygons import areas_of, polygon_hashes, read_polygons
 
 
 @dataclass(frozen=True)
@@ -20,13 +22,6 @@ class Locator:
     projection: str | None
     polygons: dict[str, Any]  # by role
 
-    @classmethod
-    def of(cls, project: Project, roles: Iterable[str], projection: str | None) -> Self:
-        polygons = {
-            role: read_polygons(project, role, projection) for role in project.settings.polygons() if role in roles
-        }
-        return cls(project.settings.sales.crs, projection, polygons)
-
     def locate(self, table: pd.DataFrame) -> None:
         """Replaces the coordinates by metres, and adds a column for each role that polygons give."""
         put_in_metres(table, self.crs, self.projection)
@@ -34,8 +29,18 @@ class Locator:
             table[role] = areas_of(polygons, table[["x", "y"]].to_numpy(), self.projection)
 
 
-def check_places(project: Project, file: str, table: pd.DataFrame) -> None:
+def locator_of(project: Project, roles: Iterable[str], projection: str | None) -> Handle[Locator]:
+    """Returns the handle of the locator for these roles. The polygons are read only if a step needs them."""
+    crs = project.settings.sales.crs
+    files = {role: file for role, file in project.settings.polygons().items() if role in roles}
+
+    def read() -> Locator:
+        return Locator(crs, projection, {role: read_polygons(project, role, projection) for role in files})
+
+    return LoadedOnce(digest_of(crs, projection, files, polygon_hashes(project)), read)
+
+
+def check_places(sales: Sales, file: str, table: pd.DataFrame) -> None:
     """Refuses a file's coordinates if they are swapped, or not of the kind that `sales.crs` has."""
     if "x" in table:
-        sales = project.settings.sales
         check_axes(file, sales.crs, table[["x", "y"]].to_numpy(), (str(sales.columns.x), str(sales.columns.y)))

@@ -12,7 +12,7 @@ from ...models.reading.settings import PLANAR
 from ...project.files import sha256
 from ...project.settings import Project
 
-_PARTITION_PLACES = 250_000
+_FEWEST_PLACES = 5_000  # in one share of the join; fewer would take longer to hand out than to join
 _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
@@ -35,14 +35,17 @@ def areas_of(polygons: Any, places: np.ndarray, projection: str | None) -> pd.Se
     """Returns the id of each place's polygon, missing outside all. On a border or overlap, the first id wins."""
     import dask_geopandas
     import geopandas
+    from dask.system import CPU_COUNT
 
     located = np.flatnonzero(~np.isnan(places.sum(axis=1)))
     if not len(located):
         return pd.Series(index=range(len(places)), dtype="str")
     geometry = geopandas.points_from_xy(places[located, 0], places[located, 1], crs=projection)
     points = geopandas.GeoDataFrame({"place": located}, geometry=geometry)
-    partitions: Any = dask_geopandas.from_geopandas(points, chunksize=_PARTITION_PLACES)
-    joined = partitions.sjoin(polygons, predicate="intersects")[["place", "id"]].compute(scheduler="threads")
+    # Each core joins a share of the places. Threads are enough, since GEOS works without Python's lock.
+    share_count = int(np.clip(len(points) // _FEWEST_PLACES, 1, CPU_COUNT))
+    shares: Any = dask_geopandas.from_geopandas(points, npartitions=share_count)
+    joined = shares.sjoin(polygons, predicate="intersects")[["place", "id"]].compute(scheduler="threads")
     first = joined.sort_values("id").drop_duplicates("place").set_index("place")["id"]
     return first.reindex(range(len(places))).astype("str")
 

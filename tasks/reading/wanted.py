@@ -7,6 +7,7 @@ from ...models.core.errors import InputError
 from ...models.groups.breakdowns import columns_of
 from ...models.preparation.formula import ColumnUses
 from ...models.reading.column_reader import ColumnReader
+from ...project.sales_settings import Sales
 from ...project.settings import Project
 from .readers import Layout, read_tables
 
@@ -21,15 +22,14 @@ def wanted_columns(project: Project, roles: list[str], characteristics: ColumnUs
     return wanted | {name: f"sales.columns.{role}" for role in roles for name in by_role.get(role, ())}
 
 
-def houses_layout(project: Project) -> Layout:
+def houses_layout(sales: Sales) -> Layout:
     """Returns the layout of a list of houses, which comes from elsewhere and so has its own header and sheets."""
-    sales = project.settings.sales
     return Layout(sales.encoding, crs=sales.crs, aliases=sales.aliases)
 
 
-def houses_reader(project: Project, path: Path, content: bytes, wanted: Mapping[str, str]) -> ColumnReader:
-    found = read_tables(path, content, wanted, houses_layout(project))
+def houses_reader(sales: Sales, path: Path, content: bytes, wanted: Mapping[str, str]) -> ColumnReader:
+    found = read_tables(path, content, wanted, houses_layout(sales))
     if not (tables := {f"{path}{each.part}": each for each in found if len(each.cells)}):
         raise InputError(f"There are no rows in {path}.")
     cells, ragged = ({name: getattr(each, part) for name, each in tables.items()} for part in ("cells", "ragged"))
-    return ColumnReader(cells, project.settings.sales, holds_sales=False, ragged=ragged)
+    return ColumnReader(cells, sales, holds_sales=False, ragged=ragged)

@@ -1,32 +1,30 @@
-"""Account: what became of every row that was read."""
+"""The stage `account` says what became of every row that was read: used, quarantined, an outlier or filtered."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.notices import Notice
 from ...models.core.periods import to_days
-from ...models.methods import Method
+from ...models.engine.history import History
+from ...models.engine.order import Screened
+from ...models.engine.running import Handle, InMemory, Kept, keep, stage, step
+from ...models.engine.statuses import Statuses
 from ...models.preparation import journal
 from ...models.preparation.findings import Findings, count_remarks, findings_of, site_sales
 from ...models.preparation.statuses import UNPAIRED
-from ...project.artifacts import Artifact
 from ...project.partitions import days_of
-from ...project.store import Keep, Notes, Stage
-from ..estimation.calibration import CalibrationArtifacts
-from ..estimation.changes import Delivered, Sight
 from ..estimation.series import Series
-from ..estimation.statuses import Statuses
-from ..estimation.thinned import thinned_versions
 from ..intake.borders import hashed_ids
 from ..intake.row_rules import count_reasons, total_reasons
 from ..intake.validate import Validated
-from ..runtime.context import Run, stage
+from ..journal.changes import Delivered, Horizon
+from ..runtime.context import Run
 
-ACCOUNT, CURRENT_IDS = Stage("account", 1), Stage("current-ids", 1)
-_LATE = ["kind", "file", "row", "sale_id", "date", "price"]
+_LATE_COLUMNS = ["kind", "file", "row", "sale_id", "date", "price"]
 _NOTABLE_SHARE = 0.01
 
 
@@ -75,139 +73,163 @@ class Account:
     """Holds a series' row counts, the rows that it left out, and the sales that changed after their period closed."""
 
     counts: RowCounts
-    excluded: list[Artifact]  # by partition
+    excluded: list[Kept[pd.DataFrame]]  # by partition
     late: pd.DataFrame
     outlier_days: np.ndarray
     filtered: dict[str, int]  # of the valid sales, by reason
     screening: Findings
 
     def notices(self) -> list[str]:
-        return [*self.counts.notices(), *(Notice(each.text, each.without_cells) for each in self.screening.remarks)]
-
-
-@stage("account")
-def account(run: Run, series: Series, validated: Validated, calibrations: list[CalibrationArtifacts]) -> Account:
-    """Returns what became of each delivered row in the series: used, quarantined, an outlier or filtered."""
-    statuses = Statuses(series, calibrations)
-    unpaired = _unpaired_sales(series.method, statuses.published[-1])
-    parts = [_Part(series, statuses, each, unpaired) for each in series.delivered]
-    notes = [run.store.notes(ACCOUNT, part.key, part.notes) for part in parts]
-
-    def total(name: str) -> Any:
-        return sum(each[name] for each in notes)
-
-    def table(name: str) -> pd.DataFrame:
-        tables = [each[name].read() for each in notes if each["filled"][name]]
-        return pd.concat(tables or [notes[0][name].read()], ignore_index=True)
-
-    filtered, late = total_reasons(each["filtered"] for each in notes), _late_sales(run, series, table("revised"))
-    by_the_method = {reason for each in notes for reason in each["by_the_method"]}
-    counts = RowCounts(
-        read=validated.row_count,
-        used=total("used"),
-        quarantined=validated.checked_count - sum(each.count for each in series.delivered),
-        outliers=len(outlier_days := to_days(table("outliers")["date"])),
-        filtered=sum(filtered.values()) + sum(validated.set_aside.values()),
-        imputed=total("imputed"),
-        unusable={reason: count for reason, count in filtered.items() if reason in by_the_method},
-        after_closing={str(kind): int(count) for kind, count in late["kind"].value_counts().items()},
-    )
-    screen, screening = series.method.screen, Findings()
-    if screen.is_robust:
-        remarks = total_reasons(each["remarks"] for each in notes)
-        screening = findings_of(screen, thinned_versions(run, series), table("sites"), remarks)
-    return Account(counts, [each["excluded"] for each in notes], late, outlier_days, filtered, screening)
+        on_screening = [Notice(remark.text, remark.without_cells) for remark in self.screening.remarks]
+        return [*self.counts.notices(), *on_screening]
 
 
 @dataclass(frozen=True)
-class _Part:
-    """Accounts for the rows of one partition."""
+class PartitionAccount:
+    """Holds what became of the rows of one partition."""
 
-    series: Series
-    statuses: Statuses
-    delivered: Delivered
-    unpaired: np.ndarray | None
+    excluded: Kept[pd.DataFrame]  # its lines of excluded.csv
+    outliers: Kept[pd.DataFrame]  # the date of each
+    sites: Kept[pd.DataFrame]  # the sales that were left out as sales at a site
+    revised: Kept[pd.DataFrame]  # the versions that came or went after their period closed
+    used: int
+    imputed: int  # of those used
+    filtered: dict[str, int]  # by reason
+    reasons_of_the_method: list[str]  # those reasons for which the method could not take a sale
+    remarks: dict[str, int]  # from `count_remarks`
 
-    @property
-    def key(self) -> list[Any]:
-        series, delivered = self.series, self.delivered
-        return [
-            [delivered.months, delivered.rows, delivered.partition and delivered.partition.set_aside],
-            series.history.within(delivered.months).key(),
-            self.statuses.key(*days_of(delivered.months)),
-            [self._sight.of(delivered), series.windows[0].first, series.windows[0].trained_through, self.unpaired],
-        ]
 
-    def notes(self, keep: Keep) -> Notes:
-        series, delivered = self.series, self.delivered.read()
-        versions = series.history.within(self.delivered.months).load(["area", "sale_id", "price"])
-        seen, exceptions = self.statuses.final(versions, self.unpaired)
-        was_used = exceptions["status"] == "used"
-        is_used = delivered["row_id"].isin(seen) & ~delivered["row_id"].isin(exceptions.loc[~was_used, "row_id"])
-        rows = delivered.loc[~is_used].merge(exceptions.loc[~was_used], on="row_id", how="left")
-        by_the_method = set(rows["reason"].dropna()) - {UNPAIRED}
-        rows["reason"] = rows["reason"].fillna(pd.Series(self._why_unseen(rows, versions), dtype="str"))
-        is_outlier = rows["status"] == "outlier"
+@stage("account")
+def account(run: Run, series: Series, validated: Validated, screened: Screened) -> Account:
+    """Returns what became of each delivered row in the series."""
+    statuses = screened.statuses.loaded_once()
+    unpaired = InMemory(screened.unpaired_sales())
+    horizon = Horizon(series.cutoff.day, int(series.calendar.end(series.windows[-1].last)))
+    calls = [
+        account_for_partition(
+            delivered,
+            series.history_in(delivered.months),
+            statuses.between(*days_of(delivered.months)),
+            horizon.for_rows(delivered),
+            series.windows[0].training,
+            unpaired,
+        )
+        for delivered in series.delivered
+    ]
+    partitions = run.run_all(calls)
 
-        revised = journal.after_closing(versions, series.calendar, series.windows[0], series.lag_days)
-        places = delivered.loc[delivered["row_id"].isin(revised["row_id"]), ["row_id", "file", "row"]]
-        revised = revised.merge(places.astype({"row": "Int64"}), on="row_id", how="left")
-        tables = {
-            "excluded": self._excluded(rows),
-            "outliers": rows.loc[is_outlier, ["date"]],
-            "sites": site_sales(versions, exceptions),
-            "revised": revised.filter([*_LATE, "row_id"]),
-        }
-        return {name: keep(name, table) for name, table in tables.items()} | {
-            "filled": {name: len(table) for name, table in tables.items()},
-            "used": int(is_used.sum()),
-            "imputed": int(delivered["row_id"].isin(exceptions.loc[was_used & exceptions["imputed"], "row_id"]).sum()),
-            "filtered": count_reasons(rows.loc[~is_outlier]),
-            "by_the_method": sorted(by_the_method),
-            "remarks": count_remarks(exceptions),
-        }
+    filtered = total_reasons(partition.filtered for partition in partitions)
+    late = _late_sales(run, series, _joined(partition.revised for partition in partitions))
+    reasons_of_the_method = {reason for partition in partitions for reason in partition.reasons_of_the_method}
+    outlier_days = to_days(_joined(partition.outliers for partition in partitions)["date"])
+    counts = RowCounts(
+        read=validated.row_count,
+        used=sum(partition.used for partition in partitions),
+        quarantined=validated.checked_count - sum(delivered.row_count for delivered in series.delivered),
+        outliers=len(outlier_days),
+        filtered=sum(filtered.values()) + sum(validated.set_aside.values()),
+        imputed=sum(partition.imputed for partition in partitions),
+        unusable={reason: count for reason, count in filtered.items() if reason in reasons_of_the_method},
+        after_closing={str(kind): int(count) for kind, count in late["kind"].value_counts().items()},
+    )
+    on_screening = Findings()
+    if series.method.screen.is_robust:
+        sites = _joined(partition.sites for partition in partitions)
+        remarks = total_reasons(partition.remarks for partition in partitions)
+        on_screening = findings_of(series.method.screen, series.scored_versions(run).load(), sites, remarks)
+    excluded = [partition.excluded for partition in partitions]
+    return Account(counts, excluded, late, outlier_days, filtered, on_screening)
 
-    @property
-    def _sight(self) -> Sight:
-        return Sight(self.series.cutoff.day, int(self.series.calendar.end(self.series.windows[-1].last)))
 
-    def _why_unseen(self, rows: pd.DataFrame, versions: pd.DataFrame) -> np.ndarray:
-        unseen = {
-            "after the cut-off": ~self._sight.sees(rows),
-            "before the first period": to_days(rows["date"]) < self.series.calendar.start(self.series.windows[0].first),
-            "not in the last release, which stands": ~rows["row_id"].isin(versions["row_id"]).to_numpy(),
-        }
-        late = "came after its period closed; counts in later calibrations that reach back to it"
-        return np.select(list(unseen.values()), list(unseen), late)
+@step("account", version=1)
+def account_for_partition(
+    delivered: Delivered,
+    history: History,
+    statuses: Statuses,
+    horizon: Horizon,
+    history_window: CalibrationWindow,
+    unpaired: Handle[np.ndarray | None],
+) -> PartitionAccount:
+    """Finds the status of each row of one partition.
 
-    def _excluded(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Returns the partition's lines of excluded.csv, which calls a status a fate."""
-        tables = [
-            rows.assign(fate=rows["status"].fillna("filtered"))[["file", "row", "fate", "reason", "cooks_distance"]]
-        ]
-        if (partition := self.delivered.partition) and partition.reasons:
-            tables.append(partition.set_aside.read(["file", "row", "reason"]).assign(fate="filtered"))
-        return pd.concat(tables).sort_values(["file", "row"])
+    Args:
+        delivered: The rows that the series gets of the partition.
+        history: The series' versions in the partition's months.
+        statuses: What the calibrations made of those.
+        horizon: Which of the rows the series sees in this run.
+        history_window: The periods that the first calibration learns from.
+        unpaired: The row ids of the sales that are in no pair, if the method reads only pairs.
+    """
+    timetable = statuses.timetable
+    rows = delivered.load()
+    versions = history.load_columns(["area", "sale_id", "price"])
+    seen, exceptions = statuses.final(versions, unpaired.load())
+    was_used = exceptions["status"] == "used"
+    is_used = rows["row_id"].isin(seen) & ~rows["row_id"].isin(exceptions.loc[~was_used, "row_id"])
+    unused = rows.loc[~is_used].merge(exceptions.loc[~was_used], on="row_id", how="left")
+    reasons_of_the_method = sorted(set(unused["reason"].dropna()) - {UNPAIRED})
+    why_unseen = _why_unseen(unused, versions, horizon, int(timetable.calendar.start(history_window.first)))
+    unused["reason"] = unused["reason"].fillna(pd.Series(why_unseen, dtype="str"))
+    is_outlier = unused["status"] == "outlier"
+
+    revised = journal.after_closing(versions, timetable.calendar, history_window, timetable.lag_days)
+    places = rows.loc[rows["row_id"].isin(revised["row_id"]), ["row_id", "file", "row"]]
+    revised = revised.merge(places.astype({"row": "Int64"}), on="row_id", how="left")
+    return PartitionAccount(
+        excluded=keep("excluded", _excluded_lines(unused, delivered)),
+        outliers=keep("outliers", unused.loc[is_outlier, ["date"]]),
+        sites=keep("sites", site_sales(versions, exceptions)),
+        revised=keep("revised", revised.filter([*_LATE_COLUMNS, "row_id"])),
+        used=int(is_used.sum()),
+        imputed=int(rows["row_id"].isin(exceptions.loc[was_used & exceptions["imputed"], "row_id"]).sum()),
+        filtered=count_reasons(unused.loc[~is_outlier]),
+        reasons_of_the_method=reasons_of_the_method,
+        remarks=count_remarks(exceptions),
+    )
+
+
+@step("current-ids", version=1)
+def hash_current_ids(block: History) -> Kept[pd.DataFrame]:
+    """Returns the hashes of the sale ids of a block's current versions, as the column `id`."""
+    versions = block.load_columns(["sale_id"])
+    ids = versions.loc[versions["known_until"] == journal.NEVER, "sale_id"]
+    return keep("ids", pd.DataFrame({"id": hashed_ids(ids.dropna())}))
+
+
+def _why_unseen(rows: pd.DataFrame, versions: pd.DataFrame, horizon: Horizon, first_day: int) -> np.ndarray:
+    """Returns for each row the reason that holds if no calibration saw it."""
+    reasons = {
+        "after the cut-off": ~horizon.sees(rows),
+        "before the first period": to_days(rows["date"]) < first_day,
+        "not in the last release, which stands": ~rows["row_id"].isin(versions["row_id"]).to_numpy(),
+    }
+    otherwise = "came after its period closed; counts in later calibrations that reach back to it"
+    return np.select(list(reasons.values()), list(reasons), otherwise)
+
+
+def _excluded_lines(unused: pd.DataFrame, delivered: Delivered) -> pd.DataFrame:
+    """Returns a partition's lines of excluded.csv, whose column for the status is called `fate`."""
+    unused = unused.assign(fate=unused["status"].fillna("filtered"))
+    tables = [unused[["file", "row", "fate", "reason", "cooks_distance"]]]
+    partition = delivered.partition
+    if partition and partition.reasons:
+        tables.append(partition.set_aside.load_columns(["file", "row", "reason"]).assign(fate="filtered"))
+    return pd.concat(tables).sort_values(["file", "row"])
 
 
 def _late_sales(run: Run, series: Series, revised: pd.DataFrame) -> pd.DataFrame:
     """Returns the sales that changed after their period closed. One whose date has moved far is no deletion."""
     is_deleted = revised["kind"] == "deleted"
     if "sale_id" in revised and len(series.delivered) > 1 and is_deleted.any():
-
-        def current(versions: pd.DataFrame) -> pd.DataFrame:
-            ids = versions.loc[versions["known_until"] == journal.NEVER, "sale_id"]
-            return pd.DataFrame({"id": hashed_ids(ids.dropna())})
-
-        ids, deleted = (
-            series.history.sums(run.store, CURRENT_IDS, [], ["sale_id"], current)["id"],
-            hashed_ids(revised["sale_id"]),
-        )
-        revised.loc[is_deleted & np.isin(deleted, ids.loc[ids.isin(deleted[is_deleted])]), "kind"] = "replaced"
-    return journal.with_corrections(revised).reindex(columns=_LATE)
+        current = _joined(run.run_all([hash_current_ids(block) for block in series.history.by_block()]))["id"]
+        revised_ids = hashed_ids(revised["sale_id"])
+        moved_ids = current.loc[current.isin(revised_ids[is_deleted])]
+        revised.loc[is_deleted & np.isin(revised_ids, moved_ids), "kind"] = "replaced"
+    return journal.with_corrections(revised).reindex(columns=_LATE_COLUMNS)
 
 
-def _unpaired_sales(method: Method, calibration: CalibrationArtifacts) -> np.ndarray | None:
-    if not method.pair_rules:  # it has none, so the sample need not be read
-        return None
-    return np.concatenate([method.unpaired_sales(part.load()[0]) for part in calibration.strata or [calibration]])
+def _joined(tables: Iterable[Kept[pd.DataFrame]]) -> pd.DataFrame:
+    """Returns the rows of all the tables. Most have none, and those are not read."""
+    tables = list(tables)
+    filled = [table for table in tables if table.row_count] or tables[:1]
+    return pd.concat([table.load() for table in filled], ignore_index=True)

@@ -12,13 +12,13 @@ _YEARS = 2
 
 def completeness_of(ledger: Ledger, series: Series) -> Completeness | None:
     """Returns how complete the series' recent periods were by day, or None if its sales do not tell yet."""
-    calendar, has_registrations = series.calendar, "registered" in series.history.kinds
+    calendar, has_registrations = series.calendar, "registered" in series.history.column_types
     first_end = series.cutoff.closing - 366 * _YEARS
     if not has_registrations:  # the first delivery shows no delays
         if not (opening := ledger.first_records.get((series.name, series.edition.number))):
             return None
         first_end = max(first_end, to_day(opening.final_end) + 1)
-    sales = series.history.between(int(calendar.start(calendar.period_of(first_end)))).load(["sale_id"])
+    sales = series.history.between(int(calendar.start(calendar.period_of(first_end)))).load_columns(["sale_id"])
     is_current, known = sales["known_until"].to_numpy() == journal.NEVER, sales["known_from"].to_numpy(copy=True)
     if "sale_id" in sales:  # a corrected sale has been known since its first version
         is_corrected = sales["sale_id"].isin(sales.loc[~is_current, "sale_id"].dropna()).to_numpy()

@@ -2,23 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from ...models.core.errors import errors_prefixed
 from ...models.core.periods import to_date
 from ...models.core.sales_table import hash_rows
+from ...models.engine.order import Tabulated
+from ...models.engine.running import stage
+from ...models.engine.steps.linking import check_has_sales
 from ...models.indexes.amounts import AMOUNTS, with_amounts
 from ...models.indexes.index_table import COLUMNS, KEPT_APART, index_table
-from ...models.methods.stages import check_has_sales
+from ...project.artifacts import content_of
 from ...project.ledger import Ledger
 from ...project.records import SeriesRecord
-from ..estimation.calibration import CalibrationArtifacts, read_links
-from ..estimation.editions import Edition
-from ..estimation.segments import journal_files
-from ..estimation.series import Series, about_series
-from ..estimation.tallies import Tallies
-from ..runtime.context import Run, stage
+from ..estimation.series import Series
+from ..journal.editions import Edition
+from ..journal.segments import journal_files
+from ..runtime.context import Run
 
 _TABLE_COLUMNS = ["series", "edition", *COLUMNS, "status", "released"]
 
@@ -35,18 +38,18 @@ class Draft:
 
 
 @stage("draft")
-def draft(run: Run, series: Series, calibrations: list[CalibrationArtifacts], tallies: Tallies) -> Draft:
+def draft(run: Run, series: Series, tabulated: Tabulated) -> Draft:
     """Chains a series' new links onto its final values, and marks each new value as final or provisional."""
     edition, final, standing = series.edition, None, None
     if (own := run.ledger.values_of(series.name, edition.number, with_details=True)) is not None:
         final, standing = own.loc[own["status"] == "final"], own.loc[own["status"] != "final"]
     kept = kept_values(run.ledger, edition) if not edition.record else None
     final = final if kept is None else kept
-    links = read_links(calibrations[: len(series.windows)])
+    links = tabulated.links.load()
     if not edition.record:
-        with about_series(series.name):
+        with errors_prefixed(series.error_prefix()):
             check_has_sales(series.method, links)
-    values = new_values(series, links, tallies, final)
+    values = new_values(series, links, tabulated.load_tallies(), final)
     final_end = None if series.final_through is None else to_date(series.calendar.end(series.final_through))
     values = values.assign(
         series=series.name,
@@ -60,10 +63,10 @@ def draft(run: Run, series: Series, calibrations: list[CalibrationArtifacts], ta
 
     record, files = None, []
     if final_end:
-        files = journal_files(run.store, series.changes)
+        files = journal_files(run, series.changes)
         record = SeriesRecord(
             edition=edition.number,
-            settings=series.method.model_dump(mode="json"),
+            settings=edition.method.model_dump(mode="json"),
             roles=series.roles,
             history_until=series.history_until,
             lag_days=series.lag_days,
@@ -73,17 +76,17 @@ def draft(run: Run, series: Series, calibrations: list[CalibrationArtifacts], ta
             cutoff=to_date(series.cutoff.day),
             closing=to_date(series.cutoff.closing),
             last_day=to_date(series.cutoff.last_day),
-            journal=[*(edition.record.journal if edition.record else []), *(digest for digest, _ in files)],
+            journal=[*(edition.record.journal if edition.record else []), *(file.sha256 for file in files)],
             region_names=list(series.region_names),
             inherited=series.inherited,
             correction=edition.correction,
         )
     is_same = standing is not None and _are_same(standing, values)
-    contents = {digest: file.content for digest, file in files}
+    contents = {file.sha256: partial(content_of, file.table) for file in files}
     return Draft(series.name, values, record, contents, not is_same or record != edition.record)
 
 
-def new_values(series: Series, links: pd.DataFrame, tallies: Tallies, final: pd.DataFrame | None) -> pd.DataFrame:
+def new_values(series: Series, links: pd.DataFrame, tallies: pd.DataFrame, final: pd.DataFrame | None) -> pd.DataFrame:
     """Returns the index values after the `final` ones, with their amounts."""
     method, history_end, restated = series.method, series.windows[0].trained_through, series.edition.corrected_from
     values = index_table(series.calendar, links, final)
@@ -91,7 +94,7 @@ def new_values(series: Series, links: pd.DataFrame, tallies: Tallies, final: pd.
         # The typical home of the edition before may rest on what was corrected.
         is_own = final["start"] >= pd.Timestamp(to_date(series.calendar.start(restated)))
         final = final.assign(typical_factor=final["typical_factor"].where(is_own))
-    return with_amounts(series.calendar, values, final, tallies.sums, history_end, method.min_sales, method.place_names)
+    return with_amounts(series.calendar, values, final, tallies, history_end, method.min_sales, method.place_names)
 
 
 def _are_same(standing: pd.DataFrame, values: pd.DataFrame) -> bool:

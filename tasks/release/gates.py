@@ -8,16 +8,17 @@ import pandas as pd
 
 from ...models.core.periods import calendar_of, to_days
 from ...models.core.sales_table import CHARACTERISTIC
+from ...models.engine.order import Links
+from ...models.engine.running import stage
 from ...models.indexes.links import market_rows
 from ...models.preparation import gates, journal
 from ...models.preparation.cleaning.crowds import LOCATING, find_crowds, in_crowds
 from ...project.partitions import months_of
 from ...project.settings import Project
-from ..estimation.calibration import CalibrationArtifacts, read_links
 from ..estimation.series import Series
-from ..runtime.context import Run, stage
+from ..runtime.context import Run
 from .judged_rows import compared_from, versions_in, with_places
-from .judged_scope import closing, later_periods, new_periods, numeric, steady_columns, user_names
+from .judged_scope import closing, later_periods, new_periods, numeric, steady_columns, stretches, user_names
 
 _BASE_FACTOR = 1.05  # by which the medians of the first quarter of a year may move, since all values rest on them
 _MOST_CHANGES = 1_000_000
@@ -26,11 +27,9 @@ _MOST_CHANGES = 1_000_000
 @stage("gates")
 def input_findings(run: Run, series: Series) -> list[gates.Finding]:
     """Returns the gates' findings on a series' sales: shifts in price or size, withdrawals and collapses in volume."""
-    project, calendar = run.project, series.calendar
-    findings = series.doubts + [
-        each
-        for stretch in series.history.stretches(calendar, new_periods(series))
-        for each in _shifts(project, series, stretch)
+    project = run.project
+    findings = series.delivery_findings + [
+        each for stretch in stretches(series, new_periods(series)) for each in _shifts(project, series, stretch)
     ]
     findings += (_withdrawals(project, series) or _rewritten_periods(project, series)) if series.edition.record else []
     findings += _volumes(project, series) if closing(series, later_periods(series)) else []
@@ -38,12 +37,12 @@ def input_findings(run: Run, series: Series) -> list[gates.Finding]:
     return findings + [each for each in _lost_in_restating(run, series) if each.period not in known]
 
 
-def index_findings(run: Run, series: Series, calibrations: list[CalibrationArtifacts]) -> list[gates.Finding]:
+def index_findings(run: Run, series: Series, links: Links) -> list[gates.Finding]:
     """Returns the gates' findings on jumps in the whole market's index. A new series has none."""
     if not (judged := later_periods(series)):
         return []
-    links = market_rows(read_links(calibrations[: len(series.windows)], with_areas=False))
-    return gates.jumps(series.calendar, links, judged, run.project.settings.gates.max_jump)
+    market_links = market_rows(links.load(with_areas=False))
+    return gates.jumps(series.calendar, market_links, judged, run.project.settings.gates.max_jump)
 
 
 def _current(series: Series, first: int, last: int, columns: list[str] | None) -> pd.DataFrame:
@@ -85,9 +84,8 @@ def _shifts(project: Project, series: Series, judged: range) -> list[gates.Findi
 
 def _withdrawals(project: Project, series: Series) -> list[gates.Finding]:
     """Returns the finding on all the sales that are withdrawn, if there are too many."""
-    earlier = [each for each in series.history.segments if each not in series.changes]
     known, gone = (
-        sum(each.size - 2 * each.withdrawn for each in earlier),
+        sum(each.size - 2 * each.withdrawn for each in series.stored_segments),
         sum(each.withdrawn for each in series.changes),
     )
     if not gates.are_too_many(gone, known, project.settings.gates.max_withdrawn_share):
@@ -95,7 +93,7 @@ def _withdrawals(project: Project, series: Series) -> list[gates.Finding]:
     # The first of them are enough to tell the cause.
     segments = sorted(series.changes, key=lambda each: not each.withdrawn)
     enough = np.searchsorted(np.cumsum([each.size for each in segments]), _MOST_CHANGES) + 1
-    changes = pd.concat([each.rows.read() for each in segments[:enough]], ignore_index=True)
+    changes = pd.concat([each.rows.load() for each in segments[:enough]], ignore_index=True)
     names = user_names(project, [*series.roles, *(CHARACTERISTIC + name for name in series.method.columns)])
     return [gates.withdrawals(gone, known, changes, names).among(with_places(series, changes))]
 
@@ -105,13 +103,13 @@ def _rewritten_periods(project: Project, series: Series) -> list[gates.Finding]:
     limits, calendar, findings = project.settings.gates, series.calendar, []
     first, names = series.windows[0].first, user_names(project, steady_columns(project, series))
     final = range(first, new_periods(series).start)
-    for stretch in series.history.stretches(calendar, final) if limits.max_withdrawn_share < 1 else ():
+    for stretch in stretches(series, final) if limits.max_withdrawn_share < 1 else ():
         months = range(
             *months_of(np.array([calendar.start(stretch.start), calendar.end(stretch.stop - 1)])) + np.arange(2)
         )
         if not (
             tables := [
-                each.read(months, ["row_id", "change", *names]) for each in series.changes if each.touches(months)
+                each.load(months, ["row_id", "change", *names]) for each in series.changes if each.touches(months)
             ]
         ):
             continue

@@ -1,5 +1,6 @@
 """Holding a release on the gates' findings, and how far an override reaches."""
 
+import hashlib
 import json
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,7 +11,6 @@ from ...models.core.errors import GateError
 from ...models.preparation.gates import Finding
 from ...project.files import write_atomically
 from ...project.ledger import Ledger
-from ...project.store import fingerprint
 from ..intake.ingest import Delivery
 from ..runtime.context import Run
 from .findings import Findings, described, list_findings
@@ -95,7 +95,9 @@ def _is_same(finding: Finding, overridden: dict[str, str]) -> bool:
 
 
 def _key(series: str, finding: Finding, delivery: Delivery) -> str:
-    return fingerprint(series, finding.gate, finding.period, finding.text, delivery.inputs)
+    """Returns the name under which held.json remembers a finding. An upgrade must not change it."""
+    parts = (series, finding.gate, finding.period, finding.text, delivery.inputs)
+    return hashlib.sha256("".join(f"{part!r}\0" for part in parts).encode()).hexdigest()[:32]
 
 
 def _held_series(run: Run) -> dict[str, Any]:

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ...models.core.periods import to_days
+from ...models.engine.statuses import Statuses
 from ...models.preparation import journal
 from ...project.partitions import days_of, months_of
 from ..estimation.series import Series
-from ..estimation.statuses import Statuses
 from ..intake.row_rules import is_another_rows_sale
 from ..intake.sales_store import PLACE
 
@@ -23,13 +23,14 @@ def compared_from(series: Series, period: int) -> int:
 
 def versions_in(series: Series, first: int, last: int, columns: Sequence[str] | None = None) -> pd.DataFrame:
     """Returns the versions of these periods, and any others that their blocks hold."""
-    return series.history.between(int(series.calendar.start(first)), int(series.calendar.end(last))).load(columns)
+    history = series.history.between(int(series.calendar.start(first)), int(series.calendar.end(last)))
+    return history.load() if columns is None else history.load_columns(columns)
 
 
 def with_places(series: Series, sales: pd.DataFrame) -> pd.DataFrame:
     """Returns the file and row of each of the sales, which are empty for one that the delivery no longer has."""
     months = set(np.unique(months_of(sales["date"])).tolist())
-    tables = [each.read() for each in series.delivered if months & set(each.months)] or [series.delivered[0].read()]
+    tables = [each.load() for each in series.delivered if months & set(each.months)] or [series.delivered[0].load()]
     places = pd.concat(each.loc[each["row_id"].isin(sales["row_id"]), ["row_id", "file", "row"]] for each in tables)
     return sales[["row_id"]].merge(places.astype({"row": "Int64"}), on="row_id", how="left")
 
@@ -43,15 +44,14 @@ def screened_sales(series: Series, statuses: Statuses, periods: range, columns: 
     period = calendar.period_of(to_days(versions["date"]))
     closed = calendar.end(period) + series.lag_days
     in_time = (versions["known_from"].to_numpy() <= closed) & (closed < versions["known_until"].to_numpy())
-    for calibration in statuses.published:
-        window = calibration.window
+    for window, status_tables in statuses.by_window.items():
         if window.last >= periods.start and window.publishes_from < periods.stop:
             is_own = (period >= max(periods.start, window.publishes_from)) & (
                 period <= min(periods.stop - 1, window.last)
             )
-            is_own &= in_time & statuses.sees(window, versions)
+            is_own &= in_time & statuses.are_seen(versions, window)
             sales = versions.loc[is_own].assign(period=period[is_own])
-            exceptions = statuses.exceptions(calibration, sales["row_id"].to_numpy()).drop_duplicates("row_id")
+            exceptions = status_tables.rows_about(sales["row_id"].to_numpy()).drop_duplicates("row_id")
             at = pd.Index(exceptions["row_id"]).get_indexer(pd.Index(sales["row_id"]))
             texts = {
                 name: exceptions[name].array.take(at, allow_fill=True, fill_value=usual)
@@ -69,7 +69,7 @@ def lost_rows(series: Series, periods: range) -> pd.DataFrame:
     for partition in filter(None, (each.partition for each in series.delivered)):
         first, last = days_of(partition.months)
         if partition.reasons and first <= calendar.end(periods.stop - 1) and last >= calendar.start(periods.start):
-            tables.append((rows := partition.set_aside.read()).loc[~is_another_rows_sale(rows["reason"])])
+            tables.append((rows := partition.set_aside.load()).loc[~is_another_rows_sale(rows["reason"])])
     rows = pd.concat(tables).dropna(subset="date")
     period = calendar.period_of(to_days(rows["date"]))
     closed = np.minimum(calendar.end(period) + series.lag_days, series.cutoff.day)

@@ -4,8 +4,10 @@ import pandas as pd
 
 from ...models.core.periods import to_day
 from ...models.reading.quarantine import column_name
+from ...project import partitions
 from ...project.settings import Project
 from ..estimation.series import Series
+from ..journal.segments import BLOCKS_IN_MEMORY
 
 
 def last_published(series: Series) -> int | None:
@@ -36,12 +38,25 @@ def closing(series: Series, periods: range) -> range:
     return range(periods.start, periods.start if series.final_through is None else series.final_through + 1)
 
 
+def stretches(series: Series, periods: range) -> list[range]:
+    """Splits the periods into stretches whose sales fit in memory together."""
+    calendar = series.calendar
+    starts = [periods.start]
+    rows = 0
+    for block in series.history.between(int(calendar.start(periods.start)), int(calendar.end(periods.stop - 1))).blocks:
+        if rows >= BLOCKS_IN_MEMORY * partitions.PARTITION_ROWS:
+            starts.append(int(calendar.period_of(block.days[0])))
+            rows = 0
+        rows += block.row_count
+    return [range(start, stop) for start, stop in zip(starts, [*starts[1:], periods.stop], strict=True) if start < stop]
+
+
 def steady_columns(project: Project, series: Series) -> list[str]:
     return numeric(series, series.method.steady_columns(project.by_role))
 
 
 def numeric(series: Series, columns: list[str]) -> list[str]:
-    kinds = series.history.kinds
+    kinds = series.history.column_types
     return [name for name in columns if name in kinds and pd.api.types.is_numeric_dtype(kinds[name])]
 
 

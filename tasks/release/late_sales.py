@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pandas as pd
 
+from ...models.engine.order import Links
 from ...models.indexes.index_table import index_table
 from ...models.indexes.links import market_rows
 from ...models.preparation import journal
 from ...project.settings import Project
-from ..estimation.calibration import CalibrationArtifacts, read_links
 from ..estimation.series import Series
 
 _MOST_SALES = 500_000  # for which the effect is worked out unasked
@@ -32,8 +32,6 @@ def as_if_in_time(series: Series) -> Series:
     return replace(series.with_versions(current.assign(known_from=journal.ALWAYS)), windows=windows)
 
 
-def market_values(series: Series, calibrations: list[CalibrationArtifacts]) -> pd.Series:
+def market_values(links: Links) -> pd.Series:
     """Returns the whole market's index values, by the label of the period."""
-    return index_table(series.calendar, market_rows(read_links(calibrations, with_areas=False))).set_index("period")[
-        "value"
-    ]
+    return index_table(links.calendar, market_rows(links.load(with_areas=False))).set_index("period")["value"]

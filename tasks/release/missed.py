@@ -4,7 +4,7 @@ import datetime as dt
 from collections import defaultdict
 
 from ...models.core.periods import Calendar, to_date, to_day
-from ..estimation.editions import Edition
+from ..journal.editions import Edition
 from ..runtime.context import Run
 
 

@@ -9,25 +9,23 @@ from ...expectations.checks import failing_rows
 from ...expectations.indexes import KEY, index_checks
 from ...models.core.errors import GateError
 from ...models.core.periods import to_date
-from ...models.core.sales_table import hash_rows
+from ...models.engine.running import Kept, keep, stage, step
 from ...models.indexes.index_table import in_reading_order
+from ...models.reading.checks import Check
 from ...project.files import parquet_bytes
 from ...project.ledger import Entry
 from ...project.ledger_copy import update_copy
 from ...project.records import ReleaseRecord
 from ...project.settings import Project
-from ...project.store import Stage
 from ..estimation.select import history_date
 from ..intake.validate import Validated
 from ..intake.watch import check_unchanged
-from ..runtime.context import Run, stage
+from ..runtime.context import Run
 from ..runtime.versions import library_versions, source_sha256
 from .draft import Draft
 
-CHECK_INDEXES = Stage("check-indexes", 1)
 
-
-@stage("publish", retried=False)
+@stage("publish", follows=("draft",), is_retried=False)
 def publish(run: Run, validated: Validated, drafts: list[Draft], overrides: list[dict]) -> pd.DataFrame:
     """Appends the drafts to the ledger as one release, if any has something new, and returns the whole index table."""
     ledger, delivery, taken_in = run.ledger, validated.delivery, []
@@ -78,16 +76,16 @@ def files_to_keep(project: Project, record: ReleaseRecord) -> dict[str, Path]:
     return {each.sha256: project.folder / each.name for each in record.taken_in}
 
 
+@step("check-indexes", version=1)
+def check_index_table(values: pd.DataFrame, checks: list[Check]) -> Kept[pd.DataFrame]:
+    """Returns the key and the `fault` of each row of the index table that fails one of the checks."""
+    failures = zip(checks, failing_rows("indexes", checks, values), strict=True)
+    faults = [values.iloc[rows][KEY].assign(fault=f"{check.column} {check.reason}") for check, rows in failures]
+    return keep("faults", pd.concat(faults))
+
+
 def _check(run: Run, values: pd.DataFrame) -> None:
-    checks = index_checks()
-
-    def compute() -> pd.DataFrame:
-        failures = zip(checks, failing_rows("indexes", checks, values), strict=True)
-        return pd.concat(
-            [values.iloc[rows][KEY].assign(fault=f"{check.column} {check.reason}") for check, rows in failures]
-        )
-
-    failed = run.store.cached(CHECK_INDEXES, [hash_rows(values), checks], compute).read()
+    failed = run.run(check_index_table(values, index_checks())).load()
     if len(failed):
         first = failed.iloc[0]
         raise GateError(

@@ -10,15 +10,14 @@ import numpy as np
 
 from ...expectations.indexes import KEY
 from ...models.core.errors import InputError
+from ...models.engine.order import Tabulated
 from ...models.indexes.amounts import AMOUNTS
 from ...project.files import sha256
 from ...project.ledger import Ledger
 from ...project.settings import Project, project_from
 from ...project.storage import LocalStorage
 from ...project.store import Store
-from ..estimation.calibration import CalibrationArtifacts, read_links
 from ..estimation.series import Series
-from ..estimation.tallies import Tallies
 from ..runtime.context import Run
 from ..runtime.versions import changes_since
 from ..runtime.workers import Workers
@@ -47,7 +46,7 @@ def scratch_run(project: Project, ledger: Ledger) -> Iterator[tuple[Run, list[st
         yield run, [f"Versions differ from the release's: {'; '.join(changed)}."] if changed else []
 
 
-def largest_gap(run: Run, series: Series, calibrations: list[CalibrationArtifacts], tallies: Tallies) -> float:
+def largest_gap(run: Run, series: Series, tabulated: Tabulated) -> float:
     """Returns the largest difference, in logs, between the released figures and the recomputed ones.
 
     Both are chained onto the same earlier final values. The gap is infinite if a count of sales or a flag differs.
@@ -57,7 +56,8 @@ def largest_gap(run: Run, series: Series, calibrations: list[CalibrationArtifact
     stored = run.ledger.latest_values.query("series == @series.name")
     if (kept := kept_values(run.ledger, series.edition)) is not None:
         stored = stored.loc[~stored["period"].isin(kept["period"])]
-    found = new_values(series, read_links(calibrations), tallies, own.loc[~own["period"].isin(stored["period"])])
+    earlier = own.loc[~own["period"].isin(stored["period"])]
+    found = new_values(series, tabulated.links.load(), tabulated.load_tallies(), earlier)
     both = stored.merge(found, on=[name for name in KEY if name in found], how="outer", suffixes=("", "_now"))
     if not ((both["sales"] == both["sales_now"]) & (both["flag"] == both["flag_now"])).all():
         return np.inf

@@ -5,32 +5,29 @@ from dataclasses import replace
 import pandas as pd
 
 from ...models.core.sales_table import CHARACTERISTIC
+from ...models.engine.running import stage
+from ...models.engine.statuses import Statuses
 from ...models.methods import ImputationMethod
 from ...models.preparation import gates
 from ...models.preparation.cleaning.sites import AT_A_SITE
 from ...models.preparation.cleaning.spellings import text_columns
 from ...project.settings import Project
-from ..estimation.calibration import CalibrationArtifacts
 from ..estimation.series import Series
-from ..estimation.statuses import Statuses
-from ..runtime.context import Run, stage
+from ..runtime.context import Run
 from .judged_rows import lost_rows, screened_sales, with_places
-from .judged_scope import among, closing, last_published, later_periods, new_periods, user_names
+from .judged_scope import among, closing, last_published, later_periods, new_periods, stretches, user_names
 
 
 @stage("gates-on-screening")
-def screening_findings(
-    run: Run, series: Series, calibrations: list[CalibrationArtifacts]
-) -> tuple[list[gates.Finding], list[gates.Finding]]:
+def screening_findings(run: Run, series: Series, statuses: Statuses) -> tuple[list[gates.Finding], list[gates.Finding]]:
     """Returns the findings on lost rows, outliers, categories and missing values: in closing periods, and in open ones.
 
     An open period holds nothing, since its rows may yet be completed.
     """
-    statuses, new = Statuses(series, calibrations), new_periods(series)
+    statuses = statuses.loaded_once()
+    new = new_periods(series)
     findings = [
-        each
-        for stretch in series.history.stretches(series.calendar, new)
-        for each in _findings(run.project, series, statuses, stretch)
+        each for stretch in stretches(series, new) for each in _findings(run.project, series, statuses, stretch)
     ]
     closed = set(map(series.calendar.label, closing(series, new)))
     in_closed = [each for each in findings if each.period in closed]

@@ -31,7 +31,7 @@ def series_summary(series: Series) -> str:
     counts = np.zeros(last - first + 3, dtype=int)  # with those before the first period, and those after the last
     for each in series.delivered:
         counts += np.bincount(
-            (calendar.period_of(to_days(each.read()["date"])) - first + 1).clip(0, len(counts) - 1),
+            (calendar.period_of(to_days(each.load()["date"])) - first + 1).clip(0, len(counts) - 1),
             minlength=len(counts),
         )
     earlier, counts = counts[0], counts[1:-1]

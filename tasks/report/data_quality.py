@@ -8,11 +8,11 @@ import pandas as pd
 from ...expectations.data_docs import data_docs
 from ...models.core.errors import GateError
 from ...models.core.notices import without_cells
+from ...models.engine.running import step
 from ...models.indexes.editions import latest_edition
 from ...models.indexes.links import market_rows
 from ...models.preparation.completeness import Completeness
-from ...project.artifacts import Artifact
-from ...project.store import Stage
+from ...models.reading.checks import Check
 from ..intake.validate import Checked
 from ..release.account import Account
 from ..release.completeness import ENOUGH
@@ -23,7 +23,6 @@ from .charts import Json, line, middle_days
 from .coverage import Coverage, coverage_of
 from .page import draft_mark, write_page
 
-DATA_DOCS = Stage("data-docs", 1)
 PAGE = "data_quality.html"
 _LISTED_ROWS = 100
 
@@ -121,10 +120,10 @@ def _late(run: Run, name: str, inspection: Inspection) -> Json:
 def _sale_rows(checked: Checked, accounts: dict[str, Account]) -> dict[str, pd.DataFrame]:
     tables = {"Quarantined cells": checked.bad_cells}
     for name, each in accounts.items():
-        worst = pd.concat(map(_worst, map(Artifact.read, each.excluded))).nlargest(_LISTED_ROWS, "cooks_distance")
+        worst = pd.concat(_worst(table.load()) for table in each.excluded).nlargest(_LISTED_ROWS, "cooks_distance")
         columns = ["file", "row", "sale_id", "property_id", "date", "price"]
         sales = pd.concat(
-            partition.rows.read(columns).merge(worst[["file", "row"]]) for partition in checked.partitions
+            partition.rows.load_columns(columns).merge(worst[["file", "row"]]) for partition in checked.partitions
         )
         tables[f"Outliers of {name}"] = worst.merge(sales)
         tables[f"Late changes to {name}"] = each.late
@@ -137,14 +136,16 @@ def _worst(excluded: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+@step("data-docs", version=1)
+def render_data_docs(checks: list[Check], columns: list[str], failed: list[int], rows: int) -> str:
+    """Returns the body of the Data Docs. As a step, it spares a run with nothing new the import of their library."""
+    return data_docs("sales", checks, columns, failed, rows)
+
+
 def _write_data_docs(run: Run, checked: Checked) -> None:
-    """Writes the Data Docs. They are cached, so that a run with nothing new need not import Great Expectations."""
-    inputs = (
-        checked.checks,
-        checked.results["column"].tolist(),
-        checked.results["failed"].tolist(),
-        checked.checked_count,
+    results = checked.results
+    call = render_data_docs(
+        checked.checks, results["column"].tolist(), results["failed"].tolist(), checked.checked_count
     )
-    body = run.store.table(DATA_DOCS, inputs, lambda: pd.DataFrame({"html": [data_docs("sales", *inputs)]}))
     page = run.project.output / "data_docs" / "index.html"
-    write_page(page, "data_docs.html", body=body["html"].iloc[0], draft=draft_mark(run))
+    write_page(page, "data_docs.html", body=run.run(call), draft=draft_mark(run))

@@ -47,7 +47,7 @@ class Geography:
 
 def geography_of(project: Project, checked: Checked) -> Geography | None:
     """Returns the extent and outlines for the maps, or None if the sales have no coordinates or too few for a grid."""
-    if "x" not in checked.kinds:
+    if "x" not in checked.column_types:
         return None
     import shapely
 

@@ -9,47 +9,65 @@ from pathlib import Path
 import pandas as pd
 
 from ...models.core.diagnostic_tables import Tables
+from ...models.engine.running import Handle, InMemory, keep, step
+from ...project.artifacts import content_of
 from ...project.files import parquet_bytes, sha256
-from ...project.store import Stage
-from ..release.score import SCORE, Scored
+from ..release.score import Scored, Scores, score_series
 from ..runtime.context import Run
 from ..runtime.outputs import write_output
 
-KEPT_SCORES = Stage("kept-scores", 1, SCORE.parts)
 _DIAGNOSTICS = "diagnostics/"
 
 
 def keep_scores(run: Run, scores: dict[str, Scored], diagnostics: dict[str, Tables]) -> None:
+    """Writes a zip file for each series, with its scores and its diagnostics."""
     for name, scored in scores.items():
-        files = {"about": json.dumps([SCORE.version, scored.description]).encode()}
-        files |= {part: (artifact := getattr(scored, part)).storage.read(artifact.name) for part in SCORE.parts}
-        files |= {_DIAGNOSTICS + title: parquet_bytes(table) for title, table in diagnostics[name].items()}
-        with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
-            for member, content in files.items():
-                archive.writestr(zipfile.ZipInfo(member), content)  # undated, so equal scores give an equal file
+        members = {
+            "about": json.dumps([score_series.version, scored.description]).encode(),
+            "movement": content_of(scored.scores.movement),
+            "resales": content_of(scored.scores.resales),
+        }
+        members |= {_DIAGNOSTICS + title: parquet_bytes(table) for title, table in diagnostics[name].items()}
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w") as archive:
+            for member, content in members.items():
+                archive.writestr(zipfile.ZipInfo(member), content)  # It has no date, so equal scores give equal files.
         write_output(_file(run.project.output, name), buffer.getvalue())
 
 
 def kept_scores(run: Run, running: list[str]) -> tuple[dict[str, Scored], dict[str, Tables]]:
     """Returns the scores and diagnostics of the project's other series, as their last published runs left them."""
-    scores, diagnostics = {}, {}
-    for name in [name for name in run.project.series if name not in running and name in run.ledger.last_release_of]:
-        with suppress(FileNotFoundError, zipfile.BadZipFile):  # it comes back with its next run
+    scores = {}
+    diagnostics = {}
+    for name, method in run.project.series.items():
+        if name in running or name not in run.ledger.last_release_of:
+            continue
+        with suppress(FileNotFoundError, zipfile.BadZipFile):  # The file comes back with the series' next run.
             content = _file(run.project.folder / "output", name).read_bytes()
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                files = {member: archive.read(member) for member in archive.namelist()}
-            (version, description), record = json.loads(files.pop("about")), run.ledger.record(name)
-            is_same_method = description["method"] == run.project.series[name].method
-            if (
-                version == SCORE.version
-                and is_same_method
-                and description["edition"] == (record.edition if record else 1)
-            ):
-                tables = {member: pd.read_parquet(io.BytesIO(table)) for member, table in files.items()}
-                parts = [tables.pop(part) for part in SCORE.parts]
-                scores[name] = Scored(description, *run.store.cached_parts(KEPT_SCORES, [sha256(content)], parts.copy))
-                diagnostics[name] = {member.removeprefix(_DIAGNOSTICS): table for member, table in tables.items()}
+                members = {member: archive.read(member) for member in archive.namelist()}
+            version, description = json.loads(members["about"])
+            record = run.ledger.record(name)
+            is_current = description["method"] == method.method and description["edition"] == (
+                record.edition if record else 1
+            )
+            if is_current and version == score_series.version:
+                scores[name] = Scored(
+                    description, run.run(restore_scores(InMemory(members, known_digest=sha256(content))))
+                )
+                diagnostics[name] = {
+                    member.removeprefix(_DIAGNOSTICS): pd.read_parquet(io.BytesIO(table))
+                    for member, table in members.items()
+                    if member.startswith(_DIAGNOSTICS)
+                }
     return scores, diagnostics
+
+
+@step("kept-scores", version=1)
+def restore_scores(members: Handle[dict[str, bytes]]) -> Scores:
+    """Puts the scores from the members of a series' zip file back into the cache."""
+    movement, resales = (pd.read_parquet(io.BytesIO(members.load()[name])) for name in ("movement", "resales"))
+    return Scores(keep("movement", movement), keep("resales", resales))
 
 
 def _file(output: Path, series: str) -> Path:

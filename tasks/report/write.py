@@ -5,11 +5,12 @@ import json
 import pandas as pd
 
 from ...models.core.diagnostic_tables import Tables
+from ...models.engine.running import stage
 from ...project.files import parquet_bytes
 from ...project.ledger import Ledger
 from ...project.settings import Project
 from ..release.inspection import Inspection
-from ..runtime.context import Run, stage
+from ..runtime.context import Run
 from ..runtime.csv_text import csv_text
 from ..runtime.outputs import write_csv, write_output
 from .bulletin import write_bulletin
@@ -19,7 +20,7 @@ from .summary import RunResult
 from .tables import write_tables
 
 
-@stage("report")
+@stage("report", follows=("publish", "compare"))
 def report(
     run: Run, result: RunResult, comparisons: Tables, inspection: Inspection, diagnostics: dict[str, Tables]
 ) -> None:
@@ -31,7 +32,7 @@ def report(
     for name, table in {"indexes": result.indexes, "quality": result.quality, **comparisons}.items():
         write_csv(folder / f"{name}.csv", table)
     write_manifest(run.project, run.ledger)
-    excluded = (_by_series({name: part.read()}) for name, each in accounts.items() for part in each.excluded)
+    excluded = (_by_series({name: part.load()}) for name, each in accounts.items() for part in each.excluded)
     write_output(
         folder / "excluded.csv", b"".join(csv_text(table, not number).encode() for number, table in enumerate(excluded))
     )

@@ -1,4 +1,4 @@
-"""What the stages run on: the run's context, Dask's workers, retries, progress, and the Prefect UI.
+"""What the stages run on: the runner that caches steps and sends them to Dask, retries, progress, and the Prefect UI.
 
 It knows no stage, and imports no other package of `tasks`.
 """

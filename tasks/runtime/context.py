@@ -1,25 +1,26 @@
-"""What the stages of a run share, and how a function becomes a stage."""
+"""A run is the runner that the flows use. It knows the project and its ledger, and makes each stage a Prefect task."""
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
-from functools import wraps
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any, TypeVar
 
+from ...models.engine.running.runner import Stage
 from ...project.ledger import Ledger
 from ...project.settings import Project
 from ...project.stopping import stop_if_asked
 from ...project.store import artifact_count, store_of
 from .faults import may_pass
-from .jobs import Workbench
-from .lineage import Handle, Lineage
+from .graph import StageGraph, artifact_names
 from .prefect_ui import is_in_flow
 from .progress import announce
+from .runner import CachingRunner
 from .workers import Workers
 
-Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
+SERIES_FLOW = "rppi-series"  # the subflow that groups the stages of one series
+# A stage is repeated after a fault of the machine that may pass, and never after bad data.
 _RETRIES: dict[str, Any] = {
     "retries": 3,
     "retry_delay_seconds": [1, 10, 60],
@@ -27,12 +28,14 @@ _RETRIES: dict[str, Any] = {
 }
 
 
-class Run(Workbench):
+class Run(CachingRunner):
     """A run holds what its stages share: the project, its ledger, its cache and the workers."""
 
     def __init__(self, project: Project, ledger: Ledger, workers: Workers) -> None:
-        super().__init__(store_of(project), workers)
-        self.project, self.ledger, self.lineage = project, ledger, Lineage()
+        super().__init__(store_of(project), workers, scratch=project.folder)
+        self.project = project
+        self.ledger = ledger
+        self.graph = StageGraph()
         self.is_stopped = threading.Event()  # tells the series that run side by side to go no further
 
     def aside(self, purpose: str) -> "Run":
@@ -47,64 +50,72 @@ class Run(Workbench):
         run.store = self.store.branch(series)
         return run
 
+    def as_subflow(self, flow_name: str, run_name: str, inputs: Any, work: Callable[["Run"], Result]) -> Result:
+        """Returns the result of `work`, whose stages the Prefect UI shows as one group.
 
-def as_subflow(name: str, work: Callable[[], Result]) -> Result:
-    """Groups the stages of `work` in the UI."""
-    if not is_in_flow():
-        return work()
-    from prefect import flow
+        Args:
+            flow_name: The kind of group, such as "rppi-series".
+            run_name: The name of this group.
+            inputs: What the work starts from. The group follows the stages that made it.
+            work: It is given a copy of this run, with a graph of its own.
+        """
+        if not is_in_flow():
+            return work(self)
+        from prefect import flow
 
-    results = []  # Prefect sees no result
-    flow(name="rppi-release", flow_run_name=name, persist_result=False)(lambda: results.append(work()))()
-    return results[0]
-
-
-def stage(name: str, retried: bool = True) -> Callable[[Callable[Parameters, Result]], Callable[Parameters, Result]]:
-    """Returns a decorator that makes a function a Prefect task, named after the series if it is given one.
-
-    The run is its first argument, and the series the next. Its arguments and results hold sales, so Prefect sees only
-    handles, from which it draws the graph. A stage is `retried` after a fault of the machine that may pass, and never
-    after bad data.
-    """
-
-    def decorate(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
-        @wraps(function)
-        def run_as_task(*arguments: Parameters.args, **options: Parameters.kwargs) -> Result:
-            run, *given = cast(tuple[Run, ...], arguments)
-            stop_if_asked()
-            if run.is_stopped.is_set():
-                raise KeyboardInterrupt
-            series = getattr(given[0], "name", None) if given else None
-            announce(label := f"{name} {series}" if series else name)
-            if not is_in_flow():  # a query on a published series needs no server
-                return function(*arguments, **options)
-            return _as_task(run, name, label, retried, given, lambda: function(*arguments, **options))
-
-        return run_as_task
-
-    return decorate
-
-
-def _as_task(run: Run, name: str, label: str, retried: bool, given: list[Any], work: Callable[[], Result]) -> Result:
-    from prefect import get_run_logger, task
-    from prefect.cache_policies import NO_CACHE
-
-    results, upstream = [], run.lineage.upstream(given)
-
-    def call(inputs: list[Any]) -> Handle:
-        started, computed, reused = time.perf_counter(), run.store.computed.copy(), run.store.reused.copy()
-        results.append(result := work())
-        rows = next(filter(None, (getattr(each, "row_count", 0) for each in (*given, result))), None)
-        counts = artifact_count(run.store.computed - computed), artifact_count(run.store.reused - reused)
-        size = "" if rows is None else f"{rows:,} rows, "
-        get_run_logger().info(
-            "%s: %sartifacts computed %d and reused %d, %.1f s.", label, size, *counts, time.perf_counter() - started
+        inner = copy(self)
+        inner.graph = StageGraph()
+        results = []  # The result may hold sales, so Prefect is not given it.
+        subflow = flow(name=flow_name, flow_run_name=run_name, persist_result=False)(
+            lambda: results.append(work(inner))
         )
-        return run.lineage.handle(label, result)
+        parents = self.graph.parents(inputs)
+        state = subflow(wait_for=[parent.state for parent in parents], return_state=True)
+        state.result()  # This raises what the work raised.
+        self.graph.add_subflow(state, parents, inner.graph)
+        return results.pop()
 
-    options = _RETRIES if retried else {}
-    as_task = task(name=name, task_run_name=label, cache_policy=NO_CACHE, persist_result=False, **options)(call)
-    state = as_task([each.state for each in upstream], return_state=True)
-    state.result()  # raises what the stage raised
-    run.lineage.record(results[0], state, upstream)
-    return results.pop()
+    def run_stage(self, stage: Stage, arguments: Sequence[Any], work: Callable[[], Result]) -> Result:
+        """Runs a stage as a Prefect task. If its first argument is a series, the task is named after that too."""
+        stop_if_asked()
+        if self.is_stopped.is_set():
+            raise KeyboardInterrupt
+        series_name = getattr(arguments[0], "name", None) if arguments else None
+        self.activity = f"{stage.name} {series_name}" if series_name else stage.name
+        announce(self.activity)
+        # A query on a published series needs no Prefect server.
+        return self._as_task(stage, self.activity, arguments, work) if is_in_flow() else work()
+
+    def _as_task(self, stage: Stage, label: str, arguments: Sequence[Any], work: Callable[[], Result]) -> Result:
+        from prefect import get_run_logger, task
+        from prefect.cache_policies import NO_CACHE
+
+        results = []  # The result may hold sales, so Prefect is not given it.
+
+        def logged_work() -> None:
+            started = time.perf_counter()
+            computed_before = self.store.computed.copy()
+            reused_before = self.store.reused.copy()
+            results.append(work())
+            row_counts = (getattr(value, "row_count", 0) for value in (*arguments, results[-1]))
+            rows = next(filter(None, row_counts), None)
+            get_run_logger().info(
+                "%s: %sartifacts computed %d and reused %d, %.1f s.",
+                label,
+                f"{rows:,} rows, " if rows else "",
+                artifact_count(self.store.computed - computed_before),
+                artifact_count(self.store.reused - reused_before),
+                time.perf_counter() - started,
+            )
+
+        retries = _RETRIES if stage.is_retried else {}
+        as_task: Any = task(
+            name=stage.name, task_run_name=label, cache_policy=NO_CACHE, persist_result=False, **retries
+        )
+        parents = self.graph.parents(arguments, stage.follows)
+        state = as_task(logged_work)(wait_for=[parent.state for parent in parents], return_state=True)
+        state.result()  # This raises what the stage raised.
+        result = results.pop()
+        received = set(artifact_names(arguments))
+        self.graph.add(state, parents, [stage.name], set(artifact_names(result)) - received)
+        return result

@@ -3,6 +3,7 @@
 Prefect is imported only within a flow, so that Dask's workers are spared it.
 """
 
+import datetime as dt
 import json
 import logging
 import sys
@@ -18,6 +19,18 @@ def is_in_flow() -> bool:
     from prefect.context import FlowRunContext
 
     return FlowRunContext.get() is not None
+
+
+def name_flow_run(cutoff: dt.date) -> None:
+    """Names the flow run after its command and its cut-off, such as "run, cut-off 2016-12-25"."""
+    if not is_in_flow():
+        return
+    from prefect.context import FlowRunContext
+
+    context = FlowRunContext.get()
+    assert context and context.flow and context.flow_run
+    context.flow_run.name = f"{context.flow.name.removeprefix('rppi-')}, cut-off {cutoff}"
+    context.client.set_flow_run_name(context.flow_run.id, context.flow_run.name)
 
 
 def show_table(key: str, description: str | None, table: pd.DataFrame) -> None:

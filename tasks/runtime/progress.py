@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-# Called with what is being done, and with steps done and in all; 0 in all where that is unknown.
+# Called with what is being done, and how many pieces of it are done, and how many there are; 0 if that is unknown.
 listener: ContextVar[Callable[[str, int, int], None] | None] = ContextVar("listener", default=None)
 
 
@@ -14,8 +14,8 @@ def announce(activity: str, done: int = 0, total: int = 0) -> None:
 
 
 @contextmanager
-def step(label: str, done: int, total: int) -> Iterator[None]:
-    """Marks one of many steps, so that progress within it is shown under its label and with the count of the steps."""
+def one_of_many(label: str, done: int, total: int) -> Iterator[None]:
+    """Marks one of many pieces of work, so that progress within it is shown under its label and with their count."""
     outer = listener.get()
     token = listener.set(outer and (lambda activity, *_: outer(f"{label}: {activity}", done, total)))
     try:

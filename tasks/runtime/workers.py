@@ -16,14 +16,16 @@ from typing import Any, TypeVar
 
 from ...models.core.errors import InputError
 from ...models.core.threads import call_on_one_thread
+from ...models.engine.running import FIT, Placement
 from .versions import check_workers
 
 Result = TypeVar("Result")
 
 _MOST_LOCAL_WORKERS = 8
-_CONNECT_SECONDS, _WORKER_SECONDS = 10, 120
-_CALLS_AHEAD, _GLANCE_SECONDS = 4, 5
-_WORTH_A_CLUSTER = 10_000  # sales
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 120  # for which a cluster may be without any worker
+_CALLS_AHEAD = 4  # for each worker
+_GLANCE_SECONDS = 5  # between two looks at the cluster while a result is awaited
 _LOCAL_SETTINGS = {
     # At Dask's 64 kB, every large temporary array is fetched from the system and faulted in afresh.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
@@ -65,12 +67,8 @@ class Workers(ExitStack):
         def start() -> None:
             with self._lock, suppress(Exception):  # the first call will meet the same fault, and report it
                 self.client = self.client or self._connect()
-                fire_and_forget(
-                    [
-                        self.client.submit(_prepared, prepare, workers=[each], pure=False)
-                        for each in self.client.nthreads()
-                    ]
-                )
+                for address in self.client.nthreads():
+                    fire_and_forget(self.client.submit(_prepared, prepare, workers=[address], pure=False))
 
         if not (self.scheduler or self.is_inline or self.count == 1):
             from distributed import fire_and_forget
@@ -83,15 +81,23 @@ class Workers(ExitStack):
             self._starting.join()
         return bool(super().__exit__(*error))
 
-    def map(self, function: Callable[..., Result], calls: Sequence[tuple[Any, ...]], sales: int) -> Iterator[Result]:
-        """Yields the results of the calls, in order.
+    def are_worth(self, placement: Placement, calls: int, rows: int) -> bool:
+        """Returns whether so many calls, which read so many rows together, should go to the workers.
 
-        Unless a scheduler is named, work on few `sales` runs in this process: starting a cluster would take longer.
+        A cluster that the user names gets all the fits. Otherwise small work stays here, since a start takes longer.
         """
-        is_small = (len(calls) <= 1 and not self.is_shared) or sales < _WORTH_A_CLUSTER
-        if self.is_inline or (is_small and not self.scheduler):
-            return (function(*arguments) for arguments in calls)
-        return self.send(function, calls)
+        if self.is_inline:
+            return False
+        if self.scheduler and placement.sends_values:
+            return True
+        needed_rows = placement.min_rows if self.scheduler or self.client else placement.min_rows_to_start
+        return (calls > 1 or self.is_shared) and rows >= needed_rows
+
+    def map(self, function: Callable[..., Result], calls: Sequence[tuple[Any, ...]], sales: int) -> Iterator[Result]:
+        """Yields the results of fits on so many `sales` in order, from the workers or from this process."""
+        if self.are_worth(FIT, len(calls), sales):
+            return self.send(function, calls)
+        return (function(*arguments) for arguments in calls)
 
     def send(self, function: Callable[..., Result], calls: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
         """Yields the results of the calls in order, from the cluster."""
@@ -172,7 +178,8 @@ def _prepared(prepare: Callable[[], object]) -> None:
 @contextmanager
 def _without_the_main_script() -> Iterator[None]:
     """Keeps new processes from running the user's script again, which would start a second run within each."""
-    script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    script = sys.modules["__main__"]
+    sys.modules["__main__"] = ModuleType("__main__")
     try:
         yield
     finally:

@@ -14,7 +14,7 @@ from rppi.flows import check, explain, export, value, verify
 from rppi.models import price_index
 from rppi.models.reading.projection import local_projection, to_metres
 from rppi.models.simulation.country import simulate_country
-from rppi.tasks.runtime import jobs
+from rppi.tasks.runtime.workers import Workers
 
 SALES = simulate_country(cities=4, areas=3, sales_per_week=70, years=3).sales
 MAIN = {"frequency": "month", "by_area": True, "characteristics": CHARACTERISTICS}
@@ -91,7 +91,8 @@ def test_a_stock_weighs_the_markets(tmp_path):
 
 @pytest.mark.slow
 def test_markets_and_series_side_by_side_on_dask_give_the_same_numbers(published, tmp_path, monkeypatch):
-    monkeypatch.setattr(jobs, "_WORTH_A_CLUSTER", 0)
+    are_worth = Workers.are_worth
+    monkeypatch.setattr(Workers, "are_worth", lambda self, where, calls, rows: are_worth(self, where, calls, 20 * rows))
     monkeypatch.setenv("RPPI_WORKERS", "2")
     others = {"strata": {"method": "ols", "strata": "city"}, "median": {"method": "median"}}
     found = release(

@@ -4,9 +4,8 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 import pytest
-from support import market, quick, sample_of
+from support import market, model_of, quick, sample_of
 
-from rppi.models.api.in_memory import Calibration
 from rppi.models.methods import METHODS
 from rppi.project.files import parquet_bytes
 from rppi.project.model_tables import model_to_table, table_to_model
@@ -19,8 +18,8 @@ def through_parquet(model):
 @pytest.mark.parametrize("name", METHODS)
 def test_every_method_s_fits_and_states_come_back_from_parquet(name):
     method, sample = sample_of(market(sales_per_week=25, years=2).sales, method=name, **quick(name))
-    calibration = Calibration(method, sample).run(among=("fit", "filter"))
-    for model in filter(None, (calibration.fitted, calibration.states)):
+    estimated = model_of(sample, method)
+    for model in filter(None, (estimated.load_fits(), estimated.load_states())):
         restored = through_parquet(model)
         assert type(restored) is type(model)
         np.testing.assert_equal(asdict(restored), asdict(model))

@@ -1,4 +1,8 @@
-"""Outliers by Cook's distance, one period at a time."""
+"""Outliers by Cook's distance, one period at a time.
+
+Each period's sales are judged in a regression of log price on the characteristics and a rough location. That
+regression also reads the periods just before, until it has `WINDOW_SALES` sales.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
@@ -18,7 +22,7 @@ _SIZES = ("floor_area", "lot_area", "appraisal")  # a method that reads these ha
 
 @dataclass(frozen=True)
 class Verdict(Storable):
-    """A verdict says which of one period's sales are outliers."""
+    """A verdict says which sales are outliers. Each array has a value for each sale that was judged."""
 
     is_outlier: np.ndarray
     distance: np.ndarray  # Cook's
@@ -33,8 +37,85 @@ class RobustVerdict(Verdict):
     fit_error: np.ndarray  # the standard error of the fit at each sale
 
 
-# Gives the result of the function for a period and its window of sales, perhaps from a cache.
-Recall = Callable[[int, Sample, Callable[[int, Sample], Verdict]], Verdict]
+@dataclass(frozen=True)
+class OutlierRule:
+    """An outlier's Cook's distance exceeds `cooks_limit` / sales, and its studentised residual `residual_limit`.
+
+    Both must hold, because influence alone would remove unusual houses at fair prices.
+    """
+
+    cooks_limit: float
+    residual_limit: float
+    is_robust: bool  # whether the regression leaves out gross errors and crowds
+
+    def judge(self, sales: Sample, period: int) -> Verdict:
+        """Returns the verdict on the sales of one period, from a regression on all the given sales."""
+        if self.is_robust:
+            return self._judge_robustly(sales, period)
+        distance, residual = cooks_distances(regressors_of(sales), sales.log_price)
+        is_outlier = (distance > self.cooks_limit / len(sales)) & (np.abs(residual) > self.residual_limit)
+        judged = sales.rows(period, period)
+        return Verdict(is_outlier[judged], distance[judged])
+
+    def _judge_robustly(self, sales: Sample, period: int) -> RobustVerdict:
+        """A sale outside the fit is judged as if it alone were added to it."""
+        regressors = regressors_of(sales)
+        np.clip(regressors, -_LARGEST_REGRESSOR, _LARGEST_REGRESSOR, out=regressors)
+        fit = fit_robustly(regressors, sales.log_price, sales.period, sales.auxiliary(_CROWDED) == 0)
+        judged = sales.rows(period, period)
+        leverage = fit.leverage(regressors[judged])
+        residual = fit.residuals[judged]
+        variance_factor = np.where(fit.is_fitted[judged], np.maximum(1 - leverage, 1e-8), 1 + leverage)
+        studentised = residual / (fit.spread * np.sqrt(variance_factor))
+        distance = studentised**2 * leverage / np.where(fit.is_fitted[judged], variance_factor, 1) / max(fit.rank, 1)
+        # A gross error needs no influence to be an outlier, since many of them have it together.
+        has_weight = fit.is_gross[judged] | (distance > self.cooks_limit / len(sales))
+        is_outlier = has_weight & (np.abs(studentised) > self.residual_limit)
+        noise = np.full(len(residual), fit.spread)
+        return RobustVerdict(is_outlier, distance, residual, noise, noise * np.sqrt(leverage))
+
+
+Spans = dict[int, tuple[int, int]]  # by period to judge: the first and the last period that its regression reads
+JudgePeriods = Callable[[OutlierRule, Sample, Spans], dict[int, Verdict]]  # such as `judge_periods`, or a cache of it
+
+
+def judge_periods(rule: OutlierRule, sample: Sample, spans: Spans) -> dict[int, Verdict]:
+    """Returns the verdict on each of the periods."""
+    return {period: rule.judge(sample.between(*span), period) for period, span in spans.items()}
+
+
+def find_outliers(
+    sample: Sample, cooks_limit: float, residual_limit: float, judge: JudgePeriods = judge_periods
+) -> Verdict:
+    """Returns the verdict on every sale, by Cook's distance in a least-squares fit."""
+    is_outlier = np.zeros(len(sample), dtype=bool)
+    distance = np.zeros(len(sample))
+    spans = {period: sample.trailing(period, 1, WINDOW_SALES) for period in sample.periods_with_sales}
+    for period, verdict in judge(OutlierRule(cooks_limit, residual_limit, is_robust=False), sample, spans).items():
+        rows = sample.rows(period, period)
+        is_outlier[rows] = verdict.is_outlier
+        distance[rows] = verdict.distance
+    return Verdict(is_outlier, distance)
+
+
+def find_outliers_robustly(
+    sample: Sample, is_crowded: np.ndarray, cooks_limit: float, residual_limit: float, judge: JudgePeriods
+) -> RobustVerdict:
+    """Returns the verdict on every sale, by Cook's distance in a fit without gross errors and crowds.
+
+    `is_crowded` marks the sales of a crowd: unusually many at one place or on one day.
+    """
+    # The marks travel in the sample, so that they are part of the key under which a verdict is cached.
+    sample = replace(
+        sample,
+        auxiliary_names=(*sample.auxiliary_names, _CROWDED),
+        auxiliary_variables=np.column_stack([sample.auxiliary_variables, is_crowded]),
+    )
+    uncrowded = replace(sample, period=sample.period[~is_crowded])  # Only its periods are read.
+    spans = {period: uncrowded.trailing(period, 1, WINDOW_SALES) for period in sample.periods_with_sales}
+    verdicts = judge(OutlierRule(cooks_limit, residual_limit, is_robust=True), sample, spans).values()
+    names = [field.name for field in fields(RobustVerdict)]
+    return RobustVerdict(*(np.concatenate([getattr(verdict, name) for verdict in verdicts]) for name in names))
 
 
 def cooks_distances(regressors: np.ndarray, response: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -44,66 +125,9 @@ def cooks_distances(regressors: np.ndarray, response: np.ndarray) -> tuple[np.nd
     leverage = (basis**2).sum(axis=1)
     residuals = response - basis @ (basis.T @ response)
     variance = residuals @ residuals / max(count - rank, 1)
-    slack = np.where((leverage < 1 - 1e-8) & (variance > 1e-20), 1 - leverage, np.inf)
-    studentised = residuals / np.sqrt(max(variance, 1e-20) * slack)
-    return studentised**2 * leverage / slack / rank, studentised
-
-
-def find_outliers(
-    sample: Sample, cooks_limit: float, residual_limit: float, recall: Recall | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Returns a mask of the outliers, and every sale's Cook's distance.
-
-    An outlier's distance exceeds `cooks_limit` / sales, and its studentised residual `residual_limit`:
-    influence alone would remove unusual houses at fair prices.
-    """
-
-    def judge(period: int, sales: Sample) -> Verdict:
-        distance, residual = cooks_distances(regressors_of(sales), sales.log_price)
-        suspect = (distance > cooks_limit / len(sales)) & (np.abs(residual) > residual_limit)
-        own = sales.rows(period, period)
-        return Verdict(suspect[own], distance[own])
-
-    is_outlier, distances = np.zeros(len(sample), dtype=bool), np.zeros(len(sample))
-    for period in sample.periods_with_sales:
-        sales, rows = sample.between(*sample.trailing(period, 1, WINDOW_SALES)), sample.rows(period, period)
-        verdict = recall(period, sales, judge) if recall else judge(period, sales)
-        is_outlier[rows], distances[rows] = verdict.is_outlier, verdict.distance
-    return is_outlier, distances
-
-
-def find_outliers_robustly(
-    sample: Sample, is_crowded: np.ndarray, cooks_limit: float, residual_limit: float, recall: Recall | None = None
-) -> RobustVerdict:
-    """Returns the verdict on every sale, by Cook's distance in a fit without gross errors and crowds.
-
-    A sale outside the fit is judged as if it alone were added. A gross error needs no influence to be an outlier,
-    since many of them have it together.
-    """
-
-    def judge(period: int, sales: Sample) -> Verdict:
-        regressors, own = regressors_of(sales), sales.rows(period, period)
-        np.clip(regressors, -_LARGEST_REGRESSOR, _LARGEST_REGRESSOR, out=regressors)
-        fit = fit_robustly(regressors, sales.log_price, sales.period, sales.auxiliary(_CROWDED) == 0)
-        leverage, residual = fit.leverage(regressors[own]), fit.residuals[own]
-        slack = np.where(fit.is_fitted[own], np.maximum(1 - leverage, 1e-8), 1 + leverage)
-        studentised = residual / (fit.spread * np.sqrt(slack))
-        distance = studentised**2 * leverage / np.where(fit.is_fitted[own], slack, 1) / max(fit.rank, 1)
-        has_weight = fit.is_gross[own] | (distance > cooks_limit / len(sales))
-        is_outlier, noise = has_weight & (np.abs(studentised) > residual_limit), np.full(len(residual), fit.spread)
-        return RobustVerdict(is_outlier, distance, residual, noise, noise * np.sqrt(leverage))
-
-    # The crowds travel in the sample, so that they are part of the content by which a verdict is recalled.
-    sample = replace(
-        sample,
-        auxiliary_names=(*sample.auxiliary_names, _CROWDED),
-        auxiliary_variables=np.column_stack([sample.auxiliary_variables, is_crowded]),
-    )
-    ordinary, verdicts = replace(sample, period=sample.period[~is_crowded]), []  # only its periods are read
-    for period in sample.periods_with_sales:
-        sales = sample.between(*ordinary.trailing(period, 1, WINDOW_SALES))
-        verdicts.append(recall(period, sales, judge) if recall else judge(period, sales))
-    return RobustVerdict(*(np.concatenate([getattr(v, each.name) for v in verdicts]) for each in fields(RobustVerdict)))
+    variance_factor = np.where((leverage < 1 - 1e-8) & (variance > 1e-20), 1 - leverage, np.inf)
+    studentised = residuals / np.sqrt(max(variance, 1e-20) * variance_factor)
+    return studentised**2 * leverage / variance_factor / rank, studentised
 
 
 def regressors_of(sales: Sample) -> np.ndarray:
@@ -112,11 +136,11 @@ def regressors_of(sales: Sample) -> np.ndarray:
     columns += [np.log(sales.auxiliary(name)) for name in sales.auxiliary_names if name in _SIZES]
     if len(np.unique(sales.area)) <= len(sales) / 10:
         columns.append(dummies(sales.area))
-    located = ~np.isnan(sales.places[:, 0])
-    if located.sum() >= 100:
-        centred = np.nan_to_num(sales.places - sales.places[located].mean(axis=0))
+    is_located = ~np.isnan(sales.places[:, 0])
+    if is_located.sum() >= 100:
+        centred = np.nan_to_num(sales.places - sales.places[is_located].mean(axis=0))
         scaled = centred / max(centred.std(), 1.0)
-        columns += [scaled, scaled**2, scaled.prod(axis=1), located]
+        columns += [scaled, scaled**2, scaled.prod(axis=1), is_located]
     return np.column_stack(columns)
 
 
@@ -127,8 +151,8 @@ def as_judged(sample: Sample, by_arrival: bool) -> tuple[Sample, np.ndarray]:
     """
     if not by_arrival:
         return sample, np.arange(len(sample))
-    end = sample.window.trained_through
-    period = np.where(sample.arrival <= end, np.minimum(sample.period, end), sample.arrival)
+    trained_through = sample.window.trained_through
+    period = np.where(sample.arrival <= trained_through, np.minimum(sample.period, trained_through), sample.arrival)
     if np.array_equal(period, sample.period):
         return sample, np.arange(len(sample))
     order = np.argsort(period, kind="stable")

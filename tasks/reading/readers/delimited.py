@@ -4,7 +4,6 @@ import csv
 import io
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from functools import partial
 from itertools import chain, count, islice
 from pathlib import Path
 from typing import TextIO
@@ -13,15 +12,15 @@ import numpy as np
 import pandas as pd
 
 from ....models.core.errors import InputError
+from ....models.engine.running import Kept, current_step, keep, step
 from ....models.reading.cells.arrow_text import no_text
-from ....project.files import sha256
 from .encodings import encoding_of
 from .header import HEAD_ROWS, Header, filled, find_header, matches, positions, unaliased, usual_width, wrong_header
 from .lines import Lines
 from .regular_rows import regular_cells
 from .row_format import BLANKS, LINE, RAGGED, Record, RowFormat
 from .source import Source
-from .table import MAX_CELL_LENGTH, Layout, Recall, Table, cell_too_long, check_width, in_pieces
+from .table import MAX_CELL_LENGTH, Layout, Table, cell_too_long, check_width, in_pieces
 
 _DELIMITERS = "\t|;,"  # on a tie the first wins: commas also stand in numbers and addresses
 PARTITION_LENGTH = 1 << 24  # characters, and on to the end of the row
@@ -53,7 +52,7 @@ def read_delimited(path: Path, source: Source, wanted: Mapping[str, str] | None,
         widths = tuple(sorted(_widths(path, header, usual_width(rows[header.start :]))))
         title = rows[header.start - 1] if header.is_in_file else None
         form = RowFormat(delimiter, tuple(columns.values()), widths, len(header.names), title)
-        parts = chain([form.table(head[header.start :])], _partitions(path, stream, next(numbers), form, layout.recall))
+        parts = chain([form.table(head[header.start :])], _partitions(path, stream, next(numbers), form))
         for piece in in_pieces(parts):
             piece = piece.set_index(LINE).rename_axis(None)
             yield Table(
@@ -64,16 +63,12 @@ def read_delimited(path: Path, source: Source, wanted: Mapping[str, str] | None,
             )
 
 
-def _partitions(path: Path, stream: TextIO, line: int, form: RowFormat, recall: Recall) -> Iterator[pd.DataFrame]:
+def _partitions(path: Path, stream: TextIO, line: int, form: RowFormat) -> Iterator[pd.DataFrame]:
     """Yields the rest of the file as tables, a partition at a time.
 
-    Arrow parses a regular one faster than a cache could give it. The others are recalled, and are counted from the
+    Arrow parses a regular one faster than a cache could give it. The others are cached, and are counted from the
     start so that rows added at the end leave the earlier ones as they were.
     """
-
-    def parsed(text: str, first: int) -> pd.DataFrame:
-        return form.table(_records(path, io.StringIO(text, newline=""), form.delimiter, True, first))
-
     while text := stream.read(PARTITION_LENGTH) + stream.readline():
         if (cells := regular_cells(text.encode(), form)) is not None:
             yield cells.assign(**{LINE: np.arange(line, line + len(cells)), RAGGED: no_text(cells.index)})
@@ -81,13 +76,20 @@ def _partitions(path: Path, stream: TextIO, line: int, form: RowFormat, recall: 
             continue
         while True:
             try:
-                yield recall([sha256(text.encode()), line, form], partial(parsed, text, line))
+                yield current_step().run(parse_irregular_text(text, line, form, str(path))).load()
                 break
             except _OpenQuote:
                 if not (more := _rest_of_cell(stream)):
                     raise
                 text += more
         line += text.count("\n") + (text.count("\r") - text.count("\r\n") if "\r" in text else 0)
+
+
+@step("irregular-text", version=1)
+def parse_irregular_text(text: str, first_line: int, form: RowFormat, path: str) -> Kept[pd.DataFrame]:
+    """Parses a partition of a file that Arrow cannot, such as one with blank lines. The `path` is for messages."""
+    records = _records(Path(path), io.StringIO(text, newline=""), form.delimiter, True, first_line)
+    return keep("cells", form.table(records))
 
 
 def _rest_of_cell(stream: TextIO) -> str:

@@ -1,9 +1,8 @@
 """What the readers share: the layout that they are told, the table that they return, and the limits on size."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -13,13 +12,6 @@ MAX_COLUMNS = 5_000
 MAX_ROWS = 200_000_000
 MAX_CELL_LENGTH = 1_000_000
 PIECE_ROWS = 250_000  # a large file is typed in pieces of at least this many rows
-
-# Gives the partition with this key, from a cache or by calling the function.
-Recall = Callable[[Sequence[Any], Callable[[], pd.DataFrame]], pd.DataFrame]
-
-
-def parse_anew(key: Sequence[Any], parse: Callable[[], pd.DataFrame]) -> pd.DataFrame:
-    return parse()
 
 
 class NoSuchColumns(InputError):
@@ -34,7 +26,6 @@ class Layout:
     header: tuple[str, ...] = ()  # names for a file without them
     sheets: tuple[str, ...] = ()
     crs: str = "EPSG:4326"  # in which to give a geometry
-    recall: Recall = parse_anew
     aliases: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the other names of a column
 
 

@@ -52,7 +52,7 @@ def links_with(june, name):
     march = (2015 - 1970) * 12 + 2
     window = CalibrationWindow(first=march, trained_through=march + 2, publishes_from=march, last=march + 4)
     table = as_sales_table(sales[sales["date"].between("2015-03-01", "2015-07-31")], {}, method)
-    return estimate_links(method.screen.apply(table, window)[0], method).query("component == 'property'")
+    return estimate_links(method.screen.screened(table, window).sample, method).query("component == 'property'")
 
 
 @cache

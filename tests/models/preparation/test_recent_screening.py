@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from support import market
 
-from rppi.models.api.in_memory import series_of
+from rppi.models.api.estimation import plan_series
 from rppi.models.core.periods import to_days
 from rppi.models.core.sales_table import CHARACTERISTIC, in_order, with_row_ids
 from rppi.models.core.sample import PER_SALE
@@ -37,14 +37,14 @@ def troubled_sales():
 @pytest.mark.parametrize("settings", [{"frequency": "week"}, {"frequency": "month"}, {"screening": "cooks"}])
 def test_the_recent_window_is_screened_as_the_whole_would_be(settings, monkeypatch):
     method = METHODS["dynamic-surface"](method="dynamic-surface", characteristics=FORMULA, **settings)
-    series = series_of(troubled_sales(), method, "2016-07-20", lag_days=14)
+    series = plan_series(troubled_sales(), method, "2016-07-20", lag_days=14)
     window, screen = series.windows[0], method.screen
-    sales = series.view(window, with_arrivals=True)
-    sample, statuses = screen.apply(sales, window)
+    sales = series.seen(series.history.load(), window, with_arrivals=True)
+    sample, statuses, _ = screen.screened(sales, window)
 
     for module in (design, encoding):
         monkeypatch.setattr(module, "ROWS_AT_ONCE", 3000)
-    trained = screen.screened(series.view(window.training, with_arrivals=True), window.training)
+    trained = screen.screened(series.seen(series.history.load(), window.training, with_arrivals=True), window.training)
     first, periods = recent_window(series.calendar, window).first, series.calendar.period_of(to_days(sales["date"]))
     is_read, learnt = periods >= screen.lead_in(trained.sample, first), table_to_model(model_to_table(trained.learnt))
     recent, recent_statuses, _ = screen.screened(sales.loc[is_read], window, learnt=learnt)

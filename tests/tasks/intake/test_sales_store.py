@@ -145,17 +145,17 @@ def test_many_partitions_give_the_releases_of_one(tmp_path, is_country):
 def test_an_update_reads_no_more_sales_for_a_longer_history_and_equals_a_run_without_cache(tmp_path, monkeypatch):
     cut_small(monkeypatch, 1500)
     monkeypatch.setattr(scores, "MOST_SCORED", 1500)
-    monkeypatch.setattr("rppi.tasks.estimation.diagnose.MOST_PLACES", 1000)
+    monkeypatch.setattr("rppi.models.engine.steps.diagnostics.MOST_PLACES", 1000)
     monkeypatch.setattr("rppi.tasks.report.geography.MOST_PLACES", 1000)
     monkeypatch.setattr("rppi.models.preparation.screening.LEARNT_FROM", 1000)
-    sales, read_rows, plain_read = market(sales_per_week=40, years=12, first_year=2005).sales, [], Artifact.read
+    sales, read_rows, plain_read = market(sales_per_week=40, years=12, first_year=2005).sales, [], Artifact._table
 
     def counting(artifact, columns=None):
         rows = plain_read(artifact, columns)
         read_rows.append(len(rows) if {"price", "log_price"} & set(rows) else 0)
         return rows
 
-    monkeypatch.setattr(Artifact, "read", counting)
+    monkeypatch.setattr(Artifact, "_table", counting)
 
     def updated(folder, since):
         own = sales.loc[sales["date"].between(since, "2016-10-31")]
@@ -173,7 +173,7 @@ def test_an_update_reads_no_more_sales_for_a_longer_history_and_equals_a_run_wit
     assert long < 1.3 * short
     assert update.computed["ingest"] == update.computed["recent-outliers"] == update.computed["period-outliers"] == 1
     assert update.computed["validate"] <= 2 < update.reused["validate"] / 5
-    assert not {"outliers", "calibrate", "fit", "tune", "impute-earlier"} & set(update.computed)
+    assert not {"training-outliers", "calibrate", "tune", "impute-earlier"} & set(update.computed)
     afresh = release(tmp_path / "long/afresh", as_of=dt.date(2016, 11, 30))
     for name in ("indexes.csv", "quality.csv", *LISTS):
         assert (update.output / name).read_text() == (afresh.output / name).read_text()

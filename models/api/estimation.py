@@ -1,0 +1,88 @@
+"""A table of sales in memory, taken through the engine."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..core.diagnostic_tables import Tables
+from ..core.periods import Calendar, to_date, to_days
+from ..engine import order, stages
+from ..engine.divisions import Division
+from ..engine.history import History
+from ..engine.running import MemoryRunner
+from ..engine.series import Extras, SeriesPlan
+from ..engine.steps.linking import check_has_sales
+from ..methods import Method
+from ..preparation import journal
+from ..preparation.statuses import final_statuses
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """Holds a series that was estimated in memory, with its results loaded."""
+
+    series: SeriesPlan
+    versions: pd.DataFrame  # its sales, with one spelling for each area and category
+    division: Division
+    fit: order.Fit
+    links: pd.DataFrame  # with those of the groups
+    statuses: pd.DataFrame  # of each sale that a calibration saw
+    diagnostics: Tables
+    tallies: pd.DataFrame
+
+
+def plan_series(
+    sales: pd.DataFrame,
+    method: Method,
+    history_until: dt.date | str | None = None,
+    lag_days: int = 0,
+    region_names: tuple[str, ...] = (),
+) -> SeriesPlan:
+    """Returns a series that knew each sale from the day of its registration, or else from its date.
+
+    Without `history_until`, all periods are history, and all sales are in it.
+    """
+    calendar = Calendar(method.frequency)
+    known_from = journal.known_days(sales)
+    last = int(calendar.period_of(to_days(sales["date"]).max()))
+    if history_until is None:
+        history_closed = calendar.end(last) + lag_days
+        known_from = np.minimum(known_from, history_closed)
+    else:
+        history_closed = to_days(history_until)
+    series = SeriesPlan(
+        calendar=calendar,
+        lag_days=lag_days,
+        method=method,
+        history=History.in_memory(sales.assign(known_from=known_from, known_until=journal.NEVER)),
+        region_names=region_names,
+        final_through=last,
+    )
+    runner = MemoryRunner()
+    first, history_end = stages.find_history_periods(runner, series, to_date(history_closed), last)
+    return stages.plan_calibrations(runner, series, first, history_end, last)
+
+
+def estimate_in_memory(series: SeriesPlan) -> Estimation:
+    """Estimates the series with the steps that the pipeline takes, and loads their results."""
+    if series.method.stratum_weights:
+        series.stratum_weights()  # The refusal should not wait until all strata are fitted.
+    runner = MemoryRunner()
+    estimate = order.estimate(runner, series, Extras(diagnostics=True, all_statuses=True))
+    tabulated = order.tabulate(runner, series, estimate)
+    links = tabulated.links.load()
+    check_has_sales(series.method, links)
+    screened = estimate.screened
+    by_calibration = [tables.load() for tables in screened.statuses.by_window.values()]
+    return Estimation(
+        series=series,
+        versions=series.history.load(),
+        division=screened.division,
+        fit=estimate.published,
+        links=links,
+        statuses=final_statuses(by_calibration, screened.unpaired_sales()),
+        diagnostics=estimate.diagnostics,
+        tallies=tabulated.load_tallies(),
+    )
