@@ -1,7 +1,10 @@
-"""The levels of a country's markets: the nation's trend, plus each region's and market's gap to its parent.
+"""The log levels of a country's markets: the nation's trend, plus the gap of each region and market to its parent.
 
-Nodes at one depth learn together how such gaps move. Where they hardly do, a small place follows its parent, and
-where they do, it follows its own sales.
+The nation, the regions and the markets are the nodes of a tree. The nodes at one depth learn together how their gaps
+move. If the gaps hardly move, a small place follows its parent. If they move much, it follows its own sales.
+
+The input is each market's readings: its measured log levels and their variances, as an array of 2 × periods. A
+`MarketFilter` makes one such array at the end of the training periods, and one at the closing of each later period.
 """
 
 from dataclasses import dataclass
@@ -22,79 +25,110 @@ from .trend import Measurement, TrendFilter, TrendState
 
 @dataclass(frozen=True)
 class PooledHistory(Storable):
-    """The levels of the training periods, and all that the filters carry on from them."""
+    """The levels of the training periods, and all that the filters need to continue from them.
 
-    levels: np.ndarray  # mean, variance and persistence × periods × nodes
-    gaps: RoughGaps  # after the last settled period, as are the trends
-    trends: list[TrendState]  # by depth
-    models: list[np.ndarray]  # by depth below the root: those that are kept
+    The gaps and the trends are those after the last settled period, which is the last that no late sale can change.
+    """
+
+    levels: np.ndarray  # the three fields of `Level` × periods × nodes
+    gaps: RoughGaps
+    trends: list[TrendState]  # one for each depth of the tree
+    models: list[np.ndarray]  # for each depth below the root: the numbers of the trend models that are kept
 
 
 @dataclass(frozen=True)
 class Hierarchy:
-    """Estimates the level of every node from the readings of the markets' `MarketFilter`s."""
+    """Estimates the log level of every node of the tree in one calibration, from the markets' readings."""
 
     tree: RegionTree
     calendar: Calendar
     window: CalibrationWindow
 
     def history(self, readings: list[np.ndarray]) -> PooledHistory:
-        """Returns the smoothed training periods, from each market's readings at their end."""
-        periods, stacked = self.window.trained_through - self.window.first + 1, _side_by_side(readings)
+        """Smooths the levels of the training periods.
+
+        Args:
+            readings: Each market's readings at the end of the training periods. They start at the window's first
+                period, and may run beyond the training periods.
+        """
+        periods = self.window.trained_through - self.window.first + 1
+        last_settled = periods - 1 - late_periods(self.calendar)
+        stacked = _side_by_side(readings)
         opening = opening_gaps(self.tree, stacked[:, :periods], max(self.calendar.per_year // 2, 2))
         by_depth, gaps = self._measurements(opening, stacked, self.window.first, periods - 1)
-        levels, trend = self._filter(None).history(by_depth[0], periods)
-        estimates, trends, models = [np.array(levels, dtype=float).T[..., None]], [trend], []
+        national_levels, national_trend = self._national_filter().history(by_depth[0], periods)
+        estimates = [np.array(national_levels, dtype=float).T[..., None]]
+        trends = [national_trend]
+        models = []
         for nodes, measurements in zip(self.tree.generations[1:], by_depth[1:], strict=True):
-            smoothed, trend, kept = smoothed_gaps(
-                self.calendar, measurements, periods, opening.mean[nodes], periods - 1 - late_periods(self.calendar)
-            )
-            estimates.append(smoothed)
-            trends.append(trend)
-            models.append(kept)
-        return PooledHistory(self._added_up(estimates), gaps, trends, models)
+            smoothed = smoothed_gaps(self.calendar, measurements, periods, opening.mean[nodes], last_settled)
+            estimates.append(smoothed.estimates)
+            trends.append(smoothed.settled)
+            models.append(smoothed.models)
+        return PooledHistory(self._add_up(estimates), gaps, trends, models)
 
     def levels(self, history: PooledHistory, readings: list[list[np.ndarray]]) -> Level:
-        """Returns the levels as periods × nodes, given each market's readings at each closing after the training."""
-        filters, found = [self._filter(each) for each in (None, *history.models)], [history.levels]
-        gaps, trends = history.gaps, history.trends
-        for period, closing in enumerate(zip(*readings, strict=True), start=self.window.trained_through + 1):
-            first = max(period - late_periods(self.calendar), self.window.first)
-            by_depth, gaps = self._measurements(gaps, _side_by_side(list(closing)), first, period - first)
-            closed = [
-                each.close(trend, own, period - first)
-                for each, trend, own in zip(filters, trends, by_depth, strict=True)
-            ]
-            trends = [trend for _, trend in closed]
-            found.append(self._added_up([np.array(level, dtype=float).reshape(3, 1, -1) for level, _ in closed]))
-        return Level(*np.concatenate(found, axis=1))
+        """Filters the periods after the training periods, each as it was known when it closed.
 
-    def _filter(self, models: np.ndarray | None) -> LevelFilter:
-        """Returns the filter of gaps with these models, or with None that of the nation."""
-        if models is None:
-            return LevelFilter(TrendFilter(self.calendar.years), self.calendar)
-        return gap_filter(self.calendar, models)
+        Args:
+            history: The result of `history`.
+            readings: For each market, its readings at the closing of each period after the training periods. They
+                start with the first period that was not yet settled before that closing.
+
+        Returns:
+            The log levels of the training periods and the later ones. Each field is periods × nodes.
+        """
+        filters = [self._national_filter(), *(gap_filter(self.calendar, models) for models in history.models)]
+        levels = [history.levels]
+        gaps = history.gaps
+        trends = list(history.trends)
+        for period, market_readings in enumerate(zip(*readings, strict=True), start=self.window.trained_through + 1):
+            first = max(period - late_periods(self.calendar), self.window.first)
+            closing = period - first
+            by_depth, gaps = self._measurements(gaps, _side_by_side(list(market_readings)), first, closing)
+            estimates = []
+            for depth, (level_filter, measurements) in enumerate(zip(filters, by_depth, strict=True)):
+                estimate, trends[depth] = level_filter.close(trends[depth], measurements, closing)
+                estimates.append(np.array(estimate, dtype=float).reshape(3, 1, -1))
+            levels.append(self._add_up(estimates))
+        return Level(*np.concatenate(levels, axis=1))
+
+    def _national_filter(self) -> LevelFilter:
+        return LevelFilter(TrendFilter(self.calendar.years), self.calendar)
 
     def _measurements(
-        self, gaps: RoughGaps, readings: np.ndarray, first: int, own: int
+        self, gaps: RoughGaps, readings: np.ndarray, first: int, closing: int
     ) -> tuple[list[list[Measurement]], RoughGaps]:
-        """Returns each depth's measurements, and the rough gaps that are settled once the period at `own` closes."""
-        by_depth, settled = [[] for _ in self.tree.generations], gaps
-        for number in range(readings.shape[1]):
-            found, gaps = contrasts(self.tree, gaps, readings[:, number], self.calendar.years)
-            settled = gaps if number == own - late_periods(self.calendar) else settled
-            for measurements, nodes in zip(by_depth, [0, *self.tree.generations[1:]], strict=True):
-                measurements.append(Measurement(mid_year(self.calendar, first + number), *found[:, nodes]))
+        """Returns each depth's measurements by period, and the rough gaps after the last settled period.
+
+        The readings start at the period `first`, and `closing` is the position in them of the period that closes.
+        """
+        # The root is a number and not an array, because its filter takes a single series.
+        nodes_by_depth = [0, *self.tree.generations[1:]]
+        by_depth = [[] for _ in nodes_by_depth]
+        settled = gaps
+        for position in range(readings.shape[1]):
+            measured, gaps = contrasts(self.tree, gaps, readings[:, position], self.calendar.years)
+            if position == closing - late_periods(self.calendar):
+                settled = gaps
+            year = mid_year(self.calendar, first + position)
+            for measurements, nodes in zip(by_depth, nodes_by_depth, strict=True):
+                measurements.append(Measurement(year, *measured[:, nodes]))
         return by_depth, settled
 
-    def _added_up(self, estimates: list[np.ndarray]) -> np.ndarray:
-        """Returns the nodes' levels from each depth's estimates, with each family's gaps made to average to zero."""
+    def _add_up(self, estimates: list[np.ndarray]) -> np.ndarray:
+        """Returns the nodes' levels, from the estimates of the national level and of the gaps at each depth.
+
+        The gaps of one parent's children are first adjusted to a weighted mean of zero. All arrays are the three
+        fields of `Level` × periods × nodes.
+        """
         levels = np.zeros((3, estimates[0].shape[1], len(self.tree)))
-        for nodes, own in zip(self.tree.generations, estimates, strict=True):
-            levels[..., nodes] = own
+        for nodes, estimate in zip(self.tree.generations, estimates, strict=True):
+            levels[..., nodes] = estimate
         for parent, children in self.tree.families:
-            gap, weights = Level(*levels[..., children]), self.tree.shares[children]
-            # The least certain gaps give way most.
+            gap = Level(*levels[..., children])
+            weights = self.tree.shares[children]
+            # The least certain gaps are adjusted most.
             excess = (gap.mean * weights).sum(axis=1) / (gap.variance * weights**2).sum(axis=1)
             gap = gap._replace(mean=gap.mean - excess[:, None] * gap.variance * weights)
             levels[..., children] = Level(*levels[..., [parent]]).plus(gap)
@@ -102,8 +136,9 @@ class Hierarchy:
 
 
 def _side_by_side(readings: list[np.ndarray]) -> np.ndarray:
-    """Returns levels and variances × periods × markets, with NaN beyond a market's last sale."""
-    stacked = np.full((2, max(each.shape[1] for each in readings), len(readings)), np.nan)
-    for market, each in enumerate(readings):
-        stacked[:, : each.shape[1], market] = each
+    """Stacks the markets' readings as 2 × periods × markets, with NaN beyond a market's last sale."""
+    periods = max(market_readings.shape[1] for market_readings in readings)
+    stacked = np.full((2, periods, len(readings)), np.nan)
+    for market, market_readings in enumerate(readings):
+        stacked[:, : market_readings.shape[1], market] = market_readings
     return stacked

@@ -1,5 +1,13 @@
-"""The dynamic surface's filter, in which each period's sales update the deviations and then the trend."""
+"""The dynamic surface of one calibration, which joins the static map, the deviations and the trend.
 
+`Surface.learn` estimates the parameters from the training sales. A `Surface` with those parameters then filters the
+periods: each period's sales update first the deviations and then the trend.
+
+A house's loading on a deviation is what one unit of that deviation adds to its log price. A sale's net price is its log
+price minus what the static map gives for its characteristics and its place.
+"""
+
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -20,35 +28,36 @@ from .momentum import MomentumFilter
 from .static_map import StaticMap, area_means
 from .trend import TrendFilter, TrendState
 
-_YEARLY_SALES_PER_KNOT, _MOST_KNOTS = 150, 80
-_MOST_MOVING_AREAS = 200  # with coordinates; beyond, the surface alone moves the areas
-_TUNING_STEPS = 24  # deviations move slowly, so periods are pooled into this many to estimate their variances
-_REFERENCE_SALES = 20_000
+_YEARLY_SALES_PER_KNOT = 150
+_MOST_KNOTS = 80
+_MOST_MOVING_AREAS = 200  # with coordinates and more areas than this, the areas move only with the coarse surface
+_TUNING_STEPS = 24  # deviations move slowly, so the periods are pooled into this many to estimate their variances
+_REFERENCE_SALES = 20_000  # that place the knots and define the average house
 
 
 @dataclass(frozen=True)
 class MovingBasis(Storable):
-    """This basis turns a house into its loadings on the deviations."""
+    """What is needed to compute a house's loadings on the deviations."""
 
-    kernels: KernelBasis
-    interpolation: np.ndarray  # knots × knots: from the kernels to weights on the surface's values at the knots
-    areas: int  # how many areas move on their own: all or none
-    centre: np.ndarray | float = 0.0  # deviations: the loadings of the average house
+    kernels: KernelBasis  # of the coarse surface
+    interpolation: np.ndarray  # knots × knots: turns the kernels into weights on the surface's values at the knots
+    areas: int  # how many areas have a deviation: all or none
+    centre: np.ndarray | float = 0.0  # deviations: the loadings of the average house, which are subtracted
     area_eras: CodingEras | None = None  # so that renaming all areas adds nothing to the level's uncertainty
 
 
 @dataclass(frozen=True)
 class SurfaceParameters(Storable):
-    """These parameters are what the filter learns from the training sales."""
+    """What the filter learns from the training sales, besides the static map."""
 
     basis: MovingBasis
     deviations: DeviationParameters
-    has_momentum: bool = False
+    has_momentum: bool = False  # whether each deviation has a slope
 
 
 @dataclass(frozen=True)
 class Step(Storable):
-    """A step is the state of the filter after one period."""
+    """The state of the filter after one period."""
 
     level: float  # the log price of the average house
     level_variance: float
@@ -58,7 +67,7 @@ class Step(Storable):
 
 @dataclass(frozen=True)
 class Surface:
-    """The dynamic surface of one calibration."""
+    """The dynamic surface of one calibration: its fitted parameters, and the filter that uses them."""
 
     static: StaticMap
     parameters: SurfaceParameters
@@ -73,35 +82,32 @@ class Surface:
         has_momentum: bool = False,
         most_knots: int = _MOST_KNOTS,
     ) -> SurfaceParameters:
-        """Places the moving knots and estimates the deviations' variances."""
+        """Places the knots of the coarse surface, and estimates how fast the deviations move.
+
+        Args:
+            training: The calibration's training sales.
+            static: The static map of those sales.
+            is_robust: Whether to allow for a renaming of all areas within the training periods.
+            has_momentum: Whether each deviation gets a damped slope.
+            most_knots: The largest number of knots for the coarse surface.
+        """
         periods = training.window.last - training.window.first + 1
         reference = training.take(np.argsort(training.row_id)[:_REFERENCE_SALES])
-        located = reference.take(~np.isnan(reference.places[:, 0]))
         areas = len(training.area_names)
-        basis = MovingBasis(static.basis, np.empty((0, 0)), areas)
         if len(static.basis):
             yearly_sales = len(training) / (periods * training.calendar.years)
-            knots = place_knots(located.places, int(np.clip(yearly_sales / _YEARLY_SALES_PER_KNOT, 8, most_knots)))
-            reach = 3 * spacing(knots)
-            basis = MovingBasis(
-                KernelBasis(knots, reach, area_means(matern(cdist(located.places, knots), reach), located)),
-                np.linalg.inv(matern(cdist(knots, knots), reach) + 1e-6 * np.eye(len(knots))),
-                areas if areas <= _MOST_MOVING_AREAS else 0,
-            )
+            knot_count = int(np.clip(yearly_sales / _YEARLY_SALES_PER_KNOT, 8, most_knots))
+            basis = _coarse_basis(reference, knot_count)
+        else:
+            basis = MovingBasis(static.basis, np.empty((0, 0)), areas)
         if is_robust and basis.areas:
             basis = replace(basis, area_eras=CodingEras.learn(training.area, training.period, areas))
-        # Centred, the deviations are zero for the average house, whose price is then the trend.
+
+        # With centred loadings the deviations add nothing for the average house, whose log price is then the trend.
         uncentred = cls(static, SurfaceParameters(basis, DeviationParameters()), training.calendar)
         basis = replace(basis, centre=uncentred.loadings(reference).mean(axis=0))
-        surface = cls(static, SurfaceParameters(basis, DeviationParameters()), training.calendar)
-        pooled = -(-periods // _TUNING_STEPS)
-        evidence = [
-            reduce(add, (surface._plain_evidence(training.at(period)) for period in range(first, first + pooled)))
-            for first in range(training.window.first, training.window.last + 1, pooled)
-        ]
-        sizes = len(static.slopes), basis.kernels.knots, basis.areas
-        kind = MomentumFilter if has_momentum else DeviationFilter
-        tuned = estimate_parameters(*sizes, evidence, pooled * training.calendar.years, kind)
+        surface = cls(static, SurfaceParameters(basis, DeviationParameters(), has_momentum), training.calendar)
+        tuned = surface._tune_deviations(training, math.ceil(periods / _TUNING_STEPS))
         return SurfaceParameters(basis, tuned, has_momentum)
 
     @property
@@ -114,129 +120,213 @@ class Surface:
 
     @cached_property
     def deviation_filter(self) -> DeviationFilter:
-        sizes = len(self.static.slopes), self.basis.kernels.knots, self.basis.areas
-        kind = MomentumFilter if self.parameters.has_momentum else DeviationFilter
-        return kind(*sizes, self.parameters.deviations, self.calendar.years)
+        return self._filter_class(
+            characteristics=len(self.static.slopes),
+            knots=self.basis.kernels.knots,
+            areas=self.basis.areas,
+            parameters=self.parameters.deviations,
+            step=self.calendar.years,
+        )
 
     @property
     def noise(self) -> float:
-        """The variance of a Gaussian sale that is as informative as a Student-t one: its inverse Fisher information."""
+        """The variance of Gaussian noise that is as informative as the Student-t: its inverse Fisher information."""
         freedom = self.static.noise_freedom
         return self.static.noise_scale**2 * (freedom + 3) / (freedom + 1)
 
     def loadings(self, houses: Sample, is_outside: np.ndarray | None = None) -> np.ndarray:
-        """Returns what a unit of each deviation adds to each house's log price, as houses × deviations."""
-        at_knots = np.empty((len(houses), 0))
+        """Returns the houses' loadings minus those of the average house, as houses × deviations.
+
+        Args:
+            houses: Any houses.
+            is_outside: Which of them lie outside the static map's support, if the caller knows that already.
+        """
+        on_knots = np.empty((len(houses), 0))
         if len(self.basis.kernels):
-            at_knots = self.basis.kernels.at(houses) @ self.basis.interpolation
-        eras = self.basis.area_eras
-        in_area = eras.dummies(houses.area) if eras else houses.area[:, None] == np.arange(self.basis.areas)
-        is_outside = self.static.is_outside_support(houses) if is_outside is None else is_outside
-        return np.column_stack([houses.characteristics, is_outside, at_knots, in_area]) - self.basis.centre
+            on_knots = self.basis.kernels.at(houses) @ self.basis.interpolation
+        if self.basis.area_eras:
+            in_area = self.basis.area_eras.dummies(houses.area)
+        else:
+            in_area = houses.area[:, None] == np.arange(self.basis.areas)
+        if is_outside is None:
+            is_outside = self.static.is_outside_support(houses)
+        return np.column_stack([houses.characteristics, is_outside, on_knots, in_area]) - self.basis.centre
 
     def loadings_of_sales(self, sales: Sample) -> np.ndarray:
-        return self.loadings(sales, self.static.of_sales(sales)[1])
+        """Returns `loadings` for sales that the filter reads more than once, using the static map's cache."""
+        return self.loadings(sales, self.static.sale_locations(sales).is_outside_support)
 
     def area_loadings(self, sample: Sample) -> np.ndarray:
-        """Returns the mean loadings of the last training year's sales: a row for the market, then one for each area."""
-        market, areas = last_year(sample.training())
+        """Returns the mean loadings of the last training year's baskets, as (the market, then its areas) × deviations.
+
+        An area without a basket has zeros.
+        """
+        market_basket, area_baskets = last_year(sample.training())
         loadings = np.zeros((len(sample.area_names) + 1, np.size(self.basis.centre)))
-        loadings[0] = self.loadings(market).mean(axis=0)
-        present, area_of = np.unique(areas.area, return_inverse=True)
-        loadings[present + 1] = group_means(self.loadings(areas), area_of)
+        loadings[0] = self.loadings(market_basket).mean(axis=0)
+        areas, area_of = np.unique(area_baskets.area, return_inverse=True)
+        loadings[areas + 1] = group_means(self.loadings(area_baskets), area_of)
         return loadings
 
-    def first_step(self, training: Sample) -> Step:
-        """Returns the state in the first period, which for the history is filtered backward through the training sales.
+    def robust_net_prices(self, sales: Sample, expected: np.ndarray | float) -> np.ndarray:
+        """Returns the net prices with each residual replaced by its Student-t score, as in Masreliez's filter.
 
-        So the base doesn't rest on its own few sales, and the first years don't have to learn the seasons.
+        An extreme price then counts for little. A sale outside the static map's support keeps its net price, because a
+        large residual there shows the price of a new district.
+
+        Args:
+            sales: The sales of one period.
+            expected: What the deviations are expected to add to each sale's log price. The period's level is not part
+                of it, and is estimated here.
         """
-        periods = range(training.window.last, training.window.first - 1, -1)
-        opening = training.at(training.latest_with_sales(periods[0 if training.window.is_history else -1]))
-        blank = Step(0, 0, self.deviation_filter.start(), self.trend_filter.start(self._net_price(opening).mean()))
-        # A later calibration publishes nothing near its start, and would only count its sales twice.
-        if not training.window.is_history:
-            return self.last_step(training, periods[-1:], blank)
-        backward = self.last_step(training, periods, blank)
-        start, year = (
-            self.trend_filter.restart(backward.level, backward.trend),
-            mid_year(training.calendar, periods[-1]),
-        )
-        trend = self.trend_filter.advance(start, year, backward.level, backward.level_variance)[0]
-        return Step(backward.level, backward.level_variance, backward.deviations, trend)
+        net_price = self._net_prices(sales)
+        is_outside = self.static.sale_locations(sales).is_outside_support
+        if is_outside.all():
+            return net_price
+        is_inside = ~is_outside
+        residuals = net_price - expected
+        residuals = residuals - np.median(residuals[is_inside])
+        for _ in range(3):  # iterate toward the Student-t estimate of the period's level
+            weights = self._student_t_weights(residuals)
+            residuals = residuals - (residuals * weights)[is_inside].sum() / weights[is_inside].sum()
+        weights = self._student_t_weights(residuals)
+        return np.where(is_outside, net_price, net_price - (1 - weights) * residuals)
+
+    def first_step(self, training: Sample) -> Step:
+        """Returns the state after the first training period.
+
+        In the calibration of the history, the filter reaches that state by running backward through all training
+        periods. So the base does not rest on one period's few sales, and the seasonal cycle is known from the start.
+        """
+        window = training.window
+        if not window.is_history:
+            # A later calibration publishes nothing near its start. A backward pass would only count its sales twice.
+            prior = self._prior_step(training, window.first)
+            return self.last_step(training, range(window.first, window.first + 1), prior)
+        prior = self._prior_step(training, window.last)
+        backward = self.last_step(training, range(window.last, window.first - 1, -1), prior)
+        start = self.trend_filter.restart(backward.level, backward.trend)
+        year = mid_year(training.calendar, window.first)
+        trend = self.trend_filter.advance(start, year, backward.level, backward.level_variance).state
+        return replace(backward, trend=trend)
 
     def steps(self, sample: Sample, periods: range, step: Step) -> Iterator[Step]:
-        """Yields the state after each of the periods, starting from `step`, the state just before them."""
+        """Filters some periods, and yields the state after each.
+
+        Args:
+            sample: Sales that include those of the periods.
+            periods: Consecutive periods, forward or backward in time.
+            step: The state just before the first of them.
+        """
         for period in periods:
-            houses, deviations = sample.at(period), self.deviation_filter.predict(step.deviations)
-            measured, variance = np.nan, np.nan
-            if len(houses):
-                loadings = self.loadings_of_sales(houses)
-                net_price = self.tempered(houses, loadings @ deviations.mean)
-                deviations = self.deviation_filter.update(deviations, Evidence.of(loadings, net_price, self.noise))[0]
-                mix = loadings.mean(axis=0)
-                measured = net_price.mean() - mix @ deviations.mean
-                variance = self.noise / len(houses) + mix @ deviations.covariance @ mix
-            trend, level, level_variance = self.trend_filter.advance(
-                step.trend, mid_year(sample.calendar, period), measured, variance
-            )
-            step = Step(level, level_variance, deviations, trend)
+            sales = sample.at(period)
+            deviations = self.deviation_filter.predict(step.deviations)
+            measured = np.nan
+            variance = np.nan
+            if len(sales):
+                loadings = self.loadings_of_sales(sales)
+                net_price = self.robust_net_prices(sales, loadings @ deviations.mean)
+                evidence = Evidence.of(loadings, net_price, self.noise)
+                deviations = self.deviation_filter.update(deviations, evidence).state
+                mean_loadings = loadings.mean(axis=0)
+                measured = net_price.mean() - mean_loadings @ deviations.mean
+                variance = self.noise / len(sales) + mean_loadings @ deviations.covariance @ mean_loadings
+            trend = self.trend_filter.advance(step.trend, mid_year(sample.calendar, period), measured, variance)
+            step = Step(trend.level, trend.variance, deviations, trend.state)
             yield step
 
     def last_step(self, sample: Sample, periods: range, step: Step) -> Step:
-        """Filters through the periods from `step`, and returns only the final state."""
-        return reduce(lambda _, later: later, self.steps(sample, periods, step), step)
+        """Filters the periods as `steps` does, and returns only the final state."""
+        last = step
+        for later in self.steps(sample, periods, step):
+            last = later
+        return last
 
     def variances(self, step: Step, loadings: np.ndarray) -> np.ndarray:
-        """Returns the variance of the estimated log value of each house with these loadings."""
+        """Returns the variance of each house's estimated log value, given the loadings as houses × deviations."""
         return step.level_variance + ((loadings @ step.deviations.covariance) * loadings).sum(axis=1)
 
     def slope_errors(self, sample: Sample, is_smoothed: bool) -> np.ndarray:
         """Returns the standard errors of the characteristic prices, as periods × regressors.
 
-        The deviations' prior is wide, so their errors are also those of the static slopes. No state keeps them.
+        The prior of the deviations is wide, so their errors include those of the static slopes. No stored state keeps
+        these errors, so the periods are filtered again.
+
+        Args:
+            sample: The calibration's sales.
+            is_smoothed: Whether the training periods are smoothed, and not only filtered.
         """
-        window, model = sample.window, self.deviation_filter
         if is_smoothed:
-            states = [model.start()]
-            for period in range(window.first, window.last + 1):
-                states.append(model.update(model.predict(states[-1]), self._plain_evidence(sample.at(period)))[0])
-            del states[0]
-            for at in reversed(range(window.trained_through - window.first)):
-                states[at] = model.smooth(states[at], states[at + 1])[0]
+            states = self._smoothed_deviations(sample)
         else:
             first = self.first_step(sample.training())
-            steps = self.steps(sample, range(window.first + 1, window.last + 1), first)
+            steps = self.steps(sample, range(sample.window.first + 1, sample.window.last + 1), first)
             states = [first.deviations, *(step.deviations for step in steps)]
         return np.sqrt([np.diag(state.covariance)[: len(self.static.slopes)] for state in states])
 
-    def _net_price(self, houses: Sample) -> np.ndarray:
-        return houses.log_price - houses.characteristics @ self.static.slopes - self.static.of_sales(houses)[0]
+    @property
+    def _filter_class(self) -> type[DeviationFilter]:
+        return MomentumFilter if self.parameters.has_momentum else DeviationFilter
 
-    def tempered(self, houses: Sample, expected: np.ndarray | float) -> np.ndarray:
-        """Returns the net prices with each residual replaced by its Student-t score, as in Masreliez's filter.
+    def _tune_deviations(self, training: Sample, periods_per_step: int) -> DeviationParameters:
+        """Estimates the deviations' parameters, with the training periods pooled into longer steps."""
+        pooled = []
+        for first in range(training.window.first, training.window.last + 1, periods_per_step):
+            periods = range(first, first + periods_per_step)
+            pooled.append(reduce(add, (self._evidence(training.at(period)) for period in periods)))
+        return estimate_parameters(
+            characteristics=len(self.static.slopes),
+            knots=self.basis.kernels.knots,
+            areas=self.basis.areas,
+            periods=pooled,
+            step=periods_per_step * self.calendar.years,
+            filter_class=self._filter_class,
+        )
 
-        A freak price then counts for little. A new district's prices are not freaks, and stay as they are.
-        """
-        freedom, scale = self.static.noise_freedom, self.static.noise_scale
-        net_price, is_new = self._net_price(houses), self.static.of_sales(houses)[1]
-        if is_new.all():
-            return net_price
-        residuals = net_price - expected
-        residuals = residuals - np.median(residuals[is_known := ~is_new])
-        for _ in range(3):
-            weights = (freedom + 3) / (freedom + (residuals / scale) ** 2)
-            residuals = residuals - (residuals * weights)[is_known].sum() / weights[is_known].sum()
-        weights = (freedom + 3) / (freedom + (residuals / scale) ** 2)
-        return np.where(is_new, net_price, net_price - (1 - weights) * residuals)
+    def _prior_step(self, training: Sample, period: int) -> Step:
+        """Returns the state before any sale is read, with the trend centred on the net prices near this period."""
+        sales = training.at(training.latest_with_sales(period))
+        return Step(0, 0, self.deviation_filter.start(), self.trend_filter.start(self._net_prices(sales).mean()))
 
-    def _plain_evidence(self, houses: Sample) -> Evidence:
-        if not len(houses):
-            levels = np.size(self.basis.centre)
-            return Evidence(np.zeros((levels, levels)), np.zeros(levels))
-        return Evidence.of(self.loadings_of_sales(houses), self.tempered(houses, 0.0), self.noise)
+    def _smoothed_deviations(self, sample: Sample) -> list[DeviationState]:
+        """Returns the deviations in every period: smoothed in the training periods, and filtered after them."""
+        window = sample.window
+        model = self.deviation_filter
+        state = model.start()
+        states = []
+        for period in range(window.first, window.last + 1):
+            state = model.update(model.predict(state), self._evidence(sample.at(period))).state
+            states.append(state)
+        for position in reversed(range(window.trained_through - window.first)):
+            states[position] = model.smooth(states[position], states[position + 1]).state
+        return states
+
+    def _net_prices(self, sales: Sample) -> np.ndarray:
+        return sales.log_price - sales.characteristics @ self.static.slopes - self.static.sale_locations(sales).value
+
+    def _student_t_weights(self, residuals: np.ndarray) -> np.ndarray:
+        freedom = self.static.noise_freedom
+        return (freedom + 3) / (freedom + (residuals / self.static.noise_scale) ** 2)
+
+    def _evidence(self, sales: Sample) -> Evidence:
+        """Returns one period's evidence without any state: extreme prices are judged against deviations of zero."""
+        if not len(sales):
+            count = np.size(self.basis.centre)
+            return Evidence(np.zeros((count, count)), np.zeros(count))
+        return Evidence.of(self.loadings_of_sales(sales), self.robust_net_prices(sales, 0.0), self.noise)
 
 
 def mid_year(calendar: Calendar, period: int) -> float:
     """Returns the middle of the period, in years since 1970."""
     return float(calendar.middle(period)) / 365.2425
+
+
+def _coarse_basis(sales: Sample, knot_count: int) -> MovingBasis:
+    """Returns the uncentred basis of a market with coordinates, with knots where these sales are."""
+    located = sales.take(~np.isnan(sales.places[:, 0]))
+    knots = place_knots(located.places, knot_count)
+    reach = 3 * spacing(knots)
+    kernels = KernelBasis(knots, reach, area_means(matern(cdist(located.places, knots), reach), located))
+    interpolation = np.linalg.inv(matern(cdist(knots, knots), reach) + 1e-6 * np.eye(len(knots)))
+    areas = len(sales.area_names)
+    return MovingBasis(kernels, interpolation, areas if areas <= _MOST_MOVING_AREAS else 0)
