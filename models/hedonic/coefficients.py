@@ -1,4 +1,4 @@
-"""The prices of characteristics in regressions and filters, with their standard errors."""
+"""The prices of characteristics (slopes) in regressions and filters, with their standard errors."""
 
 import numpy as np
 import pandas as pd
@@ -8,25 +8,49 @@ from ..core.regression import slope_errors, within_regression
 from ..core.sample import Sample
 
 
-def pooled_coefficients(sample: Sample, read: dict[int, tuple[int, int]]) -> pd.DataFrame:
-    """Returns each period's slopes from the time-dummy regression on the first to the last period that it `read`."""
-    fits = {}
-    for ends in set(read.values()):
-        if len(sales := sample.between(*ends)):
-            slopes = within_regression(sales.characteristics, sales.log_price, sales.period, None, sales.weights)[0]
+def pooled_coefficients(sample: Sample, windows: dict[int, tuple[int, int]]) -> pd.DataFrame:
+    """Returns the table of each period's slopes and standard errors, from a time-dummy regression on its window.
+
+    A slope that the window's sales do not identify is NaN. A window without sales gives no estimates.
+
+    Args:
+        sample: The calibration's sales.
+        windows: For each period to report, the first and the last period of its regression.
+    """
+    fits = {}  # many periods may share a window
+    for window in set(windows.values()):
+        sales = sample.between(*window)
+        if len(sales):
+            slopes, _, _ = within_regression(sales.characteristics, sales.log_price, sales.period, None, sales.weights)
             errors = errors_of(sales, slopes)
-            fits[ends] = np.where(np.isnan(errors), np.nan, slopes), errors
-    slopes, errors = ({period: fits[ends][at] for period, ends in read.items() if ends in fits} for at in (0, 1))
-    return coefficient_table(sample, slopes, errors)
+            fits[window] = np.where(np.isnan(errors), np.nan, slopes), errors
+    period_slopes = {}
+    period_errors = {}
+    for period, window in windows.items():
+        if window in fits:
+            period_slopes[period], period_errors[period] = fits[window]
+    return coefficient_table(sample, period_slopes, period_errors)
 
 
 def errors_of(sales: Sample, slopes: np.ndarray, location: np.ndarray | float = 0.0) -> np.ndarray:
-    """Returns the standard errors of slopes that were fitted within these sales' periods, given their locations."""
+    """Returns the standard error of each slope of a regression with a level for each period; NaN if not identified.
+
+    Args:
+        sales: The sales that the regression was fitted to.
+        slopes: The fitted slopes, one for each regressor.
+        location: The log price that each sale's place adds. It is treated as known.
+    """
     residuals = sales.log_price - location - sales.characteristics @ slopes
     return slope_errors(sales.characteristics, residuals, sales.period, sales.weights)
 
 
 def slopes_by_period(sample: Sample, states: np.ndarray) -> dict[int, np.ndarray]:
-    """Returns the published periods' slopes from a filter's periods × states, in which they follow the trend."""
-    columns, window = slice(1, 1 + len(sample.characteristic_names)), sample.window
+    """Picks the slopes of each published period out of a filter's states, or out of their standard errors.
+
+    Args:
+        sample: The calibration's sales.
+        states: The window's periods × the state, whose first element is the trend and whose next are the slopes.
+    """
+    window = sample.window
+    columns = slice(1, 1 + len(sample.characteristic_names))
     return {period: states[period - window.first, columns] for period in window.published_periods}

@@ -1,32 +1,57 @@
-"""The smooth trend of a time series: a level whose slope is a random walk, seen through white noise.
+"""The smooth trend of a time series: a level whose slope is a random walk, observed with white noise.
 
-Its Kalman smoother under a diffuse prior is generalised least squares on the series' contrasts, and one
-eigendecomposition then serves every series and every ratio of the two variances.
+Under a diffuse prior, the Kalman smoother of this model equals generalised least squares on the series' contrasts,
+which are the combinations of its values that a straight line does not affect. One eigendecomposition then serves every
+series and every ratio of the slope's variance to the noise's variance.
 """
 
 import numpy as np
 
-_LOG_RATIOS, _GRID, _REFINEMENTS = (-22.0, 8.0), 31, 4
+_LOG_RATIO_RANGE = (-22.0, 8.0)
+_GRID_POINTS = 31
+_REFINEMENTS = 4
 
 
 def smooth_trends(times: np.ndarray, series: np.ndarray) -> np.ndarray:
-    """Returns the trends of times × series, each with its variances by maximum likelihood. Times are whole numbers."""
+    """Smooths several series, each with its own variances, which are estimated by maximum likelihood.
+
+    Args:
+        times: Rising whole numbers, such as periods. Some may be left out.
+        series: The values, as times × series.
+
+    Returns:
+        The trends, as times × series. With fewer than five times, they are the series themselves.
+    """
     if len(times) < 5:  # too few to tell noise from trend
         return series
     steps = times - times[0]
-    shocks = np.maximum(steps[:, None] - np.arange(1, steps[-1] + 1), 0)  # what each change of slope adds
-    contrasts = np.linalg.qr(np.column_stack([np.ones(len(steps)), steps]), mode="complete")[0][:, 2:]
-    directions, strengths, _ = np.linalg.svd(contrasts.T @ shocks, full_matrices=False)
-    basis, strengths = contrasts @ directions, strengths**2
-    scores = basis.T @ series
-    best, half_width = np.full(series.shape[1], np.mean(_LOG_RATIOS)), np.ptp(_LOG_RATIOS) / 2
-    for _ in range(_REFINEMENTS):  # ever finer grids: the likelihood may have several maxima
-        trials = best + np.linspace(-half_width, half_width, _GRID)[:, None]
-        deviances = [_deviances(scores, 1 + np.outer(strengths, np.exp(trial))) for trial in trials]
-        best, half_width = trials[np.argmin(deviances, axis=0), np.arange(len(best))], 2 * half_width / (_GRID - 1)
-    return series - basis @ (scores / (1 + np.outer(strengths, np.exp(best))))
+    slope_effects = np.maximum(steps[:, None] - np.arange(1, steps[-1] + 1), 0)  # what each change of slope adds
+    line = np.column_stack([np.ones(len(steps)), steps])
+    contrasts = np.linalg.qr(line, mode="complete").Q[:, 2:]
+    directions, singular_values, _ = np.linalg.svd(contrasts.T @ slope_effects, full_matrices=False)
+    # In this basis the contrasts are independent, each with a variance proportional to 1 + eigenvalue × ratio.
+    basis = contrasts @ directions
+    eigenvalues = singular_values**2
+    components = basis.T @ series
+    ratios = np.exp(_best_log_ratios(components, eigenvalues))
+    noise = basis @ (components / (1 + np.outer(eigenvalues, ratios)))
+    return series - noise
 
 
-def _deviances(scores: np.ndarray, variances: np.ndarray) -> np.ndarray:
+def _best_log_ratios(components: np.ndarray, eigenvalues: np.ndarray) -> np.ndarray:
+    """Returns each series' most likely log ratio of variances, from ever finer grids: there may be several maxima."""
+    series_count = components.shape[1]
+    best = np.full(series_count, np.mean(_LOG_RATIO_RANGE))
+    half_width = np.ptp(_LOG_RATIO_RANGE) / 2
+    for _ in range(_REFINEMENTS):
+        trials = best + np.linspace(-half_width, half_width, _GRID_POINTS)[:, None]
+        deviances = [_deviances(components, 1 + np.outer(eigenvalues, np.exp(trial))) for trial in trials]
+        best = trials[np.argmin(deviances, axis=0), np.arange(series_count)]
+        half_width = 2 * half_width / (_GRID_POINTS - 1)
+    return best
+
+
+def _deviances(components: np.ndarray, variances: np.ndarray) -> np.ndarray:
     """Returns minus twice each series' log-likelihood, with the noise's variance concentrated out."""
-    return len(scores) * np.log((scores**2 / variances).sum(axis=0) + 1e-300) + np.log(variances).sum(axis=0)
+    squares = (components**2 / variances).sum(axis=0)
+    return len(components) * np.log(squares + 1e-300) + np.log(variances).sum(axis=0)

@@ -8,7 +8,7 @@ import pytest
 from shapely import MultiPoint, Point
 from support import market, rms, seattle
 
-from rppi.models.hedonic.hull import hull_of, pull_inside
+from rppi.models.hedonic.period_fits import hull_of, pull_inside
 from rppi.models.hedonic.tensor_product import fit_tensor_product
 from rppi.models.hedonic.thin_plate import fit_thin_plate
 
