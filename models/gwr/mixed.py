@@ -1,63 +1,86 @@
-"""Mixed GWR: some coefficients vary in space, the others don't. De Haan's four steps and eq. 17."""
+"""Mixed GWR, in which some coefficients vary in space and the others are fixed; de Haan's four steps and eq. 17.
+
+A smoother fits the part that varies. The fixed coefficients come from least squares on what that smoother leaves of
+the fixed regressors and of the response.
+"""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .local import Scores
+from .local import Scores, Smoothed
 
 
 class Smoother(Protocol):
-    """A smoother applies the hat matrix S of the varying part, without ever forming it."""
+    """Applies the hat matrix S (sales × sales) of the part that varies in space, without forming it whole."""
 
-    def smooth(self, responses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Returns S @ responses (sales × responses), and the diagonal of S."""
+    def smooth(self, responses: np.ndarray) -> Smoothed:
+        """Returns the fitted values S @ responses, both sales × responses, and the diagonal of S."""
         ...
 
     def smooth_transposed(self, values: np.ndarray) -> np.ndarray:
-        """Returns S' @ values."""
+        """Returns S' @ values, where `values` is sales × columns."""
         ...
 
 
 @dataclass(frozen=True)
 class MixedFit:
-    """A mixed GWR's fit holds the coefficients that are fixed in space, and each sale's residual and leverage."""
+    """A fitted mixed GWR: the coefficients that are fixed in space, and each sale's residual and leverage."""
 
-    coefficients: np.ndarray  # the fixed ones
-    covariance: np.ndarray
-    unidentified: np.ndarray  # directions, as columns, in which the coefficients are borrowed
-    residuals: np.ndarray
-    leverage: np.ndarray  # the diagonal of L
+    coefficients: np.ndarray  # fixed regressors
+    covariance: np.ndarray  # of those coefficients
+    unidentified: np.ndarray  # fixed regressors × the directions in which the coefficients keep the borrowed values
+    residuals: np.ndarray  # sales
+    leverage: np.ndarray  # sales: the diagonal of the whole model's hat matrix, which is de Haan's L
 
     @property
     def scores(self) -> Scores:
         return Scores.of(self.residuals, self.leverage)
 
 
+class PartialInverse(NamedTuple):
+    """The pseudo-inverse of a matrix of cross-products, and the directions that it leaves out."""
+
+    inverse: np.ndarray  # regressors × regressors
+    unidentified: np.ndarray  # regressors × directions
+
+
 def fit_mixed(
     smoother: Smoother, fixed: np.ndarray, response: np.ndarray, borrowed: np.ndarray | None = None
 ) -> MixedFit:
-    """Fits the `fixed` regressors beside the varying part. Unidentified directions keep the `borrowed` values."""
-    borrowed = np.zeros(fixed.shape[1]) if borrowed is None else borrowed
-    joined = np.column_stack([fixed, response - fixed @ borrowed])
-    smoothed, local_leverage = smoother.smooth(joined)
-    net_fixed, net_response = np.hsplit(joined - smoothed, [-1])  # Q and R
+    """Fits a mixed GWR.
+
+    Args:
+        smoother: The smoother of the part that varies in space.
+        fixed: The regressors whose coefficients are fixed in space, as sales × regressors. There may be none.
+        response: The value to explain for each sale.
+        borrowed: The coefficients to keep in any direction that the sales do not identify. By default they are zero.
+    """
+    if borrowed is None:
+        borrowed = np.zeros(fixed.shape[1])
+    data = np.column_stack([fixed, response - fixed @ borrowed])
+    smoothed = smoother.smooth(data)
+    net_data = data - smoothed.fitted
+    net_fixed = net_data[:, :-1]  # de Haan's Q
+    net_response = net_data[:, -1]  # de Haan's R
     inverse, unidentified = partial_inverse(net_fixed.T @ net_fixed, len(response))
-    change = inverse @ net_fixed.T @ net_response[:, 0]
-    residuals = net_response[:, 0] - net_fixed @ change
+    change = inverse @ net_fixed.T @ net_response
+    residuals = net_response - net_fixed @ change
     influence = (net_fixed - smoother.smooth_transposed(net_fixed)) @ inverse  # of each sale on each coefficient
-    leverage = local_leverage + (net_fixed * influence).sum(axis=1)
+    leverage = smoothed.leverage + (net_fixed * influence).sum(axis=1)
     variance = residuals @ residuals / max(len(response) - leverage.sum(), 1)
     return MixedFit(borrowed + change, variance * influence.T @ influence, unidentified, residuals, leverage)
 
 
-def partial_inverse(products: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Returns the inverse of the cross-products in the identified directions, and the other directions as columns.
+def partial_inverse(products: np.ndarray, count: int) -> PartialInverse:
+    """Inverts a matrix of cross-products in the directions that the sales identify.
 
-    The tolerance assumes `count` sales with regressors of about unit size.
+    Args:
+        products: The cross-products, as regressors × regressors.
+        count: The number of sales. The tolerance assumes that their regressors have a size of about one.
     """
-    strengths, directions = np.linalg.eigh(products)
-    identified = strengths > 1e-10 * max(strengths.max(initial=0), count)
-    known = directions[:, identified]
-    return known / strengths[identified] @ known.T, directions[:, ~identified]
+    eigenvalues, directions = np.linalg.eigh(products)
+    is_identified = eigenvalues > 1e-10 * max(eigenvalues.max(initial=0), count)
+    identified = directions[:, is_identified]
+    return PartialInverse(identified / eigenvalues[is_identified] @ identified.T, directions[:, ~is_identified])

@@ -3,12 +3,11 @@ import pytest
 from scipy.interpolate import make_smoothing_spline
 from scipy.spatial.distance import cdist
 
-from rppi.models.gwr.backfitting import Backfitting, Stopping
+from rppi.models.gwr.backfitting import Backfitting, Stopping, TimeSpline
 from rppi.models.gwr.bandwidth import plain_curve, scores_by_count
 from rppi.models.gwr.local import LocalRegression
 from rppi.models.gwr.mixed import fit_mixed
 from rppi.models.gwr.neighbours import Kernel, Sites
-from rppi.models.gwr.time_spline import TimeSpline
 
 KERNELS = [
     Kernel("bisquare", True, 40),
