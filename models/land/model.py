@@ -1,36 +1,46 @@
-"""Price per unit of floor area, on the lot-to-floor ratio and the structure; de Haan's eq. 8, 10 and 12."""
+"""The regression of the builder's model; de Haan's eq. 8, 10 and 12.
 
-from dataclasses import dataclass
+    price / floor area = land price × ratio + structure's price + noise
+
+The ratio is the lot's units of land per unit of floor area. The structure's price is linear in the characteristics, and
+is the same everywhere. The land price is constant, differs by area, or varies smoothly in space (mixed GWR).
+"""
+
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from ..core.sample import Sample
-from ..gwr.local import SLIGHT_PULL, LocalRegression
+from ..gwr.local import SLIGHT_PULL, LocalRegression, Smoothed
 from ..gwr.neighbours import Kernel, Sites
 
 Land = Literal["constant", "area", "mgwr"]
 
 
 class RatioByGroup:
-    """This smoother regresses on the lot-to-floor ratio through the origin, on each side apart.
+    """A `Smoother` with one land price for each group of sales: a regression on the ratio without an intercept.
 
-    A side without sales takes the slope of all sales.
+    Args:
+        sales: The sites of the sales. Each side is a group, and the places are ignored.
+        ratio: Each sale's units of land per unit of floor area.
     """
 
     def __init__(self, sales: Sites, ratio: np.ndarray) -> None:
         self.sides, self.group_of = np.unique(sales.sides, return_inverse=True)
-        self.ratio, self.squares = ratio, np.bincount(self.group_of, ratio**2) + SLIGHT_PULL**2
+        self.ratio = ratio
+        self.squares = np.bincount(self.group_of, ratio**2) + SLIGHT_PULL**2
 
     def coefficients(self, targets: Sites, response: np.ndarray) -> np.ndarray:
-        """Returns the land price on each target's side, as targets × 1."""
+        """Returns the land price in each target's group, as targets × 1. A group without sales gets that of all."""
         totals = np.bincount(self.group_of, self.ratio * response)
         group = np.minimum(np.searchsorted(self.sides, targets.sides), len(self.sides) - 1)
-        is_known = self.sides[group] == targets.sides
-        return np.where(is_known, (totals / self.squares)[group], totals.sum() / self.squares.sum())[:, None]
+        has_sales = self.sides[group] == targets.sides
+        return np.where(has_sales, (totals / self.squares)[group], totals.sum() / self.squares.sum())[:, None]
 
-    def smooth(self, responses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.smooth_transposed(responses), self.ratio**2 / self.squares[self.group_of]
+    def smooth(self, responses: np.ndarray) -> Smoothed:
+        # The hat matrix is symmetric.
+        return Smoothed(self.smooth_transposed(responses), self.ratio**2 / self.squares[self.group_of])
 
     def smooth_transposed(self, values: np.ndarray) -> np.ndarray:
         totals = np.zeros((len(self.sides), values.shape[1]))
@@ -43,43 +53,59 @@ LandSmoother = LocalRegression | RatioByGroup
 
 @dataclass(frozen=True)
 class LandModel:
-    """The land model says how land prices vary with place and lot size in one calibration."""
+    """How the value of land varies with its place and with the size of the lot, in one calibration.
+
+    Attributes:
+        land: How the land price varies in space.
+        kernel: The kernel of mixed GWR.
+        lot_knots: The rising lot areas at which the value of a further unit of lot changes. They divide a lot into
+            segments.
+        lot_slopes: The relative value of a unit of lot in each segment.
+        area_prices: Each area's usual land price relative to the market's, which serves in a period without a sale
+            there. They are used only if land is priced by area.
+    """
 
     land: Land
     kernel: Kernel
     lot_knots: tuple[float, ...]
-    lot_slopes: np.ndarray  # the worth of a unit of lot in each segment
-    area_prices: np.ndarray  # each area's usual land price against the market's, for a period that has no sale there
+    lot_slopes: np.ndarray
+    area_prices: np.ndarray
+
+    def with_bandwidth(self, bandwidth: float) -> "LandModel":
+        return replace(self, kernel=replace(self.kernel, bandwidth=bandwidth))
 
     def lot_segments(self, lot_area: np.ndarray) -> np.ndarray:
-        """Returns the part of each lot that falls between successive knots, as houses × segments."""
+        """Returns the part of each lot's area that falls in each segment, as houses × segments."""
         edges = np.array([0, *self.lot_knots, np.inf])
         return np.clip(lot_area[:, None], edges[:-1], edges[1:]) - edges[:-1]
 
     def land_units(self, lot_area: np.ndarray, area: np.ndarray) -> np.ndarray:
-        """Returns each lot's effective size, by which the local land price is multiplied."""
+        """Returns each lot's effective size, which the land price multiplies, given its size and its area's code."""
         return (self.lot_segments(lot_area) * self.lot_slopes).sum(axis=1) * self.area_factors(area)
 
     def area_factors(self, area: np.ndarray) -> np.ndarray:
-        """Returns each house's relative area price, which is one unless land is priced by area."""
-        return np.append(self.area_prices, 1.0)[area] if self.land == "area" else np.ones(len(area))
+        """Returns the relative land price for each area code: one for an unknown area, or if land is not by area."""
+        if self.land != "area":
+            return np.ones(len(area))
+        return np.append(self.area_prices, 1.0)[area]
 
     def ratio(self, houses: Sample) -> np.ndarray:
         """Returns each house's units of land per unit of floor area."""
         return self.land_units(houses.auxiliary("lot_area"), houses.area) / houses.auxiliary("floor_area")
 
     def sites(self, houses: Sample) -> Sites:
-        """Returns the houses' places, with the sides between which no land price is shared."""
+        """Returns the houses' places and sides. Each side has separate land prices, so an area can be a side."""
         sides = {"constant": None, "area": houses.area.astype(float), "mgwr": houses.auxiliary("barrier")}
         return Sites.at(houses.places, sides[self.land])
 
     def smoother(self, sales: Sites, ratio: np.ndarray) -> LandSmoother:
         """Returns the regression that estimates land prices from sales with these sites and ratios."""
-        return (
-            LocalRegression(sales, ratio[:, None], self.kernel) if self.land == "mgwr" else RatioByGroup(sales, ratio)
-        )
+        if self.land == "mgwr":
+            return LocalRegression(sales, ratio[:, None], self.kernel)
+        return RatioByGroup(sales, ratio)
 
     def smoother_of(self, sales: Sample) -> LandSmoother:
+        """Returns the regression that estimates land prices from these sales."""
         return self.smoother(self.sites(sales), self.ratio(sales))
 
 
@@ -89,5 +115,5 @@ def floor_prices(sales: Sample) -> np.ndarray:
 
 
 def structure_terms(houses: Sample) -> np.ndarray:
-    """Returns the regressors of the structure's price: an intercept and the characteristics."""
+    """Returns the regressors of the structure's price, as houses × (an intercept, then the characteristics)."""
     return np.column_stack([np.ones(len(houses)), houses.characteristics])
