@@ -39,9 +39,9 @@ def nuts(model: gibbs.FactorModel, chains: int, warm_up: int, draws: int) -> tup
     basis = directions[:, 1:] / np.sqrt(strengths[1:])  # of the loadings that sum to zero
 
     def posterior() -> None:
-        noise = numpyro.sample("noise", distributions.InverseGamma(0.5, gibbs.NOISE**2 / 2))
-        common = numpyro.sample("common", distributions.InverseGamma(0.5, gibbs.COMMON_SPREAD**2 * model.years / 2))
-        scale = numpyro.sample("scale", distributions.LogNormal(np.log(model.usual_scale), gibbs.AREA_LOG_SPREAD))
+        noise = numpyro.sample("noise", distributions.InverseGamma(0.5, gibbs.PRIOR_NOISE_SD**2 / 2))
+        common = numpyro.sample("common", distributions.InverseGamma(0.5, gibbs.PRIOR_COMMON_SD**2 * model.years / 2))
+        scale = numpyro.sample("scale", distributions.LogNormal(np.log(model.usual_scale), gibbs.PRIOR_AREA_LOG_SD))
         steps = numpyro.sample("steps", distributions.Normal(0, 1).expand([model.periods - 1, model.factors + 1]))
         white = numpyro.sample("white", distributions.Normal(0, 1).expand([basis.shape[1], model.factors]))
         levels = jnp.pad(jnp.cumsum(steps.at[:, 0].multiply(jnp.sqrt(common)), axis=0), ((1, 0), (0, 0)))

@@ -1,9 +1,14 @@
-"""The dynamic factor model as a series: candidates compared once a calibration, and chains run for each period."""
+"""The fitter of the dynamic factor model, which `gibbs` describes.
+
+A candidate is a prior of the loadings together with a number of factors, K. Each calibration compares the candidates
+by leave-one-out cross-validation. Each fit then samples the chosen candidate until its chains have converged. The
+groups are the market and then each area.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product, starmap
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -18,18 +23,50 @@ from .pairs import Pairs
 from .posterior import LeaveOneOut, Posterior, leave_one_out, principal_factors, summarise
 from .routes import Prior, loading_precision
 
-_MOST_STATES, _MOST_AREAS = 2000, 3000
+_MOST_TREND_VALUES = 2000
+_MOST_AREAS = 3000
+_HIGH_PARETO_K = 0.7
+
+
+class Candidate(NamedTuple):
+    """A candidate is one version of the model that a calibration can choose."""
+
+    prior: Prior
+    factors: int
+
+
+class OrderedModel(NamedTuple):
+    """This is a factor model together with the order in which it numbers the areas."""
+
+    model: FactorModel
+    order: np.ndarray  # for each of the model's areas, its position in the sample's `area_names`
+
+
+class _Assessment(NamedTuple):
+    posterior: Posterior
+    left_out: LeaveOneOut
 
 
 @dataclass(frozen=True)
 class FactorCalibration(RefitCalibration):
-    """The areas of the factor model, and the candidate that was chosen for it."""
+    """This calibration holds the areas of the factor model, and the candidate that was chosen.
 
-    centres: np.ndarray  # areas × 2, in metres
-    shares: np.ndarray  # areas: of the training sales, which weigh them in the market's index
-    choice: int = 0  # among the fitter's candidates
-    comparison: np.ndarray | None = None  # candidates × LOO-IC, its gap's error, pairs with a high Pareto k, R-hat
-    index_range: np.ndarray | None = None  # lowest and highest × groups × periods, over the numbers of factors
+    Attributes:
+        centres: The centres of the areas in metres, as areas × 2.
+        shares: Each area's share of the training sales, which is its weight in the market's index.
+        choice: The position of the chosen candidate among the fitter's `candidates`.
+        comparison: A row for each candidate, or None if none were compared. The four columns are the leave-one-out
+            information criterion (LOO-IC), the standard error of its difference from that of the chosen candidate, the
+            number of pairs with a high Pareto k, and the worst R-hat.
+        index_range: The lowest and the highest log index among the candidates with the chosen prior, as
+            2 × groups × periods, or None if none were compared.
+    """
+
+    centres: np.ndarray
+    shares: np.ndarray
+    choice: int = 0
+    comparison: np.ndarray | None = None
+    index_range: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -38,16 +75,27 @@ class FactorDetails(Storable):
 
     draws: int  # in each chain
     rhat: np.ndarray  # groups
-    ess: np.ndarray  # groups
-    spreads: np.ndarray  # the s.d. of the noise, the common trend's steps and the loadings
-    trends: np.ndarray  # periods × the common trend and then the K factors
+    ess: np.ndarray  # groups: the effective sample size
+    spreads: np.ndarray  # the standard deviations of the noise, the common trend's steps and the loadings
+    trends: np.ndarray  # periods × (1 + K), in logs, with the common trend first
     loadings: np.ndarray  # areas × K
-    order: np.ndarray  # the areas, as the prior runs through them
+    order: np.ndarray  # the areas, in the order of the prior
 
 
 @dataclass(frozen=True)
 class FactorFitter(RefittingFitter):
-    """This fitter chooses a prior and a number of factors by leave-one-out, and samples until the chains converge."""
+    """This fitter chooses a prior and a number of factors by leave-one-out, and samples until the chains converge.
+
+    Attributes:
+        priors: The priors of the loadings to choose from.
+        factors: The numbers of factors to choose from.
+        chains: The number of chains.
+        draws: The number of draws that each chain keeps at first.
+        max_draws: The draws of a fit are doubled until the chains converge, but not beyond this number.
+        max_rhat: The largest R-hat at which the chains count as converged.
+        seed: The seed of the random numbers.
+        run_all: A function like `itertools.starmap` that runs the chains, possibly in parallel.
+    """
 
     shrinks = True
 
@@ -63,100 +111,185 @@ class FactorFitter(RefittingFitter):
     )
 
     def using(self, run_all: Callable[..., Iterable[Any]]) -> Self:
+        """Returns the same fitter with another function to run its chains."""
         return replace(self, run_all=run_all)
 
     @property
-    def candidates(self) -> list[tuple[Prior, int]]:
-        """The combinations of a prior and a number of factors that are compared."""
-        return list(product(self.priors, self.factors))
+    def candidates(self) -> list[Candidate]:
+        """All combinations of a prior and a number of factors."""
+        return [Candidate(prior, factors) for prior, factors in product(self.priors, self.factors)]
 
     def calibrate(self, training: Sample) -> FactorCalibration:
-        areas, pairs = len(training.area_names), Pairs.of(training, training.window.last)
+        """Fixes the centres and the weights of the areas, and chooses a candidate.
+
+        Args:
+            training: The training sales, from `with_pairs`.
+
+        Returns:
+            The calibration. With only one candidate or without pairs, it takes the first candidate without sampling.
+
+        Raises:
+            InputError: There are too few or too many areas, or too many trend values to sample at once.
+        """
+        areas = len(training.area_names)
+        pairs = Pairs.of(training, training.window.last)
+        self._check_size(areas, pairs.periods + training.calendar.per_year)
+        calibration = FactorCalibration(
+            **vars(super().calibrate(training)),
+            centres=_centres_of(training),
+            shares=np.bincount(training.area, minlength=areas) / len(training),
+        )
+        if len(self.candidates) == 1 or not len(pairs):
+            return calibration
+        return self._with_best_candidate(calibration, pairs)
+
+    def refit(self, sales: Sample, period: int, calibration: FactorCalibration) -> Refit:
+        """Samples the chosen candidate on all pairs up to a period.
+
+        Args:
+            sales: The sales up to `period`, from `with_pairs`.
+            period: The last period of the index.
+            calibration: The result of `calibrate`.
+
+        Returns:
+            The posterior mean and standard deviation of each group's log levels, with `FactorDetails`. Without pairs,
+            the levels are NaN and there are no details.
+
+        Raises:
+            GateError: The chains have not converged within `max_draws`.
+        """
+        pairs = Pairs.of(sales, period)
+        pairs_by_group = market_and_area_pairs(pairs.connected().pairs, calibration.areas)
+        if not len(pairs):
+            no_levels = Levels(np.full(pairs.periods, np.nan), np.zeros(pairs.periods))
+            return Refit([no_levels for _ in pairs_by_group])
+
+        prior, factors = self.candidates[calibration.choice]
+        ordered = factor_model(pairs, calibration.centres, prior, factors)
+        posterior, draws = self._sample_until_converged(ordered, calibration.shares, sales.calendar.label(period))
+        levels = [
+            Levels(posterior.mean[group], group_pairs.sales_by_period(), posterior.sd[group])
+            for group, group_pairs in enumerate(pairs_by_group)
+        ]
+
+        area_levels = posterior.mean[1:]
+        common_trend = area_levels.mean(axis=0)
+        principal = principal_factors(area_levels - common_trend, factors)
+        details = FactorDetails(
+            draws=draws,
+            rhat=posterior.rhat,
+            ess=posterior.ess,
+            spreads=posterior.spreads,
+            trends=np.column_stack([common_trend, principal.factors]),
+            loadings=principal.loadings,
+            order=ordered.order,
+        )
+        return Refit(levels, details)
+
+    def _check_size(self, areas: int, periods: int) -> None:
         if not 2 <= areas <= _MOST_AREAS:
             raise InputError(
                 f"dynamic-factor takes 2 to {_MOST_AREAS:,} areas, not {areas:,}. For one, use repeat-trend."
             )
-        if (states := (max(self.factors) + 1) * (pairs.periods + training.calendar.per_year)) > _MOST_STATES:
+        trend_values = (max(self.factors) + 1) * periods
+        if trend_values > _MOST_TREND_VALUES:
             raise InputError(
-                f"dynamic-factor would sample {states:,} trend values at once, and takes {_MOST_STATES:,}. "
+                f"dynamic-factor would sample {trend_values:,} trend values at once, and takes {_MOST_TREND_VALUES:,}. "
                 "Choose a longer frequency or fewer factors."
             )
-        centres = area_centres(training).places
-        centres = np.where(
-            np.isnan(centres), np.nan_to_num(centres).sum(axis=0) / max((~np.isnan(centres[:, 0])).sum(), 1), centres
-        )
-        shares = np.bincount(training.area, minlength=areas) / len(training)
-        learnt = FactorCalibration(**vars(super().calibrate(training)), centres=centres, shares=shares)
-        if len(self.candidates) == 1 or not len(pairs):
-            return learnt
 
-        models = [factor_model(pairs, centres, *candidate) for candidate in self.candidates]
-        draws = self._sample([model for model, _ in models], self.draws)
-        calls = [(model, chains, order, learnt.shares) for (model, order), chains in zip(models, draws, strict=True)]
-        posteriors, left_out = zip(*self.run_all(_judge, calls), strict=True)
-        scores, rhats = np.array([each.scores for each in left_out]), np.array([each.rhat.max() for each in posteriors])
-        choice = int(np.lexsort((-scores.sum(axis=1), rhats > self.max_rhat))[0])
-        gap_errors = np.sqrt(scores.shape[1]) * (scores - scores[choice]).std(axis=1)
-        doubtful = [(each.pareto_k > 0.7).sum() for each in left_out]
-        same_prior = [
-            each.mean
-            for each, (prior, _) in zip(posteriors, self.candidates, strict=True)
-            if prior == self.candidates[choice][0]
+    def _with_best_candidate(self, calibration: FactorCalibration, pairs: Pairs) -> FactorCalibration:
+        """Samples every candidate, and chooses the one that predicts best. Those that have converged go first."""
+        models = [factor_model(pairs, calibration.centres, prior, factors) for prior, factors in self.candidates]
+        chains_by_model = self._sample([ordered.model for ordered in models], self.draws)
+        calls = [(ordered, chains, calibration.shares) for ordered, chains in zip(models, chains_by_model, strict=True)]
+        assessments: list[_Assessment] = list(self.run_all(_assess, calls))
+
+        scores = np.array([assessment.left_out.scores for assessment in assessments])  # candidates × pairs
+        total_scores = scores.sum(axis=1)
+        rhats = np.array([assessment.posterior.rhat.max() for assessment in assessments])
+        ranking = np.lexsort((-total_scores, rhats > self.max_rhat))
+        choice = int(ranking[0])
+
+        difference_errors = np.sqrt(scores.shape[1]) * (scores - scores[choice]).std(axis=1)
+        unreliable_pairs = [(assessment.left_out.pareto_k > _HIGH_PARETO_K).sum() for assessment in assessments]
+        indexes_with_chosen_prior = [
+            assessment.posterior.mean
+            for assessment, candidate in zip(assessments, self.candidates, strict=True)
+            if candidate.prior == self.candidates[choice].prior
         ]
+        lowest = np.min(indexes_with_chosen_prior, axis=0)
+        highest = np.max(indexes_with_chosen_prior, axis=0)
         return replace(
-            learnt,
+            calibration,
             choice=choice,
-            comparison=np.column_stack([-2 * scores.sum(axis=1), 2 * gap_errors, doubtful, rhats]),
-            index_range=np.array([np.min(same_prior, axis=0), np.max(same_prior, axis=0)]),
+            comparison=np.column_stack([-2 * total_scores, 2 * difference_errors, unreliable_pairs, rhats]),
+            index_range=np.array([lowest, highest]),
         )
 
-    def refit(self, sales: Sample, period: int, calibration: FactorCalibration) -> Refit:
-        pairs, areas = Pairs.of(sales, period), calibration.areas
-        groups = market_and_area_pairs(pairs.connected()[0], areas)
-        if not len(pairs):
-            return Refit([Levels(np.full(pairs.periods, np.nan), np.zeros(pairs.periods))] * len(groups))
-        prior, factors = self.candidates[calibration.choice]
-        (model, order), draws = factor_model(pairs, calibration.centres, prior, factors), self.draws
+    def _sample_until_converged(
+        self, ordered: OrderedModel, shares: np.ndarray, period_label: str
+    ) -> tuple[Posterior, int]:
+        """Returns the posterior, and the number of draws that each chain needed."""
+        draws = self.draws
         while True:
-            [chains] = self._sample([model], draws)
-            summary = _summary(chains, order, calibration.shares)
-            if summary.rhat.max() <= self.max_rhat:
-                break
+            [chains] = self._sample([ordered.model], draws)
+            posterior = _posterior_of(chains, ordered.order, shares)
+            if posterior.rhat.max() <= self.max_rhat:
+                return posterior, draws
             if 2 * draws > self.max_draws:
                 raise GateError(
-                    f"The chains of dynamic-factor for {sales.calendar.label(period)} have not converged: R-hat is "
-                    f"{summary.rhat.max():.3f} after {draws:,} draws, above max_rhat = {self.max_rhat}. "
+                    f"The chains of dynamic-factor for {period_label} have not converged: R-hat is "
+                    f"{posterior.rhat.max():.3f} after {draws:,} draws, above max_rhat = {self.max_rhat}. "
                     "Raise max_draws."
                 )
             draws *= 2
-        levels = [
-            Levels(summary.mean[number], group.sales_by_period(), summary.sd[number])
-            for number, group in enumerate(groups)
-        ]
-        common = summary.mean[1:].mean(axis=0)
-        trends, loadings = principal_factors(summary.mean[1:] - common, factors)
-        trends = np.column_stack([common, trends])
-        return Refit(levels, FactorDetails(draws, summary.rhat, summary.ess, summary.spreads, trends, loadings, order))
 
     def _sample(self, models: list[FactorModel], draws: int) -> list[list[Draws]]:
+        """Runs all chains of all models in one call of `run_all`, and returns the chains of each model."""
         calls = [(model, draws, (self.seed, model.periods, chain)) for model in models for chain in range(self.chains)]
         chains = list(self.run_all(sample_chain, calls))
         return [chains[start : start + self.chains] for start in range(0, len(chains), self.chains)]
 
 
-def factor_model(pairs: Pairs, centres: np.ndarray, prior: Prior, factors: int) -> tuple[FactorModel, np.ndarray]:
-    """Returns the factor model of the pairs, and the order in which it numbers the areas."""
+def factor_model(pairs: Pairs, centres: np.ndarray, prior: Prior, factors: int) -> OrderedModel:
+    """Builds the model that the sampler reads.
+
+    Args:
+        pairs: The pairs, each of which must have an area.
+        centres: The centres of the areas in metres, as areas × 2.
+        prior: The prior of the loadings.
+        factors: The number of factors.
+
+    Returns:
+        The model, and the order of its areas. In that order, the prior precision of the loadings is banded.
+    """
     order, precision = loading_precision(centres, prior)
-    area, years = np.argsort(order)[pairs.area], pairs.sales.calendar.years
-    return FactorModel(pairs.bought, pairs.sold, pairs.gain, area, pairs.periods, years, precision, factors), order
+    model = FactorModel(
+        bought=pairs.bought,
+        sold=pairs.sold,
+        gain=pairs.gain,
+        area=np.argsort(order)[pairs.area],
+        periods=pairs.periods,
+        years=pairs.sales.calendar.years,
+        precision=precision,
+        factors=factors,
+    )
+    return OrderedModel(model, order)
 
 
-def _summary(chains: list[Draws], order: np.ndarray, shares: np.ndarray) -> Posterior:
+def _centres_of(training: Sample) -> np.ndarray:
+    """Returns the centre of each area. An area without coordinates gets the mean of the other centres."""
+    centres = area_centres(training).places
+    located_areas = (~np.isnan(centres[:, 0])).sum()
+    mean_centre = np.nan_to_num(centres).sum(axis=0) / max(located_areas, 1)
+    return np.where(np.isnan(centres), mean_centre, centres)
+
+
+def _posterior_of(chains: list[Draws], order: np.ndarray, shares: np.ndarray) -> Posterior:
     """Returns the posterior of the chains, with the areas back in the sample's order."""
     return summarise([replace(chain, loadings=chain.loadings[:, np.argsort(order)]) for chain in chains], shares)
 
 
-def _judge(
-    model: FactorModel, chains: list[Draws], order: np.ndarray, shares: np.ndarray
-) -> tuple[Posterior, LeaveOneOut]:
-    return _summary(chains, order, shares), leave_one_out(model, chains)
+def _assess(ordered: OrderedModel, chains: list[Draws], shares: np.ndarray) -> _Assessment:
+    return _Assessment(_posterior_of(chains, ordered.order, shares), leave_one_out(ordered.model, chains))

@@ -1,4 +1,4 @@
-"""What the repeat-sales fitters share."""
+"""The base class of the repeat-sales fitters that estimate the market and each area separately."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -14,29 +14,46 @@ from .pairs import Pairs
 
 @dataclass(frozen=True)
 class PairFitter(RefittingFitter):
-    """Fits the market and each area apart, on all pairs so far."""
+    """This fitter estimates the market and each area separately, from all pairs up to the period of the fit.
+
+    A subclass supplies the estimator in `estimate`.
+    """
 
     @abstractmethod
     def estimate(self, pairs: Pairs, group: int, calibration: Any) -> Estimate:
-        """Returns the log levels that the pairs show. `group` is 0 for the market, and then counts the areas."""
+        """Estimates the index of one group, which is the whole market or one area.
+
+        Args:
+            pairs: The pairs of the group. There may be none.
+            group: 0 for the whole market, 1 for the first area, and so on.
+            calibration: The result of `calibrate`.
+
+        Returns:
+            The log level and its standard error in each of the `pairs.periods` periods.
+        """
 
     def refit(self, sales: Sample, period: int, calibration: Any) -> Refit:
-        groups = market_and_area_pairs(Pairs.of(sales, period), calibration.areas)
+        """Returns the log levels of the market and of each area, from the first period up to `period`."""
+        pairs_by_group = market_and_area_pairs(Pairs.of(sales, period), calibration.areas)
         return Refit(
-            [self.levels(pairs, self.estimate(pairs, group, calibration)) for group, pairs in enumerate(groups)]
+            [self.levels(pairs, self.estimate(pairs, group, calibration)) for group, pairs in enumerate(pairs_by_group)]
         )
 
     def levels(self, pairs: Pairs, estimate: Estimate) -> Levels:
         """Returns one group's estimate as the levels to splice, with the number of sales in each period."""
-        values, resold, window = estimate.levels.copy(), pairs.resales() > 0, pairs.sales.window
+        window = pairs.sales.window
+        values = estimate.levels.copy()
+        has_resales = pairs.resales() > 0
         is_appended = window.first + pairs.periods - 1 > window.trained_through
-        if is_appended and not (self.shrinks or window.is_anchored) and (resold & ~np.isnan(values))[:-1].any():
-            # A period in which no pair ended was published without a level of its own: don't splice onto it.
-            values[~resold] = np.nan
-        return Levels(values, pairs.connected()[0].sales_by_period(), estimate.errors)
+        splices_movement = is_appended and not (self.shrinks or window.is_anchored)
+        has_earlier_level = (has_resales & ~np.isnan(values))[:-1].any()
+        if splices_movement and has_earlier_level:
+            # A period in which no pair ended was published without a level of its own, so nothing is spliced onto it.
+            values[~has_resales] = np.nan
+        return Levels(values, pairs.connected().pairs.sales_by_period(), estimate.errors)
 
 
 def market_and_area_pairs(pairs: Pairs, areas: int) -> list[Pairs]:
-    """Returns the pairs of the whole market, and then those of each area."""
-    area = pairs.area
-    return [pairs, *(pairs.take(area == code) for code in range(areas))]
+    """Returns the pairs of the whole market, and then the pairs of each of the first `areas` areas."""
+    area_of_pair = pairs.area
+    return [pairs, *(pairs.take(area_of_pair == area) for area in range(areas))]

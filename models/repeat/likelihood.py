@@ -1,17 +1,25 @@
-"""Hwang and Quigley's eq. 13 by generalised least squares, and its likelihood, eq. 14."""
+"""Hwang and Quigley's regression (eq. 13) by generalised least squares, and its likelihood (eq. 14).
+
+The regression explains a pair's log gain by the period dummies and by two extra terms. The constant is a gain that all
+resales share, however long they were held. The presale discount is the effect on the log price of each month that
+remains until the dwelling is completed. The covariance of the errors comes from `diffusion`.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag, lapack
 from scipy.spatial import KDTree
 
-from .diffusion import ErrorProcess, Neighbourhood, packed, space_factors
+from .diffusion import ErrorProcess, Neighbourhood, batches_of, space_factors
 from .least_squares import Estimate
 from .pairs import Pairs
 
-_RIDGE = 1e-6  # keeps the constant and the presale discount at zero where nothing identifies them
+_EXTRA_TERMS = 2  # the constant and the presale discount, which follow the period dummies
+_EXTRA_TERM_RIDGE = 1e-6  # keeps an extra term at zero where nothing identifies it
+_PERIOD_RIDGE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -19,106 +27,170 @@ class Regression:
     """A regression is the generalised least-squares fit of the pairs under one error process."""
 
     log_likelihood: float  # at the best scale
-    scale: float  # by which both variances of the process are best multiplied
-    coefficients: np.ndarray  # the joined periods after the first, the constant, the presale discount
-    products: np.ndarray
+    scale: float  # the factor on both variances of the process that maximises the likelihood
+    coefficients: np.ndarray  # of the connected periods after the first, the constant and the presale discount
+    products: np.ndarray  # X′Σ⁻¹X with a small ridge, where X holds the regressors and Σ is the errors' covariance
+
+
+class IndexAndExtraTerms(NamedTuple):
+    """These are the estimates of the regression, with their standard errors."""
+
+    estimate: Estimate
+    # The rows are the estimate and its standard error. The columns are the constant and the presale discount, which is
+    # NaN if there are no presales.
+    extra_terms: np.ndarray
 
 
 @dataclass
-class _Block:
+class _Batch:
+    """A batch holds the pairs of one or more independent blocks, which share one covariance matrix."""
+
     bought: np.ndarray
     sold: np.ndarray
-    dwelling: np.ndarray
-    weights: np.ndarray  # among its dwellings and their margin
-    columns: sparse.csr_array  # the regressors and then the gain, by pair
-    space: tuple[float, np.ndarray] | None = None  # for the last ρ
+    dwelling: np.ndarray  # each pair's row in `weights`
+    weights: np.ndarray  # the spatial weights among the batch's dwellings and their outside neighbours
+    variables: sparse.csr_array  # the regressors and then the gain, as variables × pairs
+    # The space factors are expensive, so those of the latest ρ are kept.
+    cached_spread: float | None = None
+    cached_space_factors: np.ndarray | None = None
 
     def precision(self, process: ErrorProcess) -> tuple[np.ndarray, float]:
-        """Returns the inverse of eq. 12's Σ, and log |Σ|."""
-        if self.space is None or self.space[0] != process.spread:
-            self.space = process.spread, space_factors(self.weights, process.spread, self.dwelling)
-        covariance = process.time_factors(self.bought, self.sold) * self.space[1]
+        """Returns the inverse of the covariance matrix Σ (eq. 12), and the log determinant of Σ."""
+        if self.cached_space_factors is None or self.cached_spread != process.spread:
+            self.cached_space_factors = space_factors(self.weights, process.spread, self.dwelling)
+            self.cached_spread = process.spread
+        covariance = process.time_factors(self.bought, self.sold) * self.cached_space_factors
         root, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)  # pyright: ignore
         if failed:
             raise np.linalg.LinAlgError("the pairs' covariance is not positive definite")
         log_determinant = 2 * np.log(root.diagonal()).sum()
-        lower = lapack.dpotri(root, lower=True, overwrite_c=True)[0]  # pyright: ignore
-        inverse = lower + lower.T
-        np.fill_diagonal(inverse, lower.diagonal())
+        lower_triangle, _ = lapack.dpotri(root, lower=True, overwrite_c=True)  # pyright: ignore
+        inverse = lower_triangle + lower_triangle.T
+        np.fill_diagonal(inverse, lower_triangle.diagonal())
         return inverse, log_determinant
 
 
 class PairLikelihood:
-    """This is the likelihood of the pairs' log gains, summed over blocks of neighbours taken as independent."""
+    """This is the likelihood of the pairs' log gains. Blocks of neighbours are taken to be independent.
+
+    Args:
+        pairs: At least one pair. Only the largest connected set of pairs counts.
+        neighbourhood: The definition of the spatial weights.
+        block_pairs: The largest number of pairs in a block. A larger cluster of neighbours is cut.
+        constant: Whether the regression has a constant.
+        most_pairs: With more pairs than this, only an even selection of the blocks is kept. 0 keeps all blocks.
+
+    Attributes:
+        count: The number of pairs that are kept.
+        cuts: The number of cuts through clusters of neighbours. Without cuts, the likelihood is exact.
+        usual_holding: The median number of periods between the two sales of a pair.
+    """
 
     def __init__(
         self, pairs: Pairs, neighbourhood: Neighbourhood, block_pairs: int, constant: bool = True, most_pairs: int = 0
     ) -> None:
-        """Splits the pairs into blocks. A market with more than `most_pairs`, if given, keeps an even selection."""
-        pairs = pairs.connected()[0]
-        _, first, dwelling = np.unique(pairs.sales.property_id[pairs.rows], return_index=True, return_inverse=True)
-        places = pairs.places[first]
-        blocks, self.cuts = neighbourhood.blocks(places[dwelling], dwelling, block_pairs)
-        bins = packed(blocks[:: len(pairs) // most_pairs + 1 if most_pairs else 1])
-        is_kept = np.zeros(len(pairs), dtype=bool)
-        is_kept[np.concatenate([rows for parts in bins for rows in parts])] = True
-        self.periods, self.count, self.joined = pairs.periods, int(is_kept.sum()), pairs.connected()[1]
+        pairs, self.connected_periods = pairs.connected()
+        self.periods = pairs.periods
         self.usual_holding = int(np.median(pairs.sold - pairs.bought))
-
-        in_period = sparse.csr_array(sparse.eye_array(pairs.periods))[:, self.joined[1:]]
         presale = np.nan_to_num(pairs.sales.auxiliary("presale")[pairs.rows])
-        others = sparse.csr_array(np.column_stack([np.full(len(pairs), float(constant)), presale, pairs.gain]))
-        columns = sparse.csr_array(sparse.hstack([in_period[pairs.sold] - in_period[pairs.bought], others]))
-        self.has_presales, self.blocks = bool(presale.any()), []
-        # A dwelling without a place has no neighbours.
-        nowhere = -1e9 - 2 * neighbourhood.radius * np.arange(len(places))[:, None]
-        everywhere = KDTree(np.where(np.isnan(places), nowhere, places))
-        for parts in bins:
-            weights, positions = [], []
-            for rows in parts:
-                own, position = np.unique(dwelling[rows], return_inverse=True)
-                margin = neighbourhood.margin(everywhere, own, block_pairs // 2) if self.cuts else own[:0]
-                positions.append(position + sum(map(len, weights)))
-                weights.append(neighbourhood.weights(places[np.append(own, margin)]))
-            rows = np.concatenate(parts)
-            own_columns = sparse.csr_array(columns[rows].T)
-            self.blocks.append(
-                _Block(
-                    pairs.bought[rows], pairs.sold[rows], np.concatenate(positions), block_diag(*weights), own_columns
-                )
+        self.has_presales = bool(presale.any())
+        variables = _regression_variables(pairs, self.connected_periods, constant, presale)
+
+        property_id = pairs.sales.property_id[pairs.rows]
+        _, first_pair, dwelling = np.unique(property_id, return_index=True, return_inverse=True)
+        places = pairs.places[first_pair]
+        blocks, self.cuts = neighbourhood.blocks(places[dwelling], dwelling, block_pairs)
+        if most_pairs:
+            blocks = blocks[:: len(pairs) // most_pairs + 1]
+        self.count = sum(len(rows) for rows in blocks)
+
+        all_dwellings = _tree_of(places, neighbourhood.radius)
+        self.batches: list[_Batch] = []
+        for batch_blocks in batches_of(blocks):
+            block_weights = []
+            positions = []
+            for block_rows in batch_blocks:
+                members, position_in_block = np.unique(dwelling[block_rows], return_inverse=True)
+                if self.cuts:
+                    members = np.append(members, neighbourhood.margin(all_dwellings, members, block_pairs // 2))
+                positions.append(position_in_block + sum(map(len, block_weights)))
+                block_weights.append(neighbourhood.weights(places[members]))
+            rows = np.concatenate(batch_blocks)
+            batch = _Batch(
+                bought=pairs.bought[rows],
+                sold=pairs.sold[rows],
+                dwelling=np.concatenate(positions),
+                weights=block_diag(*block_weights),
+                variables=sparse.csr_array(variables[rows].T),
             )
+            self.batches.append(batch)
 
     @property
     def largest_spread(self) -> float:
-        """The ρ below which I − ρW can be inverted; zero if no dwelling has a neighbour."""
-        heaviest = max(block.weights.sum(axis=1).max() for block in self.blocks)
-        return 1 / heaviest if heaviest else 0.0
+        """The bound on ρ below which I − ρW can be inverted. It is zero if no dwelling has a neighbour."""
+        largest_row_sum = max(batch.weights.sum(axis=1).max() for batch in self.batches)
+        return 1 / largest_row_sum if largest_row_sum else 0.0
 
     def regress(self, process: ErrorProcess, restricted: bool = True) -> Regression:
-        """Returns the generalised least-squares fit under the process, with its likelihood.
+        """Fits the regression by generalised least squares.
 
-        The period dummies absorb part of what neighbours share. The restricted likelihood allows for that.
+        Args:
+            process: The error process. Only the ratio of its two variances matters, since their scale is estimated.
+            restricted: Whether to use the restricted likelihood. The period dummies absorb a part of the errors that
+                neighbours share, and the restricted likelihood allows for that.
+
+        Returns:
+            The coefficients and the log likelihood. The log likelihood is NaN if no degrees of freedom are left.
+
+        Raises:
+            numpy.linalg.LinAlgError: The covariance matrix of the pairs is not positive definite.
         """
-        size = len(self.joined) + 2
-        moments, log_determinant = np.zeros((size, size)), 0.0
-        for block in self.blocks:
-            inverse, log_size = block.precision(process)
-            moments += block.columns @ (block.columns @ inverse).T
-            log_determinant += log_size
-        products = moments[:-1, :-1] + np.diag(np.append(np.full(size - 3, 1e-12), [_RIDGE, _RIDGE]))
-        coefficients = np.linalg.solve(products, moments[:-1, -1])
-        count, is_used = self.count, moments.diagonal()[:-1] > 0
+        dummies = len(self.connected_periods) - 1
+        size = dummies + _EXTRA_TERMS + 1  # the gain is the last variable
+        moments = np.zeros((size, size))
+        log_determinant = 0.0
+        for batch in self.batches:
+            inverse, batch_log_determinant = batch.precision(process)
+            moments += batch.variables @ (batch.variables @ inverse).T
+            log_determinant += batch_log_determinant
+
+        ridge = np.append(np.full(dummies, _PERIOD_RIDGE), np.full(_EXTRA_TERMS, _EXTRA_TERM_RIDGE))
+        products = moments[:-1, :-1] + np.diag(ridge)
+        products_with_gain = moments[:-1, -1]
+        coefficients = np.linalg.solve(products, products_with_gain)
+        residual_squares = max(moments[-1, -1] - coefficients @ products_with_gain, 1e-20)
+
+        observations = self.count
         if restricted:
-            count -= is_used.sum()
-            log_determinant += np.linalg.slogdet(products[np.ix_(is_used, is_used)])[1]
-        scale = max(moments[-1, -1] - coefficients @ moments[:-1, -1], 1e-20) / count if count > 0 else np.nan
-        log_likelihood = -(count * (np.log(2 * np.pi * scale) + 1) + log_determinant) / 2
+            is_used = moments.diagonal()[:-1] > 0
+            observations -= is_used.sum()
+            log_determinant += np.linalg.slogdet(products[np.ix_(is_used, is_used)]).logabsdet
+        scale = residual_squares / observations if observations > 0 else np.nan
+        log_likelihood = -(observations * (np.log(2 * np.pi * scale) + 1) + log_determinant) / 2
         return Regression(float(log_likelihood), float(scale), coefficients, products)
 
-    def estimate(self, process: ErrorProcess) -> tuple[Estimate, np.ndarray]:
-        """Returns the log levels, and a 2 × 2 array: (estimate, standard error) × (constant, presale discount)."""
+    def estimate(self, process: ErrorProcess) -> IndexAndExtraTerms:
+        """Returns the log levels, the constant and the presale discount under this error process."""
         fit = self.regress(process)
         variances = fit.scale * np.linalg.inv(fit.products).diagonal()
-        others = np.array([fit.coefficients[-2:], np.sqrt(variances[-2:])])
-        others[:, 1] = others[:, 1] if self.has_presales else np.nan
-        return Estimate.at(self.periods, self.joined, fit.coefficients[:-2], variances[:-2]), others
+        extra_terms = np.array([fit.coefficients[-_EXTRA_TERMS:], np.sqrt(variances[-_EXTRA_TERMS:])])
+        if not self.has_presales:
+            extra_terms[:, 1] = np.nan
+        estimate = Estimate.of_connected(
+            self.periods, self.connected_periods, fit.coefficients[:-_EXTRA_TERMS], variances[:-_EXTRA_TERMS]
+        )
+        return IndexAndExtraTerms(estimate, extra_terms)
+
+
+def _regression_variables(pairs: Pairs, connected: np.ndarray, constant: bool, presale: np.ndarray) -> sparse.csr_array:
+    """Returns a row for each pair, with the period dummies, the two extra terms and the gain."""
+    in_period = sparse.csr_array(sparse.eye_array(pairs.periods))[:, connected[1:]]
+    dummies = in_period[pairs.sold] - in_period[pairs.bought]
+    extra_terms_and_gain = np.column_stack([np.full(len(pairs), float(constant)), presale, pairs.gain])
+    return sparse.csr_array(sparse.hstack([dummies, sparse.csr_array(extra_terms_and_gain)]))
+
+
+def _tree_of(places: np.ndarray, radius: float) -> KDTree:
+    """Returns a tree of the places. An unknown place is put far from all others, so that it has no neighbours."""
+    far_away = -1e9 - 2 * radius * np.arange(len(places))[:, None]
+    return KDTree(np.where(np.isnan(places), far_away, places))

@@ -82,7 +82,7 @@ def test_the_likelihood_by_components_equals_a_dense_one(spacing):
     )
     assert restricted.log_likelihood + np.linalg.slogdet(design.T @ design)[1] / 2 == pytest.approx(expected)
     cut = PairLikelihood(pairs, Neighbourhood(), block_pairs=40)
-    assert likelihood.cuts == 0 and cut.count == 300 and max(len(block.sold) for block in cut.blocks) <= 80
+    assert likelihood.cuts == 0 and cut.count == 300 and max(len(batch.sold) for batch in cut.batches) <= 80
 
 
 def test_the_paper_s_parameters_are_recovered_within_sampling_error():
