@@ -1,4 +1,8 @@
-"""Draws sales from the simulated city, and states its true indexes."""
+"""A simulated market: the sales of one city, and the true indexes behind them.
+
+A house's value is that of its land plus that of its structure, and each part follows its price path. The price of a
+sale is that value times a random noise.
+"""
 
 import datetime as dt
 from collections.abc import Callable
@@ -9,13 +13,13 @@ import pandas as pd
 
 from ..core.errors import InputError
 from ..core.periods import Calendar, Frequency, to_date, to_day
-from .city import draw_houses, wear
+from .city import draw_houses, share_left_after
 from .prices import PricePaths
 
 _HOUSES_PER_SALE = 3
-_TRUTH_HOUSES = 20_000
+_TRUTH_HOUSES = 20_000  # the true indexes are computed from at most this many houses
 _LASTING_SHARE = 0.4  # of the noise variance, the part that stays with a house from sale to sale
-_WEEKDAY_VOLUME = np.array([1, 1, 1, 1, 1.2, 0.15, 0.1])
+_WEEKDAY_VOLUME = np.array([1, 1, 1, 1, 1.2, 0.15, 0.1])  # from Monday to Sunday
 
 
 @dataclass(frozen=True)
@@ -36,24 +40,36 @@ class Market:
         return to_date(self._days[self._paths.fall_start])
 
     def true_index(self, frequency: Frequency, by_area: bool = False) -> pd.DataFrame:
-        """Returns the constant-quality indexes of the housing stock: area, component, period and value (first = 100).
+        """Returns the true constant-quality indexes of the housing stock.
 
-        Each is the geometric mean of the houses' price relatives.
+        Each index is the geometric mean of the houses' price relatives.
+
+        Args:
+            frequency: The length of a period.
+            by_area: Whether each area gets indexes too. The whole market is the area "all".
+
+        Returns:
+            A table with the columns `period`, `area`, `component` and `value`. The components are "property", "land"
+            and "structure". The value of the first period is 100.
         """
         calendar = Calendar(frequency)
         periods, period_of_day = np.unique(calendar.period_of(self._days), return_inverse=True)
         paths = self._paths.averaged(period_of_day)
-        area = self._houses["area"].to_numpy()
         loadings = paths.loadings(self._houses)
+
+        area = self._houses["area"].to_numpy()
         groups = {"all": np.ones(len(area), dtype=bool)}
         if by_area:
             groups |= {_area_name(code): area == code for code in np.unique(area)}
-        weights = np.array([members / members.sum() for members in groups.values()])
-        levels = []
-        for step in range(len(periods)):
-            land = self._houses["land"].to_numpy() * np.exp(paths.log_land(loadings, area, np.full(len(area), step)))
-            structure = self._houses["structure"].to_numpy() * np.exp(paths.structure[step])
+        weights = np.array([is_member / is_member.sum() for is_member in groups.values()])  # groups × houses
+
+        levels = []  # periods × groups × components
+        for position in range(len(periods)):
+            log_land_level = paths.log_land(loadings, area, np.full(len(area), position))
+            land = self._houses["land"].to_numpy() * np.exp(log_land_level)
+            structure = self._houses["structure"].to_numpy() * np.exp(paths.structure[position])
             levels.append(weights @ np.log([land + structure, land, structure]).T)
+
         index = pd.MultiIndex.from_product(
             [[calendar.label(period) for period in periods], list(groups), ["property", "land", "structure"]],
             names=["period", "area", "component"],
@@ -79,16 +95,47 @@ def simulate_market(
     slow_register: bool = False,
     seed: int = 0,
 ) -> Market:
-    """Returns a market in which a price is land plus structure, so that no log-linear model is exact.
+    """Simulates a market in which a price is land plus structure, so that no log-linear model is exact.
 
-    `noise` is the standard deviation of log price around value, with Student-t tails. Prices drop by `fall`
-    within three months, and swing by about `season` each year. At `local_trends` = 1, areas' yearly growth
-    differs by about a point. `keying_errors` of the prices are ten times too high or low. Sales are registered
-    within two weeks, but `late_share` of them up to six months on. A `slow_register` takes about 40 days,
-    and longer for a house that fetched more than it seemed worth.
+    Args:
+        sales_per_week: The mean number of sales in a week.
+        years: The number of calendar years.
+        first_year: The first of those years.
+        areas: The number of areas.
+        width_km: The width of the square city, in kilometres.
+        noise: The standard deviation of a log price around the log value. The noise has Student-t tails.
+        fall: The share by which prices fall, once, within three months.
+        season: The approximate share by which prices swing each year.
+        local_trends: The strength of the local trends. At 1, the areas' yearly growth rates differ by about one
+            percentage point.
+        keying_errors: The share of the prices that are ten times too high or too low.
+        late_share: The share of the sales that are registered up to six months late. The other sales are registered
+            within two weeks.
+        slow_register: Whether registration instead takes about 40 days, and longer for a house that fetched more than
+            it seemed worth.
+        seed: The seed of the random numbers.
+
+    Returns:
+        The market, with its sales and its true indexes.
+
+    Raises:
+        InputError: The market would have no sale or no area, or an argument is outside its range.
     """
-    options = width_km, noise, fall, season, local_trends, keying_errors, late_share, slow_register
-    return draw_market(np.random.default_rng(seed), sales_per_week, years, first_year, areas, *options)
+    return draw_market(
+        np.random.default_rng(seed),
+        sales_per_week=sales_per_week,
+        years=years,
+        first_year=first_year,
+        areas=areas,
+        width_km=width_km,
+        noise=noise,
+        fall=fall,
+        season=season,
+        local_trends=local_trends,
+        keying_errors=keying_errors,
+        late_share=late_share,
+        slow_register=slow_register,
+    )
 
 
 def draw_market(
@@ -105,9 +152,9 @@ def draw_market(
     keying_errors: float = 0.004,
     late_share: float = 0.02,
     slow_register: bool = False,
-    adjusted: Callable[[PricePaths], PricePaths] = lambda paths: paths,
+    adjust_paths: Callable[[PricePaths], PricePaths] = lambda paths: paths,
 ) -> Market:
-    """Returns the market that `simulate_market` describes, with its price paths `adjusted` before any sale is drawn."""
+    """Draws the market that `simulate_market` describes. `adjust_paths` may change its prices before any sale."""
     count = round(sales_per_week * years * 365.25 / 7)
     if count < 1 or areas < 1:
         raise InputError("A simulated market needs at least one sale and one area.")
@@ -115,27 +162,29 @@ def draw_market(
         raise InputError("years must be a whole number, width_km above zero, and noise at least zero.")
     if fall >= 1 or not 0 <= keying_errors <= 1 or not 0 <= late_share <= 1:
         raise InputError("fall, keying_errors and late_share are shares, such as 0.1 for 10%.")
-    # Separate streams: the same seed gives the same price paths at any size.
-    city_random, path_random, random = random.spawn(3)
-    days = np.arange(to_day(dt.date(first_year, 1, 1)), to_day(dt.date(first_year + years, 1, 1)))
-    houses = draw_houses(city_random, _HOUSES_PER_SALE * count, areas, 1000 * width_km, first_year)
-    paths = adjusted(PricePaths.draw(path_random, len(days), areas, 1000 * width_km, fall, season, local_trends))
 
-    day, house = _draw_transactions(random, houses, days, count)
+    # With separate streams of random numbers, a seed gives the same price paths for any number of sales.
+    city_random, path_random, sale_random = random.spawn(3)
+    width = 1000 * width_km
+    days = np.arange(to_day(dt.date(first_year, 1, 1)), to_day(dt.date(first_year + years, 1, 1)))
+    houses = draw_houses(city_random, _HOUSES_PER_SALE * count, areas, width, first_year)
+    paths = adjust_paths(PricePaths.draw(path_random, len(days), areas, width, fall, season, local_trends))
+
+    day, house = _draw_transactions(sale_random, houses, days, count)
     sold = houses.iloc[house].reset_index(drop=True)
     area = sold["area"].to_numpy()
-    year = first_year + (day / 365.25).astype(int)
+    years_passed = (day / 365.25).astype(int)
     land = sold["land"].to_numpy() * np.exp(paths.log_land(paths.loadings(sold), area, day))
-    value = land + sold["structure"].to_numpy() * wear(year - first_year) * np.exp(paths.structure[day])
-    lasting = random.normal(0, noise * np.sqrt(_LASTING_SHARE), len(houses))[house]
-    passing = noise * np.sqrt((1 - _LASTING_SHARE) * 3 / 5) * random.standard_t(5, count)
-    keying_error = random.random(count) < keying_errors
-    price = value * np.exp(lasting + passing) * np.where(keying_error, random.choice([0.1, 10], count), 1)
-    delay = np.where(random.random(count) < late_share, random.integers(30, 180, count), random.integers(0, 15, count))
-    if slow_register:
-        dearness = lasting + passing
-        delay = np.round(40 * np.exp(0.7 * random.standard_normal(count) + 1.5 * dearness)).astype(int)
-    appraisal_error = random.normal(0, 0.08, len(houses))[house]
+    value = land + sold["structure"].to_numpy() * share_left_after(years_passed) * np.exp(paths.structure[day])
+
+    lasting_noise = sale_random.normal(0, noise * np.sqrt(_LASTING_SHARE), len(houses))[house]
+    # A Student-t variable with 5 degrees of freedom has a variance of 5 / 3.
+    passing_noise = noise * np.sqrt((1 - _LASTING_SHARE) * 3 / 5) * sale_random.standard_t(5, count)
+    keying_error = sale_random.random(count) < keying_errors
+    price = value * np.exp(lasting_noise + passing_noise)
+    price *= np.where(keying_error, sale_random.choice([0.1, 10], count), 1)
+    delay = _draw_delays(sale_random, lasting_noise + passing_noise, late_share, slow_register)
+    appraisal_error = sale_random.normal(0, 0.08, len(houses))[house]
 
     sales = pd.DataFrame(
         {
@@ -150,10 +199,10 @@ def draw_market(
             "floor_area": sold["floor_area"],
             "lot_area": sold["lot_area"],
             "grade": sold["grade"],
-            "age": year - sold["built"],
+            "age": first_year + years_passed - sold["built"],
             "type": np.where(sold["terraced"], "terraced", "detached"),
             "waterfront": sold["waterfront"],
-            "appraisal": ((sold["land"] + sold["structure"]) * np.exp(lasting / 2 + appraisal_error)).round(),
+            "appraisal": ((sold["land"] + sold["structure"]) * np.exp(lasting_noise / 2 + appraisal_error)).round(),
         }
     )
     return Market(sales, keying_error, houses.iloc[:_TRUTH_HOUSES], paths, days)
@@ -162,17 +211,35 @@ def draw_market(
 def _draw_transactions(
     random: np.random.Generator, houses: pd.DataFrame, days: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Returns each sale's day and house. Volume and the mix of dear and cheap houses move with season and cycle."""
+    """Returns each sale's day and house, as positions in `days` and `houses`.
+
+    The number of sales moves with the season. The mix of expensive and cheap houses also moves with a five-year cycle.
+    """
     years = np.arange(len(days)) / 365.25
     summer = np.sin(2 * np.pi * (years - 0.22))
-    volume = (1 + 0.3 * summer) * _WEEKDAY_VOLUME[(days + 3) % 7]
+    weekday = (days + 3) % 7  # day 0 is a Thursday
+    volume = (1 + 0.3 * summer) * _WEEKDAY_VOLUME[weekday]
     day = np.sort(random.choice(len(days), count, p=volume / volume.sum()))
+
+    # Each buyer chooses the most appealing of three random houses.
     log_value = np.log((houses["land"] + houses["structure"]).to_numpy())
-    dearness = (log_value - log_value.mean()) / max(log_value.std(), 1e-9)
-    taste = 0.12 * summer + 0.25 * np.sin(2 * np.pi * years / 5 + random.uniform(0, 2 * np.pi))
+    standardised_value = (log_value - log_value.mean()) / max(log_value.std(), 1e-9)
+    taste_for_expensive = 0.12 * summer + 0.25 * np.sin(2 * np.pi * years / 5 + random.uniform(0, 2 * np.pi))
     candidates = random.integers(len(houses), size=(count, 3))
-    appeal = taste[day, None] * dearness[candidates] + random.gumbel(size=candidates.shape)
+    appeal = taste_for_expensive[day, None] * standardised_value[candidates] + random.gumbel(size=candidates.shape)
     return day, candidates[np.arange(count), appeal.argmax(axis=1)]
+
+
+def _draw_delays(
+    random: np.random.Generator, price_noise: np.ndarray, late_share: float, slow_register: bool
+) -> np.ndarray:
+    """Returns the number of days from each sale until its registration."""
+    count = len(price_noise)
+    is_late = random.random(count) < late_share
+    delay = np.where(is_late, random.integers(30, 180, count), random.integers(0, 15, count))
+    if slow_register:
+        delay = np.round(40 * np.exp(0.7 * random.standard_normal(count) + 1.5 * price_noise)).astype(int)
+    return delay
 
 
 def _area_name(code: int) -> str:

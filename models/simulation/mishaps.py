@@ -1,4 +1,7 @@
-"""The troubles of real registers, each as a function from a simulated market's sales to spoilt sales."""
+"""The faults and unusual events of real registers. Each function returns a changed copy of a market's sales.
+
+Dates are given as text, such as "2015-06-01". A range of dates includes both ends.
+"""
 
 from collections.abc import Callable
 
@@ -7,9 +10,10 @@ import pandas as pd
 
 
 def gross_errors(sales: pd.DataFrame, share: float, factor: float | None = None, seed: int = 0) -> pd.DataFrame:
-    """Returns the sales with a share of the prices multiplied by `factor`, or set to a nominal 1 without one."""
+    """Returns the sales with a share of the prices multiplied by `factor`, or set to 1 if there is no factor."""
     is_wrong = np.random.default_rng(seed).random(len(sales)) < share
-    return sales.assign(price=sales["price"].mask(is_wrong, sales["price"] * factor if factor else 1.0))
+    wrong_price = sales["price"] * factor if factor else 1.0
+    return sales.assign(price=sales["price"].mask(is_wrong, wrong_price))
 
 
 def coded_as(
@@ -26,43 +30,62 @@ def recoded(sales: pd.DataFrame, column: str, since: str, rename: Callable[[str]
 
 
 def crashed(sales: pd.DataFrame, first: str, last: str, fall: float) -> pd.DataFrame:
-    """Returns the sales with all prices between two dates lower by the share `fall`. That is a real move."""
+    """Returns the sales with all prices between two dates lower by the share `fall`. The fall is no error."""
     return sales.assign(price=sales["price"] * np.where(sales["date"].between(first, last), 1 - fall, 1))
 
 
 def thinned(sales: pd.DataFrame, first: str, last: str, kept: int, seed: int = 0) -> pd.DataFrame:
     """Returns the sales with only `kept` of those between two dates, as in a holiday week."""
-    between = sales.index[sales["date"].between(first, last)]
-    return sales.drop(np.random.default_rng(seed).permutation(between)[kept:])
+    rows_between = sales.index[sales["date"].between(first, last)]
+    return sales.drop(np.random.default_rng(seed).permutation(rows_between)[kept:])
 
 
 def with_site(
     sales: pd.DataFrame, first: str, units: int, ratio: float, weeks: int = 1, days: int = 1, seed: int = 0
 ) -> pd.DataFrame:
-    """Returns the sales and those of a new development, which sells `units` a week at `ratio` times the market price.
+    """Adds the sales of a new development, whose units are all alike.
 
-    They fall on the first `days` days of each week, and are named in the column `development`. The units are alike, and
-    their market price is that of the most ordinary sale among the neighbours of a random one.
+    The units copy the most ordinary sale near a random place, and that sale's price is their market price.
+
+    Args:
+        sales: The sales of a simulated market.
+        first: The first day of the development's first week of sales.
+        units: The number of units that are sold in each week.
+        ratio: The units' price as a multiple of their market price.
+        weeks: The number of weeks in which units are sold.
+        days: The units are sold on this many days at the start of each of those weeks.
+        seed: The seed of the random numbers. It also gives the development its name.
+
+    Returns:
+        The sales, followed by the new sales. The column `development` holds the name of the development.
     """
-    random, count = np.random.default_rng(seed), units * weeks
-    dates = pd.Timestamp(first) + pd.to_timedelta(np.arange(count) // units * 7 + random.integers(0, days, count), "D")
+    random = np.random.default_rng(seed)
+    count = units * weeks
+    week = np.arange(count) // units
+    dates = pd.Timestamp(first) + pd.to_timedelta(week * 7 + random.integers(0, days, count), "D")
     recent = sales.loc[(sales["date"] - dates.mean()).abs() <= pd.Timedelta(days=180)]
-    centre = recent.iloc[random.integers(len(recent))]
-    near = recent.iloc[np.argsort(np.hypot(recent["x"] - centre["x"], recent["y"] - centre["y"]).to_numpy())[:40]]
-    sizes = np.column_stack([np.ones(len(near)), np.log(near["floor_area"])])
-    residuals = np.log(near["price"]) - sizes @ np.linalg.lstsq(sizes, np.log(near["price"]))[0]
-    model = near.iloc[[int(np.argmin(np.abs(residuals - np.median(residuals))))]]
+    template = _most_ordinary_sale_near(recent, centre=recent.iloc[random.integers(len(recent))])
     names = [f"{seed + 1} New Quay, {unit + 1}" for unit in range(count)]
-    site = model.iloc[np.zeros(count, dtype=int)].assign(
+    new_sales = template.iloc[np.zeros(count, dtype=int)].assign(
         sale_id=names,
         property_id=names,
         development=f"New Quay {seed + 1}",
         date=dates,
         registered=dates,
-        price=(model["price"].iloc[0] * ratio * np.exp(random.normal(0, 0.05, count))).round(),
-        x=model["x"].iloc[0] + random.uniform(-25, 25, count),
-        y=model["y"].iloc[0] + random.uniform(-25, 25, count),
+        price=(template["price"].iloc[0] * ratio * np.exp(random.normal(0, 0.05, count))).round(),
+        x=template["x"].iloc[0] + random.uniform(-25, 25, count),
+        y=template["y"].iloc[0] + random.uniform(-25, 25, count),
     )
-    return pd.concat(
-        [sales, site.filter([*sales.columns.drop("development", errors="ignore"), "development"])], ignore_index=True
-    )
+    columns = [*sales.columns.drop("development", errors="ignore"), "development"]
+    return pd.concat([sales, new_sales.filter(columns)], ignore_index=True)
+
+
+def _most_ordinary_sale_near(sales: pd.DataFrame, centre: pd.Series) -> pd.DataFrame:
+    """Returns, as a table of one row, the nearby sale whose price is the most ordinary for its floor area."""
+    distances = np.hypot(sales["x"] - centre["x"], sales["y"] - centre["y"]).to_numpy()
+    nearby = sales.iloc[np.argsort(distances)[:40]]
+    log_price = np.log(nearby["price"])
+    design = np.column_stack([np.ones(len(nearby)), np.log(nearby["floor_area"])])
+    coefficients, *_ = np.linalg.lstsq(design, log_price)
+    residuals = log_price - design @ coefficients
+    return nearby.iloc[[int(np.argmin(np.abs(residuals - np.median(residuals))))]]
