@@ -1,4 +1,8 @@
-"""What single houses are worth: the model's value corrected by their own past and their neighbours, or a price updated.
+"""Values of single houses.
 
-Of `models` it may import the estimators and all that they may.
+- `correction` improves a model's value of a house with the evidence that `comparables` gathers from earlier sales.
+- `updating` moves a known price to another date with the local index.
+- `ratio_study` measures how well values match the prices that were paid.
+
+This package may import the estimators and all packages below them.
 """
