@@ -1,4 +1,4 @@
-"""What all the statistics share: errors, periods, calibration windows, samples and least squares.
+"""The types and tools that all the statistics share: errors, periods, calibration windows, samples and least squares.
 
-It imports no other package of rppi.
+This package imports no other package of rppi.
 """

@@ -1,4 +1,8 @@
-"""The yearly calibrations of a series: what each learns from, sees and publishes."""
+"""The periods of a series' calibrations.
+
+A calibration learns a method's parameters from its training periods, and then publishes the periods up to the next
+year's end. The first calibration learns from the history, and publishes the history too.
+"""
 
 import datetime as dt
 from dataclasses import dataclass, replace
@@ -16,7 +20,7 @@ class CalibrationWindow:
     trained_through: int
     publishes_from: int
     last: int
-    is_anchored: bool = False
+    is_anchored: bool = False  # see `indexes.anchoring`
 
     @property
     def is_history(self) -> bool:
@@ -39,30 +43,51 @@ class CalibrationWindow:
 
 
 def first_period(distinct: np.ndarray, counts: np.ndarray, history_end: int, min_sales: int) -> int:
-    """Returns the first period with `min_sales` sales; in a small market, half the usual number is enough."""
-    if (is_history := distinct <= history_end).any():
-        distinct, counts = distinct[is_history], counts[is_history]
+    """Returns the period in which a series starts: the first one with enough sales.
+
+    Args:
+        distinct: The periods that have sales, in order.
+        counts: The number of sales in each of them.
+        history_end: The last period of the history. Later periods count only if the history has no sales.
+        min_sales: The number of sales that is enough. In a small market, half the usual number is enough too.
+    """
+    is_history = distinct <= history_end
+    if is_history.any():
+        distinct = distinct[is_history]
+        counts = counts[is_history]
+    # The usual number is the median, over all sales, of the number of sales in their period.
     ordered = np.sort(counts)
-    middle = np.searchsorted(ordered.cumsum(), [(ordered.sum() - 1) // 2, ordered.sum() // 2], side="right")
-    usual = ordered[middle].mean()  # in the period of the median sale
-    return int(distinct[np.argmax(counts >= min(min_sales, usual / 2))])
+    middle_sales = [(ordered.sum() - 1) // 2, ordered.sum() // 2]
+    usual_count = ordered[np.searchsorted(ordered.cumsum(), middle_sales, side="right")].mean()
+    return int(distinct[np.argmax(counts >= min(min_sales, usual_count / 2))])
 
 
 def plan_windows(
     calendar: Calendar, first: int, history_end: int, last: int, years: int | None
 ) -> list[CalibrationWindow]:
-    """Returns the history's calibration window, then one for each year's end that looks back `years` (None: all)."""
+    """Returns the calibration window of the history, and then one for each later year's end.
+
+    Args:
+        calendar: The series' calendar.
+        first: The series' first period.
+        history_end: The last period of the history.
+        last: The last period to publish.
+        years: How many years a later calibration learns from, or None for all.
+    """
     windows = [CalibrationWindow(first, history_end, first, min(last, _next_year_end(calendar, history_end)))]
-    while (trained := windows[-1].last) < last:
-        start = first if years is None else max(first, trained - years * calendar.per_year + 1)
-        windows.append(CalibrationWindow(start, trained, trained + 1, min(last, _next_year_end(calendar, trained))))
+    while windows[-1].last < last:
+        trained_through = windows[-1].last
+        start = first if years is None else max(first, trained_through - years * calendar.per_year + 1)
+        end = min(last, _next_year_end(calendar, trained_through))
+        windows.append(CalibrationWindow(start, trained_through, trained_through + 1, end))
     return windows
 
 
 def knowledge_days(calendar: Calendar, window: CalibrationWindow, periods: np.ndarray, lag_days: int) -> np.ndarray:
     """Returns, for sales in these periods, the day as of which this calibration sees them.
 
-    A period is frozen on the day that it closes; a new calibration looks at its past afresh.
+    A period closes `lag_days` after its end. A period after the training is seen as on the day that it closed. All
+    training periods are seen as on the day that the last of them closed.
     """
     return calendar.end(np.maximum(periods, window.trained_through)) + lag_days
 

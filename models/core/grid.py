@@ -7,10 +7,11 @@ import pandas as pd
 
 from .sample import Sample
 
-_FEWEST_SALES = 3
-_MOST_CELLS, MOST_PLACES = 4000, 300_000
+_FEWEST_SALES = 3  # in a cell that is shown
+_MOST_CELLS = 4000
+MOST_PLACES = 300_000  # a map reads at most this many sales
 _SIZES = [step * 10.0**power for power in range(5) for step in (50, 75, 100, 150, 200, 250, 300, 400)]  # metres
-_COVERAGE = 0.95
+_COVERAGE = 0.95  # the share of the sales that the cells shown must hold
 
 
 @dataclass(frozen=True)
@@ -23,26 +24,38 @@ class Grid:
 
     @classmethod
     def of(cls, places: np.ndarray, areas: np.ndarray) -> "Grid":
-        """Returns the finest grid whose cells with enough sales hold nearly all sales. Places may be NaN."""
+        """Returns the finest grid in which nearly all sales lie in cells with enough sales to be shown.
+
+        Args:
+            places: The coordinates in metres, as sales × 2. They are NaN where unknown.
+            areas: The code of each sale's area.
+
+        Returns:
+            The cells that can be shown. There are none if no size of cell fits.
+        """
         rows = thinned(np.flatnonzero(~np.isnan(places.sum(axis=1))))
+        empty = cls(_SIZES[0], np.empty((0, 2)), rows[:0])
+        if not len(rows):
+            return empty
         coordinates = places[rows].T.copy()
-        for size in _SIZES if len(rows) else ():
+        for size in _SIZES:
             east, north = np.floor(coordinates / size).astype(np.int64)
             cells = (east - east.min()) * (np.ptp(north) + 1) + north - north.min()
-            counts = np.unique(cells, return_counts=True)[1]
+            _, counts = np.unique(cells, return_counts=True)
             is_shown = counts >= _FEWEST_SALES
             if is_shown.sum() <= _MOST_CELLS and counts[is_shown].sum() >= _COVERAGE * len(rows):
-                cell_of = pd.factorize(cells, sort=True)[0]
-                return cls._of_cells(size, places, areas, rows[is_shown[cell_of]], cell_of[is_shown[cell_of]])
-        return cls(_SIZES[0], np.empty((0, 2)), rows[:0])
+                cell_of, _ = pd.factorize(cells, sort=True)
+                is_in_shown_cell = is_shown[cell_of]
+                return cls._of_cells(size, places, areas, rows[is_in_shown_cell], cell_of[is_in_shown_cell])
+        return empty
 
     @classmethod
     def _of_cells(
         cls, size: float, places: np.ndarray, areas: np.ndarray, rows: np.ndarray, cells: np.ndarray
     ) -> "Grid":
         sales = pd.DataFrame({"cell": cells, "area": areas[rows], "row": rows})
-        shares = sales.groupby(["cell", "area"], as_index=False).agg(count=("row", "size"), row=("row", "first"))
-        typical = shares.loc[shares.groupby("cell")["count"].idxmax(), "row"].to_numpy()
+        counts = sales.groupby(["cell", "area"], as_index=False).agg(count=("row", "size"), row=("row", "first"))
+        typical = counts.loc[counts.groupby("cell")["count"].idxmax(), "row"].to_numpy()
         return cls(size, (places[typical] // size + 0.5) * size, typical)
 
     @classmethod

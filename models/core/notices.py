@@ -15,8 +15,10 @@ class Notice(str):
 
     @classmethod
     def quoting(cls, before: str, cell: str, after: str) -> Self:
+        """Returns a notice that quotes the cell between two texts. Its form without cells shows “…” there."""
         return cls(f"{before}“{cell}”{after}", f"{before}“…”{after}")
 
 
 def without_cells(notice: str) -> str:
+    """Returns the form of a message that quotes no cell of the sales. A plain string is returned as it is."""
     return notice.without_cells if isinstance(notice, Notice) else notice

@@ -36,6 +36,7 @@ class Calendar:
 
     @property
     def per_year(self) -> int:
+        """The number of periods in a year. A year counts as 52 weeks."""
         return 52 if self.frequency == "week" else 12 // _MONTHS[self.frequency]
 
     @property
@@ -44,6 +45,7 @@ class Calendar:
         return 7 / 365.2425 if self.frequency == "week" else 1 / self.per_year
 
     def period_of(self, days: Any) -> np.ndarray:
+        """Returns the period that holds each day. Weeks start on Monday."""
         days = np.asarray(days, dtype=np.int64)
         if self.frequency == "week":
             return (days + _MONDAY_OFFSET) // 7
@@ -62,6 +64,7 @@ class Calendar:
         return self.start(np.asarray(periods) + 1) - 1
 
     def middle(self, periods: Any) -> np.ndarray:
+        """Returns the middle of each period, which may lie halfway between two days."""
         return (self.start(periods) + self.end(periods)) / 2
 
     def last_ended_by(self, day: int) -> int:
@@ -69,6 +72,7 @@ class Calendar:
         return int(self.period_of(day + 1)) - 1
 
     def label(self, period: int) -> str:
+        """Returns the name of a period, such as 2015-W09, 2015-03, 2015-Q1 or 2015."""
         start = to_date(self.start(period))
         match self.frequency:
             case "week":
@@ -87,16 +91,26 @@ def period_called(label: str) -> tuple[Calendar, int]:
 
     It is the inverse of `Calendar.label`, and also reads 2016q4 and 2016M12.
     """
-    if not (match := _LABEL.fullmatch(label.replace(" ", ""))):
+    match = _LABEL.fullmatch(label.replace(" ", ""))
+    if not match:
         raise ValueError(f"'{label}' is no period")
     year, quarter, week, month = match.groups()
     if week:
-        calendar, start = Calendar("week"), dt.date.fromisocalendar(int(year), int(week), 1)
+        calendar = Calendar("week")
+        start = dt.date.fromisocalendar(int(year), int(week), 1)
+    elif quarter:
+        calendar = Calendar("quarter")
+        start = dt.date(int(year), 3 * int(quarter) - 2, 1)
+    elif month:
+        calendar = Calendar("month")
+        start = dt.date(int(year), int(month), 1)
     else:
-        calendar = Calendar("quarter" if quarter else "month" if month else "year")
-        start = dt.date(int(year), 3 * int(quarter) - 2 if quarter else int(month or 1), 1)
+        calendar = Calendar("year")
+        start = dt.date(int(year), 1, 1)
     return calendar, int(calendar.period_of(to_day(start)))
 
 
 def calendar_of(label: str) -> Calendar:
-    return period_called(label)[0]
+    """Returns the calendar that a period's label belongs to."""
+    calendar, _ = period_called(label)
+    return calendar

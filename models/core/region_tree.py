@@ -20,28 +20,37 @@ class RegionTree:
 
     @classmethod
     def of(cls, paths: Sequence[Path], weights: np.ndarray) -> "RegionTree":
-        """Returns the tree of markets that lie in these regions and have these positive weights."""
-        parents, totals, markets, regions = [], [], np.zeros(len(paths), dtype=int), {}
+        """Builds the tree, given the region of each market as a path, and the positive weight of each market."""
+        parents = []
+        node_weights = []
+        market_nodes = np.zeros(len(paths), dtype=int)
+        region_nodes = {}
 
-        def grow(members: list[int], depth: int, parent: int) -> int:
-            groups: dict[str | int, list[int]] = {}
+        def add_subtree(members: list[int], depth: int, parent: int) -> int:
+            """Adds the node of these markets, whose paths agree up to `depth`, and all nodes below it."""
+            children: dict[str | int, list[int]] = {}
             for market in members:
-                groups.setdefault(paths[market][depth] if depth < len(paths[market]) else market, []).append(market)
-            if len(groups) == 1 and depth < len(paths[members[0]]):
-                node = grow(members, depth + 1, parent)
+                # A market whose path ends here is a child by itself.
+                child = paths[market][depth] if depth < len(paths[market]) else market
+                children.setdefault(child, []).append(market)
+            path = paths[members[0]]
+            if len(children) == 1 and depth < len(path):
+                node = add_subtree(members, depth + 1, parent)
             else:
                 node = len(parents)
                 parents.append(parent)
-                totals.append(weights[members].sum())
-                markets[members] = node
-                for own in groups.values() if len(members) > 1 else ():
-                    grow(own, depth + 1, node)
-            if depth <= len(paths[members[0]]):
-                regions[paths[members[0]][:depth]] = node
+                node_weights.append(weights[members].sum())
+                market_nodes[members] = node
+                if len(members) > 1:
+                    for child_members in children.values():
+                        add_subtree(child_members, depth + 1, node)
+            if depth <= len(path):
+                region_nodes[path[:depth]] = node
             return node
 
-        grow(list(range(len(paths))), 0, -1)
-        return cls(np.array(parents), np.array(totals) / np.array(totals)[np.maximum(parents, 0)], markets, regions)
+        add_subtree(list(range(len(paths))), 0, -1)
+        totals = np.array(node_weights)
+        return cls(np.array(parents), totals / totals[np.maximum(parents, 0)], market_nodes, region_nodes)
 
     def __len__(self) -> int:
         return len(self.parents)
@@ -49,10 +58,12 @@ class RegionTree:
     @cached_property
     def generations(self) -> list[np.ndarray]:
         """The nodes at each depth, from the root down."""
-        found = [np.array([0])]
-        while len(children := np.flatnonzero(np.isin(self.parents, found[-1]))):
-            found.append(children)
-        return found
+        generations = []
+        nodes = np.array([0])
+        while len(nodes):
+            generations.append(nodes)
+            nodes = np.flatnonzero(np.isin(self.parents, nodes))
+        return generations
 
     @cached_property
     def families(self) -> list[tuple[int, np.ndarray]]:

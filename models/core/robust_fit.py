@@ -1,4 +1,8 @@
-"""A regression of log prices that gross errors cannot tilt, even if they are 30% of the sales."""
+"""A regression of log prices that gross errors cannot distort, even if they are 30% of the sales.
+
+A gross error is a price that is far from its fitted value both in standard deviations and as a ratio. In this module,
+a spread is a standard deviation in logs. Most are estimated from the median absolute residual.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,14 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-MAD_TO_SD = 1.4826
-_GROSS_SPREADS, _GROSS_RATIO = 4.0, np.log(3)  # a gross error is beyond both
-_TRIMMING_SPREADS, _TRIMMING_STEPS = 2.5, 3
+MAD_TO_SD = 1.4826  # turns a median absolute deviation into the standard deviation of a normal distribution
+# A gross error is beyond both of these limits.
+_GROSS_SPREADS = 4.0
+_GROSS_RATIO = np.log(3)
+_TRIMMING_SPREADS = 2.5
+_TRIMMING_STEPS = 3
 _EFFECT_SPREAD = 0.5  # of a coefficient that the fitted sales say nothing about
 _LEAST_SPREAD = 0.01
 _WORST_SHARE = 0.3  # of gross errors
 _LARGEST_EFFECT = np.log(30)  # of an area or a category
-_FEWEST_FOR_A_LEVEL = 3
+_FEWEST_FOR_A_LEVEL = 3  # sales that a period needs to get its own level
 
 
 @dataclass(frozen=True)
@@ -26,7 +33,7 @@ class RobustFit:
     residuals: np.ndarray  # by sale
     spread: float  # of the fitted sales' residuals
     root: np.ndarray  # regressors × regressors: a square root of the inverse of the cross-products
-    rank: float
+    rank: float  # the effective number of coefficients
 
     def leverage(self, regressors: np.ndarray) -> np.ndarray:
         """Returns the variance of each row's fitted value, as a share of a sale's own variance."""
@@ -34,15 +41,18 @@ class RobustFit:
         return np.einsum("ij,ij->i", whitened, whitened)
 
 
-class _Subset:
-    """Least squares on a changing subset of the sales, at the cost of the sales that change."""
+class _SubsetRegression:
+    """Ridge regression on a changing subset of the sales. Only the sales that join or leave update the products."""
 
     def __init__(self, regressors: np.ndarray) -> None:
-        self.regressors, self.members = regressors, np.zeros(len(regressors), dtype=bool)
-        self.products = np.zeros((regressors.shape[1],) * 2)
+        self.regressors = regressors
+        self.members = np.zeros(len(regressors), dtype=bool)
+        self.products = np.zeros((regressors.shape[1], regressors.shape[1]))
 
     def solve(self, members: np.ndarray, response: np.ndarray, spread: float) -> np.ndarray:
-        joining, leaving = self.regressors[members & ~self.members], self.regressors[self.members & ~members]
+        """Returns the coefficients for the sales in the mask `members`, whose residuals have this spread."""
+        joining = self.regressors[members & ~self.members]
+        leaving = self.regressors[self.members & ~members]
         self.products += joining.T @ joining - leaving.T @ leaving
         self.members = members
         return np.linalg.solve(self.penalised(spread), (response * members) @ self.regressors)
@@ -52,43 +62,65 @@ class _Subset:
 
 
 def fit_robustly(regressors: np.ndarray, log_price: np.ndarray, periods: np.ndarray, among: np.ndarray) -> RobustFit:
-    """Returns the fit to the sales in `among`, with residuals for all. `periods` must be sorted.
+    """Finds the gross errors, and fits the other sales by least squares.
 
-    It starts from the half of the prices that lie closest together and trims again after each fit, so no random
-    subsets are drawn.
+    The fit starts from the half of the prices that lie closest together, and trims the sales again after each step. So
+    no random subsets are drawn.
+
+    Args:
+        regressors: An array of sales × regressors, including any intercept.
+        log_price: The log price of each sale.
+        periods: The period of each sale. They must be sorted.
+        among: A mask of the sales that may be fitted.
+
+    Returns:
+        The fit, with residuals for all sales, also those outside `among`.
     """
     response = log_price - _middle_of_shortest_half(log_price[among])
-    subset, residuals = _Subset(regressors), response
-    is_kept = among & (np.abs(response) <= _median(np.abs(response[among])))
-    spread = _spread(residuals[among])
-    for step in range(_TRIMMING_STEPS):
-        residuals = response - regressors @ subset.solve(is_kept, response, min(spread, _EFFECT_SPREAD) / 2)
-        spread = _spread(residuals[among])
-        spread = _spread(residuals[among & (np.abs(residuals) <= _TRIMMING_SPREADS * spread)])
-        # Errors inflate the first estimates of the spread, so the first step keeps only the better half or so.
-        is_kept = among & (np.abs(residuals) <= (_TRIMMING_SPREADS if step else 1.0) * spread)
+    regression = _SubsetRegression(regressors)
+    residuals, spread = _trimmed_residuals(regression, response, among)
 
     limit = max(_GROSS_SPREADS * spread, _GROSS_RATIO)
     levels = _period_levels(residuals, log_price, periods, among, spread, limit)
-    response, residuals = response - levels, residuals - levels
+    response = response - levels
+    residuals = residuals - levels
     is_kept = among & (np.abs(residuals) <= limit)
+    # The trimming may have dropped most of a cheap or expensive group. Its sales are judged against their own median.
     for members in _groups_left_out(regressors, among, among & ~is_kept):
         effect = _median(residuals[members])
-        if abs(effect) < _LARGEST_EFFECT and _vary(log_price[members]):
+        if abs(effect) < _LARGEST_EFFECT and _prices_vary(log_price[members]):
             is_kept[members] = np.abs(residuals[members] - effect) <= limit
-    residuals = response - regressors @ subset.solve(is_kept, response, spread)
+    residuals = response - regressors @ regression.solve(is_kept, response, spread)
     is_gross = np.abs(residuals) > max(_GROSS_SPREADS * _spread(residuals[is_kept]), _GROSS_RATIO)
+
     is_fitted = among & ~is_gross
-    coefficients = subset.solve(is_fitted, response, spread)
+    coefficients = regression.solve(is_fitted, response, spread)
     residuals = response - regressors @ coefficients
-    root = np.linalg.inv(np.linalg.cholesky(subset.penalised(spread))).T
-    rank = float(((subset.products @ root) * root).sum())
+    root = np.linalg.inv(np.linalg.cholesky(regression.penalised(spread))).T
+    rank = float(((regression.products @ root) * root).sum())
     variance = residuals[is_fitted] @ residuals[is_fitted] / max(is_fitted.sum() - rank, 1)
     return RobustFit(coefficients, is_gross, is_fitted, residuals, max(variance**0.5, _LEAST_SPREAD), root, rank)
 
 
+def _trimmed_residuals(
+    regression: _SubsetRegression, response: np.ndarray, among: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Fits and trims in turn, starting from the responses closest to zero. Returns all residuals and their spread."""
+    residuals = response
+    is_kept = among & (np.abs(response) <= _median(np.abs(response[among])))
+    spread = _spread(residuals[among])
+    for step in range(_TRIMMING_STEPS):
+        coefficients = regression.solve(is_kept, response, min(spread, _EFFECT_SPREAD) / 2)
+        residuals = response - regression.regressors @ coefficients
+        spread = _spread(residuals[among])
+        spread = _spread(residuals[among & (np.abs(residuals) <= _TRIMMING_SPREADS * spread)])
+        # Errors inflate the first estimates of the spread, so the first step keeps only the better half or so.
+        is_kept = among & (np.abs(residuals) <= (_TRIMMING_SPREADS if step else 1.0) * spread)
+    return residuals, spread
+
+
 def beyond_noise(estimate: np.ndarray, error: np.ndarray) -> np.ndarray:
-    """Returns zero for an estimate within two standard errors of it, and nearly all of one far beyond them."""
+    """Shrinks estimates: one within two standard errors of zero becomes zero, and one far beyond hardly changes."""
     return estimate * np.maximum(1 - 4 * error**2 / np.maximum(estimate**2, 1e-12), 0)
 
 
@@ -99,16 +131,20 @@ def _period_levels(
     if periods[0] == periods[-1]:
         return np.zeros(len(periods))
     period_of = np.cumsum(np.diff(periods, prepend=periods[0]) > 0)
-    is_near, size = among & (np.abs(residuals) <= limit), period_of[-1] + 1
-    near, counts = np.bincount(period_of[is_near], minlength=size), np.bincount(period_of[among], minlength=size)
+    period_count = period_of[-1] + 1
+    is_near = among & (np.abs(residuals) <= limit)
+    near_counts = np.bincount(period_of[is_near], minlength=period_count)
+    counts = np.bincount(period_of[among], minlength=period_count)
+    # One sort by period and residual gives the medians of all periods. The extra zero keeps empty periods in bounds.
     ranked = np.append(residuals[is_near][np.lexsort((residuals[is_near], period_of[is_near]))], 0.0)
-    starts = np.cumsum(near) - near
-    medians = (ranked[starts + (near - 1) // 2] + ranked[starts + near // 2]) / 2
-    levels = np.where(near >= _FEWEST_FOR_A_LEVEL, beyond_noise(medians, spread / np.sqrt(np.maximum(near, 1))), 0.0)
-    # A period that has moved as one, as with a new currency, is for the gates to judge.
-    for period in np.flatnonzero((counts >= 10) & (near <= 0.1 * counts)):
+    starts = np.cumsum(near_counts) - near_counts
+    medians = (ranked[starts + (near_counts - 1) // 2] + ranked[starts + near_counts // 2]) / 2
+    errors = spread / np.sqrt(np.maximum(near_counts, 1))
+    levels = np.where(near_counts >= _FEWEST_FOR_A_LEVEL, beyond_noise(medians, errors), 0.0)
+    # If nearly all prices of a period have moved together, as with a new currency, the gates must judge that period.
+    for period in np.flatnonzero((counts >= 10) & (near_counts <= 0.1 * counts)):
         members = among & (period_of == period)
-        if _vary(log_price[members]):
+        if _prices_vary(log_price[members]):
             levels[period] = _median(residuals[members])
     return levels[period_of]
 
@@ -120,15 +156,19 @@ def _groups_left_out(regressors: np.ndarray, among: np.ndarray, is_far: np.ndarr
     far = regressors[is_far]
     high = far.max(axis=0)
     is_high = far == high
+    # A centred dummy has two values that are one apart. The higher one marks the members of its group.
     is_dummy = (is_high | np.isclose(far, high - 1)).all(axis=0)
     for column in np.flatnonzero(is_dummy & (is_high.sum(axis=0) >= 5)):
         members = among & (regressors[:, column] == high[column])
-        count, expected = members.sum(), _WORST_SHARE * members.sum()
-        if is_high[:, column].sum() > max(count / 2, expected + 3 * np.sqrt(expected * (1 - _WORST_SHARE))):
+        count = members.sum()
+        expected_errors = _WORST_SHARE * count
+        most_errors = expected_errors + 3 * np.sqrt(expected_errors * (1 - _WORST_SHARE))
+        if is_high[:, column].sum() > max(count / 2, most_errors):
             yield members
 
 
 def _middle_of_shortest_half(values: np.ndarray) -> float:
+    """Returns the median of the shortest interval that holds somewhat over half of the values."""
     ranked = np.sort(values)
     # Nominal prices are all alike, so a stretch must be well over 30% long not to be drawn to them.
     length = int(0.6 * len(ranked))
@@ -136,8 +176,8 @@ def _middle_of_shortest_half(values: np.ndarray) -> float:
     return ranked[start + length // 2]
 
 
-def _vary(log_price: np.ndarray) -> bool:
-    """Returns whether the prices differ as a market's do. Nominal prices don't."""
+def _prices_vary(log_price: np.ndarray) -> bool:
+    """Returns whether at most half of the prices are equal. Market prices vary, and nominal prices do not."""
     return pd.Series(log_price).value_counts().iloc[0] <= len(log_price) / 2
 
 

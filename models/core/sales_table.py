@@ -1,4 +1,8 @@
-"""The table of sales that the statistics read: roles under their own names, characteristics prefixed."""
+"""The table of sales that the statistics read.
+
+A column that plays a role, such as `price` or `area`, has the name of that role. The column of a characteristic has the
+user's name for it, after the prefix `CHARACTERISTIC`.
+"""
 
 import numpy as np
 import pandas as pd
@@ -16,13 +20,14 @@ def characteristics_of(sales: pd.DataFrame) -> pd.DataFrame:
 
 def joined(parts: list[pd.Series]) -> pd.Series:
     """Returns an id made from one column or several, which is missing only if all of them are."""
-    first, *others = (part.fillna("") for part in parts)
-    for other in others:
-        first = first + "\x1f" + other
-    return first.where(np.any([part.notna() for part in parts], axis=0))
+    ids = parts[0].fillna("")
+    for part in parts[1:]:
+        ids = ids + "\x1f" + part.fillna("")
+    return ids.where(np.any([part.notna() for part in parts], axis=0))
 
 
 def hash_rows(table: pd.DataFrame | pd.Series) -> np.ndarray:
+    """Returns a 64-bit hash of the values in each row."""
     hashes = np.empty(len(table), dtype=np.uint64)
     for start in range(0, len(table), _HASHED_AT_ONCE):
         rows = slice(start, start + _HASHED_AT_ONCE)
@@ -40,7 +45,9 @@ def with_row_ids(sales: pd.DataFrame, content: list[str]) -> pd.DataFrame:
 
 def in_order(sales: pd.DataFrame) -> pd.DataFrame:
     """Returns the sales sorted by date and row id, so that the order of the input has no effect."""
-    ids, dates = sales["row_id"].to_numpy(), sales["date"].to_numpy()
-    if not ((dates[1:] > dates[:-1]) | ((dates[1:] == dates[:-1]) & (ids[1:] >= ids[:-1]))).all():
+    ids = sales["row_id"].to_numpy()
+    dates = sales["date"].to_numpy()
+    is_sorted = ((dates[1:] > dates[:-1]) | ((dates[1:] == dates[:-1]) & (ids[1:] >= ids[:-1]))).all()
+    if not is_sorted:
         sales = sales.take(np.lexsort((ids, dates)))
     return sales.reset_index(drop=True)

@@ -1,4 +1,7 @@
-"""Sums depend on how BLAS splits them, so published numbers are computed on one thread."""
+"""Limits the linear algebra library (BLAS) to one thread.
+
+The last bits of a sum depend on how BLAS splits it among threads, so published numbers are computed on one thread.
+"""
 
 import sys
 from collections.abc import Callable
@@ -23,6 +26,9 @@ def call_on_one_thread(function: Callable[..., Result], arguments: tuple[Any, ..
 
 
 @lru_cache(maxsize=1)
-def _controller(modules: int) -> ThreadpoolController:
-    """Returns the controller of the loaded libraries. The search is slow, and repeated only after a new import."""
+def _controller(module_count: int) -> ThreadpoolController:
+    """Returns the controller of the loaded libraries.
+
+    The search for them is slow. `module_count` is only the cache's key, so that the search is repeated after an import.
+    """
     return ThreadpoolController()
