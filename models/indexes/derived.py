@@ -1,6 +1,6 @@
-"""Indexes that follow from a published one: in real terms, over longer periods, or as a trailing mean.
+"""Indexes that are derived from a published one: in real terms, over longer periods, or as a trailing mean.
 
-Each function takes one index's rows, indexed by the numbers of consecutive periods.
+Each function takes the rows of one index from the index table, indexed by the numbers of consecutive periods.
 """
 
 import numpy as np
@@ -16,20 +16,32 @@ _ERRORS = ["catch_up", "level_error", "persistence"]  # these hold only for sing
 
 
 def deflated(rows: pd.DataFrame, consumer_prices: pd.Series, money_of: float) -> pd.DataFrame:
-    """Returns the rows in real terms, with the same first value and with money at the price level `money_of`."""
+    """Returns the index in real terms, with the same first value.
+
+    Args:
+        rows: The rows of one index.
+        consumer_prices: The consumer price index, by period number.
+        money_of: The level of consumer prices at which the amounts of money are expressed.
+    """
     prices = consumer_prices.reindex(rows.index)
     levels = {name: rows[name] * prices.iloc[0] / prices for name in LEVELS}
-    return rows.assign(**levels, **{name: rows[name] * money_of / prices for name in ("typical_price", "turnover")})
+    amounts = {name: rows[name] * money_of / prices for name in ("typical_price", "turnover")}
+    return rows.assign(**levels, **amounts)
 
 
 def averaged(rows: pd.DataFrame, calendar: Calendar, longer: Calendar) -> pd.DataFrame:
-    """Returns the means over each longer period that the rows cover, to which a period belongs by its middle day."""
-    neighbours = np.arange(rows.index[0] - 1, rows.index[-1] + 2)
-    before, *periods, after = longer.period_of(calendar.middle(neighbours) // 1)
-    is_whole = ~np.isin(periods, [before, after])
-    groups = rows.loc[is_whole].groupby(np.array(periods)[is_whole])
+    """Returns a row for each longer period that the rows cover completely, with mean levels and total volumes.
+
+    A period of `calendar` belongs to the period of `longer` that holds its middle day.
+    """
+    with_neighbours = np.arange(rows.index[0] - 1, rows.index[-1] + 2)
+    before, *longer_periods, after = longer.period_of(calendar.middle(with_neighbours) // 1)
+    # A longer period is incomplete if the period just before or just after the rows belongs to it too.
+    is_complete = ~np.isin(longer_periods, [before, after])
+    groups = rows.loc[is_complete].groupby(np.array(longer_periods)[is_complete])
     table = groups.tail(1).set_axis(groups.size().index)
-    sales, is_sound = groups["sales"].sum(), groups["flag"].agg(lambda flags: (flags == "").any()).astype(bool)
+    sales = groups["sales"].sum()
+    has_unflagged_period = groups["flag"].agg(lambda flags: (flags == "").any()).astype(bool)
     return table.assign(
         **{name: groups[name].mean(skipna=False) for name in _AVERAGED},
         **{name: groups[name].sum(skipna=False) for name in ("transactions", "turnover")},
@@ -38,12 +50,12 @@ def averaged(rows: pd.DataFrame, calendar: Calendar, longer: Calendar) -> pd.Dat
         start=as_dates(longer.start(table.index)),
         end=as_dates(longer.end(table.index)),
         sales=sales,
-        flag=flags_of(sales.to_numpy(), ~is_sound.to_numpy()),
+        flag=flags_of(sales.to_numpy(), ~has_unflagged_period.to_numpy()),
     )
 
 
 def trailing_mean(rows: pd.DataFrame, periods: int) -> pd.DataFrame:
-    """Returns each level as the mean over so many periods up to its own, from the first that has that many."""
+    """Replaces each level by its mean over the latest `periods` periods. Rows with too short a past are left out."""
     if len(rows) < periods:
         return rows.iloc[:0]
     # pandas' running sums would make a final value's last bits depend on the values before its window.

@@ -1,4 +1,4 @@
-"""A new edition of a series beside the one before it."""
+"""Compares a new edition of a series with the edition before it."""
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ COLUMNS = [*_KEY, "edition", "value", "old_value", "level_gap", "change_gap"]
 
 
 def latest_edition(indexes: pd.DataFrame, series: str) -> pd.DataFrame:
+    """Returns the rows of the index table that belong to the latest edition of a series."""
     rows = indexes.loc[indexes["series"] == series]
     return rows.loc[rows["edition"] == rows["edition"].max()]
 
@@ -21,9 +22,10 @@ def compare_editions(indexes: pd.DataFrame) -> pd.DataFrame:
     """
     old = indexes.loc[:, [*_KEY, "edition", "value"]].rename(columns={"value": "old_value"})
     both = indexes.merge(old.assign(edition=old["edition"] + 1), on=[*_KEY, "edition"])
-    index = [both[name] for name in ("series", "edition", "area", "component")]
+    by_index = [both[name] for name in ("series", "edition", "area", "component")]
     gap = pd.Series(np.log(both["value"] / both["old_value"]))
-    level_gap, change_gap = gap - gap.groupby(index).transform("first"), gap.groupby(index).diff()
+    level_gap = gap - gap.groupby(by_index).transform("first")
+    change_gap = gap.groupby(by_index).diff()
     return both.assign(level_gap=100 * np.expm1(level_gap), change_gap=100 * np.expm1(change_gap)).loc[:, COLUMNS]
 
 

@@ -1,4 +1,4 @@
-"""Links: each period's log change on the one before. Every method ends in a table of them."""
+"""A link is the log change of an index on the period before. Every method ends in a table of links."""
 
 import numpy as np
 import pandas as pd
@@ -17,10 +17,22 @@ def link_table(
     error: np.ndarray,
     level: np.ndarray | float = np.nan,
 ) -> pd.DataFrame:
-    """Returns one area's links into the window's estimated periods. `error` is the standard error of the log level.
+    """Builds the link table for the estimated periods of a calibration window.
 
-    With a Series of areas, it returns those of one area after another. A spliced method gives the `level` of the
-    period's own fit, against the base, which the chain will depart from.
+    Each array has one value for each of those periods. For several areas, it holds one area's values after another.
+
+    Args:
+        sample: The calibration's sales.
+        area: The name of the area, or a Series with the area of each row.
+        link: The log change on the period before.
+        sales: The number of sales.
+        is_thin: Whether the link rests on too little evidence. The sample's incomplete periods are always thin.
+        error: The standard error of the log level.
+        level: For a spliced method, the log level against the base in the period's own fit. The chained links drift
+            away from it.
+
+    Returns:
+        A row for each area and period, for the component "property".
     """
     periods = np.resize(sample.window.estimated_periods, len(link))
     is_thin = is_thin | np.isin(periods, sample.incomplete_periods)
@@ -39,6 +51,7 @@ def link_table(
 
 
 def flags_of(sales: np.ndarray, is_thin: np.ndarray) -> np.ndarray:
+    """Returns each row's flag: "imputed" if it has no sales, else "thin" if it is thin, and else ''."""
     return np.where(sales == 0, "imputed", np.where(is_thin, "thin", ""))
 
 
@@ -48,15 +61,21 @@ def market_rows(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def spliced_links(calibrations: list[pd.DataFrame]) -> pd.DataFrame:
-    """Joins all calibrations' links. An area that a later one no longer knows moves with the market, flagged."""
-    tables, areas = [], set()
+    """Joins the link tables of consecutive calibrations.
+
+    An area that a later calibration does not know moves with the market there, and is flagged as imputed.
+    """
+    tables = []
+    earlier_areas = set()
     for links in calibrations:
-        market, present = links.loc[links["area"] == WHOLE_MARKET], set(links["area"])
-        lost = (market.assign(area=area, error=np.nan, sales=0, flag="imputed") for area in sorted(areas - present))
-        # An area that starts later has another base than its fits.
-        from_start = links["area"].isin(calibrations[0]["area"])
-        tables += [links.assign(level=links["level"].where(from_start)), *lost]
-        areas |= present
+        # An area that starts after the first calibration has another base than its fits, so their levels do not apply.
+        is_from_start = links["area"].isin(calibrations[0]["area"])
+        tables.append(links.assign(level=links["level"].where(is_from_start)))
+        market = links.loc[links["area"] == WHOLE_MARKET]
+        present_areas = set(links["area"])
+        for area in sorted(earlier_areas - present_areas):
+            tables.append(market.assign(area=area, error=np.nan, sales=0, flag="imputed"))
+        earlier_areas |= present_areas
     return pd.concat(tables, ignore_index=True)
 
 

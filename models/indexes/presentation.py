@@ -1,4 +1,4 @@
-"""Published index values as a table shows them: rebased, with changes, seasonally adjusted."""
+"""Prepares published index values for a table: rebases them, computes their changes and adjusts them for seasons."""
 
 import numpy as np
 import pandas as pd
@@ -18,17 +18,18 @@ def base_periods(base: str, calendar: Calendar) -> range:
     The range is empty if the base is shorter than a period.
     """
     try:
-        own, period = period_called(base)
+        base_calendar, base_period = period_called(base)
     except ValueError:
         raise InputError(
             f"--base: '{base}' is no period. Give one such as 2015, 2015-Q1, 2015-03 or 2015-W09."
         ) from None
-    if FREQUENCIES.index(own.frequency) < FREQUENCIES.index(calendar.frequency):
+    if FREQUENCIES.index(base_calendar.frequency) < FREQUENCIES.index(calendar.frequency):
         return range(0)
-    start, end = own.start(period), own.end(period)
-    near = np.arange(int(calendar.period_of(start)), int(calendar.period_of(end)) + 1)
-    middle = calendar.middle(near) // 1
-    inside = near[(middle >= start) & (middle <= end)]
+    start = base_calendar.start(base_period)
+    end = base_calendar.end(base_period)
+    overlapping = np.arange(int(calendar.period_of(start)), int(calendar.period_of(end)) + 1)
+    middle = calendar.middle(overlapping) // 1
+    inside = overlapping[(middle >= start) & (middle <= end)]
     return range(inside[0], inside[-1] + 1)
 
 

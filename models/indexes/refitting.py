@@ -1,23 +1,26 @@
-"""Fits that would revise their past: made once on the history, then again each period for the newest movement."""
+"""Base classes for methods that estimate the levels of all periods at once.
+
+Such a method would revise its past with each new period. So it is fitted once on the history, and then again in each
+later period. Each of these fits is a refit, and only the newest movement of a later refit is published.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..core.calibration_windows import CalibrationWindow
 from ..core.sample import Sample
 from ..core.storable import Storable
 from .links import links_between
 
-_EARLY_LEVELS = 24
+_EARLY_LEVELS = 24  # at most this many early levels are kept of a refit
 
 
 @dataclass(frozen=True)
 class Levels:
-    """One group's index in one fit, by period."""
+    """The index of one group (the market or an area) in one fit. Each array has one value for each period."""
 
     values: np.ndarray  # logs; NaN where there is none
     sales: np.ndarray
@@ -35,7 +38,7 @@ class Refit:
 
 @dataclass(frozen=True)
 class RefitCalibration(Storable):
-    """This calibration holds what every refitting method fixes. A method that learns more extends it."""
+    """What every refitting method fixes at a calibration. A method that learns more extends this class."""
 
     areas: int  # how many areas get an index
     early_periods: int  # how many of the first periods a shrunken level is measured against
@@ -43,7 +46,10 @@ class RefitCalibration(Storable):
 
 @dataclass(frozen=True)
 class SplicedFit(Storable):
-    """A spliced fit is what is kept of a refit, as groups × periods: the whole history, or one appended period."""
+    """What is kept of a refit: the whole history, or one appended period.
+
+    The arrays are groups × periods, unless their comment gives another shape.
+    """
 
     links: np.ndarray  # log changes on the period before
     sales: np.ndarray
@@ -56,12 +62,20 @@ class SplicedFit(Storable):
     details: Any  # for the diagnostics
 
 
+class _ComparedLevels(NamedTuple):
+    """The log levels by which one refit is compared with another."""
+
+    newest: np.ndarray  # groups
+    early: np.ndarray  # groups × some early periods
+
+
 @dataclass(frozen=True)
 class RefittingFitter(ABC):
     """A fitter that estimates all levels at once, and so would revise them with each new period."""
 
-    # A fit that shrinks its newest movement makes up for it by revising, which a plain splice would never pass on.
-    # So its link is the change, from one fit to the next, in where the newest period stands against the early ones.
+    # Some fits shrink their newest movement and correct this in later revisions. A plain splice would never publish
+    # those corrections. So the link of such a fit is the change, from one refit to the next, in the gap between the
+    # newest level and the early levels.
     shrinks: ClassVar[bool] = False
     rolls: ClassVar[bool] = False  # whether a refit reads only the latest periods
 
@@ -69,60 +83,87 @@ class RefittingFitter(ABC):
 
     @abstractmethod
     def refit(self, sales: Sample, period: int, calibration: Any) -> Refit:
-        """Returns each group's log levels up to `period`. Within the history, they start at its first period."""
+        """Estimates the log levels of each group up to a period.
+
+        Args:
+            sales: The sales of the periods that `windows` gives for this refit.
+            period: The last period to estimate.
+            calibration: The result of `calibrate`.
+
+        Returns:
+            The levels of the market and then of each area. In a refit of the history, they start at its first period.
+        """
 
     def calibrate(self, training: Sample) -> RefitCalibration:
-        early = (training.window.trained_through - training.window.first) // 2 + 1
-        return RefitCalibration(len(training.area_names) if self.by_area else 0, early)
+        """Fixes the number of areas, and takes the first half of the training periods as the early periods."""
+        early_periods = (training.window.trained_through - training.window.first) // 2 + 1
+        return RefitCalibration(len(training.area_names) if self.by_area else 0, early_periods)
 
     def windows(self, sample: Sample) -> dict[int, tuple[int, int]]:
+        """Returns, for each period that needs a refit, the first and the last period whose sales that refit reads."""
         window = sample.window
-        windows = (
-            {window.trained_through: (window.first, window.trained_through)}
-            if window.is_history or window.is_anchored or self.shrinks
-            else {}
-        )
-        appended = (period for period in sample.periods_with_sales if period > window.trained_through)
-        return windows | {period: (self._first_read(sample, period), period) for period in appended}
+        windows = {}
+        if window.is_history or window.is_anchored or self.shrinks:
+            windows[window.trained_through] = (window.first, window.trained_through)
+        for period in sample.periods_with_sales:
+            if period > window.trained_through:
+                windows[period] = (self._first_read(sample, period), period)
+        return windows
 
     def fit(self, recent: Sample, period: int, calibration: RefitCalibration) -> SplicedFit:
-        """Returns what is published of a refit: the whole history, or one appended period."""
+        """Makes one refit and keeps what is published of it.
+
+        Args:
+            recent: The sales of the periods that `windows` gives for this refit.
+            period: The last period to estimate.
+            calibration: The result of `calibrate`.
+
+        Returns:
+            The results for `period` alone if it follows the training periods, and otherwise for all periods.
+        """
         refit = self.refit(recent, period, calibration)
-        kept, rows = slice(-1 if period > recent.window.trained_through else 0, None), []
+        is_appended = period > recent.window.trained_through
+        kept_periods = slice(-1 if is_appended else 0, None)
+        by_group = []
         for group in refit.groups:
             has_value = ~np.isnan(group.values)
             errors = np.where(has_value, np.nan if group.errors is None else group.errors, np.nan)
-            levels = np.where(np.isnan(errors), np.nan, group.values - group.values[has_value.argmax()])
+            base_level = group.values[has_value.argmax()]
+            levels = np.where(np.isnan(errors), np.nan, group.values - base_level)
             doubtful = np.full(len(levels), group.doubtful)
-            rows.append(
-                np.array([links_between(group.values), has_value * group.sales, errors, levels, doubtful])[:, kept]
-            )
-        standing = np.full(len(rows), np.nan)
-        if self.shrinks:
-            early = calibration.early_periods
-            standing = np.array([group.values[-1] - group.values[:early].mean() for group in refit.groups])
-        links, sales, errors, levels, doubtful = np.stack(rows, axis=1)
-        newest, early = self._ends(refit, period, recent.window, calibration)
-        return SplicedFit(links, sales, errors, levels, doubtful, standing, newest, early, refit.details)
+            results = np.array([links_between(group.values), has_value * group.sales, errors, levels, doubtful])
+            by_group.append(results[:, kept_periods])
+        links, sales, errors, levels, doubtful = np.stack(by_group, axis=1)
 
-    def _ends(
-        self, refit: Refit, period: int, window: CalibrationWindow, calibration: RefitCalibration
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Returns each group's newest and early levels, by which one refit is set against another."""
+        standing = np.full(len(by_group), np.nan)
+        if self.shrinks:
+            early_periods = calibration.early_periods
+            standing = np.array([group.values[-1] - group.values[:early_periods].mean() for group in refit.groups])
+        compared = self._compared_levels(refit, is_appended, calibration)
+        return SplicedFit(
+            links, sales, errors, levels, doubtful, standing, compared.newest, compared.early, refit.details
+        )
+
+    def _compared_levels(self, refit: Refit, is_appended: bool, calibration: RefitCalibration) -> _ComparedLevels:
+        """Returns each group's newest and early levels. All are NaN if the refit covers only a rolling window."""
         positions = np.unique(np.linspace(0, calibration.early_periods - 1, _EARLY_LEVELS).astype(int))
-        newest, early = np.full(len(refit.groups), np.nan), np.full((len(refit.groups), len(positions)), np.nan)
-        for number, group in enumerate(() if self.rolls else refit.groups):
-            known = group.values[-1:] if period > window.trained_through else group.values[~np.isnan(group.values)]
-            newest[number], early[number] = known[-1] if len(known) else np.nan, group.values[positions]
-        return newest, early
+        newest = np.full(len(refit.groups), np.nan)
+        early = np.full((len(refit.groups), len(positions)), np.nan)
+        if not self.rolls:
+            for number, group in enumerate(refit.groups):
+                candidates = group.values[-1:] if is_appended else group.values[~np.isnan(group.values)]
+                newest[number] = candidates[-1] if len(candidates) else np.nan
+                early[number] = group.values[positions]
+        return _ComparedLevels(newest, early)
 
     def _first_read(self, sample: Sample, period: int) -> int:
+        """Returns the first period whose sales the refit for an appended period reads."""
         return sample.window.first
 
 
 @dataclass(frozen=True)
 class WindowFitter(RefittingFitter):
-    """Fits the market and each area apart, in a rolling window."""
+    """A fitter that estimates the market and each area separately, in a rolling window of `window` periods."""
 
     rolls = True
 
@@ -130,13 +171,22 @@ class WindowFitter(RefittingFitter):
 
     @abstractmethod
     def levels(self, sales: Sample, periods: range) -> np.ndarray:
-        """Returns the log level in each of the periods, up to a constant; NaN for one without sales."""
+        """Estimates the log levels of one group.
+
+        Args:
+            sales: The sales of the market, or of one area, in these periods. There may be none.
+            periods: The consecutive periods to estimate.
+
+        Returns:
+            One log level for each period, up to a common constant. It is NaN for a period without sales.
+        """
 
     def refit(self, sales: Sample, period: int, calibration: RefitCalibration) -> Refit:
         groups = []
         for group in market_and_areas(sales, calibration.areas):
             is_rolling = period > sales.window.trained_through and len(group)
-            periods = range(self._window_start(group, period) if is_rolling else sales.window.first, period + 1)
+            first = self._window_start(group, period) if is_rolling else sales.window.first
+            periods = range(first, period + 1)
             recent = group.between(periods.start, period)
             groups.append(Levels(self.levels(recent, periods), sales_by_period(recent.period, periods)))
         return Refit(groups)
@@ -146,6 +196,7 @@ class WindowFitter(RefittingFitter):
         return min(self._window_start(group, period) for group in groups if len(group.at(period)))
 
     def _window_start(self, sales: Sample, period: int) -> int:
+        """Returns the window's first period. The window grows if it would hold no earlier sale to link to."""
         return max(sales.window.first, min(period - self.window + 1, sales.latest_with_sales(period - 1)))
 
 
