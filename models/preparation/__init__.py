@@ -1,4 +1,7 @@
-"""From a table of sales to a calibration's sample: formulas, outliers, the cut-off, the journal and the gates.
+"""Turns a table of sales into the sample of a calibration.
 
-It may import `indexes` and `core`.
+The `journal` and the `cutoff` decide which sales are known. `screening` and the `cleaning` package decide which of them
+are used. `formula`, `design` and `encoding` turn those into arrays. The `gates` look for signs of a broken delivery.
+
+This package may import `indexes` and `core`.
 """

@@ -1,4 +1,8 @@
-"""The bias of early registrations: sales that are known soon are no fair sample of their period's."""
+"""Corrects the bias of early registrations.
+
+Sales that are registered early may be cheaper or more expensive than the rest. This module measures that bias in
+complete periods, and removes it from recent ones.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -8,9 +12,9 @@ from ..core.regression import group_means, within_regression
 from ..core.sample import Sample
 from ..core.storable import Storable
 
-_SURE = 2.0  # standard errors; a smaller bias is taken for chance
+_SIGNIFICANT_ERRORS = 2.0  # standard errors; a smaller bias is taken for chance
 _FEWEST_SALES = 50
-_CELLS = 12  # a side
+_CELLS = 12  # along each side of the grid that stands in for a location surface
 
 
 @dataclass(frozen=True)
@@ -20,31 +24,43 @@ class RegistrationBias(Storable):
     A period's age counts the periods that have closed since it did. It is negative while the period is open.
     """
 
-    youngest: int
+    youngest: int  # the age of the first element of `by_age`
     by_age: np.ndarray  # from the youngest on; the last is zero, and holds for all older periods
 
     @classmethod
     def learn(cls, training: Sample, residuals: np.ndarray) -> "RegistrationBias":
-        """Learns it from the periods that are complete by now. `residuals` are NaN for sales that tell nothing."""
+        """Measures the bias in the training periods that are old enough to be complete.
+
+        Args:
+            training: The training sales, with the period in which each one arrived.
+            residuals: The residual of each sale's log price, or NaN for a sale that must not be used.
+
+        Returns:
+            The bias by age, shrunk toward zero. It is zero if too few sales show delays.
+        """
         window = training.window
-        complete_at = max(min(training.calendar.per_year, (window.trained_through - window.first + 1) // 2), 1)
-        is_used = ~np.isnan(residuals) & (training.period <= window.trained_through - complete_at)
-        age, period = (training.arrival - training.period)[is_used], training.period[is_used]
-        # Without dates of registration, the first delivery shows no delays.
-        shows_delays = np.isin(period, period[age > 0])
-        age, residuals = age[shows_delays], residuals[is_used][shows_delays]
-        if len(age) < _FEWEST_SALES:
+        training_periods = window.trained_through - window.first + 1
+        complete_age = max(min(training.calendar.per_year, training_periods // 2), 1)
+        is_used = ~np.isnan(residuals) & (training.period <= window.trained_through - complete_age)
+        arrival_age = (training.arrival - training.period)[is_used]
+        period = training.period[is_used]
+        # Without dates of registration, the periods of the first delivery show no delays.
+        shows_delays = np.isin(period, period[arrival_age > 0])
+        arrival_age = arrival_age[shows_delays]
+        if len(arrival_age) < _FEWEST_SALES:
             return cls(0, np.zeros(1))
-        residuals = _within(residuals, period[shows_delays])
-        youngest = min(int(age.min()), 0)
-        ages = np.minimum(age, complete_at) - youngest
-        known = np.maximum(np.bincount(ages, minlength=complete_at - youngest + 1).cumsum(), 1)
-        bias = np.bincount(ages, residuals, len(known)).cumsum() / known
-        variance = residuals.var() * (1 / known - 1 / len(age))
-        shrunk = bias * np.maximum(1 - _SURE**2 * variance / np.maximum(bias**2, 1e-300), 0)
+        residuals = _demeaned(residuals[is_used][shows_delays], period[shows_delays])
+
+        youngest = min(int(arrival_age.min()), 0)
+        age_position = np.minimum(arrival_age, complete_age) - youngest
+        known_sales = np.maximum(np.bincount(age_position, minlength=complete_age - youngest + 1).cumsum(), 1)
+        bias = np.bincount(age_position, residuals, len(known_sales)).cumsum() / known_sales
+        variance = residuals.var() * (1 / known_sales - 1 / len(arrival_age))
+        shrunk = bias * np.maximum(1 - _SIGNIFICANT_ERRORS**2 * variance / np.maximum(bias**2, 1e-300), 0)
         return cls(youngest, np.append(shrunk[:-1], 0.0))
 
     def at(self, ages: np.ndarray) -> np.ndarray:
+        """Returns the bias, in logs, of periods with these ages."""
         return self.by_age[np.clip(ages - self.youngest, 0, len(self.by_age) - 1)]
 
     def removed_from(self, sample: Sample) -> Sample:
@@ -54,16 +70,21 @@ class RegistrationBias(Storable):
 
 
 def hedonic_residuals(sales: Sample, needs: tuple[str, ...]) -> np.ndarray:
-    """Returns what the characteristics leave unexplained, and roughly the place too if the method `needs` it."""
-    slopes = within_regression(sales.characteristics, sales.log_price, sales.period)[0]
-    residuals = _within(sales.log_price - sales.characteristics @ slopes, sales.period)
+    """Returns the part of each log price that the period and the characteristics leave unexplained.
+
+    If the method `needs` coordinates or areas, a rough effect of the location is removed too.
+    """
+    slopes = within_regression(sales.characteristics, sales.log_price, sales.period).slopes
+    residuals = _demeaned(sales.log_price - sales.characteristics @ slopes, sales.period)
     if "x" in needs:
         cuts = np.quantile(sales.places, np.arange(1, _CELLS) / _CELLS, axis=0)
-        east, north = (np.searchsorted(cuts[:, axis], sales.places[:, axis]) for axis in (0, 1))
-        return _within(residuals, east * _CELLS + north)
-    return _within(residuals, sales.area) if "area" in needs else residuals
+        east = np.searchsorted(cuts[:, 0], sales.places[:, 0])
+        north = np.searchsorted(cuts[:, 1], sales.places[:, 1])
+        return _demeaned(residuals, east * _CELLS + north)
+    return _demeaned(residuals, sales.area) if "area" in needs else residuals
 
 
-def _within(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    group_of = np.unique(groups, return_inverse=True)[1]
+def _demeaned(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Returns each value less the mean of its group."""
+    _, group_of = np.unique(groups, return_inverse=True)
     return values - group_means(values[:, None], group_of)[group_of, 0]

@@ -1,4 +1,9 @@
-"""Turns characteristics into regressors, with everything learnt from one calibration's sales."""
+"""Turns characteristics into regressors, with everything learnt from one calibration's sales.
+
+The formula library (formulaic) builds the columns, but it is never given a missing value. An unknown or implausible
+value is first replaced by a placeholder. The regressors that read it are then set to NaN, and finally imputed from the
+house's other regressors.
+"""
 
 import math
 import re
@@ -11,9 +16,10 @@ import pandas as pd
 from ..core.coding_eras import CodingEras
 from ..core.errors import InputError
 from .cleaning.usual_ranges import usual_range
-from .formula import EXTRA_TRANSFORMS, ColumnUses, alias, column_uses, note_term, parse, unaliased
+from .formula import EXTRA_TRANSFORMS, alias, column_uses, columns_of_term, parse, unaliased
 
-MAX_LEVELS, MAX_REGRESSORS = 1000, 5000
+MAX_LEVELS = 1000
+MAX_REGRESSORS = 5000
 ROWS_AT_ONCE = 200_000  # encoding holds several copies of them
 
 
@@ -21,24 +27,34 @@ ROWS_AT_ONCE = 200_000  # encoding holds several copies of them
 class Design:
     """A design turns characteristics into centred regressors, without an intercept. All but dummies have unit s.d."""
 
-    levels: dict[str, list[str]]
-    medians: dict[str, float]
+    levels: dict[str, list[str]]  # of each category
+    medians: dict[str, float]  # of each numeric column
     limits: dict[str, tuple[float, float]]  # splines are flat beyond the sales that they learnt from
-    spec: Any = None
-    centre: np.ndarray | float = 0.0
-    spread: np.ndarray | float = 1.0
-    covariance: Any = None
+    spec: Any = None  # formulaic's ModelSpec
+    centre: np.ndarray | float = 0.0  # by regressor
+    spread: np.ndarray | float = 1.0  # by regressor
+    covariance: Any = None  # of the standardised regressors, for imputing missing ones
     usual: dict[str, tuple[float, float]] = field(default_factory=dict)  # a number beyond these counts as missing
     era_shifts: dict[str, np.ndarray] = field(default_factory=dict)  # of a recoded category: levels × regressors
 
     @classmethod
     def learn(cls, characteristics: str, houses: pd.DataFrame, periods: np.ndarray | None = None) -> "Design":
-        """Returns the design of the formula, with its levels, medians and scales learnt from these houses.
+        """Learns the levels, medians and scales of a formula's columns.
 
-        Given the periods of their sales, it also learns each number's usual range and each category's eras of coding.
+        Args:
+            characteristics: The formula.
+            houses: The table that the formula reads, with a row for each training sale.
+            periods: The period of each sale. If it is given, the design also learns each number's usual range and each
+                category's eras of coding.
+
+        Raises:
+            InputError: If a column is empty or has too many levels, or if the formula fails or is too large.
         """
         uses = column_uses(characteristics)
-        levels, medians, limits, usual = {}, {}, {}, {}
+        levels = {}
+        medians = {}
+        limits = {}
+        usual = {}
         for name in sorted(uses.all):
             known = houses[name].dropna()
             if known.empty:
@@ -47,7 +63,8 @@ class Design:
                 levels[name] = _levels(name, known, is_also_numeric=name in uses.numeric)
                 continue
             # A formula that compares a column with a number, as in I(built == 0), deals with its codes itself.
-            if periods is not None and not re.search(rf"(?<!\w){re.escape(name)}`?\s*[<>=]", characteristics):
+            is_compared = re.search(rf"(?<!\w){re.escape(name)}`?\s*[<>=]", characteristics)
+            if periods is not None and not is_compared:
                 usual[name] = usual_range(known.to_numpy(dtype=float), is_logged=name in uses.positive)
                 known = known[known.astype(float).between(*usual[name])]
             medians[name] = float(known.median())
@@ -72,29 +89,32 @@ class Design:
 
     @classmethod
     def from_stored(cls, characteristics: str, stored: dict[str, Any]) -> "Design":
+        """Rebuilds a design from its formula and the result of `as_stored`."""
         from formulaic import ModelSpec
 
         design = cls(**stored)
-        house = pd.DataFrame({name: levels[:1] for name, levels in design.levels.items()} | design.medians, index=[0])
         spec = ModelSpec.from_spec(
             parse(characteristics), transform_state=stored["spec"], na_action="ignore", output="numpy"
         )
+        # Formulaic works out the columns of a spec when it builds a matrix, so it is given one made-up house.
+        house = pd.DataFrame({name: levels[:1] for name, levels in design.levels.items()} | design.medians, index=[0])
         with np.errstate(all="ignore"):
-            return replace(
-                design, spec=spec.get_model_matrix(design._filled(house), context=EXTRA_TRANSFORMS).model_spec
-            )
+            matrix = spec.get_model_matrix(design._filled(house), context=EXTRA_TRANSFORMS)
+        return replace(design, spec=matrix.model_spec)
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The name of each regressor."""
         return tuple(unaliased(name) for name in self.spec.column_names if name != "Intercept")
 
     def new_levels(self, houses: pd.DataFrame) -> np.ndarray:
         """Returns, for each house, the name of a characteristic whose level the calibration has not seen, or ''."""
-        found = np.full(len(houses), "", dtype=object)
+        names = np.full(len(houses), "", dtype=object)
         for name, levels in self.levels.items():
             values = houses[name]
-            found[(values.notna() & ~values.astype("str").isin(levels)).to_numpy()] = name
-        return found
+            is_new = values.notna() & ~values.astype("str").isin(levels)
+            names[is_new.to_numpy()] = name
+        return names
 
     def implausible(self, houses: pd.DataFrame) -> dict[str, np.ndarray]:
         """Returns, for each number with a usual range, a mask of the houses that lie outside it."""
@@ -106,28 +126,35 @@ class Design:
         return np.isnan(self._raw(houses))
 
     def encode(self, houses: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the houses × regressors, and a mask of the houses that had some imputed from the others."""
+        """Computes the houses' regressors. A missing one is imputed by a linear regression on the known ones.
+
+        Returns:
+            The standardised regressors as houses × regressors, and a mask of the houses that had some imputed.
+        """
         regressors = self._without_eras((self._raw(houses) - self.centre) / self.spread, houses)
-        missing = np.isnan(regressors)
-        imputed = missing.sum(axis=1) > 0
-        patterns, pattern_of = np.unique(missing[imputed], axis=0, return_inverse=True)
-        for number, absent in enumerate(patterns):
-            rows = np.flatnonzero(imputed)[pattern_of == number]
-            known = self.covariance[~absent]
-            slopes = np.linalg.pinv(known[:, ~absent], rcond=1e-8, hermitian=True) @ known[:, absent]
+        is_missing = np.isnan(regressors)
+        is_imputed = is_missing.sum(axis=1) > 0
+        patterns, pattern_of = np.unique(is_missing[is_imputed], axis=0, return_inverse=True)
+        for number, is_absent in enumerate(patterns):
+            rows = np.flatnonzero(is_imputed)[pattern_of == number]
+            with_known = self.covariance[~is_absent]  # known regressors × all regressors
+            slopes = np.linalg.pinv(with_known[:, ~is_absent], rcond=1e-8, hermitian=True) @ with_known[:, is_absent]
             # einsum, unlike BLAS, gives a row the same bits however many rows come with it.
-            regressors[np.ix_(rows, absent)] = np.einsum("ij,jk->ik", regressors[rows][:, ~absent], slopes)
-        return regressors, imputed
+            regressors[np.ix_(rows, is_absent)] = np.einsum("ij,jk->ik", regressors[rows][:, ~is_absent], slopes)
+        return regressors, is_imputed
 
     def _standardised(self, houses: pd.DataFrame, periods: np.ndarray | None) -> "Design":
+        """Returns the design with the centres, spreads, eras and covariance of these houses' regressors."""
         raw = self._raw(houses)
         for name, column in zip(self.names, raw.T, strict=True):
             if np.isnan(column).all():
                 raise InputError(f"The characteristic '{name}' is not a finite number for any sale.")
-        centre, deviation = np.nanmean(raw, axis=0), np.nanstd(raw, axis=0)
+        centre = np.nanmean(raw, axis=0)
+        deviation = np.nanstd(raw, axis=0)
         is_dummy = (np.isin(raw, (0, 1)) | np.isnan(raw)).all(axis=0)
-        spread = np.where(is_dummy | (deviation < 1e-10 * (1 + np.abs(centre))), 1.0, deviation)
-        standard = np.divide(np.subtract(raw, centre, out=raw), spread, out=raw)
+        is_constant = deviation < 1e-10 * (1 + np.abs(centre))
+        spread = np.where(is_dummy | is_constant, 1.0, deviation)
+        standard = np.divide(np.subtract(raw, centre, out=raw), spread, out=raw)  # in place, to save memory
         design = self if periods is None else self._with_eras(standard, houses, periods)
         standard = design._without_eras(standard, houses)
         is_complete = ~np.isnan(standard).any(axis=1)
@@ -138,22 +165,26 @@ class Design:
         return replace(design, centre=centre, spread=spread, covariance=covariance)
 
     def _with_eras(self, regressors: np.ndarray, houses: pd.DataFrame, periods: np.ndarray) -> "Design":
+        """Returns the design with the `era_shifts` of each category whose coding changes over time."""
         shifts = {}
         for name, levels in self.levels.items():
             codes = self._codes(name, houses)
-            if (eras := CodingEras.learn(codes, periods, len(levels))).has_break:
-                reads_it = np.zeros(len(self.spec.column_names), dtype=bool)
+            eras = CodingEras.learn(codes, periods, len(levels))
+            if eras.has_break:
+                reads_category = np.zeros(len(self.spec.column_names), dtype=bool)
                 for term, columns in self.spec.term_indices.items():
-                    reads_it[columns] = name in note_term(term, ColumnUses()).all
-                shifts[name] = eras.shifts(codes, regressors) * reads_it[self._is_regressor]
+                    reads_category[columns] = name in columns_of_term(term)
+                shifts[name] = eras.shifts(codes, regressors) * reads_category[self._is_regressor]
         return replace(self, era_shifts=shifts)
 
     def _without_eras(self, regressors: np.ndarray, houses: pd.DataFrame) -> np.ndarray:
+        """Subtracts the `era_shifts` from the regressors, in place."""
         for name, shifts in self.era_shifts.items():
             regressors -= shifts[self._codes(name, houses)]  # those of an unknown level are NaN anyway
         return regressors
 
     def _codes(self, name: str, houses: pd.DataFrame) -> np.ndarray:
+        """Returns each house's position among a category's levels, or -1 if its level is unknown."""
         return pd.Index(self.levels[name]).get_indexer(pd.Index(houses[name].astype("str")))
 
     @property
@@ -161,6 +192,7 @@ class Design:
         return [name != "Intercept" for name in self.spec.column_names]
 
     def _filled(self, houses: pd.DataFrame) -> pd.DataFrame:
+        """Returns the table for formulaic. The first level, or the median, stands in for an unknown value."""
         columns: dict[str, Any] = {}
         for name, levels in self.levels.items():
             codes = self._codes(name, houses)
@@ -168,14 +200,18 @@ class Design:
         implausible = self.implausible(houses)
         for name, median in self.medians.items():
             values = np.nan_to_num(houses[name].to_numpy(dtype=float), nan=median)
-            values[implausible.get(name, slice(0))] = median
+            if name in implausible:
+                values[implausible[name]] = median
             columns[alias(name)] = np.clip(values, *self.limits.get(name, (-np.inf, np.inf)))
         return pd.DataFrame(columns, index=pd.RangeIndex(len(houses)))
 
     def _raw(self, houses: pd.DataFrame) -> np.ndarray:
+        """Returns the regressors before they are standardised. Those that read an unknown value are NaN."""
         raw = np.empty((len(houses), len(self.names)))
-        for start in range(0, len(houses) if self.names else 0, ROWS_AT_ONCE):
-            raw[start : start + ROWS_AT_ONCE] = self._raw_rows(houses.iloc[start : start + ROWS_AT_ONCE])
+        if self.names:
+            for start in range(0, len(houses), ROWS_AT_ONCE):
+                chunk = slice(start, start + ROWS_AT_ONCE)
+                raw[chunk] = self._raw_rows(houses.iloc[chunk])
         return raw
 
     def _raw_rows(self, houses: pd.DataFrame) -> np.ndarray:
@@ -187,15 +223,15 @@ class Design:
         for name, is_outside in self.implausible(houses).items():
             unknown[name] |= is_outside
         for term, columns in self.spec.term_indices.items():
-            read = sorted(note_term(term, ColumnUses()).all)
-            matrix[np.ix_(unknown[read].to_numpy(dtype=bool).any(axis=1), columns)] = np.nan
+            reads_unknown = unknown[sorted(columns_of_term(term))].to_numpy(dtype=bool).any(axis=1)
+            matrix[np.ix_(reads_unknown, columns)] = np.nan
         matrix[~np.isfinite(matrix)] = np.nan
         return matrix[:, self._is_regressor]
 
 
 def _check_size(characteristics: str, levels: dict[str, list[str]]) -> None:
     """Refuses too many regressors before the matrix is built, since two crossed categories can fill the memory."""
-    terms = [note_term(term, ColumnUses()).all for term in parse(characteristics)]
+    terms = [columns_of_term(term) for term in parse(characteristics)]
     size = sum(math.prod(len(levels[name]) for name in names if name in levels) for names in terms if names)
     if size > MAX_REGRESSORS:
         raise InputError(

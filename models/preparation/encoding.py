@@ -1,6 +1,7 @@
-"""Describes sales and houses in the terms of one calibration."""
+"""Turns a table of sales or houses into a `Sample`, with the regressors and areas that one calibration has learnt."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,9 +17,16 @@ from .design import ROWS_AT_ONCE, Design
 from .sample_rules import SampleRules
 
 
+class EncodedHouses(NamedTuple):
+    """Houses as a sample, and which of them lacked a characteristic."""
+
+    sample: Sample
+    is_imputed: np.ndarray  # by house: whether a characteristic was imputed
+
+
 @dataclass(frozen=True)
 class Encoder:
-    """Describes any house in the terms of one calibration."""
+    """An encoder holds what one calibration has learnt about characteristics and areas, and applies it to any house."""
 
     screen: SampleRules
     window: CalibrationWindow
@@ -28,45 +36,65 @@ class Encoder:
 
     def new_levels(self, houses: pd.DataFrame) -> np.ndarray:
         """Returns, for each house, a characteristic (or 'area') whose level the calibration has not seen, or ''."""
-        found = self.design.new_levels(self.screen.formula_and_houses(houses)[1])
+        names = self.design.new_levels(self.screen.formula_and_houses(houses).houses)
         if "area" in self.screen.needs:
-            found[self.area_codes(houses) < 0] = "area"
-        return found
+            names[self.area_codes(houses) < 0] = "area"
+        return names
 
     def implausible(self, houses: pd.DataFrame) -> np.ndarray:
         """Returns, for each house, the names of the characteristics that lie far outside their usual range, or ''."""
-        found = np.full(len(houses), "", dtype=object)
-        for name, is_outside in self.design.implausible(self.screen.formula_and_houses(houses)[1]).items():
-            found[is_outside] = [f"{others}\x1f{name}" if others else name for others in found[is_outside]]
-        return found
+        names = np.full(len(houses), "", dtype=object)
+        for name, is_outside in self.design.implausible(self.screen.formula_and_houses(houses).houses).items():
+            names[is_outside] = [f"{earlier}\x1f{name}" if earlier else name for earlier in names[is_outside]]
+        return names
 
     def with_new_levels_priced(
         self, sample: Sample, sales: pd.DataFrame, rows: np.ndarray, is_new: np.ndarray
     ) -> Sample:
-        """Returns the sample of these rows, with the premium of each new level in its sales' regressors."""
+        """Returns the sample with the premium of each new level put into the regressors of its sales.
+
+        Args:
+            sample: The encoded sales.
+            sales: The table that they come from.
+            rows: The position in `sales` of each sale in the sample.
+            is_new: Whether each sale in the sample has a category or area that the calibration has not seen.
+        """
         if not is_new.any():
             return sample
-        new = sales.iloc[rows[is_new]]
-        houses, is_elsewhere = self.screen.formula_and_houses(new)[1], sample.area[is_new] < 0
-        levels = {name: houses[name].astype("str") for name in self.design.levels}
-        unseen = [text.mask(text.isin(self.design.levels[name])) for name, text in levels.items()]
-        unseen += [new["area"].where(is_elsewhere)] if "area" in self.screen.needs else []
-        level_of, is_imputed = np.full(len(sample), -1), np.zeros(sample.characteristics.shape, dtype=bool)
-        level_of[is_new] = pd.factorize(hash_rows(pd.concat(unseen, axis=1, ignore_index=True)))[0]
-        own = len(self.design.names)
-        is_imputed[is_new, :own], is_imputed[is_new, own:] = self.design.missing(houses), is_elsewhere[:, None]
+        new_sales = sales.iloc[rows[is_new]]
+        houses = self.screen.formula_and_houses(new_sales).houses
+        is_in_new_area = sample.area[is_new] < 0
+
+        # Each combination of unseen values counts as one new level.
+        unseen_values = []
+        for name, known_levels in self.design.levels.items():
+            text = houses[name].astype("str")
+            unseen_values.append(text.mask(text.isin(known_levels)))
+        if "area" in self.screen.needs:
+            unseen_values.append(new_sales["area"].where(is_in_new_area))
+        level_of = np.full(len(sample), -1)
+        level_of[is_new] = pd.factorize(hash_rows(pd.concat(unseen_values, axis=1, ignore_index=True)))[0]
+
+        design_columns = len(self.design.names)  # any area dummies follow them
+        is_imputed = np.zeros(sample.characteristics.shape, dtype=bool)
+        is_imputed[is_new, :design_columns] = self.design.missing(houses)
+        is_imputed[is_new, design_columns:] = is_in_new_area[:, None]
+
         judged, order = as_judged(sample, self.screen.by_arrival)
         characteristics = np.empty_like(sample.characteristics)
         characteristics[order] = priced_alike(judged, level_of[order], is_imputed[order])
         return replace(sample, characteristics=characteristics)
 
-    def encode(self, houses: pd.DataFrame) -> tuple[Sample, np.ndarray]:
+    def encode(self, houses: pd.DataFrame) -> EncodedHouses:
         """Returns the houses as a sample, and a mask of those that had a characteristic imputed."""
-        calendar, days = Calendar(self.screen.frequency), to_days(houses["date"])
-        characteristics, imputed = self.design.encode(self.screen.formula_and_houses(houses)[1])
-        area, characteristic_names = self.area_codes(houses), self.design.names
+        calendar = Calendar(self.screen.frequency)
+        days = to_days(houses["date"])
+        area = self.area_codes(houses)
+        characteristics, is_imputed = self.design.encode(self.screen.formula_and_houses(houses).houses)
+        characteristic_names = self.design.names
         scales = tuple(map(tuple, np.column_stack([self.design.centre, self.design.spread]).tolist()))
         if self.screen.area_dummies:
+            # The first area is the reference and has no dummy. The dummies are neither centred nor scaled.
             scales += ((0.0, 1.0),) * len(self.area_names[1:])
             in_area = (
                 self.area_eras.dummies(area) if self.area_eras else area[:, None] == np.arange(len(self.area_names))
@@ -77,7 +105,8 @@ class Encoder:
         places[np.isnan(places).any(axis=1)] = np.nan
         arrival, departure = arrivals(houses, calendar.period_of(days))
         auxiliary = {name: name for name in self.screen.auxiliary_variables}
-        auxiliary |= {WEIGHT: CHARACTERISTIC + self.screen.weights} if self.screen.weights else {}
+        if self.screen.weights:
+            auxiliary[WEIGHT] = CHARACTERISTIC + self.screen.weights
         sample = Sample(
             calendar=calendar,
             window=self.window,
@@ -98,24 +127,28 @@ class Encoder:
             departure=departure,
             auxiliary_variables=_as_numbers(houses.reindex(columns=list(auxiliary.values()))),
         )
-        return sample, imputed
+        return EncodedHouses(sample, is_imputed)
 
-    def encode_rows(self, houses: pd.DataFrame, rows: np.ndarray) -> tuple[Sample, np.ndarray]:
-        """Returns what `encode` would for these rows, working in chunks so that they are never all copied at once."""
-        first = self.encode(houses.iloc[rows[:ROWS_AT_ONCE]])
+    def encode_rows(self, houses: pd.DataFrame, rows: np.ndarray) -> EncodedHouses:
+        """Encodes the houses in these rows. It works in chunks, so that the rows are never all copied at once."""
+        first_chunk = self.encode(houses.iloc[rows[:ROWS_AT_ONCE]])
         if len(rows) <= ROWS_AT_ONCE:
-            return first
-        arrays = {name: getattr(first[0], name) for name in PER_SALE}
-        arrays = {name: np.empty((len(rows), *array.shape[1:]), array.dtype) for name, array in arrays.items()}
-        imputed = np.empty(len(rows), dtype=bool)
+            return first_chunk
+        arrays = {}
+        for name in PER_SALE:
+            template = getattr(first_chunk.sample, name)
+            arrays[name] = np.empty((len(rows), *template.shape[1:]), template.dtype)
+        is_imputed = np.empty(len(rows), dtype=bool)
         for start in range(0, len(rows), ROWS_AT_ONCE):
             chunk = slice(start, start + ROWS_AT_ONCE)
-            part, imputed[chunk] = self.encode(houses.iloc[rows[chunk]]) if start else first
+            encoded = self.encode(houses.iloc[rows[chunk]]) if start else first_chunk
+            is_imputed[chunk] = encoded.is_imputed
             for name, array in arrays.items():
-                array[chunk] = getattr(part, name)
-        return replace(first[0], **arrays), imputed
+                array[chunk] = getattr(encoded.sample, name)
+        return EncodedHouses(replace(first_chunk.sample, **arrays), is_imputed)
 
     def area_codes(self, houses: pd.DataFrame) -> np.ndarray:
+        """Returns the position of each house's area in `area_names`, or -1 if it is not there."""
         if not self.area_names:
             return np.full(len(houses), -1)
         return pd.Index(self.area_names).get_indexer(pd.Index(houses["area"]))
@@ -136,14 +169,19 @@ def _as_numbers(auxiliary_variables: pd.DataFrame) -> np.ndarray:
     for number, (_, values) in enumerate(auxiliary_variables.items()):
         if pd.api.types.is_datetime64_dtype(values):
             column = to_days(values)
+        elif pd.api.types.is_numeric_dtype(values):
+            column = values.to_numpy(dtype=float)
         else:
-            column = values.to_numpy(dtype=float) if pd.api.types.is_numeric_dtype(values) else hash_rows(values) >> 12
+            column = hash_rows(values) >> 12
         numbers[:, number] = np.where(values.isna(), np.nan, column)
     return numbers
 
 
 def arrivals(sales: pd.DataFrame, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Returns each sale's arrival and departure. Houses from a table that has none were known in their own period."""
+    """Returns each sale's `arrival` and `departure`, as `Sample` defines them.
+
+    If the table lacks these columns, each sale was known in its own period and is never withdrawn.
+    """
     if "arrival" in sales:
         return sales["arrival"].to_numpy(), sales["departure"].to_numpy()
     return periods, np.full(len(sales), NO_DEPARTURE)

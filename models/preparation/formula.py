@@ -1,4 +1,8 @@
-"""Formulas of characteristics: formulaic's syntax, with a listed set of transforms."""
+"""Parses and checks a formula of characteristics, such as `log(floor_area) + C(type)`.
+
+The syntax is that of the library formulaic, which evaluates parts of a formula as Python. So this module allows only
+arithmetic on columns and the listed `TRANSFORMS`, and limits the size of a formula.
+"""
 
 import ast
 import re
@@ -27,7 +31,8 @@ _SPLINES = ("bs", "cr")
 TRANSFORMS = ("C", "I", "exp", "poly", "center", "scale", *_LOGARITHMS, *_SPLINES, *EXTRA_TRANSFORMS, YEARS_SINCE)
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow)
 _LARGEST_CONSTANT_ARGUMENT = 100
-MAX_LENGTH, MAX_TERMS = 5_000, 1_000
+MAX_LENGTH = 5_000  # characters
+MAX_TERMS = 1_000
 _QUOTING = "Put a name with spaces or signs in backticks: log(`floor m²`)."
 
 
@@ -38,7 +43,7 @@ class ColumnUses:
     all: set[str] = field(default_factory=set)
     numeric: set[str] = field(default_factory=set)
     categorical: set[str] = field(default_factory=set)
-    positive: set[str] = field(default_factory=set)
+    positive: set[str] = field(default_factory=set)  # the formula takes their logarithm
     splined: set[str] = field(default_factory=set)
 
 
@@ -77,26 +82,35 @@ def _most_terms(text: str) -> float:
     text = re.sub(r"\{[^{}]*\}", "x", text.replace("**", "^"))
     tokens = iter(re.findall(r"[\w.]+\s*\(|[\w.]+|\S", text))
 
-    def group() -> float:
-        total, product, last, operator = 0.0, 0.0, 0.0, "+"
+    def terms_until_closing_bracket() -> float:
+        total = 0.0  # the terms of the finished summands
+        product = 0.0  # the terms of the current summand
+        last_size = 0.0  # the terms of the latest operand
+        operator = "+"
         while (token := next(tokens, ")")) != ")":
             if token in "+-*:/^%":
                 operator = token
                 continue
-            inner = group() if token.endswith("(") else 1.0
-            size = inner if token == "(" else 1.0
+            inner = terms_until_closing_bracket() if token.endswith("(") else 1.0
+            size = inner if token == "(" else 1.0  # a call is one term, whatever its arguments are
             if operator in "+-":
-                total, product = total + product, size
+                total += product
+                product = size
             elif operator == "^":
                 power = int(token) if token.isdecimal() else 1
-                product *= max(last, 1.0) ** min(max(power - 1, 0), 20)
-            else:
-                product = product * size + (product + size if operator == "*" else product * (operator != ":"))
-            product, last = min(product, 1e9), min(size, 1e9)
+                product *= max(last_size, 1.0) ** min(max(power - 1, 0), 20)
+            elif operator == "*":  # a*b is a:b + a + b
+                product = product * size + (product + size)
+            elif operator == ":":
+                product = product * size
+            else:  # a/b is a:b + a
+                product = product * size + product
+            product = min(product, 1e9)
+            last_size = min(size, 1e9)
         return total + product
 
     try:
-        return group()
+        return terms_until_closing_bracket()
     except RecursionError:
         return np.inf
 
@@ -106,25 +120,33 @@ def column_uses(characteristics: str) -> ColumnUses:
     """Returns the columns that the formula reads, and refuses any expression that is not allowed."""
     uses = ColumnUses()
     for term in parse(characteristics):
-        note_term(term, uses)
+        _record_term(term, uses)
     return uses
 
 
-def note_term(term: Any, uses: ColumnUses) -> ColumnUses:
-    """Adds the columns that one term reads to `uses`, and returns `uses`."""
+def columns_of_term(term: Any) -> set[str]:
+    """Returns the columns that one term of a parsed formula reads."""
+    uses = ColumnUses()
+    _record_term(term, uses)
+    return uses.all
+
+
+def _record_term(term: Any, uses: ColumnUses) -> None:
+    """Checks one term, and adds the columns that it reads to `uses`."""
     for factor in term.factors:
         if factor.eval_method.value == "lookup":
             uses.all.add(unaliased(factor.expr))
         elif factor.eval_method.value == "python":
             _Expression(factor.expr, uses).check()
-    return uses
 
 
 class _Expression:
     """Walks one factor, refusing all but arithmetic on columns and the listed transforms."""
 
     def __init__(self, text: str, uses: ColumnUses) -> None:
-        self.code, self.text, self.uses = text, unaliased(text), uses
+        self.code = text
+        self.text = unaliased(text)  # for messages
+        self.uses = uses
 
     def check(self) -> None:
         try:
@@ -133,25 +155,25 @@ class _Expression:
             raise InputError(f"'{self.text}' in the characteristics cannot be read. {_QUOTING}") from error
         match tree.body:
             case ast.Call(func=ast.Name("C"), args=[ast.Name(name)], keywords=[]):
-                self._note(name, self.uses.categorical)
-            case ast.Call(func=ast.Name("cut"), args=[argument, *edges], keywords=[]) if _rise(edges):
+                self._record(name, self.uses.categorical)
+            case ast.Call(func=ast.Name("cut"), args=[argument, *edges], keywords=[]) if _are_rising_numbers(edges):
                 self._visit(argument, splined=False)
             case ast.Call(func=ast.Name("cut")):
                 raise InputError(f"In '{self.text}', give a column and then rising numbers, as in cut(age, 10, 30).")
             case body:
                 self._visit(body, splined=False)
 
-    def _note(self, name: str, kind: set[str]) -> None:
+    def _record(self, name: str, use: set[str]) -> None:
         column = unaliased(name)
         self.uses.all.add(column)
-        kind.add(column)
+        use.add(column)
 
     def _visit(self, node: ast.expr, splined: bool) -> None:
         match node:
             case ast.Name(name):
-                self._note(name, self.uses.numeric)
+                self._record(name, self.uses.numeric)
                 if splined:
-                    self._note(name, self.uses.splined)
+                    self._record(name, self.uses.splined)
             case ast.Constant(int() | float()):
                 pass
             case ast.UnaryOp(ast.USub(), operand):
@@ -159,7 +181,7 @@ class _Expression:
             case ast.BinOp(left, operator, right) if isinstance(operator, _OPERATORS):
                 if isinstance(operator, ast.Pow):
                     self._require_small_number(right)
-                    if not any(isinstance(each, ast.Name) for each in ast.walk(left)):
+                    if not any(isinstance(part, ast.Name) for part in ast.walk(left)):
                         self._require_small_number(left)
                 self._visit(left, splined)
                 self._visit(right, splined)
@@ -167,14 +189,14 @@ class _Expression:
                 self._visit(left, splined)
                 self._visit(right, splined)
             case ast.Call(ast.Name(name), arguments, keywords) if name == YEARS_SINCE:
-                if keywords or [type(each) for each in arguments] != [ast.Name]:
+                if keywords or [type(argument) for argument in arguments] != [ast.Name]:
                     raise InputError(f"In '{self.text}', give {name} one column of years, as in {name}(built).")
                 self._visit(arguments[0], splined=False)
             case ast.Call(ast.Name(name), [argument, *options], keywords) if name not in ("C", "cut"):
                 if name not in TRANSFORMS:
                     raise InputError(f"'{name}' is no transform. {did_you_mean(name, TRANSFORMS)}")
                 if name in _LOGARITHMS and isinstance(argument, ast.Name):
-                    self._note(argument.id, self.uses.positive)
+                    self._record(argument.id, self.uses.positive)
                 self._visit(argument, splined or name in _SPLINES)
                 for option in [*options, *(keyword.value for keyword in keywords)]:
                     self._require_small_number(option)
@@ -194,7 +216,7 @@ class _Expression:
                 )
 
 
-def _rise(edges: list[ast.expr]) -> bool:
+def _are_rising_numbers(edges: list[ast.expr]) -> bool:
     try:
         numbers = [float(ast.literal_eval(edge)) for edge in edges]
     except (ValueError, TypeError):

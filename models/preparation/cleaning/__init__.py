@@ -1,4 +1,4 @@
-"""What is wrong with a register's sales, and its mend: outliers, sites, spellings, odd values and changes of coding.
+"""Finds and fixes faults in a register's sales: outliers, sites, spellings, implausible values and new categories.
 
-It may import `core`, and `series_sales` beside it.
+This package may import `core`, and `series_sales` beside it.
 """

@@ -1,4 +1,8 @@
-"""One spelling for the areas and categories that differ only in case or spaces."""
+"""Gives one spelling to the areas and categories whose names differ only in case or spaces.
+
+`count_spellings` counts the spellings in any part of the sales, `choose_spellings` picks one for each name, and
+`respelt` applies that choice.
+"""
 
 import numpy as np
 import pandas as pd
@@ -18,16 +22,26 @@ def text_columns(sales: pd.DataFrame) -> list[str]:
 
 
 def count_spellings(versions: pd.DataFrame, history_closed: int) -> pd.DataFrame:
-    """Returns each column's names, with how many sales had each by that day and when the first became known."""
-    known_from, tables = versions["known_from"].to_numpy(), []
+    """Counts the spellings in each text column.
+
+    Args:
+        versions: Versions of sales, each with the day from which it was known (`known_from`).
+        history_closed: The day on which the history closed.
+
+    Returns:
+        A row for each `column` and `text`, with the number of its sales that were known when the history closed
+        (`early`), and the day on which the `first` became known.
+    """
+    known_from = versions["known_from"].to_numpy()
+    tables = []
     for name in text_columns(versions):
-        codes, written = pd.factorize(versions[name])
-        own = pd.DataFrame({"early": known_from <= history_closed, "first": known_from}).loc[codes >= 0]
-        counts = own.groupby(codes[codes >= 0]).agg({"early": "sum", "first": "min"})
-        tables.append(counts.assign(column=name, text=pd.array(np.asarray(written), "str")))
-    return (
-        pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["early", "first", "column", "text"])
-    )
+        codes, spellings = pd.factorize(versions[name])
+        timing = pd.DataFrame({"early": known_from <= history_closed, "first": known_from}).loc[codes >= 0]
+        counts = timing.groupby(codes[codes >= 0]).agg({"early": "sum", "first": "min"})
+        tables.append(counts.assign(column=name, text=pd.array(np.asarray(spellings), "str")))
+    if not tables:
+        return pd.DataFrame(columns=["early", "first", "column", "text"])
+    return pd.concat(tables, ignore_index=True)
 
 
 def choose_spellings(counts: pd.DataFrame) -> pd.DataFrame:
@@ -42,11 +56,12 @@ def choose_spellings(counts: pd.DataFrame) -> pd.DataFrame:
 
 
 def respelt(sales: pd.DataFrame, spellings: pd.DataFrame) -> pd.DataFrame:
-    columns = {
-        str(name): sales[name].map(own.set_index("text")["chosen"]).fillna(sales[name]).astype("str")
-        for name, own in spellings.groupby("column")
-        if name in sales
-    }
+    """Returns the sales with the spellings that `choose_spellings` chose."""
+    columns = {}
+    for name, choices in spellings.groupby("column"):
+        if name in sales:
+            chosen = choices.set_index("text")["chosen"]
+            columns[str(name)] = sales[name].map(chosen).fillna(sales[name]).astype("str")
     return sales.assign(**columns) if columns else sales
 
 

@@ -1,4 +1,8 @@
-"""Signs that a delivery is broken, although each of its rows is sound. It may import the rest of `preparation`."""
+"""A gate is a check that looks for signs of a broken delivery, even if each of its rows is valid.
+
+Each gate reports what it sees as a `Finding`. The judged periods are those that it checks, mostly against the year
+before each of them. This package may import the rest of `preparation`.
+"""
 
 from .finding import Finding
 from .levels import empty_spells, jumps, shifts, volume_collapses

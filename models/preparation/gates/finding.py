@@ -1,4 +1,4 @@
-"""What a gate found."""
+"""The result of a gate that a delivery fails."""
 
 import json
 from dataclasses import dataclass, field, replace
@@ -12,12 +12,12 @@ FEWEST_QUOTED = 5  # sales must share a value before a finding may quote it
 
 @dataclass(frozen=True)
 class Finding:
-    """A finding names the gate that a delivery failed, the period if any, what was seen, and the likely mend."""
+    """A finding names the gate that a delivery failed, the period if any, what was seen, and the likely fix."""
 
-    gate: str
-    period: str
-    text: str
-    mend: str
+    gate: str  # the name of its setting
+    period: str  # a label, or ''
+    text: str  # what was seen; it continues a sentence that starts with the period, if there is one
+    mend: str  # the likely fix
     size: float  # on the gate's own scale; it tells whether a later finding is the same one
     column: str = ""
     positions: np.ndarray = field(default_factory=lambda: np.empty(0, int), compare=False)  # among the judged sales
@@ -30,5 +30,8 @@ class Finding:
 
 def recode_line(column: str, new: str, old: str) -> str:
     """Returns the setting that reads a new value of a column as the old one."""
-    column, new, old = (json.dumps(text, ensure_ascii=False) for text in (column, new, old))
-    return f"add {column} = {{ {new} = {old} }} under [sales.recode]"
+    return f"add {_quoted(column)} = {{ {_quoted(new)} = {_quoted(old)} }} under [sales.recode]"
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)

@@ -9,34 +9,43 @@ from ...core.periods import Calendar
 from .finding import FEWEST_QUOTED, Finding, recode_line
 
 FEWEST_WITHDRAWN = 20
-_LATE_FACTOR = 3.0
+_LATE_FACTOR = 3.0  # by which the median of a period's late sales may differ from its earlier median
 
 
 def are_too_many(withdrawn: int, known: int, largest_share: float) -> bool:
+    """Returns whether more than the allowed share of the known sales is withdrawn. A few sales always pass."""
     return withdrawn > max(largest_share * known, FEWEST_WITHDRAWN)
 
 
 def withdrawals(withdrawn: int, known: int, changes: pd.DataFrame, names: Mapping[str, str]) -> Finding:
-    """Returns the finding that so many of the `known` sales are withdrawn, with the cause that these changes show.
+    """Returns the finding that too many sales are withdrawn, with the cause that the changes suggest.
 
-    `names` holds the user's name for each column to compare.
+    Args:
+        withdrawn: The number of earlier sales that are missing or changed.
+        known: The number of sales in earlier deliveries.
+        changes: The sales that left (a negative `change`) and arrived (a positive one), or a part of them.
+        names: The user's name for each column to compare.
     """
     gone = changes.loc[changes["change"] < 0]
     text = f"{withdrawn:,} of the {known:,} sales of earlier deliveries are missing or changed"
     pairs = _before_and_after(gone, changes.assign(position=np.arange(len(changes))).loc[changes["change"] > 0])
     if 2 * len(pairs) < len(gone):
         text += f"; the missing ones date from {gone['date'].min():%Y-%m-%d} to {gone['date'].max():%Y-%m-%d}"
-        mend = (
+        fix = (
             "The files together must hold all sales so far. Put back any that is missing, and check sales.filters. "
             'If each holds only the latest sales, set sales.deliveries = "incremental".'
         )
-        return Finding("max_withdrawn_share", "", text, mend, withdrawn / known)
+        return Finding("max_withdrawn_share", "", text, fix, withdrawn / known)
+
+    # Most sales have a new version, so the finding names the column that has changed most often.
     differs = {name: _differ(pairs[f"{name} old"], pairs[f"{name} new"]) for name in names if f"{name} old" in pairs}
     column = max(differs, key=lambda name: differs[name].sum())
-    changed, name = pairs.loc[differs[column]], names[column]
-    text += f"; {'at least ' * (len(gone) < withdrawn)}{len(changed):,} have another '{name}'"
-    mend = _mend(name, changed[f"{column} old"], changed[f"{column} new"])
-    return Finding("max_withdrawn_share", "", text, mend, withdrawn / known, name, changed["position"].to_numpy())
+    changed = pairs.loc[differs[column]]
+    name = names[column]
+    at_least = "at least " if len(gone) < withdrawn else ""
+    text += f"; {at_least}{len(changed):,} have another '{name}'"
+    fix = _fix_for_column(name, changed[f"{column} old"], changed[f"{column} new"])
+    return Finding("max_withdrawn_share", "", text, fix, withdrawn / known, name, changed["position"].to_numpy())
 
 
 def _before_and_after(gone: pd.DataFrame, arrived: pd.DataFrame) -> pd.DataFrame:
@@ -44,7 +53,8 @@ def _before_and_after(gone: pd.DataFrame, arrived: pd.DataFrame) -> pd.DataFrame
     tables = []
     for key in (["sale_id"], ["date", "price"], ["date", "property_id"], ["date", "x", "y"]):
         if set(key) <= set(gone.columns):
-            old, new = (each.dropna(subset=key).drop_duplicates(key, keep=False) for each in (gone, arrived))
+            old = gone.dropna(subset=key).drop_duplicates(key, keep=False)
+            new = arrived.dropna(subset=key).drop_duplicates(key, keep=False)
             tables.append(old.merge(new, on=key, suffixes=(" old", " new")))
     return max(tables, key=len)
 
@@ -53,13 +63,15 @@ def _differ(old: pd.Series, new: pd.Series) -> pd.Series:
     return (old != new) & (old.notna() | new.notna())
 
 
-def _mend(name: str, old: pd.Series, new: pd.Series) -> str:
+def _fix_for_column(name: str, old: pd.Series, new: pd.Series) -> str:
     if new.isna().mean() > 0.5:
         return "Most of them are empty now. Ask for the delivery again, or see sales.aliases if the column has moved."
     counts = pd.DataFrame({"new": new, "old": old}).value_counts()
     if pd.api.types.is_string_dtype(old) and len(counts) and counts.iloc[0] >= FEWEST_QUOTED:
-        now, before = counts.index.to_list()[0]
-        return f"If the values were only renamed, {recode_line(name, now, before)}, and likewise for any others."
+        new_value, old_value = counts.index.to_list()[0]
+        return (
+            f"If the values were only renamed, {recode_line(name, new_value, old_value)}, and likewise for any others."
+        )
     return "Has its unit or coding changed? Convert it back, or restate the series with --new-edition."
 
 
@@ -73,30 +85,46 @@ def rewritten_periods(
 ) -> list[Finding]:
     """Returns a finding for each closed period whose sales are mostly gone, or whose prices or sizes have moved.
 
-    Later values are measured against these periods, so such a change would reach them. `before` and `after` hold the
-    current sales with their `period`, and `limits` the factor by which each period's medians may move. Only a period
-    in which more than a `share` of the sales changed is judged.
+    Later index values are measured against these periods, so such a change would reach them.
+
+    Args:
+        calendar: The series' calendar.
+        before: The sales of the closed periods before the change, with their `period`.
+        after: The same after the change.
+        names: The user's name for each column whose median is compared.
+        limits: By period, the factor by which its medians may move.
+        share: A period is judged only if more than this share of its sales has changed.
     """
-    findings, rows = [], after.groupby("period").indices
-    mend = "If the change is a mistake, put the earlier rows back. To restate published values, see --new-edition."
+    findings = []
+    fix = "If the change is a mistake, put the earlier rows back. To restate published values, see --new-edition."
+    rows_by_period = after.groupby("period").indices
     for period, old in before.groupby("period"):
         period = int(str(period))
-        positions, label = np.asarray(rows.get(period, []), dtype=int), calendar.label(period)
+        label = calendar.label(period)
+        positions = np.asarray(rows_by_period.get(period, []), dtype=int)
         new = after.iloc[positions]
-        is_changed = ~new["row_id"].isin(old["row_id"]).to_numpy()
-        withdrawn = len(old) - (~is_changed).sum()
         if len(old) - len(new) > max(len(old) / 2, share * len(old), FEWEST_WITHDRAWN):
             text = f"is final on {len(old):,} sales, and now has {len(new):,}"
-            findings.append(Finding("max_withdrawn_share", label, text, mend, len(new) / len(old)))
-        elif max(withdrawn, is_changed.sum()) > max(share * len(old), FEWEST_WITHDRAWN):
-            # Late sales are no fair sample, so by themselves they may lie further off.
-            is_late = bool(withdrawn <= share * len(old))
-            for column, name in names.items():
-                was, now = old[column].median(), new.loc[is_changed | (not is_late), column].median()
-                if was > 0 and now > 0 and abs(np.log(now / was)) > np.log(_LATE_FACTOR if is_late else limits[period]):
-                    text = f"is final on a median {name} of {was:,.10g}, and now has {'sales at ' * is_late}{now:,.10g}"
-                    size = float(np.log(now / was))
-                    findings.append(
-                        Finding("max_withdrawn_share", label, text, mend, size, name, positions[is_changed])
-                    )
+            findings.append(Finding("max_withdrawn_share", label, text, fix, len(new) / len(old)))
+            continue
+        is_changed = ~new["row_id"].isin(old["row_id"]).to_numpy()
+        withdrawn = len(old) - (~is_changed).sum()
+        if not are_too_many(max(withdrawn, is_changed.sum()), len(old), share):
+            continue
+
+        # If few sales are withdrawn, the change consists of late sales, and those are judged alone. They may be
+        # cheaper or more expensive than the rest, so their limit is wider.
+        are_late_sales = withdrawn <= share * len(old)
+        compared = new.loc[is_changed] if are_late_sales else new
+        limit = _LATE_FACTOR if are_late_sales else limits[period]
+        sales_at = "sales at " if are_late_sales else ""
+        for column, name in names.items():
+            old_median = old[column].median()
+            new_median = compared[column].median()
+            if not (old_median > 0 and new_median > 0):
+                continue
+            size = float(np.log(new_median / old_median))
+            if abs(size) > np.log(limit):
+                text = f"is final on a median {name} of {old_median:,.10g}, and now has {sales_at}{new_median:,.10g}"
+                findings.append(Finding("max_withdrawn_share", label, text, fix, size, name, positions[is_changed]))
     return findings
