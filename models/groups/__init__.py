@@ -1,4 +1,8 @@
-"""The groups of sales that get an index: the breakdowns of one model, and which rows each sale counts in.
+"""Indexes for groups of sales, such as house types or price tiers, from one model of the whole market.
 
-Of `models` it may import the estimators and all that they may.
+`breakdowns` defines the groups, and `tiers` sorts houses into price tiers. A group's links come from pricing its basket
+(`baskets`) or from filtering its gap to a wider index (`trends`). `membership` says which rows of the index table each
+sale counts in.
+
+Within `models`, this package may import the estimators and all that they may import.
 """

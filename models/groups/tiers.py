@@ -1,6 +1,7 @@
-"""Price tiers: thirds by the model's value of a house.
+"""Price tiers divide the houses into thirds by the value that the model gives them.
 
-By the price paid, a house that fetched too much would join a dearer tier, and pull that tier's index its way.
+The price paid is not used for this. A house that sold for too much would then join a more expensive tier, and would
+bias the index of that tier.
 """
 
 from dataclasses import dataclass
@@ -30,7 +31,7 @@ class Tiers:
     @classmethod
     def learn(cls, training: Sample, pricer: Pricer) -> "Tiers":
         """Returns the tiers that each hold a third of the last training year's sales."""
-        values = _ranking_values(pricer, last_year(training)[0])
+        values = _ranking_values(pricer, last_year(training).market)
         return cls(pricer, np.quantile(values, [1 / 3, 2 / 3]) + _PAST_TIES)
 
     def of_houses(self, houses: Sample) -> pd.Series:
@@ -47,10 +48,13 @@ class Tiers:
         rows = np.flatnonzero((screen.unusable(sales) == "") & is_known)
         if not len(rows):
             return pd.Series(index=np.empty(0, np.uint64), dtype="str")
-        return self.of_houses(encoder.encode_rows(sales, rows)[0])
+        return self.of_houses(encoder.encode_rows(sales, rows).sample)
 
 
 def _ranking_values(pricer: Pricer, houses: Sample) -> np.ndarray:
-    """Returns mean log values over the training periods. At the end alone, what has risen most would be dearest."""
+    """Returns each house's mean log value over some evenly spaced training periods.
+
+    If only the last period were used, the houses whose prices have risen most would rank as the most expensive.
+    """
     periods = np.linspace(compared_periods(houses).start, houses.window.trained_through, _RANKING_PERIODS)
     return np.mean([pricer.log_prices(int(period), houses) for period in np.unique(periods.round())], axis=0)

@@ -1,8 +1,12 @@
-"""A trend for each group: its parent's level plus a gap, which is shrunk toward none.
+"""Estimates each group's index as the index of its parent plus a gap, which is shrunk toward zero.
+
+The parent of a group is the whole market or, in a crossed breakdown, the wider group without the last column.
 
 A period's sales measure a group's level as the model's price of its basket plus their mean residual. That is the
 regression estimator of survey sampling, which holds however badly the model follows the group. The parent's level is
-measured in the same way, and the difference goes through the filter of gaps.
+measured in the same way, and the difference goes through the filter of `dynamic.gaps`.
+
+`residual_sums` and `basket_sums` reduce each market to sums. `trend_links` turns the sums of all markets into links.
 """
 
 from collections.abc import Sequence
@@ -25,25 +29,38 @@ from .baskets import GroupBaskets, check_count
 from .breakdowns import Breakdown, groups_of, label_of, part_of, with_parents
 
 BASKET_SIZE = 250  # a basket only weighs the deviations, which are small
-_PRIOR_SALES = 30  # for which the market's noise counts in a group's
-_LEAST_NOISE = 1e-6
+_PRIOR_SALES = 30  # in a group's noise variance, that of the market counts as this many sales
+_LEAST_NOISE = 1e-6  # a variance of log prices
 _SUMS = ["sales", "residuals", "squares", "weight", "level"]
 
 
 def residual_sums(sales: Sample, pricer: Pricer, values: pd.DataFrame, by: Sequence[Breakdown]) -> pd.DataFrame:
-    """Returns the number of sales and the sums of their residuals and squares, by breakdown, key and period."""
-    residuals, values = sales.log_price - fitted_log_prices(sales, pricer, False), values.reindex(sales.row_id)
-    terms, tables = pd.DataFrame({"sales": 1.0, "residuals": residuals, "squares": residuals**2}), []
+    """Sums the residuals of one market's sales by group and period.
+
+    Args:
+        sales: The market's sales.
+        pricer: Its fitted model.
+        values: The result of `group_values`, covering these sales.
+        by: The series' breakdowns.
+
+    Returns:
+        The number of `sales` and the sums of their `residuals` and `squares`, by `breakdown`, `key` and `period`. A
+        breakdown is given as its position in `with_parents(by)`.
+    """
+    residuals = sales.log_price - fitted_log_prices(sales, pricer, were_fitted=False)
+    values = values.reindex(sales.row_id)
+    terms = pd.DataFrame({"sales": 1.0, "residuals": residuals, "squares": residuals**2})
+    tables = []
     for number, breakdown in enumerate(with_parents(by)):
         group_of, keys = groups_of(values, breakdown)
-        own = terms.assign(key=group_of, period=sales.period).loc[group_of >= 0]
-        sums = own.groupby(["key", "period"], as_index=False).sum()
+        grouped_terms = terms.assign(key=group_of, period=sales.period).loc[group_of >= 0]
+        sums = grouped_terms.groupby(["key", "period"], as_index=False).sum()
         tables.append(sums.assign(breakdown=number, key=pd.array(keys[sums["key"].to_numpy()], "str")))
     return pd.concat(tables, ignore_index=True)
 
 
 def basket_sums(baskets: GroupBaskets, pricer: Pricer, window: CalibrationWindow) -> pd.DataFrame:
-    """Returns each basket's weight, and that times its log price, by breakdown, key and period."""
+    """Returns each basket's `weight`, and its mean log price times that weight (`level`), by group and period."""
     periods = range(window.first, window.last + 1)
     levels = pricer.mean_log_prices(periods, baskets.houses, baskets.group_of).T.ravel()
     rows = baskets.groups.loc[baskets.groups.index.repeat(len(periods)), ["breakdown", "key", "weight"]]
@@ -51,27 +68,35 @@ def basket_sums(baskets: GroupBaskets, pricer: Pricer, window: CalibrationWindow
 
 
 @dataclass(frozen=True)
-class _Measured:
-    """The direct estimates of one breakdown's levels. Arrays are periods × groups."""
+class _DirectEstimates:
+    """The levels of one breakdown's groups, each from its period's sales alone. Arrays are periods × groups."""
 
     keys: pd.Index
     sales: np.ndarray
-    level: np.ndarray  # NaN without sales
-    variance: np.ndarray
+    level: np.ndarray  # in logs; NaN without sales
+    variance: np.ndarray  # of the level
 
     @classmethod
-    def of(cls, sums: pd.DataFrame, window: CalibrationWindow, usual_noise: float) -> "_Measured":
+    def of(cls, sums: pd.DataFrame, window: CalibrationWindow, market_noise: float) -> "_DirectEstimates":
         keys = pd.Index(sums.loc[sums["weight"] > 0, "key"].unique()).sort_values()
+        # The extra last group takes the sums of groups without a basket, and is dropped.
         totals = np.zeros((window.last - window.first + 1, len(keys) + 1, len(_SUMS)))
-        cells = sums["period"].to_numpy() - window.first, keys.get_indexer(pd.Index(sums["key"]))
-        np.add.at(totals, cells, sums[_SUMS].to_numpy())
+        period_of = sums["period"].to_numpy() - window.first
+        group_of = keys.get_indexer(pd.Index(sums["key"]))
+        np.add.at(totals, (period_of, group_of), sums[_SUMS].to_numpy())
         sales, residuals, squares, weight, level = totals[:, :-1].transpose(2, 0, 1)
-        counted, training = np.where(sales > 0, sales, np.nan), slice(window.trained_through - window.first + 1)
-        within, freedom = (
-            np.nansum(each[training], axis=0) for each in (squares - residuals**2 / counted, counted - 1)
-        )
-        noise = np.maximum((within + _PRIOR_SALES * usual_noise) / (freedom + _PRIOR_SALES), _LEAST_NOISE)
-        return cls(keys, sales.astype(np.int64), level / weight + residuals / counted, noise / counted)
+
+        counts = np.where(sales > 0, sales, np.nan)
+        training = slice(window.trained_through - window.first + 1)
+        within_squares = np.nansum((squares - residuals**2 / counts)[training], axis=0)
+        degrees_of_freedom = np.nansum((counts - 1)[training], axis=0)
+        noise = (within_squares + _PRIOR_SALES * market_noise) / (degrees_of_freedom + _PRIOR_SALES)
+        noise = np.maximum(noise, _LEAST_NOISE)
+        return cls(keys, sales.astype(np.int64), level / weight + residuals / counts, noise / counts)
+
+    def positions_of(self, crossed_keys: pd.Index, columns: slice) -> np.ndarray:
+        """Returns, for each crossed group, the position here of the group that shares its values in these columns."""
+        return self.keys.get_indexer(pd.Index([part_of(key, columns) for key in crossed_keys]))
 
 
 def trend_links(
@@ -82,87 +107,116 @@ def trend_links(
     links: pd.DataFrame,
     min_sales: int,
 ) -> pd.DataFrame:
-    """Returns the groups' rows of one calibration's link table, given all its markets' sums and its other `links`."""
-    table = pd.concat(sums, ignore_index=True).fillna(dict.fromkeys(_SUMS, 0.0))
-    training = table.loc[(table["breakdown"] == 0) & (table["period"] <= window.trained_through)]
-    usual_noise = training["squares"].sum() / training["sales"].sum()
-    published = {str(area): np.asarray(rows) for area, rows in links.groupby("area").indices.items()}
+    """Estimates the links of all groups in one calibration.
+
+    Args:
+        by: The series' breakdowns.
+        calendar: The series' calendar.
+        window: The calibration's window.
+        sums: The results of `residual_sums` and `basket_sums` for all its markets.
+        links: Its link table so far, which must hold the whole market.
+        min_sales: A group's period with fewer sales is flagged as thin.
+
+    Returns:
+        The groups' rows, with the columns of `links`. A group that has an index in `links` already is left out.
+    """
+    all_sums = pd.concat(sums, ignore_index=True).fillna(dict.fromkeys(_SUMS, 0.0))
+    market_training = all_sums.loc[(all_sums["breakdown"] == 0) & (all_sums["period"] <= window.trained_through)]
+    market_noise = market_training["squares"].sum() / market_training["sales"].sum()
+    rows_by_area = {str(area): np.asarray(rows) for area, rows in links.groupby("area").indices.items()}
+    market = links.iloc[rows_by_area[WHOLE_MARKET]]
     estimated = slice(window.estimated_periods.start - window.first, None)
-    indexes: dict[Breakdown, Level] = {(): _published(links, [published[WHOLE_MARKET]])}
-    market = links.iloc[published[WHOLE_MARKET]]
-    measured, gaps, tables = {}, {}, [links.iloc[:0]]
+
+    direct: dict[Breakdown, _DirectEstimates] = {}
+    gaps: dict[Breakdown, Level] = {}
+    # In `indexes`, the mean is the link, while the variance and the persistence are those of the level.
+    indexes: dict[Breakdown, Level] = {(): _existing_indexes(links, [rows_by_area[WHOLE_MARKET]])}
+    tables = [links.iloc[:0]]
     for number, breakdown in enumerate(with_parents(by)):
-        own = measured[breakdown] = _Measured.of(table.loc[table["breakdown"] == number], window, usual_noise)
-        if not (breakdown and len(own.keys)):
+        groups = _DirectEstimates.of(all_sums.loc[all_sums["breakdown"] == number], window, market_noise)
+        direct[breakdown] = groups
+        if not (breakdown and len(groups.keys)):
             continue
-        check_count(breakdown, len(own.keys))
-        parents, margins = (
-            measured[breakdown[names]].keys.get_indexer(pd.Index([part_of(key, names) for key in own.keys]))
-            for names in (slice(-1), slice(-1, None))
-        )
-        # Flats in one region are expected to stand to it as all flats do to the market.
-        expected = _columns(gaps[breakdown[-1:]], margins) if len(breakdown) > 1 else Level(0.0, 0.0, 0.0)
-        gap = gaps[breakdown] = _filtered(own, measured[breakdown[:-1]], parents, expected, calendar, window)
-        moves = gap._replace(mean=np.diff(gap.mean, axis=0, prepend=gap.mean[:1]))
-        index = _columns(indexes[breakdown[:-1]], parents).plus(Level(*(each[estimated] for each in moves)))
-        labels = np.array([label_of(breakdown, key) for key in own.keys], dtype=object)
-        # A region that has an index already keeps it.
-        if not (is_new := np.array([label not in published for label in labels])).all():
-            for values, known in zip(
-                index, _published(links, [published[each] for each in labels[~is_new]]), strict=True
-            ):
-                values[:, ~is_new] = known
+        check_count(breakdown, len(groups.keys))
+        parent = breakdown[:-1]
+        parent_of = direct[parent].positions_of(groups.keys, slice(-1))
+        expected_gap = Level(0.0, 0.0, 0.0)
+        if len(breakdown) > 1:
+            # The gap between a region's flats and that region is expected to be that between all flats and the market.
+            margin = breakdown[-1:]
+            expected_gap = _columns(gaps[margin], direct[margin].positions_of(groups.keys, slice(-1, None)))
+        gap = _filtered_gaps(groups, direct[parent], parent_of, expected_gap, calendar, window)
+        gaps[breakdown] = gap
+
+        gap_links = gap._replace(mean=np.diff(gap.mean, axis=0, prepend=gap.mean[:1]))
+        index = _columns(indexes[parent], parent_of).plus(Level(*(values[estimated] for values in gap_links)))
+        labels = np.array([label_of(breakdown, key) for key in groups.keys], dtype=object)
+        is_new = np.array([label not in rows_by_area for label in labels])
+        if not is_new.all():
+            # A region that has an index already keeps it.
+            existing = _existing_indexes(links, [rows_by_area[label] for label in labels[~is_new]])
+            for values, existing_values in zip(index, existing, strict=True):
+                values[:, ~is_new] = existing_values
         indexes[breakdown] = index
         if breakdown in by:
-            tables.append(
-                _rows(market, labels[is_new], _columns(index, is_new), own.sales[estimated, is_new], min_sales)
-            )
+            sales = groups.sales[estimated, is_new]
+            tables.append(_link_rows(market, labels[is_new], _columns(index, is_new), sales, min_sales))
     return pd.concat(tables, ignore_index=True)
 
 
-def _filtered(
-    own: _Measured,
-    parent: _Measured,
-    parents: np.ndarray,
-    expected: Level,
+def _filtered_gaps(
+    groups: _DirectEstimates,
+    parents: _DirectEstimates,
+    parent_of: np.ndarray,
+    expected_gap: Level,
     calendar: Calendar,
     window: CalibrationWindow,
 ) -> Level:
-    """Returns the groups' gaps to their parents: smoothed in the training periods, and then filtered."""
-    share, periods = own.sales / np.maximum(parent.sales[:, parents], 1), window.trained_through - window.first + 1
-    # A group that is alone in having sales shows nothing of its gap.
-    gaps = np.where(share < 1, own.level - parent.level[:, parents] - expected.mean, np.nan)
+    """Returns the groups' gaps to their parents: smoothed in the training periods, and filtered after them."""
+    share = groups.sales / np.maximum(parents.sales[:, parent_of], 1)
+    # If a group has all the sales of its parent, they show nothing of its gap.
+    gaps = np.where(share < 1, groups.level - parents.level[:, parent_of] - expected_gap.mean, np.nan)
+    # The group's sales are among its parent's, so the errors of the two levels are correlated.
     variances = np.maximum(
-        own.variance * (1 - 2 * share) + parent.variance[:, parents], own.variance * (1 - share) ** 2
+        groups.variance * (1 - 2 * share) + parents.variance[:, parent_of], groups.variance * (1 - share) ** 2
     )
-    is_measured = ~np.isnan(gaps[:periods])
-    opening = np.nansum(gaps[:periods], axis=0) / np.maximum(is_measured.sum(axis=0), 1)
     measurements = [
         Measurement(mid_year(calendar, window.first + number), gap, np.where(np.isnan(gap), np.nan, variance))
         for number, (gap, variance) in enumerate(zip(gaps, variances, strict=True))
     ]
-    smoothed, state, models = smoothed_gaps(calendar, measurements[:periods], periods, opening, periods - 1)
-    levels, estimates = gap_filter(calendar, models), [smoothed]
-    for measurement in measurements[periods:]:
-        state, level = levels.estimate(state, [measurement])
+
+    training_periods = window.trained_through - window.first + 1
+    is_measured = ~np.isnan(gaps[:training_periods])
+    mean_gap = np.nansum(gaps[:training_periods], axis=0) / np.maximum(is_measured.sum(axis=0), 1)
+    smoothed, state, models = smoothed_gaps(
+        calendar, measurements[:training_periods], training_periods, mean_gap, training_periods - 1
+    )
+    level_filter = gap_filter(calendar, models)
+    estimates = [smoothed]
+    for measurement in measurements[training_periods:]:
+        state, level = level_filter.estimate(state, [measurement])
         estimates.append(np.array(level)[:, None])
-    found = Level(*np.concatenate(estimates, axis=1)).plus(expected)
-    # A group is its parent for as long as it has always been alone.
+    estimated_gaps = Level(*np.concatenate(estimates, axis=1)).plus(expected_gap)
+    # A group has the index of its parent until its gap has been measured once.
     has_gap = is_measured.any(axis=0) | np.logical_or.accumulate(~np.isnan(gaps))
-    return Level(*(np.where(has_gap, each, 0.0) for each in found))
+    return Level(*(np.where(has_gap, values, 0.0) for values in estimated_gaps))
 
 
 def _columns(level: Level, groups: np.ndarray) -> Level:
-    return Level(*(each[:, groups] for each in level))
+    return Level(*(values[:, groups] for values in level))
 
 
-def _published(links: pd.DataFrame, indexes: list[np.ndarray]) -> Level:
-    """Returns the links of these indexes, with the variance and persistence of their levels, as periods × indexes."""
-    link, error, persistence = links.reindex(columns=["link", "error", "persistence"]).to_numpy()[np.array(indexes)].T
+def _existing_indexes(links: pd.DataFrame, rows_by_index: list[np.ndarray]) -> Level:
+    """Returns the links in these rows, with the variance and persistence of their levels, as periods × indexes."""
+    values = links.reindex(columns=["link", "error", "persistence"]).to_numpy()
+    link, error, persistence = values[np.array(rows_by_index)].T
     return Level(link, error**2, persistence)
 
 
-def _rows(market: pd.DataFrame, labels: np.ndarray, index: Level, sales: np.ndarray, min_sales: int) -> pd.DataFrame:
+def _link_rows(
+    market: pd.DataFrame, labels: np.ndarray, index: Level, sales: np.ndarray, min_sales: int
+) -> pd.DataFrame:
+    """Returns the groups' rows of the link table. Any other column is copied from the market's rows."""
     counts = sales.T.ravel()
     rows = market.iloc[np.tile(np.arange(len(market)), len(labels))].assign(
         area=pd.array(labels.repeat(len(market)), "str"),
