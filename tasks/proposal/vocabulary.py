@@ -1,6 +1,7 @@
 """What columns and their values are called in Europe's main languages.
 
-Names are matched without case or accents. A pattern matches whole words; `~` stands for more letters of a compound.
+Each concept, such as "price" or "bedrooms", has a pattern of the words for it. Names are matched without case or
+accents. A pattern matches whole words; `~` stands for more letters of a compound.
 """
 
 import re
@@ -94,8 +95,11 @@ _PATTERNS = {
     "annex": "vacant|land|parking|garages?|storage|dependance|terrain|~grundstuck|stellplatz|bouwgrond|solar|garaje"
     "|trastero|terreno|box|cantina",
 }
-WITH = r" (?:with|and|incl|avec|et|mit|und|met|con|com|med) "  # a house with a garage is a house
-_COMPILED = {kind: re.compile(rf"\b(?:{text.replace('~', '[a-z]*')})\b") for kind, text in _PATTERNS.items()}
+# The words that join a property to its extras. Only what comes before them counts: a house with a garage is a house.
+WITH = r" (?:with|and|incl|avec|et|mit|und|met|con|com|med) "
+_COMPILED = {
+    concept: re.compile(rf"\b(?:{pattern.replace('~', '[a-z]*')})\b") for concept, pattern in _PATTERNS.items()
+}
 
 
 def words_of(name: str) -> str:
@@ -103,9 +107,11 @@ def words_of(name: str) -> str:
     return folded(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[a-z]{3})(?=[0-9])", " ", name))
 
 
-def says(name: str, *kinds: str) -> bool:
-    return any(_COMPILED[kind].search(words_of(name)) for kind in kinds)
+def mentions(name: str, *concepts: str) -> bool:
+    """Returns whether the name contains a word for any of the concepts."""
+    return any(_COMPILED[concept].search(words_of(name)) for concept in concepts)
 
 
-def is_just(name: str, kind: str) -> bool:
-    return bool(_COMPILED[kind].fullmatch(words_of(name)))
+def is_exactly(name: str, concept: str) -> bool:
+    """Returns whether the whole name is a word for the concept."""
+    return bool(_COMPILED[concept].fullmatch(words_of(name)))

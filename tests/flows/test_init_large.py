@@ -6,14 +6,14 @@ import pytest
 from support import market
 
 from rppi.flows import init
-from rppi.tasks.proposal import selection, series
+from rppi.tasks.proposal import files, series
 from rppi.tasks.reading.readers import delimited, table
 
 
 def test_a_selection_of_the_properties_gives_the_roles_and_series_of_all_rows(tmp_path, monkeypatch):
     market(sales_per_week=120, years=4).sales.to_csv(sales := tmp_path / "sales.csv", index=False)
     whole = tomllib.loads(init(sales, tmp_path / "whole").settings.read_text())
-    monkeypatch.setattr(selection, "MOST_ROWS", 8000)
+    monkeypatch.setattr(files, "MOST_ROWS", 8000)
     monkeypatch.setattr(table, "PIECE_ROWS", 4000)
     monkeypatch.setattr(delimited, "PARTITION_LENGTH", 100_000)
     proposal = init(sales, tmp_path / "part")
