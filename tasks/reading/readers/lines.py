@@ -1,4 +1,4 @@
-"""A text file's lines, within a limit on their length."""
+"""Reads a text file's lines, within a limit on their length."""
 
 import io
 from pathlib import Path

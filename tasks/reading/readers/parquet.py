@@ -1,4 +1,4 @@
-"""Parquet and GeoParquet. A geometry column is offered as two, `<name>.x` and `<name>.y`."""
+"""Reads Parquet and GeoParquet. A geometry column is offered as two columns, `<name>.x` and `<name>.y`."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -21,6 +21,7 @@ from .unpacking import check_unpacked
 
 
 def read_parquet(path: Path, content: Source, wanted: Mapping[str, str] | None, layout: Layout) -> Iterator[Table]:
+    """Yields the wanted columns of the file, a piece at a time."""
     try:
         for cells in in_pieces(_batches(path, content, wanted, layout)):
             check_cell_lengths(path, cells)
@@ -35,36 +36,46 @@ def _batches(path: Path, content: Source, wanted: Mapping[str, str] | None, layo
     """Yields the cells of the wanted columns, which alone are fetched, indexed by their rows from 1."""
     file = pq.ParquetFile(content.open(), pre_buffer=False)
     _check_size(path, file.metadata, content.size)
-    shapes = _geometry_columns(path, schema := file.schema_arrow)
-    plain = [field.name for field in schema if field.name not in shapes and not pa.types.is_nested(field.type)]
-    names = [*plain, *(f"{shape}.{axis}" for shape in shapes for axis in "xy")]
-    sources = {name: names[place] for name, place in positions(path, unaliased(names, layout), wanted).items()}
-    plain, centres, start = [name for name in plain if name in sources.values()], {}, 0
-    for shape in shapes:
-        if {f"{shape}.x", f"{shape}.y"} & set(sources.values()):
-            centres[f"{shape}.x"], centres[f"{shape}.y"] = _centres(path, content, shape, layout.crs)
-    is_large = file.metadata.num_rows > table.PIECE_ROWS
-    for batch in (
-        file.iter_batches(table.PIECE_ROWS, columns=plain, use_threads=False)
-        if is_large
-        else [file.read(plain, use_threads=False)]
-    ):
-        cells, rows = batch.to_pandas(ignore_metadata=True, integer_object_nulls=True), slice(start, start + len(batch))
-        cells = cells.assign(**{name: values[rows] for name, values in centres.items()})
-        cells = pd.DataFrame({name: _plain(cells[source]) for name, source in sources.items()}, index=cells.index)
-        yield cells.set_axis(np.arange(rows.start + 1, rows.stop + 1))
-        start = rows.stop
+    schema = file.schema_arrow
+    geometries = _geometry_columns(path, schema)
+    plain_names = [
+        field.name for field in schema if field.name not in geometries and not pa.types.is_nested(field.type)
+    ]
+    offered_names = [*plain_names, *(f"{geometry}.{axis}" for geometry in geometries for axis in "xy")]
+    wanted_positions = positions(path, unaliased(offered_names, layout), wanted)
+    name_in_file = {name: offered_names[position] for name, position in wanted_positions.items()}
+    needed_names = set(name_in_file.values())
+
+    coordinates = {}
+    for geometry in geometries:
+        if {f"{geometry}.x", f"{geometry}.y"} & needed_names:
+            coordinates[f"{geometry}.x"], coordinates[f"{geometry}.y"] = _centres(path, content, geometry, layout.crs)
+
+    fetched_names = [name for name in plain_names if name in needed_names]
+    if file.metadata.num_rows > table.PIECE_ROWS:
+        batches = file.iter_batches(table.PIECE_ROWS, columns=fetched_names, use_threads=False)
+    else:
+        batches = [file.read(fetched_names, use_threads=False)]
+    start = 0
+    for batch in batches:
+        stop = start + len(batch)
+        cells = batch.to_pandas(ignore_metadata=True, integer_object_nulls=True)
+        cells = cells.assign(**{name: values[start:stop] for name, values in coordinates.items()})
+        cells = pd.DataFrame({name: _decoded(cells[stored]) for name, stored in name_in_file.items()}, cells.index)
+        yield cells.set_axis(np.arange(start + 1, stop + 1))
+        start = stop
 
 
-def _check_size(path: Path, metadata: Any, packed: int) -> None:
+def _check_size(path: Path, metadata: Any, packed_size: int) -> None:
     check_width(path, metadata.num_columns)
-    size = sum(metadata.row_group(number).total_byte_size for number in range(metadata.num_row_groups))
-    check_unpacked(path, packed, size, is_streamed=True)
+    unpacked_size = sum(metadata.row_group(number).total_byte_size for number in range(metadata.num_row_groups))
+    check_unpacked(path, packed_size, unpacked_size, is_streamed=True)
     if metadata.num_rows > MAX_ROWS:
         raise InputError(f"{path} has {metadata.num_rows:,} rows, and the limit is {MAX_ROWS:,}. Leave some out.")
 
 
-def _plain(cells: pd.Series) -> pd.Series:
+def _decoded(cells: pd.Series) -> pd.Series:
+    """Returns categories as their values, and bytes as text."""
     if isinstance(cells.dtype, pd.CategoricalDtype):
         return cells.astype(object)
     if cells.dtype == object and isinstance(next(iter(cells.dropna()), None), bytes):

@@ -1,6 +1,7 @@
-"""The filled cells of a worksheet, streamed from its XML.
+"""Streams the filled cells of a worksheet from its XML.
 
-openpyxl's own rows are padded out to the last cell that has a format, and it holds a whole row's XML in memory.
+openpyxl is not used for this, because it pads rows out to the last cell that has a format, and holds a whole row's XML
+in memory.
 """
 
 from collections.abc import Iterator
@@ -10,7 +11,11 @@ from xml.parsers import expat
 from openpyxl.utils import column_index_from_string
 from openpyxl.xml.constants import SHEET_MAIN_NS
 
-_ROW, _CELL, _VALUE, _TEXT, _PHONETIC = (f"{SHEET_MAIN_NS} {tag}" for tag in ("row", "c", "v", "t", "rPh"))
+_ROW = f"{SHEET_MAIN_NS} row"
+_CELL = f"{SHEET_MAIN_NS} c"
+_VALUE = f"{SHEET_MAIN_NS} v"
+_TEXT = f"{SHEET_MAIN_NS} t"
+_PHONETIC = f"{SHEET_MAIN_NS} rPh"  # how to pronounce the text
 _LAST_COLUMN = 16_384
 _BLOCK = 1 << 18
 
@@ -19,18 +24,21 @@ class StoredCell(NamedTuple):
     """Holds a cell as the file stores it."""
 
     row: int  # from 1
-    place: int  # of its column, from 0
-    kind: str  # "n" a number, "s" the number of a shared string, "b" true or false, "d" a date; the others are text
-    style: int
+    column: int  # from 0
+    type: str  # "n" a number, "s" the number of a shared string, "b" true or false, "d" a date; the others are text
+    style: int  # the number of a style of the workbook
     text: str
 
 
 def stored_cells(xml: IO[bytes]) -> Iterator[StoredCell]:
     """Yields the cells that hold something, row by row. It raises ValueError for a sheet that Excel could not have."""
-    collector, parser = _Collector(), expat.ParserCreate(namespace_separator=" ")
+    collector = _CellCollector()
+    parser = expat.ParserCreate(namespace_separator=" ")
     parser.buffer_text = True
-    parser.StartElementHandler, parser.EndElementHandler = collector.start, collector.end
-    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = collector.characters, _refuse_entities
+    parser.StartElementHandler = collector.start
+    parser.EndElementHandler = collector.end
+    parser.CharacterDataHandler = collector.characters
+    parser.StartDoctypeDeclHandler = _refuse_entities
     while block := xml.read(_BLOCK):
         parser.Parse(block)
         yield from collector.take()
@@ -42,15 +50,17 @@ def _refuse_entities(*_: object) -> None:
     raise ValueError("a sheet declares a document type")
 
 
-class _Collector:
+class _CellCollector:
     """Gathers cells from the parser's events."""
 
     def __init__(self) -> None:
         self.cells: list[StoredCell] = []
-        self.row = self.column = 0
+        self.row = 0
+        self.column = 0  # from 1, and 0 before the row's first cell
         self.attributes: dict[str, str] = {}
         self.texts: list[str] = []
-        self.is_in_text = self.is_phonetic = False
+        self.is_in_text = False
+        self.is_phonetic = False
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == _CELL:
@@ -58,16 +68,18 @@ class _Collector:
             self.column = column_index_from_string(letters) if letters else self.column + 1
             if self.column > _LAST_COLUMN:
                 raise ValueError(f"row {self.row:,} has more than {_LAST_COLUMN:,} cells")
-            self.attributes, self.texts = attributes, []
+            self.attributes = attributes
+            self.texts = []
         elif tag == (_TEXT if self.attributes.get("t") == "inlineStr" else _VALUE):
             self.is_in_text = not self.is_phonetic
-        elif tag == _PHONETIC:  # how to pronounce the text
+        elif tag == _PHONETIC:
             self.is_phonetic = True
         elif tag == _ROW:
             row = int(float(attributes.get("r", self.row + 1)))
             if row <= self.row:
                 raise ValueError(f"row {row:,} comes after row {self.row:,}")
-            self.row, self.column = row, 0
+            self.row = row
+            self.column = 0
 
     def characters(self, text: str) -> None:
         if self.is_in_text:
@@ -76,11 +88,14 @@ class _Collector:
     def end(self, tag: str) -> None:
         self.is_in_text = False
         if tag == _CELL and self.texts:
-            kind, style = self.attributes.get("t", "n"), int(self.attributes.get("s") or 0)
-            self.cells.append(StoredCell(self.row, self.column - 1, kind, style, "".join(self.texts)))
+            cell_type = self.attributes.get("t", "n")
+            style = int(self.attributes.get("s") or 0)
+            self.cells.append(StoredCell(self.row, self.column - 1, cell_type, style, "".join(self.texts)))
         elif tag == _PHONETIC:
             self.is_phonetic = False
 
     def take(self) -> list[StoredCell]:
-        cells, self.cells = self.cells, []
+        """Returns the cells gathered since the last call."""
+        cells = self.cells
+        self.cells = []
         return cells

@@ -1,4 +1,4 @@
-"""Excel workbooks."""
+"""Reads Excel workbooks: it chooses the sheets, and makes a table of the rows that `sheets` gives for each."""
 
 import json
 import warnings
@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 
 
 def read_workbook(path: Path, content: bytes, wanted: Mapping[str, str] | None, layout: Layout) -> list[Table]:
-    """Returns the named sheets; else the one with the wanted columns; with none wanted, all that hold something."""
+    """Returns a table for each sheet that the layout names, or else for the one sheet with the wanted columns.
+
+    If no sheet is named and `wanted` is None, it returns all the sheets that hold something.
+    """
     from .sheets import Sheets
 
     try:
@@ -28,7 +31,7 @@ def read_workbook(path: Path, content: bytes, wanted: Mapping[str, str] | None, 
             return _tables(path, Sheets(path, content), wanted, layout)
     except (InputError, MemoryError):
         raise
-    except Exception as error:  # openpyxl has no error of its own
+    except Exception as error:  # openpyxl has no common type for its errors
         raise InputError(f"{path} is a damaged xlsx file ({error}). Save it again, or as CSV.") from None
 
 
@@ -38,38 +41,46 @@ def _tables(path: Path, book: "Sheets", wanted: Mapping[str, str] | None, layout
     for name in named:
         if name not in sheets:
             raise InputError(f"sales.sheet: {path} has no sheet '{name}'. {did_you_mean(name, sheets)}")
-    tables, faults = {}, {}
+    tables = {}
+    errors = {}
     for name in named or sheets:
         try:
             tables[name] = _table(path / name if len(sheets) > 1 else path, book, name, wanted, layout)
         except InputError as error:
             if named:
                 raise InputError(str(error)) from None
-            faults[name] = error
+            errors[name] = error
     if not tables:
-        raise min(faults.values(), key=lambda error: isinstance(error, NoSuchColumns))
-    fitting = [name for name in sheets if not isinstance(faults.get(name), NoSuchColumns)]
+        # The error of a sheet that nearly fits says more than that of a sheet about something else.
+        raise min(errors.values(), key=lambda error: isinstance(error, NoSuchColumns))
+    fitting = [name for name in sheets if not isinstance(errors.get(name), NoSuchColumns)]
     if wanted is not None and len(fitting) > 1 and not named:
         names = json.dumps(fitting, ensure_ascii=False)
         raise InputError(f"{path} has several sheets that fit. Name those to read under [sales]: sheet = {names}.")
-    skipped = tuple(f"{path.name}/{name}" for name in faults if next(book.rows(name), None))
-    return [replace(each, part=f"/{name}" if len(tables) > 1 else "", skipped=skipped) for name, each in tables.items()]
+    skipped = tuple(f"{path.name}/{name}" for name in errors if next(book.rows(name), None))
+    return [
+        replace(table, part=f"/{name}" if len(tables) > 1 else "", skipped=skipped) for name, table in tables.items()
+    ]
 
 
 def _table(path: Path, book: "Sheets", sheet: str, wanted: Mapping[str, str] | None, layout: Layout) -> Table:
-    rest = book.rows(sheet)
-    head = list(islice(rest, HEAD_ROWS))
+    rows = book.rows(sheet)
+    head = list(islice(rows, HEAD_ROWS))
     width = max((max(values) + 1 for _, values in head), default=0)
-    texts = [[str(values.get(place, "")) for place in range(width)] for _, values in head]
-    header = find_header(path, texts, wanted, layout)
+    head_texts = [[str(values.get(position, "")) for position in range(width)] for _, values in head]
+    header = find_header(path, head_texts, wanted, layout)
     if not header.is_in_file and width > len(header.names):
         raise wrong_header(path, header, width)
-    columns, title = positions(path, header.names, wanted), head[header.start - 1][1] if header.is_in_file else None
-    picked = {
-        row: [values.get(place) for place in columns.values()]
-        for row, values in chain(head[header.start :], rest)
-        if values != title
+    columns = positions(path, header.names, wanted)
+    header_values = None
+    if header.is_in_file:
+        _, header_values = head[header.start - 1]
+    cells_by_row = {
+        row: [values.get(position) for position in columns.values()]
+        for row, values in chain(head[header.start :], rows)
+        if values != header_values  # the header may be repeated among the rows
     }
-    cells = pd.DataFrame(list(picked.values()), np.array(list(picked), dtype=int), list(columns), dtype=object)
+    row_numbers = np.array(list(cells_by_row), dtype=int)
+    cells = pd.DataFrame(list(cells_by_row.values()), index=row_numbers, columns=list(columns), dtype=object)
     check_cell_lengths(path, cells)
     return Table(cells, pd.Series(dtype="str"), sheet=sheet, has_header=header.is_in_file)

@@ -56,7 +56,7 @@ def test_shared_strings_and_stored_results_as_excel_has_them():
 def cells_of(rows):
     namespace = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
     xml = f'<x:worksheet xmlns:x="{namespace}" xmlns="{namespace}"><x:sheetData>{rows}</x:sheetData></x:worksheet>'
-    return [(cell.row, cell.place, cell.text) for cell in stored_cells(io.BytesIO(xml.encode()))]
+    return [(cell.row, cell.column, cell.text) for cell in stored_cells(io.BytesIO(xml.encode()))]
 
 
 def test_what_other_programs_write():
