@@ -1,4 +1,4 @@
-"""What an export is asked for."""
+"""The options of `rppi export`, and the footnotes that explain them to a table's readers."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +9,17 @@ from ...models.core.periods import FREQUENCIES
 
 @dataclass(frozen=True)
 class Options:
-    """Holds an export's options, under the names of its flags."""
+    """Holds an export's options, under the names of its flags.
+
+    Attributes:
+        base: The year or period that is set to 100.
+        changes: Whether to add the changes on the period before and on the year before.
+        min_sales: Values that rest on fewer sales than this are suppressed.
+        seasonal: Whether to add seasonally adjusted values.
+        cpi: The file of consumer prices by which to deflate.
+        frequency: The longer period over which to average.
+        trailing: The number of periods in a trailing mean; 1 for none.
+    """
 
     base: str | None = None
     changes: bool = False
@@ -30,17 +40,27 @@ class Options:
     @property
     def derivation(self) -> str:
         """What sets the exported values apart from the published ones, as a suffix to a series' name."""
-        parts = [self.cpi and "real", self.frequency, self.trailing > 1 and f"mean{self.trailing}"]
-        return "".join(f"_{part}" for part in parts if part)
+        suffix = ""
+        if self.cpi:
+            suffix += "_real"
+        if self.frequency:
+            suffix += f"_{self.frequency}"
+        if self.trailing > 1:
+            suffix += f"_mean{self.trailing}"
+        return suffix
 
     def notes(self) -> list[str]:
-        is_first_100 = not (self.frequency or self.trailing > 1)
-        first = "its first period" if is_first_100 else "the first period that it was published for"
-        notes = [f"{self.base} = 100." if self.base else f"Each index is 100 in {first}."]
+        """Returns the footnotes that say how the values were derived."""
+        if self.base:
+            notes = [f"{self.base} = 100."]
+        elif self.frequency or self.trailing > 1:
+            notes = ["Each index is 100 in the first period that it was published for."]
+        else:
+            notes = ["Each index is 100 in its first period."]
         if self.cpi:
-            prices = self.base or "each series' first period"
+            price_period = self.base or "each series' first period"
             notes.append(
-                f"Values are in real terms, deflated by {self.cpi.name}, and money is at the prices of {prices}."
+                f"Values are in real terms, deflated by {self.cpi.name}, and money is at the prices of {price_period}."
             )
         if self.frequency:
             notes.append(f"Values are means over each complete {self.frequency}, and volumes are sums.")

@@ -1,4 +1,7 @@
-"""The long table as SDMX-CSV 2.0."""
+"""Lays the long table out as SDMX-CSV 2.0, the format in which statistical offices exchange data.
+
+SDMX calls each figure an observation. A dataflow is the named set of data that the observations belong to.
+"""
 
 import hashlib
 import re
@@ -16,6 +19,7 @@ DEFAULT_DATAFLOW = "RPPI:INDEXES(1.0)"
 # In SDMX, an empty cell can mean "unchanged". This tells the receiver to forget the value that it has.
 NO_VALUE = "NaN"
 FREQUENCIES = {"week": "W", "month": "M", "quarter": "Q", "year": "A"}
+# The codes of SEASONAL_ADJUST and UNIT_MEASURE for each measure.
 _ADJUSTMENTS_AND_UNITS = {
     "value": ("N", "INDEX"),
     ADJUSTED: ("S", "INDEX"),
@@ -26,7 +30,7 @@ _ADJUSTMENTS_AND_UNITS = {
     "transactions": ("N", "NUMBER"),
     "turnover": ("N", "TURNOVER"),
 }
-_DATAFLOW = r"([A-Za-z][\w-]*(?:\.[A-Za-z][\w-]*)*):([\w@$-]+)(?:\(([0-9]+(?:\.[0-9]+){1,2})\))?"
+_DATAFLOW_PATTERN = r"([A-Za-z][\w-]*(?:\.[A-Za-z][\w-]*)*):([\w@$-]+)(?:\(([0-9]+(?:\.[0-9]+){1,2})\))?"
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,9 @@ class Dataflow:
 
     @classmethod
     def called(cls, text: str) -> Self:
-        if not (parts := re.fullmatch(_DATAFLOW, text, re.ASCII)):
+        """Reads a name of the form AGENCY:ID(VERSION). Without a version, it is 1.0."""
+        parts = re.fullmatch(_DATAFLOW_PATTERN, text, re.ASCII)
+        if not parts:
             raise InputError(f"--dataflow: '{text}' is not of the form AGENCY:ID(1.0).")
         return cls(*parts.groups(default="1.0"))
 
@@ -57,15 +63,20 @@ def observations(
 ) -> pd.DataFrame:
     """Returns a row for each figure, also where it has no value, so that each replaces what the receiver has.
 
-    What the ledger has `published` for these series, and the table no longer holds, is sent without a value.
+    Args:
+        table: The long table that `publishable` returned.
+        published: All the ledger's values of these series. What they hold and `table` lacks is sent without a value.
+        base: The year or period that was set to 100, or None if each index is 100 in its first period.
+        dataflow: The dataflow that the rows belong to.
+        with_amounts: Whether to add the typical prices, the transactions and the turnover.
+        derivation: The suffix to each series' code, if the values are derived from the published ones.
     """
     table = table.assign(base=base or _first_periods(table, published))
     if derivation:  # such values go under a code of their own, or they would replace the published ones
         table = table.assign(series=table["series"] + derivation)
     else:
         table = pd.concat([table, _withdrawn(table, published)], ignore_index=True).fillna({"base": ""})
-    is_suppressed = table["flag"] == SUPPRESSED
-    key = {
+    key_columns = {
         "STRUCTURE": "dataflow",
         "STRUCTURE_ID": str(dataflow),
         "ACTION": "R",
@@ -77,25 +88,17 @@ def observations(
     parts = []
     for measure in measures_in(table, with_amounts):
         adjustment, unit = _ADJUSTMENTS_AND_UNITS[measure]
-        is_counted = measure in ("transactions", "turnover")  # which no model imputes or doubts
-        statuses = {
-            "Q": is_suppressed,
-            "O": table[measure].isna(),
-            "I": (table["flag"] == "imputed") & (not is_counted),
-            "P": (table["status"] != "final") | (measure == ADJUSTED),  # an adjusted value is never final
-            "U": (table["flag"] != "") & (not is_counted),
-        }
-        figures = {
+        measure_columns = {
             "SEASONAL_ADJUST": adjustment,
             "UNIT_MEASURE": unit,
             "TIME_PERIOD": table["period"],
             "OBS_VALUE": table[measure].astype(float),
-            "OBS_STATUS": np.select(list(statuses.values()), list(statuses), "A"),
+            "OBS_STATUS": _statuses(table, measure),
             "BASE_PER": table["base"] if unit == "INDEX" else "",
             "EDITION": table.groupby("series")["edition"].transform("max"),
             "AREA_NAME": table["area"],
         }
-        parts.append(pd.DataFrame(key | figures))
+        parts.append(pd.DataFrame(key_columns | measure_columns))
     return pd.concat(parts, ignore_index=True)
 
 
@@ -108,18 +111,32 @@ def code_for(name: str) -> str:
     return code if code == name else f"{code}_{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 
 
+def _statuses(table: pd.DataFrame, measure: str) -> np.ndarray:
+    """Returns the code of each observation's status: the first that applies, or else "A" for a normal value."""
+    is_estimated = measure not in ("transactions", "turnover")  # no model imputes or doubts what is counted
+    applies = {
+        "Q": table["flag"] == SUPPRESSED,
+        "O": table[measure].isna(),
+        "I": (table["flag"] == "imputed") & is_estimated,
+        "P": (table["status"] != "final") | (measure == ADJUSTED),  # an adjusted value is never final
+        "U": (table["flag"] != "") & is_estimated,
+    }
+    return np.select(list(applies.values()), list(applies), "A")
+
+
 def _first_periods(table: pd.DataFrame, published: pd.DataFrame) -> pd.Series:
     """Returns the period in which each row's index was first published, and so is 100."""
-    firsts = published.sort_values("start", kind="stable").groupby([*KEY, "edition"])["period"].first()
-    return table[[*KEY, "edition"]].join(firsts, on=[*KEY, "edition"])["period"]
+    first_periods = published.sort_values("start", kind="stable").groupby([*KEY, "edition"])["period"].first()
+    return table[[*KEY, "edition"]].join(first_periods, on=[*KEY, "edition"])["period"]
 
 
 def _withdrawn(table: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
     """Returns the keys of a removed series' provisional values, and of what a new edition no longer has."""
     earlier = published.loc[:, [*KEY, "period", "edition"]]
-    # The ledger keeps no provisional values of an earlier edition, so an index that it had goes in all periods.
-    ended = _not_in(earlier.drop(columns="period").drop_duplicates(), table, KEY)
-    earlier = pd.concat([earlier, ended.merge(table[["series", "period"]].drop_duplicates())])
+    # The ledger keeps no provisional values of an earlier edition, so an index that has ended is
+    # withdrawn in all periods.
+    ended_indexes = _not_in(earlier.drop(columns="period").drop_duplicates(), table, KEY)
+    earlier = pd.concat([earlier, ended_indexes.merge(table[["series", "period"]].drop_duplicates())])
     return _not_in(earlier.drop_duplicates([*KEY, "period"]), table, [*KEY, "period"])
 
 

@@ -1,4 +1,7 @@
-"""The structure that a receiver needs to read the SDMX-CSV file, as an SDMX-ML 2.1 message."""
+"""The structure that a receiver needs to read the SDMX-CSV file, as an SDMX-ML 2.1 message.
+
+The tables here list the file's columns and their codes. The template structure.xml writes them out.
+"""
 
 import datetime as dt
 import re
@@ -52,7 +55,8 @@ _FIXED_CODES = {
         "U": "Low reliability",
     },
 }
-_NAMED_BY = {"SERIES": "series", "REF_AREA": "area", "COMPONENT": "component"}
+# The dimensions whose codes come from the names in a column of the index table.
+_COLUMN_OF_DIMENSION = {"SERIES": "series", "REF_AREA": "area", "COMPONENT": "component"}
 _NOT_IN_XML = re.compile("[\x00-\x1f\ufffe\uffff]")
 
 
@@ -61,11 +65,12 @@ def structure_bytes(published: pd.DataFrame, dataflow: Dataflow, prepared: dt.da
 
     The lists hold every name that was ever `published`, so a later structure never takes a code from the receiver.
     """
-    named = {
-        concept: {code_for(name): _NOT_IN_XML.sub(" ", name) for name in sorted(published[column].unique())}
-        for concept, column in _NAMED_BY.items()
+    project_codes = {
+        dimension: {code_for(name): _NOT_IN_XML.sub(" ", name) for name in sorted(published[column].unique())}
+        for dimension, column in _COLUMN_OF_DIMENSION.items()
     }
-    text = files(__name__.rpartition(".")[0]).joinpath("structure.xml").read_text(encoding="utf-8")
+    package, _, _ = __name__.rpartition(".")
+    text = files(package).joinpath("structure.xml").read_text(encoding="utf-8")
     template = jinja2.Template(text, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     return template.render(
         dataflow=dataflow,
@@ -73,5 +78,5 @@ def structure_bytes(published: pd.DataFrame, dataflow: Dataflow, prepared: dt.da
         concepts=_DIMENSIONS | _OTHER_CONCEPTS,
         dimensions=_DIMENSIONS,
         series_attributes=_SERIES_ATTRIBUTES,
-        code_lists=_FIXED_CODES | named,
+        code_lists=_FIXED_CODES | project_codes,
     ).encode()

@@ -1,4 +1,4 @@
-"""Tables as an Excel workbook."""
+"""Writes tables as an Excel workbook."""
 
 import io
 from collections.abc import Mapping
@@ -8,17 +8,20 @@ import pandas as pd
 
 from ...models.core.errors import InputError
 
-_MAX_ROWS, _MAX_COLUMNS = 1_048_575, 16_384
+# Excel's limits, less a row for the headings.
+_MAX_ROWS = 1_048_575
+_MAX_COLUMNS = 16_384
 
 
 def workbook_bytes(sheets: Mapping[str, pd.DataFrame]) -> bytes:
+    """Returns an xlsx file with a sheet for each table, or raises InputError if a table is too large for Excel."""
     from openpyxl import Workbook
     from openpyxl.utils import get_column_letter
 
     for name, table in sheets.items():
         if len(table) > _MAX_ROWS or table.shape[1] > _MAX_COLUMNS:
             raise InputError(f"The sheet '{name}' is too large for Excel. Export fewer series with --series, or CSV.")
-    book, buffer = Workbook(write_only=True), io.BytesIO()
+    book = Workbook(write_only=True)
     for name, table in sheets.items():
         sheet = book.create_sheet(name)
         sheet.freeze_panes = "B2"
@@ -26,6 +29,7 @@ def workbook_bytes(sheets: Mapping[str, pd.DataFrame]) -> bytes:
             sheet.column_dimensions[get_column_letter(number)].width = max(12, len(title) + 2)
         for row in [table.columns, *table.itertuples(index=False)]:
             sheet.append([_cell(sheet, value) for value in row])
+    buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue()
 
@@ -41,7 +45,7 @@ def _cell(sheet: Any, value: Any) -> Any:
     cell: Any = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value) if isinstance(value, str) else value)
     if isinstance(value, str):
         cell.data_type = "s"  # or =1+1 would be a formula
-        cell.quotePrefix = value.startswith(("=", "+", "-", "@"))  # it stays text when it is edited
+        cell.quotePrefix = value.startswith(("=", "+", "-", "@"))  # so that it stays text when it is edited
     elif isinstance(value, float):
         cell.number_format = "0.00"
     return cell
