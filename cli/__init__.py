@@ -1,5 +1,8 @@
 """The command line: it reads the arguments, calls a flow and prints the result.
 
+`commands` lists the commands, which `releasing`, `evaluation` and `inquiries` define with the help of `arguments`.
+`printing` and `progress` write to the terminal.
+
 It may import every other package. Dask's workers import this module too, so it loads nothing heavy.
 """
 
@@ -11,6 +14,7 @@ import sys
 
 
 def main() -> None:
+    """Runs the command `rppi`."""
     # The libraries create millions of lasting objects. Collecting among them costs seconds, also at exit.
     gc.set_threshold(100_000)
     # Prefect would print every library's log, and a traceback for each plain error.

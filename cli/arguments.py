@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from ..project.stopping import keeping_stop_requests
-from .printing import errors
+from .printing import error_console
 from .progress import progress_bar
 
 SettingsFile = Annotated[Path, typer.Argument(help="The project's settings file.")]
@@ -17,8 +17,9 @@ OneSeries = Annotated[str | None, typer.Option(metavar="NAME", help="Use this pu
 OneArea = Annotated[str, typer.Option(metavar="ID", help="Use this area, region, stratum or group.")]
 
 
-def date_option(text: str, *flags: str) -> Any:
-    return typer.Option(*flags, formats=["%Y-%m-%d"], metavar="DATE", help=text)
+def date_option(help_text: str, *flags: str) -> Any:
+    """Returns an option that takes a date, such as 2016-12-31."""
+    return typer.Option(*flags, formats=["%Y-%m-%d"], metavar="DATE", help=help_text)
 
 
 AsOf = Annotated[dt.datetime | None, date_option("See only sales dated and registered by then.")]
@@ -30,6 +31,11 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Fit on t
 
 @contextmanager
 def plain_errors(outcome: str = "") -> Iterator[None]:
+    """Prints an expected error without a traceback, and ends the command.
+
+    The exit status is 1 for an error of the operating system, 2 for bad settings or input, and 3 if a gate holds the
+    release. `outcome` is added to the message of the last two, to say what has and has not been published.
+    """
     try:
         with keeping_stop_requests():
             yield
@@ -38,20 +44,24 @@ def plain_errors(outcome: str = "") -> Iterator[None]:
 
         if not isinstance(error, InputError | GateError | OSError):
             raise
-        is_fault = isinstance(error, OSError)  # which may have struck after the release
-        errors.print("\n".join([f"Error: {error}", *getattr(error, "__notes__", [])]) + ("" if is_fault else outcome))
-        raise typer.Exit(1 if is_fault else 3 if isinstance(error, GateError) else 2) from None
+        message = "\n".join([f"Error: {error}", *getattr(error, "__notes__", [])])
+        if isinstance(error, OSError):
+            error_console.print(message)  # without the outcome, since this may have struck after the release
+            raise typer.Exit(1) from None
+        error_console.print(message + outcome)
+        raise typer.Exit(3 if isinstance(error, GateError) else 2) from None
 
 
 def run_flow(name: str, settings: Path, **options: Any) -> Any:
+    """Runs the flow of this name with a Prefect server and a display of progress, and returns its result."""
     from ..deployments.connection import prefect_for, start_server
 
     file = settings / "rppi.toml" if settings.is_dir() else settings
     if file.is_file():
-        start_server(file.resolve().parent)  # which then starts while the libraries load
+        start_server(file.resolve().parent)  # the server then starts while the libraries load
     from ..project.settings import load_project
 
-    project = load_project(settings)  # a slip in the settings shouldn't wait for Prefect to start
+    project = load_project(settings)  # an error in the settings should not wait for Prefect to start
     with progress_bar("start Prefect"):
         from .. import flows
 

@@ -1,4 +1,4 @@
-"""The commands, in the order of the help."""
+"""The application, with its commands in the order in which the help lists them."""
 
 from importlib.metadata import version
 from typing import Annotated

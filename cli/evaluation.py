@@ -1,35 +1,50 @@
-"""The command that ranks a project's series, and its table."""
+"""The command `rppi evaluate`, which ranks a project's series, and the tables that it prints."""
 
 import math
 import textwrap
 from collections import defaultdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
-from rich import box
-from rich.table import Column, Table
+from rich.table import Column
 
 from .arguments import AsOf, Scheduler, SettingsFile, SomeSeries, plain_errors, run_flow
-from .printing import WIDTH, console, print_table
+from .printing import WIDTH, console, figure_columns, new_table, print_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MEASURES = {  # heading: column and meaning
-    "true error": ("true_error", "estimated distance from the true index, as the root mean square over the periods"),
-    "k-fold": ("kfold_error", "mean absolute error in the price of {kfold_pairs:,} resales, each left out of its fit"),
-    "forward": (
+Row = dict[Any, Any]  # one series' row of the evaluation, by column
+
+
+class _Measure(NamedTuple):
+    column: str
+    meaning: str  # a name in braces is filled in from the evaluation's column of that name
+
+
+# The measures of an index, by their headings.
+_MEASURES = {
+    "true error": _Measure(
+        "true_error", "estimated distance from the true index, as the root mean square over the periods"
+    ),
+    "k-fold": _Measure(
+        "kfold_error", "mean absolute error in the price of {kfold_pairs:,} resales, each left out of its fit"
+    ),
+    "forward": _Measure(
         "forward_error",
         "the same for the latest {forward_pairs:,}, by the index as it stood before their period",
     ),
-    "halves": ("half_error", "sampling error of the index, from the gap between two random halves of the sales"),
-    "volatility": ("volatility", "standard deviation of the change from one period to the next"),
-    "drift": ("drift", "growth from the first year to the last, less that of a pooled time dummy"),
-    "revision": ("revision", "mean absolute change in recent values, if all were estimated afresh later"),
+    "halves": _Measure(
+        "half_error", "sampling error of the index, from the gap between two random halves of the sales"
+    ),
+    "volatility": _Measure("volatility", "standard deviation of the change from one period to the next"),
+    "drift": _Measure("drift", "growth from the first year to the last, less that of a pooled time dummy"),
+    "revision": _Measure("revision", "mean absolute change in recent values, if all were estimated afresh later"),
 }
 _P_VALUES = {"true_error": "true_error_p_value", "kfold_error": "kfold_p_value", "forward_error": "forward_p_value"}
-_VALUATION = {  # heading: measure and format
+# The measures of a valuation, by their headings: the column's name after "valuation_", and the format of its figures.
+_VALUATION = {
     "sales": ("sales", ","),
     "median error": ("error", ".1%"),
     "in interval": ("coverage", ".0%"),
@@ -49,45 +64,54 @@ def evaluate(
 ) -> None:
     """Rank the project's series by their estimated distance from the true index, without publishing."""
     with plain_errors():
-        options = {"series": series, "as_of": as_of and as_of.date(), "scheduler": scheduler, "folds": folds}
-        print_evaluation(run_flow("evaluate", settings, **options))
+        evaluation = run_flow(
+            "evaluate", settings, series=series, as_of=as_of and as_of.date(), scheduler=scheduler, folds=folds
+        )
+        print_evaluation(evaluation)
 
 
 def print_evaluation(evaluation: "pd.DataFrame") -> None:
-    rows, known = evaluation.to_dict("records"), evaluation.bfill().to_dict("records")[0]
-    labels = Column("rank", no_wrap=True), Column("series", overflow="fold"), Column("period", no_wrap=True)
-    figures = (Column(heading, justify="right", no_wrap=True) for heading in _MEASURES)
-    table = Table(*labels, *figures, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for row in rows:
-        cells = (_cell(row, column) for column, _ in _MEASURES.values())
-        table.add_row(str(row["rank"] or ""), row["series"], row["frequency"], *cells)
-    print_table(table)
-
-    for heading, (column, meaning) in _MEASURES.items():
-        if not math.isnan(known[column]):
-            _print_wrapped(f"{heading:<12}{meaning.format_map(known)}")
+    """Prints the measures of each series, what they mean, the ranking, and any scores of valuations."""
+    rows = evaluation.to_dict("records")
+    first_known = evaluation.bfill().to_dict("records")[0]  # each column's first value that is not missing
+    _print_measures(rows)
+    for heading, measure in _MEASURES.items():
+        if not math.isnan(first_known[measure.column]):
+            _print_wrapped(f"{heading:<12}{measure.meaning.format_map(first_known)}")
     _print_wrapped(_ranking(rows))
     _print_valuations([row for row in rows if not math.isnan(row["valuation_error"])])
+
     series_by_note = defaultdict(list)
     for row in rows:
         series_by_note[row["note"]].append(row["series"])
     notes = [f"{', '.join(names)}: {note}" for note, names in series_by_note.items() if note]
     for notice in [*evaluation.attrs["notices"], *notes]:
         _print_wrapped(notice, style="yellow")
-    console.print(f"Fits: {evaluation['fits'].sum():,}; cut-off {known['cutoff']:%Y-%m-%d}. Nothing was published.")
+    console.print(
+        f"Fits: {evaluation['fits'].sum():,}; cut-off {first_known['cutoff']:%Y-%m-%d}. Nothing was published."
+    )
     console.print(f"Table: {evaluation.attrs['output']}")
 
 
-def _print_valuations(rows: list[dict[Any, Any]]) -> None:
+def _print_measures(rows: list[Row]) -> None:
+    labels = [Column("rank", no_wrap=True), Column("series", overflow="fold"), Column("period", no_wrap=True)]
+    table = new_table(*labels, *figure_columns(_MEASURES))
+    for row in rows:
+        cells = [_measure_text(row, measure.column) for measure in _MEASURES.values()]
+        table.add_row(str(row["rank"] or ""), row["series"], row["frequency"], *cells)
+    print_table(table)
+
+
+def _print_valuations(rows: list[Row]) -> None:
     if not rows:
         return
-    figures = (Column(heading, justify="right", no_wrap=True) for heading in _VALUATION)
-    table = Table(
-        Column("valuation", overflow="fold"), *figures, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True
-    )
+    table = new_table(Column("valuation", overflow="fold"), *figure_columns(_VALUATION))
     for row in rows:
-        cells = ((row[f"valuation_{name}"], style) for name, style in _VALUATION.values())
-        table.add_row(row["series"], *("" if math.isnan(cell) else format(cell, style) for cell, style in cells))
+        cells = []
+        for name, number_format in _VALUATION.values():
+            figure = row[f"valuation_{name}"]
+            cells.append("" if math.isnan(figure) else format(figure, number_format))
+        table.add_row(row["series"], *cells)
     print_table(table)
     _print_wrapped(
         "The last eight weeks' sales, valued beforehand. For homes the IAAO asks for a COD of 5 to 15, a PRD of 0.98 "
@@ -95,38 +119,42 @@ def _print_valuations(rows: list[dict[Any, Any]]) -> None:
     )
 
 
-def _cell(row: dict[Any, Any], column: str) -> str:
+def _measure_text(row: Row, column: str) -> str:
     if math.isnan(row[column]):
         return ""
     mark = "~" if _is_within_chance(row, column) else ""
-    return f"{mark}{row[column]:{'+' if column == 'drift' else ''}.2%}"
+    number_format = "+.2%" if column == "drift" else ".2%"
+    return mark + format(row[column], number_format)
 
 
-def _is_within_chance(row: dict[Any, Any], column: str) -> bool:
+def _is_within_chance(row: Row, column: str) -> bool:
+    """Returns whether chance could explain the gap between this series and the best one in this column."""
     from ..models.evaluation.accuracy import SIGNIFICANCE
 
-    return row.get(_P_VALUES.get(column, ""), 0) >= SIGNIFICANCE
+    return column in _P_VALUES and row.get(_P_VALUES[column], 0) >= SIGNIFICANCE
 
 
-def _ranking(rows: list[dict[Any, Any]]) -> str:
-    best, *others = rows
+def _ranking(rows: list[Row]) -> str:
+    """Returns the sentences that say how the series are ranked, and how clearly the first one leads."""
+    best, *rivals = rows
     if not best["rank"]:
         return "There is no ranking without an error, since a flat index would win on the other measures."
-    column, rule = "kfold_error", "The series are ranked by k-fold error, since none has a true error."
-    if not math.isnan(best["true_error"]):
+    if math.isnan(best["true_error"]):
+        column = "kfold_error"
+        rule = "The series are ranked by k-fold error, since none has a true error."
+    else:
+        column = "true_error"
         limits = f"{best['true_error_lower']:.2%} to {best['true_error_upper']:.2%}"
-        column, rule = (
-            "true_error",
-            f"The series are ranked by true error. Chance alone could put the lowest at {limits}.",
-        )
-    if not (ranked := [row for row in others if row["rank"]]):
+        rule = f"The series are ranked by true error. Chance alone could put the lowest at {limits}."
+    ranked = [row for row in rivals if row["rank"]]
+    if not ranked:
         return rule
     if column == "true_error" and any(row["frequency"] != best["frequency"] for row in ranked):
         rule += " Each is held against the truth of its own periods, and longer ones are easier to measure."
     close = [row["series"] for row in ranked if _is_within_chance(row, column)]
     lead = f"is within chance of {', '.join(close)}" if close else "leads every other by more than chance"
-    mark = "~ marks a gap to the column's best that is within chance, at the 5% level."
-    return f"{rule}\n{mark}\n'{best['series']}' {lead}."
+    legend = "~ marks a gap to the column's best that is within chance, at the 5% level."
+    return f"{rule}\n{legend}\n'{best['series']}' {lead}."
 
 
 def _print_wrapped(text: str, style: str | None = None) -> None:

@@ -43,7 +43,7 @@ def export(
             changes=changes,
             min_sales=min_sales,
             seasonal=seasonal,
-            release=_release_called(release) if release else None,
+            release=_release_number_or_date(release) if release else None,
             dataflow=dataflow,
             amounts=amounts,
             cpi=cpi,
@@ -65,7 +65,8 @@ def value(
     with plain_errors():
         from .. import flows
 
-        print_values(flows.value(settings, houses, date=date and date.date(), series=series, update=update), output)
+        values = flows.value(settings, houses, date=date and date.date(), series=series, update=update)
+        print_values(values, output)
 
 
 def explain(
@@ -96,10 +97,11 @@ def returns(
         from .. import flows
 
         tables = flows.returns(settings, series=series, area=area, cpi=cpi, rents=rents, rental_yield=rental_yield)
-        print_returns(tables, is_real=bool(cpi), folder=(settings if settings.is_dir() else settings.parent) / "output")
+        project_folder = settings if settings.is_dir() else settings.parent
+        print_returns(tables, is_real=bool(cpi), folder=project_folder / "output")
 
 
-def _release_called(text: str) -> int | dt.date:
+def _release_number_or_date(text: str) -> int | dt.date:
     try:
         return int(text) if text.isdecimal() else dt.date.fromisoformat(text)
     except ValueError:

@@ -1,8 +1,12 @@
-"""What the terminal shows."""
+"""Prints the commands' results in the terminal.
+
+The statistics and the tasks are imported inside the functions, so that `rppi --help` need not load them.
+"""
 
 import shlex
 import sys
 from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,7 +23,17 @@ if TYPE_CHECKING:
 WIDTH = 100
 # No markup: names and paths are the user's text.
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-errors = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+error_console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def new_table(*columns: Column | str) -> Table:
+    """Returns a table without rows, in the style that all commands share."""
+    return Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+
+
+def figure_columns(headings: Iterable[str]) -> list[Column]:
+    """Returns a column for figures under each heading."""
+    return [Column(heading, justify="right", no_wrap=True) for heading in headings]
 
 
 def print_table(table: Table) -> None:
@@ -28,46 +42,54 @@ def print_table(table: Table) -> None:
 
 
 def print_result(result: "RunResult") -> None:
+    """Prints each series' latest value, what became of the rows, and whether the run made a release or a draft."""
     from ..project.store import artifact_count
-    from ..tasks.report.page import percent
 
-    figures = (Column(title, justify="right", no_wrap=True) for title in ("value", "on period", "on year", "sales"))
-    table = Table(
-        Column("series", overflow="fold"),
-        "period",
-        *figures,
-        "status",
-        box=box.SIMPLE_HEAD,
-        pad_edge=False,
-        collapse_padding=True,
-    )
-    for row in result.latest().to_dict("records"):
-        changes = percent(row["on_period"]), percent(row["on_year"])
-        status = ", ".join(filter(None, (row["status"], row["flag"])))
-        table.add_row(row["series"], row["period"], f"{row['value']:.1f}", *changes, f"{row['sales']:,}", status)
-    print_table(table)
-
-    series_by_sum = defaultdict(list)
+    _print_latest_values(result)
+    series_by_counts = defaultdict(list)
     for name, counts in result.rows.items():
-        series_by_sum[str(counts)].append(name)
-    for total, names in series_by_sum.items():
-        console.print(f"{total} ({', '.join(names)})")
+        series_by_counts[str(counts)].append(name)
+    for counts_text, names in series_by_counts.items():
+        console.print(f"{counts_text} ({', '.join(names)})")
     for notice in result.notices:
         console.print(notice, style="yellow")
 
     fits = result.computed.get("period-fits", 0) + result.computed.get("period-states", 0)
     console.print(f"Periods fitted: {fits:,}. Artifacts computed: {artifact_count(result.computed):,}.")
-    news = f"Release {result.release}" if result.release else "Nothing new to release"
-    news = f"Draft {result.draft}" if result.draft else news
-    console.print(f"{news}; cut-off {result.cutoff}. Report: {result.output / 'report.html'}")
     if result.draft:
-        settings = shlex.quote(str(result.output.parent))
+        outcome = f"Draft {result.draft}"
+    elif result.release:
+        outcome = f"Release {result.release}"
+    else:
+        outcome = "Nothing new to release"
+    console.print(f"{outcome}; cut-off {result.cutoff}. Report: {result.output / 'report.html'}")
+    if result.draft:
+        project_folder = shlex.quote(str(result.output.parent))
         console.print(
-            f"Nothing is published yet. Read the report, then: rppi approve {settings} --draft {result.draft}"
+            f"Nothing is published yet. Read the report, then: rppi approve {project_folder} --draft {result.draft}"
         )
 
 
+def _print_latest_values(result: "RunResult") -> None:
+    from ..tasks.report.page import percent
+
+    figures = figure_columns(["value", "on period", "on year", "sales"])
+    table = new_table(Column("series", overflow="fold"), "period", *figures, "status")
+    for row in result.latest().to_dict("records"):
+        table.add_row(
+            row["series"],
+            row["period"],
+            f"{row['value']:.1f}",
+            percent(row["on_period"]),
+            percent(row["on_year"]),
+            f"{row['sales']:,}",
+            ", ".join(filter(None, (row["status"], row["flag"]))),
+        )
+    print_table(table)
+
+
 def print_values(values: "pd.DataFrame", output: Path | None) -> None:
+    """Writes the houses' values as CSV to the file or else to standard output, and a summary to standard error."""
     from ..tasks.runtime.csv_text import csv_text
     from ..tasks.runtime.outputs import write_named_file
 
@@ -76,7 +98,8 @@ def print_values(values: "pd.DataFrame", output: Path | None) -> None:
         write_named_file(output, csv_text(values).encode())
     else:
         print(csv_text(values), end="")
-    errors.print(" ".join([f"Valued {values['value'].count():,} of {len(values):,} houses.", *values.attrs["notes"]]))
+    summary = f"Valued {values['value'].count():,} of {len(values):,} houses."
+    error_console.print(" ".join([summary, *values.attrs["notes"]]))
 
 
 def print_proposal(settings: Path, guesses: list[str], doubts: list[str]) -> None:
@@ -87,14 +110,15 @@ def print_proposal(settings: Path, guesses: list[str], doubts: list[str]) -> Non
 
 
 def print_export(table: "pd.DataFrame", output: Path | None) -> None:
+    """Prints the table as CSV unless it is already written to `output`, and its footnotes to standard error."""
     from ..tasks.runtime.csv_text import csv_text
 
     if output:
-        errors.print(f"Wrote {output}.")
+        error_console.print(f"Wrote {output}.")
     else:
         sys.stdout.buffer.write(csv_text(table).encode())  # UTF-8 in any locale, like the file
         sys.stdout.buffer.flush()
-    errors.print("\n".join(table.attrs["notes"]))
+    error_console.print("\n".join(table.attrs["notes"]))
 
 
 def print_explanation(parts: "pd.Series") -> None:
@@ -109,10 +133,9 @@ def print_explanation(parts: "pd.Series") -> None:
 
 def print_returns(tables: "dict[str, pd.DataFrame]", is_real: bool, folder: Path) -> None:
     returns = tables["returns"]["real_return"]
-    kind = "Real" if is_real else "Nominal"
-    console.print(
-        f"{kind} returns in {len(returns):,} periods: mean {returns.mean():+.2%}, spread {returns.std():.2%}."
-    )
+    real_or_nominal = "Real" if is_real else "Nominal"
+    summary = f"mean {returns.mean():+.2%}, spread {returns.std():.2%}"
+    console.print(f"{real_or_nominal} returns in {len(returns):,} periods: {summary}.")
     for row in tables["forecastability"].to_dict("records"):
         tests = f"F {row['f']:.2f} (p {row['p_value']:.3f}), Durbin-Watson {row['durbin_watson']:.2f}"
         console.print(f"  On {row['lags']} earlier: {tests}")
@@ -129,6 +152,7 @@ def print_verified(verified: "Verified") -> None:
     for name in verified.damaged_artifacts:
         console.print(f"  {name} will be computed again when a run needs it.", style="yellow")
     for name, gap in verified.gaps.items():
-        console.print(f"{name}: recomputed, and the same {f'within {gap:.0e}' if gap else 'to the last bit'}.")
+        closeness = f"within {gap:.0e}" if gap else "to the last bit"
+        console.print(f"{name}: recomputed, and the same {closeness}.")
     for notice in verified.notices:
         console.print(notice, style="yellow")

@@ -9,7 +9,7 @@ import typer
 from .arguments import AsOf, Scheduler, SettingsFile, SomeSeries, date_option, plain_errors, run_flow
 from .printing import console, print_proposal, print_result, print_verified
 
-_UNPUBLISHED = "\nNothing was published."
+_NOTHING_PUBLISHED = "\nNothing was published."
 Override = Annotated[str | None, typer.Option(metavar="REASON", help="Publish although a gate holds the release.")]
 
 
@@ -54,10 +54,20 @@ def run(
     draft: Annotated[bool, typer.Option("--draft", help="Write a draft to approve, and publish nothing.")] = False,
 ) -> None:
     """Estimate the project's series and publish what has become final."""
-    options = {"series": series, "scheduler": scheduler, "new_edition": new_edition, "override_gates": override_gates}
-    options |= {"draft": draft, "from_period": from_period, "reason": reason}
-    with plain_errors(_UNPUBLISHED):
-        print_result(run_flow("run", settings, as_of=as_of and as_of.date(), **options))
+    with plain_errors(_NOTHING_PUBLISHED):
+        result = run_flow(
+            "run",
+            settings,
+            as_of=as_of and as_of.date(),
+            series=series,
+            scheduler=scheduler,
+            new_edition=new_edition,
+            override_gates=override_gates,
+            draft=draft,
+            from_period=from_period,
+            reason=reason,
+        )
+        print_result(result)
 
 
 def approve(
@@ -66,7 +76,7 @@ def approve(
     draft: Annotated[str | None, typer.Option(metavar="CODE", help="Refuse any draft but this one.")] = None,
 ) -> None:
     """Publish the draft that waits, exactly as it is."""
-    with plain_errors(_UNPUBLISHED):
+    with plain_errors(_NOTHING_PUBLISHED):
         from .. import flows
 
         approved = flows.approve(settings, by=by, draft=draft)
@@ -85,9 +95,17 @@ def backfill(
     override_gates: Override = None,
 ) -> None:
     """Make the releases that were missed between two dates, each from the sales known by then."""
-    options = {"series": series, "scheduler": scheduler, "override_gates": override_gates}
     with plain_errors("\nReleases before this one stand, and the same command goes on from them."):
-        print_result(run_flow("backfill", settings, from_date=from_date.date(), to_date=to_date.date(), **options))
+        result = run_flow(
+            "backfill",
+            settings,
+            from_date=from_date.date(),
+            to_date=to_date.date(),
+            series=series,
+            scheduler=scheduler,
+            override_gates=override_gates,
+        )
+        print_result(result)
 
 
 def demo(

@@ -1,4 +1,4 @@
-"""The Prefect server that a command reports to: the one at PREFECT_API_URL, or else one of the project's own."""
+"""The Prefect server that a command reports to: the one at PREFECT_API_URL, or else a temporary one."""
 
 import re
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from prefect.settings import PREFECT_API_URL, PREFECT_HOME, temporary_settings
 
 from .temporary_server import TemporaryServer
 
-HOME = ".prefect"  # in the project's folder
+HOME = ".prefect"  # the folder for Prefect's database and logs, within the project's folder
 _servers: dict[Path, TemporaryServer] = {}  # by their home
 
 
@@ -33,14 +33,15 @@ def prefect_for(folder: Path) -> Iterator[None]:
 
 def _temporary_server(folder: Path) -> TemporaryServer:
     with temporary_settings(set_defaults={PREFECT_HOME: folder / HOME}):
-        if (home := PREFECT_HOME.value()) not in _servers:
+        home = PREFECT_HOME.value()
+        if home not in _servers:
             _servers[home] = TemporaryServer()
     return _servers[home]
 
 
 def check_server() -> None:
     """Raises InputError unless the server at PREFECT_API_URL answers and can work with this Prefect."""
-    # These would load before a temporary server could start.
+    # At the top of the module, these imports would delay the start of a temporary server.
     from prefect.client.orchestration import get_client
 
     from ..models.core.errors import InputError

@@ -17,17 +17,22 @@ from typing import Any, TextIO
 import uvicorn
 from filelock import FileLock
 
-_SETTLE_SECONDS, _STOP_SECONDS = 10, 15
 _HOST = "127.0.0.1"
-_GLANCE_SECONDS, _IDLE_SHARE = 0.1, 0.1
+_SETTLE_SECONDS = 10  # the longest wait for the server to finish its work
+_STOP_SECONDS = 15  # the longest wait for it to shut down after that
+# The process counts as idle if it uses at most this share of a processor during one probe.
+_IDLE_SHARE = 0.1
+_PROBE_SECONDS = 0.1
 
 
 class _Server(uvicorn.Server):
     """Serves Prefect's API without the UI and the scheduler, and reports its address when it is ready."""
 
-    def __init__(self, home: Path, report: TextIO) -> None:
+    def __init__(self, home: Path, address_pipe: TextIO) -> None:
         super().__init__(uvicorn.Config(_app, factory=True, host=_HOST, port=0, log_level="error", lifespan="on"))
-        self.home, self.report, self.has_opened_database = home, report, False
+        self.home = home
+        self.address_pipe = address_pipe
+        self.has_opened_database = False
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         # Two servers that create the database at the same time would both fail.
@@ -35,13 +40,13 @@ class _Server(uvicorn.Server):
             self.has_opened_database = True
             await super().startup(sockets)
         if self.started and not self.should_exit:
-            port = self.servers[0].sockets[0].getsockname()[1]
-            with suppress(OSError), self.report:  # the command may have gone
-                print(f"http://{_HOST}:{port}/api", file=self.report)
+            _, port = self.servers[0].sockets[0].getsockname()
+            with suppress(OSError), self.address_pipe:  # the command may have gone
+                print(f"http://{_HOST}:{port}/api", file=self.address_pipe)
 
-    def stop_with(self, command: int) -> None:
+    def stop_with_command(self, command_pipe: int) -> None:
         """Waits until the pipe from the command closes, and then ends the process."""
-        os.read(command, 1)
+        os.read(command_pipe, 1)
         if self.has_opened_database:
             # Task runs wait in a queue in memory, which Prefect does not empty when it is told to stop.
             deadline = time.monotonic() + _SETTLE_SECONDS
@@ -61,21 +66,24 @@ def _app() -> Any:
 def _is_busy() -> bool:
     """Returns whether the process works during the next moment."""
     before = time.process_time()
-    time.sleep(_GLANCE_SECONDS)
-    return time.process_time() - before > _IDLE_SHARE * _GLANCE_SECONDS
+    time.sleep(_PROBE_SECONDS)
+    return time.process_time() - before > _IDLE_SHARE * _PROBE_SECONDS
 
 
-def _set_apart(descriptor: int) -> int:
-    """Returns a copy of a standard stream's descriptor, and leaves the libraries one that leads nowhere."""
-    own = os.dup(descriptor)
+def _private_copy(descriptor: int) -> int:
+    """Returns a copy of a standard stream's descriptor, and points the original nowhere, for libraries to use."""
+    private = os.dup(descriptor)
     os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
-    return own
+    return private
 
 
 def main(home: Path) -> None:
+    """Serves until the command ends. `home` is Prefect's folder, which holds the database."""
     gc.set_threshold(100_000)  # as the command does
-    command, server = _set_apart(0), _Server(home, os.fdopen(_set_apart(1), "w"))
-    threading.Thread(target=server.stop_with, args=[command], daemon=True).start()
+    command_pipe = _private_copy(0)
+    address_pipe = os.fdopen(_private_copy(1), "w")
+    server = _Server(home, address_pipe)
+    threading.Thread(target=server.stop_with_command, args=[command_pipe], daemon=True).start()
     server.run()
     os._exit(0)  # all is stored, and the command would wait for the interpreter to free its objects
 

@@ -26,16 +26,16 @@ class TemporaryServer:
         if not settings.server.ephemeral.enabled:
             raise self._failure("Prefect's settings forbid one. Set PREFECT_API_URL to a server that runs.")
         self.home.mkdir(parents=True, exist_ok=True)
-        own = {
+        overrides = {
             "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "ERROR",
-            # Or any page in the user's browser could read the runs.
+            # Without this limit, any page in the user's browser could read the runs.
             "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": "http://127.0.0.1",
         }
         with (self.home / _LOG).open("ab") as log:
-            # In a session of its own it outlives Ctrl-C long enough to record how the run ended.
+            # In a separate session, the server outlives Ctrl-C long enough to record how the run ended.
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", f"{__package__}.temporary_process", self.home],
-                env=os.environ | settings.to_environment_variables(exclude_unset=True) | own,
+                env=os.environ | settings.to_environment_variables(exclude_unset=True) | overrides,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,
@@ -49,19 +49,18 @@ class TemporaryServer:
     def api(self) -> str:
         """The address of the server's API. Asking for it waits until the server answers."""
         deadline = time.monotonic() + self._start_seconds
-        limit = threading.Timer(self._start_seconds, self._process.kill)
-        limit.daemon = True
-        limit.start()
+        watchdog = threading.Timer(self._start_seconds, self._process.kill)
+        watchdog.daemon = True
+        watchdog.start()
         try:
             address = cast(IO[str], self._process.stdout).readline().strip()
         finally:
-            limit.cancel()
-        if not address:
-            is_late = time.monotonic() >= deadline
-            raise self._failure(
-                f"it took over {self._start_seconds} seconds." if is_late else f"see {self.home / _LOG}."
-            )
-        return address
+            watchdog.cancel()
+        if address:
+            return address
+        if time.monotonic() >= deadline:
+            raise self._failure(f"it took over {self._start_seconds} seconds.")
+        raise self._failure(f"see {self.home / _LOG}.")
 
     def _failure(self, reason: str) -> OSError:
         return OSError(f"Prefect's temporary server did not start on {self.home}: {reason}")
