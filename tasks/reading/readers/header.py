@@ -130,6 +130,10 @@ def filled(row: Sequence[str]) -> int:
 
 def _row_most_like_names(rows: Rows, usual_filled: int, first_sale: int) -> int | None:
     """Returns the position of the row without values that has the most distinct cells, if any may be a header."""
+
+    def distinct_cells(position: int) -> int:
+        return len({cell.strip() for cell in rows[position]} - {""})
+
     candidates = []
     for position, row in enumerate(rows):
         if _has_value(row) or filled(row) < max(0.6 * usual_filled, 1):
@@ -137,7 +141,7 @@ def _row_most_like_names(rows: Rows, usual_filled: int, first_sale: int) -> int 
         # What passed for the first sale may be a title with a date in it, if it has fewer cells than a sale.
         if position < first_sale or filled(row) >= usual_filled > filled(rows[first_sale]):
             candidates.append(position)
-    return max(candidates, key=lambda position: len({cell.strip() for cell in rows[position]} - {""}), default=None)
+    return max(candidates, key=distinct_cells, default=None)
 
 
 def _check_no_sales_above(path: Path, rows: Rows, position: int) -> None:
