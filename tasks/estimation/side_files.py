@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...expectations.sales import run_suite
 from ...models.core.errors import InputError
-from ...models.engine.running import Handle, InMemory, Kept, Runner, keep, step
+from ...models.engine.running import ForMessages, Handle, InMemory, Kept, Runner, keep, step
 from ...models.preparation.formula import ColumnUses
 from ...models.queries.houses import HouseColumns, as_sales, with_faults
 from ...models.reading.cells import as_numbers, as_text
@@ -39,7 +39,7 @@ def houses_in_file(
     return runner.run(
         type_houses(
             InMemory(content, known_digest=sha256(content)),
-            str(path.resolve()),
+            ForMessages(str(path.resolve())),
             project.settings.sales.for_steps(),
             wanted_columns(project, columns.roles, characteristics),
             columns,
@@ -53,7 +53,7 @@ def houses_in_file(
 @step("houses", version=1, uses=[parse_irregular_text])
 def type_houses(
     content: Handle[bytes],
-    path: str,
+    path: ForMessages,
     sales: Sales,
     wanted: dict[str, str],
     columns: HouseColumns,
@@ -65,7 +65,7 @@ def type_houses(
 
     Args:
         content: The file's bytes.
-        path: Its path, for messages.
+        path: Its path.
         sales: The settings that say how cells are written, and which column plays which role.
         wanted: The columns to read, each with the setting that names it.
         columns: The roles to read, and those without which a house is at fault.
@@ -73,7 +73,7 @@ def type_houses(
         logged: Those whose logarithm is taken, and which must therefore be above zero.
         locator: Puts the coordinates into metres, and finds the areas.
     """
-    reader = houses_reader(sales, Path(path), content.load(), wanted)
+    reader = houses_reader(sales, Path(path.text), content.load(), wanted)
     by_role = sales.columns.by_role()
     houses = typed_table(reader, {role: by_role[role] for role in by_role if role in columns.roles}, characteristics)
     for file, rows in houses.groupby("file"):

@@ -1,6 +1,6 @@
 """How steps are declared, keyed and run. This package knows no statistics."""
 
-from .handles import Handle, InMemory, Kept, LoadedOnce, View
+from .handles import ForMessages, Handle, InMemory, Kept, LoadedOnce, View
 from .hashing import NoHashError, digest_of
 from .runner import MemoryRunner, Runner, current_step, keep, stage
 from .steps import FIT, HERE, JOB, STEPS, Call, Placement, Step, step
@@ -11,6 +11,7 @@ __all__ = [
     "JOB",
     "STEPS",
     "Call",
+    "ForMessages",
     "Handle",
     "InMemory",
     "Kept",

@@ -103,6 +103,16 @@ class LoadedOnce(Handle[Value]):
         return InMemory, (self._value, "value", self.digest)
 
 
+@dataclass(frozen=True)
+class ForMessages(HasDigest):
+    """Text that a step only quotes in errors, such as a file's path. Errors are never cached, so no key holds it."""
+
+    text: str
+
+    def compute_digest(self) -> str:
+        return ""
+
+
 def _apart(value: Any) -> Any:
     """Returns a table as a copy that shares the rows, so that a caller's change cannot reach the next caller."""
     return value.copy(deep=False) if isinstance(value, pd.DataFrame) else value

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ....models.core.errors import InputError
-from ....models.engine.running import Kept, current_step, keep, step
+from ....models.engine.running import ForMessages, Kept, current_step, keep, step
 from ....models.reading.cells.arrow_text import no_text
 from .encodings import encoding_of
 from .header import HEAD_ROWS, Header, filled, find_header, matches, positions, unaliased, usual_width, wrong_header
@@ -76,7 +76,7 @@ def _partitions(path: Path, stream: TextIO, line: int, form: RowFormat) -> Itera
             continue
         while True:
             try:
-                yield current_step().run(parse_irregular_text(text, line, form, str(path))).load()
+                yield current_step().run(parse_irregular_text(text, line, form, ForMessages(str(path)))).load()
                 break
             except _OpenQuote:
                 if not (more := _rest_of_cell(stream)):
@@ -86,9 +86,9 @@ def _partitions(path: Path, stream: TextIO, line: int, form: RowFormat) -> Itera
 
 
 @step("irregular-text", version=1)
-def parse_irregular_text(text: str, first_line: int, form: RowFormat, path: str) -> Kept[pd.DataFrame]:
-    """Parses a partition of a file that Arrow cannot, such as one with blank lines. The `path` is for messages."""
-    records = _records(Path(path), io.StringIO(text, newline=""), form.delimiter, True, first_line)
+def parse_irregular_text(text: str, first_line: int, form: RowFormat, path: ForMessages) -> Kept[pd.DataFrame]:
+    """Parses a partition of a file that Arrow cannot, such as one with blank lines."""
+    records = _records(Path(path.text), io.StringIO(text, newline=""), form.delimiter, True, first_line)
     return keep("cells", form.table(records))
 
 
