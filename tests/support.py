@@ -28,7 +28,7 @@ REPOSITORY = Path(__file__).parents[1]
 PICTURES = REPOSITORY / "docs/pictures" if os.environ.get("RPPI_PICTURES") else None  # set to renew them
 CHARACTERISTICS = "log(floor_area) + log(lot_area) + grade + C(type) + age"
 SEATTLE_CHARACTERISTICS = "log(tot_sf) + log(lot_sf) + bldg_grade + C(use_type) + wfnt + age + beds + baths"
-RECORDED_ARITHMETIC = "b2a72f3b178d6908"  # the signature of the machine that gave the stored results
+RECORDED_ARITHMETIC = "10c21295fe069e79"  # the signature of the machine that gave the stored results
 SCORED = {"scoring": {}, "report": {}}
 ROLES = ("sale_id", "property_id", "date", "price", "x", "y", "floor_area", "lot_area", "area")
 
@@ -131,7 +131,8 @@ def arithmetic_signature():
     numbers = np.random.default_rng(0).uniform(0.5, 2, (300, 120))
     gram = numbers.T @ numbers
     results = [gram, np.linalg.eigh(gram)[1], scipy.linalg.cholesky(gram), np.exp(numbers), np.log(numbers)]
-    return hashlib.sha256(b"".join(result.tobytes() for result in results)).hexdigest()[:16]
+    versions = " ".join(library.__version__ for library in (np, scipy, pd))
+    return hashlib.sha256(b"".join([versions.encode(), *(result.tobytes() for result in results)])).hexdigest()[:16]
 
 
 def recorded_tolerance():

@@ -39,12 +39,12 @@ class _Arrivals:
         sample = self.sample
         trained_through = sample.window.trained_through
         read_in = np.maximum(self.read_in, trained_through)
-        departure = np.maximum(sample.departure, trained_through)
+        withdrawn_in = np.maximum(sample.departure, read_in)
         digest = description_digest(sample)
         digests = {}
         for period in range(trained_through, sample.window.last + 1):
             new_sales = sample.take(np.flatnonzero(read_in == period))
-            is_withdrawn = (departure == period) & (read_in <= period)
+            is_withdrawn = withdrawn_in == period
             withdrawn = [column[is_withdrawn] for column in (sample.row_id, sample.arrival, sample.departure)]
             incomplete = [earlier for earlier in sample.incomplete_periods if earlier <= period]
             digest = digest_of(digest, period, rows_digest(new_sales), withdrawn, incomplete)
