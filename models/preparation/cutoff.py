@@ -10,6 +10,9 @@ from ..core.errors import InputError
 from ..core.periods import Calendar, to_date, to_day
 
 _STRAY_DENSITY = 0.05  # a tail of dates with less of the usual volume than this is stray
+_SHORT_GAP = 3  # days: a long weekend, by which a delivery may end early without being refused
+_QUIET_SHARE = 0.5  # of an average day's sales, below which a day of the week is quiet
+_MISSED_BY_CHANCE = 7  # where this many sales are expected, there is none about once in a thousand times
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,7 @@ def find_cutoff(
         raise InputError(f"--as-of {as_of} is before the first sale, on {to_date(days.min())}.")
     # To close, a period needs its own sales, and the register's entries up to the end of its lag.
     sales_reach, is_entered = _reach(days, sales), known <= to_day(today)
-    entries_reach = _reach(known[is_entered], sales[is_entered]) if is_entered.any() else sales_reach
+    entries_reach = _entries_reach(known[is_entered], sales[is_entered]) if is_entered.any() else sales_reach
     closing = min(day, sales_reach + lag_days, max(sales_reach, entries_reach))
     if (is_seen := known <= day).any() and (~is_seen & (days <= day)).any():
         covered = min(covered, max(last_covered_day(days[is_seen], sales[is_seen]), closing - lag_days))
@@ -71,9 +74,14 @@ def find_cutoff(
 
 
 def uncovered_period(cutoff: Cutoff, calendar: Calendar, lag_days: int) -> int | None:
-    """Returns the last period whose lag has passed by the cut-off's day but not within the delivery, if any."""
+    """Returns the last period whose lag has passed by the cut-off's day, if the delivery stops well short of that.
+
+    A delivery that lacks only the last few days of the lag gives None. The period then stays open until the next
+    delivery, as it does without a lag.
+    """
     period = calendar.last_ended_by(min(cutoff.day - lag_days, cutoff.last_day))
-    return period if calendar.end(period) + lag_days > cutoff.closing else None
+    is_far_short = calendar.end(period) + lag_days > max(cutoff.closing, cutoff.last_day + _SHORT_GAP)
+    return period if is_far_short else None
 
 
 def day_at(share: float, days: np.ndarray, sales: np.ndarray | None = None) -> int:
@@ -88,6 +96,26 @@ def _reach(days: np.ndarray, sales: np.ndarray) -> int:
     distinct, counts = _by_day(days[days <= covered], sales[days <= covered])
     gaps = np.diff(distinct[_in_recent_year(distinct, counts)])
     return covered + (int(np.quantile(gaps, 0.98, method="lower")) - 1 if len(gaps) else 0)
+
+
+def _entries_reach(days: np.ndarray, sales: np.ndarray) -> int:
+    """Returns the last day of a lag that the register's entries cover.
+
+    Besides a routine gap, they cover the quiet days of the week that follow them, if these may be empty by chance.
+    """
+    reach = last_covered_day(days, sales)
+    distinct, counts = _by_day(days[days <= reach], sales[days <= reach])
+    is_recent = _in_recent_year(distinct, counts)
+    weeks = (np.ptp(distinct[is_recent]) + 1) / 7
+    usual_by_weekday = np.bincount(distinct[is_recent] % 7, counts[is_recent], minlength=7) / weeks
+    expected_sales = 0.0
+    for day in range(reach + 1, reach + 1 + _SHORT_GAP):
+        usual = usual_by_weekday[day % 7]
+        expected_sales += usual
+        if usual >= _QUIET_SHARE * usual_by_weekday.mean() or expected_sales > _MISSED_BY_CHANCE:
+            break
+        reach = day
+    return max(reach, _reach(days, sales))
 
 
 def _in_recent_year(days: np.ndarray, sales: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ import datetime as dt
 
 import pandas as pd
 import pytest
-from support import ROLES, finals, market, release, write_project
+from support import ROLES, assert_same_numbers, finals, market, release, write_project
 
 from rppi.flows import backfill, check
 from rppi.models import InputError
@@ -15,7 +15,8 @@ LAGGED = {"history_until": "2015-01-30", "lag_days": 30}
 
 
 def test_a_date_in_the_future_is_refused(tmp_path):
-    settings, day = write_project(tmp_path, SALES, SERIES), dt.date.today() + dt.timedelta(days=1)
+    settings = write_project(tmp_path, SALES, SERIES)
+    day = dt.date.today() + dt.timedelta(days=1)
     for command in (release, check):
         with pytest.raises(InputError, match=f"--as-of {day} is after today"):
             command(settings, as_of=day)
@@ -34,6 +35,32 @@ def test_a_date_that_would_close_a_period_before_its_lag_is_covered_is_refused(t
     with pytest.raises(InputError, match=f"--to 2015-07-15 {refusal}"):
         backfill.fn(settings, from_date=dt.date(2015, 1, 1), to_date=dt.date(2015, 7, 15))
     assert finals(release(settings, as_of=dt.date(2015, 6, 25)).indexes)["period"].max() == "2015-04"
+
+
+WEEKLY = {"main": {"method": "median", "frequency": "week"}}
+FOUR_WEEKS = {"history_until": "2015-03-01", "lag_days": 28}
+SUNDAY = dt.date(2015, 6, 14)  # the day on which 2015-W20 closes
+
+
+def released_on_sunday(folder, sales, last_date):
+    settings = write_project(folder, sales[sales["date"] <= last_date], WEEKLY, release=FOUR_WEEKS)
+    return finals(release(settings, as_of=SUNDAY).indexes)
+
+
+def test_a_quiet_sunday_covers_the_lag_but_half_a_week_does_not(tmp_path):
+    sales = market(years=2, sales_per_week=150).sales  # so many that hardly any day is without a sale
+    with pytest.raises(InputError, match="would close 2015-W20"):
+        released_on_sunday(tmp_path, sales, "2015-06-10")
+    assert released_on_sunday(tmp_path, sales, "2015-06-13")["period"].max() == "2015-W20"
+
+
+def test_a_period_waits_for_a_busy_sunday_that_the_delivery_lacks(tmp_path):
+    sales = SALES.assign(date=SALES["date"] + pd.Timedelta(days=2))  # which moves Friday's sales to Sunday
+    sales["date"] = sales["date"].mask(sales.index % 3 == 0, sales["date"] + pd.Timedelta(days=3))
+    assert released_on_sunday(tmp_path / "steps", sales, "2015-06-13")["period"].max() == "2015-W19"
+    in_steps = released_on_sunday(tmp_path / "steps", sales, "2015-06-14")
+    assert in_steps["period"].max() == "2015-W20"
+    assert_same_numbers(in_steps, released_on_sunday(tmp_path / "once", sales, "2015-06-14"))
 
 
 def test_registrations_cover_a_lag_that_the_dates_of_sale_do_not(tmp_path):
