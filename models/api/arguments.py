@@ -41,12 +41,15 @@ def last_day_of(day: Day, argument: str, lag_days: int = 0) -> int:
         return int(to_days(day.end_time.date())) + lag_days * (day.freqstr != "D")
     if isinstance(day, dt.date | np.datetime64) and not pd.isna(day):
         return int(to_days(pd.Timestamp(day).date()))
+    text = str(day).strip()
+    if text.lower() in ("today", "now"):  # as NumPy and pandas read them
+        return int(to_days(dt.date.today()))
     try:
-        calendar, period = period_called(str(day))
+        calendar, period = period_called(text)
         return int(calendar.end(period)) + lag_days
     except ValueError:
         try:
-            return int(to_days(dt.datetime.fromisoformat(str(day)).date()))
+            return int(to_days(dt.datetime.fromisoformat(text).date()))
         except ValueError:
             raise InputError(
                 f"{argument}: give a date such as 2016-12-31 or a period such as 2016-Q4, not {day!r}."

@@ -44,20 +44,27 @@ def python_terms(message: str) -> str:
     return message
 
 
-def named_roles(columns: Mapping[str, str | Sequence[str] | None]) -> ByRole:
-    """Returns the columns that the user gives each role. A role that is given None has none."""
+def named_roles(columns: Mapping[str, str | Sequence[str] | None], labels: pd.Index) -> ByRole:
+    """Returns the columns that the user gives each role. A role that is given None has none.
+
+    `labels` are the frame's own names of its columns.
+    """
     if not isinstance(columns, Mapping):
         raise InputError('columns: give a dictionary, such as {"price": "paid"}. A formula goes in `characteristics`.')
     for role in columns.keys() - ROLES:
         raise InputError(f"columns: there is no role '{role}'. {did_you_mean(str(role), ROLES)}")
-    by_role = {
-        role: () if names is None else tuple(map(str, names if isinstance(names, list | tuple) else [names]))
-        for role, names in columns.items()
-    }
+    by_role = {role: _column_names(given, labels) for role, given in columns.items()}
     for role, names in by_role.items():
         if len(names) > 1 and role not in _LISTED:
             raise InputError(f"columns: give '{role}' one column. Only {', '.join(_LISTED)} take a list.")
     return by_role
+
+
+def _column_names(given: Any, labels: pd.Index) -> tuple[str, ...]:
+    if given is None:
+        return ()
+    is_list = isinstance(given, list | tuple) and given not in list(labels)  # a tuple may also be one column's label
+    return tuple(map(str, given)) if is_list else (str(given),)
 
 
 def as_frame(frame: Any, what: str) -> pd.DataFrame:
@@ -68,7 +75,8 @@ def as_frame(frame: Any, what: str) -> pd.DataFrame:
         raise InputError(f"There are no {what}.")
     named = {str(name): at for at, name in enumerate(frame.index.names) if name not in (None, *frame)}
     levels = {name: frame.index.get_level_values(at).array for name, at in named.items()}
-    return pd.DataFrame(frame).reset_index(drop=True).rename(columns=str).assign(**levels)
+    names = [str(label) for label in frame.columns]
+    return pd.DataFrame(frame).reset_index(drop=True).set_axis(names, axis="columns").assign(**levels)
 
 
 def geometry_of(frame: pd.DataFrame) -> Any:

@@ -12,6 +12,7 @@ RAGGED = UNREADABLE + "row"
 LIMITED = "limited:"  # the numbers that a filter sets limits to
 RETYPED = "retyped:"  # a characteristic as text beside its numbers, or the reverse, where series differ in that
 NOT_POSITIVE = "is not above zero"
+REPEATS_AN_ID = "repeats an earlier sale's id"
 REPEATED_ID = "repeated_id"
 DATE_ROLES = ("date", "registered", "completed")
 ID_ROLES = ("sale_id", "property_id")
@@ -74,7 +75,7 @@ def sales_checks(sales: CellSettings, columns: Collection[str], logged: Collecti
         checks.append(Check.of("ToBeBetween", "x", reason, min_value=low, max_value=high))
     if "sale_id" in columns:
         arguments = {"column": REPEATED_ID, "value_set": [False]}
-        checks.append(Check("ExpectColumnValuesToBeInSet", "sale_id", "repeats an earlier sale's id", arguments))
+        checks.append(Check("ExpectColumnValuesToBeInSet", "sale_id", REPEATS_AN_ID, arguments))
     return checks
 
 

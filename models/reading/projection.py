@@ -23,8 +23,7 @@ def check_axes(file: str, crs: str, places: np.ndarray, names: tuple[str, ...]) 
     if not len(places):
         return
     centre, pair = np.median(places, axis=0), f"{file}: '{names[0]}' and '{names[1]}'"
-    could_be_degrees = np.abs(centre).max() <= 180 and np.ptp(np.quantile(places, [0.05, 0.95], axis=0), 0).max() < 60
-    if not is_in_degrees(crs) and could_be_degrees and len(places) > 10:
+    if not is_in_degrees(crs) and could_be_degrees(places):
         raise InputError(f'{pair} look like degrees, but sales.crs is {crs}. Set crs = "EPSG:4326".')
     if crs == PLANAR:
         return
@@ -33,6 +32,16 @@ def check_axes(file: str, crs: str, places: np.ndarray, names: tuple[str, ...]) 
     is_misnamed = is_in_degrees(crs) and re.search(NORTH, x) and re.search(EAST, y)
     if (is_misnamed or not _is_in_use(crs, centre)) and _is_in_use(crs, centre[::-1]):
         raise InputError(f"{pair} look swapped. {_SWAP}")
+
+
+def could_be_degrees(places: np.ndarray) -> bool:
+    """Returns whether the coordinates are small enough for degrees, and are too many to be so by chance."""
+    return bool(len(places) > 10 and np.abs(np.median(places, axis=0)).max() <= 180 and width_of(places) < 60)
+
+
+def width_of(places: np.ndarray) -> float:
+    """Returns the range of the middle 90% of the coordinates, along the axis on which it is larger."""
+    return float(np.ptp(np.quantile(places, [0.05, 0.95], axis=0), axis=0).max())
 
 
 def is_in_degrees(crs: str) -> bool:

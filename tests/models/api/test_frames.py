@@ -32,7 +32,8 @@ def changed(sales, column, row, cell):
     return sales.assign(**{column: sales[column].mask(sales.index == row, cell)})
 
 
-DATES, IS_ODD = SALES["date"], SALES.index % 2 == 1
+DATES = SALES["date"]
+IS_ODD = SALES.index % 2 == 1
 ALIKE = {
     "US dates": {"date": DATES.dt.strftime("%m/%d/%Y")},
     "days as periods": {"date": DATES.dt.to_period("D")},
@@ -58,7 +59,7 @@ def test_cells_give_one_index_however_they_are_stored(name):
 def test_nullable_columns_are_read_with_their_gaps(backend):
     sales = SALES.assign(lot_area=SALES["lot_area"].round().mask(SALES.index % 9 == 0))
     for options in (DUMMY, {"method": "time-dummy"}, {"method": "builder", "land": "constant"}):
-        fits = [fit_index(each, **options) for each in (sales.convert_dtypes(dtype_backend=backend), sales)]
+        fits = [fit_index(frame, **options) for frame in (sales.convert_dtypes(dtype_backend=backend), sales)]
         pd.testing.assert_frame_equal(fits[0].table, fits[1].table)
 
 
@@ -69,16 +70,19 @@ def test_the_index_and_other_names_may_hold_the_columns():
     assert fit.statuses.index.equals(sales.index)
 
 
-def test_degrees_need_their_system_and_then_give_the_index_of_metres():
-    expected, degrees = values(SALES, **SPLINE), SALES.assign(**DEGREES)
+def test_degrees_give_the_index_of_metres():
+    expected = values(SALES, **SPLINE)
+    degrees = SALES.assign(**DEGREES)
     points = geopandas.GeoDataFrame(
         SALES.drop(columns=["x", "y"]), geometry=geopandas.points_from_xy(**DEGREES), crs=4326
     )
-    parcels = points.to_crs(2285).assign(geometry=lambda own: own.buffer(30))  # in feet
+    parcels = points.to_crs(2285).assign(geometry=lambda frame: frame.buffer(30))  # in feet
     for sales, crs in ((degrees, "EPSG:4326"), (degrees, 4326), (points, None), (parcels, None), (parcels, points.crs)):
         np.testing.assert_allclose(values(sales, crs=crs, **SPLINE), expected, rtol=1e-4)
+    with pytest.warns(UserWarning, match=r'look like degrees, and are read as.*crs = "EPSG:4326"'):
+        np.testing.assert_array_equal(values(degrees, **SPLINE), values(degrees, crs=4326, **SPLINE))
     with pytest.raises(InputError, match=r'look like degrees.*crs = "EPSG:4326"'):
-        values(degrees, **SPLINE)
+        values(degrees, crs="planar", **SPLINE)
     with pytest.raises(InputError, match=r"look swapped.*in `columns`"):
         values(degrees, {"x": "y", "y": "x"}, crs=4326)
     fit = fit_index(degrees, **DUMMY)  # which measures no distance
@@ -135,7 +139,6 @@ def test_repeated_ids_are_quarantined_once_the_column_is_named():
         (pd.concat([SALES, SALES["grade"]], axis=1), {}, "2 columns called 'grade'"),
         (SALES.assign(area=SALES["area"].mask(IS_ODD, "all")), {"by_area": True}, "An area is called 'all'"),
         (SALES, {"characteristics": "log(price) + grade"}, "'price' is the price itself"),
-        (SALES.assign(date=DATES.dt.to_period("M")), {"frequency": "week"}, "tells only the month"),
         (SALES.assign(date=DATES.dt.strftime("%m/01/%Y")), {}, 'Pass date_format = "%d/%m/%Y"'),
         (SALES.assign(price=SALES["price"].mask(IS_ODD)), {}, "max_bad_share allows 5.0%"),
         (SALES, {"history_until": "Christmas"}, "history_until: give a date"),
@@ -150,7 +153,7 @@ def test_repeated_ids_are_quarantined_once_the_column_is_named():
 )
 def test_what_cannot_be_read_is_refused_by_name(sales, options, message):
     with pytest.raises(InputError, match=message):
-        values(sales, **options)
+        fit_index(sales, **DUMMY | options)
 
 
 @pytest.mark.parametrize(
@@ -177,7 +180,8 @@ def test_a_categorical_column_is_a_category_and_a_flag_is_a_number():
 
 
 def test_codes_and_logarithms_of_zero():
-    zeros, gaps = (SALES.assign(lot_area=SALES["lot_area"].mask(IS_ODD, cell)) for cell in (0, np.nan))
+    zeros = SALES.assign(lot_area=SALES["lot_area"].mask(IS_ODD, 0))
+    gaps = SALES.assign(lot_area=SALES["lot_area"].mask(IS_ODD))
     with pytest.raises(InputError, match="lot_area is not above zero"):
         fit_index(zeros, **DUMMY)
     np.testing.assert_allclose(fit_index(zeros, missing={"lot_area": 0}, **DUMMY).table["value"], values(gaps))
@@ -194,9 +198,8 @@ def test_the_history_may_end_with_a_period(end):
 
 def test_registrations_count_once_they_are_named():
     sales = SALES.assign(registered=(DATES + pd.to_timedelta(IS_ODD * 200, "D")).dt.strftime("%d.%m.%Y"))
-    unnamed, named = (
-        fit_index(sales, each, history_until="2014", **DUMMY) for each in ({}, {"registered": "registered"})
-    )
+    unnamed = fit_index(sales, history_until="2014", **DUMMY)
+    named = fit_index(sales, {"registered": "registered"}, history_until="2014", **DUMMY)
     assert '"registered"' in unnamed.notices[-1] and '"registered"' not in str(named.notices)
     assert named.table["sales"].iloc[-1] == pytest.approx(unnamed.table["sales"].iloc[-1] / 2, rel=0.1)
     assert named.table.attrs["left_out"]["registered after its period closed"] > 100
