@@ -1,4 +1,4 @@
-"""What a sale must be like, in the terms of Great Expectations."""
+"""The checks that each sale must pass, described in the terms of Great Expectations."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -7,13 +7,17 @@ from typing import Any
 from ..core.sales_table import CHARACTERISTIC
 from .settings import PLANAR, CellSettings
 
+# Prefixes and names of the further columns that a typed table has.
 UNREADABLE = "unreadable:"  # such a column holds the text of the cells that could not be parsed
-RAGGED = UNREADABLE + "row"
+RAGGED = UNREADABLE + "row"  # the text of a row that has more or fewer cells than the header
 LIMITED = "limited:"  # the numbers that a filter sets limits to
 RETYPED = "retyped:"  # a characteristic as text beside its numbers, or the reverse, where series differ in that
+REPEATED_ID = "repeated_id"  # marks the rows that repeat an earlier sale's id
+
+# Reasons for quarantine that other modules look for.
 NOT_POSITIVE = "is not above zero"
 REPEATS_AN_ID = "repeats an earlier sale's id"
-REPEATED_ID = "repeated_id"
+
 DATE_ROLES = ("date", "registered", "completed")
 ID_ROLES = ("sale_id", "property_id")
 
@@ -24,17 +28,19 @@ _EASTINGS = (-3e6, 4e6)  # metres; farther from the projection's meridian, a pla
 class Check:
     """A check describes an expectation without importing Great Expectations, which takes seconds."""
 
-    expectation: str
+    expectation: str  # the name of its class in Great Expectations
     column: str  # that a failure is charged to
-    reason: str
-    arguments: dict[str, Any] = field(default_factory=dict)
+    reason: str  # follows the column's name in a message, as in "price is empty"
+    arguments: dict[str, Any] = field(default_factory=dict)  # of the expectation
 
     @classmethod
     def of(cls, expectation: str, column: str, reason: str, **arguments: Any) -> "Check":
+        """Returns a check of one column's values. `expectation` is the end of the name, such as "ToBeBetween"."""
         return cls(f"ExpectColumnValues{expectation}", column, reason, {"column": column} | arguments)
 
     @classmethod
     def at_least(cls, column: str, other: str, reason: str) -> "Check":
+        """Returns the check that a column is not below another one, in the rows that have both."""
         arguments = {
             "column_A": column,
             "column_B": other,
@@ -47,7 +53,10 @@ class Check:
 def sales_checks(sales: CellSettings, columns: Collection[str], logged: Collection[str]) -> list[Check]:
     """Returns the checks on a sale, in order of precedence: a cell is quarantined for the first that it fails.
 
-    `logged` names the characteristics that must be above zero.
+    Args:
+        sales: The settings that say how the cells are written.
+        columns: The columns of the typed table.
+        logged: The characteristics whose logarithm is taken, and which must therefore be above zero.
     """
     checks = [_readable("row", "has more or fewer cells than the header")]
     for column in columns:
@@ -63,7 +72,7 @@ def sales_checks(sales: CellSettings, columns: Collection[str], logged: Collecti
     checks += [
         Check.of("ToBeBetween", column, NOT_POSITIVE, min_value=0, strict_min=True)
         for column in positive
-        if UNREADABLE + column in columns  # text has no such twin
+        if UNREADABLE + column in columns  # only a column of numbers has this companion
     ]
     if "lot_area" in columns:
         checks.append(Check.of("ToBeBetween", "lot_area", "is negative", min_value=0))

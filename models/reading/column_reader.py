@@ -1,4 +1,7 @@
-"""Columns of several files as one: as text, numbers or dates. Each file is judged on its own cells."""
+"""Reads a column of several files as one column of text, numbers or dates.
+
+Each file is judged on its own cells, so two files may differ in their decimal mark.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,7 +16,7 @@ from .cells.date_forms import DAY
 from .cells.dates import check_one_order, dates_and_precision, iso_dates, order_evidence, order_of
 from .cells.numbers import MARKS, as_numbers, cell_numbers, decimal_evidence, units_of
 from .cells.plain_numbers import PlainNumbers, plain_numbers
-from .cells.text import as_text, is_among, name_key, recoded
+from .cells.text import Evidence, as_text, is_among, name_key, recoded
 from .conventions import Conventions
 from .settings import CellSettings
 
@@ -22,7 +25,10 @@ Setting = TypeVar("Setting")
 
 @dataclass
 class ColumnReader:
-    """Reads a column across all the files of a delivery, and records the conventions by which it was read."""
+    """Reads a column across all the files of a delivery, and records the conventions by which it was read.
+
+    Every result has one entry for each row of each file, and an index that counts from 0.
+    """
 
     tables: dict[str, pd.DataFrame]  # each file's cells, indexed by their rows, in the order of delivery
     sales: CellSettings
@@ -35,11 +41,11 @@ class ColumnReader:
     _all_read: set[str] = field(default_factory=set)  # the columns of numbers that can have no unreadable cell
 
     def text(self, *names: str) -> pd.Series:
+        """Returns a column as tidy text. Several columns, such as a year and a month, are joined by hyphens."""
         if names not in self._texts:
+            by_file = [self._text(table, names) for table in self.tables.values()]
             # Only the latest is kept: all of them would be a second copy of the cells.
-            self._texts = {
-                names: pd.concat([self._text(each, names) for each in self.tables.values()], ignore_index=True)
-            }
+            self._texts = {names: pd.concat(by_file, ignore_index=True)}
         return self._texts[names]
 
     def labels(self, name: str) -> pd.Series:
@@ -48,44 +54,26 @@ class ColumnReader:
         return self.text(name)
 
     def looks_numeric(self, name: str) -> bool:
-        if len(plain := self._plain_numbers(name)) == len(self.tables):
-            numbers = filled = sum(int(np.count_nonzero(~np.isnan(each.values))) for each in plain.values())
+        """Returns whether so many of the column's filled cells are numbers that it counts as a column of numbers."""
+        plain = self._plain_numbers(name)
+        if len(plain) == len(self.tables):
+            filled_count = sum(int(np.count_nonzero(~np.isnan(column.values))) for column in plain.values())
+            number_count = filled_count
         else:
-            numbers, filled = int(as_numbers(self.text(name)).count()), int(self.text(name).count())
-        if 2 * numbers < filled:
-            cells = [self._cells(table, name) for table in self.tables.values()]
-            numbers = sum(max(int(cell_numbers(each, mark).count()) for mark in MARKS) for each in cells)
-        return self.conventions.is_numeric(name, numbers, filled)
+            filled_count = int(self.text(name).count())
+            number_count = int(as_numbers(self.text(name)).count())
+        if 2 * number_count < filled_count:  # the others may have units, thousands separators or decimal commas
+            by_file = [self._cells(table, name) for table in self.tables.values()]
+            number_count = sum(max(int(cell_numbers(cells, mark).count()) for mark in MARKS) for cells in by_file)
+        return self.conventions.is_numeric(name, number_count, filled_count)
 
     def numbers(self, name: str, has_thousands: bool = True) -> pd.Series:
+        """Returns the column as floats, with NaN where a cell is no number or has another unit than most cells.
+
+        `has_thousands` is false for a column whose values cannot reach a thousand, such as degrees.
+        """
         if name not in self._numbers:
-            plain = self._plain_numbers(name)
-            cells = {file: self._cells(table, name) for file, table in self.tables.items() if file not in plain}
-            found = {
-                file: plain[file].evidence(has_thousands)
-                if file in plain
-                else decimal_evidence(cells[file], has_thousands)
-                for file in self.tables
-            }
-            stated = _setting_for(name, self.sales.decimal) or self.sales.decimal.get("")
-            if not self.holds_sales and all(len(evidence.fits) < 2 for evidence in found.values()):
-                stated = None
-            marks = self.conventions.decimal_marks(name, found, stated)
-            marks = dict.fromkeys(self.tables, ".") | marks
-            parts = [
-                plain[file].numbers(mark) if file in plain else cell_numbers(cells[file], mark)
-                for file, mark in marks.items()
-            ]
-            numbers = pd.concat(parts, ignore_index=True)
-            if cells:
-                units = units_of(self.text(name))
-                usual = self.conventions.unit(
-                    name, {str(unit): int(count) for unit, count in units.value_counts().items()}
-                )
-                numbers = numbers.mask((units != usual).reindex(numbers.index, fill_value=False))
-            elif all(plain[file].mark in ("", mark) for file, mark in marks.items()):
-                self._all_read.add(name)
-            self._numbers[name] = numbers
+            self._numbers[name] = self._read_numbers(name, has_thousands)
         return self._numbers[name]
 
     def unreadable(self, name: str) -> pd.Series:
@@ -95,16 +83,19 @@ class ColumnReader:
 
     def dates(self, *names: str) -> tuple[pd.Series, pd.Series]:
         """Returns the dates, and how many months each stands for; 0 for a single day."""
-        date_format, column = self.sales.date_format, ", ".join(names)
+        date_format = self.sales.date_format
+        column = ", ".join(names)
         texts = {file: self._text(table, names) for file, table in self.tables.items()}
         if date_format in DIGIT_FORMATS:
-            texts, date_format = {file: as_iso(text, date_format) for file, text in texts.items()}, None
-        iso = {file: dates for file, text in texts.items() if (dates := iso_dates(text, date_format)) is not None}
-        others = {file: text for file, text in texts.items() if file not in iso}
-        for file, text in others.items():
+            texts = {file: as_iso(text, date_format) for file, text in texts.items()}
+            date_format = None
+        tried = {file: iso_dates(text, date_format) for file, text in texts.items()}
+        iso = {file: dates for file, dates in tried.items() if dates is not None}
+        not_iso = {file: text for file, text in texts.items() if file not in iso}
+        for file, text in not_iso.items():
             check_one_order(file, column, text)
-        found = {file: order_evidence(text) for file, text in others.items()}
-        orders = self.conventions.date_orders(column, found, order_of(date_format))
+        evidence = {file: order_evidence(text) for file, text in not_iso.items()}
+        orders = self.conventions.date_orders(column, evidence, order_of(date_format))
         parts = [
             (iso[file], DAY) if file in iso else dates_and_precision(text, date_format, orders.get(file))
             for file, text in texts.items()
@@ -114,17 +105,54 @@ class ColumnReader:
         )
         return table["date"], table["months"].where(table["date"].notna(), DAY)
 
+    def _read_numbers(self, name: str, has_thousands: bool) -> pd.Series:
+        plain = self._plain_numbers(name)
+        not_plain = {file: self._cells(table, name) for file, table in self.tables.items() if file not in plain}
+        evidence = {
+            file: plain[file].evidence(has_thousands)
+            if file in plain
+            else decimal_evidence(not_plain[file], has_thousands)
+            for file in self.tables
+        }
+        marks = self._decimal_marks(name, evidence)
+        parts = [
+            plain[file].numbers(mark) if file in plain else cell_numbers(not_plain[file], mark)
+            for file, mark in marks.items()
+        ]
+        numbers = pd.concat(parts, ignore_index=True)
+        if not_plain:
+            return self._in_usual_unit(name, numbers)
+        if all(plain[file].mark in ("", mark) for file, mark in marks.items()):
+            self._all_read.add(name)
+        return numbers
+
+    def _decimal_marks(self, name: str, evidence: Mapping[str, Evidence]) -> dict[str, str]:
+        """Returns each file's decimal mark. It is a point where the mark makes no difference."""
+        stated = _setting_for(name, self.sales.decimal) or self.sales.decimal.get("")
+        is_ambiguous = any(len(file_evidence.fits) > 1 for file_evidence in evidence.values())
+        if not self.holds_sales and not is_ambiguous:
+            stated = None
+        return dict.fromkeys(self.tables, ".") | self.conventions.decimal_marks(name, evidence, stated)
+
+    def _in_usual_unit(self, name: str, numbers: pd.Series) -> pd.Series:
+        """Returns the numbers, with NaN where a cell names another currency or unit than most cells do."""
+        units = units_of(self.text(name))
+        counts = {str(unit): int(count) for unit, count in units.value_counts().items()}
+        usual_unit = self.conventions.unit(name, counts)
+        return numbers.mask((units != usual_unit).reindex(numbers.index, fill_value=False))
+
     def _plain_numbers(self, name: str) -> dict[str, PlainNumbers]:
         """Returns the column's numbers in each file where they are plain. Only the latest column's are kept."""
         if name not in self._plain:
-            found = {file: plain_numbers(self._cells(table, name)) for file, table in self.tables.items()}
-            self._plain = {name: {file: plain for file, plain in found.items() if plain is not None}}
+            tried = {file: plain_numbers(self._cells(table, name)) for file, table in self.tables.items()}
+            self._plain = {name: {file: plain for file, plain in tried.items() if plain is not None}}
         return self._plain[name]
 
     def _text(self, table: pd.DataFrame, names: Sequence[str]) -> pd.Series:
         return hyphenated([as_text(self._cells(table, name)) for name in names])
 
     def _cells(self, table: pd.DataFrame, name: str) -> pd.Series:
+        """Returns one file's column after the settings `recode` and `missing` have been applied."""
         cells = table.loc[:, name]
         if readings := _setting_for(name, self.sales.recode):
             cells = recoded(as_text(cells), readings)
@@ -136,12 +164,13 @@ class ColumnReader:
 
 def hyphenated(parts: list[pd.Series]) -> pd.Series:
     """Joins the parts of a date into one text, which is missing if any part is."""
-    text, *others = parts
-    for other in others:
-        text = text.str.removesuffix(".0") + "-" + other.str.removesuffix(".0")
+    text = parts[0]
+    for part in parts[1:]:
+        text = text.str.removesuffix(".0") + "-" + part.str.removesuffix(".0")
     return text
 
 
 def _setting_for(column: str, by_column: Mapping[str, Setting]) -> Setting | None:
+    """Returns the column's entry in a setting, under its exact name or else under another spelling of it."""
     alike = (value for name, value in by_column.items() if name_key(name) == name_key(column))
     return by_column.get(column, next(alike, None))

@@ -1,6 +1,7 @@
-"""What a file leaves unsaid: its code page, its order of day and month, and its decimal marks.
+"""Settles what a file does not state: its code page, its order of day and month, and its decimal marks.
 
-A setting decides, or else the cells do. Where they cannot, or where deliveries disagree, nothing is guessed.
+A *topic* is one such question, such as the decimal mark of the price column, and a *reading* is its answer. A setting
+gives the reading, or else the cells do. Where they cannot, or where deliveries disagree, nothing is guessed.
 """
 
 import json
@@ -16,7 +17,11 @@ from .cells.numbers import as_numbers
 from .cells.text import Evidence, alike_spellings
 
 _MARK_NAMES = {".": "with a decimal point", ",": "with a decimal comma"}
-_ENCODING, _ORDER, _MARK, _UNIT = "encoding", "date order of ", "decimal mark of ", "unit of "
+# The topics. All but the first are followed by the name of a column.
+_ENCODING = "encoding"
+_ORDER = "date order of "
+_MARK = "decimal mark of "
+_UNIT = "unit of "
 
 
 @dataclass
@@ -36,21 +41,27 @@ class Conventions:
             self.used[_ENCODING] = stated
         pages = {page: file for file, (page, _) in guesses.items()}
         if len(pages) > 1:
-            (one, file), (other, other_file) = list(pages.items())[:2]
-            raise InputError(f"{file} looks like {one}, and {other_file} like {other}. {_mend(_ENCODING, one)}")
+            page, other_page = list(pages)[:2]
+            conflict = f"{pages[page]} looks like {page}, and {pages[other_page]} like {other_page}."
+            raise InputError(f"{conflict} {_advice(_ENCODING, page)}")
         for page, file in pages.items():
-            self._note(_ENCODING, page, stated)
-            self.notices.append(
-                Notice.quoting(
-                    f"{file} is not Unicode, and is read as {page}: ", guesses[file][1], f". {_mend(_ENCODING, page)}"
-                )
-            )
+            self._record(_ENCODING, page, stated)
+            _, word = guesses[file]
+            opening = f"{file} is not Unicode, and is read as {page}: "
+            self.notices.append(Notice.quoting(opening, word, f". {_advice(_ENCODING, page)}"))
 
     def skipped(self, names: Iterable[str]) -> None:
-        if names := list(dict.fromkeys(names)):
-            self.notices.append(f"Not read, for lack of the columns: {', '.join(names)}.")
+        """Adds a notice that names the tables which were not read because they lack the columns."""
+        distinct = list(dict.fromkeys(names))
+        if distinct:
+            self.notices.append(f"Not read, for lack of the columns: {', '.join(distinct)}.")
 
     def date_orders(self, column: str, found: Mapping[str, Evidence], stated: str | None) -> dict[str, str]:
+        """Returns the order of day and month in each file where it matters, and refuses files that differ in it.
+
+        `found` holds the evidence of each file's cells, and `stated` is the order that the settings give, if any.
+        """
+
         def setting(order: str, example: str) -> str:
             return f'date_format = "{format_for(order, example)}"'
 
@@ -62,19 +73,22 @@ class Conventions:
         return orders
 
     def decimal_marks(self, column: str, found: Mapping[str, Evidence], stated: str | None) -> dict[str, str]:
+        """Returns the decimal mark in each file where it matters. The arguments are as in `date_orders`."""
+
         def setting(mark: str, example: str) -> str:
             number = as_numbers(pd.Series([example], dtype="str"), mark).iloc[0]
             return f'decimal = {{ {json.dumps(column, ensure_ascii=False)} = "{mark}" }} to read {number:.15g}'
 
         marks = self._settle(_MARK + column, column, found, stated, setting)
-        if len(files := {mark: file for file, mark in marks.items()}) > 1:
+        files = {mark: file for file, mark in marks.items()}
+        if len(files) > 1:
             self.notices.append(f"'{column}' has a decimal point in {files['.']}, and a decimal comma in {files[',']}.")
         return marks
 
     def unit(self, column: str, counts: Mapping[str, int]) -> str:
         """Returns the column's usual currency or unit, given how many cells have each, or '' if none has one."""
         if unit := commonest(counts):
-            self._note(_UNIT + column, unit, None)
+            self._record(_UNIT + column, unit, None)
         return unit
 
     def is_numeric(self, column: str, numbers: int, filled: int) -> bool:
@@ -97,12 +111,14 @@ class Conventions:
         Another code page or date order raises InputError. Another decimal mark or unit gives a notice.
         """
         for topic in self.inferred:
-            before, now = released.get(topic, self.used[topic]), self.used[topic]
+            now = self.used[topic]
+            before = released.get(topic, now)
+            if before == now:
+                continue
             change = f"The {topic} was '{before}' in the last release, and now seems to be '{now}'."
-            if before != now and not topic.startswith((_MARK, _UNIT)):
-                raise InputError(f"{change} Check the delivery. {_mend(topic, now)}")
-            if before != now:
-                self.notices.append(change)
+            if not topic.startswith((_MARK, _UNIT)):
+                raise InputError(f"{change} Check the delivery. {_advice(topic, now)}")
+            self.notices.append(change)
 
     def _settle(
         self,
@@ -112,25 +128,27 @@ class Conventions:
         stated: str | None,
         setting: Callable[[str, str], str],
     ) -> dict[str, str]:
-        """Returns the reading of a column in each file where it matters, or raises InputError if that is in doubt."""
-        shown = {evidence.fits[0] for evidence in found.values() if len(evidence.fits) == 1}
+        """Returns the reading of a column in each file where it matters, or raises InputError if that is in doubt.
+
+        `setting` turns a reading and an example of a cell into the line of rppi.toml that would state that reading.
+        """
+        certain = {evidence.fits[0] for evidence in found.values() if len(evidence.fits) == 1}
         readings = {}
         for file, evidence in found.items():
-            fits, cell = evidence.fits, f"{file}, row {evidence.row}: '{evidence.example}' in '{column}'"
-            ways = " or ".join(_MARK_NAMES.get(each, each) for each in fits)
-            settings = ", or ".join(setting(each, evidence.example) for each in fits)
+            fits = evidence.fits
             if not fits:
                 continue
+            place = f"{file}, row {evidence.row}:"
+            cell = f"{place} '{evidence.example}' in '{column}'"
+            ways = " or ".join(_MARK_NAMES.get(reading, reading) for reading in fits)
+            settings = ", or ".join(setting(reading, evidence.example) for reading in fits)
             if stated and stated not in fits:
                 raise InputError(f"{cell} is written {ways}, against the settings. Mend the file, or set {settings}.")
             if stated or len(fits) == 1:
                 readings[file] = stated or fits[0]
-            elif len(shown) == 1 and shown < set(fits):
-                readings[file] = min(shown)
-                place, doubt = (
-                    f"{file}, row {evidence.row}:",
-                    f"could be written {ways}, and is read as in the other files.",
-                )
+            elif len(certain) == 1 and certain < set(fits):
+                readings[file] = min(certain)
+                doubt = f"could be written {ways}, and is read as in the other files."
                 self.notices.append(
                     Notice(
                         f"{place} “{evidence.example}” in '{column}' {doubt} Set {settings}.",
@@ -141,19 +159,21 @@ class Conventions:
                 raise InputError(
                     f"{cell} could be written {ways}, and no other cell tells. Under [sales], add {settings}."
                 )
-            self._note(topic, readings[file], stated)
+            self._record(topic, readings[file], stated)
         return readings
 
-    def _note(self, topic: str, reading: str, stated: str | None) -> None:
+    def _record(self, topic: str, reading: str, stated: str | None) -> None:
         self.used[topic] = reading
         if not stated and topic not in self.inferred:
             self.inferred.append(topic)
 
 
 def commonest(counts: Mapping[str, int]) -> str:
+    """Returns the name with the highest count, or '' if there is none. A tie goes to the first in the alphabet."""
     return min(counts, key=lambda name: (-counts[name], name), default="")
 
 
-def _mend(topic: str, reading: str) -> str:
+def _advice(topic: str, reading: str) -> str:
+    """Returns the sentence that tells the user how to confirm a code page or a date order."""
     setting = f'encoding = "{reading}"' if topic == _ENCODING else f'date_format = "{format_for(reading, "1/1/2000")}"'
     return f"If that is right, add {setting} under [sales]."

@@ -71,9 +71,10 @@ class FrameReader(ColumnReader):
     def dates(self, *names: str) -> tuple[pd.Series, pd.Series]:
         if len(names) > 1 or not (self.sales.date_format or "%Y-%m").startswith("%Y-%m"):
             return super().dates(*names)
-        text = self.text(*names)
+        [name] = names
+        text = self.text(name)
         try:
-            dates, months = super().dates(*names)
+            dates, months = super().dates(name)
         except InputError as error:
             dates, months = _iso_dates(text)
             if self.sales.date_format or dates.count() < text.count():
@@ -83,7 +84,7 @@ class FrameReader(ColumnReader):
             dates = dates.where(dates.dt.year.between(*YEARS) & self._is_precise_enough(dates, months))
         if dates.count() == text.count():
             return dates, months
-        return self._with_iso_dates(names[0], dates, months)
+        return self._with_iso_dates(name, dates, months)
 
     def is_iso_date(self, name: str) -> pd.Series:
         """Marks the cells that are dates in ISO 8601, whether `dates` takes them or not."""

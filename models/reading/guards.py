@@ -1,4 +1,4 @@
-"""Settings that do not fit the sales, and would give a wrong index without any bad row."""
+"""Refuses settings that do not fit the sales, and that would give a wrong index although no row is bad."""
 
 from ..core.errors import InputError
 from ..core.periods import Frequency
@@ -11,7 +11,10 @@ RESERVED_AREA = f"An area is called '{WHOLE_MARKET}', which stands for the whole
 
 
 def check_frequency(frequency: Frequency, precision: int, date_column: str, prefix: str = "") -> None:
-    """Refuses periods that are shorter than the months that a date stands for."""
+    """Refuses periods that are shorter than the time that a date stands for.
+
+    `precision` is that time in months, or 0 for a single day. `prefix` goes before the setting's name in the error.
+    """
     if PRECISIONS[frequency] < precision:
         period = next(name for name, months in PRECISIONS.items() if months == precision)
         raise InputError(

@@ -1,4 +1,8 @@
-"""Coordinates to metres, in the UTM zone of the sales, or in a projection of their own if they span a continent."""
+"""Checks coordinates, and converts them to metres.
+
+The metres are those of the sales' UTM zone. Sales that span a continent get a stereographic projection instead.
+Throughout, `places` is an array of rows × 2 that holds x (east) and y (north) in the coordinate system `crs`.
+"""
 
 import re
 from functools import cache
@@ -10,26 +14,34 @@ from ..core.errors import InputError
 from .cells.text import folded
 from .settings import PLANAR
 
-ANCHOR_SALES, _FEWEST_FOR_A_CONTINENT, _BULK = 1000, 200, (0.03, 0.97)
+ANCHOR_SALES = 1000  # the earliest sales, which decide the projection
+_FEWEST_FOR_A_CONTINENT = 200  # sales
+_BULK = (0.03, 0.97)  # the quantiles between which the extent of the sales is measured
 _ZONE_REACH = 6  # degrees of arc from the middle, at which a UTM zone stretches distances by half a per cent
+# Patterns for the names of columns that hold each axis.
 NORTH = r"\b(lat|latt?itud\w*|latitudine|north\w*|breite\w*|breedte\w*|szerokosc|hochwert|nord|y)\b"
 EAST = r"\b(lon|lng|long|longt?itud\w*|east\w*|l(a|ae)ngengrad|lengtegraad|dlugosc|rechtswert|x)\b"
 _SWAP = "x is east and y is north: exchange x and y under [sales.columns], or the columns in the file."
 
 
 def check_axes(file: str, crs: str, places: np.ndarray, names: tuple[str, ...]) -> None:
-    """Refuses coordinates that are swapped, or are not of the kind that the coordinate system has."""
+    """Refuses coordinates that are swapped, or that look like degrees in a system of metres.
+
+    `file` and `names`, which are the columns of x and y, appear in the error.
+    """
     places = places[np.isfinite(places).all(axis=1) & places.any(axis=1)]
     if not len(places):
         return
-    centre, pair = np.median(places, axis=0), f"{file}: '{names[0]}' and '{names[1]}'"
+    centre = np.median(places, axis=0)
+    pair = f"{file}: '{names[0]}' and '{names[1]}'"
     if not is_in_degrees(crs) and could_be_degrees(places):
         raise InputError(f'{pair} look like degrees, but sales.crs is {crs}. Set crs = "EPSG:4326".')
     if crs == PLANAR:
         return
     # Only degrees go by their names: some national grids call the northing x.
-    x, y = (re.sub(r"\b[xy]\b", "", folded(name)) for name in names)
-    is_misnamed = is_in_degrees(crs) and re.search(NORTH, x) and re.search(EAST, y)
+    x_name = re.sub(r"\b[xy]\b", "", folded(names[0]))
+    y_name = re.sub(r"\b[xy]\b", "", folded(names[1]))
+    is_misnamed = is_in_degrees(crs) and re.search(NORTH, x_name) and re.search(EAST, y_name)
     if (is_misnamed or not _is_in_use(crs, centre)) and _is_in_use(crs, centre[::-1]):
         raise InputError(f"{pair} look swapped. {_SWAP}")
 
@@ -60,19 +72,27 @@ def _is_in_use(crs: str, place: np.ndarray) -> bool:
 
 
 def local_projection(crs: str, places: np.ndarray, days: np.ndarray) -> str | None:
-    """Returns the projection that suits the earliest sales, which stays the same as later sales are added."""
+    """Returns the projection that suits the earliest sales, which stays the same as later sales are added.
+
+    `days` holds the day of each sale. The result is None if none of the coordinates is a place on the earth.
+    """
     degrees = _in_degrees(crs, places)
-    if not (is_real := ~np.isnan(degrees[:, 0])).any():
+    is_real = ~np.isnan(degrees[:, 0])
+    if not is_real.any():
         return None
-    degrees, days = degrees[is_real], days[is_real]
+    degrees = degrees[is_real]
+    days = days[is_real]
     days = np.where(days == np.iinfo(np.int64).min, days.max(), days)  # a sale without a date is not an early one
     degrees = degrees[days <= np.sort(days)[:ANCHOR_SALES][-1]]
     longitude, latitude = np.median(degrees, axis=0)
     offsets = np.column_stack([(degrees[:, 0] - longitude + 180) % 360 - 180, degrees[:, 1] - latitude])
     low, high = np.quantile(offsets, _BULK, axis=0, method="nearest")
-    if len(degrees) >= _FEWEST_FOR_A_CONTINENT and max(-low[0], high[0]) * np.cos(np.radians(latitude)) > _ZONE_REACH:
+    east_west_reach = max(-low[0], high[0]) * np.cos(np.radians(latitude))
+    if len(degrees) >= _FEWEST_FOR_A_CONTINENT and east_west_reach > _ZONE_REACH:
         return _stereographic(np.array([longitude, latitude]) + (low + high) / 2, high - low)
-    return f"EPSG:{(32600 if latitude >= 0 else 32700) + int((longitude + 180) // 6) % 60 + 1}"
+    zone = int((longitude + 180) // 6) % 60 + 1
+    hemisphere_code = 32600 if latitude >= 0 else 32700
+    return f"EPSG:{hemisphere_code + zone}"
 
 
 def count_real(crs: str, places: np.ndarray) -> int:
@@ -88,7 +108,8 @@ def _in_degrees(crs: str, places: np.ndarray) -> np.ndarray:
 def _stereographic(centre: np.ndarray, extent: np.ndarray) -> str:
     """Returns a projection that keeps angles, with a scale as much too small in the centre as too large at the edge."""
     radius = np.radians(max(extent[0] * np.cos(np.radians(centre[1])), extent[1])) / 2
-    longitude, scale = (centre[0] + 180) % 360 - 180, np.cos(radius / 2)
+    longitude = (centre[0] + 180) % 360 - 180
+    scale = np.cos(radius / 2)
     return (
         f"+proj=sterea +lat_0={centre[1]:.0f} +lon_0={longitude:.0f} +k={scale:.3f} +x_0=500000 +datum=WGS84 +units=m"
     )

@@ -1,4 +1,4 @@
-"""The cells that fail their checks."""
+"""Finds and lists the cells that fail their checks. A row with such a cell is in quarantine, and is not used."""
 
 from collections.abc import Mapping, Sequence
 
@@ -20,7 +20,7 @@ def column_name(by_role: ByRole, field: str) -> str:
 
 
 def failing_positions(check: Check, rows: pd.DataFrame) -> np.ndarray:
-    """Returns the rows that fail a check of sales, as Great Expectations would. That takes seconds to import."""
+    """Returns the positions of the rows that fail a check, as Great Expectations would, which is slow to import."""
     arguments = check.arguments
     cells = rows[arguments.get("column") or arguments["column_A"]]
     match check.expectation.removeprefix("ExpectColumn"):
@@ -31,8 +31,9 @@ def failing_positions(check: Check, rows: pd.DataFrame) -> np.ndarray:
         case "ValuesToBeInSet":
             fails = cells.notna() & ~cells.isin(arguments["value_set"])
         case "ValuesToBeBetween":
-            low, high = arguments["min_value"], arguments.get("max_value", np.inf)
-            fails = (cells <= low if arguments.get("strict_min") else cells < low) | (cells > high)
+            low = arguments["min_value"]
+            is_too_low = cells <= low if arguments.get("strict_min") else cells < low
+            fails = is_too_low | (cells > arguments.get("max_value", np.inf))
         case "PairValuesAToBeGreaterThanB":
             fails = cells < rows[arguments["column_B"]]
         case _:
@@ -41,14 +42,26 @@ def failing_positions(check: Check, rows: pd.DataFrame) -> np.ndarray:
 
 
 def bad_cells(by_role: ByRole, rows: pd.DataFrame, checks: list[Check], failures: list[np.ndarray]) -> pd.DataFrame:
-    """Returns a row for each bad cell, given the positions of the rows that fail each check."""
+    """Returns a row for each bad cell of a typed table.
+
+    Args:
+        by_role: The user's columns for each role.
+        rows: The typed table.
+        checks: The checks, in order of precedence.
+        failures: For each check, the positions of the rows that fail it.
+
+    Returns:
+        A table with the cell's `file` and `row`, the user's name for its `column`, its `value` as text, the `reason`,
+        and its `position` and `field` (column) in the typed table. A row that does not fit the header is listed once.
+    """
     tables = []
     for check, positions in zip(checks, failures, strict=True):
         failed = rows.iloc[positions]
-        shown = check.arguments.get("column", "")
+        checked_column = check.arguments.get("column", "")
+        shown_column = checked_column if checked_column.startswith(UNREADABLE) else check.column
         table = failed[["file", "row"]].assign(
             column=column_name(by_role, check.column),
-            value=failed[shown if shown.startswith(UNREADABLE) else check.column].astype("str"),
+            value=failed[shown_column].astype("str"),
             reason=check.reason,
             position=positions,
             field=check.column,
@@ -75,8 +88,9 @@ def repeats_id(rows: pd.DataFrame, roles: list[str]) -> np.ndarray:
 
     Ties go by content, not by place in the file.
     """
-    shared = rows.loc[rows["sale_id"].duplicated(keep=False) & rows["sale_id"].notna()]
-    is_broken = (shared["date"].isna() | ~(shared["price"] > 0)).to_numpy()
-    characteristics = shared.loc[:, shared.columns.str.startswith(CHARACTERISTIC) | (shared.columns == "sale_id")]
-    order = np.lexsort((hash_rows(characteristics), hash_rows(shared.loc[:, roles]), known_days(shared), is_broken))
-    return shared["sale_id"].iloc[order].duplicated().reindex(rows.index, fill_value=False).to_numpy()
+    repeats = rows.loc[rows["sale_id"].duplicated(keep=False) & rows["sale_id"].notna()]
+    is_broken = (repeats["date"].isna() | ~(repeats["price"] > 0)).to_numpy()
+    # The id keeps the table from being empty where there are no characteristics.
+    characteristics = repeats.loc[:, repeats.columns.str.startswith(CHARACTERISTIC) | (repeats.columns == "sale_id")]
+    order = np.lexsort((hash_rows(characteristics), hash_rows(repeats.loc[:, roles]), known_days(repeats), is_broken))
+    return repeats["sale_id"].iloc[order].duplicated().reindex(rows.index, fill_value=False).to_numpy()

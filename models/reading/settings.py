@@ -12,9 +12,9 @@ _Mark = Literal[".", ","]
 
 def _as_cells(value: Any) -> list[str]:
     values = value if isinstance(value, list | tuple) else [value]
-    if any(isinstance(each, dict | list) for each in values):
+    if any(isinstance(cell, dict | list) for cell in values):
         raise ValueError("give a value or a list of values.")
-    return [str(each) for each in values]
+    return [str(cell) for cell in values]
 
 
 def _as_cell(value: Any) -> str:
@@ -70,6 +70,7 @@ class Columns(Section):
     """The column that says on which side of a river or border a sale lies. No kernel weight passes between sides."""
 
     def by_role(self) -> dict[str, tuple[str, ...]]:
+        """Returns the columns of each role that has any."""
         return {role: (name,) if isinstance(name, str) else name for role, name in self if name}
 
 

@@ -1,4 +1,8 @@
-"""Sales or houses as one typed table."""
+"""Builds the typed table: the sales or houses of all files, with a column of the right type for each role.
+
+Beside each column of numbers, dates or ids stands one with the prefix UNREADABLE. It holds the text of the cells that
+could not be parsed, so that the checks can tell them from empty cells.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -21,11 +25,19 @@ def typed_table(
 ) -> pd.DataFrame:
     """Returns a table with a row for each row of the files, and a typed column for each role and characteristic.
 
-    The coordinates are as written. The table's `attrs` give the `precision` that the dates state, in months.
+    Args:
+        reader: The reader of the files' cells.
+        by_role: The user's columns for each role.
+        characteristics: The columns that the formulas read, and what they ask of them.
+
+    Returns:
+        The table, with its coordinates as they are written. Its `attrs` give the `precision` of the sales' dates: the
+        months that a date stands for, or 0 for a single day.
     """
-    crs, precision = reader.sales.crs, DAY
+    precision = DAY
     table = pd.concat(
-        [_sources(name, each.index, reader.ragged.get(name)) for name, each in reader.tables.items()], ignore_index=True
+        [_sources(file, cells.index, reader.ragged.get(file)) for file, cells in reader.tables.items()],
+        ignore_index=True,
     )
     for role, names in by_role.items():
         if role in TEXT_ROLES:
@@ -38,9 +50,11 @@ def typed_table(
             dates, months = reader.dates(*names)
             if role == "date":
                 precision = int(months.max())
-            _add_column(table, role, reader.text(*names), _last_days(dates, months) if role == "registered" else dates)
+            if role == "registered":
+                dates = _last_days(dates, months)
+            _add_column(table, role, reader.text(*names), dates)
         else:
-            has_thousands = role not in ("x", "y") or not is_in_degrees(crs)
+            has_thousands = role not in ("x", "y") or not is_in_degrees(reader.sales.crs)
             add_numbers(table, role, reader, names[0], has_thousands)
     for name in sorted(characteristics.all):
         if name in characteristics.numeric or (name not in characteristics.categorical and reader.looks_numeric(name)):
@@ -59,10 +73,8 @@ def add_numbers(table: pd.DataFrame, column: str, reader: ColumnReader, name: st
 
 def _add_column(table: pd.DataFrame, column: str, text: pd.Series, parsed: pd.Series) -> None:
     is_unread = parsed.isna()
-    table[column], table[UNREADABLE + column] = (
-        parsed,
-        text.where(is_unread) if is_unread.any() else no_text(text.index),
-    )
+    table[column] = parsed
+    table[UNREADABLE + column] = text.where(is_unread) if is_unread.any() else no_text(text.index)
 
 
 def _without_rounded(ids: pd.Series) -> pd.Series:
@@ -77,5 +89,6 @@ def _sources(file: str, rows: pd.Index, ragged: pd.Series | None) -> pd.DataFram
 
 
 def _last_days(dates: pd.Series, months: pd.Series) -> pd.Series:
+    """Returns the last day of the month, quarter or year that each date stands for."""
     ends = (dates.to_numpy(dtype="datetime64[M]") + months.to_numpy()).astype("datetime64[D]") - 1
     return dates.where(months == DAY, pd.Series(ends.astype("datetime64[ms]")))

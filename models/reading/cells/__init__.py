@@ -1,6 +1,9 @@
-"""Cells as text, numbers and dates, alike whether a file holds them typed or as text.
+"""Reads one column of cells as text, numbers or dates. A file may store them typed or as text.
 
-Of `models` it imports only `core`.
+`text`, `numbers` and `dates` each read a whole column. `date_forms` and `date_digits` parse a single date.
+`arrow_text` and `plain_numbers` are fast paths for the commonest columns.
+
+Of `models`, this package imports only `core`.
 """
 
 from .dates import as_dates

@@ -1,4 +1,4 @@
-"""A column of text as Arrow holds it, so that its bytes can be searched at once and not cell by cell."""
+"""Handles a column of text as Arrow holds it, so that all its bytes can be searched at once and not cell by cell."""
 
 from typing import Any
 
@@ -9,11 +9,13 @@ import pyarrow.compute as pc
 
 
 def as_arrow(text: pd.Series) -> Any:
+    """Returns the column as a chunked array of large strings, which the functions below take as `cells`."""
     cells: Any = pa.array(text, pa.large_string())
     return cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])
 
 
 def as_series(cells: Any, like: pd.Series) -> pd.Series:
+    """Returns Arrow's cells as a column of text with the index and name of `like`."""
     return pd.Series(pd.array(cells, dtype="str"), like.index, name=like.name, copy=False)
 
 
@@ -24,9 +26,8 @@ def no_text(index: pd.Index) -> pd.Series:
 
 def repeated(value: str, index: pd.Index) -> pd.Series:
     """Returns a column of text in which every cell has this value."""
-    return pd.Series(
-        pd.array(pa.repeat(pa.scalar(value, pa.large_string()), len(index)), dtype="str"), index, copy=False
-    )
+    cells = pa.repeat(pa.scalar(value, pa.large_string()), len(index))
+    return pd.Series(pd.array(cells, dtype="str"), index, copy=False)
 
 
 def compute(function: str, cells: Any, options: Any = None) -> Any:
@@ -41,7 +42,9 @@ def any_of(marks: Any) -> bool:
 def byte_range(cells: Any) -> tuple[int, int]:
     """Returns the lowest and the highest byte in the cells, or 255 and 0 if they have none."""
     parts = [np.frombuffer(part, np.uint8) for part in _bytes_of(cells)]
-    return min((int(part.min()) for part in parts), default=255), max((int(part.max()) for part in parts), default=0)
+    lowest = min((int(part.min()) for part in parts), default=255)
+    highest = max((int(part.max()) for part in parts), default=0)
+    return lowest, highest
 
 
 def has_byte(cells: Any, byte: bytes) -> bool:
@@ -49,14 +52,14 @@ def has_byte(cells: Any, byte: bytes) -> bool:
 
 
 def characters_besides(cells: Any, usual: bytes) -> set[str]:
-    """Returns the other characters that are in the cells. A byte beyond ASCII counts as one in Latin-1."""
-    found = b""
+    """Returns the characters in the cells that are not `usual`. A byte beyond ASCII counts as one in Latin-1."""
+    unusual = b""
     for part in _bytes_of(cells):
-        rest = part.to_pybytes().translate(None, usual + found)
+        rest = part.to_pybytes().translate(None, usual + unusual)
         while rest:
-            found += rest[:1]
+            unusual += rest[:1]
             rest = rest.translate(None, rest[:1])
-    return set(found.decode("latin-1"))
+    return set(unusual.decode("latin-1"))
 
 
 def _bytes_of(cells: Any) -> list[Any]:
@@ -67,5 +70,6 @@ def _bytes_of(cells: Any) -> list[Any]:
             continue
         _, offsets, content = chunk.buffers()
         start, end = np.frombuffer(offsets, np.int64, len(chunk) + 1, 8 * chunk.offset)[[0, -1]].tolist()
-        parts += [content.slice(start, end - start)] if end > start else []
+        if end > start:
+            parts.append(content.slice(start, end - start))
     return parts

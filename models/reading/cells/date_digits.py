@@ -1,11 +1,11 @@
-"""Dates that only `date_format` can tell from other numbers: those of six digits, and Taiwan's."""
+"""Reads the dates that only `date_format` can tell from other numbers: those of six digits, and those of Taiwan."""
 
 import re
 
 import pandas as pd
 
 from .date_forms import full_year
-from .text import once_each
+from .text import per_distinct_text
 
 MINGUO = "minguo"
 DIGIT_FORMATS = ("yymmdd", "ddmmyy", "mmddyy", MINGUO)
@@ -13,7 +13,7 @@ _MINGUO_YEAR_ZERO = 1911
 _MINGUO = re.compile(r"([0-9]{2,3})(?:([0-9]{2})([0-9]{2})|[-/.年]([0-9]{1,2})[-/.月]([0-9]{1,2})日?)")
 
 
-@once_each
+@per_distinct_text
 def as_iso(text: pd.Series, digit_format: str) -> pd.Series:
     """Returns the cells with those in one of the DIGIT_FORMATS written like 2016-12-31, and the others unchanged."""
     return text.map(lambda cell: _as_iso(cell.removesuffix(".0"), digit_format) or cell, "ignore").astype("str")
@@ -21,9 +21,10 @@ def as_iso(text: pd.Series, digit_format: str) -> pd.Series:
 
 def _as_iso(cell: str, digit_format: str) -> str | None:
     if digit_format == MINGUO:
-        if not (match := _MINGUO.fullmatch(cell)):
+        match = _MINGUO.fullmatch(cell)
+        if not match:
             return None
-        year, month, day = (int(part) for part in match.groups() if part)
+        year, month, day = [int(part) for part in match.groups() if part]
         return f"{year + _MINGUO_YEAR_ZERO}-{month:02}-{day:02}"
     if not re.fullmatch("[0-9]{3,6}", cell):
         return None

@@ -1,17 +1,30 @@
-"""One written date: its day, and how much time it stands for."""
+"""Parses one written date into its first day and its precision.
+
+The precision is the time that the date stands for, in months. So 2016-Q4 has the precision 3, and a single day has 0.
+"""
 
 import datetime as dt
 import re
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 from .text import folded
 
-DAY_FIRST, MONTH_FIRST, YEAR_FIRST, MONTHS, QUARTERS = "day first", "month first", "year first", "months", "quarters"
-DAY, MONTH, QUARTER, YEAR = 0, 1, 3, 12  # precisions, in months
-PRECISIONS = {"week": DAY, "month": MONTH, "quarter": QUARTER, "year": YEAR}  # that each frequency needs
-Dated = tuple[dt.date, int]  # the first day, and the precision
+# The orders in which an ambiguous date can be read. The last two tell whether 2016-1 is a month or a quarter.
+DAY_FIRST = "day first"
+MONTH_FIRST = "month first"
+YEAR_FIRST = "year first"
+MONTHS = "months"
+QUARTERS = "quarters"
 
-YEARS = (1800, 2200)
+# The precisions.
+DAY = 0
+MONTH = 1
+QUARTER = 3
+YEAR = 12
+PRECISIONS = {"week": DAY, "month": MONTH, "quarter": QUARTER, "year": YEAR}  # that each frequency needs
+
+YEARS = (1800, 2200)  # the first and the last year that a file's date may have
 _FIRST_SERIAL = 25569  # 1970. Smaller numbers are more likely day counts from 1960 or 1970, as in SAS and R.
 _MONTH_NAMES = [
     names.split()
@@ -34,6 +47,13 @@ _QUARTER_WORDS = {"q", "k", "t", "kv", "qtr", "quarter", "quartal", "kwartaal", 
 _FILLER = re.compile(r"de|of|st|nd|rd|th|er|e|r|o|mm?|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?|[年月日]")
 
 
+class Dated(NamedTuple):
+    """A date that has been parsed."""
+
+    first_day: dt.date
+    precision: int
+
+
 @lru_cache(maxsize=100_000)  # a column is read in each order, and again in the one that fits
 def read_date(text: str, order: str, digits: int) -> Dated | None:
     """Returns the first day and the precision of a written date, or None if the text is no date.
@@ -47,9 +67,9 @@ def read_date(text: str, order: str, digits: int) -> Dated | None:
     if len(text) > 40 or not text[:1].isalnum() or len(words) > 1:
         return None
     if words:
-        return _worded(words[0], numbers, word_first=parts[0] == words[0])
+        return _with_word(words[0], numbers, word_first=parts[0] == words[0])
     if text.isdecimal():
-        return _bare(text, order, digits)
+        return _only_digits(text, order, digits)
     match numbers:
         case [year, month, day] if len(year) == 4 or (order == YEAR_FIRST and len(year) == len(day) == 2):
             return _dated(year, month, day)
@@ -64,22 +84,26 @@ def read_date(text: str, order: str, digits: int) -> Dated | None:
     return None
 
 
-def _bare(text: str, order: str, digits: int) -> Dated | None:
+def _only_digits(text: str, order: str, digits: int) -> Dated | None:
+    """Parses a date without separators: a timestamp, a day, a month, an Excel serial or a year."""
     if len(text) in (12, 14) and int(text[8:10]) < 24:
         return _dated(text[:4], text[4:6], text[6:8])
     if len(text) in (7, 8):
         text = text.zfill(8)  # a spreadsheet drops the zero of 01022016
-        day, month = (text[:2], text[2:4]) if order == DAY_FIRST else (text[2:4], text[:2])
-        is_ordered = order in (DAY_FIRST, MONTH_FIRST)
-        return _dated(text[:4], text[4:6], text[6:]) or (_dated(text[4:], month, day) if is_ordered else None)
+        if year_first := _dated(text[:4], text[4:6], text[6:]):
+            return year_first
+        if order == DAY_FIRST:
+            return _dated(text[4:], month=text[2:4], day=text[:2])
+        return _dated(text[4:], month=text[:2], day=text[2:4]) if order == MONTH_FIRST else None
     if len(text) == digits == 6:
         return _dated(text[:4], text[4:], "1", MONTH)
     if len(text) == digits == 5 and _FIRST_SERIAL <= int(text) < 80_000:
-        return dt.date(1899, 12, 30) + dt.timedelta(days=int(text)), DAY
+        return Dated(dt.date(1899, 12, 30) + dt.timedelta(days=int(text)), DAY)
     return _dated(text, "1", "1", YEAR) if len(text) == digits == 4 else None
 
 
-def _worded(word: str, numbers: list[str], word_first: bool) -> Dated | None:
+def _with_word(word: str, numbers: list[str], word_first: bool) -> Dated | None:
+    """Parses a date that has the name of a month or a word for a quarter, such as 31 Dec 2016 or Q4 2016."""
     month = str(_month_called(word))
     match numbers:
         case [_, _] if word in _QUARTER_WORDS:
@@ -99,13 +123,18 @@ def _quarter(year: str, quarter: str) -> Dated | None:
 
 
 def full_year(year: str) -> int:
-    return int(year) + ((2000 if int(year) < 69 else 1900) if len(year) == 2 else 0)
+    """Returns the year as a number. One of two digits lies between 1969 and 2068."""
+    if len(year) != 2:
+        return int(year)
+    return int(year) + (2000 if int(year) < 69 else 1900)
 
 
 def _dated(year: str, month: str, day: str, precision: int = DAY) -> Dated | None:
-    number = full_year(year)
+    year_number = full_year(year)
+    if not YEARS[0] <= year_number <= YEARS[1]:
+        return None
     try:
-        return (dt.date(number, int(month), int(day)), precision) if YEARS[0] <= number <= YEARS[1] else None
+        return Dated(dt.date(year_number, int(month), int(day)), precision)
     except (ValueError, OverflowError):
         return None
 

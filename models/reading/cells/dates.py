@@ -1,7 +1,9 @@
-"""A column of dates: which order its cells allow, and their days."""
+"""Reads a column of dates, and finds out in which orders of day, month and year its cells can be read.
+
+`date_forms` parses the single dates, and defines the orders and the precisions.
+"""
 
 import re
-from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -20,14 +22,15 @@ from .date_forms import (
     YEARS,
     read_date,
 )
-from .text import Evidence, once_each
+from .text import Evidence, per_distinct_text
 
 # The day counts as written, whatever the time zone.
 _TIME = r"(?i)(?:,? +|T)[0-9]{1,2}[:h][0-9]{2}.*$|([0-9]{2})(?:T[0-9]{2,6}(?:[.,][0-9]+)?(?:Z|[+-][0-9:]+)?|Z)$"
 _ISO = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
-_TYPED = _ISO + "|[0-9]{5}"
-_SEVERAL, _SLIPS = 5, 0.005  # fewer cells, or a smaller share, are typing errors
-_MIN_DECISIVE = 0.05  # three dates in five fit one order only; far fewer may be slips
+_TYPED = _ISO + "|[0-9]{5}"  # how a cell looks that a spreadsheet has turned into a date
+_SEVERAL = 5  # fewer cells than this may be typing errors
+_TYPO_SHARE = 0.005  # and so may a smaller share of the cells
+_MIN_DECISIVE = 0.05  # three dates in five fit one order only; far fewer may be typing errors
 
 
 def as_dates(text: pd.Series, date_format: str | None, order: str | None = None) -> pd.Series:
@@ -67,28 +70,30 @@ def iso_dates(text: pd.Series, date_format: str | None) -> pd.Series | None:
 
 
 def order_evidence(text: pd.Series) -> Evidence:
+    """Returns the orders in which the column can be read. There are none if no cell depends on the order."""
     days = _without_time(text)
     if days.str.fullmatch("[0-9]{4}[-/ ][1-4]|[1-4][-/ ][0-9]{4}").sum() > 0.9 * days.count():
         return Evidence.of((MONTHS, QUARTERS), text.dropna())
-    is_open = _read(days, "")["date"].isna() & days.notna()
-    if not is_open.any():
+    needs_order = _read(days, "")["date"].isna() & days.notna()
+    if not needs_order.any():
         return Evidence()
-    readings = {order: _read(days.loc[is_open], order)["date"] for order in (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)}
+    readings = {order: _read(days.loc[needs_order], order)["date"] for order in (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)}
     fitting = pd.DataFrame(readings).dropna(how="all")
     if fitting.empty:
         return Evidence()
     best = str(fitting.count().idxmax())
 
     def is_beaten(order: str) -> bool:
-        lead, lag = (fitting[one].notna() & fitting[other].isna() for one, other in ((best, order), (order, best)))
-        return bool(lead.sum() > 3 * lag.sum() and lead.mean() >= _MIN_DECISIVE)
+        fits_only_best = fitting[best].notna() & fitting[order].isna()
+        fits_only_order = fitting[order].notna() & fitting[best].isna()
+        return bool(fits_only_best.sum() > 3 * fits_only_order.sum() and fits_only_best.mean() >= _MIN_DECISIVE)
 
     fits = tuple(order for order in readings if not is_beaten(order))
     # In 31/01/21, the days are the field that runs through a whole month.
-    spread = {order: fitting[order].dt.day.nunique() for order in fits}
-    fits = tuple(order for order in fits if spread[order] > 20 or max(spread.values()) < 29)
-    telling = fitting.index[fitting.count(axis=1) == 1] if len(fits) == 1 else fitting.index
-    return Evidence.of(fits, text.loc[telling if len(telling) else fitting.index])
+    day_counts = {order: fitting[order].dt.day.nunique() for order in fits}
+    fits = tuple(order for order in fits if day_counts[order] > 20 or max(day_counts.values()) < 29)
+    examples = fitting.index[fitting.count(axis=1) == 1] if len(fits) == 1 else fitting.index
+    return Evidence.of(fits, text.loc[examples if len(examples) else fitting.index])
 
 
 def check_one_order(file: str, column: str, text: pd.Series) -> None:
@@ -101,9 +106,12 @@ def check_one_order(file: str, column: str, text: pd.Series) -> None:
     if len(written) < _SEVERAL:
         return
     fits = {order: _read(written, order)["date"].notna() for order in (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)}
-    only = [written.index[fits[one] & ~fits[other]] for one, other in permutations((DAY_FIRST, MONTH_FIRST))]
-    if min(map(len, only)) >= max(_SEVERAL, _SLIPS * len(written)) and not fits[YEAR_FIRST].mean() > 0.9:
-        day, month = (f"'{text.loc[rows[0]]}' in row {rows[0]}" for rows in only)
+    day_first_rows = written.index[fits[DAY_FIRST] & ~fits[MONTH_FIRST]]
+    month_first_rows = written.index[fits[MONTH_FIRST] & ~fits[DAY_FIRST]]
+    rarer_count = min(len(day_first_rows), len(month_first_rows))
+    if rarer_count >= max(_SEVERAL, _TYPO_SHARE * len(written)) and not fits[YEAR_FIRST].mean() > 0.9:
+        day = f"'{text.loc[day_first_rows[0]]}' in row {day_first_rows[0]}"
+        month = f"'{text.loc[month_first_rows[0]]}' in row {month_first_rows[0]}"
         raise InputError(f"{file}: '{column}' has the day first, as {day}, and the month, as {month}. Write all alike.")
     typed = _read(days.loc[days.str.fullmatch(_TYPED)], "")["date"].dropna()
     if len(typed) >= _SEVERAL and (typed.dt.day <= 12).all() and not (fits[DAY_FIRST] & fits[MONTH_FIRST]).any():
@@ -114,6 +122,7 @@ def check_one_order(file: str, column: str, text: pd.Series) -> None:
 
 
 def order_of(date_format: str | None) -> str | None:
+    """Returns the order that a `date_format` states, or None if it settles none."""
     fields = "".join(re.findall(r"%-?([dmyYq])", date_format or ""))
     if "q" in fields:
         return QUARTERS
@@ -137,17 +146,20 @@ def format_for(order: str, example: str) -> str:
     return separator.join(fields[order])
 
 
-@once_each
+@per_distinct_text
 def _without_time(text: pd.Series) -> pd.Series:
     days = text.str.replace(_TIME, r"\1", regex=True)
     return days.str.replace(r"^([0-9]{5})[.,][0-9]+$|^([0-9]+)\.0$|^([0-9]{8}) [0-9]{6}$", r"\1\2\3", regex=True)
 
 
 def _read(days: pd.Series, order: str, date_format: str | None = None) -> pd.DataFrame:
+    """Returns the `date` and the `precision` of each cell, which are missing where it is no date in this order."""
     codes, distinct = pd.factorize(days)
     digits = _usual_digits(pd.Series(distinct, dtype="str"), np.bincount(codes[codes >= 0]), date_format)
-    found = [read_date(text, order, digits) or (None, np.nan) for text in distinct] + [(None, np.nan)]
-    dates, precisions = zip(*found, strict=True)
+    no_date = (None, np.nan)
+    parsed = [read_date(text, order, digits) or no_date for text in distinct]
+    parsed.append(no_date)  # for the missing cells, whose code is -1
+    dates, precisions = zip(*parsed, strict=True)
     columns = {"date": np.array(dates, dtype="datetime64[ms]")[codes], "precision": np.array(precisions)[codes]}
     return pd.DataFrame(columns, index=days.index)
 
@@ -164,6 +176,7 @@ def _usual_digits(distinct: pd.Series, counts: np.ndarray, date_format: str | No
 
 
 def _as_stated(text: pd.Series, date_format: str) -> pd.Series:
+    """Returns the dates of the cells that match the `strptime` pattern."""
     codes, distinct = pd.factorize(text, use_na_sentinel=False)
     try:
         dates = pd.to_datetime(pd.Series(distinct, dtype="str"), format=date_format, errors="coerce")

@@ -1,4 +1,4 @@
-"""Columns that hold nothing but bare numbers, which Arrow can cast without a look at each cell."""
+"""A fast path for columns that hold nothing but bare numbers, which Arrow can cast all at once."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .arrow_text import as_arrow, characters_besides, compute
-from .numbers import CELLS_PER_WITNESS, cell_numbers, marks_shown, weighed_evidence
+from .numbers import SETTLED_PER_CELL, cell_numbers, marks_shown, weighed_evidence
 from .text import Evidence, as_text
 
 _EXPONENTS = {"e", "E"}
@@ -35,17 +35,18 @@ class PlainNumbers:
         if not self.mark:
             return Evidence()
         # No cell speaks for the other mark, so the first cells settle it if enough of them show this one.
-        first = self.cells.iloc[: 2 * len(self.cells) // CELLS_PER_WITNESS]
-        shown = self._marks_shown(first, has_thousands)
-        if CELLS_PER_WITNESS * shown[self.mark].sum() >= len(self.cells):
+        first_cells = self.cells.iloc[: 2 * len(self.cells) // SETTLED_PER_CELL]
+        shown = self._marks_shown(first_cells, has_thousands)
+        if SETTLED_PER_CELL * shown[self.mark].sum() >= len(self.cells):
             counts = {name: int(is_shown.sum()) for name, is_shown in shown.items()}
-            return replace(Evidence.of((self.mark,), first.loc[shown[self.mark]]), counts=counts)
+            return replace(Evidence.of((self.mark,), first_cells.loc[shown[self.mark]]), counts=counts)
         return weighed_evidence(self.cells, self._marks_shown(self.cells, has_thousands), has_both_marks=False)
 
     def _marks_shown(self, text: pd.Series, has_thousands: bool) -> dict[str, np.ndarray]:
         """Returns what `marks_shown` gives, and asks it only about the cells whose mark may separate thousands."""
         cells = as_arrow(text)
         place = _place_of(self.mark, cells)
+        # Only a mark with one to three digits before it, and three after it, can separate thousands.
         is_doubtful = compute("binary_length", cells).fill_null(0).to_numpy() - place == len(".000")
         if self.has_exponents:
             is_doubtful |= _place_of("e", compute("ascii_lower", cells)) - place == len(".000")
@@ -79,8 +80,8 @@ def _stored(cells: pd.Series) -> PlainNumbers | None:
 
 def _written(text: pd.Series) -> PlainNumbers | None:
     cells = as_arrow(text)
-    others = characters_besides(cells, b"0123456789+-")
-    marks = others - _EXPONENTS
+    non_digits = characters_besides(cells, b"0123456789+-")
+    marks = non_digits - _EXPONENTS
     if marks not in (set(), {"."}, {","}):
         return None
     if marks == {","}:
@@ -89,7 +90,7 @@ def _written(text: pd.Series) -> PlainNumbers | None:
         values = np.require(cells.cast(pa.float64()).to_numpy(), requirements="W")
     except pa.ArrowInvalid:
         return None
-    return PlainNumbers(text, values, "".join(marks), bool(others & _EXPONENTS))
+    return PlainNumbers(text, values, "".join(marks), bool(non_digits & _EXPONENTS))
 
 
 def _place_of(character: str, cells: Any) -> np.ndarray:

@@ -1,4 +1,7 @@
-"""Cells as text, and what a column's cells say about how to read them."""
+"""Reads cells as tidy text, and compares names and values whose spelling may differ.
+
+It also holds what the readers of numbers and dates share: `Evidence`, and the decorator `per_distinct_text`.
+"""
 
 import datetime as dt
 import re
@@ -21,7 +24,7 @@ _MISSING = [
     *("-", "--", "–", "—"),
 ]
 _WORD = re.compile(r"[^\W_]+")
-_FEW = 1000
+_FEW = 1000  # cells; in a shorter column, finding the distinct ones saves no time
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "ı": "i", "đ": "d"})
 Options = ParamSpec("Options")
 Cells = TypeVar("Cells", pd.Series, pd.DataFrame)
@@ -41,10 +44,11 @@ class Evidence:
 
     @classmethod
     def of(cls, fits: tuple[str, ...], cells: pd.Series) -> "Evidence":
+        """Returns the evidence for these readings, with the first of the cells as its example."""
         return cls(fits, int(cells.index.to_numpy()[0]), str(cells.iloc[0]))
 
 
-def once_each(
+def per_distinct_text(
     convert: Callable[Concatenate[pd.Series, Options], Cells],
 ) -> Callable[Concatenate[pd.Series, Options], Cells]:
     """Makes a conversion of text handle each distinct text only once, since most columns have few."""
@@ -60,6 +64,7 @@ def once_each(
 
 
 def as_text(cells: pd.Series) -> pd.Series:
+    """Returns the cells as text without outer spaces or invisible characters. Marks such as NA become missing."""
     if pd.api.types.is_float_dtype(cells):
         # Parquet writers turn whole numbers into floats when some are missing.
         return cells.astype("str").str.removesuffix(".0")
@@ -69,8 +74,8 @@ def as_text(cells: pd.Series) -> pd.Series:
         codes, distinct = pd.factorize(cells, use_na_sentinel=False)
         return as_series(as_arrow(_tidied(pd.Series(distinct).astype("str"))).take(codes), cells)
     text = cells.astype("str")
-    bare = _without_missing_marks(text)
-    return _tidied(text) if bare is None else bare
+    quickly_tidied = _without_missing_marks(text)
+    return _tidied(text) if quickly_tidied is None else quickly_tidied
 
 
 def _holds_integers(cells: pd.Series) -> bool:
@@ -91,12 +96,14 @@ def _without_missing_marks(text: pd.Series) -> pd.Series | None:
     if lowest <= ord(" ") or highest > ord("~"):
         return None
     shortest = compute("min", compute("binary_length", cells)).as_py() or 0
-    marks = [
-        mark for mark in _MISSING if len(mark) >= shortest and all(lowest <= ord(each) <= highest for each in mark)
+    possible_marks = [
+        mark
+        for mark in _MISSING
+        if len(mark) >= shortest and all(lowest <= ord(character) <= highest for character in mark)
     ]
-    if not marks:
+    if not possible_marks:
         return text
-    is_missing = compute("is_in", cells, pc.SetLookupOptions(pa.array(marks, pa.large_string())))
+    is_missing = compute("is_in", cells, pc.SetLookupOptions(pa.array(possible_marks, pa.large_string())))
     return as_series(pc.call_function("if_else", [is_missing, pa.scalar(None, pa.large_string()), cells]), text)
 
 
@@ -106,7 +113,7 @@ def _is_plain_ascii(text: pd.Series) -> bool:
     return pc.call_function("ascii_is_printable", [cells]).to_numpy(zero_copy_only=False).all()
 
 
-@once_each
+@per_distinct_text
 def _normalised(text: pd.Series) -> pd.Series:
     is_unusual = text.str.contains(r"[^ -~]")
     tidy = text.loc[is_unusual].str.replace("[\u00a0\u202f\u2009]", " ", regex=True)
@@ -123,7 +130,7 @@ def folded(text: str) -> str:
     """Returns the words of a name, without case, accents or punctuation."""
     if not text.isascii():
         letters = unicodedata.normalize("NFKD", text).casefold().translate(_PLAIN_LETTERS)
-        text = "".join(each for each in letters if not unicodedata.combining(each))
+        text = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return " ".join(_WORD.findall(text.lower()))
 
 
@@ -140,9 +147,11 @@ def is_among(text: pd.Series, values: Iterable[str]) -> pd.Series:
 
 def recoded(text: pd.Series, readings: Mapping[str, str]) -> pd.Series:
     """Returns the cells with each value in `readings` replaced once. Values are matched as `is_among` matches them."""
-    old, new = (as_text(pd.Series(list(each), dtype="str")) for each in (readings, readings.values()))
-    reading, keys = dict(zip(_comparable(old), new, strict=True)), _comparable(text)
-    return text.mask(keys.isin(reading), keys.map(reading).astype("str"))
+    old_values = as_text(pd.Series(list(readings), dtype="str"))
+    new_values = as_text(pd.Series(list(readings.values()), dtype="str"))
+    replacements = dict(zip(_comparable(old_values), new_values, strict=True))
+    keys = _comparable(text)
+    return text.mask(keys.isin(replacements), keys.map(replacements).astype("str"))
 
 
 def alike_spellings(text: pd.Series) -> list[str]:
@@ -150,26 +159,31 @@ def alike_spellings(text: pd.Series) -> list[str]:
     if _has_one_spelling(text):
         return []
     distinct = text.dropna().drop_duplicates()
-    keys = _simplified((distinct if _is_plain_ascii(distinct) else distinct.str.normalize("NFKC")).str.rstrip("."))
-    shared = keys.loc[keys.duplicated()]
-    return sorted(distinct.loc[keys == shared.min()]) if len(shared) else []
+    same_width = distinct if _is_plain_ascii(distinct) else distinct.str.normalize("NFKC")
+    keys = _simplified(same_width.str.rstrip("."))
+    repeated_keys = keys.loc[keys.duplicated()]
+    return sorted(distinct.loc[keys == repeated_keys.min()]) if len(repeated_keys) else []
 
 
 def _has_one_spelling(text: pd.Series) -> bool:
     """Returns whether the column's characters leave no way to spell a value twice, as with most ids."""
     cells = as_arrow(text)
-    others = characters_besides(cells, b"0123456789 -_/:{}")
-    if not (others <= set(string.ascii_lowercase) or others <= set(string.ascii_uppercase)):
+    letters = characters_besides(cells, b"0123456789 -_/:{}")
+    if not (letters <= set(string.ascii_lowercase) or letters <= set(string.ascii_uppercase)):
         return False
     lengths = compute("min_max", compute("binary_length", cells)).as_py()
     if lengths["min"] == lengths["max"]:
         return True
-    starts = (compute("starts_with", cells, pc.MatchSubstringOptions(zero)) for zero in ("0", "-0"))
-    return not any(any_of(pc.call_function("not_equal", [cells.filter(has_zero), "0"])) for has_zero in starts)
+    for padding in ("0", "-0"):
+        padded = cells.filter(compute("starts_with", cells, pc.MatchSubstringOptions(padding)))
+        if any_of(pc.call_function("not_equal", [padded, "0"])):
+            return False
+    return True
 
 
 def _simplified(text: pd.Series) -> pd.Series:
+    """Returns the text in lower case, and whole numbers without padding zeros or a final .0 or .00."""
     return text.fillna("").str.lower().str.replace(r"^(-?)0*([0-9]+)(?:[.,]00?)?$", r"\1\2", regex=True)
 
 
-_comparable = once_each(_simplified)
+_comparable = per_distinct_text(_simplified)
