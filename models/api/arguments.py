@@ -1,4 +1,4 @@
-"""The arguments of the library's functions: days that may be periods, and settings that `help` can name."""
+"""Handles the arguments of the library's functions: it reads days and periods, and lists the settings for `help`."""
 
 import datetime as dt
 import inspect
@@ -20,7 +20,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Setting(NamedTuple):
-    """A setting with one description and default, and the methods that have it so. A general one names none."""
+    """A setting, and the methods in which it has this description and this default.
+
+    `methods` is empty for a general setting, which all methods have.
+    """
 
     name: str
     field: FieldInfo
@@ -36,9 +39,19 @@ class Setting(NamedTuple):
 
 
 def last_day_of(day: Day, argument: str, lag_days: int = 0) -> int:
-    """Returns the day that a date names, or the day on which a period closes."""
+    """Returns the day that a date names, or the day on which a period closes.
+
+    Args:
+        day: A date, or a period such as "2016-Q4".
+        argument: The name of the argument, for an error.
+        lag_days: The number of days after its end on which a period closes.
+
+    Returns:
+        The day, counted from 1970-01-01.
+    """
     if isinstance(day, pd.Period):
-        return int(to_days(day.end_time.date())) + lag_days * (day.freqstr != "D")
+        end = int(to_days(day.end_time.date()))
+        return end if day.freqstr == "D" else end + lag_days
     if isinstance(day, dt.date | np.datetime64) and not pd.isna(day):
         return int(to_days(pd.Timestamp(day).date()))
     text = str(day).strip()
@@ -57,22 +70,28 @@ def last_day_of(day: Day, argument: str, lag_days: int = 0) -> int:
 
 
 def spans_several(day: Day, calendar: Calendar) -> bool:
-    """Returns whether it is the label of a period that is longer than those of the calendar."""
+    """Returns whether `day` is the label of a period that is longer than those of the calendar."""
     try:
-        return period_called(str(day))[0].per_year < calendar.per_year
+        label_calendar, _ = period_called(str(day))
     except ValueError:
         return False
+    return label_calendar.per_year < calendar.per_year
 
 
 def series_settings() -> list[Setting]:
     """Returns the settings of all methods, with the general ones first."""
-    found: dict[tuple[str, str | None, str], Setting] = {}
-    for method, kind in METHODS.items():
-        for name, field in kind.model_fields.items():
-            known = found.setdefault(key := (name, field.description, repr(field.default)), Setting(name, field, ()))
-            found[key] = known._replace(methods=(*known.methods, method))
-    settings = [each._replace(methods=()) if _is_general(each) else each for each in found.values()]
-    return sorted(settings, key=lambda each: bool(each.methods))
+    variants: dict[tuple[str, str | None, str], Setting] = {}
+    for method, method_class in METHODS.items():
+        for name, field in method_class.model_fields.items():
+            key = (name, field.description, repr(field.default))
+            variant = variants.get(key, Setting(name, field, ()))
+            variants[key] = variant._replace(methods=(*variant.methods, method))
+    settings = [setting._replace(methods=()) if _is_general(setting) else setting for setting in variants.values()]
+    return _general_first(settings)
+
+
+def _general_first(settings: list[Setting]) -> list[Setting]:
+    return sorted(settings, key=lambda setting: bool(setting.methods))
 
 
 def _is_general(setting: Setting) -> bool:
@@ -83,26 +102,31 @@ def _is_general(setting: Setting) -> bool:
 def library_settings() -> list[Setting]:
     """Returns all that the library's functions take as `settings`."""
     of_cells = [Setting(name, field, ()) for name, field in CellSettings.model_fields.items() if name != "crs"]
-    return sorted([*series_settings(), *of_cells], key=lambda each: bool(each.methods))
+    return _general_first([*series_settings(), *of_cells])
 
 
 def naming_the_settings(function: Function) -> Function:
     """Adds the settings to a function's signature and docstring, where a notebook and `help` look for them."""
-    settings, signature = library_settings(), inspect.signature(function)
-    *own, others = signature.parameters.values()
-    named = {
-        each.name: inspect.Parameter(
-            each.name, inspect.Parameter.KEYWORD_ONLY, default=... if each.methods else each.default
-        )
-        for each in settings
-    }
-    function.__signature__ = signature.replace(parameters=[*own, *named.values(), others])  # pyright: ignore[reportFunctionMemberAccess]
-    lines = [
-        f"{each.name} = {each.default!r}"
-        + (f" ({', '.join(each.methods)})\n" if each.methods else "\n")
-        + textwrap.fill(each.description, 100, initial_indent="    ", subsequent_indent="    ")
-        for each in settings
-    ]
+    settings = library_settings()
+    signature = inspect.signature(function)
+    *declared, other_keywords = signature.parameters.values()
+    # A setting that differs between the methods is listed several times, but may be a parameter only once.
+    added = {setting.name: _as_parameter(setting) for setting in settings}
+    function.__signature__ = signature.replace(parameters=[*declared, *added.values(), other_keywords])  # pyright: ignore[reportFunctionMemberAccess]
     methods = textwrap.fill(f"The methods are {', '.join(METHODS)}.", 100)
-    function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Settings", "--------", methods, "", *lines])
+    entries = map(_docstring_entry, settings)
+    function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Settings", "--------", methods, "", *entries])
     return function
+
+
+def _as_parameter(setting: Setting) -> inspect.Parameter:
+    default = ... if setting.methods else setting.default
+    return inspect.Parameter(setting.name, inspect.Parameter.KEYWORD_ONLY, default=default)
+
+
+def _docstring_entry(setting: Setting) -> str:
+    heading = f"{setting.name} = {setting.default!r}"
+    if setting.methods:
+        heading += f" ({', '.join(setting.methods)})"
+    description = textwrap.fill(setting.description, 100, initial_indent="    ", subsequent_indent="    ")
+    return f"{heading}\n{description}"

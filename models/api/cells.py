@@ -1,4 +1,7 @@
-"""A DataFrame's columns as the cells that a file's reader would give."""
+"""Adapts a DataFrame to the code that reads files, and that code's messages to a user of Python.
+
+The columns become cells in the plain types that a file's reader would give.
+"""
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -13,10 +16,12 @@ from ..core.sample import COST
 from ..reading.settings import PLANAR, Columns
 
 ROLES = (*Columns.model_fields, COST)
-ByRole = dict[str, tuple[str, ...]]
-_LISTED = ("date", "property_id", "site", "region")
-_AXES = {"x": ("geometry.x",), "y": ("geometry.y",)}
-# The messages that a DataFrame shares with a file, or with a command, name their settings as those write them.
+ByRole = dict[str, tuple[str, ...]]  # the user's columns for each role
+_LISTED = ("date", "property_id", "site", "region")  # the roles that may have several columns
+_GEOMETRY_X = "geometry.x"
+_GEOMETRY_Y = "geometry.y"
+# Many messages are written for a file or a command, and name a setting as rppi.toml or a flag does.
+# Each pair is a pattern in such a message and its replacement.
 _PYTHON_TERMS = (
     (r"[Uu]nder \[sales\], add", "Pass"),
     (r"add (.*) under \[sales\]", r"pass \1"),
@@ -39,6 +44,7 @@ def in_python_terms() -> Iterator[None]:
 
 
 def python_terms(message: str) -> str:
+    """Returns the message with settings and flags named as the library's arguments are."""
     for pattern, replacement in _PYTHON_TERMS:
         message = re.sub(pattern, replacement, message)
     return message
@@ -73,8 +79,11 @@ def as_frame(frame: Any, what: str) -> pd.DataFrame:
         raise InputError(f"The {what} must be a pandas DataFrame or a GeoDataFrame, not a {type(frame).__name__}.")
     if frame.empty:
         raise InputError(f"There are no {what}.")
-    named = {str(name): at for at, name in enumerate(frame.index.names) if name not in (None, *frame)}
-    levels = {name: frame.index.get_level_values(at).array for name, at in named.items()}
+    levels = {
+        str(name): frame.index.get_level_values(position).array
+        for position, name in enumerate(frame.index.names)
+        if name not in (None, *frame)
+    }
     names = [str(label) for label in frame.columns]
     return pd.DataFrame(frame).reset_index(drop=True).set_axis(names, axis="columns").assign(**levels)
 
@@ -90,16 +99,21 @@ def with_centres(frame: pd.DataFrame, by_role: ByRole, geometry: Any, crs: str) 
     import shapely
 
     centres = geopandas.GeoSeries(shapely.centroid(geometry.to_numpy()), crs=geometry.crs)
-    centres = centres.to_crs(crs) if geometry.crs and crs != PLANAR else centres
+    if geometry.crs and crs != PLANAR:
+        centres = centres.to_crs(crs)
     points = centres.mask(centres.is_empty).to_numpy()
-    axes = {_AXES["x"][0]: shapely.get_x(points), _AXES["y"][0]: shapely.get_y(points)}
-    return frame.assign(**axes), by_role | _AXES
+    axes = {_GEOMETRY_X: shapely.get_x(points), _GEOMETRY_Y: shapely.get_y(points)}
+    return frame.assign(**axes), by_role | {"x": (_GEOMETRY_X,), "y": (_GEOMETRY_Y,)}
 
 
 def cells_of(frame: pd.DataFrame, names: Collection[str], what: str, labels: Collection[str]) -> pd.DataFrame:
-    """Returns these columns in plain types. True and False are 1 and 0, unless the column is among the `labels`."""
+    """Returns these columns in plain types. True and False are 1 and 0, unless the column is among the `labels`.
+
+    `labels` names the columns that hold ids or categories. `what` is the word for the frame's rows in an error.
+    """
     for name in sorted(names):
-        if (count := int((frame.columns == name).sum())) > 1:
+        count = int((frame.columns == name).sum())
+        if count > 1:
             raise InputError(f"The {what} have {count} columns called '{name}'. Rename all but one.")
         if not count:
             raise InputError(f"The {what} have no column '{name}'. {did_you_mean(name, frame.columns)}")
@@ -111,10 +125,10 @@ def _plain(cells: pd.Series, is_label: bool) -> pd.Series:
         return cells.astype(object)
     if isinstance(cells.dtype, pd.PeriodDtype):
         return cells.dt.start_time
-    kind = pd.api.types.infer_dtype(cells) if cells.dtype == object else ""
-    if (pd.api.types.is_bool_dtype(cells) or kind == "boolean") and not is_label:
+    holds_boolean_objects = cells.dtype == object and pd.api.types.infer_dtype(cells) == "boolean"
+    if (pd.api.types.is_bool_dtype(cells) or holds_boolean_objects) and not is_label:
         return cells.astype("boolean").astype(float)
     if isinstance(cells.dtype, np.dtype) or cells.dtype.kind not in "iuf":
         return cells
-    # A float would round a long id.
+    # Nullable numbers become floats, except for labels, since a float would round a long id.
     return cells.astype("str") if is_label and cells.dtype.kind != "f" else cells.astype(float)

@@ -1,4 +1,8 @@
-"""How far a delivery of sales reaches, and so which periods it may close."""
+"""Finds how far a delivery of sales reaches, and so which periods it may close.
+
+Days count from 1970-01-01. In the functions below, `days` holds the day of each entry. An entry is one sale, unless
+`sales` gives the number of sales that each entry stands for.
+"""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -25,13 +29,14 @@ class Cutoff:
 
 
 def last_covered_day(days: np.ndarray, sales: np.ndarray | None = None) -> int:
-    """Returns the last day with sales, ignoring a sparse tail of stray dates. An entry may stand for many `sales`."""
+    """Returns the last day with sales, ignoring a sparse tail of stray dates."""
     distinct, counts = _by_day(days, sales)
     is_recent = _in_recent_year(distinct, counts)
     daily_rate = counts[is_recent].sum() / (np.ptp(distinct[is_recent]) + 1)
     tail_sales = max(10, counts.sum() // 200)
     cumulative = np.cumsum(counts)
     for last in range(len(distinct) - 1, 0, -1):
+        # A day is covered if no stretch of days that ends on it is sparse, as far back as the tail reaches.
         first = min(last - 1, int(np.searchsorted(cumulative, cumulative[last] - tail_sales)))
         sold_since = cumulative[last] - cumulative[first:last]
         usual = daily_rate * (distinct[last] - distinct[first:last])
@@ -50,12 +55,23 @@ def find_cutoff(
 ) -> Cutoff:
     """Returns the cut-off for sales on these days: as of the given date, or else of the last day that they cover.
 
-    `known` holds the days on which the sales were registered, if the register says so. An entry may stand for
-    many `sales`.
+    Args:
+        days: The day of sale of each entry.
+        as_of: The date that the user gives, if any.
+        lag_days: The number of days after its end on which a period closes.
+        today: Today's date. Later sales do not count.
+        known: The day on which each entry was registered. By default it is the day of sale.
+        sales: The number of sales in each entry. By default it is one.
+
+    Raises:
+        InputError: No sale is dated on or before today, or on or before `as_of`.
     """
     known = days if known is None else known
+    sales = np.ones(len(days), int) if sales is None else sales
     is_past = days <= to_day(today)
-    days, known, sales = days[is_past], known[is_past], (np.ones(len(days), int) if sales is None else sales)[is_past]
+    days = days[is_past]
+    known = known[is_past]
+    sales = sales[is_past]
     if not len(days):
         raise InputError(f"No sale is dated on or before today, {today}. Check the date column.")
     covered = last_covered_day(days, sales)
@@ -65,10 +81,14 @@ def find_cutoff(
     if day < days.min():
         raise InputError(f"--as-of {as_of} is before the first sale, on {to_date(days.min())}.")
     # To close, a period needs its own sales, and the register's entries up to the end of its lag.
-    sales_reach, is_entered = _reach(days, sales), known <= to_day(today)
+    sales_reach = _reach(days, sales)
+    is_entered = known <= to_day(today)
     entries_reach = _entries_reach(known[is_entered], sales[is_entered]) if is_entered.any() else sales_reach
     closing = min(day, sales_reach + lag_days, max(sales_reach, entries_reach))
-    if (is_seen := known <= day).any() and (~is_seen & (days <= day)).any():
+    is_seen = known <= day
+    is_registered_later = ~is_seen & (days <= day)
+    if is_seen.any() and is_registered_later.any():
+        # The sales that were registered by the cut-off may stop earlier than the delivery does.
         covered = min(covered, max(last_covered_day(days[is_seen], sales[is_seen]), closing - lag_days))
     return Cutoff(day, closing, min(day, covered))
 
@@ -119,10 +139,12 @@ def _entries_reach(days: np.ndarray, sales: np.ndarray) -> int:
 
 
 def _in_recent_year(days: np.ndarray, sales: np.ndarray) -> np.ndarray:
+    """Marks the days of the last year, which ends before the latest 5% of the sales, since those may be stray."""
     end = day_at(0.95, days, sales)
     return (days > end - 366) & (days <= end)
 
 
 def _by_day(days: np.ndarray, sales: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the distinct days in order, and the number of sales on each."""
     day_of, distinct = pd.factorize(days, sort=True)
     return np.asarray(distinct), np.bincount(day_of, sales).astype(np.int64)
