@@ -11,7 +11,7 @@ import numpy as np
 from common import print_table, sample_of
 
 from rppi.models.core.threads import one_thread
-from rppi.models.gwr.centres import area_centres
+from rppi.models.gwr.neighbours import area_centres
 from rppi.models.methods import make_method
 from rppi.models.repeat import gibbs
 from rppi.models.repeat.factor_fits import factor_model

@@ -222,7 +222,7 @@ class Project:
         """Returns the columns that any series uses as characteristics or strata, with all that is asked of them."""
         uses = ColumnUses()
         for method in self.series.values():
-            for kind, names in vars(method.column_uses).items():
+            for kind, names in vars(method.inputs.uses).items():
                 getattr(uses, kind).update(names)
         return uses
 
@@ -259,9 +259,9 @@ def project_from(folder: Path, document: dict[str, Any]) -> Project:
         if not re.fullmatch(r"\w[\w .-]*", name):
             raise InputError(f"series.{name}: a name may hold letters, digits, spaces and . - _")
         series[name] = method = make_method(options, f"series.{name}.")
-        if missing := method.missing_roles(roles):
+        if missing := method.inputs.missing_roles(roles):
             raise InputError(f"series.{name} needs {' and '.join(missing)} under [sales.columns].")
-        if method.needs_stock and not settings.stock:
+        if method.inputs.needs_stock and not settings.stock:
             raise InputError(f"series.{name}.basket: name the file of the housing stock as path under [stock].")
         if COST in method.auxiliary_variables and not settings.construction_costs:
             raise InputError(f"series.{name}: name the file of construction costs as path under [construction_costs].")

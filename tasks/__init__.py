@@ -1,7 +1,7 @@
-"""The stages, as Prefect tasks. Each loads its inputs, calls a model and stores the result.
+"""The parts of a run that need files, Prefect or Dask. The statistics are in `models`.
 
-A run passes through reading, intake, estimation, release and report, and each of these imports only those before
-it. Export, evaluation, queries and proposal stand beside report, and all may use runtime.
+A run passes through `reading`, `intake`, `journal`, `estimation`, `release` and `report`, and each of these imports
+only those before it. `export`, `evaluation`, `queries` and `proposal` serve the other commands. All may use `runtime`.
 """
 
 import os

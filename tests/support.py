@@ -79,7 +79,11 @@ def _fitted_part(sample, method, with_filter):
     unread = dict.fromkeys(["name", "training_sales", "later_sales", "statuses", "facts"])
     parts = [ScreenedPart(method=method, window=sample.window, samples=Samples(KeptSample.of(sample)), **unread)]
     parts = stages.fit(MemoryRunner(), series, parts) if method.fitter else stages.without_fits(parts)
-    return stages.run_filter(MemoryRunner(), series, parts)[0] if with_filter and method.has_filter else parts[0]
+    return (
+        stages.run_filter(MemoryRunner(), series, parts)[0]
+        if with_filter and getattr(method, "has_filter", False)
+        else parts[0]
+    )
 
 
 def fit_periods(sample, method):
@@ -95,7 +99,7 @@ def estimate_links(sample, method):
     sales = Samples(KeptSample.of(sample)).whole
     changes = None
     if isinstance(method, ImputationMethod):
-        changes = runner.run(linking.impute(sales, model, method.comparison, None, None)).changes
+        changes = runner.run(linking.impute(sales, model, method.imputation_settings, None, None)).changes
     return runner.run(linking.form_links(sales, method, model, changes)).load()
 
 

@@ -56,7 +56,7 @@ def judge_screening(context: Run, inspection: Inspection, series: Series, screen
     closing, still_open = screening_findings(context, series, screened.statuses)
     add_findings(context, inspection, series, closing)
     firsts = {(each.gate, each.column): each for each in reversed(still_open)}.values()
-    inspection.note([f"{sentence(each)} That would hold its closing. {each.mend}" for each in firsts], series.name)
+    inspection.note([f"{sentence(each)} That would hold its closing. {each.fix}" for each in firsts], series.name)
 
 
 @contextmanager

@@ -11,8 +11,8 @@ from ..core.sales_table import CHARACTERISTIC
 from ..engine.steps.linking import area_warnings
 from ..preparation import gates
 from ..preparation.cleaning.sites import AT_A_SITE
-from ..preparation.findings import Remark, count_remarks, findings_of, site_sales
 from ..preparation.gates.levels import MAX_SHIFT
+from ..preparation.remarks import Remark, count_remarks, screen_remarks, site_sales
 from ..reading.quarantine import column_name
 from ..strata.aggregation import interval_notices
 from .cells import python_terms
@@ -40,7 +40,7 @@ def remarks_on(read: ReadSales, estimation: Estimation) -> list[Remark]:
     method = estimation.series.method
     sales = estimation.versions
     statuses = estimation.statuses
-    on_screening = findings_of(method.screen, sales, site_sales(sales, statuses), count_remarks(statuses)).remarks
+    on_screening = screen_remarks(method.screen, sales, site_sales(sales, statuses), count_remarks(statuses)).remarks
     warnings = [
         *_shift_warnings(read, estimation),
         *method.warnings(estimation.diagnostics),
@@ -60,11 +60,11 @@ def _surprises(read: ReadSales, estimation: Estimation) -> Iterator[str]:
     by_role = read.reading.by_role
     statuses = estimation.statuses
     if method.prices_characteristics:
-        if not (method.columns or method.sizes_read(by_role)):
+        if not (method.inputs.characteristics or method.inputs.sizes(by_role)):
             yield "Nothing describes the houses, so the index moves with the mix of homes sold. Pass `characteristics`."
         ignores_place = not (method.measures_distances or "area" in method.screen.needs or method.strata)
         area = by_role["area"][0] if "area" in by_role else None
-        if ignores_place and area and area not in method.columns:
+        if ignores_place and area and area not in method.inputs.characteristics:
             yield (
                 f"{method.method} does not allow for where the homes lie. "
                 f"To do so, add C({area}) to the characteristics."
@@ -86,13 +86,13 @@ def _shift_warnings(read: ReadSales, estimation: Estimation) -> list[str]:
     sales = estimation.versions.loc[~estimation.versions["row_id"].isin(at_sites)]
     periods = series.calendar.period_of(to_days(sales["date"]))
     judged = range(series.windows[0].first, series.windows[-1].last + 1)
-    uses = series.method.column_uses
-    steady = series.method.steady_columns(by_role)
+    uses = series.method.inputs.uses
+    steady = series.method.inputs.steady_columns(by_role)
     warnings = {}
     for column in [*steady, *(CHARACTERISTIC + name for name in sorted(uses.all - uses.categorical))]:
         name = column_name(by_role, column)
         if sales[column].dtype == float and name not in warnings:
             values = sales[column].to_numpy()
             if shifts := gates.shifts(series.calendar, name, periods, values, judged, MAX_SHIFT, column in steady):
-                warnings[name] = f"{shifts[0].period} {shifts[0].text}. {shifts[0].mend}"
+                warnings[name] = f"{shifts[0].period} {shifts[0].text}. {shifts[0].fix}"
     return list(warnings.values())

@@ -33,7 +33,7 @@ def quarantine(table: pd.DataFrame, reading: Reading, method: Method, reader: Fr
     settings = reading.settings
     remarks = reader.remarks
     faults = failing_cells(table, by_role, settings, method)
-    unread_sizes = {COST, *SIZES} - set(method.sizes_read(by_role))
+    unread_sizes = {COST, *SIZES} - set(method.inputs.sizes(by_role))
     faults = faults.loc[~faults["field"].isin(unread_sizes)]
 
     if remarks.is_lenient and _are_too_many(faults, table, settings):

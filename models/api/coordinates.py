@@ -11,8 +11,7 @@ import pandas as pd
 from ..core.errors import InputError
 from ..methods import Method
 from ..reading.frame_reader import Remarks
-from ..reading.locating import coordinates_of
-from ..reading.projection import check_axes, could_be_degrees, count_real, width_of
+from ..reading.projection import check_axes, coordinates_of, could_be_degrees, count_real, width_of
 from ..reading.settings import PLANAR
 from .cells import ByRole, cells_of, with_centres
 from .reading import SALES

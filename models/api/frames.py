@@ -15,14 +15,12 @@ from ..core.sales_table import CHARACTERISTIC, in_order, with_row_ids
 from ..core.sample import COST
 from ..indexes.links import WHOLE_MARKET
 from ..methods import Method
-from ..preparation.findings import Remark
+from ..preparation.remarks import Remark
 from ..reading.cells.date_forms import PRECISIONS
 from ..reading.cells.dates import apparent_precision
-from ..reading.checks import REPEATED_ID, UNREADABLE
+from ..reading.checks import REPEATED_ID, RESERVED_AREA, UNREADABLE, check_frequency, check_price_is_apart
 from ..reading.frame_reader import FrameReader, Remarks
-from ..reading.guards import RESERVED_AREA, check_frequency, check_price_is_apart
-from ..reading.locating import coordinates_of
-from ..reading.projection import local_projection
+from ..reading.projection import coordinates_of, local_projection
 from ..reading.quarantine import repeats_id
 from ..reading.settings import PLANAR, CellSettings
 from ..reading.typed_table import typed_table
@@ -83,7 +81,7 @@ def read_sales(
     by_role = reading.by_role
 
     faults = quarantine(table, reading, method, reader).drop_duplicates("position").set_index("position")
-    content = [*by_role, *(CHARACTERISTIC + name for name in method.columns)]
+    content = [*by_role, *(CHARACTERISTIC + name for name in method.inputs.characteristics)]
     sound = table.drop(index=faults.index).loc[:, ["row", *content]]
     _warn_of_vague_dates(method, precision, by_role, remarks)
     _check_costs(sound, by_role)
@@ -117,7 +115,7 @@ def _roles(frame: pd.DataFrame, named: ByRole, method: Method, remarks: Remarks)
             names = named.get(role) or (role,)
         else:
             names = named.get(role, (role,) if is_present and role not in _ONLY_IF_NAMED else ())
-        if names and method.reads_role(role) and (role != COST or reads_costs):
+        if names and method.inputs.reads_role(role) and (role != COST or reads_costs):
             by_role[role] = names
 
     axes = by_role.keys() & {"x", "y"}
@@ -129,10 +127,12 @@ def _roles(frame: pd.DataFrame, named: ByRole, method: Method, remarks: Remarks)
 
 
 def _check_roles(by_role: ByRole, method: Method, remarks: Remarks) -> None:
-    if missing := method.missing_roles(set(by_role)):
+    if missing := method.inputs.missing_roles(set(by_role)):
         raise InputError(f"{method.method} needs a column for {' and '.join(missing)}. Name it in `columns`.")
     [price_column] = by_role["price"]
-    if price_column in method.columns:  # unlike in a file, a name that is spelt otherwise is another column
+    if (
+        price_column in method.inputs.characteristics
+    ):  # unlike in a file, a name that is spelt otherwise is another column
         try:
             check_price_is_apart(method.characteristics, price_column)
         except InputError as error:
@@ -143,7 +143,7 @@ def _typed(
     frame: pd.DataFrame, by_role: ByRole, method: Method, settings: CellSettings, remarks: Remarks
 ) -> tuple[pd.DataFrame, FrameReader]:
     """Returns the typed table of all rows, and the reader that made it."""
-    uses = characteristics.with_categorical_dtypes(method.column_uses, frame)
+    uses = characteristics.with_categorical_dtypes(method.inputs.uses, frame)
     reads_areas = method.by_area or method.measures_distances or "area" in method.screen.needs
     area_columns = by_role.get("area", ()) if reads_areas else ()
     settings = characteristics.with_blank_levels(settings, frame, uses, area_columns, remarks)

@@ -14,7 +14,7 @@ from ..core.threads import one_thread
 from ..indexes.amounts import with_amounts
 from ..indexes.index_table import index_table
 from ..methods import make_method
-from ..preparation.findings import Remark
+from ..preparation.remarks import Remark
 from ..reading.settings import CellSettings
 from .account import remarks_on, statuses_by_row
 from .arguments import Day, last_day_of, naming_the_settings

@@ -81,7 +81,7 @@ def growth_map(values: pd.DataFrame, estimation: Estimation, ax: Axes | None) ->
         raise InputError("A map of growth needs an index for each area. Fit with by_area=True.")
     codes = pd.factorize(sales["area"])[0]
     grid = Grid.of(sales[["x", "y"]].to_numpy(), codes)
-    cells = grid.table(area=sales["area"].to_numpy()[grid.typical])
+    cells = grid.table(area=sales["area"].to_numpy()[grid.typical_rows])
     growth = cells["area"].map(pd.Series(np.log(levels.iloc[-1] / levels.iloc[0])))
     cells, growth = cells.loc[growth.notna()], growth.dropna()
     ax = _cell_map(cells, growth.to_numpy(), f"Change from {levels.index[0]} to {levels.index[-1]}", ax)

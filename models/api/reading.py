@@ -12,8 +12,7 @@ from ..preparation.formula import ColumnUses
 from ..queries.houses import HouseColumns, as_sales, with_faults
 from ..reading.checks import sales_checks
 from ..reading.frame_reader import FrameReader
-from ..reading.locating import put_in_metres
-from ..reading.projection import check_axes, to_metres
+from ..reading.projection import check_axes, put_in_metres, to_metres
 from ..reading.quarantine import bad_cells, failing_positions
 from ..reading.settings import PLANAR, CellSettings
 from ..reading.typed_table import TEXT_ROLES, typed_table
@@ -92,7 +91,7 @@ def check_places(table: pd.DataFrame, by_role: ByRole, crs: str, what: str) -> N
 
 def failing_cells(table: pd.DataFrame, by_role: ByRole, settings: CellSettings, method: Method) -> pd.DataFrame:
     """Returns a row for each bad cell of a typed table, with its reason worded for a user of Python."""
-    checks = sales_checks(settings, list(table.columns), method.column_uses.positive)
+    checks = sales_checks(settings, list(table.columns), method.inputs.uses.positive)
     faults = bad_cells(by_role, table, checks, [failing_positions(check, table) for check in checks])
     reworded = {check.reason: python_terms(check.reason) for check in checks}
     return faults.assign(reason=faults["reason"].replace(reworded))

@@ -90,7 +90,7 @@ class IndexFit:
 
     def summary(self) -> Summary:
         """Returns the main facts, the latest values, the latest coefficients and the notices, as text or a page."""
-        sizes = self._method.sizes_read(self._reading.by_role)
+        sizes = self._method.inputs.sizes(self._reading.by_role)
         return summary_of(self._method, sizes, self._values, self._base, self.statuses, self.coefficients, self.notices)
 
     def plot(

@@ -20,7 +20,7 @@ class Grid:
 
     size: float
     centres: np.ndarray  # cells × 2
-    typical: np.ndarray  # for each cell, the row of a sale in the area that has most of the cell's sales
+    typical_rows: np.ndarray  # for each cell, the row of a sale in the area that has most of the cell's sales
 
     @classmethod
     def of(cls, places: np.ndarray, areas: np.ndarray) -> "Grid":
@@ -62,7 +62,7 @@ class Grid:
     def with_houses(cls, sales: Sample) -> tuple["Grid", Sample]:
         """Returns the grid of these sales, and each cell's typical house moved to the cell's centre."""
         grid = cls.of(sales.places, sales.area)
-        houses = sales.take(grid.typical)
+        houses = sales.take(grid.typical_rows)
         houses.places[:] = grid.centres
         return grid, houses
 

@@ -63,6 +63,10 @@ class Calendar:
         """Returns the last day of each period."""
         return self.start(np.asarray(periods) + 1) - 1
 
+    def middle_in_years(self, period: int) -> float:
+        """Returns the middle of the period, in years since 1970."""
+        return float(self.middle(period)) / 365.2425
+
     def middle(self, periods: Any) -> np.ndarray:
         """Returns the middle of each period, which may lie halfway between two days."""
         return (self.start(periods) + self.end(periods)) / 2

@@ -18,7 +18,7 @@ def characteristics_of(sales: pd.DataFrame) -> pd.DataFrame:
     return sales.loc[:, names].rename(columns=lambda name: name.removeprefix(CHARACTERISTIC))
 
 
-def joined(parts: list[pd.Series]) -> pd.Series:
+def joined_ids(parts: list[pd.Series]) -> pd.Series:
     """Returns an id made from one column or several, which is missing only if all of them are."""
     ids = parts[0].fillna("")
     for part in parts[1:]:

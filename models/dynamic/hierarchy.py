@@ -19,7 +19,6 @@ from ..preparation.journal import late_periods
 from .contrasts import RoughGaps, contrasts, opening_gaps
 from .gaps import gap_filter, smoothed_gaps
 from .levels import Level, LevelFilter
-from .surface import mid_year
 from .trend import Measurement, TrendFilter, TrendState
 
 
@@ -111,7 +110,7 @@ class Hierarchy:
             measured, gaps = contrasts(self.tree, gaps, readings[:, position], self.calendar.years)
             if position == closing - late_periods(self.calendar):
                 settled = gaps
-            year = mid_year(self.calendar, first + position)
+            year = self.calendar.middle_in_years(first + position)
             for measurements, nodes in zip(by_depth, nodes_by_depth, strict=True):
                 measurements.append(Measurement(year, *measured[:, nodes]))
         return by_depth, settled

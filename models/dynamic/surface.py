@@ -56,7 +56,7 @@ class SurfaceParameters(Storable):
 
 
 @dataclass(frozen=True)
-class Step(Storable):
+class SurfaceState(Storable):
     """The state of the filter after one period."""
 
     level: float  # the log price of the average house
@@ -78,7 +78,7 @@ class Surface:
         cls,
         training: Sample,
         static: StaticMap,
-        is_robust: bool = False,
+        follows_recoding: bool = False,
         has_momentum: bool = False,
         most_knots: int = _MOST_KNOTS,
     ) -> SurfaceParameters:
@@ -87,7 +87,7 @@ class Surface:
         Args:
             training: The calibration's training sales.
             static: The static map of those sales.
-            is_robust: Whether to allow for a renaming of all areas within the training periods.
+            follows_recoding: Whether to allow for a renaming of all areas within the training periods.
             has_momentum: Whether each deviation gets a damped slope.
             most_knots: The largest number of knots for the coarse surface.
         """
@@ -100,7 +100,7 @@ class Surface:
             basis = _coarse_basis(reference, knot_count)
         else:
             basis = MovingBasis(static.basis, np.empty((0, 0)), areas)
-        if is_robust and basis.areas:
+        if follows_recoding and basis.areas:
             basis = replace(basis, area_eras=CodingEras.learn(training.area, training.period, areas))
 
         # With centred loadings the deviations add nothing for the average house, whose log price is then the trend.
@@ -156,7 +156,7 @@ class Surface:
         """Returns `loadings` for sales that the filter reads more than once, using the static map's cache."""
         return self.loadings(sales, self.static.sale_locations(sales).is_outside_support)
 
-    def area_loadings(self, sample: Sample) -> np.ndarray:
+    def basket_loadings(self, sample: Sample) -> np.ndarray:
         """Returns the mean loadings of the last training year's baskets, as (the market, then its areas) × deviations.
 
         An area without a basket has zeros.
@@ -192,7 +192,7 @@ class Surface:
         weights = self._student_t_weights(residuals)
         return np.where(is_outside, net_price, net_price - (1 - weights) * residuals)
 
-    def first_step(self, training: Sample) -> Step:
+    def first_state(self, training: Sample) -> SurfaceState:
         """Returns the state after the first training period.
 
         In the calibration of the history, the filter reaches that state by running backward through all training
@@ -201,26 +201,26 @@ class Surface:
         window = training.window
         if not window.is_history:
             # A later calibration publishes nothing near its start. A backward pass would only count its sales twice.
-            prior = self._prior_step(training, window.first)
-            return self.last_step(training, range(window.first, window.first + 1), prior)
-        prior = self._prior_step(training, window.last)
-        backward = self.last_step(training, range(window.last, window.first - 1, -1), prior)
+            prior = self._prior_state(training, window.first)
+            return self.last_state(training, range(window.first, window.first + 1), prior)
+        prior = self._prior_state(training, window.last)
+        backward = self.last_state(training, range(window.last, window.first - 1, -1), prior)
         start = self.trend_filter.restart(backward.level, backward.trend)
-        year = mid_year(training.calendar, window.first)
+        year = training.calendar.middle_in_years(window.first)
         trend = self.trend_filter.advance(start, year, backward.level, backward.level_variance).state
         return replace(backward, trend=trend)
 
-    def steps(self, sample: Sample, periods: range, step: Step) -> Iterator[Step]:
+    def states(self, sample: Sample, periods: range, state: SurfaceState) -> Iterator[SurfaceState]:
         """Filters some periods, and yields the state after each.
 
         Args:
             sample: Sales that include those of the periods.
             periods: Consecutive periods, forward or backward in time.
-            step: The state just before the first of them.
+            state: The state just before the first of them.
         """
         for period in periods:
             sales = sample.at(period)
-            deviations = self.deviation_filter.predict(step.deviations)
+            deviations = self.deviation_filter.predict(state.deviations)
             measured = np.nan
             variance = np.nan
             if len(sales):
@@ -231,20 +231,20 @@ class Surface:
                 mean_loadings = loadings.mean(axis=0)
                 measured = net_price.mean() - mean_loadings @ deviations.mean
                 variance = self.noise / len(sales) + mean_loadings @ deviations.covariance @ mean_loadings
-            trend = self.trend_filter.advance(step.trend, mid_year(sample.calendar, period), measured, variance)
-            step = Step(trend.level, trend.variance, deviations, trend.state)
-            yield step
+            trend = self.trend_filter.advance(state.trend, sample.calendar.middle_in_years(period), measured, variance)
+            state = SurfaceState(trend.level, trend.variance, deviations, trend.state)
+            yield state
 
-    def last_step(self, sample: Sample, periods: range, step: Step) -> Step:
-        """Filters the periods as `steps` does, and returns only the final state."""
-        last = step
-        for later in self.steps(sample, periods, step):
+    def last_state(self, sample: Sample, periods: range, state: SurfaceState) -> SurfaceState:
+        """Filters the periods as `states` does, and returns only the final state."""
+        last = state
+        for later in self.states(sample, periods, state):
             last = later
         return last
 
-    def variances(self, step: Step, loadings: np.ndarray) -> np.ndarray:
+    def variances(self, state: SurfaceState, loadings: np.ndarray) -> np.ndarray:
         """Returns the variance of each house's estimated log value, given the loadings as houses × deviations."""
-        return step.level_variance + ((loadings @ step.deviations.covariance) * loadings).sum(axis=1)
+        return state.level_variance + ((loadings @ state.deviations.covariance) * loadings).sum(axis=1)
 
     def slope_errors(self, sample: Sample, is_smoothed: bool) -> np.ndarray:
         """Returns the standard errors of the characteristic prices, as periods × regressors.
@@ -259,9 +259,9 @@ class Surface:
         if is_smoothed:
             states = self._smoothed_deviations(sample)
         else:
-            first = self.first_step(sample.training())
-            steps = self.steps(sample, range(sample.window.first + 1, sample.window.last + 1), first)
-            states = [first.deviations, *(step.deviations for step in steps)]
+            first = self.first_state(sample.training())
+            later = self.states(sample, range(sample.window.first + 1, sample.window.last + 1), first)
+            states = [first.deviations, *(state.deviations for state in later)]
         return np.sqrt([np.diag(state.covariance)[: len(self.static.slopes)] for state in states])
 
     @property
@@ -283,10 +283,12 @@ class Surface:
             filter_class=self._filter_class,
         )
 
-    def _prior_step(self, training: Sample, period: int) -> Step:
+    def _prior_state(self, training: Sample, period: int) -> SurfaceState:
         """Returns the state before any sale is read, with the trend centred on the net prices near this period."""
         sales = training.at(training.latest_with_sales(period))
-        return Step(0, 0, self.deviation_filter.start(), self.trend_filter.start(self._net_prices(sales).mean()))
+        return SurfaceState(
+            0, 0, self.deviation_filter.start(), self.trend_filter.start(self._net_prices(sales).mean())
+        )
 
     def _smoothed_deviations(self, sample: Sample) -> list[DeviationState]:
         """Returns the deviations in every period: smoothed in the training periods, and filtered after them."""
@@ -314,11 +316,6 @@ class Surface:
             count = np.size(self.basis.centre)
             return Evidence(np.zeros((count, count)), np.zeros(count))
         return Evidence.of(self.loadings_of_sales(sales), self.robust_net_prices(sales, 0.0), self.noise)
-
-
-def mid_year(calendar: Calendar, period: int) -> float:
-    """Returns the middle of the period, in years since 1970."""
-    return float(calendar.middle(period)) / 365.2425
 
 
 def _coarse_basis(sales: Sample, knot_count: int) -> MovingBasis:

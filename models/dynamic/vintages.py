@@ -22,7 +22,7 @@ from ..preparation.delays import RegistrationBias
 from ..preparation.journal import late_periods, news_at
 from .deviations import DeviationState, Evidence
 from .levels import Level, LevelFilter
-from .surface import Surface, mid_year
+from .surface import Surface
 from .trend import Measurement, TrendState
 
 _MOST_KEPT_LOADINGS = 15_000_000  # if the training sales have more loadings, the smoother computes them again
@@ -110,11 +110,11 @@ class VintageFilter:
 
     Attributes:
         surface: The calibration's fitted model.
-        area_loadings: The mean loadings of each index's basket, as (the market, then its areas) × deviations.
+        basket_loadings: The mean loadings of each index's basket, as (the market, then its areas) × deviations.
     """
 
     surface: Surface
-    area_loadings: np.ndarray
+    basket_loadings: np.ndarray
 
     def history(self, sample: Sample) -> tuple[list[PeriodEstimate], Vintage]:
         """Smooths the training periods.
@@ -259,13 +259,13 @@ class VintageFilter:
         levels = level_sums / counts - bias.at(ages)
         variances = self.surface.noise / counts + shared_variances / counts**2
         return [
-            Measurement(mid_year(calendar, period), level, variance)
+            Measurement(calendar.middle_in_years(period), level, variance)
             for period, level, variance in zip(periods, levels, variances, strict=True)
         ]
 
     def _index_variances(self, covariance: np.ndarray) -> np.ndarray:
         """Returns the variance that a covariance of the deviations gives to the market's and each area's log level."""
-        return np.maximum(((self.area_loadings @ covariance) * self.area_loadings).sum(axis=1), 1e-18)
+        return np.maximum(((self.basket_loadings @ covariance) * self.basket_loadings).sum(axis=1), 1e-18)
 
 
 class MarketFilter(VintageFilter):

@@ -16,6 +16,7 @@ from ..core.diagnostic_tables import Tables
 from ..core.periods import Calendar
 from ..indexes.anchoring import join_links
 from ..indexes.links import WHOLE_MARKET
+from ..methods import ImputationMethod
 from . import stages
 from .divisions import Division, divide
 from .parts import FittedPart, LinkedPart, ScreenedPart, in_window, published_and_scoring
@@ -106,7 +107,7 @@ def screen(runner: Runner, series: SeriesPlan, *, with_stock: bool = True, all_s
     parts, statuses = stages.remove_outliers(runner, series, division, all_statuses)
     if series.method.pair_rules:
         parts = stages.pair_resales(runner, series, parts)
-    if series.method.needs_stock and with_stock:
+    if series.method.inputs.needs_stock and with_stock:
         parts = stages.add_stock(runner, series, division, parts)
     return Screened(division, parts, statuses)
 
@@ -121,7 +122,7 @@ def fit(runner: Runner, series: SeriesPlan, screened: Screened, withheld_share: 
         parts = stages.remove_registration_bias(runner, series, parts)
     parts = parts + stages.scoring_fits_of(parts, withheld_share)
     fitted = stages.fit(runner, series, parts) if method.fitter else stages.without_fits(parts)
-    if method.has_filter:
+    if isinstance(method, ImputationMethod) and method.has_filter:
         fitted = stages.run_filter(runner, series, fitted)
     return screened.division.pool(runner, series, fitted)
 

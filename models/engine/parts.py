@@ -187,7 +187,7 @@ class Part:
 class TrainingFacts:
     """Holds what later stages must know of a part's training sales, so that they need not read them."""
 
-    full_share: float  # the smallest withheld share that would leave no training sale to fit
+    share_withholding_all: float  # the smallest withheld share that would leave no training sale to fit
     has_late_sales: bool  # whether any became known after its period had closed
     expenditure: dict[int, float]  # by period: the sum of the prices, without outliers
 

@@ -45,7 +45,7 @@ def plan_calibrations(runner: Runner, series: SomeSeries, first: int, history_en
     """Returns the series with its calibration windows, and with one spelling for each area and category."""
     method = series.method
     series = series.planned(first, history_end, last, method.memory_years, method.is_anchored)
-    if not method.screen.is_robust:
+    if not method.screen.ignores_spelling:
         return series
     history_closed = series.closing_day(series.windows[0].trained_through)
     calls = [planning.count_spellings(block, history_closed) for block in series.history.by_block()]
@@ -105,7 +105,7 @@ def remove_registration_bias(runner: Runner, series: SeriesPlan, parts: list[Scr
 
 def scoring_fits_of(parts: list[ScreenedPart], withheld_share: float) -> list[ScreenedPart]:
     """Returns the parts without the withheld properties, or no part if some would have no training sale left."""
-    if not withheld_share or any(round(withheld_share, 4) >= part.facts.full_share for part in parts):
+    if not withheld_share or any(round(withheld_share, 4) >= part.facts.share_withholding_all for part in parts):
         return []
     return [
         replace(part, method=part.method.for_scoring(), samples=replace(part.samples, withheld_share=withheld_share))
@@ -214,7 +214,7 @@ def break_down(
     method = series.method
     assert isinstance(method, ImputationMethod)
     policy = update_policy(method)
-    houses = series.stock(runner) if method.needs_stock else None
+    houses = series.stock(runner) if method.inputs.needs_stock else None
     calls = [policy.grouping_of(part, houses and part.stock and groups.Stock(houses, part.stock)) for part in parts]
     links_with_groups = []
     tiers = {}

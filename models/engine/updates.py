@@ -63,7 +63,7 @@ class Refitting(UpdatePolicy):
         return screened_parts
 
     def imputation_of(self, part: FittedPart, predicts_every: int | None) -> Call[Imputed]:
-        return impute(part.samples.whole, part.model, _imputing(part).comparison, part.stock, predicts_every)
+        return impute(part.samples.whole, part.model, _imputing(part).imputation_settings, part.stock, predicts_every)
 
     def grouping_of(self, part: FittedPart, stock: Stock | None) -> Call[Grouped]:
         sales = part.training_and_later_sales
@@ -100,11 +100,11 @@ class Appending(UpdatePolicy):
         return screened_parts
 
     def imputation_of(self, part: FittedPart, predicts_every: int | None) -> Call[Imputed]:
-        comparison = _imputing(part).comparison
-        if comparison.is_from_states:
-            return impute_from_states(part.samples, part.model, comparison, predicts_every)
+        settings = _imputing(part).imputation_settings
+        if settings.is_from_states:
+            return impute_from_states(part.samples, part.model, settings, predicts_every)
         # Any other basket must be priced house by house, which takes all the sales.
-        return impute(part.samples.whole, part.model, comparison, part.stock, predicts_every)
+        return impute(part.samples.whole, part.model, settings, part.stock, predicts_every)
 
     def grouping_of(self, part: FittedPart, stock: Stock | None) -> Call[Grouped]:
         assert part.later_sales

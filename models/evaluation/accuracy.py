@@ -54,7 +54,7 @@ def accuracy_scores(errors: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, index=errors.columns, columns=SCORES, dtype=float)
 
 
-def is_outgrown(bias: float, d: float, pairs: int) -> bool:
+def resales_gained_more(bias: float, d: float, pairs: int) -> bool:
     """Returns whether the resales gained clearly more than the series did, as renovated houses do.
 
     Args:

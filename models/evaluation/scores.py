@@ -33,7 +33,7 @@ def is_withheld(property_id: np.ndarray, share: float) -> np.ndarray:
     return (property_id != 0) & (property_id % _BUCKETS < round(share * _BUCKETS))
 
 
-def full_share(property_id: np.ndarray) -> float:
+def share_withholding_all(property_id: np.ndarray) -> float:
     """Returns the least share that would withhold all these sales. It is above 1 if a sale has no property id."""
     buckets = np.where(property_id == 0, _BUCKETS, property_id % _BUCKETS)
     return (int(buckets.max(initial=0)) + 1) / _BUCKETS

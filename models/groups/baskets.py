@@ -9,7 +9,7 @@ import pandas as pd
 from ..core.errors import InputError
 from ..core.sample import Sample
 from ..indexes.baskets import FEWEST_HOUSES, rank_within
-from ..indexes.imputation import Comparison, compared_periods, impute_groups
+from ..indexes.imputation import ImputationSettings, compared_periods, impute_groups
 from ..indexes.pricer import Pricer
 from .breakdowns import Breakdown, groups_of, label_of
 
@@ -79,7 +79,7 @@ def basket_changes(
     values: pd.DataFrame,
     breakdown: Breakdown,
     pricer: Pricer,
-    comparison: Comparison,
+    settings: ImputationSettings,
 ) -> pd.DataFrame | None:
     """Computes the price changes of each group's basket.
 
@@ -89,12 +89,12 @@ def basket_changes(
         values: The result of `group_values`, covering the sales and any stock.
         breakdown: The breakdown whose groups are priced.
         pricer: The fitted model.
-        comparison: The settings of the imputation.
+        settings: The settings of the imputation.
 
     Returns:
         A table like that of `impute`, with each group's label as its area. None if there is no group.
     """
-    if comparison.basket == "period":
+    if settings.basket == "period":
         houses = sample.take(pricer.is_within_support(sample))
         keys = groups_of(values.reindex(houses.training().row_id), breakdown).keys
         check_count(breakdown, len(keys))
@@ -103,7 +103,7 @@ def basket_changes(
         group_of = group_of[group_of >= 0]
     else:
         pool = basket_pool(sample, stock, pricer)
-        baskets = GroupBaskets.of(pool, values, [breakdown], comparison.basket_size // _GROUP_SHARE)
+        baskets = GroupBaskets.of(pool, values, [breakdown], settings.basket_size // _GROUP_SHARE)
         houses = baskets.houses
         group_of = baskets.group_of
         keys = baskets.groups["key"].to_numpy()
@@ -114,7 +114,7 @@ def basket_changes(
     sales = np.zeros((len(periods), len(keys) + 1), dtype=int)  # the last column takes the sales in no group
     np.add.at(sales, (sold.period - periods.start, _positions_in(keys, sold, values, breakdown)), 1)
     names = np.array([label_of(breakdown, key) for key in keys])
-    return impute_groups(replace(houses, window=sample.window), group_of, names, sales[:, :-1], pricer, comparison)
+    return impute_groups(replace(houses, window=sample.window), group_of, names, sales[:, :-1], pricer, settings)
 
 
 def _positions_in(keys: np.ndarray, houses: Sample, values: pd.DataFrame, breakdown: Breakdown) -> np.ndarray:

@@ -20,7 +20,6 @@ from ..core.periods import Calendar
 from ..core.sample import Sample
 from ..dynamic.gaps import gap_filter, smoothed_gaps
 from ..dynamic.levels import Level
-from ..dynamic.surface import mid_year
 from ..dynamic.trend import Measurement
 from ..indexes.imputation import fitted_log_prices
 from ..indexes.links import WHOLE_MARKET, flags_of
@@ -181,7 +180,7 @@ def _filtered_gaps(
         groups.variance * (1 - 2 * share) + parents.variance[:, parent_of], groups.variance * (1 - share) ** 2
     )
     measurements = [
-        Measurement(mid_year(calendar, window.first + number), gap, np.where(np.isnan(gap), np.nan, variance))
+        Measurement(calendar.middle_in_years(window.first + number), gap, np.where(np.isnan(gap), np.nan, variance))
         for number, (gap, variance) in enumerate(zip(gaps, variances, strict=True))
     ]
 

@@ -1,8 +1,7 @@
 """Geographically weighted regression (GWR), which fits a weighted regression around each place.
 
 The building blocks:
-    `neighbours`: kernels, and the search for the sales that have weight at a place.
-    `centres`: the central place of each area.
+    `neighbours`: kernels, the search for the sales that have weight at a place, and the central place of each area.
     `compiled`: the inner loops.
 
 The estimators:

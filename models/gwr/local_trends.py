@@ -18,9 +18,8 @@ from ..core.storable import Storable
 from ..indexes.refitting import Levels, Refit, RefitCalibration, RefittingFitter
 from .backfitting import Backfitting, Stopping, TimeSpline
 from .bandwidth import NOT_SEARCHED, Curve, plain_curve, search
-from .centres import area_centres, area_rows, centres_of, sites_of
 from .local import LocalRegression
-from .neighbours import Kernel, Neighbours, Sites, compact_groups
+from .neighbours import Kernel, Neighbours, Sites, area_centres, area_rows, centres_of, compact_groups, sites_of
 
 _PULL = 1.0  # the global fit counts as one sale, which steadies the price of a dummy that is rare nearby
 _MOST_REGRESSORS = 80

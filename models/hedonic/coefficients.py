@@ -22,7 +22,7 @@ def pooled_coefficients(sample: Sample, windows: dict[int, tuple[int, int]]) -> 
         sales = sample.between(*window)
         if len(sales):
             slopes, _, _ = within_regression(sales.characteristics, sales.log_price, sales.period, None, sales.weights)
-            errors = errors_of(sales, slopes)
+            errors = slope_standard_errors(sales, slopes)
             fits[window] = np.where(np.isnan(errors), np.nan, slopes), errors
     period_slopes = {}
     period_errors = {}
@@ -32,7 +32,7 @@ def pooled_coefficients(sample: Sample, windows: dict[int, tuple[int, int]]) -> 
     return coefficient_table(sample, period_slopes, period_errors)
 
 
-def errors_of(sales: Sample, slopes: np.ndarray, location: np.ndarray | float = 0.0) -> np.ndarray:
+def slope_standard_errors(sales: Sample, slopes: np.ndarray, location: np.ndarray | float = 0.0) -> np.ndarray:
     """Returns the standard error of each slope of a regression with a level for each period; NaN if not identified.
 
     Args:

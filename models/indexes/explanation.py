@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.sample import Sample
-from .imputation import Comparison, impute, imputed_links
+from .imputation import ImputationSettings, impute, imputed_links
 from .index_numbers import Formula
 from .links import WHOLE_MARKET
 from .pricer import PARTS, Pricer
@@ -35,26 +35,26 @@ _GEOMETRIC: dict[Formula, Formula] = {
 def index_parts(
     sample: Sample,
     pricer: Pricer,
-    comparison: Comparison,
+    settings: ImputationSettings,
     formula: Formula,
     stock: Sample | None,
     period: int,
     area: str,
 ) -> np.ndarray:
     """Returns one area's row of `parts_by_area`, or zeros if the area has no index."""
-    parts = parts_by_area(sample, pricer, comparison, formula, stock, period)
+    parts = parts_by_area(sample, pricer, settings, formula, stock, period)
     return parts.reindex([area], fill_value=0.0).to_numpy()[0]
 
 
 def parts_by_area(
-    sample: Sample, pricer: Pricer, comparison: Comparison, formula: Formula, stock: Sample | None, period: int
+    sample: Sample, pricer: Pricer, settings: ImputationSettings, formula: Formula, stock: Sample | None, period: int
 ) -> pd.DataFrame:
     """Splits the log change of the geometric index by imputing one part of the price at a time.
 
     Args:
         sample: The sales of the calibration that publishes the period.
         pricer: That calibration's fitted model.
-        comparison: The series' settings of the imputation.
+        settings: The series' settings of the imputation.
         formula: The series' index number formula.
         stock: The housing stock, if the basket is drawn from it.
         period: The period whose change on the period before is split.
@@ -62,11 +62,11 @@ def parts_by_area(
     Returns:
         The log changes as areas × `PARTS`. The whole market counts as an area.
     """
-    double_imputation = replace(comparison, imputation="double", is_from_states=False)
+    double_imputation = replace(settings, imputation="double", is_from_states=False)
     parts = {}
     for part, name in enumerate(PARTS):
         changes = impute(sample, _OnePart(pricer, part), double_imputation, stock)
-        links = imputed_links(sample, changes, _GEOMETRIC.get(formula, formula), comparison.chained, min_sales=1)
+        links = imputed_links(sample, changes, _GEOMETRIC.get(formula, formula), settings.chained, min_sales=1)
         parts[name] = links.loc[links["period"] == period].groupby("area")["link"].sum()
     return pd.DataFrame(parts)
 

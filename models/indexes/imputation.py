@@ -21,7 +21,7 @@ _COLUMNS = ("earlier_geometric", "earlier_arithmetic", "later_geometric", "later
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ImputationSettings:
     """The settings of the imputation. Series that differ only in their formula share it."""
 
     imputation: Literal["double", "single"]  # single imputation uses the price paid in a house's period of sale
@@ -32,13 +32,13 @@ class Comparison:
     is_from_states: bool = False  # only geometric means are needed, and the model knows them without pricing a house
 
 
-def impute(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample | None = None) -> pd.DataFrame:
+def impute(sample: Sample, pricer: Pricer, settings: ImputationSettings, stock: Sample | None = None) -> pd.DataFrame:
     """Computes the price changes of the baskets of the market and, if wanted, of its areas.
 
     Args:
         sample: The calibration's sales.
         pricer: The model that was fitted to them.
-        comparison: The settings of the imputation.
+        settings: The settings of the imputation.
         stock: The housing stock. It is needed if the basket is "stock".
 
     Returns:
@@ -48,17 +48,22 @@ def impute(sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample
         period's sales say nothing about (`unsupported`), the number of `sales`, and the level's standard `error` with
         its `persistence`.
     """
-    if comparison.is_from_states:
-        return changes_from_states(sample, sales_by_area(sample, compared_periods(sample)), pricer, comparison)
+    if settings.is_from_states:
+        return changes_from_states(sample, sales_by_area(sample, compared_periods(sample)), pricer, settings)
     tables = [
-        _market_and_area_changes(sample, component_pricer, comparison, stock).assign(component=component)
+        _market_and_area_changes(sample, component_pricer, settings, stock).assign(component=component)
         for component, component_pricer in _pricers_by_component(pricer).items()
     ]
     return pd.concat(tables, ignore_index=True)
 
 
 def impute_groups(
-    houses: Sample, group_of: np.ndarray, names: np.ndarray, sales: np.ndarray, pricer: Pricer, comparison: Comparison
+    houses: Sample,
+    group_of: np.ndarray,
+    names: np.ndarray,
+    sales: np.ndarray,
+    pricer: Pricer,
+    settings: ImputationSettings,
 ) -> pd.DataFrame:
     """Computes the same table as `impute` for the baskets of any groups, without standard errors.
 
@@ -68,18 +73,20 @@ def impute_groups(
         names: The name of each group in the index table.
         sales: The number of sales, as `compared_periods` × groups.
         pricer: The fitted model.
-        comparison: The settings of the imputation.
+        settings: The settings of the imputation.
     """
     periods = compared_periods(houses)
     tables = []
     for component, component_pricer in _pricers_by_component(pricer).items():
-        changes = _basket_changes(houses, group_of, component_pricer, comparison, periods)
+        changes = _basket_changes(houses, group_of, component_pricer, settings, periods)
         table = _change_table(changes, names, np.arange(len(names)), periods, sales)
         tables.append(table.assign(component=component))
     return pd.concat(tables, ignore_index=True)
 
 
-def changes_from_states(sample: Sample, sales: np.ndarray, pricer: Pricer, comparison: Comparison) -> pd.DataFrame:
+def changes_from_states(
+    sample: Sample, sales: np.ndarray, pricer: Pricer, settings: ImputationSettings
+) -> pd.DataFrame:
     """Computes the same table as `impute` for an anchored window, from the model's `basket_levels`.
 
     It prices no house and reads none of the sample's sales, so `sales` must hold the result of `sales_by_area`. The
@@ -88,9 +95,9 @@ def changes_from_states(sample: Sample, sales: np.ndarray, pricer: Pricer, compa
     periods = compared_periods(sample)
     names = np.array([WHOLE_MARKET, *sample.area_names])
     has_training_sales = sales[: sample.window.trained_through - periods.start + 1].any(axis=0)
-    groups = np.flatnonzero(has_training_sales) if comparison.by_area else np.zeros(1, int)
+    groups = np.flatnonzero(has_training_sales) if settings.by_area else np.zeros(1, int)
     levels = pricer.basket_levels(periods)[:, groups]
-    geometric = np.diff(levels, axis=0, prepend=levels[:1]) if comparison.chained else levels - levels[0]
+    geometric = np.diff(levels, axis=0, prepend=levels[:1]) if settings.chained else levels - levels[0]
     arithmetic = np.full(geometric.shape, np.nan)
     unsupported = np.zeros(geometric.shape)
     changes = np.stack([geometric, arithmetic, geometric, arithmetic, unsupported], axis=-1)
@@ -159,20 +166,20 @@ def _pricers_by_component(pricer: Pricer) -> dict[str, Pricer]:
 
 
 def _market_and_area_changes(
-    sample: Sample, pricer: Pricer, comparison: Comparison, stock: Sample | None
+    sample: Sample, pricer: Pricer, settings: ImputationSettings, stock: Sample | None
 ) -> pd.DataFrame:
     """Returns the rows of `impute` for one component."""
-    if comparison.basket == "period":
+    if settings.basket == "period":
         market = areas = sample.take(pricer.is_within_support(sample))
-    elif comparison.basket == "stock":
+    elif settings.basket == "stock":
         assert stock is not None
-        market, areas = fixed_baskets(stock.take(pricer.is_within_support(stock)), comparison.basket_size)
+        market, areas = fixed_baskets(stock.take(pricer.is_within_support(stock)), settings.basket_size)
     else:
-        market, areas = last_year(sample.training(), comparison.basket_size)
+        market, areas = last_year(sample.training(), settings.basket_size)
 
     # Groups are numbered 0 for the market, and then by area.
     groupings = [(market, np.zeros(len(market), int))]
-    if comparison.by_area:
+    if settings.by_area:
         groupings.append((areas, np.where(areas.area < 0, -1, areas.area + 1)))
     names = np.array([WHOLE_MARKET, *sample.area_names])
     periods = compared_periods(sample)
@@ -180,13 +187,13 @@ def _market_and_area_changes(
     tables = []
     for houses, group_of in groupings:
         # A group gets an index only if it had a basket when the calibration was made.
-        is_known = (houses.period <= sample.window.trained_through) | (comparison.basket != "period")
+        is_known = (houses.period <= sample.window.trained_through) | (settings.basket != "period")
         groups = np.unique(group_of[is_known & (group_of >= 0)])
         if not len(groups):
             continue
         is_member = np.isin(group_of, groups)
         position_of = np.searchsorted(groups, group_of[is_member])
-        changes = _basket_changes(houses.take(is_member), position_of, pricer, comparison, periods)
+        changes = _basket_changes(houses.take(is_member), position_of, pricer, settings, periods)
         tables.append(_change_table(changes, names, groups, periods, sales, pricer))
     return pd.concat(tables, ignore_index=True)
 
@@ -214,36 +221,36 @@ def _change_table(
 
 
 def _basket_changes(
-    houses: Sample, group_of: np.ndarray, pricer: Pricer, comparison: Comparison, periods: range
+    houses: Sample, group_of: np.ndarray, pricer: Pricer, settings: ImputationSettings, periods: range
 ) -> np.ndarray:
     """Returns the baskets' log price changes and unsupported shares, as periods × groups × `_COLUMNS`."""
-    if comparison.basket == "period":
-        return _period_basket_changes(houses, group_of, pricer, comparison, periods)
-    return _fixed_basket_changes(houses, group_of, pricer, comparison, periods)
+    if settings.basket == "period":
+        return _period_basket_changes(houses, group_of, pricer, settings, periods)
+    return _fixed_basket_changes(houses, group_of, pricer, settings, periods)
 
 
 def _fixed_basket_changes(
-    houses: Sample, group_of: np.ndarray, pricer: Pricer, comparison: Comparison, periods: range
+    houses: Sample, group_of: np.ndarray, pricer: Pricer, settings: ImputationSettings, periods: range
 ) -> np.ndarray:
     def log_means(period: int) -> np.ndarray:
         return log_mean_prices(pricer.log_prices(period, houses), group_of, houses.weights)
 
-    earlier = log_means(periods[0] if comparison.chained else houses.window.first)
+    earlier = log_means(periods[0] if settings.chained else houses.window.first)
     rows = []
     for period in periods:
         later = log_means(period)
         change = later - earlier
         rows.append(np.column_stack([change, change, _unsupported_share(pricer, period, houses, group_of)]))
-        if comparison.chained:
+        if settings.chained:
             earlier = later
     return np.array(rows)
 
 
 def _period_basket_changes(
-    sales: Sample, group_of: np.ndarray, pricer: Pricer, comparison: Comparison, periods: range
+    sales: Sample, group_of: np.ndarray, pricer: Pricer, settings: ImputationSettings, periods: range
 ) -> np.ndarray:
-    baskets = PeriodBaskets(sales, group_of, pricer, single=comparison.imputation == "single")
-    earlier = baskets.at(periods[0] if comparison.chained else sales.window.first)
+    baskets = PeriodBaskets(sales, group_of, pricer, single=settings.imputation == "single")
+    earlier = baskets.at(periods[0] if settings.chained else sales.window.first)
     rows = []
     for period in periods:
         later = baskets.at(period)
@@ -255,7 +262,7 @@ def _period_basket_changes(
         later_change = later.log_means - later_repriced
         unsupported = _unsupported_share(pricer, period, earlier.houses, earlier.group_of)
         rows.append(np.column_stack([earlier_change, later_change, unsupported]))
-        if comparison.chained:
+        if settings.chained:
             earlier = later
     return np.array(rows)
 

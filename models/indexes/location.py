@@ -47,11 +47,11 @@ def location_across(markets: Sequence[tuple[Sample, Pricer]]) -> pd.DataFrame:
     common_house = pd.concat(scales).groupby(level=0)["centre"].mean()
     tables = []
     for number, (sample, pricer) in enumerate(markets):
-        is_in_market = (starts[number] <= grid.typical) & (grid.typical < starts[number + 1])
+        is_in_market = (starts[number] <= grid.typical_rows) & (grid.typical_rows < starts[number + 1])
         if not is_in_market.any():
             continue
-        market_grid = Grid(grid.size, grid.centres[is_in_market], grid.typical[is_in_market] - starts[number])
-        houses = sample.take(market_grid.typical)
+        market_grid = Grid(grid.size, grid.centres[is_in_market], grid.typical_rows[is_in_market] - starts[number])
+        houses = sample.take(market_grid.typical_rows)
         houses.places[:] = market_grid.centres
         scale = scales[number]
         houses.characteristics[:] = ((common_house[scale.index] - scale["centre"]) / scale["spread"]).to_numpy()

@@ -25,7 +25,7 @@ class Pricer(ABC):
         """Returns the log geometric mean price of the last-year baskets up to a constant.
 
         The rows are periods, and the columns the market and then its areas.
-        It is called if the comparison `is_from_states`.
+        It is called if `ImputationSettings.is_from_states` is true.
         """
         raise NotImplementedError
 

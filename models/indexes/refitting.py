@@ -56,7 +56,7 @@ class SplicedFit(Storable):
     errors: np.ndarray  # standard errors of the levels
     levels: np.ndarray  # logs, against the base; NaN where there is no standard error
     doubtful: np.ndarray
-    standing: np.ndarray  # groups: the newest level against the early ones; NaN unless the fitter shrinks
+    newest_against_early: np.ndarray  # groups: the newest level less the mean of the early ones, if shrunk
     newest: np.ndarray  # groups: the latest level that the refit has, in its own terms
     early: np.ndarray  # groups × some early periods: levels in the same terms; NaN if the refit is of a rolling window
     details: Any  # for the diagnostics
@@ -135,13 +135,15 @@ class RefittingFitter(ABC):
             by_group.append(results[:, kept_periods])
         links, sales, errors, levels, doubtful = np.stack(by_group, axis=1)
 
-        standing = np.full(len(by_group), np.nan)
+        newest_against_early = np.full(len(by_group), np.nan)
         if self.shrinks:
             early_periods = calibration.early_periods
-            standing = np.array([group.values[-1] - group.values[:early_periods].mean() for group in refit.groups])
+            newest_against_early = np.array(
+                [group.values[-1] - group.values[:early_periods].mean() for group in refit.groups]
+            )
         compared = self._compared_levels(refit, is_appended, calibration)
         return SplicedFit(
-            links, sales, errors, levels, doubtful, standing, compared.newest, compared.early, refit.details
+            links, sales, errors, levels, doubtful, newest_against_early, compared.newest, compared.early, refit.details
         )
 
     def _compared_levels(self, refit: Refit, is_appended: bool, calibration: RefitCalibration) -> _ComparedLevels:

@@ -1,6 +1,6 @@
 """One module for each method, the protocols that they follow, and their registry.
 
-A method joins its settings to an estimator. It may import every package of `models` but `api`.
+A method joins its settings to an estimator. It may import every package of `models` but `api`, `queries` and `engine`.
 """
 
 from collections.abc import Mapping

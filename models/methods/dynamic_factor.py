@@ -1,5 +1,6 @@
 """Francke, Rolheiser and Van de Minne, "Estimating Census Tract House Price Indexes"."""
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -11,9 +12,10 @@ from ..core.sample import Sample
 from ..indexes.links import WHOLE_MARKET
 from ..indexes.refitting import SplicedFit
 from ..repeat.factor_fits import FactorCalibration, FactorDetails, FactorFitter
-from ..repeat.routes import Prior
+from ..repeat.loading_priors import Prior
 from .fitting import Fitted
 from .repeat_sales import RepeatSalesMethod
+from .settings import MethodInputs
 
 _Counts = Annotated[
     tuple[Annotated[int, Field(ge=1, le=20)], ...],
@@ -71,8 +73,10 @@ class DynamicFactor(RepeatSalesMethod):
             self.by_area, priors, factors, self.chains, self.draws, self.max_draws, self.max_rhat, self.seed
         )
 
-    def missing_roles(self, roles: set[str]) -> list[str]:
-        return sorted({*super().missing_roles(roles), *({"x", "y"} - roles if self.spatial else ())})
+    @property
+    def inputs(self) -> MethodInputs:
+        inputs = super().inputs
+        return replace(inputs, required_roles=inputs.required_roles | {"x", "y"}) if self.spatial else inputs
 
     def diagnostics(self, sample: Sample, fitted: Fitted[FactorCalibration, SplicedFit], states: None) -> Tables:
         label, names = sample.calendar.label, [WHOLE_MARKET, *sample.area_names]

@@ -17,9 +17,9 @@ from ..core.storable import Storable
 from ..dynamic.hierarchy import Hierarchy, PooledHistory
 from ..dynamic.levels import Level
 from ..dynamic.static_map import StaticMap, StaticMapFitter
-from ..dynamic.surface import Step, Surface, SurfaceParameters
+from ..dynamic.surface import Surface, SurfaceParameters, SurfaceState
 from ..dynamic.vintages import MarketFilter, PeriodEstimate, Vintage, VintageFilter
-from ..indexes.imputation import Basket, Comparison
+from ..indexes.imputation import Basket, ImputationSettings
 from ..indexes.index_numbers import is_geometric
 from ..indexes.intervals import Z_95
 from ..indexes.pricer import Pricer
@@ -35,23 +35,23 @@ class SurfaceStates(Storable):
     """The estimates for a calibration's periods so far."""
 
     parameters: SurfaceParameters
-    area_loadings: np.ndarray  # the market and then its areas × deviations
+    basket_loadings: np.ndarray  # the market and then its areas × deviations
     levels: np.ndarray  # periods
     deviations: np.ndarray  # periods × deviations
     errors: np.ndarray  # periods × the market and its areas: standard errors of the log level
     persistence: np.ndarray  # likewise: the errors' correlation with those of the period before
-    last: Step | Vintage | None  # to resume from
+    last: SurfaceState | Vintage | None  # to resume from
 
     @classmethod
     def of(
         cls,
         parameters: SurfaceParameters,
-        area_loadings: np.ndarray,
+        basket_loadings: np.ndarray,
         estimates: list[PeriodEstimate],
-        last: Step | Vintage,
+        last: SurfaceState | Vintage,
     ) -> "SurfaceStates":
         levels, deviations, errors, persistence = map(np.array, zip(*estimates, strict=True))
-        return cls(parameters, area_loadings, levels, deviations, errors, persistence, last)
+        return cls(parameters, basket_loadings, levels, deviations, errors, persistence, last)
 
     def extended(self, surface: Surface, sample: Sample) -> "SurfaceStates":
         """Returns the states with the sample's later periods added."""
@@ -61,19 +61,20 @@ class SurfaceStates(Storable):
         assert last
         if isinstance(last, Vintage):
             kind = MarketFilter if isinstance(last.trend, list) else VintageFilter
-            steps = kind(surface, self.area_loadings).append(sample, periods, last)
+            filtered = kind(surface, self.basket_loadings).append(sample, periods, last)
         else:
-            steps = (
-                (_filtered(surface, step, self.area_loadings), step) for step in surface.steps(sample, periods, last)
+            filtered = (
+                (_filtered(surface, state, self.basket_loadings), state)
+                for state in surface.states(sample, periods, last)
             )
-        for estimate, last in steps:  # noqa: B007
+        for estimate, last in filtered:  # noqa: B007
             estimates.append(estimate)
-        return SurfaceStates.of(self.parameters, self.area_loadings, estimates, last)
+        return SurfaceStates.of(self.parameters, self.basket_loadings, estimates, last)
 
 
-def _filtered(surface: Surface, step: Step, area_loadings: np.ndarray) -> PeriodEstimate:
-    errors = np.sqrt(surface.variances(step, area_loadings))
-    return PeriodEstimate(step.level, step.deviations.mean, errors, np.full(len(errors), np.nan))
+def _filtered(surface: Surface, state: SurfaceState, basket_loadings: np.ndarray) -> PeriodEstimate:
+    errors = np.sqrt(surface.variances(state, basket_loadings))
+    return PeriodEstimate(state.level, state.deviations.mean, errors, np.full(len(errors), np.nan))
 
 
 _Map = Fitted[StaticMap, None]
@@ -109,24 +110,24 @@ class DynamicSurface(ImputationMethod):
         return StaticMapFitter()
 
     def tune(self, training: Sample, fitted: _Map) -> SurfaceParameters:
-        return Surface.learn(training, fitted.calibration, self.screen.is_robust)
+        return Surface.learn(training, fitted.calibration, self.screen.follows_recoding)
 
     @property
     def reads_arrivals(self) -> bool:
         return self.is_anchored
 
     @property
-    def comparison(self) -> Comparison:
+    def imputation_settings(self) -> ImputationSettings:
         is_from_states = self.is_anchored and self.basket == "last-year" and is_geometric(self.formula)
-        return replace(super().comparison, is_from_states=is_from_states)
+        return replace(super().imputation_settings, is_from_states=is_from_states)
 
     def filter(self, sample: Sample, fitted: _Map, tuned: SurfaceParameters) -> SurfaceStates:
         surface = Surface(fitted.calibration, tuned, sample.calendar)
-        areas = surface.area_loadings(sample)
+        areas = surface.basket_loadings(sample)
         if self.reads_arrivals:
             estimates, last = self.vintage_filter(surface, areas).history(sample)
         else:
-            last = surface.first_step(sample.training())
+            last = surface.first_state(sample.training())
             estimates = [_filtered(surface, last, areas)]
         return SurfaceStates.of(tuned, areas, estimates, last).extended(surface, sample)
 
@@ -174,7 +175,7 @@ class MarketSurface(DynamicSurface):
 
     def tune(self, training: Sample, fitted: _Map) -> SurfaceParameters:
         return Surface.learn(
-            training, fitted.calibration, self.screen.is_robust, has_momentum=True, most_knots=_MARKET_KNOTS
+            training, fitted.calibration, self.screen.follows_recoding, has_momentum=True, most_knots=_MARKET_KNOTS
         )
 
     def training_readings(self, states: SurfaceStates) -> np.ndarray:
@@ -213,7 +214,7 @@ class _SurfacePricer(Pricer):
         return np.column_stack([np.full(len(houses), self.states.levels[row]), characteristics, location])
 
     def basket_levels(self, periods: range) -> np.ndarray:
-        return self._levels(periods, self.states.area_loadings)
+        return self._levels(periods, self.states.basket_loadings)
 
     def mean_log_prices(self, periods: range, houses: Sample, group_of: np.ndarray) -> np.ndarray:
         return self._levels(periods, group_means(self.surface.loadings(houses), group_of))
@@ -229,11 +230,11 @@ class _SurfacePricer(Pricer):
 
     def price_margins(self, period: int, houses: Sample) -> np.ndarray:
         # Each period's covariance is too large to store, and quick to filter again.
-        first = self.surface.first_step(self.sample.training())
-        step = self.surface.last_step(self.sample, range(self.sample.window.first + 1, period + 1), first)
+        first = self.surface.first_state(self.sample.training())
+        state = self.surface.last_state(self.sample, range(self.sample.window.first + 1, period + 1), first)
         static = self.surface.static
         noise = stdtrit(static.noise_freedom, 0.975) * static.noise_scale
-        margins = np.sqrt(noise**2 + Z_95**2 * self.surface.variances(step, self._describe(houses)[0]))
+        margins = np.sqrt(noise**2 + Z_95**2 * self.surface.variances(state, self._describe(houses)[0]))
         return np.where(static.is_outside_support(houses), np.nan, margins)
 
     def _levels(self, periods: range, loadings: np.ndarray) -> np.ndarray:

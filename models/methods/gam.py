@@ -24,7 +24,7 @@ class SplineMethod(FixedBasketMethod):
 
     @property
     def basket_size(self) -> int:
-        # A spline is dear to evaluate, and far noisier than the mix of this many houses.
+        # A spline is expensive to evaluate, and far noisier than the mix of this many houses.
         return 2000 if self.is_anchored else BASKET_SIZE
 
     @property

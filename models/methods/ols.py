@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from ..core.diagnostic_tables import COEFFICIENTS, Tables, coefficient_table
 from ..core.sample import Sample
-from ..hedonic.coefficients import errors_of
+from ..hedonic.coefficients import slope_standard_errors
 from ..hedonic.period_fits import HedonicFitter, PeriodFit, PeriodPricer
 from ..indexes.pricer import Pricer
 from ..preparation.screening import Screen
@@ -43,7 +43,9 @@ class PeriodByPeriod(ImputationMethod):
         fits, errors = _published(sample, fitted), {}
         for period, fit in fits.items():
             sales, is_borrowed = sample.at(period), np.abs(fit.unidentified).sum(axis=1) > 1e-6
-            errors[period] = np.where(is_borrowed, np.nan, errors_of(sales, fit.slopes, fit.location(sales.places)))
+            errors[period] = np.where(
+                is_borrowed, np.nan, slope_standard_errors(sales, fit.slopes, fit.location(sales.places))
+            )
         return coefficient_table(sample, {period: fit.slopes for period, fit in fits.items()}, errors)
 
 

@@ -6,8 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from ..core.sample import Sample
-from ..gwr.centres import area_centres
-from ..gwr.neighbours import Kernel, Neighbours, Sites
+from ..gwr.neighbours import Kernel, Neighbours, Sites, area_centres
 from ..indexes.refitting import Refit, RefitCalibration
 from ..repeat.fitter import PairFitter
 from ..repeat.least_squares import Estimate, weighted_levels

@@ -9,7 +9,7 @@ from ..core.diagnostic_tables import COEFFICIENTS, Tables, coefficient_table
 from ..core.periods import to_date
 from ..core.regression import within_regression
 from ..core.sample import Sample
-from ..hedonic.coefficients import errors_of
+from ..hedonic.coefficients import slope_standard_errors
 from ..indexes.links import WHOLE_MARKET, link_table, links_between
 from ..indexes.refitting import market_and_areas, sales_by_period
 from .base import LinkMethod
@@ -59,7 +59,7 @@ class Repricing(LinkMethod):
         for linked, own, sales in self._references(sample):
             if published := [period for period in linked if period in sample.window.published_periods]:
                 slopes |= dict.fromkeys(published, own)
-                errors |= dict.fromkeys(published, errors_of(sales, own))
+                errors |= dict.fromkeys(published, slope_standard_errors(sales, own))
         return coefficient_table(sample, slopes, errors)
 
     def _references(self, sample: Sample) -> list[tuple[range, np.ndarray, Sample]]:

@@ -40,7 +40,7 @@ def _links_between_standings(fits: dict[int, SplicedFit]) -> Iterator[np.ndarray
     """Yields each fit's newest movement or, if the fitter shrinks that, the change in its standing."""
     standing = np.nan
     for _, fit in sorted(fits.items()):
-        change, standing = fit.standing - standing, fit.standing
+        change, standing = fit.newest_against_early - standing, fit.newest_against_early
         yield np.where(np.isnan(change), fit.links[:, -1], change)
 
 

@@ -55,7 +55,7 @@ class StateSpaceArea(ImputationMethod):
         if len(training.area_names) > _MAX_AREAS:
             raise InputError(f"ss-area takes up to {_MAX_AREAS} areas, not {len(training.area_names):,}.")
         areas = CodingEras.learn(training.area, training.period, len(training.area_names))
-        areas = areas if self.screen.is_robust else areas.as_one_era()
+        areas = areas if self.screen.follows_recoding else areas.as_one_era()
         regressors = _regressors(training, areas)
         slopes, levels, _ = within_regression(regressors[:, 1:], training.log_price, training.period)
         start = np.append(levels[0], slopes)

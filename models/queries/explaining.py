@@ -64,7 +64,9 @@ def explained(
         return _explain_markets(aggregation, fitted, period, area, change, catch_up)
     sample = fitted[0].samples.whole.load()
     pricer = fitted[0].model.load_pricer(sample)
-    terms = index_parts(sample, pricer, method.comparison, method.formula, fitted[0].load_stock(), period, area)
+    terms = index_parts(
+        sample, pricer, method.imputation_settings, method.formula, fitted[0].load_stock(), period, area
+    )
     return explain_change(sample, period, area, change, pricer, terms, catch_up)
 
 
@@ -94,7 +96,7 @@ def _explain_markets(
         assert isinstance(method, ImputationMethod)
         sample = market.samples.whole.load()
         pricer = market.model.load_pricer(sample)
-        by_area = parts_by_area(sample, pricer, method.comparison, method.formula, market.load_stock(), period)
+        by_area = parts_by_area(sample, pricer, method.imputation_settings, method.formula, market.load_stock(), period)
         areas = market_cells["area"].where(market_cells["area"].isin(by_area.index), WHOLE_MARKET)
         terms += market_cells["share"].to_numpy() @ by_area.loc[areas].to_numpy()
         covers_the_market = len(market_cells) == (aggregation.cells["market"] == number).sum()

@@ -63,4 +63,4 @@ def houses_by_part(
     markets = country.markets.get(window) if country else None
     if markets is None:
         return {None: houses}
-    return dict(houses_by_market(houses, markets, method.screen.is_robust).items())
+    return dict(houses_by_market(houses, markets, method.screen.ignores_spelling).items())

@@ -74,7 +74,7 @@ def updated_prices(
 
 def _placed(method: Method, houses: pd.DataFrame, sales: pd.DataFrame) -> pd.DataFrame:
     """Returns the houses in the sales' columns. One with coordinates and no area takes that of the nearest sale."""
-    houses = spelt_like(houses, sales) if method.screen.is_robust else houses
+    houses = spelt_like(houses, sales) if method.screen.ignores_spelling else houses
     lacking = sales.select_dtypes(["float", "str"]).columns.difference(houses.columns)
     houses = houses.assign(**{name: pd.Series(index=houses.index, dtype=sales[name].dtype) for name in lacking})
     if {"x", "area"} <= set(sales) and len(located := sales.dropna(subset=["x", "y", "area"])):

@@ -1,10 +1,20 @@
-"""The checks that each sale must pass, described in the terms of Great Expectations."""
+"""The checks that the sales must pass.
+
+Those of a single sale are described in the terms of Great Expectations. The functions at the end refuse settings that
+do not fit the sales, and that would give a wrong index although no row is bad.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..core.errors import InputError
+from ..core.periods import Frequency
 from ..core.sales_table import CHARACTERISTIC
+from ..indexes.links import WHOLE_MARKET
+from ..preparation.formula import column_uses
+from .cells.date_forms import PRECISIONS
+from .cells.text import name_key
 from .settings import PLANAR, CellSettings
 
 # Prefixes and names of the further columns that a typed table has.
@@ -22,6 +32,7 @@ DATE_ROLES = ("date", "registered", "completed")
 ID_ROLES = ("sale_id", "property_id")
 
 _EASTINGS = (-3e6, 4e6)  # metres; farther from the projection's meridian, a place is on another continent
+RESERVED_AREA = f"An area is called '{WHOLE_MARKET}', which stands for the whole market. Rename it."
 
 
 @dataclass(frozen=True)
@@ -100,3 +111,24 @@ def _why_unreadable(column: str, date_format: str | None, crs: str) -> str:
     if column in ("x", "y") and crs != PLANAR:
         return f"is not a place in {crs} (see sales.crs; x is east, y is north)"
     return "is not a number in the column's usual form and unit"
+
+
+def check_frequency(frequency: Frequency, precision: int, date_column: str, prefix: str = "") -> None:
+    """Refuses periods that are shorter than the time that a date stands for.
+
+    `precision` is that time in months, or 0 for a single day. `prefix` goes before the setting's name in the error.
+    """
+    if PRECISIONS[frequency] < precision:
+        period = next(name for name, months in PRECISIONS.items() if months == precision)
+        raise InputError(
+            f"{prefix}frequency is {frequency}, but '{date_column}' tells only the {period} of a sale. "
+            f'Set frequency = "{period}".'
+        )
+
+
+def check_price_is_apart(characteristics: str | None, price_column: str, prefix: str = "") -> None:
+    """Refuses a formula that reads the price, which would explain every change away."""
+    if name_key(price_column) in map(name_key, column_uses(characteristics or "").all):
+        raise InputError(
+            f"{prefix}characteristics: '{price_column}' is the price itself, so the index would be flat. Take it out."
+        )

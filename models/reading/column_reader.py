@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .cells.arrow_text import no_text
-from .cells.date_digits import DIGIT_FORMATS, as_iso
-from .cells.date_forms import DAY
+from .cells.date_forms import DAY, DIGIT_FORMATS, as_iso
 from .cells.dates import check_one_order, dates_and_precision, iso_dates, order_evidence, order_of
 from .cells.numbers import MARKS, as_numbers, cell_numbers, decimal_evidence, units_of
 from .cells.plain_numbers import PlainNumbers, plain_numbers

@@ -10,8 +10,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ..core.errors import InputError
-from ..core.notices import Notice
+from ..core.errors import InputError, Notice
 from .cells.dates import format_for
 from .cells.numbers import as_numbers
 from .cells.text import Evidence, alike_spellings

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..core.errors import InputError
 from ..core.periods import to_days
-from ..preparation.findings import Remark
+from ..preparation.remarks import Remark
 from .cells.date_forms import DAY, MONTH, YEAR, YEARS
 from .cells.numbers import as_numbers
 from .column_reader import ColumnReader
@@ -69,9 +69,9 @@ class FrameReader(ColumnReader):
             return numbers
 
     def dates(self, *names: str) -> tuple[pd.Series, pd.Series]:
-        if len(names) > 1 or not (self.sales.date_format or "%Y-%m").startswith("%Y-%m"):
+        if len(names) != 1 or not (self.sales.date_format or "%Y-%m").startswith("%Y-%m"):
             return super().dates(*names)
-        [name] = names
+        name = names[0]
         text = self.text(name)
         try:
             dates, months = super().dates(name)

@@ -9,9 +9,12 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..core.errors import InputError
+from .cells import as_text
 from .cells.text import folded
+from .checks import UNREADABLE
 from .settings import PLANAR
 
 ANCHOR_SALES = 1000  # the earliest sales, which decide the projection
@@ -133,3 +136,24 @@ def _transformer(source: str, target: str) -> Any:
         return Transformer.from_crs(source, target, always_xy=True)
     except ProjError:
         raise InputError(f"sales.crs: '{source}' is unknown. Give a code such as EPSG:4326, or planar.") from None
+
+
+def put_in_metres(table: pd.DataFrame, crs: str, projection: str | None) -> None:
+    """Replaces the coordinates by metres in the projection, and marks those that are no place as unreadable."""
+    if "x" not in table or crs == PLANAR:
+        return
+    places = coordinates_of(table)
+    metres = to_metres(crs, projection, places)
+    is_nowhere = ~np.isnan(places.sum(axis=1)) & np.isnan(metres.sum(axis=1))
+    if is_nowhere.any():
+        x = as_text(table.loc[is_nowhere, "x"])
+        y = as_text(table.loc[is_nowhere, "y"])
+        table.loc[is_nowhere, UNREADABLE + "x"] = x + " " + y
+    table[["x", "y"]] = metres
+
+
+def coordinates_of(table: pd.DataFrame) -> np.ndarray:
+    """Returns x and y as rows × 2, with NaN for (0, 0)."""
+    places = table[["x", "y"]].to_numpy(copy=True)
+    places[(places == 0).all(axis=1)] = np.nan  # how geocoders say that they found nothing
+    return places

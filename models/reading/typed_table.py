@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from ..core.sales_table import CHARACTERISTIC, joined
+from ..core.sales_table import CHARACTERISTIC, joined_ids
 from ..preparation.formula import ColumnUses
 from .cells.arrow_text import as_arrow, has_byte, no_text, repeated
 from .cells.date_forms import DAY
@@ -41,7 +41,7 @@ def typed_table(
     )
     for role, names in by_role.items():
         if role in TEXT_ROLES:
-            ids = joined([reader.labels(name) for name in names]) if len(names) > 1 else reader.labels(*names)
+            ids = joined_ids([reader.labels(name) for name in names]) if len(names) > 1 else reader.labels(*names)
             if role in ID_ROLES:
                 _add_column(table, role, ids, _without_rounded(ids))
             else:

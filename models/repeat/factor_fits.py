@@ -15,13 +15,13 @@ import numpy as np
 from ..core.errors import GateError, InputError
 from ..core.sample import Sample
 from ..core.storable import Storable
-from ..gwr.centres import area_centres
+from ..gwr.neighbours import area_centres
 from ..indexes.refitting import Levels, Refit, RefitCalibration, RefittingFitter
 from .fitter import market_and_area_pairs
 from .gibbs import Draws, FactorModel, sample_chain
+from .loading_priors import Prior, loading_precision
 from .pairs import Pairs
 from .posterior import LeaveOneOut, Posterior, leave_one_out, principal_factors, summarise
-from .routes import Prior, loading_precision
 
 _MOST_TREND_VALUES = 2000
 _MOST_AREAS = 3000

@@ -84,7 +84,7 @@ def estimable_strata(training: pd.DataFrame, appended: pd.DataFrame, screen: Scr
     estimable = sorted(map(str, usable.index[usable >= min_sales]))
     if not estimable:
         raise InputError(f"strata: none has min_sales = {min_sales} usable sales to learn from.")
-    if screen.is_robust:
+    if screen.follows_recoding:
         _check_coding(counts, Calendar(screen.frequency))
     return estimable
 

@@ -14,7 +14,7 @@ from ...models.engine.running import stage
 from ...models.methods import Method, published_method
 from ...models.preparation import journal
 from ...models.preparation.cutoff import Cutoff, uncovered_period
-from ...models.reading.guards import RESERVED_AREA
+from ...models.reading.checks import RESERVED_AREA
 from ...models.reading.projection import to_metres
 from ...models.reading.settings import PLANAR
 from ...project.records import SeriesRecord
@@ -160,7 +160,7 @@ def history_date(run: Run, cutoff: Cutoff) -> dt.date:
 
 
 def _roles(run: Run, edition: Edition) -> list[str]:
-    return edition.record.roles if edition.record else list(filter(edition.method.reads_role, run.project.roles))
+    return edition.record.roles if edition.record else list(filter(edition.method.inputs.reads_role, run.project.roles))
 
 
 def _in_metres(run: Run, method: Method, projection: str | None) -> Method:

@@ -106,7 +106,7 @@ class Series(SeriesPlan):
     def houses_in(self, runner: Runner, path: Path, setting: str, columns: HouseColumns) -> Kept[pd.DataFrame]:
         """Reads these columns of a file of houses, typed like the series' sales. `setting` names the file in errors."""
         characteristics = columns.typed_like(self.history.column_types)
-        logged = sorted(self.method.column_uses.positive & characteristics.all)
+        logged = sorted(self.method.inputs.uses.positive & characteristics.all)
         return houses_in_file(runner, self.project, path, setting, columns, characteristics, logged, self.projection)
 
     def _report_bad_houses(self, faults: pd.DataFrame) -> None:

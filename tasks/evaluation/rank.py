@@ -6,7 +6,7 @@ import pandas as pd
 from ...models.core.periods import to_date
 from ...models.engine.running import stage
 from ...models.evaluation import true_error
-from ...models.evaluation.accuracy import SCORES, accuracy_scores, is_outgrown, on_common_pairs
+from ...models.evaluation.accuracy import SCORES, accuracy_scores, on_common_pairs, resales_gained_more
 from ...models.evaluation.scores import FEWEST_PAIRS
 from ...models.valuation.ratio_study import MEASURES
 from ..intake.validate import Validated
@@ -94,7 +94,9 @@ def _why_no_accuracy(assessment: Assessment, row: dict, withheld: Withheld) -> l
 
 def _doubts(table: pd.DataFrame) -> list[str]:
     best = table.sort_values("kfold_error").iloc[0]
-    if pd.isna(best["kfold_error"]) or not is_outgrown(best["kfold_bias"], best["kfold_d"], best["kfold_pairs"]):
+    if pd.isna(best["kfold_error"]) or not resales_gained_more(
+        best["kfold_bias"], best["kfold_d"], best["kfold_pairs"]
+    ):
         return []
     return [
         f"The resales gained {-best['kfold_bias']:.1%} more than even the best series. If they were renovated, the "

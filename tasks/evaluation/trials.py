@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.errors import InputError
 from ...models.core.periods import to_date, to_days
 from ...models.engine.order import Estimate
@@ -60,9 +59,8 @@ def vintage_trials(series: Series) -> Iterator[Trial]:
     """
     first, history_end = series.windows[0].first, series.windows[0].trained_through
     for end in vintage_ends(history_end, series.final_through or history_end)[1:]:
-        vintage = replace(
-            series, windows=[CalibrationWindow(first, end, first, end, series.method.is_anchored)], final_through=end
-        )
+        window = replace(series.windows[0], trained_through=end, publishes_from=first, last=end)
+        vintage = replace(series, windows=[window], final_through=end)
         yield f"the sales up to {series.calendar.label(end)}", vintage
 
 

@@ -11,10 +11,9 @@ from ...models.core.errors import InputError
 from ...models.core.periods import to_days
 from ...models.engine.running import Runner, stage, step
 from ...models.reading.cells.dates import apparent_precision
+from ...models.reading.checks import check_frequency, check_price_is_apart
 from ...models.reading.conventions import Conventions
-from ...models.reading.guards import check_frequency, check_price_is_apart
-from ...models.reading.locating import coordinates_of
-from ...models.reading.projection import ANCHOR_SALES, count_real, local_projection
+from ...models.reading.projection import ANCHOR_SALES, coordinates_of, count_real, local_projection
 from ...models.reading.settings import PLANAR
 from ...project.files import sha256
 from ...project.partitions import Fragment, partitioned, total_counts

@@ -27,15 +27,15 @@ class Needs:
         cls, project: Project, method: Method, roles: list[str], rows: pd.DataFrame, stored: pd.DataFrame | None = None
     ) -> Self:
         """Returns a series' needs. With its `stored` sales, a characteristic keeps the kind that it has there."""
-        uses, sources = method.column_uses, {role: role for role in roles}
-        for name in method.columns:
+        uses, sources = method.inputs.uses, {role: role for role in roles}
+        for name in method.inputs.characteristics:
             column = CHARACTERISTIC + name
             has_numbers = pd.api.types.is_numeric_dtype(rows[column])
             wants_numbers = name in uses.numeric or (has_numbers and name not in uses.categorical)
             if stored is not None:
                 wants_numbers = pd.api.types.is_numeric_dtype(stored[column])
             sources[column] = RETYPED + name if wants_numbers != has_numbers and RETYPED + name in rows else column
-        unread = set(SIZES) - set(method.sizes_read(project.by_role))
+        unread = set(SIZES) - set(method.inputs.sizes(project.by_role))
         unlogged = frozenset(sources[CHARACTERISTIC + name] for name in uses.all - uses.positive)
         return cls(sources, frozenset({"row", *sources.values()} - unread), unlogged)
 
@@ -43,7 +43,11 @@ class Needs:
     def of_every_series(cls, project: Project) -> Self:
         """Returns the needs that all series share."""
         methods = project.series.values()
-        roles = [role for role in project.roles if role not in SIZES and all(each.reads_role(role) for each in methods)]
+        roles = [
+            role
+            for role in project.roles
+            if role not in SIZES and all(each.inputs.reads_role(role) for each in methods)
+        ]
         return cls({role: role for role in roles}, frozenset({"row", *roles}))
 
     def faults(self, quarantine: pd.DataFrame) -> pd.DataFrame:
@@ -55,7 +59,7 @@ class Needs:
 def first_types(project: Project) -> ColumnUses:
     """Returns how to type each characteristic. One that some series reads bare is typed as its cells suggest."""
     uses = project.characteristics
-    own = [method.column_uses for method in project.series.values()]
+    own = [method.inputs.uses for method in project.series.values()]
     bare = {name for each in own for name in each.all - each.numeric - each.categorical}
     return ColumnUses(uses.all, uses.numeric - bare, uses.categorical - bare)
 

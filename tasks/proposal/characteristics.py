@@ -6,8 +6,7 @@ Each chosen column becomes one term of the formula, under a transform: none, a l
 import numpy as np
 import pandas as pd
 
-from ...models.preparation.ages import YEARS_SINCE
-from ...models.preparation.formula import alias
+from ...models.preparation.formula import YEARS_SINCE, alias
 from .columns import Column
 from .draft import Draft
 from .exclusions import rank_alike, reason_to_exclude

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ...models.reading.cells.date_digits import DIGIT_FORMATS, MINGUO, as_iso
+from ...models.reading.cells.date_forms import DIGIT_FORMATS, MINGUO, as_iso
 from ...models.reading.cells.dates import dates_and_precision, order_evidence
 from ...models.reading.cells.numbers import MARKS, cell_numbers, decimal_evidence
 from ...models.reading.cells.text import Evidence, as_text, name_key

@@ -5,8 +5,7 @@ import re
 import pandas as pd
 
 from ...models.core.periods import Calendar, Frequency, to_days
-from ...models.reading.cells.date_digits import MINGUO
-from ...models.reading.cells.date_forms import QUARTERS, YEAR
+from ...models.reading.cells.date_forms import MINGUO, QUARTERS, YEAR
 from ...models.reading.cells.dates import apparent_precision, format_for
 from ...models.reading.column_reader import hyphenated
 from .columns import Column, DateReading, first

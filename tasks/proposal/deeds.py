@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ...models.core.sales_table import joined
+from ...models.core.sales_table import joined_ids
 from .columns import MOSTLY, Column, names_of
 from .draft import Draft
 from .roles import column_called
@@ -51,7 +51,7 @@ def propose_deeds(
         columns: The columns that may still become characteristics.
     """
     draft.set(_SECTION, "id", names_of(deed_id), "many rows share these, as rows of one deed do")
-    deeds = joined([part.text for part in deed_id]).loc[sales.index]
+    deeds = joined_ids([part.text for part in deed_id]).loc[sales.index]
     shared_deeds = deeds.loc[deeds.duplicated(keep=False) & deeds.notna()]
     is_bulk = _varies_in_deed(sales["property"], shared_deeds) | _varies_in_deed(sales["floor_area"], shared_deeds)
     if is_bulk.any():

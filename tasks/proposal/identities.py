@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ...models.core.sales_table import joined
+from ...models.core.sales_table import joined_ids
 from ...models.preparation.cleaning.crowds import FEWEST_SALES
 from .columns import MOSTLY, Column, first, names_of
 from .draft import Draft
@@ -91,7 +91,7 @@ def find_site(columns: list[Column], property_id: list[Column], sales: pd.DataFr
         # A run already takes a property's id without its last part for the building.
         if len(property_id) > 1 and key[-1] is property_id[-2]:
             return Site([], "")
-        sites = joined([part.text for part in key]).loc[homes.index].dropna()
+        sites = joined_ids([part.text for part in key]).loc[homes.index].dropna()
         if sites.nunique() < 2 or sites.value_counts().median() > _MAX_SITE_SHARE * len(homes):
             continue
         bulk_size = _largest_bulk_sale(sites, homes["date"])

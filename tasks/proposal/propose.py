@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.core.periods import Frequency
-from ...models.core.sales_table import joined
+from ...models.core.sales_table import joined_ids
 from ...models.reading.settings import PLANAR
 from ..reading.readers import Content
 from .characteristics import Terms
@@ -190,7 +190,7 @@ class _Proposer:
         property_id = find_property_id(self.draft, candidates, self.sales)
         if property_id:
             self._assign("property_id", *property_id)
-            self.sales["property"] = joined([part.text for part in property_id])
+            self.sales["property"] = joined_ids([part.text for part in property_id])
         self._assign("area", area)
         site = find_site(candidates, property_id, self.sales)
         self._assign("site", *site.key, why=site.evidence)

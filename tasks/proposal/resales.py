@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ...models.core.sales_table import joined
+from ...models.core.sales_table import joined_ids
 from .columns import Column
 from .trial import time_bands
 
@@ -51,7 +51,7 @@ class Pairs:
     @classmethod
     def sharing(cls, key: list[Column], sales: pd.DataFrame) -> Self:
         """Pairs each sale with the next one that has the same values in the key's columns."""
-        codes, _ = pd.factorize(joined([part.text for part in key]).loc[sales.index])
+        codes, _ = pd.factorize(joined_ids([part.text for part in key]).loc[sales.index])
         keyed = sales.assign(key=codes)
         keyed = keyed.loc[keyed["key"] >= 0].sort_values(["key", "date"], kind="stable")
         # Rows with one date and price are one sale.

@@ -54,7 +54,7 @@ def explain_period(
 def _stock_has_changed(run: Run, series: Series, released: pd.Timestamp) -> bool:
     """Returns whether today's file of the stock differs from the one that the release with this cut-off read."""
     stock = run.project.settings.stock
-    if not (stock and series.method.needs_stock):
+    if not (stock and series.method.inputs.needs_stock):
         return False
     read_then = run.ledger.inputs[series.name, released.date()]
     return read_then.get(stock.path) != sha256((run.project.folder / stock.path).read_bytes())

@@ -7,8 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ...models.engine.running import Handle, LoadedOnce, digest_of
-from ...models.reading.locating import put_in_metres
-from ...models.reading.projection import check_axes
+from ...models.reading.projection import check_axes, put_in_metres
 from ...project.sales_settings import Sales
 from ...project.settings import Project
 from .polygons import areas_of, polygon_hashes, read_polygons

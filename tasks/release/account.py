@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ...models.core.calibration_windows import CalibrationWindow
-from ...models.core.notices import Notice
+from ...models.core.errors import Notice
 from ...models.core.periods import to_days
 from ...models.engine.history import History
 from ...models.engine.order import Screened
 from ...models.engine.running import Handle, InMemory, Kept, keep, stage, step
 from ...models.engine.statuses import Statuses
 from ...models.preparation import journal
-from ...models.preparation.findings import Findings, count_remarks, findings_of, site_sales
+from ...models.preparation.remarks import ScreenRemarks, count_remarks, screen_remarks, site_sales
 from ...models.preparation.statuses import UNPAIRED
 from ...project.partitions import days_of
 from ..estimation.series import Series
@@ -77,7 +77,7 @@ class Account:
     late: pd.DataFrame
     outlier_days: np.ndarray
     filtered: dict[str, int]  # of the valid sales, by reason
-    screening: Findings
+    screening: ScreenRemarks
 
     def notices(self) -> list[str]:
         on_screening = [Notice(remark.text, remark.without_cells) for remark in self.screening.remarks]
@@ -132,11 +132,11 @@ def account(run: Run, series: Series, validated: Validated, screened: Screened) 
         unusable={reason: count for reason, count in filtered.items() if reason in reasons_of_the_method},
         after_closing={str(kind): int(count) for kind, count in late["kind"].value_counts().items()},
     )
-    on_screening = Findings()
-    if series.method.screen.is_robust:
+    on_screening = ScreenRemarks()
+    if series.method.screen.remarks_on_sales:
         sites = _joined(partition.sites for partition in partitions)
         remarks = total_reasons(partition.remarks for partition in partitions)
-        on_screening = findings_of(series.method.screen, series.scored_versions(run).load(), sites, remarks)
+        on_screening = screen_remarks(series.method.screen, series.scored_versions(run).load(), sites, remarks)
     excluded = [partition.excluded for partition in partitions]
     return Account(counts, excluded, late, outlier_days, filtered, on_screening)
 

@@ -2,7 +2,7 @@
 
 from ...models.core.periods import to_day, to_days
 from ...models.preparation import journal
-from ...models.preparation.completeness import Completeness
+from ...models.preparation.delays import Completeness
 from ...project.ledger import Ledger
 from ..estimation.series import Series
 

@@ -16,7 +16,7 @@ _SHOWN_PERIODS, _SHOWN_RANGES, _SHOWN_FILES = 3, 4, 2
 
 def findings_table(findings: Findings) -> pd.DataFrame:
     rows = [
-        (name, each.gate, each.period, each.text, each.column, row_ranges(each.rows), each.mend)
+        (name, each.gate, each.period, each.text, each.column, row_ranges(each.rows), each.fix)
         for name, found in findings.items()
         for each in found
     ]
@@ -54,7 +54,7 @@ def described(findings: Findings) -> list[list[str]]:
             span = f", in {' to '.join(dict.fromkeys([periods[0], periods[-1]]))}" if periods else ""
             lines.append(f"{names}: {len(others):,} more like these{span}.")
         rows = row_ranges(shown[0].rows)
-        paragraphs.append([*lines, f"See {rows}. {shown[0].mend}" if rows else shown[0].mend])
+        paragraphs.append([*lines, f"See {rows}. {shown[0].fix}" if rows else shown[0].fix])
     return paragraphs
 
 

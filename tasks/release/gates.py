@@ -53,7 +53,7 @@ def _current(series: Series, first: int, last: int, columns: list[str] | None) -
 
 def _shifts(project: Project, series: Series, judged: range) -> list[gates.Finding]:
     """Returns the shifts in the prices, sizes and other numbers of the sales in these periods."""
-    calendar, uses, screen = series.calendar, series.method.column_uses, series.method.screen
+    calendar, uses, screen = series.calendar, series.method.inputs.uses, series.method.screen
     steady, others = (
         steady_columns(project, series),
         [CHARACTERISTIC + name for name in sorted(uses.all - uses.categorical)],
@@ -71,7 +71,7 @@ def _shifts(project: Project, series: Series, judged: range) -> list[gates.Findi
         ]
 
     findings = shifts(sales := _current(series, judged.start - calendar.per_year, judged.stop - 1, list(names)))
-    if findings and screen.is_robust and screen.outlier_limits:
+    if findings and screen.finds_sites:
         # The screen deals with a site, whereas a new unit or currency shows in the other sales too.
         trained = min(series.windows[-1].trained_through, judged.stop - 1)
         first = min(judged.start, trained) - calendar.per_year
@@ -94,7 +94,9 @@ def _withdrawals(project: Project, series: Series) -> list[gates.Finding]:
     segments = sorted(series.changes, key=lambda each: not each.withdrawn)
     enough = np.searchsorted(np.cumsum([each.size for each in segments]), _MOST_CHANGES) + 1
     changes = pd.concat([each.rows.load() for each in segments[:enough]], ignore_index=True)
-    names = user_names(project, [*series.roles, *(CHARACTERISTIC + name for name in series.method.columns)])
+    names = user_names(
+        project, [*series.roles, *(CHARACTERISTIC + name for name in series.method.inputs.characteristics)]
+    )
     return [gates.withdrawals(gone, known, changes, names).among(with_places(series, changes))]
 
 
@@ -161,7 +163,7 @@ def _volumes(project: Project, series: Series) -> list[gates.Finding]:
         is_resale = (sales["property_id"].duplicated() & sales["property_id"].notna()).to_numpy()
         mend = "Check that the property ids are written as before."
         column = user_names(project, ["property_id"])["property_id"]
-        others += [replace(each, column=column, mend=mend) for each in collapses(in_time & is_resale, "resales")]
+        others += [replace(each, column=column, fix=mend) for each in collapses(in_time & is_resale, "resales")]
     return findings + [each for each in others if each.period not in {known.period for known in findings}]
 
 

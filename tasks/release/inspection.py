@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ...models.core.notices import Notice, without_cells
-from ...models.preparation.completeness import Completeness
+from ...models.core.errors import Notice, without_cells
+from ...models.preparation.delays import Completeness
 from ..intake.validate import Checked
 from .account import Account
 from .findings import Findings

@@ -52,7 +52,7 @@ def stretches(series: Series, periods: range) -> list[range]:
 
 
 def steady_columns(project: Project, series: Series) -> list[str]:
-    return numeric(series, series.method.steady_columns(project.by_role))
+    return numeric(series, series.method.inputs.steady_columns(project.by_role))
 
 
 def numeric(series: Series, columns: list[str]) -> list[str]:

@@ -42,7 +42,7 @@ def _findings(project: Project, series: Series, statuses: Statuses, judged: rang
     lost = lost_rows(series, compared)
     rows = pd.concat([sales.loc[:, ["period", "loss"]], lost[["period", "loss"]]], ignore_index=True)
     rows = rows.sort_values("period", kind="stable")
-    comparison = gates.Comparison(calendar, rows["period"].to_numpy(), judged, accepted)
+    comparison = gates.PeriodComparison(calendar, rows["period"].to_numpy(), judged, accepted)
     if findings := gates.lost_sales(comparison, rows["loss"], limits.min_used_share):
         places = pd.concat([with_places(series, sales), lost], ignore_index=True).loc[rows.index]
         findings = [each.among(places) for each in findings]
@@ -51,7 +51,7 @@ def _findings(project: Project, series: Series, statuses: Statuses, judged: rang
 
     sales = sales.loc[sales["reason"] != AT_A_SITE]
     appended = range(min(series.windows[0].trained_through + 1, later.start), later.stop)
-    comparison = gates.Comparison(calendar, sales["period"].to_numpy(), among(appended, judged), accepted)
+    comparison = gates.PeriodComparison(calendar, sales["period"].to_numpy(), among(appended, judged), accepted)
     found = gates.outliers(comparison, (sales["status"] == "outlier").to_numpy(), limits.max_outlier_share)
     # A new series has no earlier delivery to differ from. Its screen reports changes of coding, and bridges them.
     if among(later, judged):
@@ -72,20 +72,24 @@ def _swamped(series: Series, sales: pd.DataFrame, judged: range, least_share: fl
     )
     mend = "See why in the data-quality report. Sales that share a place or a day may have been taken for a site."
     return [
-        replace(each, gate="min_used_share", mend=mend)
+        replace(each, gate="min_used_share", fix=mend)
         for each in used
         if each.period not in {own.period for own in thin}
     ]
 
 
 def _changed_columns(
-    project: Project, series: Series, sales: pd.DataFrame, comparison: gates.Comparison
+    project: Project, series: Series, sales: pd.DataFrame, comparison: gates.PeriodComparison
 ) -> list[gates.Finding]:
     limits, method, findings = project.settings.gates, series.method, []
     is_placed = method.by_area or isinstance(method, ImputationMethod)
     places = [role for role in ("area", "region", "x") if is_placed or role in method.screen.needs]
-    read = [*(CHARACTERISTIC + name for name in method.columns), *method.sizes_read(project.by_role), *places]
-    categories = {*text_columns(sales), *(CHARACTERISTIC + name for name in method.column_uses.categorical)}
+    read = [
+        *(CHARACTERISTIC + name for name in method.inputs.characteristics),
+        *method.inputs.sizes(project.by_role),
+        *places,
+    ]
+    categories = {*text_columns(sales), *(CHARACTERISTIC + name for name in method.inputs.uses.categorical)}
     implausible = sales["implausible"].loc[sales["implausible"] != ""].str.split("\x1f").explode()
     for column, name in user_names(project, [column for column in (*read, "area") if column in sales]).items():
         recoded = (

@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ...expectations.data_docs import data_docs
-from ...models.core.errors import GateError
-from ...models.core.notices import without_cells
+from ...models.core.errors import GateError, without_cells
 from ...models.engine.running import step
 from ...models.indexes.editions import latest_edition
 from ...models.indexes.links import market_rows
-from ...models.preparation.completeness import Completeness
+from ...models.preparation.delays import Completeness
 from ...models.reading.checks import Check
 from ..intake.validate import Checked
 from ..release.account import Account

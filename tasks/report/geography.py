@@ -64,7 +64,7 @@ def geography_of(project: Project, checked: Checked) -> Geography | None:
         polygons = read_polygons(project, "area", checked.delivery.projection)
         shapes = polygons.loc[polygons["id"].isin(names)].dissolve("id").geometry.to_dict()
     else:
-        owners = codes[grid.typical]
+        owners = codes[grid.typical_rows]
         shapes = {names[code]: shapely.union_all(cells[owners == code]) for code in np.unique(owners[owners >= 0])}
     west, south, east, north = shapely.total_bounds([*cells, *shapes.values()])
     zoom = _SIDE / max(east - west, north - south)

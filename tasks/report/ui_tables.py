@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ...models.core.notices import without_cells
+from ...models.core.errors import without_cells
 from ...project.ledger import Ledger
 from ..intake.validate import Checked
 from ..release.findings import findings_table

@@ -99,9 +99,11 @@ def sort_into_markets(sales: SeenSales, listed_before: int | None, markets: Hand
 
 
 @step("market-stock", version=1)
-def sort_stock(houses: Handle[pd.DataFrame], markets: Handle[Markets], respells: bool) -> dict[str, Kept[pd.DataFrame]]:
-    """Sorts the housing stock into the markets. With `respells`, case and spaces in the names of places are ignored."""
-    by_market = houses_by_market(houses.load(), markets.load(), respells)
+def sort_stock(
+    houses: Handle[pd.DataFrame], markets: Handle[Markets], ignores_spelling: bool
+) -> dict[str, Kept[pd.DataFrame]]:
+    """Sorts the housing stock into the markets. Spelling means case and spaces in the names of places."""
+    by_market = houses_by_market(houses.load(), markets.load(), ignores_spelling)
     return {name: keep(f"market{number}", table) for number, (name, table) in enumerate(by_market.items())}
 
 
@@ -154,9 +156,9 @@ def aggregate_markets(
     return keep("links", aggregation.links(window, per_year, by_market, errors.load(), method.min_sales))
 
 
-def houses_by_market(houses: pd.DataFrame, markets: Markets, respells: bool) -> dict[str, pd.DataFrame]:
+def houses_by_market(houses: pd.DataFrame, markets: Markets, ignores_spelling: bool) -> dict[str, pd.DataFrame]:
     """Returns the houses that lie in each market, by the market's name."""
-    if respells:
+    if ignores_spelling:
         houses = spelt_like(houses, markets.gazetteer.places.replace("", None))
     return markets.divided(houses)
 
@@ -182,7 +184,7 @@ class CountryMarkets(Division):
     ) -> dict[str | None, Handle[pd.DataFrame]]:
         if window not in self.markets:
             return {None: houses}
-        return dict(runner.run(sort_stock(houses, self.markets[window], series.method.screen.is_robust)).items())
+        return dict(runner.run(sort_stock(houses, self.markets[window], series.method.screen.ignores_spelling)).items())
 
     def pool(self, runner: Runner, series: SeriesPlan, parts: list[FittedPart]) -> list[FittedPart]:
         return _pool_stage(runner, series, self, parts)

@@ -209,7 +209,7 @@ class _Grouping:
         """Returns the groups' links from the prices of their baskets."""
         tables = []
         for breakdown in self.method.by:
-            changes = basket_changes(sample, stock, groups, breakdown, self.pricer, self.method.comparison)
+            changes = basket_changes(sample, stock, groups, breakdown, self.pricer, self.method.imputation_settings)
             if changes is not None:
                 tables.append(links_from_changes(self.method, sample, changes))
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()

@@ -13,7 +13,7 @@ from ...core.errors import InputError
 from ...core.sample import Sample
 from ...evaluation.scores import is_scored
 from ...indexes import imputation
-from ...indexes.imputation import Comparison
+from ...indexes.imputation import ImputationSettings
 from ...indexes.links import WHOLE_MARKET
 from ...indexes.pricer import Pricer
 from ...methods import ImputationMethod, LinkMethod, Method
@@ -41,20 +41,24 @@ class EarlierPeriods:
 
 @step(version=1, placement=JOB)
 def impute(
-    sales: FittingSales, model: Model, comparison: Comparison, stock: Handle[Sample] | None, predicts_every: int | None
+    sales: FittingSales,
+    model: Model,
+    settings: ImputationSettings,
+    stock: Handle[Sample] | None,
+    predicts_every: int | None,
 ) -> Imputed:
     """Prices the baskets of a part in each period.
 
     Args:
         sales: All the sales of the part.
         model: Its fitted model.
-        comparison: Which baskets are priced, and in which periods.
+        settings: Which baskets are priced, and in which periods.
         stock: The housing stock, if that is the basket.
         predicts_every: One property in so many gets its sales' prices predicted. With None, no property does.
     """
     sample = sales.load()
     pricer = model.load_pricer(sample)
-    changes = imputation.impute(sample, pricer, comparison, stock.load() if stock else None)
+    changes = imputation.impute(sample, pricer, settings, stock.load() if stock else None)
     return Imputed(keep("changes", changes), _predictions(sales, pricer, predicts_every, sample.window.last))
 
 
@@ -71,7 +75,9 @@ def impute_earlier(
 
 
 @step(version=1, placement=JOB, uses=[impute_earlier])
-def impute_from_states(samples: Samples, model: Model, comparison: Comparison, predicts_every: int | None) -> Imputed:
+def impute_from_states(
+    samples: Samples, model: Model, settings: ImputationSettings, predicts_every: int | None
+) -> Imputed:
     """Does what `impute` does for a filter whose states hold the baskets' prices. It reads only the recent sales."""
     recent = samples.latest.load()
     window = recent.window
@@ -81,7 +87,7 @@ def impute_from_states(samples: Samples, model: Model, comparison: Comparison, p
     counts = imputation.sales_by_area(recent, range(window.first, window.last + 1))
     counts[: samples.recent_from - window.first] = earlier.sales.load()
     pricer = model.load_pricer(recent)
-    changes = imputation.changes_from_states(recent, counts, pricer, comparison)
+    changes = imputation.changes_from_states(recent, counts, pricer, settings)
     predictions = _predictions(samples.latest, pricer, predicts_every, window.last)
     return Imputed(keep("changes", changes), [*earlier.predictions, *predictions])
 

@@ -11,7 +11,7 @@ import pandas as pd
 from ...core.calibration_windows import CalibrationWindow
 from ...core.periods import Calendar, to_days
 from ...core.sample import COST, Sample
-from ...evaluation.scores import full_share
+from ...evaluation.scores import share_withholding_all
 from ...methods import Method
 from ...preparation.cleaning.outliers import OutlierRule, Spans, Verdict
 from ...preparation.delays import RegistrationBias
@@ -177,7 +177,7 @@ def _training_facts(sales: pd.DataFrame, periods: np.ndarray, screened: Screened
     is_counted = (periods <= trained_through) & (screened.statuses["status"] != "outlier").to_numpy()
     expenditure = sales["price"].loc[is_counted].groupby(periods[is_counted]).sum()
     return TrainingFacts(
-        full_share=float(full_share(in_training.property_id)),
+        share_withholding_all=float(share_withholding_all(in_training.property_id)),
         has_late_sales=bool((in_training.arrival > in_training.period).any()),
         expenditure=dict(zip(expenditure.index.tolist(), expenditure.tolist(), strict=True)),
     )

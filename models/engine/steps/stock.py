@@ -7,8 +7,8 @@ import pandas as pd
 from ...core.calibration_windows import CalibrationWindow
 from ...core.periods import Calendar, to_date
 from ...core.sample import Sample
-from ...preparation.ages import reads_ages
 from ...preparation.cleaning.spellings import spelt_like
+from ...preparation.formula import reads_ages
 from ...preparation.screening import Screen
 from ..history import SeenSales
 from ..running import JOB, Handle, Kept, keep, step
@@ -44,7 +44,7 @@ def encode_houses(
     if reads_ages(screen.characteristics):
         day = Calendar(screen.frequency).end(window.trained_through if period is None else period)
         usable = usable.assign(date=pd.Timestamp(to_date(day)))
-    if screen.is_robust:
+    if screen.ignores_spelling:
         usable = spelt_like(usable, training)
     if "area" in screen.needs:
         usable = usable.loc[usable["area"].isin(encoder.area_names)]

@@ -1,4 +1,4 @@
 """Finds and fixes faults in a register's sales: outliers, sites, spellings, implausible values and new categories.
 
-This package may import `core`, and `series_sales` beside it.
+This package may import `core`, and `schedule` beside it.
 """

@@ -6,13 +6,13 @@ before each of them. This package may import the rest of `preparation`.
 
 from .finding import Finding
 from .levels import empty_spells, jumps, shifts, volume_collapses
-from .shares import Comparison, displacements, lost_sales, missing_values, outliers, recodings
+from .shares import PeriodComparison, displacements, lost_sales, missing_values, outliers, recodings
 from .withdrawals import FEWEST_WITHDRAWN, are_too_many, rewritten_periods, withdrawals
 
 __all__ = [
     "FEWEST_WITHDRAWN",
-    "Comparison",
     "Finding",
+    "PeriodComparison",
     "are_too_many",
     "displacements",
     "empty_spells",

@@ -17,7 +17,7 @@ class Finding:
     gate: str  # the name of its setting
     period: str  # a label, or ''
     text: str  # what was seen; it continues a sentence that starts with the period, if there is one
-    mend: str  # the likely fix
+    fix: str  # what the user should probably do
     size: float  # on the gate's own scale; it tells whether a later finding is the same one
     column: str = ""
     positions: np.ndarray = field(default_factory=lambda: np.empty(0, int), compare=False)  # among the judged sales

@@ -1,7 +1,8 @@
 """Gates on shares: of the rows that are lost, and of the sales that lack a value, are outliers or have a category.
 
 Each gate compares a period's share with that of the year before. A difference must be large, and also too unlikely to
-be chance under a binomial distribution. The arrays that a gate takes have one value for each sale of the `Comparison`.
+be chance under a binomial distribution. The arrays that a gate takes have one value for each sale of the
+`PeriodComparison`.
 """
 
 from collections.abc import Iterator
@@ -41,7 +42,7 @@ class _Rise(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Comparison:
+class PeriodComparison:
     """A comparison sets each judged period beside the year before it."""
 
     calendar: Calendar
@@ -75,7 +76,7 @@ class Comparison:
         return slice(*np.searchsorted(self.periods, [first, stop]).tolist())
 
 
-def lost_sales(comparison: Comparison, reasons: pd.Series, least_share: float) -> list[Finding]:
+def lost_sales(comparison: PeriodComparison, reasons: pd.Series, least_share: float) -> list[Finding]:
     """Returns a finding for each period in which far more rows than usual cannot be used.
 
     Args:
@@ -106,7 +107,9 @@ def lost_sales(comparison: Comparison, reasons: pd.Series, least_share: float) -
     return findings
 
 
-def missing_values(comparison: Comparison, name: str, is_missing: np.ndarray, largest_rise: float) -> list[Finding]:
+def missing_values(
+    comparison: PeriodComparison, name: str, is_missing: np.ndarray, largest_rise: float
+) -> list[Finding]:
     """Returns a finding for each period in which far more sales than usual lack a plausible value in the column."""
     fix = "Ask for the delivery again, or see sales.aliases if the values have moved to another column."
     findings = []
@@ -116,7 +119,7 @@ def missing_values(comparison: Comparison, name: str, is_missing: np.ndarray, la
     return findings
 
 
-def outliers(comparison: Comparison, is_outlier: np.ndarray, largest_rise: float) -> list[Finding]:
+def outliers(comparison: PeriodComparison, is_outlier: np.ndarray, largest_rise: float) -> list[Finding]:
     """Returns a finding for each period in which far more sales than usual are outliers."""
     fix = "Look for another unit or currency in these rows, or for sales that sales.filters should leave out."
     findings = []
@@ -126,7 +129,7 @@ def outliers(comparison: Comparison, is_outlier: np.ndarray, largest_rise: float
     return findings
 
 
-def displacements(comparison: Comparison, name: str, values: np.ndarray) -> list[Finding]:
+def displacements(comparison: PeriodComparison, name: str, values: np.ndarray) -> list[Finding]:
     """Returns a finding for each period whose sales lie mostly on one side of the usual median of a coordinate."""
     findings = []
     fix = "Has the coordinate system or the geocoder changed, or is a part of the region missing?"
@@ -146,7 +149,7 @@ def displacements(comparison: Comparison, name: str, values: np.ndarray) -> list
     return findings
 
 
-def recodings(comparison: Comparison, name: str, values: pd.Series, largest_share: float) -> list[Finding]:
+def recodings(comparison: PeriodComparison, name: str, values: pd.Series, largest_share: float) -> list[Finding]:
     """Returns a finding for each period with many sales in new levels of a category, or without its usual levels.
 
     Args:
@@ -197,7 +200,7 @@ def recodings(comparison: Comparison, name: str, values: pd.Series, largest_shar
     return findings
 
 
-def _rises(comparison: Comparison, is_counted: np.ndarray, largest_rise: float) -> Iterator[_Rise]:
+def _rises(comparison: PeriodComparison, is_counted: np.ndarray, largest_rise: float) -> Iterator[_Rise]:
     for label, current, before in comparison.slices():
         counted = is_counted[current]
         share = counted.mean()

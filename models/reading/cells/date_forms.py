@@ -1,6 +1,7 @@
 """Parses one written date into its first day and its precision.
 
 The precision is the time that the date stands for, in months. So 2016-Q4 has the precision 3, and a single day has 0.
+Dates of six digits and those of Taiwan look like other numbers, so they are read only if `date_format` says so.
 """
 
 import datetime as dt
@@ -8,7 +9,9 @@ import re
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from .text import folded
+import pandas as pd
+
+from .text import folded, per_distinct_text
 
 # The orders in which an ambiguous date can be read. The last two tell whether 2016-1 is a month or a quarter.
 DAY_FIRST = "day first"
@@ -45,6 +48,10 @@ _MONTH_NAMES = [
 ]
 _QUARTER_WORDS = {"q", "k", "t", "kv", "qtr", "quarter", "quartal", "kwartaal", "kvartal", "trim", "trimestre"}
 _FILLER = re.compile(r"de|of|st|nd|rd|th|er|e|r|o|mm?|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?|[年月日]")
+MINGUO = "minguo"
+DIGIT_FORMATS = ("yymmdd", "ddmmyy", "mmddyy", MINGUO)
+_MINGUO_YEAR_ZERO = 1911
+_MINGUO = re.compile(r"([0-9]{2,3})(?:([0-9]{2})([0-9]{2})|[-/.年]([0-9]{1,2})[-/.月]([0-9]{1,2})日?)")
 
 
 class Dated(NamedTuple):
@@ -144,3 +151,23 @@ def _month_called(word: str) -> int:
     """Returns the number of the one month whose name begins with the word, of three letters or more; else 0."""
     months = [month for month, names in enumerate(_MONTH_NAMES, 1) if any(name.startswith(word) for name in names)]
     return months[0] if len(months) == 1 and len(word) >= 3 else 0
+
+
+@per_distinct_text
+def as_iso(text: pd.Series, digit_format: str) -> pd.Series:
+    """Returns the cells with those in one of the DIGIT_FORMATS written like 2016-12-31, and the others unchanged."""
+    return text.map(lambda cell: _as_iso(cell.removesuffix(".0"), digit_format) or cell, "ignore").astype("str")
+
+
+def _as_iso(cell: str, digit_format: str) -> str | None:
+    if digit_format == MINGUO:
+        match = _MINGUO.fullmatch(cell)
+        if not match:
+            return None
+        year, month, day = [int(part) for part in match.groups() if part]
+        return f"{year + _MINGUO_YEAR_ZERO}-{month:02}-{day:02}"
+    if not re.fullmatch("[0-9]{3,6}", cell):
+        return None
+    digits = cell.zfill(6)  # a spreadsheet drops the zero of 050330
+    fields = {digit_format[place]: digits[place : place + 2] for place in (0, 2, 4)}
+    return f"{full_year(fields['y'])}-{fields['m']}-{fields['d']}"

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ....models.core.sales_table import hash_rows, joined
+from ....models.core.sales_table import hash_rows, joined_ids
 from ....models.reading.cells.text import is_among
 from ....models.reading.checks import LIMITED, UNREADABLE
 from ....project.sales_settings import Deeds
@@ -10,7 +10,7 @@ from .sources import RuledCells, as_read, columns_from
 
 
 def deed_ids(table: pd.DataFrame, cells: RuledCells, deeds: Deeds) -> pd.Series:
-    return joined([as_read(table, cells, name) for name in deeds.id])
+    return joined_ids([as_read(table, cells, name) for name in deeds.id])
 
 
 def merge_deeds(

@@ -2,8 +2,7 @@
 
 import pandas as pd
 
-from ....models.core.errors import did_you_mean
-from ....models.core.notices import Notice
+from ....models.core.errors import Notice, did_you_mean
 from ....models.reading.cells.text import is_among
 from ....project.sales_settings import Filter
 

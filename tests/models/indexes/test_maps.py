@@ -15,7 +15,7 @@ def test_a_cell_holds_three_sales_and_takes_their_commonest_area(count):
     places[:: max(count // 3, 5)] = np.nan
     grid = Grid.of(places, areas)
     held = [(np.abs(places - centre) <= grid.size / 2).all(axis=1) for centre in grid.centres[:200]]
-    for inside, row in zip(held, grid.typical, strict=False):
+    for inside, row in zip(held, grid.typical_rows, strict=False):
         counts = pd.Series(areas[inside]).value_counts()
         assert inside.sum() >= 3 and inside[row] and counts[areas[row]] == counts.max()
     assert len(grid.centres) <= 4000 and (len(held) > 0) == (count > 4)

@@ -5,7 +5,7 @@ from support import seattle
 
 from rppi.models.core.periods import Calendar, to_days
 from rppi.models.preparation import gates
-from rppi.models.preparation.completeness import Completeness
+from rppi.models.preparation.delays import Completeness
 
 WEEKS = Calendar("week")
 
@@ -14,7 +14,7 @@ WEEKS = Calendar("week")
 def test_chance_alone_holds_no_week_in_ten_years(weekly_sales):
     random = np.random.default_rng(weekly_sales)
     weeks = np.repeat(np.arange(520), random.poisson(weekly_sales, 520))
-    comparison = gates.Comparison(WEEKS, weeks, range(1, 520))
+    comparison = gates.PeriodComparison(WEEKS, weeks, range(1, 520))
     for share in (0.02, 0.3, 0.7):
         is_hit = random.random(len(weeks)) < share
         assert gates.missing_values(comparison, "lot", is_hit, 0.2) == gates.outliers(comparison, is_hit, 0.15) == []
@@ -26,7 +26,7 @@ def test_chance_alone_holds_no_week_in_ten_years(weekly_sales):
 def test_no_week_of_seattle_looks_recoded():
     sales = seattle().sort_values("date")
     weeks = WEEKS.period_of(to_days(sales["date"]))
-    comparison = gates.Comparison(WEEKS, weeks, range(weeks[0] + 1, weeks[-1] + 1))
+    comparison = gates.PeriodComparison(WEEKS, weeks, range(weeks[0] + 1, weeks[-1] + 1))
     for column in ("area", "use_type", "bldg_grade", "wfnt", "beds"):
         assert gates.recodings(comparison, column, sales[column], 0.1) == []
     for column in ("age", "beds", "baths", "bldg_grade"):
@@ -36,7 +36,7 @@ def test_no_week_of_seattle_looks_recoded():
 def test_codes_that_change_places_are_found():
     random, weeks = np.random.default_rng(0), np.repeat(np.arange(30), 100)
     codes = (random.random(len(weeks)) < 0.1) ^ (weeks == 29)
-    [finding] = gates.recodings(gates.Comparison(WEEKS, weeks, range(1, 30)), "new", pd.Series(codes * 1.0), 0.1)
+    [finding] = gates.recodings(gates.PeriodComparison(WEEKS, weeks, range(1, 30)), "new", pd.Series(codes * 1.0), 0.1)
     assert finding.period == WEEKS.label(29) and "(“0”)" in finding.text
 
 

@@ -7,11 +7,11 @@ from scipy.stats import norm
 from support import pairs_of, rms
 
 from rppi.models import GateError, InputError, diagnostics, price_index
-from rppi.models.gwr.centres import area_centres
+from rppi.models.gwr.neighbours import area_centres
 from rppi.models.repeat.factor_fits import factor_model
 from rppi.models.repeat.gibbs import sample_chain
+from rppi.models.repeat.loading_priors import loading_precision, shortest_route
 from rppi.models.repeat.posterior import index_draws, leave_one_out
-from rppi.models.repeat.routes import loading_precision, shortest_route
 from rppi.models.simulation.resales import manhattan
 
 SETTINGS = {"method": "dynamic-factor", "remove_outliers": False, "min_holding_days": 0}

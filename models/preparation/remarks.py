@@ -1,6 +1,6 @@
 """Tells the user what the robust screen found, and warns of columns that would mislead the index.
 
-`findings_of` collects everything. The other functions each make one kind of remark, or prepare its input.
+`screen_remarks` collects everything. The other functions each make one kind of remark, or prepare its input.
 """
 
 from collections.abc import Mapping
@@ -42,14 +42,16 @@ class Remark:
 
 
 @dataclass(frozen=True)
-class Findings:
+class ScreenRemarks:
     """The sites that a series' screen found, and its remarks on them and on the characteristics."""
 
     sites: list[dict] = field(default_factory=list)  # name, area, periods, sales and premium; the largest first
     remarks: list[Remark] = field(default_factory=list)
 
 
-def findings_of(screen: Screen, sales: pd.DataFrame, at_sites: pd.DataFrame, remarked: Mapping[str, int]) -> Findings:
+def screen_remarks(
+    screen: Screen, sales: pd.DataFrame, at_sites: pd.DataFrame, remarked: Mapping[str, int]
+) -> ScreenRemarks:
     """Returns the findings on a series. There are none unless its screen is robust.
 
     Args:
@@ -58,8 +60,8 @@ def findings_of(screen: Screen, sales: pd.DataFrame, at_sites: pd.DataFrame, rem
         at_sites: The result of `site_sales`.
         remarked: The result of `count_remarks`.
     """
-    if not screen.is_robust:
-        return Findings()
+    if not screen.remarks_on_sales:
+        return ScreenRemarks()
     calendar = Calendar(screen.frequency)
     sites = _sites(calendar, at_sites)
     remarks = [_remark_on_site(site) for site in sites[:_NAMED_SITES] if site["sales"] >= _NOTABLE_SALES]
@@ -74,7 +76,7 @@ def findings_of(screen: Screen, sales: pd.DataFrame, at_sites: pd.DataFrame, rem
         warning = coding_break(calendar, sales, column)
         if warning:
             remarks.append(warning)
-    return Findings(sites, remarks + price_leaks(screen, sales) + logged_prices(sales) + shared_names(sales))
+    return ScreenRemarks(sites, remarks + price_leaks(screen, sales) + logged_prices(sales) + shared_names(sales))
 
 
 def price_leaks(screen: Screen, sales: pd.DataFrame) -> list[Remark]:
