@@ -13,6 +13,7 @@ from ..project.settings import Project, load_project
 from ..project.store import store_of
 from ..tasks.estimation.select import released_series
 from ..tasks.release.reproduce import largest_gap, scratch_run
+from ..tasks.runtime.versions import changes_since, how_to_reproduce
 
 _SAME = 1e-9  # in logs; another kind of processor may round otherwise
 
@@ -62,7 +63,7 @@ def _recompute(project: Project, ledger: Ledger) -> tuple[dict[str, float], list
             tabulated = order.tabulate(context, series, order.estimate(context, series))
             gaps[name] = largest_gap(context, series, tabulated)
     if differing := [f"'{name}' by up to {gap:.1e} in logs" for name, gap in gaps.items() if not gap <= _SAME]:
-        raise InputError(
-            " ".join([f"Release {context.ledger.releases} comes out otherwise now: {', '.join(differing)}.", *notices])
-        )
+        summary = f"Release {context.ledger.releases} comes out otherwise now: {', '.join(differing)}."
+        advice = [how_to_reproduce(record)] if changes_since(record) else []
+        raise InputError(" ".join([summary, *notices, *advice]))
     return gaps, notices

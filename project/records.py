@@ -71,6 +71,7 @@ class ReleaseRecord(BaseModel):
     platform: str = ""  # the Python version, operating system and kind of processor
     libraries: dict[str, str]  # the versions of rppi and its main libraries, by name
     source_sha256: str = ""  # the hash of rppi's installed source; rppi 1.0.0 recorded none
+    step_versions: dict[str, int] = {}  # of the steps that estimate an index, by name; rppi 1.0.0 recorded none
     released: list[str]  # the series in values.parquet
     series: dict[str, SeriesRecord]  # every series that has final values, also those not in this release
     approval: Approval | None = None

@@ -20,7 +20,7 @@ from ..methods import ImputationMethod
 from . import stages
 from .divisions import Division, divide
 from .parts import FittedPart, LinkedPart, ScreenedPart, in_window, published_and_scoring
-from .running import Kept, Runner
+from .running import STEPS, Kept, Runner
 from .series import Extras, SeriesPlan
 from .statuses import Statuses
 
@@ -157,3 +157,9 @@ def tabulate(runner: Runner, series: SeriesPlan, estimated: Estimate) -> Tabulat
         links, tiers = stages.break_down(runner, series, estimated.published.parts, links)
     tallies = stages.tally(runner, series, estimated.screened.division, estimated.screened.statuses, tiers)
     return Tabulated(Links(series.calendar, links), tallies)
+
+
+def step_versions() -> dict[str, int]:
+    """Returns the version of each step of the engine by name, so that a release can record how it was estimated."""
+    engine = f"{__package__}."
+    return {name: step.version for name, step in sorted(STEPS.items()) if step.function.__module__.startswith(engine)}

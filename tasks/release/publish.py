@@ -9,6 +9,7 @@ from ...expectations.checks import failing_rows
 from ...expectations.indexes import KEY, index_checks
 from ...models.core.errors import GateError
 from ...models.core.periods import to_date
+from ...models.engine.order import step_versions
 from ...models.engine.running import Kept, keep, stage, step
 from ...models.indexes.index_table import in_reading_order
 from ...models.reading.checks import Check
@@ -51,6 +52,7 @@ def publish(run: Run, validated: Validated, drafts: list[Draft], overrides: list
             platform=f"Python {platform.python_version()} on {platform.system()} {platform.machine()}",
             libraries=library_versions(),
             source_sha256=source_sha256(),
+            step_versions=step_versions(),
             released=[each.name for each in news],
             series=standing | {each.name: each.record for each in news if each.record},
         )

@@ -1,6 +1,7 @@
 """Compares the installed software with what the last release recorded, and with what Dask's workers have.
 
-Two installations of rppi may have the same version number and different code, so the source is compared too.
+Two installations of rppi may have the same version number and different code, so the source is compared too. The
+versions of the engine's steps then say which estimate, if any, has changed.
 """
 
 import hashlib
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...models.core.errors import InputError
+from ...models.engine.order import step_versions
 from ...project.records import ReleaseRecord
 
 _USED_BY_WORKERS = ("rppi", "numpy", "scipy", "pandas", "formulaic", "pygam", "numba")
@@ -68,7 +70,7 @@ def source_sha256() -> str:
 
 
 def changes_since(release: ReleaseRecord) -> list[VersionChange]:
-    """Returns the software that has changed since the release. Releases by rppi 1.0.0 have no hash of the source."""
+    """Returns the software that has changed since the release. Releases by rppi 1.0.0 name only the libraries."""
     changes = [
         VersionChange(library, recorded, installed_version(library))
         for library, recorded in release.libraries.items()
@@ -78,7 +80,19 @@ def changes_since(release: ReleaseRecord) -> list[VersionChange]:
     if has_same_version and release.source_sha256 not in ("", source_sha256()):
         recorded, installed = (digest[:_SHOWN_DIGITS] for digest in (release.source_sha256, source_sha256()))
         changes.append(VersionChange("the source of rppi", recorded, installed))
+    installed_steps = step_versions()
+    changes += [
+        VersionChange(f"the step '{name}'", str(recorded_version), str(installed_steps.get(name, "absent")))
+        for name, recorded_version in release.step_versions.items()
+        if installed_steps.get(name) != recorded_version
+    ]
     return changes
+
+
+def how_to_reproduce(release: ReleaseRecord) -> str:
+    """Returns a sentence that names the rppi with which the release was computed."""
+    source = f", whose source has the hash {release.source_sha256[:_SHOWN_DIGITS]}," if release.source_sha256 else ""
+    return f"To reproduce it, install rppi {release.libraries['rppi']}{source} with the libraries in its release.json."
 
 
 def upgrade_notices(release: ReleaseRecord) -> list[str]:

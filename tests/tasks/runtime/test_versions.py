@@ -10,6 +10,8 @@ from support import REPOSITORY, market, release, write_project
 
 from rppi.flows import check, verify
 from rppi.models import InputError
+from rppi.models.engine.running import STEPS
+from rppi.models.methods.median import MedianFitter
 from rppi.project.ledger import Ledger
 from rppi.tasks.runtime.versions import source_sha256
 from rppi.tasks.runtime.workers import Workers
@@ -41,6 +43,19 @@ def test_other_source_under_the_same_version_is_reported(tmp_path, monkeypatch):
     assert f"the source of rppi was {'0' * 12}" in " ".join(verify(settings, recompute=True).notices)
     assert change in " ".join(release(settings).notices)
     assert Ledger(tmp_path / "ledger").latest.source_sha256 == source_sha256()
+
+
+def test_a_corrected_estimator_is_named_with_the_rppi_that_reproduces_the_release(tmp_path, monkeypatch):
+    settings = write_project(tmp_path, market(years=1).sales, {"main": {"method": "median", "frequency": "month"}})
+    release(settings, as_of=dt.date(2014, 10, 15))
+    levels = MedianFitter.levels
+    monkeypatch.setattr(MedianFitter, "levels", lambda *arguments: 1.01 * levels(*arguments))
+    monkeypatch.setattr(STEPS["period-fits"], "version", 99)
+    with pytest.raises(InputError, match="comes out otherwise") as refusal:
+        verify(settings, recompute=True)
+    assert "the step 'period-fits' was 1, and is 99" in str(refusal.value)
+    assert f"install rppi {version('rppi')}, whose source has the hash {source_sha256()[:12]}," in str(refusal.value)
+    assert "the step 'period-fits' 1 to 99" in " ".join(check(settings))
 
 
 def copy_of_the_source(folder):
