@@ -34,7 +34,9 @@ def approve(settings: str | Path = "rppi.toml", *, by: str | None = None, draft:
     It raises InputError if the draft is stale, or if its code is not `draft`.
     """
     with locked(settings) as context:
-        project, ledger, waiting = context.project, context.ledger, waiting_draft(context.project)
+        project = context.project
+        ledger = context.ledger
+        waiting = waiting_draft(project)
         if draft is not None and draft.strip().lower() != waiting.cover.code:
             raise InputError(f"Draft {draft} is not the one that waits. Read the report in draft/, which has its code.")
         approval = append_approved(project, ledger, waiting, _approver(by))

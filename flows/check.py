@@ -7,22 +7,29 @@ from ..models.core.errors import GateError, InputError
 from ..models.core.periods import to_date
 from ..models.engine import order
 from ..tasks.estimation.select import select
+from ..tasks.gates.findings import write_findings
+from ..tasks.gates.holding import Override, hold_on_findings
+from ..tasks.gates.on_delivery import delivery_findings
 from ..tasks.intake.ingest import ingest
 from ..tasks.intake.validate import check_rows, refuse_future
 from ..tasks.journal.editions import choose_editions
-from ..tasks.release.findings import list_findings
-from ..tasks.release.gates import input_findings
-from ..tasks.release.holding import Override, hold
 from ..tasks.release.inspection import Inspection
 from ..tasks.report.check_summary import delivery_summary, series_summary
 from ..tasks.report.data_quality import PAGE, write_data_quality
 from ..tasks.report.ui_tables import show_inspection, show_volumes
 from ..tasks.runtime.prefect_ui import name_flow_run
-from .common.inspection import account_for, add_findings, admitted, judge_screening, reporting_a_stop, unless_held
-from .common.opening import mending_the_cache, unlocked
+from .common.inspection import (
+    account_for,
+    add_findings,
+    admit_delivery,
+    judge_screening,
+    reporting_errors,
+    tolerating_failure_if_held,
+)
+from .common.opening import repairing_the_cache, unlocked
 
 
-@mending_the_cache
+@repairing_the_cache
 def check(settings: str | Path = "rppi.toml", *, as_of: dt.date | None = None) -> list[str]:
     """Checks the delivery, writes output/data_quality.html, and returns lines that say what a run would see.
 
@@ -30,25 +37,26 @@ def check(settings: str | Path = "rppi.toml", *, as_of: dt.date | None = None) -
     """
     refuse_future("--as-of", as_of)
     inspection = Inspection()
-    with unlocked(settings) as context, reporting_a_stop(context, inspection, GateError, InputError):
+    with unlocked(settings) as context, reporting_errors(context, inspection, GateError, InputError):
         editions = choose_editions(context.project, context.ledger, [], new_edition=False)
-        inspection.checked = checked = check_rows(context, ingest(context))
+        checked = check_rows(context, ingest(context))
+        inspection.checked = checked
         show_volumes(checked)
-        validated = admitted(context, checked, editions, as_of)
+        validated = admit_delivery(context, checked, editions, as_of)
         name_flow_run(to_date(validated.cutoff.day))
-        inspection.note(validated.notices)
+        inspection.add_notices(validated.notices)
         lines = delivery_summary(context.project, validated)
         for edition in editions:
             series = select(context, edition, validated)
-            add_findings(context, inspection, series, input_findings(context, series))
+            add_findings(context, inspection, series, delivery_findings(context, series))
             lines.append(series_summary(series))
-            with unless_held(inspection, series, Override()):
+            with tolerating_failure_if_held(inspection, series, Override()):
                 screened = order.screen(context, series)
                 judge_screening(context, inspection, series, screened)
                 with_late_effects = bool(edition.record) and not any(inspection.findings.values())
                 account_for(context, inspection, series, validated, screened, with_late_effects)
-        hold(context, inspection.findings, checked.delivery, Override(), is_check=True)
-        list_findings(context, inspection.findings)
+        hold_on_findings(context, inspection.findings, checked.delivery, Override(), is_check=True)
+        write_findings(context, inspection.findings)
         write_data_quality(context, inspection)
         show_inspection(context, inspection)
         return [

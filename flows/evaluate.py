@@ -28,13 +28,13 @@ from ..tasks.release.score import score
 from ..tasks.runtime.context import SERIES_FLOW, Run
 from ..tasks.runtime.prefect_ui import name_flow_run
 from ..tasks.runtime.progress import one_of_many
-from .common.opening import mending_the_cache, unlocked
+from .common.opening import repairing_the_cache, unlocked
 
 _MOST_FOLDS = 20
 
 
 @flow(name="rppi-evaluate", flow_run_name="evaluate", persist_result=False)
-@mending_the_cache
+@repairing_the_cache
 def evaluate(
     settings: str | Path = "rppi.toml",
     *,
@@ -50,7 +50,7 @@ def evaluate(
     if not 2 <= folds <= _MOST_FOLDS:
         raise InputError(f"--folds {folds}: give a number from 2 to {_MOST_FOLDS}.")
     refuse_future("--as-of", as_of)
-    with unlocked(settings, scheduler, as_unpublished=True) as context:  # so no setting is bound
+    with unlocked(settings, scheduler, as_unpublished=True) as context:  # No published setting binds.
         # A scheduler that does not answer must fail here, and not pass for a series that cannot be fitted.
         list(context.workers.map(int, [()], sales=0))
         editions = choose_editions(context.project, context.ledger, as_list(series or []), new_edition=False)
@@ -64,7 +64,7 @@ def evaluate(
             context.as_subflow(SERIES_FLOW, edition.name, validated, partial(evaluation.assess_in, edition))
             for edition in editions
         ]
-        failures = [each.failure for each in assessments if each.failure]
+        failures = [assessment.failure for assessment in assessments if assessment.failure]
         if len(failures) == len(assessments):
             raise failures[0]
         return rank(context, assessments, withheld, validated)
@@ -72,6 +72,8 @@ def evaluate(
 
 @dataclass(frozen=True)
 class _Evaluation:
+    """Estimates the series of one evaluation on each of its trials."""
+
     context: Run
     editions: list[Edition]
     validated: Validated
@@ -83,30 +85,33 @@ class _Evaluation:
         return replace(self, context=context).assess(edition)
 
     def assess(self, edition: Edition) -> Assessment:
-        context, withheld, found = self.context, self.withheld, Assessment(edition)
+        """Returns all the measures of one series. A trial that fails costs only the measures that need it."""
+        context = self.context
+        withheld = self.withheld
+        assessment = Assessment(edition)
         try:
-            with one_of_many("all sales", *self._next_fit(found)):
+            with one_of_many("all sales", *self._next_fit(assessment)):
                 series = select(context, edition, self.validated)
                 estimate = order.estimate(context, series, series.extras(is_reported=False))
                 published = levels_of(estimate)
-                found.add_movement(score(context, series, estimate))
+                assessment.add_movement(score(context, series, estimate))
         except UNFIT as error:
-            found.failure = error
-            found.add_failure("measures", "all sales", error)
-            return found
+            assessment.failure = error
+            assessment.add_failure("measures", "all sales", error)
+            return assessment
         if values_houses(series):
-            found.add_valuation(forward_values(context, series, estimate))
-        if folds := self._levels(found, "resale error", fold_trials(series, withheld)):
-            found.add_errors(series, withheld, folds)
-        if halves := self._levels(found, "halves", half_trials(series)):
-            found.add_halves(halves)
+            assessment.add_valuation(forward_values(context, series, estimate))
+        if folds := self._levels(assessment, "resale error", fold_trials(series, withheld)):
+            assessment.add_errors(series, withheld, folds)
+        if halves := self._levels(assessment, "halves", half_trials(series)):
+            assessment.add_halves(halves)
             try:
-                found.add_true_error(halves, self._benchmarks(edition.method.frequency))
+                assessment.add_true_error(halves, self._benchmarks(edition.method.frequency))
             except UNFIT as error:
-                found.add_failure("true error", "the benchmark index", error)
-        if (vintages := self._levels(found, "revisions", vintage_trials(series))) is not None:
-            found.add_revisions(series, published, vintages)
-        return found
+                assessment.add_failure("true error", "the benchmark index", error)
+        if (vintages := self._levels(assessment, "revisions", vintage_trials(series))) is not None:
+            assessment.add_revisions(series, published, vintages)
+        return assessment
 
     def _benchmarks(self, frequency: Frequency) -> list[pd.DataFrame]:
         if frequency not in self.benchmarks:
@@ -114,20 +119,21 @@ class _Evaluation:
             self.benchmarks[frequency] = half_benchmarks(context, benchmark_series(context, self.validated, frequency))
         return self.benchmarks[frequency]
 
-    def _levels(self, found: Assessment, measure: str, trials: Iterable[Trial]) -> list[pd.DataFrame] | None:
-        """Returns each trial's log index levels. If a trial cannot be fitted, it notes that and returns None."""
+    def _levels(self, assessment: Assessment, measure: str, trials: Iterable[Trial]) -> list[pd.DataFrame] | None:
+        """Returns each trial's log index levels. If a trial cannot be fitted, it says so and returns None."""
         levels = []
         for label, series in trials:
             try:
-                with one_of_many(label, *self._next_fit(found)):
+                with one_of_many(label, *self._next_fit(assessment)):
                     levels.append(levels_of(order.estimate(self.context.aside(label), series)))
             except UNFIT as error:
-                found.add_failure(measure, label, error)
+                assessment.add_failure(measure, label, error)
                 return None
         return levels
 
-    def _next_fit(self, found: Assessment) -> tuple[int, int]:
+    def _next_fit(self, assessment: Assessment) -> tuple[int, int]:
         """Counts one more fit, and returns how many fits of all series come before it and how many there are."""
-        each = len(self.withheld.by_fold) + 2 + VINTAGES
-        found.fits += 1
-        return each * self.editions.index(found.edition) + found.fits - 1, each * len(self.editions)
+        fits_per_series = len(self.withheld.by_fold) + 2 + VINTAGES
+        assessment.fits += 1
+        of_earlier_series = fits_per_series * self.editions.index(assessment.edition)
+        return of_earlier_series + assessment.fits - 1, fits_per_series * len(self.editions)

@@ -8,10 +8,10 @@ from ..models.engine import order
 from ..models.indexes.links import WHOLE_MARKET
 from ..models.methods.base import ImputationMethod
 from ..tasks.queries.explain import explain_period, period_with_change
-from .common.opening import mending_the_cache, opened
+from .common.opening import published_series, repairing_the_cache
 
 
-@mending_the_cache
+@repairing_the_cache
 def explain(
     settings: str | Path = "rppi.toml",
     *,
@@ -20,7 +20,7 @@ def explain(
     area: str = WHOLE_MARKET,
 ) -> pd.Series:
     """Returns the parts of a period's log change in the index, and of its gap from the raw average's change."""
-    with opened(settings, series) as (context, published):
+    with published_series(settings, series) as (context, published):
         number = period_with_change(published, period)
         published = published.only_publishing(number)
         if published.method.strata:  # Only the change itself is given, so nothing is fitted.

@@ -42,14 +42,16 @@ def export(
 
     The table's `attrs["notes"]` holds the notes that belong under it.
     """
-    project, output = load_project(Path(settings)), Path(output) if output else None
+    project = load_project(Path(settings))
+    output = Path(output) if output else None
     format = _format_for(output, format)
     if output and (project.folder / "ledger") in output.resolve().parents:
         raise InputError(f"--output: {output} is in the ledger, which only releases may write to.")
     options = Options(
         base and base.upper(), changes, min_sales, seasonal, Path(cpi) if cpi else None, frequency, trailing
     )
-    ledger, names = ledger_at(project, release), as_list(series or [])
+    ledger = ledger_at(project, release)
+    names = as_list(series or [])
     published = ledger.values()
     assert ledger.latest and published is not None
     continued = project.series if release is None else ledger.latest.settings["series"]

@@ -27,7 +27,8 @@ class Proposal:
 
 def init(sales: str | Path | Sequence[str | Path], folder: str | Path = ".") -> Proposal:
     """Writes an rppi.toml and its schema for these files or globs, and says what it guessed and could not tell."""
-    folder, given = Path(folder), [str(each) for each in ([sales] if isinstance(sales, str | Path) else sales)]
+    folder = Path(folder)
+    given = [str(sales)] if isinstance(sales, str | Path) else [str(pattern) for pattern in sales]
     settings = folder / "rppi.toml"
     if settings.exists():
         raise InputError(f"{settings} is there already. Remove it, or choose another folder with --dir.")
@@ -45,7 +46,8 @@ def _seen_from(folder: Path, pattern: str) -> str:
 
     An absolute path outside the folder, or a path on another drive, is returned absolute.
     """
-    path, folder = Path(pattern).parent.resolve() / Path(pattern).name, folder.resolve()
+    path = Path(pattern).parent.resolve() / Path(pattern).name
+    folder = folder.resolve()
     if path.drive != folder.drive or (Path(pattern).is_absolute() and not path.is_relative_to(folder)):
         return path.as_posix()
     return Path(os.path.relpath(path, folder)).as_posix()

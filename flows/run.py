@@ -7,18 +7,18 @@ from prefect import flow
 
 from ..models.core.periods import to_date
 from ..models.core.settings_errors import as_list
+from ..tasks.gates.holding import Override
 from ..tasks.intake.ingest import ingest
 from ..tasks.intake.validate import check_rows, refuse_future
 from ..tasks.journal.editions import choose_editions, corrected, correction_of
-from ..tasks.release.holding import Override
 from ..tasks.report.summary import RunResult
 from ..tasks.runtime.prefect_ui import name_flow_run
-from .common.opening import mending_the_cache, releasing
+from .common.opening import releasing, repairing_the_cache
 from .common.release import Release
 
 
 @flow(name="rppi-run", flow_run_name="run", persist_result=False)
-@mending_the_cache
+@repairing_the_cache
 def run(
     settings: str | Path = "rppi.toml",
     *,

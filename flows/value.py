@@ -10,12 +10,11 @@ from ..models.engine import order
 from ..models.engine.divisions import divide
 from ..models.methods import ImputationMethod
 from ..tasks.estimation.series import Series
-from ..tasks.queries.update import updated_prices
-from ..tasks.queries.value import HouseFile, period_on, value_houses
-from .common.opening import mending_the_cache, opened
+from ..tasks.queries.value import HouseFile, period_on, updated_prices, value_houses
+from .common.opening import published_series, repairing_the_cache
 
 
-@mending_the_cache
+@repairing_the_cache
 def value(
     settings: str | Path,
     houses: str | Path,
@@ -29,8 +28,9 @@ def value(
     With `update`, or if the file has prices and dates and little else, those prices are moved by the local index.
     The table's `attrs["notes"]` says which was done.
     """
-    with opened(settings, series) as (context, published):
-        period, path = period_on(published, date), Path(houses)
+    with published_series(settings, series) as (context, published):
+        period = period_on(published, date)
+        path = Path(houses)
         if not (update or path.is_file()):
             _check_prices_houses(published)
         file = HouseFile.at(context, published, path)
@@ -48,13 +48,14 @@ def value(
         screened = order.screen(context, published, with_stock=False)
         parts = order.fit(context, published, screened)
         table = value_houses(published, screened.division.country, parts, period, file, is_latest)
-        table.attrs["notes"] = ["The file's prices were not read. --update moves them by the index."] * file.has_prices
+        unread = "The file's prices were not read. --update moves them by the index."
+        table.attrs["notes"] = [unread] if file.has_prices else []
         return table
 
 
 def _check_prices_houses(series: Series) -> None:
-    mend = "Name a hedonic imputation series with --series, or give known prices and dates with --update."
+    advice = "Name a hedonic imputation series with --series, or give known prices and dates with --update."
     if not isinstance(series.method, ImputationMethod):
-        raise InputError(f"'{series.name}' is a {series.method.method} index and prices no houses. {mend}")
+        raise InputError(f"'{series.name}' is a {series.method.method} index and prices no houses. {advice}")
     if series.method.strata:
-        raise InputError(f"'{series.name}' is stratified and prices no houses. {mend}")
+        raise InputError(f"'{series.name}' is stratified and prices no houses. {advice}")

@@ -42,7 +42,8 @@ def verify(settings: str | Path = "rppi.toml", *, recompute: bool = False, relea
     project = load_project(Path(settings))
     ledger = ledger_at(project, None)
     ledger.check_sales()
-    kept = {each.name for each in (ledger.folder / "deliveries").glob("[0-9a-f]" * 64)}  # also from before a switch
+    # The folder may also hold files from before a change to full deliveries.
+    kept = {path.name for path in (ledger.folder / "deliveries").glob("[0-9a-f]" * 64)}
     for digest in sorted(kept | set(ledger.taken_in.values())):
         ledger.delivery(digest)
     gaps, notices = _recompute(project, ledger.as_of(release)) if recompute or release is not None else ({}, [])
@@ -53,8 +54,9 @@ def _recompute(project: Project, ledger: Ledger) -> tuple[dict[str, float], list
     if ledger.latest and ledger.latest.loss:
         raise InputError(f"Release {ledger.releases} was lost with its sales, so it cannot be computed again.")
     with scratch_run(project, ledger) as (context, notices), one_thread():
-        record, gaps = context.ledger.latest, {}
+        record = context.ledger.latest
         assert record
+        gaps = {}
         for name in record.released:
             if name not in record.series:
                 notices.append(f"'{name}' had no final value, so the ledger does not hold its sales.")

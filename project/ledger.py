@@ -232,5 +232,5 @@ def write_release(folder: Path, values: bytes, manifest: bytes) -> None:
 
 
 def _damaged(path: Path, fault: str) -> InputError:
-    mend = "Run `rppi recover`, or restore the ledger from a backup; it was not changed."
-    return InputError(f"The ledger is damaged: {path} {fault}. {mend}")
+    advice = "Run `rppi recover`, or restore the ledger from a backup; it was not changed."
+    return InputError(f"The ledger is damaged: {path} {fault}. {advice}")

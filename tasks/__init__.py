@@ -1,7 +1,8 @@
 """The parts of a run that need files, Prefect or Dask. The statistics are in `models`.
 
-A run passes through `reading`, `intake`, `journal`, `estimation`, `release` and `report`, and each of these imports
-only those before it. `export`, `evaluation`, `queries` and `proposal` serve the other commands. All may use `runtime`.
+A run passes through `reading`, `intake`, `journal`, `estimation`, `gates`, `release` and `report`, and each of these
+imports only those before it. `export`, `evaluation`, `queries` and `proposal` serve the other commands. All may use
+`runtime`.
 """
 
 import os

@@ -1,4 +1,4 @@
-"""The steps that fill a delivery's data-quality report, for `rppi check` and for a release."""
+"""The work that fills a delivery's data-quality report, for `rppi check` and for a release."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -10,26 +10,25 @@ from ...models.preparation.gates import Finding
 from ...project.store import artifact_count
 from ...tasks.estimation.select import check_lag_is_covered, needs_of
 from ...tasks.estimation.series import Series
+from ...tasks.gates.findings import sentence
+from ...tasks.gates.holding import Override, not_overridden
+from ...tasks.gates.on_screening import screening_findings
 from ...tasks.intake.validate import Checked, Validated, admit
 from ...tasks.journal.editions import Edition
 from ...tasks.release.account import account
-from ...tasks.release.completeness import completeness_of, lag_warnings
-from ...tasks.release.findings import sentence
-from ...tasks.release.holding import Override, not_overridden
 from ...tasks.release.inspection import Inspection
-from ...tasks.release.late_sales import as_if_in_time, market_values, shows_late_effects
-from ...tasks.release.screening_gates import screening_findings
+from ...tasks.release.late_sales import as_if_in_time, completeness_of, lag_warnings, market_values, shows_late_effects
 from ...tasks.report.data_quality import PAGE, write_data_quality
 from ...tasks.report.ui_tables import show_inspection
 from ...tasks.runtime.context import Run
 
 
 @contextmanager
-def reporting_a_stop(context: Run, inspection: Inspection, *kinds: type[Exception]) -> Iterator[None]:
-    """Writes the data-quality report if an error of one of these kinds stops the block, and raises the error again."""
+def reporting_errors(context: Run, inspection: Inspection, *error_types: type[Exception]) -> Iterator[None]:
+    """Writes the data-quality report if an error of one of these types stops the block, and raises the error again."""
     try:
         yield
-    except kinds as error:
+    except error_types as error:
         inspection.error = error
         write_data_quality(context, inspection)
         show_inspection(context, inspection)
@@ -38,7 +37,7 @@ def reporting_a_stop(context: Run, inspection: Inspection, *kinds: type[Exceptio
         raise
 
 
-def admitted(
+def admit_delivery(
     context: Run, checked: Checked, editions: list[Edition], as_of: dt.date | None, flag: str = "--as-of"
 ) -> Validated:
     """Returns the delivery with its cut-off, or raises if too many rows are bad or the date would close too much."""
@@ -48,20 +47,28 @@ def admitted(
 
 
 def add_findings(context: Run, inspection: Inspection, series: Series, findings: list[Finding]) -> None:
+    """Adds the gates' findings on a series, except those that an earlier release has overridden."""
     inspection.findings.setdefault(series.name, []).extend(not_overridden(context.ledger, series.name, findings))
 
 
 def judge_screening(context: Run, inspection: Inspection, series: Series, screened: order.Screened) -> None:
-    """Adds the findings on the screened sales. The first of each kind in a period that stays open gives a notice."""
-    closing, still_open = screening_findings(context, series, screened.statuses)
-    add_findings(context, inspection, series, closing)
-    firsts = {(each.gate, each.column): each for each in reversed(still_open)}.values()
-    inspection.note([f"{sentence(each)} That would hold its closing. {each.fix}" for each in firsts], series.name)
+    """Adds the findings on the screened sales.
+
+    A finding in a period that stays open holds nothing. The first such finding of each gate and column gives a notice.
+    """
+    findings = screening_findings(context, series, screened.statuses)
+    add_findings(context, inspection, series, findings.in_closing_periods)
+    earliest = {(finding.gate, finding.column): finding for finding in reversed(findings.in_open_periods)}
+    notices = [f"{sentence(finding)} That would hold its closing. {finding.fix}" for finding in earliest.values()]
+    inspection.add_notices(notices, series.name)
 
 
 @contextmanager
-def unless_held(inspection: Inspection, series: Series, override: Override) -> Iterator[None]:
-    """Drops a failure to estimate a series that a finding holds anyway, since the finding is the likelier cause."""
+def tolerating_failure_if_held(inspection: Inspection, series: Series, override: Override) -> Iterator[None]:
+    """Ends the block without an error if the series cannot be fitted and has a finding that holds the release.
+
+    The finding is the likelier cause, so the user is shown that instead.
+    """
     assert inspection.checked
     try:
         yield
@@ -79,15 +86,21 @@ def account_for(
     with_late_effects: bool = True,
 ) -> None:
     """Adds a series' account of rows to the inspection, with what its late sales would have changed."""
-    inspection.accounts[series.name] = found = account(context, series, validated, screened)
-    inspection.note([*series.notices, *found.notices()], series.name)
+    row_account = account(context, series, validated, screened)
+    inspection.accounts[series.name] = row_account
+    inspection.add_notices([*series.notices, *row_account.notices()], series.name)
     if completeness := completeness_of(context.ledger, series):
         inspection.completeness[series.name] = completeness
-        inspection.note(lag_warnings(series, completeness), series.name)
-    if with_late_effects and len(found.late) and shows_late_effects(context.project, series):
-        in_time, aside = as_if_in_time(series), context.aside("late sales")
-        try:
-            inspection.in_time[series.name] = market_values(order.estimate(aside, in_time).published.links)
-        except UNFIT:  # a side calculation holds no release
-            inspection.note(["What the late changes would have done could not be estimated."], series.name)
-        context.store.computed["late sales"] += artifact_count(aside.store.computed)
+        inspection.add_notices(lag_warnings(series, completeness), series.name)
+    if with_late_effects and len(row_account.late) and shows_late_effects(context.project, series):
+        _estimate_as_if_in_time(context, inspection, series)
+
+
+def _estimate_as_if_in_time(context: Run, inspection: Inspection, series: Series) -> None:
+    side_run = context.aside("late sales")
+    in_time = as_if_in_time(series)
+    try:
+        inspection.in_time[series.name] = market_values(order.estimate(side_run, in_time).published.links)
+    except UNFIT:  # This is only for the report, so its failure does not stop the release.
+        inspection.add_notices(["What the late changes would have done could not be estimated."], series.name)
+    context.store.computed["late sales"] += artifact_count(side_run.store.computed)

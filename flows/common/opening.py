@@ -1,4 +1,4 @@
-"""Opens a project for a flow."""
+"""The ways in which a flow opens a project. Each yields the `Run` that the flow passes to its stages."""
 
 import inspect
 from collections.abc import Callable, Iterator
@@ -26,11 +26,11 @@ Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
 
 
-def mending_the_cache(flow: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+def repairing_the_cache(flow: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
     """Makes a flow start once more if it meets a damaged artifact, with all such artifacts removed."""
 
     @wraps(flow)
-    def mending(*arguments: Parameters.args, **options: Parameters.kwargs) -> Result:
+    def repairing(*arguments: Parameters.args, **options: Parameters.kwargs) -> Result:
         given = inspect.signature(flow).bind(*arguments, **options)
         given.apply_defaults()
         path = Path(given.arguments["settings"])
@@ -40,16 +40,17 @@ def mending_the_cache(flow: Callable[Parameters, Result]) -> Callable[Parameters
             return flow(*arguments, **options)
         except DamagedArtifact:
             remove_damaged(store_of(load_project(path)))
-            if "new_edition" in given.arguments and release_folders(ledger) != released:  # only its report is left
+            if "new_edition" in given.arguments and release_folders(ledger) != released:
+                # The new edition is published already, and only its report is left to write.
                 given.arguments.update(new_edition=False, from_period=None, reason=None)
             return flow(*given.args, **given.kwargs)
 
-    return mending
+    return repairing
 
 
 @contextmanager
 def locked(settings: str | Path) -> Iterator[Run]:
-    """Opens a project with the flows that write to it locked out."""
+    """Opens a project, and keeps out the other flows that write to it."""
     project = load_project(Path(settings))
     with open_for_release(project) as ledger, Workers() as workers:
         yield Run(project, ledger, workers)
@@ -79,7 +80,7 @@ def unlocked(settings: str | Path, scheduler: str | None = None, as_unpublished:
 
 
 @contextmanager
-def opened(settings: str | Path, series: str | None) -> Iterator[tuple[Run, Series]]:
+def published_series(settings: str | Path, series: str | None) -> Iterator[tuple[Run, Series]]:
     """Opens a project and one of its published series, by default the first."""
     with unlocked(settings) as context:
         yield context, released_series(context, series or next(iter(context.project.series)))

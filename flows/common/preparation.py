@@ -8,15 +8,15 @@ from ...models.engine.steps.linking import area_warnings
 from ...models.strata.aggregation import interval_notices
 from ...tasks.estimation.select import select
 from ...tasks.estimation.series import Series
+from ...tasks.gates.holding import Override
+from ...tasks.gates.on_delivery import delivery_findings, index_findings
 from ...tasks.intake.validate import Validated
 from ...tasks.journal.editions import Edition
 from ...tasks.release.draft import Draft, draft
-from ...tasks.release.gates import index_findings, input_findings
-from ...tasks.release.holding import Override
 from ...tasks.release.inspection import Inspection
 from ...tasks.release.score import Scored, score
 from ...tasks.runtime.context import Run
-from .inspection import account_for, add_findings, judge_screening, unless_held
+from .inspection import account_for, add_findings, judge_screening, tolerating_failure_if_held
 
 
 @dataclass
@@ -34,8 +34,8 @@ def prepare(context: Run, edition: Edition, validated: Validated, override: Over
     inspection = Inspection(validated)
     prepared = Prepared(inspection)
     series = select(context, edition, validated)
-    add_findings(context, inspection, series, input_findings(context, series))
-    with unless_held(inspection, series, override):
+    add_findings(context, inspection, series, delivery_findings(context, series))
+    with tolerating_failure_if_held(inspection, series, override):
         estimate = order.estimate(context, series, series.extras(is_reported))
         judge_screening(context, inspection, series, estimate.screened)
         add_findings(context, inspection, series, index_findings(context, series, estimate.published.links))
@@ -47,7 +47,7 @@ def prepare(context: Run, edition: Edition, validated: Validated, override: Over
             prepared.diagnostics = estimate.diagnostics
         if is_reported:
             account_for(context, inspection, series, validated, estimate.screened, with_late_effects=not is_held)
-            inspection.note(_warnings_of_the_method(series, estimate), series.name)
+            inspection.add_notices(_warnings_of_the_method(series, estimate), series.name)
     return prepared
 
 

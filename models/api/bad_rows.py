@@ -107,7 +107,7 @@ def _refusal(faults: pd.DataFrame, table: pd.DataFrame, settings: CellSettings) 
     filled = faults.dropna(subset="value")
     if len(filled):
         summary += f" One has {filled['value'].iloc[0]!r} in '{filled['column'].iloc[0]}'."
-    advice = "Mend or drop those rows, raise max_bad_share, or list codes for 'unknown' in `missing`."
+    advice = "Fix or drop those rows, raise max_bad_share, or list codes for 'unknown' in `missing`."
     if faults["field"].isin(["date", "price"]).any():
         advice = f"Every sale needs a date and a positive price. {advice}"
     return "\n".join([summary, *commonest_causes(faults), advice])

@@ -28,7 +28,7 @@ _PYTHON_TERMS = (
     (r"under \[sales.columns\], or the columns in the file", "in `columns`"),
     (r'\{ ("[^"]*") = ("[.,]") \}', r"{\1: \2}"),
     (r"\bsales\.(?=crs|date_format|missing|max_bad_share)", ""),
-    ("Mend the file", "Mend the column"),
+    ("Fix the file", "Fix the column"),
     (r"see (\w+)\.csv", r'see diagnostics["\1"]'),
     (r"^--", ""),
 )

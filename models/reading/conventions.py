@@ -142,7 +142,7 @@ class Conventions:
             ways = " or ".join(_MARK_NAMES.get(reading, reading) for reading in fits)
             settings = ", or ".join(setting(reading, evidence.example) for reading in fits)
             if stated and stated not in fits:
-                raise InputError(f"{cell} is written {ways}, against the settings. Mend the file, or set {settings}.")
+                raise InputError(f"{cell} is written {ways}, against the settings. Fix the file, or set {settings}.")
             if stated or len(fits) == 1:
                 readings[file] = stated or fits[0]
             elif len(certain) == 1 and certain < set(fits):

@@ -1,4 +1,4 @@
-"""Assess: what a series' trials say of it."""
+"""The measures of one series in an evaluation. Each comes from one or more of its trials."""
 
 from dataclasses import dataclass, field
 
@@ -19,25 +19,25 @@ from .withhold import Withheld
 
 @dataclass
 class Assessment:
-    """Collects the evaluation measures of one series, with a note for each measure that is missing."""
+    """Collects the evaluation measures of one series, and the reason for each measure that is missing."""
 
     edition: Edition
     measures: dict[str, float] = field(default_factory=dict)
     errors: pd.DataFrame | None = None  # by pair
     squared_errors: SquaredErrors | None = None
-    notes: list[str] = field(default_factory=list)
+    why_missing: list[str] = field(default_factory=list)  # one sentence for each missing measure
     fits: int = 0
     failure: Exception | None = None  # if it cannot be fitted even on all sales
 
     def add_failure(self, measure: str, trial: str, error: Exception) -> None:
         cause = str(error) if isinstance(error, InputError | GateError) else f"{type(error).__name__}: {error}"
         cause = " ".join(cause.removeprefix(f"series.{self.edition.name}").split()).strip(".: ")
-        self.notes.append(f"No {measure}: the fit for {trial} failed. {cause}.")
+        self.why_missing.append(f"No {measure}: the fit for {trial} failed. {cause}.")
 
     def add_movement(self, scored: Scored) -> None:
         self.measures |= {str(name): float(value) for name, value in scored.scores.movement.load().iloc[0].items()}
         if np.isnan(self.measures["volatility"]):
-            self.notes.append("No volatility: the index has too few periods.")
+            self.why_missing.append("No volatility: the index has too few periods.")
 
     def add_valuation(self, scores: dict[str, float]) -> None:
         self._add(scores, "No valuation: too few sales follow the history by eight weeks.")
@@ -46,7 +46,7 @@ class Assessment:
         self._add(half_scores(*halves), "No halves: the index has too few periods to compare them.")
 
     def add_true_error(self, halves: list[pd.DataFrame], benchmarks: list[pd.DataFrame]) -> None:
-        self.squared_errors = SquaredErrors.of([each[WHOLE_MARKET] for each in halves], benchmarks)
+        self.squared_errors = SquaredErrors.of([levels[WHOLE_MARKET] for levels in halves], benchmarks)
         scores = self.squared_errors.scores() if self.squared_errors else {}
         self._add(scores, f"No true error: it needs {FEWEST_PERIODS} closed periods with sales in both halves.")
 
@@ -56,16 +56,17 @@ class Assessment:
         self._add(scores, "No revisions: too few periods have closed.")
 
     def add_errors(self, series: Series, withheld: Withheld, folds: list[pd.DataFrame]) -> None:
-        timing = series.calendar, series.windows[0], series.lag_days
         self.errors = pd.concat(
-            prediction_errors(resales, _groups(series, resales), levels, *timing)
+            prediction_errors(
+                resales, _groups(series, resales), levels, series.calendar, series.windows[0], series.lag_days
+            )
             for resales, levels in zip(withheld.by_fold.values(), folds, strict=True)
         )
 
     def _add(self, scores: dict[str, float], why_none: str) -> None:
         self.measures |= scores
         if not scores:
-            self.notes.append(why_none)
+            self.why_missing.append(why_none)
 
 
 def _groups(series: Series, resales: Resales) -> pd.Series | None:

@@ -36,14 +36,14 @@ def benchmark_series(run: Run, validated: Validated, frequency: Frequency) -> Se
 @stage("benchmark")
 def half_benchmarks(run: Run, series: Series) -> list[pd.DataFrame]:
     """Returns the benchmark index of each half in the periods that have closed, with all that is known by now."""
-    first, last = series.windows[0].first, series.windows[-1].last
+    first = series.windows[0].first
+    last = series.windows[-1].last
     window = CalibrationWindow(first, last, first, last)
-    screen = replace(series.method.screen, auxiliary_variables=tuple(each for each in SIZES if each in series.roles))
-    table = run.run(
-        benchmark_halves(series.history.seen_by(series.timetable, window, with_arrivals=False), screen)
-    ).load()
+    screen = replace(series.method.screen, auxiliary_variables=tuple(size for size in SIZES if size in series.roles))
+    sales = series.history.seen_by(series.timetable, window, with_arrivals=False)
+    table = run.run(benchmark_halves(sales, screen)).load()
     table = table.loc[table["period"] <= (series.final_through or last)].set_index("period")
-    return [table.loc[table["half"] == each].drop(columns="half") for each in range(2)]
+    return [table.loc[table["half"] == half].drop(columns="half") for half in range(2)]
 
 
 @step("benchmark", version=1)
@@ -60,13 +60,18 @@ def benchmark_halves(sales: SeenSales, screen: Screen) -> Kept[pd.DataFrame]:
 
 
 def _all_characteristics(project: Project) -> str:
-    """Returns the formulas of all series as one, but for any that takes a column for another kind than a longer one."""
+    """Joins the formulas of all series, the longest first.
+
+    A formula is left out if it reads a column as a number that an earlier one reads as a category, or the reverse.
+    """
     formulas = {method.characteristics for method in project.series.values() if method.characteristics}
     joined = ""
-    for formula in sorted(formulas, key=lambda each: (-len(column_uses(each).all), each)):
+    for formula in sorted(formulas, key=lambda formula: (-len(column_uses(formula).all), formula)):
+        longer = f"{joined} + ({formula})" if joined else formula
         try:
-            uses = column_uses(longer := f"{joined} + ({formula})" if joined else formula)
-        except InputError:  # together they pass a limit
+            uses = column_uses(longer)
+        except InputError:  # Together they are too long for one formula.
             continue
-        joined = joined if uses.numeric & uses.categorical else longer
+        if not uses.numeric & uses.categorical:
+            joined = longer
     return joined

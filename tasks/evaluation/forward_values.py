@@ -12,7 +12,8 @@ from ...models.valuation.ratio_study import FEWEST_SALES, ratio_study
 from ..estimation.series import Series
 from ..runtime.context import Run
 
-_DAYS, _MOST_SALES = 56, 20_000
+_DAYS = 56  # The sales of so many days before the cut-off are valued.
+_MOST_SALES = 20_000
 
 
 def values_houses(series: Series) -> bool:
@@ -33,5 +34,5 @@ def forward_values(run: Run, series: Series, estimate: Estimate) -> dict[str, fl
     country = estimate.screened.division.country
     valued = valuations(series, country, parts, sales.assign(fault=""), period, is_latest=True)
     valued = pd.concat([valued[FIGURES], sales["price"]], axis=1).dropna(subset="value")
-    found = ratio_study(*valued.to_numpy(dtype=float).T) if len(valued) >= FEWEST_SALES else {}
-    return {f"valuation_{name}": each for name, each in found.items()}
+    measures = ratio_study(*valued.to_numpy(dtype=float).T) if len(valued) >= FEWEST_SALES else {}
+    return {f"valuation_{name}": value for name, value in measures.items()}

@@ -37,13 +37,14 @@ def rank(run: Run, assessments: list[Assessment], withheld: Withheld, validated:
     """
     accuracy = _accuracy(assessments)
     rows = []
-    for each in assessments:
-        name, method = each.edition.name, each.edition.method
-        row = {"series": name, "method": method.method, "frequency": method.frequency, "fits": each.fits}
-        row |= each.measures | accuracy.get(name, {})
-        rows.append(row | {"note": " ".join([*each.notes, *_why_no_accuracy(each, row, withheld)])})
+    for assessment in assessments:
+        name = assessment.edition.name
+        method = assessment.edition.method
+        row = {"series": name, "method": method.method, "frequency": method.frequency, "fits": assessment.fits}
+        row |= assessment.measures | accuracy.get(name, {})
+        rows.append(row | {"note": " ".join([*assessment.why_missing, *_why_no_accuracy(assessment, row, withheld)])})
     table = pd.DataFrame(rows).reindex(columns=COLUMNS)
-    squared = pd.Series([each.squared_errors and each.squared_errors.mean for each in assessments], dtype=float)
+    squared = pd.Series([_mean_squared_error(assessment) for assessment in assessments], dtype=float)
     table = table.assign(
         rank=(squared if squared.notna().any() else table["kfold_error"]).rank(method="min"),
         true_error_p_value=_against_the_best(assessments),
@@ -57,20 +58,29 @@ def rank(run: Run, assessments: list[Assessment], withheld: Withheld, validated:
     return table
 
 
+def _mean_squared_error(assessment: Assessment) -> float | None:
+    return assessment.squared_errors.mean if assessment.squared_errors else None
+
+
 def _against_the_best(assessments: list[Assessment]) -> list[float]:
     """Returns the p-value of each series' true error against the lowest. Series of one frequency share their noise."""
-    measured = [(each.squared_errors, each.edition.method.frequency) for each in assessments]
-    best, frequency = min(measured, key=lambda each: each[0].mean if each[0] else np.inf)
-    return [
-        own.p_value(best, alike == frequency) if own and best and own is not best else np.nan for own, alike in measured
-    ]
+    best = min(assessments, key=lambda rival: rival.squared_errors.mean if rival.squared_errors else np.inf)
+    p_values = []
+    for assessment in assessments:
+        if assessment is best or not assessment.squared_errors or not best.squared_errors:
+            p_values.append(np.nan)
+        else:
+            has_same_frequency = assessment.edition.method.frequency == best.edition.method.frequency
+            p_values.append(assessment.squared_errors.p_value(best.squared_errors, has_same_frequency))
+    return p_values
 
 
 def _accuracy(assessments: list[Assessment]) -> dict[object, dict]:
-    errors = {each.edition.name: each.errors for each in assessments if each.errors is not None}
+    """Returns the measures of each series' errors on the withheld resales, by the name of the series."""
+    errors = {assessment.edition.name: assessment.errors for assessment in assessments if assessment.errors is not None}
     kfold, market, forward = (
-        on_common_pairs(pd.DataFrame({name: table[kind] for name, table in errors.items()}))
-        for kind in ("kfold", "market", "forward")
+        on_common_pairs(pd.DataFrame({name: table[column] for name, table in errors.items()}))
+        for column in ("kfold", "market", "forward")
     )
     scores = [
         accuracy_scores(kfold).add_prefix("kfold_"),
@@ -93,6 +103,7 @@ def _why_no_accuracy(assessment: Assessment, row: dict, withheld: Withheld) -> l
 
 
 def _doubts(table: pd.DataFrame) -> list[str]:
+    """Returns a warning if the resales seem to gain more than the market, which would mislead the ranking."""
     best = table.sort_values("kfold_error").iloc[0]
     if pd.isna(best["kfold_error"]) or not resales_gained_more(
         best["kfold_bias"], best["kfold_d"], best["kfold_pairs"]

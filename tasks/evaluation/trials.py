@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,13 +19,20 @@ from ..intake.validate import Validated
 from ..runtime.context import Run
 from .withhold import Withheld
 
-Trial = tuple[str, Series]  # what to call it, and the series with the sales and calibrations that it may use
+
+class Trial(NamedTuple):
+    """A trial is one more estimate of a series."""
+
+    label: str  # what to call it in messages
+    series: Series  # with the sales and calibrations that it may use
 
 
 def replaying(run: Run, validated: Validated) -> Run:
     """Returns the run with a history that ends early enough for later periods to be published one by one."""
-    settings, last_day = run.project.settings, validated.cutoff.last_day
-    daily, release = validated.daily.loc[validated.daily["date"] <= pd.Timestamp(to_date(last_day))], settings.release
+    settings = run.project.settings
+    release = settings.release
+    last_day = validated.cutoff.last_day
+    daily = validated.daily.loc[validated.daily["date"] <= pd.Timestamp(to_date(last_day))]
     start = replay_start(
         to_days(daily["date"]), last_day, release.lag_days, release.history_until, daily["rows"].to_numpy()
     )
@@ -35,9 +43,11 @@ def replaying(run: Run, validated: Validated) -> Run:
 
 
 def half_trials(series: Series) -> Iterator[Trial]:
-    half = half_of(versions := series.history.load())
+    """Yields the series on each of two halves of its sales."""
+    versions = series.history.load()
+    half = half_of(versions)
     for number in range(2):
-        yield f"half {number + 1}", series.with_versions(versions.loc[half == number])
+        yield Trial(f"half {number + 1}", series.with_versions(versions.loc[half == number]))
 
 
 def fold_trials(series: Series, withheld: Withheld) -> Iterator[Trial]:
@@ -46,10 +56,11 @@ def fold_trials(series: Series, withheld: Withheld) -> Iterator[Trial]:
     The earlier sale of a pair goes too: an index that followed its noise would seem to predict the resale.
     """
     versions = series.history.load()
-    fold, fold_of_resold = (fold_of(sales, withheld.folds) for sales in (versions, withheld.resold))
+    fold = fold_of(versions, withheld.folds)
+    fold_of_resold = fold_of(withheld.resold, withheld.folds)
     for number in withheld.by_fold:
         is_unseen = (fold == number) | is_copy(versions, withheld.resold.loc[fold_of_resold == number])
-        yield f"fold {number + 1}", series.with_versions(versions.loc[~is_unseen])
+        yield Trial(f"fold {number + 1}", series.with_versions(versions.loc[~is_unseen]))
 
 
 def vintage_trials(series: Series) -> Iterator[Trial]:
@@ -57,11 +68,12 @@ def vintage_trials(series: Series) -> Iterator[Trial]:
 
     The series' own history is the vintage before these.
     """
-    first, history_end = series.windows[0].first, series.windows[0].trained_through
+    first = series.windows[0].first
+    history_end = series.windows[0].trained_through
     for end in vintage_ends(history_end, series.final_through or history_end)[1:]:
         window = replace(series.windows[0], trained_through=end, publishes_from=first, last=end)
         vintage = replace(series, windows=[window], final_through=end)
-        yield f"the sales up to {series.calendar.label(end)}", vintage
+        yield Trial(f"the sales up to {series.calendar.label(end)}", vintage)
 
 
 def levels_of(estimate: Estimate) -> pd.DataFrame:

@@ -33,7 +33,8 @@ class Withheld:
 @stage("withhold")
 def withhold(run: Run, validated: Validated, folds: int) -> Withheld:
     """Finds the resales that every series has to predict, and divides them into folds."""
-    project, scoring = run.project, run.project.settings.scoring
+    project = run.project
+    scoring = project.settings.scoring
     if "property_id" not in project.roles:
         return Withheld(folds, why_none="it is measured on resales, which need property_id under [sales.columns]")
     strata = sorted({CHARACTERISTIC + name for method in project.series.values() for name in method.strata})

@@ -29,8 +29,8 @@ from ...models.indexes.presentation import (
     seasonally_adjusted,
 )
 from ...project.ledger import Ledger
+from ..journal.editions import correction_notices
 from ..reading.dated_values import values_by_period
-from ..release.corrections import correction_notices
 from .options import Options
 
 KEY = ["series", "area", "component"]  # these columns name one index

@@ -13,7 +13,7 @@ from ..reading.readers.unpacking import natural_order
 from .conflicts import CORRECTS, Conflict
 
 _COPYING = 60  # seconds; files that are closer in age may have been copied together, in any order
-_NOT_YET = float("inf")
+_NOT_YET = float("inf")  # the arrival of a file that no release has read
 
 
 def file_names(
@@ -28,11 +28,11 @@ def file_names(
     That is the order of the list. Within a glob, it is that of the `arrivals`, which are the numbers of the releases
     that first read each file, and then that of the names. Unless it `may_lack` files, each pattern must match one.
     """
-    files = _by_pattern(folder, patterns := list(patterns), arrivals or {})
-    for pattern in () if may_lack else patterns:
-        if not _matches(folder, pattern):
+    patterns = list(patterns)
+    for pattern in patterns:
+        if not may_lack and not _matches(folder, pattern):
             raise InputError(f"{setting}: no file matches {folder / pattern}.")
-    return list(files)
+    return list(_by_pattern(folder, patterns, arrivals or {}))
 
 
 def check_order(
@@ -40,48 +40,65 @@ def check_order(
 ) -> None:
     """Raises InputError if two files of one glob disagree on a sale, and the one that loses seems to be the later."""
     patterns = _by_pattern(project.folder, project.settings.sales.path, arrivals)
-    by_label = {each.label: each for each in present}
+    by_label = {file.label: file for file in present}
     for conflict in conflicts:
-        losing, winning = (_file_of(name, by_label) for name in (conflict.loser, conflict.winner))
-        if not (losing and winning) or patterns[loser := losing.name] != patterns[winner := winning.name]:
+        losing_file = _file_of(conflict.loser, by_label)
+        winning_file = _file_of(conflict.winner, by_label)
+        if not (losing_file and winning_file):
             continue
-        by_arrival = arrivals.get(losing.sha256, _NOT_YET) < arrivals.get(winner, _NOT_YET)  # of what it holds now
-        by_name = natural_order(loser) <= natural_order(winner)
-        newer_by = (project.folder / winner).stat().st_mtime - (project.folder / loser).stat().st_mtime
-        if conflict.doubt and not (by_name and by_arrival):
+        loser = losing_file.name
+        winner = winning_file.name
+        if patterns[loser] != patterns[winner]:  # The user has stated their order.
+            continue
+        # The loser is looked up by its content, since a file of that name may have been replaced.
+        loser_arrived_first = arrivals.get(losing_file.sha256, _NOT_YET) < arrivals.get(winner, _NOT_YET)
+        loser_is_named_first = natural_order(loser) <= natural_order(winner)
+        winner_is_newer_by = (project.folder / winner).stat().st_mtime - (project.folder / loser).stat().st_mtime
+        if conflict.doubt and not (loser_is_named_first and loser_arrived_first):
             doubt = conflict.doubt
-        elif conflict.is_undecided and not by_arrival and newer_by < -_COPYING:
+        elif conflict.is_undecided and not loser_arrived_first and winner_is_newer_by < -_COPYING:
             doubt = "was written later"
         else:
             continue
-        mend = "Unpack the archive, and list its files in order."
-        if loser != winner:
+        if loser == winner:
+            advice = "Unpack the archive, and list its files in order."
+        else:
             path = json.dumps(_moved_after(loser, winner, patterns, doubt), ensure_ascii=False)
-            mend = f"If it came later, set path = {path}."
+            advice = f"If it came later, set path = {path}."
         raise InputError(
             f"sales.path: {conflict.winner} would overrule {conflict.loser} on {conflict.sales:,} sales, although "
-            f"{conflict.loser} {doubt}. {mend}"
+            f"{conflict.loser} {doubt}. {advice}"
         )
 
 
 def stale_files(project: Project, conflicts: Iterable[Conflict], present: Iterable[TakenIn]) -> list[Finding]:
     """Returns a finding for each new file that would overrule one which was taken in and seems to be the later."""
-    by_label = {each.label: each for each in present}
+    if project.settings.gates.max_withdrawn_share >= 1:
+        return []
+    by_label = {file.label: file for file in present}
     findings = []
-    for loser, winner, sales, doubt, _ in conflicts if project.settings.gates.max_withdrawn_share < 1 else ():
-        if doubt and _file_of(winner, by_label) and not _file_of(loser, by_label):
-            text = f"{winner} would overrule {loser} on {sales:,} sales, although {loser} {doubt}"
-            findings.append(Finding("max_withdrawn_share", "", text, "If it is an old extract, remove it.", sales))
+    for conflict in conflicts:
+        if conflict.doubt and _file_of(conflict.winner, by_label) and not _file_of(conflict.loser, by_label):
+            text = (
+                f"{conflict.winner} would overrule {conflict.loser} on {conflict.sales:,} sales, although "
+                f"{conflict.loser} {conflict.doubt}"
+            )
+            fix = "If it is an old extract, remove it."
+            findings.append(Finding("max_withdrawn_share", "", text, fix, conflict.sales))
     return findings
 
 
 def _moved_after(loser: str, winner: str, patterns: dict[str, str], doubt: str) -> list[str]:
     """Returns a `path` in which one file of a glob follows another, and all others keep their order."""
-    own, path = patterns[loser], list(dict.fromkeys(patterns.values()))
-    names = [name for name, pattern in patterns.items() if pattern == own and name != loser]
-    # A file of corrections may be sent again and again, and is then to stay the last.
-    listed = [own, loser] if doubt == CORRECTS else [*names[: names.index(winner) + 1], loser, own]
-    return [*path[: path.index(own)], *listed, *path[path.index(own) + 1 :]]
+    shared_glob = patterns[loser]
+    if doubt == CORRECTS:  # A file of corrections may be sent again and again, and is then to stay the last.
+        replacement = [shared_glob, loser]
+    else:
+        names = [name for name, pattern in patterns.items() if pattern == shared_glob and name != loser]
+        replacement = [*names[: names.index(winner) + 1], loser, shared_glob]
+    path = list(dict.fromkeys(patterns.values()))
+    position = path.index(shared_glob)
+    return [*path[:position], *replacement, *path[position + 1 :]]
 
 
 def _by_pattern(folder: Path, patterns: Iterable[str], arrivals: Mapping[str, int]) -> dict[str, str]:
@@ -90,10 +107,10 @@ def _by_pattern(folder: Path, patterns: Iterable[str], arrivals: Mapping[str, in
     patterns = list(patterns)
     named = {(folder / pattern).resolve() for pattern in patterns}
     for pattern in patterns:
-        for name in sorted(
-            _matches(folder, pattern), key=lambda name: (arrivals.get(name, _NOT_YET), natural_order(name))
-        ):
-            if (path := (folder / name).resolve()) not in named or name == pattern:
+        names = sorted(_matches(folder, pattern), key=lambda name: (arrivals.get(name, _NOT_YET), natural_order(name)))
+        for name in names:
+            path = (folder / name).resolve()
+            if path not in named or name == pattern:
                 files.setdefault(path, (name, pattern))
     return dict(files.values())
 
@@ -115,6 +132,8 @@ def _is_delivered(folder: Path, path: Path) -> bool:
 
     A wide glob also finds the project's own files, and the ~$name that Excel keeps beside an open workbook.
     """
-    is_own = path.suffix == ".toml" or any(folder / own in path.parents for own in ("cache", "ledger", "output"))
-    is_own |= folder / DRAFT in path.parents and (folder / DRAFT / DRAFT_NOTE).exists()
-    return path.is_file() and not is_own and not path.name.startswith("~$")
+    folders_of_rppi = [folder / name for name in ("cache", "ledger", "output")]
+    if (folder / DRAFT / DRAFT_NOTE).exists():
+        folders_of_rppi.append(folder / DRAFT)
+    is_of_the_project = path.suffix == ".toml" or any(parent in folders_of_rppi for parent in path.parents)
+    return path.is_file() and not is_of_the_project and not path.name.startswith("~$")

@@ -68,6 +68,7 @@ def delivered_ids(runner: Runner, sales: Sales, partitions: list[Sources]) -> li
 
 
 def is_in_sorted(hashes: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Marks the hashes that are among the `others`, which must be sorted."""
     return others[np.searchsorted(others[:-1], hashes)] == hashes if len(others) else np.zeros(len(hashes), dtype=bool)
 
 
@@ -81,7 +82,8 @@ def _ids(sales: Sales, rows: pd.DataFrame) -> np.ndarray:
     """Returns the hashes of the rows' ids, as rows × kinds of id."""
     ids = [hashed_ids(rows["sale_id"])] if sales.columns.sale_id else []
     if sales.deeds:
-        cells = RuledCells.taken_from(rows := rows.copy(deep=False), sales, [])
+        rows = rows.copy(deep=False)
+        cells = RuledCells.taken_from(rows, sales, [])
         ids.append(hashed_ids(deed_ids(rows, cells, sales.deeds), "deed"))
     return np.column_stack(ids)
 
@@ -105,7 +107,9 @@ def find_border_rows(partition: Sources, sales: Sales, shared_ids: np.ndarray) -
 
 def _groups(ids: np.ndarray) -> np.ndarray:
     """Returns a number for each row, which is the same for all that a chain of shared ids connects."""
-    rows, nodes = np.nonzero(ids != _NONE)[0], len(ids) + pd.factorize(ids[ids != _NONE])[0]
+    # The graph has a node for each row and then one for each id, and ties each row to its ids.
+    rows = np.nonzero(ids != _NONE)[0]
+    nodes = len(ids) + pd.factorize(ids[ids != _NONE])[0]
     size = nodes.max(initial=len(ids)) + 1
     ties = sparse.coo_array((np.ones(len(rows)), (rows, nodes)), shape=(size, size))
     return connected_components(ties, directed=False)[1][: len(ids)]

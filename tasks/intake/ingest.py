@@ -1,4 +1,4 @@
-"""Ingest: each delivered file typed and stored by month, under conventions that the delivery as a whole settles."""
+"""The stage `ingest` types each delivered file and stores it by month, under conventions that all files share."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ from ...project.sales_settings import Sales
 from ...project.settings import Project
 from ..reading.polygons import polygon_hashes
 from ..reading.readers.source import read_bytes
-from ..reading.survey import Readings, settled, settled_kinds
+from ..reading.survey import Readings, settled_column_types, settled_conventions
 from ..runtime.context import Run
 from ..runtime.versions import upgrade_notices
 from .row_rules.filters import unmatched_values
@@ -52,18 +52,20 @@ class Delivery:
 
     @property
     def row_count(self) -> int:
-        return total_counts(each for file in self.files.values() for each in file.fragments).total()
+        return total_counts(fragment for file in self.files.values() for fragment in file.fragments).total()
 
 
 @stage("ingest")
 def ingest(run: Run) -> Delivery:
     """Types the sales files that are new, and checks that all are read as the last release read them."""
-    project, sales, release = run.project, run.project.settings.sales, run.ledger.latest
+    project = run.project
+    sales = project.settings.sales
+    release = run.ledger.latest
     found = sales_files(project, run.ledger)
-    new = [each.name for each in found.present if each.sha256 not in run.ledger.arrivals]
+    new = [file.name for file in found.present if file.sha256 not in run.ledger.arrivals]
     if sum((project.folder / name).stat().st_size for name in new) >= _WORTH_WORKERS:
         run.workers.start_early(great_expectations)
-    inputs = {label: digest for label, (_, digest) in found.hashed.items()} | polygon_hashes(project)
+    inputs = {label: file.sha256 for label, file in found.hashed.items()} | polygon_hashes(project)
     files, conventions = typed_files(project, run, found.hashed)
     _check_series(project, precision_of(files))
     read_before = release.reading if release else {}
@@ -81,34 +83,37 @@ def ingest(run: Run) -> Delivery:
 
 
 def typed_files(project: Project, runner: Runner, hashed: HashedFiles) -> tuple[dict[str, TypedFile], Conventions]:
-    """Returns the files, given their contents and hashes, all typed by the conventions that they settle together."""
+    """Returns the typed files, and the conventions by which all of them were read.
+
+    Each file is first typed by what its own cells suggest. It is typed again only if the other files show that this
+    was wrong.
+    """
     rules = TypingRules.of(project)
 
     def typed(name: str, readings: Readings) -> TypedFile:
-        open_content, digest = hashed[name]
-        file = SalesFile.of(project, name, digest, open_content)
+        file = SalesFile.of(project, name, hashed[name].sha256, hashed[name].open_content)
         return runner.run(type_file(file, rules, dict(sorted(readings.items()))))
 
     files = {name: typed(name, {}) for name in hashed}
-    if not any(each.fragments for each in files.values()):
+    if not any(file.fragments for file in files.values()):
         raise InputError(f"There are no rows in {', '.join(hashed)}.")
-    files = _agreeing(files, settled_kinds([each.observed for each in files.values()]), typed)
-    conventions, readings = settled([each.observed for each in files.values()])
+    files = _agreeing(files, settled_column_types([file.observed for file in files.values()]), typed)
+    conventions, readings = settled_conventions([file.observed for file in files.values()])
     files = _agreeing(files, readings, typed)
     for name in sorted(files):
         if files[name].misplaced:
             raise InputError(files[name].misplaced)
     for name, rule in project.settings.sales.filters.items():
-        values = [value for each in files.values() for value in each.filtered_values.get(name, [])]
+        values = [value for file in files.values() for value in file.filtered_values.get(name, [])]
         conventions.notices += unmatched_values(name, rule, pd.Series(values, dtype="str"))
     return files, conventions
 
 
 def precision_of(files: dict[str, TypedFile]) -> int:
     """Returns how many months a date stands for, or 0 for a single day."""
-    days = np.unique([day for each in files.values() for day in each.days]).astype(np.int64)
+    days = np.unique([day for file in files.values() for day in file.days]).astype(np.int64)
     dates = pd.Series(days.astype("datetime64[D]").astype("datetime64[ms]"))
-    return max(apparent_precision(dates), *(each.precision for each in files.values()))
+    return max(apparent_precision(dates), *(file.precision for file in files.values()))
 
 
 def _agreeing(
@@ -117,8 +122,8 @@ def _agreeing(
     """Returns the files, with each that assumed other readings than these typed again."""
 
     def agreeing(name: str, file: TypedFile) -> TypedFile:
-        own = {topic: readings[topic] for topic in file.assumed if topic in readings}
-        return file if own.items() <= file.assumed.items() else typed(name, own)
+        relevant = {topic: readings[topic] for topic in file.assumed if topic in readings}
+        return file if relevant.items() <= file.assumed.items() else typed(name, relevant)
 
     return {name: agreeing(name, file) for name, file in files.items()}
 

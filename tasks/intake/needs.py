@@ -19,15 +19,16 @@ class Needs:
     """Names the columns of the typed table that a series reads, and those whose bad cells cost it a row."""
 
     sources: dict[str, str]  # by column of the series' sales: the column of the typed table that it is taken from
-    judged: frozenset[str]
+    judged: frozenset[str]  # the columns of the typed table in which a bad cell costs the row
     unlogged: frozenset[str] = frozenset()  # of those judged, the characteristics that may be zero or negative
 
     @classmethod
     def of(
         cls, project: Project, method: Method, roles: list[str], rows: pd.DataFrame, stored: pd.DataFrame | None = None
     ) -> Self:
-        """Returns a series' needs. With its `stored` sales, a characteristic keeps the kind that it has there."""
-        uses, sources = method.inputs.uses, {role: role for role in roles}
+        """Returns a series' needs. With its `stored` sales, a characteristic keeps the type that it has there."""
+        uses = method.inputs.uses
+        sources = {role: role for role in roles}
         for name in method.inputs.characteristics:
             column = CHARACTERISTIC + name
             has_numbers = pd.api.types.is_numeric_dtype(rows[column])
@@ -46,7 +47,7 @@ class Needs:
         roles = [
             role
             for role in project.roles
-            if role not in SIZES and all(each.inputs.reads_role(role) for each in methods)
+            if role not in SIZES and all(method.inputs.reads_role(role) for method in methods)
         ]
         return cls({role: role for role in roles}, frozenset({"row", *roles}))
 
@@ -57,15 +58,16 @@ class Needs:
 
 
 def first_types(project: Project) -> ColumnUses:
-    """Returns how to type each characteristic. One that some series reads bare is typed as its cells suggest."""
+    """Returns how to type each characteristic. If some formula leaves the type open, the cells decide it."""
     uses = project.characteristics
-    own = [method.inputs.uses for method in project.series.values()]
-    bare = {name for each in own for name in each.all - each.numeric - each.categorical}
-    return ColumnUses(uses.all, uses.numeric - bare, uses.categorical - bare)
+    left_open: set[str] = set()
+    for method in project.series.values():
+        left_open |= method.inputs.uses.all - method.inputs.uses.numeric - method.inputs.uses.categorical
+    return ColumnUses(uses.all, uses.numeric - left_open, uses.categorical - left_open)
 
 
 def add_second_types(table: pd.DataFrame, reader: ColumnReader, uses: ColumnUses) -> None:
-    """Adds a characteristic once more where some series needs it as the kind that the table lacks."""
+    """Adds a characteristic once more where some series needs it as text and the table has numbers, or the reverse."""
     for name in sorted(uses.all):
         has_numbers = pd.api.types.is_numeric_dtype(table[CHARACTERISTIC + name])
         if has_numbers and name in uses.categorical:

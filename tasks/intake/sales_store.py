@@ -33,9 +33,9 @@ class Overlap(NamedTuple):
 
     loser: str
     winner: str
-    differing: int
-    standing: int
-    others: int
+    differing: int  # the rows that differ from their successor at all
+    superseded: int  # the rows whose successor is no deletion
+    unlike: int  # of those, the rows with another date and another price
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 from ...project.settings import Project
 from ..runtime.faults import InputChanged
 
-Stamps = dict[Path, tuple[int, int] | None]
+Stamps = dict[Path, tuple[int, int] | None]  # each file's size and time of change; None if it does not exist
 
 
 def stamps_of(project: Project, names: list[str]) -> Stamps:
@@ -14,6 +14,7 @@ def stamps_of(project: Project, names: list[str]) -> Stamps:
 
 
 def check_unchanged(project: Project, before: Stamps) -> None:
+    """Raises InputChanged if one of the files has changed since these stamps were taken."""
     for path, now in stamps_of(project, [str(path) for path in before]).items():
         if now != before[path]:
             raise InputChanged.at(path)

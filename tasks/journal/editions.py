@@ -1,6 +1,8 @@
-"""Whether a series goes on from its published values or starts an edition."""
+"""Editions: whether a series goes on from its published values or starts anew, and which releases it is due."""
 
 import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from ...models.core.errors import InputError, did_you_mean
@@ -42,22 +44,24 @@ def choose_editions(project: Project, ledger: Ledger, names: list[str], new_edit
         if name not in project.series:
             raise InputError(f"--series: there is no series '{name}'. {did_you_mean(name, project.series)}")
     records = {name: ledger.record(name) for name in project.series if name in names or not names}
-    changes = {
-        name: _change(project, name, record) for name, record in records.items() if record and not record.is_ended
-    }
-    changed = [name for name, change in changes.items() if change]
-    if changed and not new_edition:
+    changes = {}
+    for name, record in records.items():
+        if record and not record.is_ended and (change := _changed_setting(project, name, record)):
+            changes[name] = change
+    if changes and not new_edition:
+        name, change = next(iter(changes.items()))
         raise InputError(
-            f"The series '{changed[0]}' is published, and {changes[changed[0]]}. "
-            "Change it back, or restate the series with --new-edition."
+            f"The series '{name}' is published, and {change}. Change it back, or restate the series with --new-edition."
         )
+    to_restate = (names or list(changes) or list(records)) if new_edition else []
     editions = []
     for name, record in records.items():
-        restated = (new_edition and bool(names or not changed or name in changed)) or bool(record and record.is_ended)
-        number = record.edition + restated if record else 1
-        method = _continued(project, name, record) if record and not restated else project.series[name]
-        record, replaced = (None, record) if restated else (record, None)
-        editions.append(Edition(name, method, number, record, record.correction if record else None, replaced))
+        if not record:
+            editions.append(Edition(name, project.series[name], number=1, record=None))
+        elif name in to_restate or record.is_ended:
+            editions.append(Edition(name, project.series[name], record.edition + 1, record=None, replaced=record))
+        else:
+            editions.append(Edition(name, _continued(project, name, record), record.edition, record, record.correction))
     return editions
 
 
@@ -68,46 +72,92 @@ def correction_of(new_edition: bool, from_period: str | None, reason: str | None
         raise InputError(f"{'--from' if from_period else '--reason'} goes with --new-edition.")
     if from_period and not reason:
         raise InputError('--from needs --reason "TEXT", which the report shows as the notice of the correction.')
-    try:
-        calendar, period = period_called(from_period) if from_period else (None, 0)
-    except ValueError:
-        raise InputError(f"--from {from_period}: give a period, such as 2016-W52, 2016-12, 2016-Q4 or 2016.") from None
-    start = calendar and to_date(calendar.start(period))
+    start = _first_day_of(from_period) if from_period else None
     return Correction(reason=reason, made=dt.date.today(), start=start) if reason else None
 
 
+def _first_day_of(label: str) -> dt.date:
+    try:
+        calendar, period = period_called(label)
+    except ValueError:
+        raise InputError(f"--from {label}: give a period, such as 2016-W52, 2016-12, 2016-Q4 or 2016.") from None
+    return to_date(calendar.start(period))
+
+
 def corrected(edition: Edition, correction: Correction | None) -> Edition:
-    """Returns the edition with the correction if it is a restatement, from its own period that holds the first day."""
-    if not correction or not (before := edition.replaced):
+    """Returns the edition with the correction, if it replaces another edition.
+
+    The correction then starts with the period of this series that holds its first day.
+    """
+    replaced = edition.replaced
+    if not correction or not replaced:
         return edition
     if correction.start:
-        calendar, frequency = Calendar(edition.method.frequency), published_method(before.settings).frequency
+        calendar = Calendar(edition.method.frequency)
+        frequency = published_method(replaced.settings).frequency
         if frequency != calendar.frequency:
             raise InputError(f"--from: '{edition.name}' was published by {frequency}, so all of it must be restated.")
-        period, first, last = (
-            int(calendar.period_of(to_day(day))) for day in (correction.start, before.first_start, before.final_end)
-        )
-        if not first < period <= last + 1:
+        period = int(calendar.period_of(to_day(correction.start)))
+        earliest = int(calendar.period_of(to_day(replaced.first_start))) + 1
+        latest = int(calendar.period_of(to_day(replaced.final_end))) + 1
+        if not earliest <= period <= latest:
             raise InputError(
-                f"--from: '{edition.name}' can be corrected from {calendar.label(first + 1)} at the earliest, and "
-                f"from {calendar.label(last + 1)} at the latest. Without --from, all of it is restated."
+                f"--from: '{edition.name}' can be corrected from {calendar.label(earliest)} at the earliest, and "
+                f"from {calendar.label(latest)} at the latest. Without --from, all of it is restated."
             )
         correction = correction.model_copy(update={"start": to_date(calendar.start(period))})
     return replace(edition, correction=correction)
 
 
-def _change(project: Project, name: str, record: SeriesRecord) -> str | None:
+def correction_notices(ledger: Ledger, series: Iterable[str]) -> list[str]:
+    """Returns the notice of each series' latest correction, and of earlier ones whose values it has kept."""
+    notices = []
+    for name in series:
+        record = ledger.record(name)
+        while record and (correction := record.correction):
+            calendar = Calendar(record.settings["frequency"])
+            start = correction.start
+            reach = f"from {calendar.label(int(calendar.period_of(to_day(start))))} on" if start else "throughout"
+            notices.append(
+                f"{correction.made.day} {correction.made:%B %Y}: {name} was corrected {reach}, as edition "
+                f"{record.edition}{'; earlier values are unchanged' if start else ''}. Reason: {correction.reason}"
+            )
+            record = ledger.first_records.get((name, record.edition - 1)) if start else None
+    return notices
+
+
+def missed_releases(
+    project: Project, ledger: Ledger, editions: list[Edition], start: dt.date, end: dt.date
+) -> dict[dt.date, list[str]]:
+    """Returns each day from `start` to `end` on which a period closes that is not final, with the series concerned."""
+    lag_days = project.settings.release.lag_days
+    history_until = project.settings.release.history_until or (ledger.latest.history_until if ledger.latest else None)
+    series_by_day = defaultdict(list)
+    for edition in editions:
+        calendar = Calendar(edition.method.frequency)
+        first = calendar.last_ended_by(to_day(start) - lag_days - 1) + 1
+        if edition.record:
+            first = max(first, int(calendar.period_of(to_day(edition.record.final_end))) + 1)
+        elif history_until:  # Before the history is complete, nothing would be final.
+            first = max(first, calendar.last_ended_by(to_day(history_until) - lag_days))
+        for period in range(first, calendar.last_ended_by(to_day(end) - lag_days) + 1):
+            series_by_day[to_date(calendar.end(period) + lag_days)].append(edition.name)
+    return dict(sorted(series_by_day.items()))
+
+
+def _changed_setting(project: Project, name: str, record: SeriesRecord) -> str | None:
+    """Says which setting differs from those that the series was published with, if one does that must not."""
     release = project.settings.release
-    before, now = published_method(record.settings).model_dump(), _continued(project, name, record)
-    now = now.model_dump(exclude=set(now.adjustable))
-    pairs = [
-        (f"series.{name}.{key}", before.get(key), value) for key, value in now.items() if (key, value) not in UPGRADES
-    ]
-    pairs += [
-        ("release.lag_days", record.lag_days, release.lag_days),
-        ("release.history_until", record.history_until, release.history_until or record.history_until),
-    ]
-    for setting, old, new in pairs:
+    published = published_method(record.settings).model_dump()
+    method = _continued(project, name, record)
+    old_and_new = {
+        f"series.{name}.{key}": (published.get(key), value)
+        for key, value in method.model_dump(exclude=set(method.adjustable)).items()
+        if (key, value) not in UPGRADES
+    }
+    old_and_new["release.lag_days"] = (record.lag_days, release.lag_days)
+    old_and_new["release.history_until"] = (record.history_until, release.history_until or record.history_until)
+    for setting, (old, new) in old_and_new.items():
         if str(old).replace(" ", "") != str(new).replace(" ", ""):
             return f"{setting} has changed from {old} to {new}"
     return next((f"sales.columns.{role} is gone" for role in record.roles if role not in project.roles), None)

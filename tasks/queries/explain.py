@@ -20,7 +20,8 @@ from .published import published_values
 
 def period_with_change(series: Series, label: str | None) -> int:
     """Returns the period with this label, by default the latest. The first is refused, as it has no change."""
-    first, last = series.windows[0].first, series.windows[-1].last
+    first = series.windows[0].first
+    last = series.windows[-1].last
     periods = {series.calendar.label(period): period for period in range(first + 1, last + 1)}
     label = (label or series.calendar.label(last)).upper()
     with suppress(ValueError):
@@ -42,8 +43,10 @@ def period_with_change(series: Series, label: str | None) -> int:
 def explain_period(
     run: Run, series: Series, country: Country | None, parts: Sequence[ScreenedPart], period: int, area: str
 ) -> pd.Series:
+    """Returns the parts of the published change of an area's index in this period."""
     label = series.calendar.label(period)
-    rows, market = (published_values(run, series, each) for each in (area, WHOLE_MARKET))
+    rows = published_values(run, series, area)
+    market = published_values(run, series, WHOLE_MARKET)
     terms = explained(series.method, country, parts, rows, market, period)
     terms = terms.rename(f"{series.name}, {area}, {label}")
     if _stock_has_changed(run, series, rows.set_index("period")["released"][label]):

@@ -33,12 +33,14 @@ def return_tables(
         raise InputError("--rents gives only the movement of rents. Add --rental-yield, such as 0.04, for their level.")
     if not 0 <= (rental_yield or 0) < 1:
         raise InputError(f"--rental-yield is a year's rent as a share of the price, such as 0.04, not {rental_yield}.")
-    calendar, values = series.calendar, published_values(run, series, area)
+    calendar = series.calendar
+    values = published_values(run, series, area)
     values = values.loc[values["status"] == "final"]
     if len(values) < 2:
         raise InputError(f"'{series.name}' needs two final values for a return.")
     values = values.set_axis(calendar.period_of(to_days(values["start"])))
-    periods, index = range(values.index[0], values.index[-1] + 1), values.loc[:, "value"]
+    periods = range(values.index[0], values.index[-1] + 1)
+    index = values.loc[:, "value"]
 
     def read(path: Path, option: str) -> pd.Series:
         found = values_by_period(path, option, calendar, periods)
@@ -56,18 +58,21 @@ def return_tables(
     return {"returns": returns.reset_index(drop=True), "forecastability": forecastability(usable)}
 
 
-def models_errors(method: Method) -> bool:
+def has_error_process(method: Method) -> bool:
+    """Returns whether the method estimates how the errors in prices persist in time and spread to neighbours."""
     return isinstance(method, HwangQuigley) and not method.strata
 
 
 def diffusion_tables(calibration: FittedPart) -> Tables:
     """Returns the impulse response and the simulated investors, from a `hwang-quigley` calibration's error process."""
-    method, learnt = calibration.method, calibration.model.load_fits().calibration
+    method = calibration.method
+    learnt = calibration.model.load_fits().calibration
     assert isinstance(method, HwangQuigley)
     if not learnt.maximum:
         return {}
     fitted = learnt.maximum.processes
-    truth, per_year = fitted["full"], Calendar(method.frequency).per_year
+    truth = fitted["full"]
+    per_year = Calendar(method.frequency).per_year
     town = Town.of(method.fitter.neighbourhood, truth.spread)
     # As in the paper, the third investor takes every price at face value.
     beliefs = {
@@ -76,7 +81,7 @@ def diffusion_tables(calibration: FittedPart) -> Tables:
         "random walk": ErrorProcess(1.0, 0.0, 1.0, 0.0),
     }
     investors, distribution = simulate_investors(truth, beliefs, town, _HOLDING_YEARS * per_year)
-    investors.insert(1, "lambda", investors["belief"].map({name: each.persistence for name, each in beliefs.items()}))
-    investors.insert(2, "rho", investors["belief"].map({name: each.spread for name, each in beliefs.items()}))
+    investors.insert(1, "lambda", [beliefs[name].persistence for name in investors["belief"]])
+    investors.insert(2, "rho", [beliefs[name].spread for name in investors["belief"]])
     response = town.impulse_response(truth.persistence, sorted({0, max(per_year // 4, 1), per_year}))
     return {"impulse_response": response, "investors": investors, "investor_returns": distribution}

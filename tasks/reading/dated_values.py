@@ -17,7 +17,8 @@ _LONGEST_DAYS: dict[Frequency, int] = {"week": 7, "month": 31, "quarter": 92, "y
 def values_by_period(path: Path, setting: str, calendar: Calendar, periods: range) -> pd.Series:
     """Returns the mean of the file's values over the days of each period; NaN unless the file covers them all."""
     cells, ragged = read_cells(path, setting, ["period", "value"])
-    labels, text = as_text(cells["period"]), as_text(cells["value"])
+    labels = as_text(cells["period"])
+    text = as_text(cells["value"])
     values = as_numbers(text)
     is_bad = labels.isna() | (text.notna() & ~(values > 0)) | cells.index.isin(ragged.index)
     if is_bad.any():
@@ -26,12 +27,12 @@ def values_by_period(path: Path, setting: str, calendar: Calendar, periods: rang
         )
     if not values.count():
         raise InputError(f"{setting}: {path} holds no values.")
-    own_calendar, own_periods = _periods(labels, f"{setting}: {path}")
-    given = pd.Series(values.to_numpy(), own_periods)
+    file_calendar, file_periods = _periods(labels, f"{setting}: {path}")
+    given = pd.Series(values.to_numpy(), file_periods)
     if given.index.has_duplicates:
         raise InputError(f"{setting}: {path}, row {cells.index[given.index.duplicated()][0]} repeats a period.")
     days = np.arange(int(calendar.start(periods[0])), int(calendar.end(periods[-1])) + 1)
-    daily = given.reindex(own_calendar.period_of(days))
+    daily = given.reindex(file_calendar.period_of(days))
     return daily.groupby(calendar.period_of(days)).mean(skipna=False)
 
 

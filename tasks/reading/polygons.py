@@ -17,15 +17,15 @@ _SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
 def polygon_hashes(project: Project) -> dict[str, str]:
+    """Returns the SHA-256 of each file of polygons, by name. A shapefile consists of several files."""
     names = []
     for role, file in project.settings.polygons().items():
         path = Path(file.path)
         if not (project.folder / path).is_file():
             raise InputError(f"{role}s.path: there is no file {project.folder / path}.")
         case = str.upper if path.suffix.isupper() else str.lower
-        names += (
-            [path.with_suffix(case(each)) for each in _SHAPEFILE_PARTS] if path.suffix.lower() == ".shp" else [path]
-        )
+        is_shapefile = path.suffix.lower() == ".shp"
+        names += [path.with_suffix(case(suffix)) for suffix in _SHAPEFILE_PARTS] if is_shapefile else [path]
     return {
         str(name): sha256((project.folder / name).read_bytes()) for name in names if (project.folder / name).exists()
     }
@@ -51,6 +51,7 @@ def areas_of(polygons: Any, places: np.ndarray, projection: str | None) -> pd.Se
 
 
 def read_polygons(project: Project, role: str, projection: str | None) -> Any:
+    """Returns the polygons of the role "area" or "barrier" in the sales' projection, each with its `id`."""
     import geopandas
 
     areas = project.settings.polygons()[role]
@@ -63,7 +64,8 @@ def read_polygons(project: Project, role: str, projection: str | None) -> Any:
         raise InputError(f"{role}s.path: {path} cannot be read as polygons ({error}).") from None
     if areas.id not in table.columns:
         raise InputError(f"{role}s.id: {path} has no column '{areas.id}'. {did_you_mean(areas.id, table.columns)}")
-    ids, shapes = as_text(table[areas.id]), table.geometry
+    ids = as_text(table[areas.id])
+    shapes = table.geometry
     if ids.isna().any() or not shapes.geom_type.str.endswith("Polygon").all():
         raise InputError(f"{role}s.path: every shape in {path} must be a polygon with a value for '{areas.id}'.")
     if project.settings.sales.crs == PLANAR:

@@ -16,18 +16,28 @@ from ...models.reading.cells.numbers import marks_that_fit
 from ...models.reading.cells.text import Evidence, alike_spellings
 from ...models.reading.conventions import Conventions, commonest
 
-Readings = dict[str, str]  # by the topic, and the table if tables may differ in it
-_PAGE, _SKIPPED, _ORDER, _MARK, _UNIT, _KIND, _LABELS = "page", "skipped", "order", "mark", "unit", "kind", "labels"
+# A topic is one question about one column, such as the order of day and month in "sale date".
+Readings = dict[str, str]  # the answer, by the topic, and by the table if tables may differ in it
+Observed = dict[str, list[Any]]  # by topic: what each piece of a file showed
+
+# These are the questions.
+_PAGE = "page"  # In which code page is the text?
+_SKIPPED = "skipped"  # Which members of an archive were not read?
+_ORDER = "order"  # In which order are day, month and year?
+_MARK = "mark"  # Which is the decimal mark?
+_UNIT = "unit"  # Which unit or currency stands beside the numbers?
+_IS_NUMERIC = "kind"  # Does the column hold numbers?
+_LABELS = "labels"  # How are the categories spelt?
 _KEPT_LABELS = 2000  # of each file, to compare its spellings with those of the others
 _COMPARED_FILES = 12  # the latest, besides the first
 
 
 @dataclass
 class Survey(Conventions):
-    """A survey stands in for the conventions while one file is typed. It refuses nothing, and notes all evidence."""
+    """A survey stands in for the conventions while one file is typed. It refuses nothing, and keeps all evidence."""
 
     readings: Readings = field(default_factory=dict)
-    observed: dict[str, list[Any]] = field(default_factory=dict)  # by topic: what each piece showed
+    observed: Observed = field(default_factory=dict)
 
     def code_page(self, guesses: Mapping[str, tuple[str, str]], stated: str | None) -> None:
         self._observe(_PAGE, "", [dict(guesses), stated])
@@ -45,8 +55,8 @@ class Survey(Conventions):
         return self.readings.setdefault(self._observe(_UNIT, column, counts), commonest(counts)) if counts else ""
 
     def is_numeric(self, column: str, numbers: int, filled: int) -> bool:
-        own = str(super().is_numeric(column, numbers, filled))
-        return self.readings.setdefault(self._observe(_KIND, column, [numbers, filled]), own) == str(True)
+        suggested = str(super().is_numeric(column, numbers, filled))
+        return self.readings.setdefault(self._observe(_IS_NUMERIC, column, [numbers, filled]), suggested) == str(True)
 
     def spellings(self, column: str, text: pd.Series) -> None:
         first = text.iloc[: 4 * _KEPT_LABELS].dropna().unique()
@@ -54,78 +64,93 @@ class Survey(Conventions):
         distinct = first if len(first) >= room else text.dropna().unique()
         self._observe(_LABELS, column, [*alike_spellings(text), *distinct[: max(room, 0)]])
 
-    def _assumed(self, kind: str, column: str, found: Mapping[str, Evidence], stated: str | None) -> dict[str, str]:
+    def _assumed(self, question: str, column: str, found: Mapping[str, Evidence], stated: str | None) -> dict[str, str]:
         assumed = {}
         for table, evidence in found.items():
-            topic = self._observe(kind, column, [table, stated, astuple(evidence)])
+            topic = self._observe(question, column, [table, stated, astuple(evidence)])
             if evidence.fits:
                 assumed[table] = self.readings.setdefault(_topic(topic, table), stated or evidence.fits[0])
         return assumed
 
-    def _observe(self, kind: str, column: str, observation: Any) -> str:
-        self.observed.setdefault(topic := _topic(kind, column), []).append(observation)
+    def _observe(self, question: str, column: str, observation: Any) -> str:
+        """Keeps an observation, and returns its topic."""
+        topic = _topic(question, column)
+        self.observed.setdefault(topic, []).append(observation)
         return topic
 
 
-def settled_kinds(surveys: list[dict[str, list[Any]]]) -> Readings:
+def settled_column_types(surveys: list[Observed]) -> Readings:
     """Returns which columns are numbers. That comes first, since it decides what other evidence there is."""
     return {
         topic: str(Conventions().is_numeric("", *map(sum, zip(*pieces, strict=True))))
         for topic, pieces in _by_topic(surveys).items()
-        if topic.startswith(_topic(_KIND, ""))
+        if topic.startswith(_topic(_IS_NUMERIC, ""))
     }
 
 
-def settled(surveys: list[dict[str, list[Any]]]) -> tuple[Conventions, Readings]:
+def settled_conventions(surveys: list[Observed]) -> tuple[Conventions, Readings]:
     """Returns the conventions of a delivery and its readings, from what was observed in each file.
 
     It raises InputError if a reading is in doubt.
     """
-    conventions, readings = Conventions(), settled_kinds(surveys)
+    conventions = Conventions()
+    readings = settled_column_types(surveys)
     compared = _by_topic([*surveys[:1], *surveys[1:][-_COMPARED_FILES:]])
     for topic, pieces in _by_topic(surveys).items():
-        kind, _, column = topic.partition("\x1f")
-        if kind == _PAGE:
-            conventions.code_page({name: page for pages, _ in pieces for name, page in pages.items()}, pieces[0][1])
-        elif kind == _SKIPPED:
+        question, _, column = topic.partition("\x1f")
+        if question == _PAGE:
+            _, stated = pieces[0]
+            conventions.code_page({name: page for pages, _ in pieces for name, page in pages.items()}, stated)
+        elif question == _SKIPPED:
             conventions.skipped(name for names in pieces for name in names)
-        elif kind == _LABELS:
-            labels = [label for own in compared.get(topic, []) for label in own]
-            labels += [label for own in pieces for label in own[:2]]  # any that are alike within a piece
+        elif question == _LABELS:
+            labels = [label for piece in compared.get(topic, []) for label in piece]
+            labels += [label for piece in pieces for label in piece[:2]]  # any that are alike within a piece
             conventions.spellings(column, pd.Series(labels, dtype="str"))
-        elif kind == _UNIT:
+        elif question == _UNIT:
             readings[topic] = conventions.unit(column, sum(map(Counter, pieces), Counter()))
-        elif kind in (_ORDER, _MARK):
-            by_table: dict[str, list[Evidence]] = {}
-            for table, _, (fits, *rest) in pieces:
-                by_table.setdefault(table, []).append(Evidence(tuple(fits), *rest))
-            found = {table: _together(kind, f"{table}: '{column}'", own) for table, own in by_table.items()}
-            settle = conventions.date_orders if kind == _ORDER else conventions.decimal_marks
-            readings |= {_topic(topic, table): each for table, each in settle(column, found, pieces[0][1]).items()}
+        elif question in (_ORDER, _MARK):
+            by_table = _settled_by_table(conventions, question, column, pieces)
+            readings |= {_topic(topic, table): reading for table, reading in by_table.items()}
     return conventions, readings
 
 
-def _together(kind: str, place: str, pieces: list[Evidence]) -> Evidence:
+def _settled_by_table(conventions: Conventions, question: str, column: str, pieces: list[Any]) -> dict[str, str]:
+    """Returns each table's order of dates or decimal mark. A piece is its table, the user's setting and evidence."""
+    evidence_by_table: dict[str, list[Evidence]] = {}
+    for table, _, (fits, *details) in pieces:
+        evidence_by_table.setdefault(table, []).append(Evidence(tuple(fits), *details))
+    found = {
+        table: _together(question, f"{table}: '{column}'", evidence) for table, evidence in evidence_by_table.items()
+    }
+    _, stated, _ = pieces[0]
+    settle = conventions.date_orders if question == _ORDER else conventions.decimal_marks
+    return settle(column, found, stated)
+
+
+def _together(question: str, place: str, pieces: list[Evidence]) -> Evidence:
     """Returns the evidence of a table from that of its pieces."""
-    if not (pieces := [each for each in pieces if each.fits]):
+    pieces = [piece for piece in pieces if piece.fits]
+    if not pieces:
         return Evidence()
-    if kind == _MARK:
-        fits = marks_that_fit(sum((Counter(each.counts) for each in pieces), Counter()))
+    if question == _MARK:
+        fits = marks_that_fit(sum((Counter(piece.counts) for piece in pieces), Counter()))
     else:
-        possible = list(dict.fromkeys(order for each in pieces for order in each.fits))
-        fits = tuple(order for order in possible if all(order in each.fits for each in pieces))
+        possible = list(dict.fromkeys(order for piece in pieces for order in piece.fits))
+        fits = tuple(order for order in possible if all(order in piece.fits for piece in pieces))
         if not fits:
-            one, other = pieces[0], next(each for each in pieces if each.fits != pieces[0].fits)
+            one = pieces[0]
+            other = next(piece for piece in pieces if piece.fits != one.fits)
             raise InputError(
                 f"{place} has dates in two orders, as '{one.example}' in row {one.row} and '{other.example}' in "
                 f"row {other.row}. Write all alike."
             )
-    telling = next((each for each in pieces if each.fits == fits), pieces[0])
+    telling = next((piece for piece in pieces if piece.fits == fits), pieces[0])
     return Evidence(fits, telling.row, telling.example)
 
 
-def _by_topic(surveys: list[dict[str, list[Any]]]) -> dict[str, list[Any]]:
-    joined: dict[str, list[Any]] = {}
+def _by_topic(surveys: list[Observed]) -> Observed:
+    joined: Observed = {}
     for observed in surveys:
         for topic, pieces in observed.items():
             joined.setdefault(topic, []).extend(pieces)

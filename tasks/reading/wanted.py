@@ -28,8 +28,11 @@ def houses_layout(sales: Sales) -> Layout:
 
 
 def houses_reader(sales: Sales, path: Path, content: bytes, wanted: Mapping[str, str]) -> ColumnReader:
+    """Returns a reader for the wanted columns of a file of houses."""
     found = read_tables(path, content, wanted, houses_layout(sales))
-    if not (tables := {f"{path}{each.part}": each for each in found if len(each.cells)}):
+    tables = {f"{path}{table.part}": table for table in found if len(table.cells)}
+    if not tables:
         raise InputError(f"There are no rows in {path}.")
-    cells, ragged = ({name: getattr(each, part) for name, each in tables.items()} for part in ("cells", "ragged"))
+    cells = {name: table.cells for name, table in tables.items()}
+    ragged = {name: table.ragged for name, table in tables.items()}
     return ColumnReader(cells, sales, holds_sales=False, ragged=ragged)

@@ -1,4 +1,4 @@
-"""The stages that judge and publish an estimate: gates, score, account, draft and publish.
+"""The stages that turn an estimate into a release: score, account, draft and publish. Also approval and recovery.
 
-Of `tasks` it may import `estimation`, `intake`, `reading` and `runtime`.
+Of `tasks` it may import `gates` and all that `gates` may.
 """

@@ -63,8 +63,8 @@ class RowCounts:
             if count > _NOTABLE_SHARE * self.read
         ]
         if self.after_closing:
-            kinds = ", ".join(f"{count:,} {kind}" for kind, count in self.after_closing.items())
-            notices.append(f"Sales that changed after their period closed: {kinds} (see late_sales.csv).")
+            counts = ", ".join(f"{count:,} {kind}" for kind, count in self.after_closing.items())
+            notices.append(f"Sales that changed after their period closed: {counts} (see late_sales.csv).")
         return notices
 
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from ...models.core.errors import Notice, without_cells
 from ...models.preparation.delays import Completeness
+from ..gates.findings import Findings
 from ..intake.validate import Checked
 from .account import Account
-from .findings import Findings
 
 
 @dataclass
@@ -21,23 +21,25 @@ class Inspection:
     accounts: dict[str, Account] = field(default_factory=dict)
     in_time: dict[str, pd.Series] = field(default_factory=dict)  # the market's values, had nothing come late
     completeness: dict[str, Completeness] = field(default_factory=dict)
-    error: Exception | None = None
-    _concerned: dict[str, list[str]] = field(default_factory=dict)  # the series, by notice
+    error: Exception | None = None  # what stopped the run
+    _series_by_notice: dict[str, list[str]] = field(default_factory=dict)
 
-    def note(self, notices: Iterable[str], *series: str) -> None:
+    def add_notices(self, notices: Iterable[str], *series: str) -> None:
+        """Adds sentences for the user, which concern the named series, or the whole delivery if none is named."""
         for notice in notices:
-            self._concerned.setdefault(notice, []).extend(series)
+            self._series_by_notice.setdefault(notice, []).extend(series)
 
     def merge(self, other: "Inspection") -> None:
+        """Adds what another inspection has learnt about other series."""
         self.findings |= other.findings
         self.accounts |= other.accounts
         self.in_time |= other.in_time
         self.completeness |= other.completeness
-        for notice, series in other._concerned.items():
-            self.note([notice], *series)
+        for notice, series in other._series_by_notice.items():
+            self.add_notices([notice], *series)
 
     @property
     def notices(self) -> list[str]:
         """Returns each notice once, preceded by the names of the series that it concerns."""
-        prefixes = {text: f"{', '.join(names)}: " if names else "" for text, names in self._concerned.items()}
+        prefixes = {text: f"{', '.join(names)}: " if names else "" for text, names in self._series_by_notice.items()}
         return [Notice(prefix + text, prefix + without_cells(text)) for text, prefix in prefixes.items()]

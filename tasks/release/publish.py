@@ -1,4 +1,4 @@
-"""Publish: checks the drafts, and appends them to the ledger as one release."""
+"""The stage `publish` checks the drafts, and appends them to the ledger as one release."""
 
 import platform
 from pathlib import Path
@@ -16,7 +16,7 @@ from ...models.reading.checks import Check
 from ...project.files import parquet_bytes
 from ...project.ledger import Entry
 from ...project.ledger_copy import update_copy
-from ...project.records import ReleaseRecord
+from ...project.records import ReleaseRecord, TakenIn
 from ...project.settings import Project
 from ..estimation.select import history_date
 from ..intake.validate import Validated
@@ -28,54 +28,77 @@ from .draft import Draft
 
 @stage("publish", follows=("draft",), is_retried=False)
 def publish(run: Run, validated: Validated, drafts: list[Draft], overrides: list[dict]) -> pd.DataFrame:
-    """Appends the drafts to the ledger as one release, if any has something new, and returns the whole index table."""
-    ledger, delivery, taken_in = run.ledger, validated.delivery, []
-    if is_incremental := run.project.settings.sales.deliveries == "incremental":
-        taken_in = [each for each in delivery.present if each.label not in ledger.taken_in]
-    # Only a release keeps a file, or lets the kept ones go.
-    changes_kept_files = bool(taken_in if is_incremental else ledger.taken_in)
-    news = [each for each in drafts if each.is_news or changes_kept_files]
-    if news:
-        values = pd.concat([each.values for each in news], ignore_index=True)
+    """Appends the drafts to the ledger as one release, if any has something new, and returns the whole index table.
+
+    Args:
+        run: The run, whose ledger gets the release.
+        validated: The delivery that the drafts were made from.
+        drafts: One draft for each series of this run.
+        overrides: The findings that the user has overridden, as the ledger keeps them.
+    """
+    ledger = run.ledger
+    taken_in = []
+    # Only a release can take delivered files into the ledger, or let go of them after a change to full deliveries.
+    if run.project.settings.sales.deliveries == "incremental":
+        taken_in = [file for file in validated.delivery.present if file.label not in ledger.taken_in]
+        changes_kept_files = bool(taken_in)
+    else:
+        changes_kept_files = bool(ledger.taken_in)
+    released = [draft for draft in drafts if draft.differs_from_ledger or changes_kept_files]
+    if released:
+        values = pd.concat([draft.values for draft in released], ignore_index=True)
         _check(run, values)
-        check_unchanged(run.project, delivery.stamps)
-        standing = ledger.latest.series if ledger.latest else {}
-        record = ReleaseRecord(
-            cutoff=max([to_date(validated.cutoff.day), *(each.record.cutoff for each in news if each.record)]),
-            history_until=history_date(run, validated.cutoff),
-            projection=delivery.projection,
-            inputs=delivery.inputs,
-            settings=run.project.settings.as_released(),
-            taken_in=taken_in,
-            reading=delivery.reading,
-            overrides=overrides,
-            platform=f"Python {platform.python_version()} on {platform.system()} {platform.machine()}",
-            libraries=library_versions(),
-            source_sha256=source_sha256(),
-            step_versions=step_versions(),
-            released=[each.name for each in news],
-            series=standing | {each.name: each.record for each in news if each.record},
-        )
-        sales = {digest: content for each in news for digest, content in each.journal_files.items()}
-        ledger.append(Entry(record, parquet_bytes(values), sales, files_to_keep(run.project, record)))
+        check_unchanged(run.project, validated.delivery.stamps)
+        record = _release_record(run, validated, released, taken_in, overrides)
+        journal_files = {digest: content for draft in released for digest, content in draft.journal_files.items()}
+        ledger.append(Entry(record, parquet_bytes(values), journal_files, files_to_keep(run.project, record)))
         update_copy(run.project, ledger)
-    table = ledger.values()
+    return _published_table(run)
+
+
+def _release_record(
+    run: Run, validated: Validated, released: list[Draft], taken_in: list[TakenIn], overrides: list[dict]
+) -> ReleaseRecord:
+    delivery = validated.delivery
+    earlier_records = run.ledger.latest.series if run.ledger.latest else {}
+    new_records = {draft.name: draft.record for draft in released if draft.record}
+    return ReleaseRecord(
+        cutoff=max([to_date(validated.cutoff.day), *(record.cutoff for record in new_records.values())]),
+        history_until=history_date(run, validated.cutoff),
+        projection=delivery.projection,
+        inputs=delivery.inputs,
+        settings=run.project.settings.as_released(),
+        taken_in=taken_in,
+        reading=delivery.reading,
+        overrides=overrides,
+        platform=f"Python {platform.python_version()} on {platform.system()} {platform.machine()}",
+        libraries=library_versions(),
+        source_sha256=source_sha256(),
+        step_versions=step_versions(),
+        released=[draft.name for draft in released],
+        series=earlier_records | new_records,
+    )
+
+
+def _published_table(run: Run) -> pd.DataFrame:
+    """Returns the ledger's index table, with the series in the order of rppi.toml and removed ones after them."""
+    table = run.ledger.values()
     assert table is not None
     # No run will settle the provisional values of a series that was removed.
     table = table.loc[(table["status"] == "final") | table["series"].isin(list(run.project.series))]
-    order = {
-        name: place for place, name in enumerate(dict.fromkeys([*run.project.series, *sorted(set(table["series"]))]))
-    }
+    names = dict.fromkeys([*run.project.series, *sorted(set(table["series"]))])
+    position_by_name = {name: position for position, name in enumerate(names)}
     return in_reading_order(table).sort_values(
         ["series", "edition"],
-        key=lambda column: column.map(order) if column.name == "series" else column,
+        key=lambda column: column.map(position_by_name) if column.name == "series" else column,
         kind="stable",
         ignore_index=True,
     )
 
 
 def files_to_keep(project: Project, record: ReleaseRecord) -> dict[str, Path]:
-    return {each.sha256: project.folder / each.name for each in record.taken_in}
+    """Returns the delivered files that the ledger is to copy with this release, by their SHA-256."""
+    return {file.sha256: project.folder / file.name for file in record.taken_in}
 
 
 @step("check-indexes", version=1)

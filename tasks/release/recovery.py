@@ -14,13 +14,14 @@ from ...project.settings import Project
 
 
 def record_loss(project: Project, ledger: Ledger, through: int, reason: str) -> list[str]:
-    """Appends a stand-in for each lost release, and returns the series whose editions end.
+    """Appends a stand-in for each lost release up to number `through`, and returns the series whose editions end.
 
     The last stand-in holds the final values that the lost releases published, as output/ has them.
     """
     try:
         manifest = json.loads(manifest_path(project).read_bytes())
-        last, published = ReleaseRecord.model_validate(manifest), pd.read_parquet(project.output / "indexes.parquet")
+        last = ReleaseRecord.model_validate(manifest)
+        published = pd.read_parquet(project.output / "indexes.parquet")
     except (OSError, ValueError):
         raise InputError(
             f"Without manifest.json and indexes.parquet in {project.output}, nothing tells what the lost releases "
@@ -29,20 +30,21 @@ def record_loss(project: Project, ledger: Ledger, through: int, reason: str) -> 
     if manifest["release"] != through:
         raise InputError(f"{project.output} is of release {manifest['release']}. Put back that of release {through}.")
     values = published.loc[published["status"] == "final"].astype(dict.fromkeys(("start", "end", "released"), "M8[ms]"))
-    if (known := ledger.values()) is not None:
+    known = ledger.values()
+    if known is not None:
         known = known.loc[known["status"] == "final", KEY]
         values = values.loc[~pd.MultiIndex.from_frame(values[KEY]).isin(pd.MultiIndex.from_frame(known))]
-    standing = ledger.latest.series if ledger.latest else {}
+    surviving = ledger.latest.series if ledger.latest else {}
     ended = {
         name: series.model_copy(update={"is_ended": True, "journal": []})
         for name, series in last.series.items()
-        if series != standing.get(name)
+        if series != surviving.get(name)
     }
-    gap = last.model_copy(
-        update={"loss": reason, "overrides": [], "taken_in": [], "approval": None, "released": [], "series": standing}
+    stand_in = last.model_copy(
+        update={"loss": reason, "overrides": [], "taken_in": [], "approval": None, "released": [], "series": surviving}
     )
     while ledger.releases < through - 1:
-        ledger.append(Entry(gap, parquet_bytes(values.iloc[:0])))
-    closing = gap.model_copy(update={"released": list(ended), "series": standing | ended})
-    ledger.append(Entry(closing, parquet_bytes(values)))
+        ledger.append(Entry(stand_in, parquet_bytes(values.iloc[:0])))
+    last_stand_in = stand_in.model_copy(update={"released": list(ended), "series": surviving | ended})
+    ledger.append(Entry(last_stand_in, parquet_bytes(values)))
     return list(ended)

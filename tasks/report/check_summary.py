@@ -1,4 +1,4 @@
-"""What a run would see, in a few lines."""
+"""The lines in which `rppi check` says what a run would see."""
 
 import numpy as np
 
@@ -10,34 +10,41 @@ from ..intake.validate import Validated
 
 
 def delivery_summary(project: Project, validated: Validated) -> list[str]:
-    dates, prices = [], []
+    """Returns three lines on the delivery: its rows, its dates and its prices."""
+    dates = []
+    prices = []
     for sales in validated.sound_rows(Needs.of_every_series(project), ["date", "price"]):
-        dates += [sales["date"].min(), sales["date"].max()] if len(sales) else []
+        if len(sales):
+            dates += [sales["date"].min(), sales["date"].max()]
         prices.append(sales["price"].to_numpy())
-    good, aside = sum(map(len, prices)), sum(validated.set_aside.values())
+    good = sum(map(len, prices))
     bad = validated.checked_count - good
+    aside = sum(validated.set_aside.values())
     listed = " (see quarantine.csv)" if bad else ""
-    first, last = f"{min(dates):%Y-%m-%d}", f"{max(dates):%Y-%m-%d}"
-    prices = np.quantile(np.concatenate(prices), [0, 0.5, 1], overwrite_input=True)
+    lowest, median, highest = np.quantile(np.concatenate(prices), [0, 0.5, 1], overwrite_input=True)
+    cutoff = to_date(validated.cutoff.day)
     return [
         f"{validated.row_count:,} rows read = {good:,} sales + {bad:,} quarantined{listed} + {aside:,} set aside.",
-        f"Dates run from {first} to {last}, and the cut-off is {to_date(validated.cutoff.day)}.",
-        f"Prices run from {prices[0]:,.10g} to {prices[2]:,.10g}, with a median of {prices[1]:,.10g}.",
+        f"Dates run from {min(dates):%Y-%m-%d} to {max(dates):%Y-%m-%d}, and the cut-off is {cutoff}.",
+        f"Prices run from {lowest:,.10g} to {highest:,.10g}, with a median of {median:,.10g}.",
     ]
 
 
 def series_summary(series: Series) -> str:
-    calendar, first, last = series.calendar, series.windows[0].first, series.windows[-1].last
-    counts = np.zeros(last - first + 3, dtype=int)  # with those before the first period, and those after the last
-    for each in series.delivered:
-        counts += np.bincount(
-            (calendar.period_of(to_days(each.load()["date"])) - first + 1).clip(0, len(counts) - 1),
-            minlength=len(counts),
-        )
-    earlier, counts = counts[0], counts[1:-1]
+    """Returns a line on a series' periods, and on how many sales they have."""
+    calendar = series.calendar
+    first = series.windows[0].first
+    last = series.windows[-1].last
+    counts = np.zeros(last - first + 1, dtype=int)
+    earlier = 0
+    for delivered in series.delivered:
+        periods = calendar.period_of(to_days(delivered.load()["date"]))
+        earlier += int((periods < first).sum())
+        counts += np.bincount(periods[(first <= periods) & (periods <= last)] - first, minlength=len(counts))
     thin = (counts < series.method.min_sales).sum()
-    return (
+    summary = (
         f"{series.name}: {series.method.method}, {calendar.label(first)} to {calendar.label(last)}, about "
         f"{np.median(counts):,.0f} sales a {calendar.frequency}; "
         f"{thin:,} of {len(counts):,} periods {'is' if thin == 1 else 'are'} thin."
-    ) + (f" Sales before its first period, which are left out: {earlier:,}." if earlier else "")
+    )
+    return summary + (f" Sales before its first period, which are left out: {earlier:,}." if earlier else "")

@@ -12,7 +12,7 @@ from ...models.reading.quarantine import column_name
 from ...project.settings import Project
 from ..intake.sales_store import MISSING
 from ..intake.validate import Checked
-from .charts import Json, line
+from .drawing.charts import Json, line
 
 _MOST_PERIODS = 420
 
@@ -47,12 +47,14 @@ def coverage_of(project: Project, checked: Checked) -> Coverage | None:
     daily = checked.daily.loc[checked.daily["date"] <= pd.Timestamp(dt.date.today())]
     if daily.empty:
         return None
-    days, rows = to_days(daily["date"]), daily["rows"].to_numpy()
+    days = to_days(daily["date"])
+    rows = daily["rows"].to_numpy()
     # A few mistyped dates at either end would squeeze the rest into a corner.
     ends = np.array([-last_covered_day(-days, rows), last_covered_day(days, rows)])
     shortest = min(FREQUENCIES.index(method.frequency) for method in project.series.values())
     calendars = [Calendar(frequency) for frequency in FREQUENCIES[shortest:]]
-    calendar = next((each for each in calendars if np.ptp(each.period_of(ends)) < _MOST_PERIODS), calendars[-1])
+    fitting = (calendar for calendar in calendars if np.ptp(calendar.period_of(ends)) < _MOST_PERIODS)
+    calendar = next(fitting, calendars[-1])
     first, last = sorted(calendar.period_of(ends).tolist())
     shown = range(first, last + 1)
     gaps = {
@@ -76,6 +78,5 @@ def coverage_of(project: Project, checked: Checked) -> Coverage | None:
 
 def _counts(periods: np.ndarray, shown: range, rows: np.ndarray | None = None) -> np.ndarray:
     is_shown = (periods >= shown.start) & (periods < shown.stop)
-    return np.bincount(periods[is_shown] - shown.start, None if rows is None else rows[is_shown], len(shown)).astype(
-        int
-    )
+    weights = None if rows is None else rows[is_shown]
+    return np.bincount(periods[is_shown] - shown.start, weights, len(shown)).astype(int)

@@ -12,14 +12,14 @@ from ...models.indexes.editions import latest_edition
 from ...models.indexes.links import market_rows
 from ...models.preparation.delays import Completeness
 from ...models.reading.checks import Check
+from ..gates.findings import findings_table
 from ..intake.validate import Checked
 from ..release.account import Account
-from ..release.completeness import ENOUGH
-from ..release.findings import findings_table
 from ..release.inspection import Inspection
+from ..release.late_sales import ENOUGH_KNOWN
 from ..runtime.context import Run
-from .charts import Json, line, middle_days
 from .coverage import Coverage, coverage_of
+from .drawing.charts import Json, line, middle_days
 from .page import draft_mark, write_page
 
 PAGE = "data_quality.html"
@@ -28,18 +28,20 @@ _LISTED_ROWS = 100
 
 def write_data_quality(run: Run, inspection: Inspection) -> Json:
     """Writes data_quality.html and the Data Docs, and returns the page's content for the main report to show too."""
-    settings, checked, error = run.project.settings.report, inspection.checked, inspection.error
+    settings = run.project.settings.report
+    checked = inspection.checked
+    error = inspection.error
     # Other errors may quote a cell.
     why = str(error) if isinstance(error, GateError) or settings.sale_rows else "The run's own message names the cause."
     part = {
         "stopped": error and why.replace(f"{run.project.output}{os.sep}", ""),
-        "notices": [each if settings.sale_rows else without_cells(each) for each in inspection.notices],
+        "notices": [notice if settings.sale_rows else without_cells(notice) for notice in inspection.notices],
         "files": list(checked.delivery.inputs) if checked else [],
         "findings": findings_table(inspection.findings).to_dict("records"),
         "delivery": checked and _delivery(run, checked, inspection.accounts),
         "sites": _sites(inspection.accounts, with_names=settings.sale_rows),
-        "completeness": [_completeness(run, name, each) for name, each in inspection.completeness.items()],
-        "late": [_late(run, name, inspection) for name, each in inspection.accounts.items() if len(each.late)],
+        "completeness": [_completeness(run, name, by_day) for name, by_day in inspection.completeness.items()],
+        "late": [_late(run, name, inspection) for name, account in inspection.accounts.items() if len(account.late)],
         "sale_rows": _sale_rows(checked, inspection.accounts) if checked and settings.sale_rows else {},
     }
     if checked:
@@ -49,14 +51,16 @@ def write_data_quality(run: Run, inspection: Inspection) -> Json:
 
 
 def _delivery(run: Run, checked: Checked, accounts: dict[str, Account]) -> Json:
-    coverage, bad = coverage_of(run.project, checked), checked.quarantine["position"].nunique()
+    coverage = coverage_of(run.project, checked)
     return {
         "read": checked.row_count,
         "checked": checked.checked_count,
         "set_aside": checked.set_aside,
-        "quarantined": bad,
+        "quarantined": checked.quarantine["position"].nunique(),
         "expectations": checked.results.to_dict("records"),
-        "series": {name: {"counts": each.counts, "filtered": each.filtered} for name, each in accounts.items()},
+        "series": {
+            name: {"counts": account.counts, "filtered": account.filtered} for name, account in accounts.items()
+        },
         "over_time": coverage and _over_time(coverage, accounts),
     }
 
@@ -74,7 +78,7 @@ def _over_time(coverage: Coverage, accounts: dict[str, Account]) -> Json:
         ],
         "complete": [name for name in coverage.missing if name not in gaps],
         "outliers": {
-            name: coverage.line("Outliers", coverage.counts(each.outlier_days)) for name, each in accounts.items()
+            name: coverage.line("Outliers", coverage.counts(account.outlier_days)) for name, account in accounts.items()
         },
     }
 
@@ -83,8 +87,8 @@ def _sites(accounts: dict[str, Account], with_names: bool) -> list[Json]:
     """Returns each series' largest sites. A site's name is an address, a place or a day, and so is confidential."""
     return [
         site | {"series": series, "name": site["name"] if with_names else ""}
-        for series, each in accounts.items()
-        for site in each.screening.sites[:_LISTED_ROWS]
+        for series, account in accounts.items()
+        for site in account.screening.sites[:_LISTED_ROWS]
     ]
 
 
@@ -96,13 +100,14 @@ def _completeness(run: Run, name: str, completeness: Completeness) -> Json:
         "frequency": run.project.series[name].frequency,
         "lag_days": lag_days,
         "at_closing": completeness.on(lag_days),
-        "enough": ENOUGH,
-        "days_until_enough": completeness.days_until(ENOUGH),
+        "enough": ENOUGH_KNOWN,
+        "days_until_enough": completeness.days_until(ENOUGH_KNOWN),
         "line": line("Known", days, [100 * completeness.on(day) for day in days], (f"Day {day}" for day in days)),
     }
 
 
 def _late(run: Run, name: str, inspection: Inspection) -> Json:
+    """Returns the counts of a series' late sales, and how far its final values would differ had they come in time."""
     found: Json = {"series": name, "counts": inspection.accounts[name].counts.after_closing, "effect": None}
     if name not in inspection.in_time or (values := run.ledger.values()) is None:
         return found
@@ -117,22 +122,22 @@ def _late(run: Run, name: str, inspection: Inspection) -> Json:
 
 
 def _sale_rows(checked: Checked, accounts: dict[str, Account]) -> dict[str, pd.DataFrame]:
+    """Returns the tables of single sales, by title. They are confidential, so only `report.sale_rows` shows them."""
     tables = {"Quarantined cells": checked.bad_cells}
-    for name, each in accounts.items():
-        worst = pd.concat(_worst(table.load()) for table in each.excluded).nlargest(_LISTED_ROWS, "cooks_distance")
+    for name, account in accounts.items():
+        worst = pd.concat(_worst(table.load()) for table in account.excluded).nlargest(_LISTED_ROWS, "cooks_distance")
         columns = ["file", "row", "sale_id", "property_id", "date", "price"]
         sales = pd.concat(
             partition.rows.load_columns(columns).merge(worst[["file", "row"]]) for partition in checked.partitions
         )
         tables[f"Outliers of {name}"] = worst.merge(sales)
-        tables[f"Late changes to {name}"] = each.late
+        tables[f"Late changes to {name}"] = account.late
     return {title: table.head(_LISTED_ROWS) for title, table in tables.items() if len(table)}
 
 
 def _worst(excluded: pd.DataFrame) -> pd.DataFrame:
-    return excluded.loc[excluded["fate"] == "outlier", ["file", "row", "cooks_distance"]].nlargest(
-        _LISTED_ROWS, "cooks_distance"
-    )
+    outliers = excluded.loc[excluded["fate"] == "outlier", ["file", "row", "cooks_distance"]]
+    return outliers.nlargest(_LISTED_ROWS, "cooks_distance")
 
 
 @step("data-docs", version=1)

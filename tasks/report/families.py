@@ -1,5 +1,7 @@
 """How a series' indexes belong together: the groups of each breakdown, and the places from the nation down."""
 
+from functools import partial
+
 import pandas as pd
 
 from ...models.core.diagnostic_tables import Tables
@@ -8,7 +10,7 @@ from ...models.groups.breakdowns import TIER, TIERS, Breakdown, breakdown_of
 from ...models.indexes.links import WHOLE_MARKET
 from ...models.methods import Method
 from ...models.strata.split import lineage
-from .charts import Json
+from .drawing.charts import Json
 from .summary import with_changes
 
 MOST_CHARTED = 6
@@ -17,7 +19,9 @@ MOST_CHARTED = 6
 def latest_figures(rows: pd.DataFrame, period: str) -> pd.DataFrame:
     """Returns each index's row in the period, by area, with its growth and the sales of the year up to it."""
     rows = with_changes(rows.loc[(rows["component"] == "property") & (rows["period"] <= period)])
-    areas, first, per_year = rows.groupby("area", sort=False), rows["period"].iloc[0], calendar_of(period).per_year
+    areas = rows.groupby("area", sort=False)
+    first = rows["period"].iloc[0]
+    per_year = calendar_of(period).per_year
     table = areas.tail(1).set_index("area")
 
     def total(part: pd.DataFrame) -> pd.Series:
@@ -42,26 +46,28 @@ def parents_of(method: Method, tables: Tables, areas: pd.Index) -> pd.Series:
 
 def breakdowns(name: str, method: Method, figures: pd.DataFrame) -> list[Json]:
     """Returns the latest figures of each breakdown's groups."""
-    found, kinds = [], figures.index.map(lambda area: str(breakdown_of(area, method.by)))
+    breakdown_of_row = figures.index.map(lambda area: str(breakdown_of(area, method.by)))
+    tables = []
     for breakdown in method.by:
-        groups = figures.loc[kinds == str(breakdown)].reset_index()
-        groups = groups.sort_values("area", key=lambda labels, own=breakdown: _in_order(labels, own))
+        groups = figures.loc[breakdown_of_row == str(breakdown)].reset_index()
+        if groups.empty:
+            continue
+        groups = groups.sort_values("area", key=partial(_sort_keys, breakdown))
         charted = groups.loc[groups["yearly_sales"].rank(method="first", ascending=False) <= MOST_CHARTED, "area"]
-        if len(groups):
-            title, market = " and ".join(breakdown), figures.loc[WHOLE_MARKET].to_dict()
-            found.append(
-                {
-                    "series": name,
-                    "title": title,
-                    "rows": groups.to_dict("records"),
-                    "charted": list(charted),
-                    "market": market,
-                }
-            )
-    return found
+        tables.append(
+            {
+                "series": name,
+                "title": " and ".join(breakdown),
+                "rows": groups.to_dict("records"),
+                "charted": list(charted),
+                "market": figures.loc[WHOLE_MARKET].to_dict(),
+            }
+        )
+    return tables
 
 
-def _in_order(labels: pd.Series, breakdown: Breakdown) -> pd.Series:
+def _sort_keys(breakdown: Breakdown, labels: pd.Series) -> pd.Series:
+    """Returns the groups' labels with numbers for the price tiers, so that those sort from low to high."""
     for number, tier in enumerate(TIERS if TIER in breakdown else ()):
         labels = labels.str.replace(f"{TIER}={tier}", f"{TIER}={number}")
     return labels

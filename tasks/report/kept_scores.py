@@ -48,9 +48,8 @@ def kept_scores(run: Run, running: list[str]) -> tuple[dict[str, Scored], dict[s
                 members = {member: archive.read(member) for member in archive.namelist()}
             version, description = json.loads(members["about"])
             record = run.ledger.record(name)
-            is_current = description["method"] == method.method and description["edition"] == (
-                record.edition if record else 1
-            )
+            edition = record.edition if record else 1
+            is_current = description["method"] == method.method and description["edition"] == edition
             if is_current and version == score_series.version:
                 scores[name] = Scored(
                     description, run.run(restore_scores(InMemory(members, known_digest=sha256(content))))

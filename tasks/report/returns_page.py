@@ -6,12 +6,13 @@ from typing import Any
 from ...models.core.diagnostic_tables import Tables
 from ...models.core.periods import period_called
 from ...models.investment.investors import ALWAYS
-from .charts import line
+from .drawing.charts import line
 from .page import write_page
 from .tables import write_tables
 
 
 def write_returns(folder: Path, tables: Tables, about: dict[str, Any]) -> None:
+    """Writes the tables and their page. `about` names the series and the options that they were made with."""
     write_tables(folder, tables, projection=None)
     returns = tables["returns"]
     middles = [calendar.middle(period) for calendar, period in map(period_called, returns["period"])]

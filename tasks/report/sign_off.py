@@ -19,9 +19,10 @@ from .write import write_manifest
 _SIGN_OFF = re.compile(rb"<!--sign-off-->.*?<!--/sign-off-->", re.DOTALL)
 
 
-def seal(run: Run, series: list[str], ui_tables: list[UiTable]) -> None:
+def keep_for_approval(run: Run, series: list[str], ui_tables: list[UiTable]) -> None:
     """Keeps the drafted releases and their files as they are now, for `rppi approve`."""
-    ledger, code = run.ledger, draft_code(run.ledger)
+    ledger = run.ledger
+    code = draft_code(ledger)
     assert isinstance(ledger, DraftLedger) and code
     cover = Cover(
         code=code,
@@ -29,7 +30,7 @@ def seal(run: Run, series: list[str], ui_tables: list[UiTable]) -> None:
         after=ledger.releases - len(ledger.entries),
         series=series,
         records=[entry.record for entry in ledger.entries],
-        ui_tables=[(key, description, table_rows(table)) for key, description, table in ui_tables],
+        ui_tables=[(table.key, table.description, table_rows(table.rows)) for table in ui_tables],
     )
     files = current_files(run.project.output)
     seal_draft(run.project, cover, ledger.entries, {name: files[name] for name in files.keys() - {DRAFT_NOTE}})

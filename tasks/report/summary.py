@@ -49,5 +49,6 @@ class RunResult:
 
 def with_changes(rows: pd.DataFrame) -> pd.DataFrame:
     """Adds the changes on the period and the year to one edition's indexes, which must each be in date order."""
-    values, per_year = rows.groupby(["area", "component"])["value"], calendar_of(rows["period"].iloc[0]).per_year
+    values = rows.groupby(["area", "component"])["value"]
+    per_year = calendar_of(rows["period"].iloc[0]).per_year
     return rows.assign(on_period=values.pct_change(), on_year=values.pct_change(per_year))

@@ -12,12 +12,14 @@ _SUFFIXES = (".csv", ".parquet")
 
 
 def write_tables(folder: Path, tables: Tables, projection: str | None) -> None:
+    """Writes the tables that have rows, and removes any others from the folder."""
     written = set()
     for name, table in tables.items():
         if table.empty:
             continue
         is_grid = "cell_size" in table
-        written.add(path := folder / (name + _SUFFIXES[is_grid]))
+        path = folder / f"{name}.{'parquet' if is_grid else 'csv'}"
+        written.add(path)
         if is_grid:
             write_output(path, _geoparquet(table, projection))
         else:
@@ -36,7 +38,10 @@ def _geoparquet(grid: pd.DataFrame, projection: str | None) -> bytes:
     import geopandas
     import shapely
 
-    x, y, half = grid["x"].to_numpy(), grid["y"].to_numpy(), grid["cell_size"].to_numpy() / 2
-    cells, buffer = shapely.box(x - half, y - half, x + half, y + half), io.BytesIO()
+    x = grid["x"].to_numpy()
+    y = grid["y"].to_numpy()
+    half = grid["cell_size"].to_numpy() / 2
+    cells = shapely.box(x - half, y - half, x + half, y + half)
+    buffer = io.BytesIO()
     geopandas.GeoDataFrame(grid, geometry=cells, crs=projection).to_parquet(buffer, index=False)
     return buffer.getvalue()

@@ -85,7 +85,7 @@ def lost_sales(comparison: PeriodComparison, reasons: pd.Series, least_share: fl
         least_share: The lowest share of usable rows that passes, as a fraction of the usual share.
     """
     findings = []
-    fix = "If a value has a new name, list it in sales.recode. Otherwise mend the rows, or sales.filters."
+    fix = "If a value has a new name, list it in sales.recode. Otherwise fix the rows, or sales.filters."
     is_lost = (reasons != "").to_numpy()
     for label, current, before in comparison.slices():
         lost = is_lost[current]

@@ -59,10 +59,11 @@ def is_another_rows_sale(reasons: pd.Series) -> pd.Series:
 def count_reasons(rows: pd.DataFrame) -> dict[str, int]:
     """Counts the rows by reason, commonest first, ignoring the other row or file that a reason may point to."""
     counts = rows["reason"].value_counts()
-    kinds = counts.groupby(counts.index.astype("str").str.replace(r" \((by|into) .*\)$", "", regex=True)).sum()
-    return total_reasons([{str(kind): int(count) for kind, count in kinds.items()}])
+    totals = counts.groupby(counts.index.astype("str").str.replace(r" \((by|into) .*\)$", "", regex=True)).sum()
+    return total_reasons([{str(reason): int(count) for reason, count in totals.items()}])
 
 
 def total_reasons(counts: Iterable[Mapping[str, int]]) -> dict[str, int]:
     """Adds up counts by reason, and puts the commonest first."""
-    return dict(sorted(sum(map(Counter, counts), Counter()).items(), key=lambda each: (-each[1], each[0])))
+    totals = sum(map(Counter, counts), Counter())
+    return {reason: totals[reason] for reason in sorted(totals, key=lambda reason: (-totals[reason], reason))}

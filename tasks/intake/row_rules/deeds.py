@@ -32,13 +32,14 @@ def merge_deeds(
     summed = [column for column in summed if pd.api.types.is_float_dtype(table[column])]
     ignored = [column for column in table.columns if column.removeprefix(UNREADABLE).startswith(LIMITED)]
     rows = table.loc[deed.index].drop(columns=["file", "row", "sale_id", *summed, *ignored], errors="ignore")
-    is_one = pd.Series(hash_rows(rows), deed.index).groupby(deed).transform("nunique") == 1
-    reasons.loc[deed.index[~is_one]] = "its deed covers several properties"
+    is_one_property = pd.Series(hash_rows(rows), deed.index).groupby(deed).transform("nunique") == 1
+    reasons.loc[deed.index[~is_one_property]] = "its deed covers several properties"
 
-    deed = deed.loc[is_one]
+    deed = deed.loc[is_one_property]
     if "sale_id" in table:  # the deed takes its first id, whatever the order of the rows
         deed = deed.loc[table.loc[deed.index, "sale_id"].sort_values(kind="stable").index]
-    kept, is_extra = table.loc[deed.index, "row"].groupby(deed).transform("first"), deed.duplicated()
+    kept = table.loc[deed.index, "row"].groupby(deed).transform("first")
+    is_extra = deed.duplicated()
     reasons.update("merged (into row " + kept.loc[is_extra].astype("str") + ")")
     for column in summed:
         values = table.loc[deed.index, column].sort_values()  # so that rounding is the same in any order

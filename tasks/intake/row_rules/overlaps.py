@@ -8,17 +8,19 @@ from ....models.core.sales_table import hash_rows
 from ....models.reading.cells.text import is_among
 from .sources import RuledCells, as_read
 
-DELETION, REPEAT = "marks a deletion", "repeats a row of an earlier file"
+DELETION = "marks a deletion"
+REPEAT = "repeats a row of an earlier file"
 
-
-# By the row that a later file's succeeds: the two files, whether they differ at all, whether the row was to stand, and
-# whether it has another date and price.
-NONE_SUCCEEDED = pd.DataFrame(columns=["loser", "winner", "differs", "stood", "is_other"])
+# This table has a row for each row of a file whose sale id comes again in a later file. It names the earlier file and
+# the later one. It says whether the two rows differ at all, whether the later one replaces the sale without deleting
+# it, and whether it then has both another date and another price.
+NONE_SUCCEEDED = pd.DataFrame(columns=["loser", "winner", "differs", "is_superseded", "is_unlike"])
 
 
 def overlap_reasons(rows: pd.DataFrame, cells: RuledCells) -> tuple[pd.Series, pd.DataFrame]:
     """Returns why each row is set aside for another file's, or '', and how rows differ from their successors."""
-    files, succeeded = cells.tables, NONE_SUCCEEDED
+    files = cells.tables
+    succeeded = NONE_SUCCEEDED
     delivery = pd.Series(pd.Index(files).get_indexer(pd.Index(rows["file"])), rows.index)
     reasons = pd.Series("", rows.index, dtype="str")
     has_id = rows["sale_id"].notna() if "sale_id" in rows else pd.Series(False, rows.index)
@@ -48,18 +50,20 @@ def _succeeded(
     latest = versions.sort_values("delivery", kind="stable").drop_duplicates("sale_id", keep="last")
     pairs = versions.join(latest.set_index("sale_id").add_suffix("_new"), on="sale_id")
     pairs = pairs.loc[pairs["delivery"] < pairs["delivery_new"]]
+    is_superseded = reasons.loc[pairs.index].str.startswith("superseded")
     return pd.DataFrame(
         {
             "loser": pairs["file"],
             "winner": pairs["file_new"],
             "differs": pairs["content"] != pairs["content_new"],
-            "stood": (stood := reasons.loc[pairs.index].str.startswith("superseded")),
-            "is_other": stood & (pairs["date"] != pairs["date_new"]) & (pairs["price"] != pairs["price_new"]),
+            "is_superseded": is_superseded,
+            "is_unlike": is_superseded & (pairs["date"] != pairs["date_new"]) & (pairs["price"] != pairs["price_new"]),
         }
     )
 
 
 def _by_id(rows: pd.DataFrame, delivery: pd.Series, is_marker: pd.Series, files: list[str]) -> pd.Series:
+    """Returns the reason for each row whose sale a later file replaces or deletes. `delivery` numbers its file."""
     latest = delivery.groupby(rows["sale_id"]).transform("max")
     is_deleted = (is_marker & (delivery == latest)).groupby(rows["sale_id"]).transform("any")
     is_old = delivery < latest
@@ -71,17 +75,21 @@ def _by_id(rows: pd.DataFrame, delivery: pd.Series, is_marker: pd.Series, files:
 def _repeats(rows: pd.DataFrame, delivery: np.ndarray) -> pd.Index:
     """Returns the labels of the rows that an earlier file holds too. Alike rows within one file are different sales."""
     content = rows.drop(columns=["file", "row", "date"])
-    days, hashes = np.unique(to_days(rows["date"]), return_inverse=True)[1], hash_rows(content)
+    days = np.unique(to_days(rows["date"]), return_inverse=True)[1]
+    hashes = hash_rows(content)
     copy = pd.Series(hashes).groupby([delivery, days, hashes]).cumcount().to_numpy()
-    key, next_day = (hash_rows(pd.DataFrame({"day": days + n, "hash": hashes, "copy": copy})) for n in (0, 1))
+    key = hash_rows(pd.DataFrame({"day": days, "hash": hashes, "copy": copy}))
+    key_a_day_later = hash_rows(pd.DataFrame({"day": days + 1, "hash": hashes, "copy": copy}))
     is_placed = rows.reindex(columns=["property_id", "x"]).notna().any(axis=1).to_numpy()
     is_repeat = np.zeros(len(rows), dtype=bool)
     for number in np.unique(delivery)[1:]:
-        new, old = np.flatnonzero(delivery == number), np.flatnonzero((delivery < number) & ~is_repeat)
+        new = np.flatnonzero(delivery == number)
+        old = np.flatnonzero((delivery < number) & ~is_repeat)
         old = old[np.isin(days[old], days[new])]
-        is_twin, shared = np.isin(key[new], key[old]), min(len(old), np.isin(days[new], days[old]).sum())
+        has_match = np.isin(key[new], key[old])
+        most_matches = min(len(old), np.isin(days[new], days[old]).sum())
         # Two regions' files share some dates and prices by chance: as many as with the dates one apart.
-        chance = np.isin(next_day[new], key[old]).sum()
-        is_overlap = is_twin.sum() - chance > (shared - chance) / 2
-        is_repeat[new] = is_twin & (is_placed[new] | is_overlap)
+        chance_matches = np.isin(key_a_day_later[new], key[old]).sum()
+        files_overlap = has_match.sum() - chance_matches > (most_matches - chance_matches) / 2
+        is_repeat[new] = has_match & (is_placed[new] | files_overlap)
     return rows.index[is_repeat]

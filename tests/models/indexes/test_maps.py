@@ -5,7 +5,7 @@ from support import CHARACTERISTICS, fit_periods, market, sample_of
 
 from rppi.models.core.grid import Grid
 from rppi.models.indexes.location import location_surface
-from rppi.tasks.report.colours import Scale
+from rppi.tasks.report.drawing.colours import Scale
 
 
 @pytest.mark.parametrize("count", [0, 2, 4, 300, 30_000])

@@ -9,6 +9,7 @@ from rppi.models import InputError
 from rppi.models.engine.running import MemoryRunner
 from rppi.project.settings import load_project
 from rppi.tasks.intake.ingest import typed_files
+from rppi.tasks.intake.sales_files import HashedFile
 
 SALES = market(years=1, keying_errors=0).sales[["sale_id", "date", "price", "type"]]
 BY_ID = ('deleted = { status = "D" }', 'sale_id = "sale_id"')
@@ -129,7 +130,7 @@ def test_a_delivery_is_held_against_how_the_last_release_read(tmp_path):
 def test_a_new_decimal_mark_or_currency_is_reported(tmp_path):
     def conventions(price):
         project = load_project(project_with(tmp_path, {"in": (text := f"date;price\n2016-01-01;{price}")}))
-        return typed_files(project, MemoryRunner(), {"in": (text.encode, text)})[1]
+        return typed_files(project, MemoryRunner(), {"in": HashedFile(text.encode, text)})[1]
 
     before, now = map(conventions, ("7,5 kr", "€1.5"))
     now.compare(before.used)

@@ -13,8 +13,8 @@ from support import ROLES, market, release, write_project
 from rppi.flows import check
 from rppi.models import GateError, price_index
 from rppi.models.simulation.country import simulate_country
+from rppi.tasks.report.drawing.maps import area_growth
 from rppi.tasks.report.families import latest_figures
-from rppi.tasks.report.maps import area_growth
 
 MARKUP = """</script><img src=x onerror=alert(1)>'"&$"""
 ADDRESS = "Hidden Lane"

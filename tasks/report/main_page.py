@@ -1,4 +1,4 @@
-"""report.html: the latest figures first, then what stands behind them."""
+"""Writes report.html: the latest figures first, and then the data and the models behind them."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -12,35 +12,47 @@ from ...models.core.periods import calendar_of
 from ...models.indexes.editions import latest_edition
 from ...models.indexes.links import market_rows
 from ...models.methods import Method
-from ..release.corrections import correction_notices
+from ..journal.editions import correction_notices
 from ..runtime.context import Run
-from .charts import Json, line, middle_days, series_data
+from .drawing.charts import Json, line, middle_days, series_data
+from .drawing.geography import Geography
+from .drawing.maps import area_growth, land_maps, location_map
 from .families import breakdowns, latest_figures, parents_of
-from .geography import Geography
-from .maps import area_growth, land_maps, location_map
-from .opening import concerns, described, lead_period, volumes
+from .opening import concerns, lead_period, volumes, with_period_in_words
 from .page import draft_mark, write_page
 from .summary import RunResult, with_changes
 
 _SHOWN_ROWS = 15
 
 
-def write_bulletin(
+def write_main_page(
     run: Run, result: RunResult, quality: Json, diagnostics: dict[str, Tables], geography: Geography | None
 ) -> None:
-    """Writes report.html, with every published series."""
+    """Writes report.html, with every published series.
+
+    Args:
+        run: The run, with the project and its ledger.
+        result: What the run has published.
+        quality: The content of the data-quality report, which the page shows too.
+        diagnostics: The tables of diagnostics, by series.
+        geography: What the maps are drawn on, or None if there are no maps.
+    """
     names = [name for name in run.project.series if (result.indexes["series"] == name).any()]
     editions = {name: latest_edition(result.indexes, name) for name in names}
     markets = {name: with_changes(market_rows(rows)) for name, rows in editions.items()}
     periods = {name: lead_period(rows, _last_day(run, name, result)) for name, rows in markets.items()}
     complete = {name: rows.loc[rows["period"] <= periods[name]] for name, rows in markets.items()}
-    lead, methods = complete[lead_name := next(iter(result.rows))], run.project.series
+    lead_name = next(iter(result.rows))  # The page opens with the first series of this run.
+    lead = complete[lead_name]
+    methods = run.project.series
     figures = {name: latest_figures(rows, periods[name]) for name, rows in editions.items()}
-    parents = {name: parents_of(methods[name], diagnostics.get(name, {}), own.index) for name, own in figures.items()}
-    surfaces, lands = [], []
+    parents = {name: parents_of(methods[name], diagnostics.get(name, {}), figures[name].index) for name in names}
+    surfaces = []
+    lands = []
     if geography:
-        surfaces = [location_map(*grid, geography) for grid in _tables_with(diagnostics, "location")]
-        lands = [each for grids in _tables_with(diagnostics, "land_price") for each in land_maps(*grids, geography)]
+        surfaces = [location_map(name, grid, geography) for name, grid in _tables_with(diagnostics, "location")]
+        for name, grids in _tables_with(diagnostics, "land_price"):
+            lands += land_maps(name, grids, geography)
     write_page(
         run.project.output / "report.html",
         "report.html",
@@ -50,7 +62,7 @@ def write_bulletin(
         result=result,
         methods=run.project.series,
         catch_up=_catch_up(run, lead),
-        lead=described(lead.iloc[-1]),
+        lead=with_period_in_words(lead.iloc[-1]),
         under_way=markets[lead_name].iloc[len(lead) :].tail(1).to_dict("records"),
         volumes=volumes(lead),
         last_final=lead.loc[lead["status"] == "final"].tail(1).to_dict("records"),
@@ -59,7 +71,7 @@ def write_bulletin(
         attention=[*concerns(result, lead.iloc[-1], quality), *quality["notices"]],
         data=[series_data(name, rows) for name, rows in editions.items()],
         growth=list(filter(None, (area_growth(name, figures[name], parents[name]) for name in names))),
-        breakdowns=[each for name in names for each in breakdowns(name, methods[name], figures[name])],
+        breakdowns=[breakdown for name in names for breakdown in breakdowns(name, methods[name], figures[name])],
         geography=geography,
         surfaces=surfaces,
         land_maps=lands,
@@ -93,6 +105,7 @@ def _tables_with(diagnostics: dict[str, Tables], column: str) -> list[tuple[str,
 
 
 def _land(name: str, rows: pd.DataFrame, periods: pd.DataFrame) -> Json:
+    """Returns the chart of the shares of land and structure in the value of homes."""
     shares = market_rows(rows).merge(periods[["period", "land_share", "structure_share"]])
     middles = middle_days(shares["start"], shares["end"])
     lines = [line(part, middles, 100 * shares[f"{part}_share"], shares["period"]) for part in ("land", "structure")]
@@ -100,11 +113,13 @@ def _land(name: str, rows: pd.DataFrame, periods: pd.DataFrame) -> Json:
 
 
 def _listed(method: Method, tables: Tables) -> Iterator[Json]:
+    """Yields the last rows of each table of diagnostics that is no map, with what the table means."""
     meanings = method.tables | {"contributions": "Each stratum's weight, and its part of the market's change."}
     for name, table in tables.items():
         if len(table) and "cell_size" not in table and name != "regions":
             # The rows of the latest calibrations or periods, where those fit whole.
-            shown, keys = table.tail(_SHOWN_ROWS), table.iloc[:, 0]
+            shown = table.tail(_SHOWN_ROWS)
+            keys = table.iloc[:, 0]
             whole = shown.loc[~keys.tail(_SHOWN_ROWS).isin(keys.iloc[:-_SHOWN_ROWS].unique())]
             yield {
                 "name": name,

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...models.core.grid import MOST_PLACES, Grid, thinned
-from ...project.settings import Project
-from ..intake.needs import Needs
-from ..intake.validate import Checked
-from ..reading.polygons import read_polygons
+from ....models.core.grid import MOST_PLACES, Grid, thinned
+from ....project.settings import Project
+from ...intake.needs import Needs
+from ...intake.validate import Checked
+from ...reading.polygons import read_polygons
 
-_SIDE, _MARGIN = 1000, 12  # in the map's own units
+# Both are in the units of the SVG drawing.
+_SIDE = 1000
+_MARGIN = 12
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ def geography_of(project: Project, checked: Checked) -> Geography | None:
 
     # From the latest partition back, evenly spaced in time.
     partitions = checked.partitions[:: -(checked.checked_count // (2 * MOST_PLACES) + 1)][::-1]
-    sales = pd.concat(each.sound_rows(Needs.of_every_series(project), ["x", "y", "area"]) for each in partitions)
+    needs = Needs.of_every_series(project)
+    sales = pd.concat(partition.sound_rows(needs, ["x", "y", "area"]) for partition in partitions)
     sales = sales.iloc[thinned(np.arange(len(sales)))]
     codes, names = pd.factorize(sales["area"], sort=True) if "area" in sales else (np.full(len(sales), -1), [])
     grid = Grid.of(sales[["x", "y"]].to_numpy(dtype=float), codes)

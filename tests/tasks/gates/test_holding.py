@@ -209,7 +209,7 @@ def test_a_new_edition_passes_the_gates_too(project, correction):
 
 def test_an_override_recorded_by_1_0_0_covers_its_own_column_only(project):
     from rppi.models.preparation.gates import Finding
-    from rppi.tasks.release.holding import not_overridden
+    from rppi.tasks.gates.holding import not_overridden
 
     ledger = Ledger(project / "ledger")
     ledger.overrides = [{"series": "main", "gate": "max_shift", "period": "2015-07", "text": "has a median price of 9"}]

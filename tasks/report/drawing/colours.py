@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .page import figure
+from ..page import figure
 
 # From no change to the strongest, in hues that stay apart without red-green vision.
 _RISING = np.array([[236, 243, 248], [132, 179, 212], [42, 113, 168], [12, 48, 90]])
@@ -18,7 +18,7 @@ class Scale:
 
     breaks: np.ndarray  # between the classes; the outer two are open
     colours: list[str]
-    style: str
+    style: str  # the format of the numbers in the labels
 
     @classmethod
     def of(cls, values: np.ndarray, style: str) -> "Scale":
@@ -33,7 +33,10 @@ class Scale:
         middles = np.append(breaks, breaks[-1] + step) - step / 2
         nearest = 0 if middles[0] < 0 < middles[-1] else np.abs(middles).min() - step / 2
         strengths = (np.abs(middles) - nearest) / (np.abs(middles).max() - nearest)
-        colours = [_shade(_RISING if at > 0 else _FALLING, each) for at, each in zip(middles, strengths, strict=True)]
+        colours = [
+            _shade(_RISING if middle > 0 else _FALLING, strength)
+            for middle, strength in zip(middles, strengths, strict=True)
+        ]
         shown = step * (100 if style.endswith("%") else 1)
         decimals = next((count for count in range(6) if np.isclose(round(shown, count), shown)), 6)
         return cls(breaks, colours, style.replace(".0", f".{decimals}"))
@@ -43,7 +46,7 @@ class Scale:
 
     @property
     def labels(self) -> list[str]:
-        ends = [figure(each, self.style) for each in self.breaks]
+        ends = [figure(value, self.style) for value in self.breaks]
         return [f"under {ends[0]}", *map("{} to {}".format, ends, ends[1:]), f"{ends[-1]} or more"]
 
 
