@@ -24,7 +24,8 @@ from rppi.models.repeat.pairs import PairRules
 
 SEEDS = {"settings": range(100, 112)}  # coverage needs more markets, since all values of one share its base
 USUAL_SEEDS = range(100, 106)
-HISTORY_UNTIL, LAST_DAY = "2013-12-31", "2016-12-25"  # the fall comes after the history
+HISTORY_UNTIL = "2013-12-31"
+LAST_DAY = "2016-12-25"  # the fall comes after the history
 FALL_WEEKS = 13
 AREA_DUMMIES = {"method": "time-dummy", "characteristics": f"{SIMULATED_CHARACTERISTICS} + C(area)"}
 PLAIN_FILTER = DynamicSurface.filter
@@ -93,7 +94,8 @@ def measure(market: Market, index: pd.DataFrame) -> dict[str, float]:
     error -= error.where(is_base).groupby(both["area"]).transform("mean")
     shape = error - error.groupby(both["area"]).transform("mean")
     covered = (error.abs() <= np.log(both["upper"] / both["value"])).where(both["upper"].notna()).astype(float)
-    is_city, is_appended = both["area"] == "all", both["day"] > HISTORY_UNTIL
+    is_city = both["area"] == "all"
+    is_appended = both["day"] > HISTORY_UNTIL
     falling = (both["day"] - pd.Timestamp(market.fall_start)).dt.days.between(0, 7 * FALL_WEEKS)
     return {
         "city RMSE": rms(error[is_city]),
@@ -130,5 +132,5 @@ if __name__ == "__main__":
                 label: pd.DataFrame(pool.map(partial(one_run, table, label), SEEDS.get(table, USUAL_SEEDS))).mean()
                 for label in TABLES[table]
             }
-            rows = [[label, *(cell(*each) for each in row.items())] for label, row in means.items()]
+            rows = [[label, *(cell(name, value) for name, value in row.items())] for label, row in means.items()]
             print_table([table, *pd.DataFrame(means).index], rows)

@@ -43,7 +43,9 @@ def compared(divergence: float, seed: int) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    cases = [(each, seed) for each in DIVERGENCES for seed in range(int(sys.argv[1]) if len(sys.argv) > 1 else 6)]
+    cases = [
+        (divergence, seed) for divergence in DIVERGENCES for seed in range(int(sys.argv[1]) if len(sys.argv) > 1 else 6)
+    ]
     with ProcessPoolExecutor() as pool:
         found = pd.concat(pool.map(compared, *zip(*cases, strict=True)))
     print_table(
@@ -54,10 +56,10 @@ if __name__ == "__main__":
                 model,
                 *(
                     f"{rms(rows['error']):.2%}"
-                    for rows in (own, own.query("area == 'kind=K1'"), own.query("area == 'kind=K4'"))
+                    for rows in (results, results.query("area == 'kind=K1'"), results.query("area == 'kind=K4'"))
                 ),
-                f"{own['is_covered'].mean():.0%}",
+                f"{results['is_covered'].mean():.0%}",
             ]
-            for (divergence, model), own in found.groupby(["divergence", "model"], sort=False)
+            for (divergence, model), results in found.groupby(["divergence", "model"], sort=False)
         ],
     )

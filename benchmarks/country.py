@@ -54,10 +54,10 @@ if __name__ == "__main__":
         [
             [
                 name,
-                f"{np.sqrt(own[:, 0].mean()):.2%}",
-                ", ".join(f"{each:.1%}" for each in np.sqrt(own[:, 1])),
-                f"{own[:, 2].mean():.0%}",
+                f"{np.sqrt(results[:, 0].mean()):.2%}",
+                ", ".join(f"{error:.1%}" for error in np.sqrt(results[:, 1])),
+                f"{results[:, 2].mean():.0%}",
             ]
-            for name, own in zip(("hierarchy", "each city apart", "one surface"), found.swapaxes(0, 1), strict=True)
+            for name, results in zip(("hierarchy", "each city apart", "one surface"), found.swapaxes(0, 1), strict=True)
         ],
     )

@@ -45,10 +45,8 @@ def nuts(model: gibbs.FactorModel, chains: int, warm_up: int, draws: int) -> tup
         steps = numpyro.sample("steps", distributions.Normal(0, 1).expand([model.periods - 1, model.factors + 1]))
         white = numpyro.sample("white", distributions.Normal(0, 1).expand([basis.shape[1], model.factors]))
         levels = jnp.pad(jnp.cumsum(steps.at[:, 0].multiply(jnp.sqrt(common)), axis=0), ((1, 0), (0, 0)))
-        trends, loadings = (
-            numpyro.deterministic("trends", levels),
-            numpyro.deterministic("loadings", scale * basis @ white),
-        )
+        trends = numpyro.deterministic("trends", levels)
+        loadings = numpyro.deterministic("loadings", scale * basis @ white)
         # One table of all indexes is quicker for JAX than a product for each pair.
         indexes = trends[:, 0] + loadings @ trends[:, 1:].T
         expected = indexes[model.area, model.sold] - indexes[model.area, model.bought]
@@ -57,7 +55,8 @@ def nuts(model: gibbs.FactorModel, chains: int, warm_up: int, draws: int) -> tup
     sampler = infer.MCMC(
         infer.NUTS(posterior, target_accept_prob=0.85), num_warmup=warm_up, num_samples=draws, progress_bar=False
     )
-    found, seconds = [], []
+    found = []
+    seconds = []
     for chain in range(chains):
         start = time.process_time()
         sampler.run(jax.random.PRNGKey(chain))
@@ -79,7 +78,10 @@ def area_draws(chains: list[gibbs.Draws]) -> list[np.ndarray]:
 
 def compare() -> None:
     model = model_of(6)
-    runs, rows, means, rates = {"Gibbs": blocked(model, 4, 250), "NUTS": nuts(model, 4, 500, 500)}, [], [], []
+    runs = {"Gibbs": blocked(model, 4, 250), "NUTS": nuts(model, 4, 500, 500)}
+    rows = []
+    means = []
+    rates = []
     for name, (chains, seconds) in runs.items():
         areas = area_draws(chains)
         rhat, ess = np.array([convergence(draws) for draws in areas]).T

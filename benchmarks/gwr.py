@@ -26,7 +26,8 @@ def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[fl
 
 
 def ours(places: np.ndarray, characteristics: np.ndarray, log_price: np.ndarray) -> tuple[float, float]:
-    sales, kernel = Sites.at(places), Kernel("bisquare", True, 0)
+    sales = Sites.at(places)
+    kernel = Kernel("bisquare", True, 0)
     regressors = np.column_stack([np.ones(len(places)), characteristics])
     bandwidth = plain_curve(sales, regressors, log_price, kernel).best
     model = LocalRegression(sales, regressors, replace(kernel, bandwidth=bandwidth))
@@ -59,7 +60,8 @@ def against_pysal() -> None:
 
 
 def local_trends() -> None:
-    sales, rows = seattle(), []
+    sales = seattle()
+    rows = []
     spots = sales.groupby("area")[["x", "y"]].median().to_numpy()
     for label, options in {"given": {"bandwidth": 300, "trend_bandwidth": 3000}, "cross-validated": {}}.items():
         settings = {"method": "gwr-trend", "frequency": "month", "characteristics": SEATTLE_CHARACTERISTICS} | options
@@ -98,7 +100,7 @@ def land_and_structures() -> None:
     print_table(
         ["land, lot", *(f"{name}: mean, worst" for name in truth.index)],
         [
-            [name, *(f"{each.mean():.1%}, {each.max():.1%}" for each in np.array(rows).T)]
+            [name, *(f"{column.mean():.1%}, {column.max():.1%}" for column in np.array(rows).T)]
             for name, rows in errors.items()
         ],
     )

@@ -14,7 +14,8 @@ TORCH = "torch==2.13.0"  # in place of hpipy's ~=2.6.0; its other pins hold
 
 def hpipy_python() -> Path:
     folder = user_cache_path("rppi") / f"hpipy-{VERSION}"
-    python, ready = folder / "bin" / "python", folder / ".ready"
+    python = folder / "bin" / "python"
+    ready = folder / ".ready"
     if not ready.exists():
         print(f"Installing hpipy {VERSION} in {folder}", file=sys.stderr)
         venv.create(folder, clear=True, symlinks=True, with_pip=True)

@@ -59,7 +59,8 @@ def cold_run(file: Path) -> Run:
 
 def seconds(work: Callable[[], object]) -> tuple[float, float]:
     """Returns the time that the work takes by the clock, and on the processor."""
-    wall, processor = time.perf_counter(), time.process_time()
+    wall = time.perf_counter()
+    processor = time.process_time()
     work()
     return time.perf_counter() - wall, time.process_time() - processor
 
@@ -67,9 +68,9 @@ def seconds(work: Callable[[], object]) -> tuple[float, float]:
 def compared(file: Path) -> list[str]:
     readings = [partial(read_with_arrow, file, use_threads) for use_threads in (False, True)]
     rounds = [[seconds(work) for work in (partial(ingest, cold_run(file)), *readings)] for _ in range(REPEATS)]
-    (own, own_processor), (one, one_processor), (every, _) = np.min(rounds, axis=0)
-    ratios = [f"{ratio:.1f}" for ratio in (own / one, own_processor / one_processor, own / every)]
-    return [f"{file.suffix[1:]}, {file.stat().st_size / 1e6:.0f} MB", f"{own:.2f} s", f"{one:.2f} s", *ratios]
+    (ours, our_processor), (one, one_processor), (every, _) = np.min(rounds, axis=0)
+    ratios = [f"{ratio:.1f}" for ratio in (ours / one, our_processor / one_processor, ours / every)]
+    return [f"{file.suffix[1:]}, {file.stat().st_size / 1e6:.0f} MB", f"{ours:.2f} s", f"{one:.2f} s", *ratios]
 
 
 if __name__ == "__main__":

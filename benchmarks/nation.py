@@ -50,9 +50,14 @@ def cold_and_update(project: Path) -> tuple[Measured, Measured]:
 
 def empty_flow_seconds(folder: Path) -> float:
     quiet = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false", "PREFECT_API_URL": ""}
-    own = {"PREFECT_HOME": str(folder / "prefect"), "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180"}
+    temporary_server = {
+        "PREFECT_HOME": str(folder / "prefect"),
+        "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
+    }
     start = time.perf_counter()
-    subprocess.run([sys.executable, "-c", EMPTY_FLOW], env=os.environ | quiet | own, capture_output=True, check=True)
+    subprocess.run(
+        [sys.executable, "-c", EMPTY_FLOW], env=os.environ | quiet | temporary_server, capture_output=True, check=True
+    )
     return time.perf_counter() - start
 
 

@@ -24,11 +24,9 @@ def with_regressors(sales: pd.DataFrame, kind: str, characteristics: dict[str, l
         return sales, {}
     # torch refuses a feature that is named like one of its own attributes, such as "type".
     sales = sales.rename(columns={name: f"{name}_class" for name in characteristics["classes"]})
-    logs, numbers, classes = (
-        characteristics["logs"],
-        characteristics["numbers"],
-        ["area", *(f"{name}_class" for name in characteristics["classes"])],
-    )
+    logs = characteristics["logs"]
+    numbers = characteristics["numbers"]
+    classes = ["area", *(f"{name}_class" for name in characteristics["classes"])]
     settings: dict[str, Any] = {"dep_var": "price", "ind_var": [*logs, *numbers, *classes, *PLACE]}
     if kind == "hedonic":
         # It takes no logs, and would read a class's code as a quantity.

@@ -10,7 +10,8 @@ from pyproj import Transformer
 from rppi.models import simulate_market
 
 # From a Tuesday, since hpipy puts an empty week before a first sale on its week's first day; to a week's end.
-FIRST_DAY, LAST_DAY = "2010-01-05", "2016-12-25"
+FIRST_DAY = "2010-01-05"
+LAST_DAY = "2016-12-25"
 HISTORY_UNTIL = "2013-12-31"
 WITHHELD_SHARE = 0.2
 SEATTLE_CORNER = (540_000, 5_260_000)  # UTM metres: hpipy's network needs the simulated city to be somewhere

@@ -15,7 +15,8 @@ from hpipy_environment import hpipy_python
 from peer_markets import HISTORY_UNTIL, Sales
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-REAL_TIME, PAST_ONLY = {"history_until": HISTORY_UNTIL}, f"none after {HISTORY_UNTIL[:4]}"
+REAL_TIME = {"history_until": HISTORY_UNTIL}
+PAST_ONLY = f"none after {HISTORY_UNTIL[:4]}"
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,8 @@ def run(entrant: Entrant, sales: Sales, frequency: str, results: Path) -> Run:
         "formula": sales.formula,
         "characteristics": sales.characteristics,
     }
-    text, table = json.dumps(job), sales.table.to_csv(index=False)
+    text = json.dumps(job)
+    table = sales.table.to_csv(index=False)
     folder = results.resolve() / hashlib.sha256((text + table).encode()).hexdigest()[:16]
     if not (folder / "result.json").exists():
         print(f"Running {entrant.side} {entrant.name} by {frequency}", file=sys.stderr)

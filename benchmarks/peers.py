@@ -75,7 +75,8 @@ def growth(level: pd.Series) -> float:
 def seattle_table(entrants: Sequence[Entrant], frequency: str, results: Path) -> None:
     sales, pairs = seattle_with_withheld()
     runs = [run(entrant, sales, frequency, results) for entrant in entrants]
-    reference, rows = resale_errors(runs[0].levels["plain"], pairs), []
+    reference = resale_errors(runs[0].levels["plain"], pairs)
+    rows = []
     for entrant, one in zip(entrants, runs, strict=True):
         errors = [resale_errors(level, pairs) for level in one.levels.values()]
         figures = [

@@ -36,11 +36,12 @@ def measure(command: list[str], folder: Path) -> tuple[float, int]:
     quiet = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false", "PREFECT_LOGGING_LEVEL": "CRITICAL"}
     environment = os.environ | quiet | {"PREFECT_HOME": str(folder / "prefect")}
     environment["PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS"] = "180"
-    start, peak = time.perf_counter(), 0
+    start = time.perf_counter()
+    peak = 0
     process = psutil.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.returncode is None:
         with contextlib.suppress(psutil.Error):
-            peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+            peak = max(peak, sum(member.memory_info().rss for member in [process, *process.children(recursive=True)]))
         with contextlib.suppress(psutil.TimeoutExpired):
             process.wait(0.5)
     if process.returncode:
@@ -74,8 +75,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
         measure([sys.executable, "-c", EMPTY_FLOW], Path(temporary))  # creates Prefect's database
         rounds = [one_round(Path(temporary), f"round-{number}", method) for number in range(REPEATS)]
-    seconds = {run: statistics.median(each[run][0] for each in rounds) for run in rounds[0]}
-    peaks = {run: max(each[run][1] for each in rounds) for run in rounds[0]}
+    seconds = {run: statistics.median(results[run][0] for results in rounds) for run in rounds[0]}
+    peaks = {run: max(results[run][1] for results in rounds) for run in rounds[0]}
     print_table(
         [f"`{method}`", "seconds", "ratio", "peak memory"],
         [

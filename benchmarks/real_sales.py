@@ -44,7 +44,8 @@ def filter_seconds(sales_per_week: int, years: int) -> float:
     )
     sample = sample_of(sales, method)
     fitted = Fitted(method.fitter.calibrate(sample.training()), {})
-    tuned, start = method.tune(sample, fitted), time.perf_counter()
+    tuned = method.tune(sample, fitted)
+    start = time.perf_counter()
     method.filter(sample, fitted, tuned)
     return time.perf_counter() - start
 
@@ -62,7 +63,8 @@ if __name__ == "__main__":
             ("2016-W01", "2016-W52"),
         )
         if path := parser.parse_args().king_county:
-            first, last = ("2014-W19", "2014-W31"), ("2015-W07", "2015-W19")
+            first = ("2014-W19", "2014-W31")
+            last = ("2015-W07", "2015-W19")
             rows += growth("King County", king_county(path), KING_COUNTY_CHARACTERISTICS, "2014-12-31", first, last)
         print_table(["sales", "weekly series", "log growth", "volatility"], rows)
 

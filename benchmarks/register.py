@@ -21,7 +21,8 @@ from scale import measure
 from rppi.models.simulation.country import simulate_country
 
 SALES_PER_WEEK = 1290  # for 2 million
-LAST_MONTH, APART = "2019-12-01", 600_000  # metres between the parts of the country
+LAST_MONTH = "2019-12-01"
+APART = 600_000  # metres between the parts of the country
 
 
 def write_part(folder: Path, number: int) -> None:

@@ -45,12 +45,15 @@ def approximation() -> None:
     print(found.iloc[:, 1:].to_string(), "\n")
     best = found["estimate"].to_numpy()[:4]
     sample = sample_of(sales, make_method(CONDOS))
-    rows, exact = [], None
+    rows = []
+    exact = None
     for label, size in {"exact": 15_000, "blocks of 500": 500}.items():
         likelihood = PairLikelihood(Pairs.of(sample, sample.window.last), Neighbourhood(), size)
         start = time.process_time()
-        centre, peaks = likelihood.regress(ErrorProcess(*best)).log_likelihood, []
-        seconds, estimate = time.process_time() - start, likelihood.estimate(ErrorProcess(*best))[0]
+        centre = likelihood.regress(ErrorProcess(*best)).log_likelihood
+        peaks = []
+        seconds = time.process_time() - start
+        estimate = likelihood.estimate(ErrorProcess(*best))[0]
         for number, step in enumerate(0.02 * np.eye(4)[:2]):
             below, above = (likelihood.regress(ErrorProcess(*best + sign * step)).log_likelihood for sign in (-1, 1))
             peaks.append(best[number] + 0.01 * (above - below) / (2 * centre - above - below))
@@ -79,7 +82,8 @@ def tracts() -> None:
         "`repeat-trend`, local linear": {"method": "repeat-trend", "by_area": True},
         "`repeat-trend`, random walk": {"method": "repeat-trend", "by_area": True, "trend": "random-walk"},
     }
-    rows, markets = [], [manhattan(seed) for seed in range(4)]
+    rows = []
+    markets = [manhattan(seed) for seed in range(4)]
     for label, settings in rivals.items():
         indexes = [
             price_index(sales, remove_outliers=False, **settings).merge(

@@ -27,10 +27,13 @@ from common import SIMULATED_CHARACTERISTICS, print_table
 from rppi.models import simulate_market
 
 SIZES = (43_000, 430_000, 4_300_000)
-FIRST_YEAR, YEARS = 2001, 14  # 730 whole weeks
-LAST_SUNDAY, WEEK = dt.date(2014, 12, 28), dt.timedelta(days=7)
+FIRST_YEAR = 2001
+YEARS = 14  # 730 whole weeks
+LAST_SUNDAY = dt.date(2014, 12, 28)
+WEEK = dt.timedelta(days=7)
 ROLES = ("sale_id", "property_id", "date", "price", "x", "y", "floor_area", "lot_area", "area")
-UNUSED_COLUMNS, UNUSED_CELL = 40, "free text that no setting names; " * 6
+UNUSED_COLUMNS = 40
+UNUSED_CELL = "free text that no setting names; " * 6
 
 
 @dataclass(frozen=True)
@@ -78,11 +81,12 @@ def measure(project: Path, *arguments: str, **variables: str) -> Measured:
     environment = os.environ | {"PREFECT_HOME": str(project.parent / "prefect")} | variables
     environment.pop("PREFECT_API_URL", None)
     command = [str(Path(sys.executable).with_name("rppi")), *arguments]
-    start, peak = time.perf_counter(), 0
+    start = time.perf_counter()
+    peak = 0
     process = psutil.Popen(command, cwd=project, env=environment, stdout=subprocess.DEVNULL)
     while process.returncode is None:
         with suppress(psutil.Error):
-            peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+            peak = max(peak, sum(member.memory_info().rss for member in [process, *process.children(recursive=True)]))
         with suppress(psutil.TimeoutExpired):
             process.wait(0.1)
     if process.returncode:
@@ -136,7 +140,8 @@ def wide_file(folder: Path, size: int) -> None:
     with (folder / f"history-{size}.csv").open() as narrow, (project / "sales.csv").open("w") as wide:
         wide.write(next(narrow).rstrip() + "".join(f",note_{number}" for number in range(UNUSED_COLUMNS)) + "\n")
         wide.writelines(line.rstrip() + f",{UNUSED_CELL}" * UNUSED_COLUMNS + "\n" for line in narrow)
-    run, file_size = measure(project, "check"), (project / "sales.csv").stat().st_size
+    run = measure(project, "check")
+    file_size = (project / "sales.csv").stat().st_size
     row = [f"{file_size / 1e9:.2f} GB", f"{run.seconds:.0f}", f"{run.peak / 1e9:.2f} GB"]
     print_table([f"`rppi check`, file of {size:,} sales", "seconds", "peak memory"], [row])
 

@@ -38,7 +38,9 @@ def reference_index(sales: pd.DataFrame) -> pd.Series:
 
 def entrants(is_quick: bool) -> list[Entrant]:
     chosen = [
-        each for each in ENTRANTS if each.name not in LEFT_OUT and not (is_quick and each.settings["method"] in SLOW)
+        entrant
+        for entrant in ENTRANTS
+        if entrant.name not in LEFT_OUT and not (is_quick and entrant.settings["method"] in SLOW)
     ]
     chosen.insert(
         2,
@@ -48,10 +50,10 @@ def entrants(is_quick: bool) -> list[Entrant]:
     )
     real_time = {"history_until": HISTORY_UNTIL}
     return [
-        replace(each, hindsight=f"none after {HISTORY_UNTIL[:4]}", settings=each.settings | real_time)
-        if "history_until" in each.settings
-        else each
-        for each in chosen
+        replace(entrant, hindsight=f"none after {HISTORY_UNTIL[:4]}", settings=entrant.settings | real_time)
+        if "history_until" in entrant.settings
+        else entrant
+        for entrant in chosen
     ]
 
 
@@ -69,12 +71,14 @@ def gaps(entrant: Entrant, tenth: pd.DataFrame, reference: pd.Series, results: P
 
 
 def tenths_table(sales: pd.DataFrame, count: int, is_quick: bool, results: Path) -> None:
-    tenth_of, splits, rows = np.random.default_rng(0).permutation(len(sales)) % 10, [], []
+    tenth_of = np.random.default_rng(0).permutation(len(sales)) % 10
+    splits = []
+    rows = []
     for number in range(count):
         splits.append((sales.loc[tenth_of == number], reference_index(sales.loc[tenth_of != number])))
     for entrant in entrants(is_quick):
         found = np.array([gaps(entrant, tenth, reference, results) for tenth, reference in splits])
-        printed, shape = (" / ".join(f"{each:.2%}" for each in own) for own in found.mean(axis=0).T)
+        printed, shape = (" / ".join(f"{gap:.2%}" for gap in gaps_by_period) for gaps_by_period in found.mean(axis=0).T)
         spread = f"{found[:, 0, 0].min():.2%} to {found[:, 0, 0].max():.2%}"
         rows.append([f"{entrant.side} {entrant.name}", entrant.hindsight, printed, spread, shape])
     print_table([f"{count} tenths, by month", "hindsight", "RMS gap as printed", "by tenth", "net of its mean"], rows)
@@ -92,11 +96,12 @@ def official_table(sales: pd.DataFrame, path: Path) -> None:
     }
     table = pd.DataFrame({"official": official} | indexes).dropna()
     table = 100 * table / table.iloc[0]
-    changes, shown = np.log(table).diff().dropna(), [*table.index[::8][1:], table.index[-1]]
+    changes = np.log(table).diff().dropna()
+    shown = [*table.index[::8][1:], table.index[-1]]
     rows = [
         [
             name,
-            *(f"{each:.1f}" for each in table.loc[shown, name]),
+            *(f"{value:.1f}" for value in table.loc[shown, name]),
             f"{rms(np.log(table[name] / table['official'])):.2%}",
             f"{changes[name].corr(changes['official']):.2f}",
         ]

@@ -10,7 +10,10 @@ from common import SIMULATED_CHARACTERISTICS, print_table, rms
 from rppi.models import price_index, simulate_market
 from rppi.models.core.threads import one_thread
 
-SEEDS, FIRST_YEAR, HISTORY_YEARS, YEARS = range(100, 104), 2000, 4, 24
+SEEDS = range(100, 104)
+FIRST_YEAR = 2000
+HISTORY_YEARS = 4
+YEARS = 24
 
 
 def one_run(splice: str, seed: int) -> dict[str, float]:
@@ -48,5 +51,5 @@ if __name__ == "__main__":
             splice: pd.DataFrame(pool.map(partial(one_run, splice), SEEDS)).mean()
             for splice in ("anchored", "movement")
         }
-    rows = [[f"`{splice}`", *(f"{each:.2%}" for each in row)] for splice, row in means.items()]
+    rows = [[f"`{splice}`", *(f"{error:.2%}" for error in row)] for splice, row in means.items()]
     print_table(["`splice`", *means["anchored"].index], rows)

@@ -51,7 +51,8 @@ def compare(sales: pd.DataFrame, label: str, alias: str, size: int) -> list[obje
         lot=np.log(sales["lot_sf"]),
         grade=sales["bldg_grade"],
     )
-    command, environment = ["Rscript", "-e", R_FITS.format(size=size)], os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    command = ["Rscript", "-e", R_FITS.format(size=size)]
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     output = subprocess.run(command, input=table.to_csv(), env=environment, capture_output=True, text=True, check=True)
     gam, bam, *expected = np.loadtxt(io.StringIO(output.stdout))
     parts = [arrays(part) for _, part in table.groupby("period")]
@@ -65,10 +66,8 @@ def compare(sales: pd.DataFrame, label: str, alias: str, size: int) -> list[obje
 
 if __name__ == "__main__":
     sales = seattle().sort_values("date")
-    weeks, quarters = (
-        sales["date"].between("2013-01-07", "2013-12-22"),
-        sales["date"].between("2012-01-01", "2013-03-31"),
-    )
+    weeks = sales["date"].between("2013-01-07", "2013-12-22")
+    quarters = sales["date"].between("2012-01-01", "2013-03-31")
     print_table(
         ["sample", "sales", "k", "rppi", "mgcv `gam`", "mgcv `bam`", "pyGAM", "RMS gap to `gam`"],
         [compare(sales[weeks], "weekly", "W", 30), compare(sales[quarters], "quarterly", "Q", 100)],

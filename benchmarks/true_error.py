@@ -31,12 +31,15 @@ HISTORY_UNTIL = "2012-12-31"
 
 def compared(frequency: Frequency, seed: int) -> pd.DataFrame:
     """Takes the steps of `rppi evaluate` in memory. The two halves also serve as the folds of the resales."""
-    market, calendar = simulate_market(sales_per_week=80, years=5, areas=12, seed=seed), Calendar(frequency)
-    sales, half = market.sales, half_of(market.sales)
+    market = simulate_market(sales_per_week=80, years=5, areas=12, seed=seed)
+    calendar = Calendar(frequency)
+    sales = market.sales
+    half = half_of(market.sales)
     method = make_method({"method": "time-dummy", "frequency": frequency, "characteristics": SIMULATED_CHARACTERISTICS})
-    table, sample = as_sales_table(sales, {}, method), sample_of(sales, method)
+    table = as_sales_table(sales, {}, method)
+    sample = sample_of(sales, method)
     in_second = np.isin(sample.row_id, table.loc[half_of(table) == 1, "row_id"])
-    benchmarks = [benchmark_index(sample.take(in_second == each)) for each in range(2)]
+    benchmarks = [benchmark_index(sample.take(in_second == half)) for half in range(2)]
     truth = np.log(market.true_index(frequency).query("component == 'property'")["value"].to_numpy())
     truth = pd.Series(truth, calendar.period_of(to_days("2010-01-01")) + np.arange(len(truth)))
     sold = sales.assign(period=calendar.period_of(to_days(sales["date"])), log_price=np.log(sales["price"]), half=half)
@@ -45,7 +48,7 @@ def compared(frequency: Frequency, seed: int) -> pd.DataFrame:
         options = settings | {"method": name, "frequency": frequency, "history_until": HISTORY_UNTIL}
         whole, *halves = (
             pd.Series(np.log(index["value"].to_numpy()), calendar.period_of(to_days(index["start"])))
-            for index in (price_index(each, **options) for each in (sales, sales[half == 0], sales[half == 1]))
+            for index in (price_index(part, **options) for part in (sales, sales[half == 0], sales[half == 1]))
         )
         net = sold["log_price"] - np.where(half, sold["period"].map(halves[0]), sold["period"].map(halves[1]))
         estimate = SquaredErrors.of(halves, benchmarks)
@@ -69,15 +72,15 @@ if __name__ == "__main__":
         [
             frequency,
             f"`{name}`",
-            f"{rms(own['actual']):.2%}",
-            f"{rms(own['true_error']):.2%}",
-            f"{own['is_covered'].sum()} of {len(own)}",
+            f"{rms(results['actual']):.2%}",
+            f"{rms(results['true_error']):.2%}",
+            f"{results['is_covered'].sum()} of {len(results)}",
         ]
-        for (frequency, name), own in found.groupby(["frequency", "series"], sort=False)
+        for (frequency, name), results in found.groupby(["frequency", "series"], sort=False)
     ]
     print_table(["by", "series", "actual error", "estimated", "within the interval"], rows)
     orders = [
-        [name, *(share_in_order(own, each) for each in ("squared", "resales"))]
-        for name, own in found.groupby("frequency")
+        [name, *(share_in_order(results, measure) for measure in ("squared", "resales"))]
+        for name, results in found.groupby("frequency")
     ]
     print_table(["by", "pairs in order by true error", "by resale error"], orders)

@@ -35,9 +35,9 @@ def compared(name: str, sales: pd.DataFrame, characteristics: str, frequency: st
         )
         index = run.fn(folder).headline("main").set_index("end")["value"]
         valued = value(folder, folder / "houses.parquet").assign(price=later["price"].to_numpy()).dropna(subset="value")
-    columns = [each for each in sales if each in ("x", "y", "area", *re.findall(r"\w+", characteristics))]
+    columns = [column for column in sales if column in ("x", "y", "area", *re.findall(r"\w+", characteristics))]
     features = sales[columns].astype(
-        {each: "category" for each in columns if each == "area" or sales[each].dtype == "str"}
+        {column: "category" for column in columns if column == "area" or sales[column].dtype == "str"}
     )
     deflated = np.log(known["price"] * index.iloc[-1] / index.reindex(known["date"], method="bfill").to_numpy())
     peer = LGBMRegressor(n_estimators=800, learning_rate=0.04, num_leaves=63, verbose=-1, n_jobs=1)
@@ -50,7 +50,7 @@ def compared(name: str, sales: pd.DataFrame, characteristics: str, frequency: st
         f"{study['error']:.1%}",
         f"{np.median(np.abs(predicted / later['price'] - 1)):.1%}",
         *(
-            ", ".join(f"{each:.1%}" for each in is_covered.groupby(pd.qcut(valued[by], 3)).mean())
+            ", ".join(f"{share:.1%}" for share in is_covered.groupby(pd.qcut(valued[by], 3)).mean())
             for by in ("value", "price")
         ),
         f"{study['cod']:.1f}, {study['prd']:.3f}, {study['prb']:+.3f}",
@@ -64,7 +64,8 @@ if __name__ == "__main__":
     paths = parser.parse_args()
     rows = [compared("Seattle", seattle(), SEATTLE_CHARACTERISTICS, "week", "2016-10-30")]
     if paths.king_county:
-        sales, formula = king_county(paths.king_county), f"{KING_COUNTY_CHARACTERISTICS} + bathrooms + yr_built"
+        sales = king_county(paths.king_county)
+        formula = f"{KING_COUNTY_CHARACTERISTICS} + bathrooms + yr_built"
         rows.append(compared("King County", sales.assign(property_id=sales["id"]), formula, "week", "2015-03-15"))
     if paths.resales:
         rows.append(compared("Singapore", singapore(paths.resales), SINGAPORE_CHARACTERISTICS, "month", "2024-07-31"))

@@ -18,7 +18,8 @@ from ..models.core.errors import InputError
 from ..project.drafts import drafted_series
 from ..project.settings import load_project
 
-PROJECT_VARIABLE, SCHEDULER_VARIABLE = "RPPI_PROJECT", "RPPI_SCHEDULER"
+PROJECT_VARIABLE = "RPPI_PROJECT"
+SCHEDULER_VARIABLE = "RPPI_SCHEDULER"
 Schedule = Literal["weekly", "quarterly"]
 FREQUENCIES: dict[Schedule, tuple[str, ...]] = {"weekly": ("week", "month"), "quarterly": ("quarter", "year")}
 

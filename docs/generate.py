@@ -70,15 +70,17 @@ def one_line(text: str | None) -> str:
 
 def parts_of(annotation: Any) -> Iterator[Any]:
     yield annotation
-    for each in get_args(annotation):
-        yield from parts_of(each)
+    for argument in get_args(annotation):
+        yield from parts_of(argument)
 
 
 def setting_row(name: str, field: FieldInfo, default: Any) -> list[str]:
     description = one_line(field.description)
-    choices = [each for part in parts_of(field.annotation) if get_origin(part) is Literal for each in get_args(part)]
-    if any(f'"{each}"' not in description for each in choices):
-        description += f" Choose from {', '.join(f'`{each}`' for each in choices)}."
+    choices = [
+        choice for part in parts_of(field.annotation) if get_origin(part) is Literal for choice in get_args(part)
+    ]
+    if any(f'"{choice}"' not in description for choice in choices):
+        description += f" Choose from {', '.join(f'`{choice}`' for choice in choices)}."
     is_empty = (field.is_required() and name != "method") or default is None or default in ((), {}, "")
     shown = "" if is_empty else f"`{json.dumps(default)}`"
     return [f"`{name}`", "needed" if field.is_required() and name != "method" else shown, description]
@@ -86,11 +88,17 @@ def setting_row(name: str, field: FieldInfo, default: Any) -> list[str]:
 
 def sections(model: type[BaseModel], title: str) -> Iterator[str]:
     """Yields a heading and a table for the section, and then for those within it."""
-    rows, inner = [], {}
+    rows = []
+    inner = {}
     for name, field in model.model_fields.items():
-        own = [each for each in parts_of(field.annotation) if inspect.isclass(each) and issubclass(each, BaseModel)]
-        if own:
-            inner[f"{title}.{name}".lstrip(".") + ".COLUMN" * (get_origin(field.annotation) is dict)] = field, own[0]
+        sections = [
+            part for part in parts_of(field.annotation) if inspect.isclass(part) and issubclass(part, BaseModel)
+        ]
+        if sections:
+            inner[f"{title}.{name}".lstrip(".") + ".COLUMN" * (get_origin(field.annotation) is dict)] = (
+                field,
+                sections[0],
+            )
         elif name != "series":
             rows.append(setting_row(name, field, field.get_default(call_default_factory=True)))
     yield table(["setting", "default", "meaning"], sorted(rows, key=lambda row: row[1] != "needed"))
@@ -107,15 +115,18 @@ def methods_named(methods: tuple[str, ...]) -> str:
     for family, kind in FAMILIES.items():
         if set(methods) == {name for name, method in METHODS.items() if issubclass(method, kind)}:
             return family
-    return ", ".join(f"`{each}`" for each in methods)
+    return ", ".join(f"`{method}`" for method in methods)
 
 
 def series() -> Iterator[str]:
     settings = series_settings()
-    names, rows = list(dict.fromkeys(each.name for each in settings)), {False: [], True: []}
-    for each in sorted(settings, key=lambda each: names.index(each.name)):
-        name, *rest = setting_row(each.name, each.field, each.default)
-        rows[bool(each.methods)].append([name, *([methods_named(each.methods)] if each.methods else []), *rest])
+    names = list(dict.fromkeys(setting.name for setting in settings))
+    rows = {False: [], True: []}
+    for setting in sorted(settings, key=lambda setting: names.index(setting.name)):
+        name, *rest = setting_row(setting.name, setting.field, setting.default)
+        rows[bool(setting.methods)].append(
+            [name, *([methods_named(setting.methods)] if setting.methods else []), *rest]
+        )
     yield table(["setting", "default", "meaning"], rows[False])
     yield "### Settings of some methods"
     yield table(["setting", "methods", "default", "meaning"], rows[True])
@@ -123,13 +134,15 @@ def series() -> Iterator[str]:
 
 def commands() -> Iterator[str]:
     for name, command in get_command(app).commands.items():
-        arguments = [each for each in command.params if each.param_type_name == "argument"]
+        arguments = [parameter for parameter in command.params if parameter.param_type_name == "argument"]
         usage = [
-            f"[{each.name.upper()}]" if not each.required else each.name.upper() + "..." * (each.nargs < 0)
-            for each in arguments
+            f"[{parameter.name.upper()}]"
+            if not parameter.required
+            else parameter.name.upper() + "..." * (parameter.nargs < 0)
+            for parameter in arguments
         ]
         yield f"### {name}\n\n`{' '.join(['rppi', name, *usage])}`. {one_line(command.help)}"
-        rows = [argument_row(each) for each in command.params if each.name != "settings"]
+        rows = [argument_row(parameter) for parameter in command.params if parameter.name != "settings"]
         yield from [table(["argument", "meaning"], rows)] if rows else []
 
 
@@ -145,7 +158,7 @@ def signature(function: Any) -> str:
     """Returns the call as the source has it, without its annotations."""
     node = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
     assert isinstance(node, ast.FunctionDef)
-    node.args.args = [each for each in node.args.args if each.arg != "self"]
+    node.args.args = [argument for argument in node.args.args if argument.arg != "self"]
     for argument in ast.walk(node.args):
         if isinstance(argument, ast.arg):
             argument.annotation = None
@@ -175,11 +188,12 @@ def attributes(owner: type) -> Iterator[list[str]]:
 
 def type_names(annotation: Any) -> list[str]:
     """Returns the types that a caller may pass, where a setting itself holds tuples."""
-    origin, inner = get_origin(annotation), get_args(annotation)
+    origin = get_origin(annotation)
+    inner = get_args(annotation)
     if origin is Annotated:
         return type_names(inner[0])
     if origin in (Union, UnionType):
-        return [name for each in inner for name in type_names(each)]
+        return [name for member in inner for name in type_names(member)]
     if origin is Literal:
         return [f"Literal{json.dumps(inner)}"]
     if origin is tuple:
@@ -193,15 +207,18 @@ def typed_settings() -> str:
     wider = {"method": [f"Literal{json.dumps(list(METHODS))}"], "factors": ["int"], "decimal": ["str"], "by": ["str"]}
     wider |= {name: ["Mapping[str, Any]"] for name in ("missing", "recode")}
     by_name: dict[str, list[Setting]] = {}
-    for each in library_settings():
-        by_name.setdefault(each.name, []).append(each)
+    for setting in library_settings():
+        by_name.setdefault(setting.name, []).append(setting)
     lines = []
-    for name, own in by_name.items():
-        kinds = dict.fromkeys(
-            [*wider.get(name, []), *(kind for each in own for kind in type_names(each.field.annotation))]
+    for name, namesakes in by_name.items():
+        types = dict.fromkeys(
+            [
+                *wider.get(name, []),
+                *(type_name for setting in namesakes for type_name in type_names(setting.field.annotation)),
+            ]
         )
-        lines.append(f"    {name}: {' | '.join(sorted(kinds, key=lambda kind: kind == 'None'))}")
-        said = " ".join(dict.fromkeys(each.description for each in own))
+        lines.append(f"    {name}: {' | '.join(sorted(types, key=lambda type_name: type_name == 'None'))}")
+        said = " ".join(dict.fromkeys(setting.description for setting in namesakes))
         lines.append(textwrap.fill(f'"""{said}"""', 120, initial_indent="    ", subsequent_indent="    "))
     return "\n".join(
         [

@@ -53,7 +53,7 @@ class Ledger:
         self.latest: ReleaseRecord | None = None
         self.latest_values = pd.DataFrame()
         self.head = ""  # the hash of the latest release.json
-        self.links: list[tuple[str, str]] = []  # by release: the hashes of the release before it and of its values
+        self.hashes: list[tuple[str, str]] = []  # by release: the hashes of the release before it and of its values
         self.overrides: list[dict[str, str]] = []  # the findings on periods that any release has overridden
         self.arrivals: dict[str, int] = {}  # by an input file's name, and by its hash: the first release to read it
         self.last_release_of: dict[str, int] = {}  # by series
@@ -75,7 +75,9 @@ class Ledger:
     def emptied(self) -> "Ledger":
         """Returns a ledger without releases, which binds no setting but knows the files that have arrived."""
         empty = Ledger(self.folder, through=0)
-        empty.arrivals, empty.taken_in, empty.taken_by = self.arrivals, self.taken_in, self.taken_by
+        empty.arrivals = self.arrivals
+        empty.taken_in = self.taken_in
+        empty.taken_by = self.taken_by
         empty.last_complete = self.last_complete and self.last_complete.model_copy(update={"series": {}})
         return empty
 
@@ -94,6 +96,7 @@ class Ledger:
         return self if fitting[-1] == self.releases else Ledger(self.folder, through=fitting[-1])
 
     def record(self, series: str) -> SeriesRecord | None:
+        """Returns where a series stands, or None if it has no final value yet."""
         return self.latest.series.get(series) if self.latest else None
 
     def values(self, with_details: bool = False) -> pd.DataFrame | None:
@@ -124,13 +127,16 @@ class Ledger:
         return path
 
     def append(self, entry: Entry) -> None:
+        """Writes a release. Its files come first, so the release exists only once all that it names is stored."""
         for digest, path in entry.deliveries.items():
             if not copy_checked(path, self.folder / "deliveries" / digest, digest):
                 raise InputError(f"{path} changed during the run. Run again when the delivery is complete.")
         for digest, content in entry.sales.items():
             write_atomically(self.folder / "sales" / f"{digest}.parquet", content())
         stop_if_asked()
-        write_release(release := self._next_release(), entry.values, self._sealed(entry)[1])
+        release = self._next_release()
+        _, manifest = self._sealed(entry)
+        write_release(release, entry.values, manifest)
         self._load(release)
 
     def _sealed(self, entry: Entry) -> tuple[ReleaseRecord, bytes]:
@@ -142,6 +148,7 @@ class Ledger:
         return self.folder / "releases" / f"{self.releases + 1:06}"
 
     def _load(self, release: Path) -> None:
+        """Reads the next release from its folder, and checks its hashes."""
         if release != self._next_release():
             raise _damaged(self._next_release(), "is missing")
         path = release / "release.json"
@@ -161,6 +168,7 @@ class Ledger:
         self._take(record, content, self._read_bytes(release / "values.parquet", record.values_sha256))
 
     def _take(self, record: ReleaseRecord, manifest: bytes, content: bytes) -> None:
+        """Adds a release to what this object knows, given its record, that record as JSON, and its values."""
         values = pd.read_parquet(io.BytesIO(content))
         lacking = {name: np.nan for name in (*AMOUNTS, *KEPT_APART) if name not in values}  # rppi 1.0 stored none
         values = values.assign(**lacking).astype({"transactions": "Int64"})
@@ -169,17 +177,21 @@ class Ledger:
         self._final.append(values.loc[is_final])
         self._provisional |= {name: values.loc[~is_final & (values["series"] == name)] for name in record.released}
         self.journals |= {digest for series in record.series.values() for digest in series.journal}
-        self.overrides += [each for each in record.overrides if each["period"]]
-        self.latest_values, self.latest, self.head = values, record, sha256(manifest)
-        self.links.append((record.previous_sha256, record.values_sha256))
+        self.overrides += [finding for finding in record.overrides if finding["period"]]
+        self.latest_values = values
+        self.latest = record
+        self.head = sha256(manifest)
+        self.hashes.append((record.previous_sha256, record.values_sha256))
         self.cutoffs.append(record.cutoff)
         self.inputs |= {(name, record.cutoff): record.inputs for name in record.released}
         self.arrivals = dict.fromkeys([*record.inputs, *record.inputs.values()], self.releases) | self.arrivals
         if record.is_incremental:
-            self.taken_in = self.taken_in | {each.label: each.sha256 for each in record.taken_in}
-            self.taken_by = self.taken_by | {each.label: self.releases for each in record.taken_in}
+            self.taken_in = self.taken_in | {file.label: file.sha256 for file in record.taken_in}
+            self.taken_by = self.taken_by | {file.label: self.releases for file in record.taken_in}
         else:
-            self.taken_in, self.taken_by, self.last_complete = {}, {}, record
+            self.taken_in = {}
+            self.taken_by = {}
+            self.last_complete = record
         self.last_release_of |= dict.fromkeys(record.released, self.releases)
         for name, series in record.series.items():
             self.first_records.setdefault((name, series.edition), series)
@@ -201,12 +213,14 @@ class DraftLedger(Ledger):
 
     def __init__(self, folder: Path) -> None:
         super().__init__(folder)
-        self.follows, self.entries = self.head, list[Entry]()
+        self.follows = self.head
+        self.entries: list[Entry] = []
         self.stored_release_of = dict(self.last_release_of)
 
     def append(self, entry: Entry) -> None:
         self.entries.append(entry)
-        self._take(*self._sealed(entry), entry.values)
+        record, manifest = self._sealed(entry)
+        self._take(record, manifest, entry.values)
 
     def _sales_bytes(self, digest: str) -> bytes:
         drafted = next((entry.sales[digest] for entry in self.entries if digest in entry.sales), None)

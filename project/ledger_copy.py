@@ -63,7 +63,7 @@ def check_complete(ledger: Ledger, evidence: dict[Path, PublishedRelease]) -> No
 def check_same_history(ledger: Ledger, evidence: dict[Path, PublishedRelease]) -> None:
     """Raises InputError if the ledger holds another release under the number of a published one."""
     for source, (number, hashes) in evidence.items():
-        if 0 < number <= ledger.releases and ledger.links[number - 1] != hashes:
+        if 0 < number <= ledger.releases and ledger.hashes[number - 1] != hashes:
             raise InputError(
                 f"Release {number} in {ledger.folder} is not the one that {source} shows as published. If the ledger "
                 "is another project's or a wrong backup, move it away and run `rppi recover`. If it is the right one, "

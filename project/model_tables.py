@@ -27,16 +27,21 @@ def model_to_table(model: Any) -> pd.DataFrame:
 
 def table_to_model(table: pd.DataFrame) -> Any:
     """Returns the model that `model_to_table` was given."""
-    return _restored(table.itertuples(index=False))[1]
+    _, model = _restored(table.itertuples(index=False))
+    return model
 
 
 def _rows(name: str, value: Any) -> Iterator[tuple[str, str, np.ndarray, np.ndarray]]:
+    """Yields the field, kind, shape and values of a value's row, and then those of its members."""
     if isinstance(value, Storable):
-        kind, members = value.kind(), {each.name: getattr(value, each.name) for each in fields(cast(Any, value))}
+        kind = value.kind()
+        members = {field.name: getattr(value, field.name) for field in fields(cast(Any, value))}
     elif isinstance(value, dict):
-        kind, members = "dict", {json.dumps(key): member for key, member in value.items()}
+        kind = "dict"
+        members = {json.dumps(key): member for key, member in value.items()}
     elif isinstance(value, list | tuple) or value is None:
-        kind, members = "none" if value is None else "list", dict(enumerate(value or []))
+        kind = "none" if value is None else "list"
+        members = dict(enumerate(value or []))
     elif isinstance(value, str):
         yield name, "text", np.array([0]), np.frombuffer(value.encode(), np.uint8).astype(float)
         return
@@ -51,6 +56,7 @@ def _rows(name: str, value: Any) -> Iterator[tuple[str, str, np.ndarray, np.ndar
 
 
 def _restored(rows: Iterator[tuple[Any, ...]]) -> tuple[str, Any]:
+    """Reads the next value from the rows, with all its members, and returns its name and itself."""
     name, kind, shape, values = next(rows)
     form, _, dtype = kind.partition(" ")
     if dtype:
@@ -66,7 +72,7 @@ def _restored(rows: Iterator[tuple[Any, ...]]) -> tuple[str, Any]:
             return name, list(members.values())
         case "dict":
             return name, {json.loads(key): member for key, member in members.items()}
-    return name, Storable.kinds[kind](**members)
+    return name, Storable.classes_by_kind[kind](**members)
 
 
 def _as_floats(array: np.ndarray) -> np.ndarray:
@@ -98,17 +104,18 @@ def sample_to_table(sample: Sample) -> pd.DataFrame:
 
 
 def table_to_sample(table: pd.DataFrame) -> Sample:
-    notes, table.attrs = table.attrs, {}
+    metadata = table.attrs
+    table.attrs = {}
     characteristics = [name for name in table.columns if name.startswith(CHARACTERISTIC)]
     return Sample(
-        calendar=Calendar(notes["frequency"]),
-        window=CalibrationWindow(*notes["window"]),
+        calendar=Calendar(metadata["frequency"]),
+        window=CalibrationWindow(*metadata["window"]),
         characteristic_names=tuple(name.removeprefix(CHARACTERISTIC) for name in characteristics),
-        characteristic_scales=tuple(map(tuple, notes["characteristic_scales"])),
-        area_names=tuple(notes["areas"]),
-        auxiliary_names=tuple(notes["auxiliary_variables"]),
-        auxiliary_variables=np.ascontiguousarray(table[notes["auxiliary_variables"]].to_numpy(dtype=float)),
-        incomplete_periods=tuple(notes["incomplete_periods"]),
+        characteristic_scales=tuple(map(tuple, metadata["characteristic_scales"])),
+        area_names=tuple(metadata["areas"]),
+        auxiliary_names=tuple(metadata["auxiliary_variables"]),
+        auxiliary_variables=np.ascontiguousarray(table[metadata["auxiliary_variables"]].to_numpy(dtype=float)),
+        incomplete_periods=tuple(metadata["incomplete_periods"]),
         characteristics=np.ascontiguousarray(table[characteristics].to_numpy(dtype=float)),
         places=np.ascontiguousarray(table[["x", "y"]].to_numpy()),
         # A view would keep the whole table alive.

@@ -12,15 +12,17 @@ FILE = "rppi.schema.json"
 def schema_text() -> str:
     """Returns the schema. It knows names, types and limits, whereas only `rppi check` knows which settings agree."""
     schema = Settings.model_json_schema()
-    definitions, choices = schema["$defs"], []
+    definitions = schema["$defs"]
+    choices = []
     for name, method in METHODS.items():
-        own = definitions[name] = method.model_json_schema()
-        definitions |= own.pop("$defs", {})
-        own["properties"]["method"] |= {"const": name}
-        del own["required"]
-        is_named = {"properties": {"method": {"const": name}}} | (
-            {} if name == DEFAULT_METHOD else {"required": ["method"]}
-        )
+        of_method = method.model_json_schema()
+        definitions[name] = of_method
+        definitions |= of_method.pop("$defs", {})
+        of_method["properties"]["method"] |= {"const": name}
+        del of_method["required"]
+        is_named: dict[str, Any] = {"properties": {"method": {"const": name}}}
+        if name != DEFAULT_METHOD:
+            is_named["required"] = ["method"]
         choices.append({"if": is_named, "then": {"$ref": f"#/$defs/{name}"}})
     method = {
         "enum": list(METHODS),
@@ -36,13 +38,13 @@ def schema_text() -> str:
 def _for_toml(node: Any) -> Any:
     """Returns the schema without nulls, which TOML lacks, and without titles, which only repeat the names."""
     if isinstance(node, list):
-        return [_for_toml(each) for each in node if each != {"type": "null"}]
+        return [_for_toml(child) for child in node if child != {"type": "null"}]
     if not isinstance(node, dict):
         return node
     kept = {
-        "items" if key == "prefixItems" else key: _for_toml(each)
-        for key, each in node.items()
-        if each is not None and not (key == "title" and isinstance(each, str))
+        "items" if key == "prefixItems" else key: _for_toml(child)
+        for key, child in node.items()
+        if child is not None and not (key == "title" and isinstance(child, str))
     }
     if len(kept.get("anyOf", ())) == 1:
         kept = kept.pop("anyOf")[0] | kept

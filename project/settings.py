@@ -19,7 +19,8 @@ from ..models.reading.settings import Section
 from .sales_settings import Sales
 
 FORMAT = 1
-DRAFT, DRAFT_NOTE = "draft", "DRAFT.txt"  # the folder of a draft, and the file that marks it as ours
+DRAFT = "draft"  # the folder of a draft
+DRAFT_NOTE = "DRAFT.txt"  # the file that marks that folder as rppi's
 
 
 class Release(Section):
@@ -183,7 +184,9 @@ class Settings(Section):
         """Returns the paths of the input files other than sales, by the setting that names each."""
         sections = ("areas", "barriers", "stock", "construction_costs")
         files = {f"{name}.path": file.path for name in sections if (file := getattr(self, name))}
-        weights = {f"series.{name}.stratum_weights": each.get("stratum_weights") for name, each in self.series.items()}
+        weights = {
+            f"series.{name}.stratum_weights": given.get("stratum_weights") for name, given in self.series.items()
+        }
         return files | {setting: name for setting, name in weights.items() if name}
 
 

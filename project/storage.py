@@ -61,7 +61,9 @@ class RemoteStorage:
             found: Any = url_to_fs(url, use_listings_cache=False, skip_instance_cache=True)
         except (ImportError, ValueError) as error:
             raise InputError(f"cache.url: {str(error).rstrip('.')}.") from None
-        self.url, self.files, self.root = url, found[0], found[1].rstrip("/")
+        self.url = url
+        self.files, root = found
+        self.root = root.rstrip("/")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _remote_storage, (self.url,)  # a worker connects with its own credentials

@@ -26,7 +26,8 @@ from .storage import LocalStorage, RemoteStorage, StorageBackend
 
 Result = TypeVar("Result")
 _CHECKED_WHEN_FOUND = 2**18  # bytes; a larger file is checked only if it is read, which an update seldom needs
-_RESULT, _BATCH = "result", "batch"
+_RESULT = "result"
+_BATCH = "batch"
 
 
 class Cached(NamedTuple):

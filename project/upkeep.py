@@ -12,7 +12,9 @@ from .store import Store
 SHARED = ""  # stands for a series' name in what all series share
 _USED = "used.json"
 # Nothing else is ever removed, in case the cache shares its place with other files.
-_OURS = re.compile(r"([\w-]+/[0-9a-f]{32})/(?:[\w-]+\.[0-9a-f]{32}\.(?:parquet|json)|(\.[0-9a-f]{32}\.tmp))")
+_OURS = re.compile(
+    r"(?P<folder>[\w-]+/[0-9a-f]{32})/" r"(?:[\w-]+\.[0-9a-f]{32}\.(?:parquet|json)|(?P<temporary>\.[0-9a-f]{32}\.tmp))"
+)
 
 
 @dataclass(frozen=True)
@@ -44,32 +46,36 @@ def record_use(store: Store) -> None:
 
 
 def prune(store: Store, series: Collection[str], dry_run: bool) -> Pruned:
+    """Removes the artifacts that none of these series used in its latest run, and files that were left half written."""
     used = {
         folder
         for series_name, folders in _recorded(store).items()
         if series_name in (SHARED, *series)
         for folder in folders
     }
-    unused, kept = {}, 0
+    unused = {}
+    kept = 0
     for name, size in store.storage.sizes().items():
         if match := _OURS.fullmatch(name):
-            if match[1] in used and not match[2]:
+            if match["folder"] in used and not match["temporary"]:
                 kept += size
             else:
                 unused[name] = size
-    for name in () if dry_run else unused:
-        store.storage.remove(name)
+    if not dry_run:
+        for name in unused:
+            store.storage.remove(name)
     return Pruned(len(unused), sum(unused.values()), kept)
 
 
 def damaged_artifacts(store: Store) -> tuple[int, list[str]]:
     """Returns the number of cached artifacts, and the names of those that fail their hash."""
-    names = [name for name in store.storage.sizes() if (match := _OURS.fullmatch(name)) and not match[2]]
+    names = [name for name in store.storage.sizes() if (match := _OURS.fullmatch(name)) and not match["temporary"]]
     return len(names), sorted(name for name in names if not Artifact(store.storage, name).is_whole())
 
 
 def remove_damaged(store: Store) -> None:
-    for name in damaged_artifacts(store)[1]:
+    _, damaged = damaged_artifacts(store)
+    for name in damaged:
         store.storage.remove(name)
 
 

@@ -21,24 +21,29 @@ from ..methods import ImputationMethod
 from .estimation import Estimation
 
 KINDS = ("index", "map", "growth")
-_CHART, _MAP = (7.5, 3.8), (6.0, 6.0)  # inches
-_MOST_BANDS, _MOST_LABELS = 4, 30
+_CHART_INCHES = (7.5, 3.8)
+_MAP_INCHES = (6.0, 6.0)
+_MOST_BANDS = 4  # A chart of more indexes shows no intervals.
+_MOST_LABELS = 30  # A map of more areas shows no names.
 # As in the report, these hues stay apart without red-green vision.
 _COLOURS = LinearSegmentedColormap.from_list("rppi", ["#7d3a06", "#f3b776", "#f1f0ec", "#84b3d4", "#0c305a"])
 _CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
 
 
 def index_lines(values: pd.DataFrame, base: str | None, ax: Axes | None) -> Axes:
-    ax, indexes = ax or _new_axes(_CHART), values.groupby(["area", "component"], sort=False)
-    for (area, component), own in indexes:
-        middle = own["start"] + (own["end"] - own["start"]) / 2
+    """Draws a line for each index in the table, with its interval if there are few."""
+    ax = ax or _new_axes(_CHART_INCHES)
+    indexes = values.groupby(["area", "component"], sort=False)
+    for (area, component), rows in indexes:
+        middle = rows["start"] + (rows["end"] - rows["start"]) / 2
         name = "whole market" if area == WHOLE_MARKET else str(area)
         name += "" if component == "property" else f", {component}"
-        name += "" if base or own["period"].min() == values["period"].min() else f" ({own['period'].min()} = 100)"
-        [line] = ax.plot(middle, own["value"], linewidth=1.6, label=_as_text(name))
-        if len(indexes) <= _MOST_BANDS and own["lower"].notna().any():
-            ax.fill_between(middle, own["lower"], own["upper"], color=line.get_color(), alpha=0.18, linewidth=0)
-    ax.xaxis.set_major_locator(locator := AutoDateLocator())
+        name += "" if base or rows["period"].min() == values["period"].min() else f" ({rows['period'].min()} = 100)"
+        [line] = ax.plot(middle, rows["value"], linewidth=1.6, label=_as_text(name))
+        if len(indexes) <= _MOST_BANDS and rows["lower"].notna().any():
+            ax.fill_between(middle, rows["lower"], rows["upper"], color=line.get_color(), alpha=0.18, linewidth=0)
+    locator = AutoDateLocator()
+    ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     ax.set_ylabel(f"{base or values['period'].min()} = 100")
     ax.grid(axis="y", alpha=0.3)
@@ -50,7 +55,8 @@ def index_lines(values: pd.DataFrame, base: str | None, ax: Axes | None) -> Axes
 
 def as_image(values: pd.DataFrame, base: str | None) -> str:
     """Returns the chart of an index as an HTML image, without opening a figure that a notebook would show again."""
-    figure, picture = Figure(figsize=_CHART, layout="constrained"), io.BytesIO()
+    figure = Figure(figsize=_CHART_INCHES, layout="constrained")
+    picture = io.BytesIO()
     index_lines(values, base, figure.subplots())
     figure.savefig(picture, format="png", dpi=96)
     source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
@@ -83,7 +89,8 @@ def growth_map(values: pd.DataFrame, estimation: Estimation, ax: Axes | None) ->
     grid = Grid.of(sales[["x", "y"]].to_numpy(), codes)
     cells = grid.table(area=sales["area"].to_numpy()[grid.typical_rows])
     growth = cells["area"].map(pd.Series(np.log(levels.iloc[-1] / levels.iloc[0])))
-    cells, growth = cells.loc[growth.notna()], growth.dropna()
+    cells = cells.loc[growth.notna()]
+    growth = growth.dropna()
     ax = _cell_map(cells, growth.to_numpy(), f"Change from {levels.index[0]} to {levels.index[-1]}", ax)
     if len(centres := cells.groupby("area")[["x", "y"]].median()) <= _MOST_LABELS:
         backing = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.7}
@@ -95,17 +102,18 @@ def growth_map(values: pd.DataFrame, estimation: Estimation, ax: Axes | None) ->
 def _cell_map(cells: pd.DataFrame, logs: np.ndarray, title: str, ax: Axes | None) -> Axes:
     if cells.empty:
         raise InputError("Too few sales have coordinates for a map.")
-    ax = ax or _new_axes(_MAP)
+    ax = ax or _new_axes(_MAP_INCHES)
     squares: Any = (cells[["x", "y"]].to_numpy()[:, None] + cells["cell_size"].iloc[0] * _CORNERS) / 1000
     low, high = np.quantile(logs, [0.01, 0.99])
     if low < 0 < high:
-        colours, scale = _COLOURS, CenteredNorm(0, max(-low, high))
+        colours = _COLOURS
+        scale = CenteredNorm(0, max(-low, high))
     else:
         half = _COLOURS(np.linspace(0.55, 1) if high > 0 else np.linspace(0, 0.45))
-        colours, scale = LinearSegmentedColormap.from_list("half", half), Normalize(low - 1e-3, high + 1e-3)
-    ax.add_collection(
-        shown := PolyCollection(squares, array=logs, cmap=colours, norm=scale, edgecolors="face", linewidths=0.3)
-    )
+        colours = LinearSegmentedColormap.from_list("half", half)
+        scale = Normalize(low - 1e-3, high + 1e-3)
+    shown = PolyCollection(squares, array=logs, cmap=colours, norm=scale, edgecolors="face", linewidths=0.3)
+    ax.add_collection(shown)
     ax.set(title=title, aspect="equal", xlabel="km east", ylabel="km north")
     ax.autoscale_view()
     ax.locator_params(axis="x", nbins=4)

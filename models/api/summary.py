@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterator
 from html import escape
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,24 @@ from ..indexes.links import WHOLE_MARKET
 from ..indexes.presentation import by_period, percent_change
 from ..methods import Method
 
-_WIDTH, _MOST_INDEXES, _MOST_TERMS = 88, 12, 25
-Section = tuple[str, pd.DataFrame]  # a heading, and its table of text
+_WIDTH = 88
+_MOST_INDEXES = 12
+_MOST_TERMS = 25
+
+
+class Section(NamedTuple):
+    """A section of a summary is a table of text under a heading."""
+
+    heading: str
+    table: pd.DataFrame
 
 
 class Summary(str):
     """A summary is text that a notebook shows as tables."""
 
-    _parts: tuple[dict[str, str], list[Section], list[str]]
+    _facts: dict[str, str]
+    _sections: list[Section]
+    _notices: list[str]
 
     @classmethod
     def of(cls, facts: dict[str, str], sections: list[Section], notices: list[str]) -> Self:
@@ -29,19 +39,23 @@ class Summary(str):
         if notices:
             lines += ["", "Notices", "-" * _WIDTH]
             lines += [
-                textwrap.fill(line, _WIDTH, subsequent_indent="  ") for each in notices for line in each.split("\n")
+                textwrap.fill(line, _WIDTH, subsequent_indent="  ") for notice in notices for line in notice.split("\n")
             ]
         summary = cls("\n".join(lines))
-        summary._parts = facts, sections, notices
+        summary._facts = facts
+        summary._sections = sections
+        summary._notices = notices
         return summary
 
     def page(self, picture: str = "") -> str:
         """Returns the summary as HTML, with this picture below its facts."""
-        facts, sections, notices = self._parts
+        facts = self._facts
+        sections = self._sections
+        notices = self._notices
         left = 'style="text-align:left"'
         rows = "".join(f"<tr><th {left}>{name}</th><td {left}>{escape(text)}</td></tr>" for name, text in facts.items())
         tables = "".join(f"<h4>{escape(heading)}</h4>{table.to_html(border=0)}" for heading, table in sections)
-        items = "".join(f"<li>{escape(each)}</li>" for each in notices)
+        items = "".join(f"<li>{escape(notice)}</li>" for notice in notices)
         said = f"<h4>Notices</h4><ul>{items}</ul>" if notices else ""
         # A notebook would take the text between two dollar signs for a formula.
         return f'<div class="tex2jax_ignore mathjax_ignore"><table>{rows}</table>{picture}{tables}{said}</div>'
@@ -62,7 +76,19 @@ def summary_of(
     coefficients: pd.DataFrame,
     notices: list[str],
 ) -> Summary:
-    periods, counts = values.loc[values["area"] == WHOLE_MARKET, "period"].unique(), statuses["status"].value_counts()
+    """Returns the summary of a fit.
+
+    Args:
+        method: The method with its settings.
+        sizes: The sizes, such as the floor area, that the method takes if no characteristics are given.
+        values: The index table.
+        base: The label of the reference period, or None if that is the first period.
+        statuses: What became of each sale.
+        coefficients: The prices of the characteristics, by period. It is empty if the method has none.
+        notices: What the fit had to say.
+    """
+    periods = values.loc[values["area"] == WHOLE_MARKET, "period"].unique()
+    counts = statuses["status"].value_counts()
     facts = {
         "Method": method.method,
         "Periods": f"{periods[0]} to {periods[-1]}, {len(periods):,} by {method.frequency}",
@@ -72,7 +98,7 @@ def summary_of(
     }
     sections = [*_latest_values(values, base), *_latest_coefficients(coefficients)]
     if len(reasons := statuses.loc[statuses["status"] != "used", "reason"].value_counts()):
-        sections.append(("Sales left out", reasons.map("{:,}".format).rename_axis(None).to_frame("sales")))
+        sections.append(Section("Sales left out", reasons.map("{:,}".format).rename_axis(None).to_frame("sales")))
     return Summary.of(facts, sections, notices)
 
 
@@ -82,37 +108,40 @@ def _characteristics(method: Method, sizes: list[str]) -> str:
 
 
 def _latest_values(values: pd.DataFrame, base: str | None) -> Iterator[Section]:
-    indexes, rows = values.groupby(["area", "component"], sort=False), {}
-    for (area, component), own in list(indexes)[:_MOST_INDEXES]:
-        calendar, own = by_period(own)
-        last, changes = own.iloc[-1], (percent_change(own["value"], lag).iloc[-1] for lag in (1, calendar.per_year))
+    indexes = values.groupby(["area", "component"], sort=False)
+    rows = {}
+    for (area, component), of_index in list(indexes)[:_MOST_INDEXES]:
+        calendar, index = by_period(of_index)
+        last = index.iloc[-1]
+        changes = [percent_change(index["value"], lag).iloc[-1] for lag in (1, calendar.per_year)]
         rows[area if component == "property" else f"{area}, {component}"] = [
             _figure(last["value"], ".1f"),
             "" if np.isnan(last["lower"]) else f"{last['lower']:.1f} to {last['upper']:.1f}",
-            *(_figure(each / 100, "+.1%") for each in changes),
+            *(_figure(change / 100, "+.1%") for change in changes),
             f"{last['sales']:,}",
             last["flag"],
-            "" if base or own["start"].min() == values["start"].min() else own["period"].iloc[0],
+            "" if base or index["start"].min() == values["start"].min() else index["period"].iloc[0],
         ]
     table = pd.DataFrame(rows, ["value", "95% interval", "on the period", "on the year", "sales", "flag", "own base"]).T
     shown = f", the first {len(rows)} of {len(indexes):,} indexes" if len(indexes) > len(rows) else ""
-    yield f"Values in {values['period'].max()}{shown}", table.loc[:, (table != "").any()]
+    yield Section(f"Values in {values['period'].max()}{shown}", table.loc[:, (table != "").any()])
 
 
 def _latest_coefficients(coefficients: pd.DataFrame) -> Iterator[Section]:
     if coefficients.empty:
         return
-    heading = f"Coefficients in {(period := coefficients['period'].max())}"
+    period = coefficients["period"].max()
+    heading = f"Coefficients in {period}"
     latest = coefficients.loc[coefficients["period"] == period]
     for part in latest.columns.intersection(["stratum", "market"]):
-        first, count = latest[part].iloc[0], latest[part].nunique()
-        heading, latest = (
-            f"{heading} for {first}, of {count:,} that are fitted apart",
-            latest.loc[latest[part] == first],
-        )
+        first = latest[part].iloc[0]
+        count = latest[part].nunique()
+        heading = f"{heading} for {first}, of {count:,} that are fitted apart"
+        latest = latest.loc[latest[part] == first]
     shown = f", the first {_MOST_TERMS} of {len(latest):,} terms" if len(latest) > _MOST_TERMS else ""
     table = latest.set_index("term").rename_axis(None)[["estimate", "standard_error"]].iloc[:_MOST_TERMS]
-    yield heading + shown, table.map(lambda each: _figure(each, ".4f")).set_axis(["estimate", "standard error"], axis=1)
+    table = table.map(lambda number: _figure(number, ".4f")).set_axis(["estimate", "standard error"], axis=1)
+    yield Section(heading + shown, table)
 
 
 def _figure(number: float, style: str) -> str:

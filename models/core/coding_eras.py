@@ -11,7 +11,9 @@ import numpy as np
 from .storable import Storable
 
 _CONFOUNDED = 0.8  # the share of a contrast's variance that lies between periods
-_LEVEL_SALES, _BLOCK_SALES = 5, 20  # with fewer, levels keep to their own periods by chance
+# With fewer sales in a level or in a block of levels, they keep to their own periods by chance.
+_LEVEL_SALES = 5
+_BLOCK_SALES = 20
 _SMALL_SHARE = 0.05
 
 

@@ -9,11 +9,12 @@ class Storable:
     A field holds a number, an array of numbers, text, None, another `Storable`, or a list or dictionary of these.
     """
 
-    kinds: ClassVar[dict[str, type["Storable"]]] = {}  # only these classes are ever built from a stored table
+    # Only these classes are ever built from a stored table.
+    classes_by_kind: ClassVar[dict[str, type["Storable"]]] = {}
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        Storable.kinds[cls.kind()] = cls
+        Storable.classes_by_kind[cls.kind()] = cls
 
     @classmethod
     def kind(cls) -> str:

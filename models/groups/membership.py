@@ -33,7 +33,8 @@ class Membership:
             regions = with_regions(markets.found, sales).reindex(columns=["region", "area"]).astype("str")
             of_area = markets.cells.sort_values("weight", kind="stable").groupby("area")["region"].last()
             codes, distinct = pd.factorize(regions["region"].fillna(regions["area"].map(of_area)))
-            labels, paths = region_labels(markets.cells, self.country.region_names), list(map(path_of, distinct))
+            labels = region_labels(markets.cells, self.country.region_names)
+            paths = list(map(path_of, distinct))
             for depth in range(1, len(self.country.region_names) + 1):
                 yield codes, [labels.get(path[:depth]) if len(path) >= depth else None for path in paths]
         if self.strata:

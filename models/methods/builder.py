@@ -19,7 +19,8 @@ from .kernel_settings import KernelSettings
 from .ols import PeriodByPeriod
 
 _LOCATED_BY = {"constant": (), "area": ("area",), "mgwr": ("x", "y")}
-_NOTABLE_SHARE, _CREDIBLE_LOCATION_SHARE = 0.01, 0.25
+_NOTABLE_SHARE = 0.01
+_CREDIBLE_LOCATION_SHARE = 0.25
 
 
 class Builder(PeriodByPeriod, KernelSettings):

@@ -65,10 +65,8 @@ class DynamicFactor(RepeatSalesMethod):
 
     @property
     def fitter(self) -> FactorFitter:
-        priors, factors = (
-            _PRIORS[self.spatial_prior if self.spatial else "none"],
-            tuple(sorted(set(self.factors))),
-        )
+        priors = _PRIORS[self.spatial_prior if self.spatial else "none"]
+        factors = tuple(sorted(set(self.factors)))
         return FactorFitter(
             self.by_area, priors, factors, self.chains, self.draws, self.max_draws, self.max_rhat, self.seed
         )
@@ -79,7 +77,8 @@ class DynamicFactor(RepeatSalesMethod):
         return replace(inputs, required_roles=inputs.required_roles | {"x", "y"}) if self.spatial else inputs
 
     def diagnostics(self, sample: Sample, fitted: Fitted[FactorCalibration, SplicedFit], states: None) -> Tables:
-        label, names = sample.calendar.label, [WHOLE_MARKET, *sample.area_names]
+        label = sample.calendar.label
+        names = [WHOLE_MARKET, *sample.area_names]
         fits = {period: fit.details for period, fit in sorted(fitted.periods.items()) if fit.details}
         tables = dict.fromkeys(self.tables, pd.DataFrame())
         if fits:

@@ -1,4 +1,8 @@
-"""The default method: one filter prices every house in every period."""
+"""The default method: one filter prices every house in every period.
+
+A house's log price is the market's level, plus a static map of characteristics and places, plus the deviations from
+that map that the filter follows. The estimators are in `models.dynamic`.
+"""
 
 from dataclasses import astuple, dataclass, replace
 from typing import Any, ClassVar, Self
@@ -50,6 +54,7 @@ class SurfaceStates(Storable):
         estimates: list[PeriodEstimate],
         last: SurfaceState | Vintage,
     ) -> "SurfaceStates":
+        """Returns the states, given an estimate for each period from the calibration's first."""
         levels, deviations, errors, persistence = map(np.array, zip(*estimates, strict=True))
         return cls(parameters, basket_loadings, levels, deviations, errors, persistence, last)
 
@@ -60,8 +65,8 @@ class SurfaceStates(Storable):
         last = self.last
         assert last
         if isinstance(last, Vintage):
-            kind = MarketFilter if isinstance(last.trend, list) else VintageFilter
-            filtered = kind(surface, self.basket_loadings).append(sample, periods, last)
+            filter_class = MarketFilter if isinstance(last.trend, list) else VintageFilter
+            filtered = filter_class(surface, self.basket_loadings).append(sample, periods, last)
         else:
             filtered = (
                 (_filtered(surface, state, self.basket_loadings), state)
@@ -77,13 +82,15 @@ def _filtered(surface: Surface, state: SurfaceState, basket_loadings: np.ndarray
     return PeriodEstimate(state.level, state.deviations.mean, errors, np.full(len(errors), np.nan))
 
 
-_Map = Fitted[StaticMap, None]
+_Map = Fitted[StaticMap, None]  # The static map is learnt once for a calibration, and no period has a fit.
 
 
 class DynamicSurface(ImputationMethod):
     """A filter of the market's trend, the characteristic prices and a surface of location, with intervals."""
 
-    resumes = has_group_trends = is_corrected = True
+    resumes = True
+    has_group_trends = True
+    is_corrected = True
     former_defaults = Method.former_defaults | {"hierarchy": False}
     vintage_filter: ClassVar[type[VintageFilter]] = VintageFilter
     tables = {
@@ -123,13 +130,13 @@ class DynamicSurface(ImputationMethod):
 
     def filter(self, sample: Sample, fitted: _Map, tuned: SurfaceParameters) -> SurfaceStates:
         surface = Surface(fitted.calibration, tuned, sample.calendar)
-        areas = surface.basket_loadings(sample)
+        basket_loadings = surface.basket_loadings(sample)
         if self.reads_arrivals:
-            estimates, last = self.vintage_filter(surface, areas).history(sample)
+            estimates, last = self.vintage_filter(surface, basket_loadings).history(sample)
         else:
             last = surface.first_state(sample.training())
-            estimates = [_filtered(surface, last, areas)]
-        return SurfaceStates.of(tuned, areas, estimates, last).extended(surface, sample)
+            estimates = [_filtered(surface, last, basket_loadings)]
+        return SurfaceStates.of(tuned, basket_loadings, estimates, last).extended(surface, sample)
 
     def resume(self, sample: Sample, fitted: _Map, states: SurfaceStates) -> SurfaceStates:
         return states.extended(Surface(fitted.calibration, states.parameters, sample.calendar), sample)
@@ -143,7 +150,8 @@ class DynamicSurface(ImputationMethod):
         return _SurfacePricer(Surface(fitted.calibration, states.parameters, sample.calendar), sample, states)
 
     def diagnostics(self, sample: Sample, fitted: _Map, states: SurfaceStates) -> Tables:
-        static, tuned = fitted.calibration, states.parameters
+        static = fitted.calibration
+        tuned = states.parameters
         learnt = {"noise_scale": static.noise_scale, "noise_freedom": static.noise_freedom}
         learnt |= {"static_knots": len(static.basis), "moving_knots": len(tuned.basis.kernels)}
         return {
@@ -160,6 +168,7 @@ class DynamicSurface(ImputationMethod):
 
 
 def _slopes(sample: Sample, static: StaticMap, states: SurfaceStates) -> dict[int, np.ndarray]:
+    """Returns the prices of the characteristics in each period that the calibration publishes."""
     moved = states.deviations[:, : len(static.slopes)]
     return {period: static.slopes + moved[period - sample.window.first] for period in sample.window.published_periods}
 
@@ -179,7 +188,7 @@ class MarketSurface(DynamicSurface):
         )
 
     def training_readings(self, states: SurfaceStates) -> np.ndarray:
-        return _readings(states)[0]
+        return _readings_by_closing(states)[0]
 
     def pool_training(self, tree: RegionTree, window: CalibrationWindow, readings: list[np.ndarray]) -> PooledHistory:
         return Hierarchy(tree, Calendar(self.frequency), window).history(readings)
@@ -188,26 +197,36 @@ class MarketSurface(DynamicSurface):
         self, tree: RegionTree, window: CalibrationWindow, training: PooledHistory, states: list[SurfaceStates]
     ) -> tuple[list[SurfaceStates], np.ndarray]:
         hierarchy = Hierarchy(tree, Calendar(self.frequency), window)
-        levels, pooled = hierarchy.levels(training, [_readings(each)[1:] for each in states]), []
-        for node, own in zip(tree.markets, states, strict=True):
-            total = Level(*(each[:, [node]] for each in levels)).plus(Level(0, own.errors**2, own.persistence))
+        later_readings = [_readings_by_closing(market)[1:] for market in states]
+        levels = hierarchy.levels(training, later_readings)
+        pooled = []
+        for node, market in zip(tree.markets, states, strict=True):
+            level = Level(levels.mean[:, [node]], levels.variance[:, [node]], levels.persistence[:, [node]])
+            # The error of an area's index is that of the pooled level, and that of the market's deviations.
+            total = level.plus(Level(0, market.errors**2, market.persistence))
             errors = np.sqrt(total.variance)
-            pooled.append(replace(own, levels=total.mean[:, 0], errors=errors, persistence=total.persistence))
+            pooled.append(replace(market, levels=total.mean[:, 0], errors=errors, persistence=total.persistence))
         return pooled, np.array([np.sqrt(levels.variance), levels.persistence])
 
 
-def _readings(states: Any) -> list[np.ndarray]:
+def _readings_by_closing(states: Any) -> list[np.ndarray]:
+    """Returns a market's measurements of its level: those of the training periods, and then each later closing's."""
     return states.last.trend
 
 
 class _SurfacePricer(Pricer):
+    """Prices houses by the static map and each period's filtered level and deviations."""
+
     def __init__(self, surface: Surface, sample: Sample, states: SurfaceStates) -> None:
-        self.surface, self.sample, self.states = surface, sample, states
-        self.described: list[tuple[Sample, np.ndarray, np.ndarray]] = []
+        self.surface = surface
+        self.sample = sample
+        self.states = states
+        self.described: list[tuple[Sample, np.ndarray, np.ndarray]] = []  # see `_describe`
 
     def parts(self, period: int, houses: Sample) -> np.ndarray:
         loadings, static_location = self._describe(houses)
-        row, count = period - self.sample.window.first, houses.characteristics.shape[1]
+        row = period - self.sample.window.first
+        count = houses.characteristics.shape[1]
         deviations = self.states.deviations[row]
         characteristics = houses.characteristics @ self.surface.static.slopes + loadings[:, :count] @ deviations[:count]
         location = static_location + loadings[:, count:] @ deviations[count:]
@@ -234,7 +253,8 @@ class _SurfacePricer(Pricer):
         state = self.surface.last_state(self.sample, range(self.sample.window.first + 1, period + 1), first)
         static = self.surface.static
         noise = stdtrit(static.noise_freedom, 0.975) * static.noise_scale
-        margins = np.sqrt(noise**2 + Z_95**2 * self.surface.variances(state, self._describe(houses)[0]))
+        loadings, _ = self._describe(houses)
+        margins = np.sqrt(noise**2 + Z_95**2 * self.surface.variances(state, loadings))
         return np.where(static.is_outside_support(houses), np.nan, margins)
 
     def _levels(self, periods: range, loadings: np.ndarray) -> np.ndarray:
@@ -247,6 +267,7 @@ class _SurfacePricer(Pricer):
         for known, loadings, location in self.described:
             if known is houses:
                 return loadings, location
-        loadings, location = self.surface.loadings(houses), self.surface.static.location(houses)
+        loadings = self.surface.loadings(houses)
+        location = self.surface.static.location(houses)
         self.described = [*self.described[-1:], (houses, loadings, location)]
         return loadings, location

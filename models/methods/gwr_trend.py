@@ -66,7 +66,8 @@ class GwrTrend(SplicedMethod, KernelSettings):
         return [*super().group_names(sample), *self.places]
 
     def diagnostics(self, sample: Sample, fitted: Fitted[LocalTrendCalibration, SplicedFit], states: None) -> Tables:
-        names, learnt = self.group_names(sample), fitted.calibration
+        names = self.group_names(sample)
+        learnt = fitted.calibration
         rows = [
             (sample.calendar.label(period), area, int(iterations), bool(converged))
             for period, fit in fitted.periods.items()

@@ -26,9 +26,10 @@ class HmtsFitter(RefittingFitter):
     def refit(self, sales: Sample, period: int, calibration: RefitCalibration) -> Refit:
         periods = range(sales.window.first, period + 1)
         groups = market_and_areas(sales, calibration.areas)
-        return Refit([Levels(self._levels(each, periods), sales_by_period(each.period, periods)) for each in groups])
+        return Refit([Levels(self._levels(group, periods), sales_by_period(group.period, periods)) for group in groups])
 
     def _levels(self, sales: Sample, periods: range) -> np.ndarray:
+        """Returns a log level for each of the periods. One without sales lies on the line between its neighbours."""
         if not len(sales):
             return np.zeros(len(periods))
         sold = np.array(sales.periods_with_sales)
@@ -41,19 +42,21 @@ class HmtsFitter(RefittingFitter):
 
 def _imputed_prices(sales: Sample) -> np.ndarray:
     """Returns each basket's mean log price in each period, as periods × baskets. A thin period borrows its slopes."""
-    pooled = within_regression(sales.characteristics, sales.log_price, sales.period, None, sales.weights)[0]
-    slopes, houses, prices = [], [], []
-    for own in map(sales.at, sales.periods_with_sales):
-        is_enough = len(own) >= 2 * (len(pooled) + 1)
-        slopes.append(
-            within_regression(own.characteristics, own.log_price, own.period, pooled, own.weights)[0]
-            if is_enough
-            else pooled
-        )
-        houses.append(np.average(own.characteristics, axis=0, weights=own.weights))
-        prices.append(np.average(own.log_price, weights=own.weights))
-    priced = np.array(slopes) @ np.array(houses).T
-    return (np.array(prices) - np.diag(priced))[:, None] + priced
+    pooled = within_regression(sales.characteristics, sales.log_price, sales.period, None, sales.weights).slopes
+    slopes = []
+    mean_characteristics = []
+    mean_log_prices = []
+    for basket in map(sales.at, sales.periods_with_sales):
+        if len(basket) >= 2 * (len(pooled) + 1):
+            fit = within_regression(basket.characteristics, basket.log_price, basket.period, pooled, basket.weights)
+            slopes.append(fit.slopes)
+        else:
+            slopes.append(pooled)
+        mean_characteristics.append(np.average(basket.characteristics, axis=0, weights=basket.weights))
+        mean_log_prices.append(np.average(basket.log_price, weights=basket.weights))
+    value_of_characteristics = np.array(slopes) @ np.array(mean_characteristics).T
+    intercepts = np.array(mean_log_prices) - np.diag(value_of_characteristics)
+    return intercepts[:, None] + value_of_characteristics
 
 
 class Hmts(SplicedMethod):

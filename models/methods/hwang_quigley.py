@@ -19,7 +19,8 @@ from ..repeat.pairs import Pairs
 from .fitting import Fitted
 from .repeat_sales import RepeatSalesMethod
 
-_LEARNT_PAIRS, _SPARE_PAIRS = 15_000, 20
+_LEARNT_PAIRS = 15_000  # The error process is learnt from at most so many pairs.
+_SPARE_PAIRS = 20  # It takes so many more pairs than periods to estimate more than the index.
 _NOTABLE_CONSTANT = 0.03
 _INDEPENDENT = ErrorProcess(0.0, 0.0, 0.0, 1.0)
 
@@ -49,20 +50,20 @@ class MeanReversionFitter(PairFitter):
 
     def calibrate(self, training: Sample) -> MeanReversionCalibration:
         learnt = MeanReversionCalibration(**vars(super().calibrate(training)))
-        pairs, joined = Pairs.of(training, training.window.last).connected()
-        if len(pairs) < len(joined) + _SPARE_PAIRS:
+        pairs, connected_periods = Pairs.of(training, training.window.last).connected()
+        if len(pairs) < len(connected_periods) + _SPARE_PAIRS:
             return learnt
         likelihood = PairLikelihood(pairs, self.neighbourhood, self.block_pairs, self.constant, _LEARNT_PAIRS)
         learnt = replace(learnt, maximum=maximise(likelihood, self.restricted))
         return replace(
-            learnt, others=likelihood.estimate(learnt.process)[1], pairs=likelihood.count, cuts=likelihood.cuts
+            learnt, others=likelihood.estimate(learnt.process).extra_terms, pairs=likelihood.count, cuts=likelihood.cuts
         )
 
     def estimate(self, pairs: Pairs, group: int, calibration: MeanReversionCalibration) -> Estimate:
         if not len(pairs):
             return weighted_levels(pairs)
         # Few pairs cannot tell a constant from a steady rise.
-        constant = self.constant and len(pairs) >= len(pairs.connected()[1]) + _SPARE_PAIRS
+        constant = self.constant and len(pairs) >= len(pairs.connected().periods) + _SPARE_PAIRS
         likelihood = PairLikelihood(pairs, self.neighbourhood, self.block_pairs, constant)
         persistence, spread, lasting, passing = astuple(calibration.process)
         # With raw weights, new neighbours can take ρ past where I − ρW has an inverse.
@@ -70,7 +71,7 @@ class MeanReversionFitter(PairFitter):
         process = ErrorProcess(
             persistence, np.clip(spread, -limit, limit), lasting / (lasting + passing), passing / (lasting + passing)
         )
-        return likelihood.estimate(process)[0]
+        return likelihood.estimate(process).estimate
 
 
 class HwangQuigley(RepeatSalesMethod):
@@ -109,7 +110,8 @@ class HwangQuigley(RepeatSalesMethod):
         )
 
     def diagnostics(self, sample: Sample, fitted: Fitted[MeanReversionCalibration, SplicedFit], states: None) -> Tables:
-        learnt, tables = fitted.calibration, dict.fromkeys(self.tables, pd.DataFrame())
+        learnt = fitted.calibration
+        tables = dict.fromkeys(self.tables, pd.DataFrame())
         if learnt.maximum:
             tables = {
                 "parameters": self._parameters(learnt, days=365.25 * sample.calendar.years),
@@ -121,7 +123,8 @@ class HwangQuigley(RepeatSalesMethod):
         return tables | super().diagnostics(sample, fitted, states)
 
     def warnings(self, tables: Tables) -> list[str]:
-        warnings, parameters = super().warnings(tables), tables["parameters"]
+        warnings = super().warnings(tables)
+        parameters = tables["parameters"]
         if parameters.empty:
             return [*warnings, "There are too few pairs to learn λ and ρ, so both are taken as zero."]
         constant = parameters.loc[parameters["parameter"] == "constant"].iloc[-1]
@@ -153,16 +156,17 @@ class HwangQuigley(RepeatSalesMethod):
 
 def _models(maximum: MaximumLikelihood) -> pd.DataFrame:
     """Returns the table of the nested models, with likelihood-ratio tests against the full one."""
-    rows = np.column_stack([[astuple(each) for each in maximum.processes.values()], maximum.log_likelihoods])
-    table = pd.DataFrame(rows, columns=["lambda", "rho", "lasting_variance", "passing_variance", "log_likelihood"])
+    columns = ["lambda", "rho", "lasting_variance", "passing_variance"]
+    table = pd.DataFrame([astuple(process) for process in maximum.processes.values()], columns=columns, dtype=float)
     table.insert(0, "model", list(MODELS))
-    statistic = np.maximum(2 * (rows[0, -1] - rows[:, -1]), 0)
+    log_likelihoods = np.asarray(maximum.log_likelihoods, dtype=float)
+    chi_squared = np.maximum(2 * (log_likelihoods[0] - log_likelihoods[1:]), 0)
+    no_persistence, random_walk, no_spread, random_walk_without_spread = chi_squared
     # λ = 0 also merges the two variances. λ = 1 lies on the bound, which mixes two χ² distributions.
-    tails = [
-        np.nan,
-        chdtrc(2, statistic[1]),
-        chdtrc(1, statistic[2]) / 2 + (statistic[2] == 0) / 2,
-        chdtrc(1, statistic[3]),
+    p_values = [
+        chdtrc(2, no_persistence),
+        chdtrc(1, random_walk) / 2 + (random_walk == 0) / 2,
+        chdtrc(1, no_spread),
+        (chdtrc(1, random_walk_without_spread) + chdtrc(2, random_walk_without_spread)) / 2,
     ]
-    tails.append((chdtrc(1, statistic[4]) + chdtrc(2, statistic[4])) / 2)
-    return table.assign(chi_squared=np.append(np.nan, statistic[1:]), p_value=tails)
+    return table.assign(log_likelihood=log_likelihoods, chi_squared=[np.nan, *chi_squared], p_value=[np.nan, *p_values])

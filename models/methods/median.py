@@ -13,15 +13,16 @@ class MedianFitter(WindowFitter):
     def levels(self, sales: Sample, periods: range) -> np.ndarray:
         levels = np.full(len(periods), np.nan)
         for period in sales.periods_with_sales:
-            own = sales.at(period)
-            levels[period - periods.start] = np.log(_median(np.exp(own.log_price), own.weights))
+            sold = sales.at(period)
+            levels[period - periods.start] = np.log(_median(np.exp(sold.log_price), sold.weights))
         return levels
 
 
 class Median(SplicedMethod):
     """Each period's median price, which moves with the mix of houses sold."""
 
-    measures_distances = prices_characteristics = False
+    measures_distances = False
+    prices_characteristics = False
     takes_weights = True
 
     @property

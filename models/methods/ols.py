@@ -33,16 +33,20 @@ class PeriodByPeriod(ImputationMethod):
 
     def diagnostics(self, sample: Sample, fitted: Fitted, states: None) -> Tables:
         fits = _published(sample, fitted)
-        rows = [(sample.calendar.label(each), len(sample.at(each)), fit.variance**0.5) for each, fit in fits.items()]
+        rows = [
+            (sample.calendar.label(period), len(sample.at(period)), fit.variance**0.5) for period, fit in fits.items()
+        ]
         return {
             "periods": pd.DataFrame(rows, columns=["period", "sales", "rmse"]),
             "coefficients": coefficient_table(sample, {period: fit.slopes for period, fit in fits.items()}),
         }
 
     def coefficients(self, sample: Sample, fitted: Fitted, states: None) -> pd.DataFrame:
-        fits, errors = _published(sample, fitted), {}
+        fits = _published(sample, fitted)
+        errors = {}
         for period, fit in fits.items():
-            sales, is_borrowed = sample.at(period), np.abs(fit.unidentified).sum(axis=1) > 1e-6
+            sales = sample.at(period)
+            is_borrowed = np.abs(fit.unidentified).sum(axis=1) > 1e-6
             errors[period] = np.where(
                 is_borrowed, np.nan, slope_standard_errors(sales, fit.slopes, fit.location(sales.places))
             )

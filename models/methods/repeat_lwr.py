@@ -37,13 +37,15 @@ class LocallyWeightedFitter(PairFitter):
         return weighted_levels(pairs)
 
     def refit(self, sales: Sample, period: int, calibration: LocallyWeightedCalibration) -> Refit:
-        pairs, centres = Pairs.of(sales, period), calibration.centres
+        pairs = Pairs.of(sales, period)
+        centres = calibration.centres
         neighbours = Neighbours(Sites.at(pairs.places, sales.auxiliary("barrier")[pairs.rows]))
         kernel = Kernel("tricube", True, max(np.ceil(self.nearest_share * len(pairs)), 1))
         groups = [self.levels(pairs, self.estimate(pairs, 0, calibration))]
         for centre in range(len(centres)):
             rows, weights = neighbours.around(centres.take([centre]), kernel)
-            near, weights = pairs.take(rows[weights > _LEAST_WEIGHT]), weights[weights > _LEAST_WEIGHT]
+            near = pairs.take(rows[weights > _LEAST_WEIGHT])
+            weights = weights[weights > _LEAST_WEIGHT]
             groups.append(self.levels(near, weighted_levels(near, weights, are_precisions=False)))
         return Refit(groups)
 

@@ -41,7 +41,8 @@ class RepeatSalesMethod(SplicedMethod):
         return None
 
     def unexplained(self, sales: Sample) -> np.ndarray:
-        pairs, residuals = Pairs.of(sales, sales.window.last), np.full(len(sales), np.nan)
+        pairs = Pairs.of(sales, sales.window.last)
+        residuals = np.full(len(sales), np.nan)
         residuals[pairs.rows] = pairs.gain - pairs.changes(weighted_levels(pairs).levels)
         return residuals
 
@@ -50,7 +51,8 @@ class RepeatSalesMethod(SplicedMethod):
 
     def warnings(self, tables: Tables) -> list[str]:
         counts = tables["pairs"][list(PAIR_STATUSES)].sum()
-        warnings, usual = [], tables["pairs"]["used"].median()
+        warnings = []
+        usual = tables["pairs"]["used"].median()
         if counts["used"] < counts.sum() / 2:
             causes = ", ".join(
                 f"{count:,} {str(status).replace('_', ' ')}" for status, count in counts.items() if count

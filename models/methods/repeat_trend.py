@@ -34,7 +34,8 @@ class RepeatTrendFitter(PairFitter):
 
     def calibrate(self, training: Sample) -> RepeatTrendCalibration:
         """Returns each group's variances. An area's leave the market's only so far as its few pairs can show."""
-        learnt, model = super().calibrate(training), TrendModel(self.has_slope, training.calendar.years)
+        learnt = super().calibrate(training)
+        model = TrendModel(self.has_slope, training.calendar.years)
         everywhere, *areas = market_and_area_pairs(Pairs.of(training, training.window.last), learnt.areas)
         market = model.learn(everywhere, USUAL_SPREADS)
         return RepeatTrendCalibration(

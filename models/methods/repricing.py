@@ -1,6 +1,7 @@
 """Hedonic repricing: the mean price, over the mean of what the same houses would have cost in a reference year."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,19 @@ from .base import LinkMethod
 from .fitting import Fitted
 
 
+class _Reference(NamedTuple):
+    """Holds the characteristic prices of one reference year."""
+
+    linked: range  # the periods whose links use them
+    slopes: np.ndarray  # by characteristic
+    sales: Sample  # that they were estimated from
+
+
 class Repricing(LinkMethod):
     """Each period's geometric mean price, over that of its houses at the characteristic prices of the first year."""
 
-    takes_weights = has_noisy_areas = True
+    takes_weights = True
+    has_noisy_areas = True
     measures_distances = False
     tables = COEFFICIENTS
 
@@ -35,66 +45,76 @@ class Repricing(LinkMethod):
         return super().memory_years if self.refit_yearly else None
 
     def links(self, sample: Sample, fitted: Fitted) -> pd.DataFrame:
-        window, tables = sample.window, []
-        periods, kept = range(window.first, window.last + 1), slice(window.estimated_periods.start - window.first, None)
-        names, references = [WHOLE_MARKET, *(sample.area_names if self.by_area else ())], self._references(sample)
+        window = sample.window
+        periods = range(window.first, window.last + 1)
+        estimated = slice(window.estimated_periods.start - window.first, None)
+        names = [WHOLE_MARKET, *(sample.area_names if self.by_area else ())]
+        references = self._references(sample)
+        tables = []
         for name, sales in zip(names, market_and_areas(sample, len(names) - 1), strict=True):
-            counts, links = sales_by_period(sales.period, periods), np.zeros(len(periods))
-            for linked, slopes, _ in references:
-                own = slice(linked.start - window.first, linked.stop - window.first)
-                links[own] = links_between(_levels(sales, slopes, periods))[own]
-            unknown = np.full(len(periods), np.nan)
-            tables.append(
-                link_table(sample, name, links[kept], counts[kept], counts[kept] < self.min_sales, unknown[kept])
-            )
+            links = np.zeros(len(periods))
+            for reference in references:
+                linked = slice(reference.linked.start - window.first, reference.linked.stop - window.first)
+                links[linked] = links_between(_levels(sales, reference.slopes, periods))[linked]
+            counts = sales_by_period(sales.period, periods)[estimated]
+            no_errors = np.full(len(counts), np.nan)
+            tables.append(link_table(sample, name, links[estimated], counts, counts < self.min_sales, no_errors))
         return pd.concat(tables, ignore_index=True)
 
     def diagnostics(self, sample: Sample, fitted: Fitted, states: None) -> Tables:
-        published, references = sample.window.published_periods, self._references(sample)
-        slopes = {period: each for linked, each, _ in references for period in linked if period in published}
+        slopes = {
+            period: reference.slopes
+            for reference in self._references(sample)
+            for period in reference.linked
+            if period in sample.window.published_periods
+        }
         return {"coefficients": coefficient_table(sample, slopes)}
 
     def coefficients(self, sample: Sample, fitted: Fitted, states: None) -> pd.DataFrame:
-        slopes, errors = {}, {}
-        for linked, own, sales in self._references(sample):
-            if published := [period for period in linked if period in sample.window.published_periods]:
-                slopes |= dict.fromkeys(published, own)
-                errors |= dict.fromkeys(published, slope_standard_errors(sales, own))
+        slopes = {}
+        errors = {}
+        for reference in self._references(sample):
+            if published := [period for period in reference.linked if period in sample.window.published_periods]:
+                slopes |= dict.fromkeys(published, reference.slopes)
+                errors |= dict.fromkeys(published, slope_standard_errors(reference.sales, reference.slopes))
         return coefficient_table(sample, slopes, errors)
 
-    def _references(self, sample: Sample) -> list[tuple[range, np.ndarray, Sample]]:
-        """Returns runs of periods, each with the characteristic prices of its links and the sales behind those.
+    def _references(self, sample: Sample) -> list[_Reference]:
+        """Returns the references that together link all periods of the sample.
 
         What a reference year cannot identify, such as a later category, is borrowed from all the training periods.
         """
-        training, calendar, window = sample.training(), sample.calendar, sample.window
+        training = sample.training()
+        calendar = sample.calendar
+        window = sample.window
         pooled = within_regression(
             training.characteristics, training.log_price, training.period, None, training.weights
-        )[0]
+        ).slopes
 
-        def prices_in(first: int, last: int) -> tuple[np.ndarray, Sample]:
-            if len(sales := training.between(first, last)) <= 2 * len(pooled):
-                return pooled, training
+        def reference(linked: range, reference_year: range) -> _Reference:
+            sales = training.between(reference_year[0], reference_year[-1])
+            if len(sales) <= 2 * len(pooled):
+                return _Reference(linked, pooled, training)
             sales = replace(sales, period=np.zeros(len(sales), dtype=int))
-            slopes = within_regression(sales.characteristics, sales.log_price, sales.period, pooled, sales.weights)[0]
-            return slopes, sales
+            fit = within_regression(sales.characteristics, sales.log_price, sales.period, pooled, sales.weights)
+            return _Reference(linked, fit.slopes, sales)
 
-        periods, opening = (
-            np.arange(window.first, window.last + 1),
-            prices_in(window.first, window.first + calendar.per_year - 1),
-        )
+        first_year = range(window.first, window.first + calendar.per_year)
         if not self.refit_yearly:
-            return [(range(window.first, window.last + 1), *opening)]
-        years = np.array([to_date(day).year for day in calendar.end(periods)])
-        runs = [range(own[0], own[-1] + 1) for own in (periods[years == year] for year in np.unique(years))]
-        references = [opening, *(prices_in(run[0], run[-1]) for run in runs[:-1])]
-        return [(run, *reference) for run, reference in zip(runs, references, strict=True)]
+            return [reference(range(window.first, window.last + 1), first_year)]
+        periods = np.arange(window.first, window.last + 1)
+        year_of_period = np.array([to_date(day).year for day in calendar.end(periods)])
+        periods_by_year = (periods[year_of_period == year] for year in np.unique(year_of_period))
+        years = [range(in_year[0], in_year[-1] + 1) for in_year in periods_by_year]
+        return list(map(reference, years, [first_year, *years[:-1]]))
 
 
 def _levels(sales: Sample, slopes: np.ndarray, periods: range) -> np.ndarray:
     """Returns each period's mean log price net of the characteristics; NaN without sales."""
-    weights, position = np.ones(len(sales)) if sales.weights is None else sales.weights, sales.period - periods.start
+    weights = np.ones(len(sales)) if sales.weights is None else sales.weights
+    position = sales.period - periods.start
     # einsum, unlike BLAS, gives a row the same bits however many rows come with it.
-    net = sales.log_price - np.einsum("ij,j->i", sales.characteristics, slopes)
-    totals, counts = (np.bincount(position, each, len(periods)) for each in (weights * net, weights))
-    return totals / np.where(counts > 0, counts, np.nan)
+    net_log_price = sales.log_price - np.einsum("ij,j->i", sales.characteristics, slopes)
+    totals = np.bincount(position, weights * net_log_price, len(periods))
+    total_weights = np.bincount(position, weights, len(periods))
+    return totals / np.where(total_weights > 0, total_weights, np.nan)

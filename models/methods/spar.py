@@ -20,7 +20,8 @@ class SparFitter(WindowFitter):
 class Spar(SplicedMethod):
     """Each period's sum of prices over its sum of appraisals, which must all refer to one date."""
 
-    measures_distances = prices_characteristics = False
+    measures_distances = False
+    prices_characteristics = False
     needs = ("appraisal",)
 
     @property

@@ -21,26 +21,44 @@ class SplicedMethod(LinkMethod):
         return [WHOLE_MARKET, *(sample.area_names if self.by_area else ())]
 
     def links(self, sample: Sample, fitted: Fitted[Any, SplicedFit]) -> pd.DataFrame:
-        names, window = self.group_names(sample), sample.window
-        links, sales, doubtful = np.zeros((3, len(names), len(window.estimated_periods)))
-        errors, levels = np.full((2, *links.shape), np.nan)
-        newest_links = _links_between_levels if window.is_anchored else _links_between_standings
-        for (period, fit), newest in zip(sorted(fitted.periods.items()), newest_links(fitted.periods), strict=True):
-            if (stop := period - window.estimated_periods.start + 1) > 0:
-                own = np.s_[:, stop - fit.links.shape[1] : stop]
-                links[own], sales[own], doubtful[own] = fit.links, fit.sales, fit.doubtful
-                errors[own], levels[own] = fit.errors, fit.levels
-                links[:, stop - 1] = newest
+        names = self.group_names(sample)
+        window = sample.window
+        shape = (len(names), len(window.estimated_periods))
+        links = np.zeros(shape)
+        sales = np.zeros(shape)
+        doubtful = np.zeros(shape)
+        errors = np.full(shape, np.nan)
+        levels = np.full(shape, np.nan)
+        newest_links = _links_between_levels if window.is_anchored else _newest_movements
+        for (period, fit), newest_link in zip(
+            sorted(fitted.periods.items()), newest_links(fitted.periods), strict=True
+        ):
+            # The first fit covers the whole history, and each later fit one period.
+            stop = period - window.estimated_periods.start + 1
+            if stop <= 0:
+                continue
+            covered = slice(stop - fit.links.shape[1], stop)
+            links[:, covered] = fit.links
+            links[:, stop - 1] = newest_link
+            sales[:, covered] = fit.sales
+            doubtful[:, covered] = fit.doubtful
+            errors[:, covered] = fit.errors
+            levels[:, covered] = fit.levels
         is_thin = (sales < self.min_sales) | (doubtful > 0)
         groups = zip(names, links, sales, is_thin, errors, levels, strict=True)
         return pd.concat([link_table(sample, *group) for group in groups], ignore_index=True)
 
 
-def _links_between_standings(fits: dict[int, SplicedFit]) -> Iterator[np.ndarray]:
-    """Yields each fit's newest movement or, if the fitter shrinks that, the change in its standing."""
-    standing = np.nan
+def _newest_movements(fits: dict[int, SplicedFit]) -> Iterator[np.ndarray]:
+    """Yields each fit's newest movement, for each group.
+
+    A fitter that shrinks would understate that movement. Its link is the change, from one fit to the next, in the
+    distance between the newest level and the early ones.
+    """
+    distance_before = np.nan
     for _, fit in sorted(fits.items()):
-        change, standing = fit.newest_against_early - standing, fit.newest_against_early
+        change = fit.newest_against_early - distance_before
+        distance_before = fit.newest_against_early
         yield np.where(np.isnan(change), fit.links[:, -1], change)
 
 

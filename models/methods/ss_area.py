@@ -59,14 +59,18 @@ class StateSpaceArea(ImputationMethod):
         regressors = _regressors(training, areas)
         slopes, levels, _ = within_regression(regressors[:, 1:], training.log_price, training.period)
         start = np.append(levels[0], slopes)
-        moments, transition = _moments(training, areas), np.ones(len(start))
-        variances = estimate_variances(moments, start, transition, _groups(training), _FIRST_GUESS)[0]
+        moments = _moments(training, areas)
+        transition = np.ones(len(start))
+        variances = estimate_variances(
+            moments, start, transition, _variance_positions(training), _FIRST_GUESS
+        ).variances
         return AreaFilterParameters(areas, start, variances)
 
     def filter(self, sample: Sample, fitted: Fitted, tuned: AreaFilterParameters) -> AreaFilterStates:
-        start, variances = tuned.start, tuned.variances
-        shocks = variances[None, _groups(sample)]
-        states = run_filter(_moments(sample, tuned.areas), start, np.ones(len(start)), variances[:1], shocks)[0]
+        start = tuned.start
+        variances = tuned.variances
+        shocks = variances[None, _variance_positions(sample)]
+        states = run_filter(_moments(sample, tuned.areas), start, np.ones(len(start)), variances[:1], shocks).states
         return AreaFilterStates(tuned, states[:, 0])
 
     def pricer(self, sample: Sample, fitted: Fitted, states: AreaFilterStates) -> Pricer:
@@ -80,14 +84,16 @@ class StateSpaceArea(ImputationMethod):
 
     def coefficients(self, sample: Sample, fitted: Fitted, states: AreaFilterStates) -> pd.DataFrame:
         tuned = states.parameters
-        shocks = tuned.variances[_groups(sample)]
+        shocks = tuned.variances[_variance_positions(sample)]
         errors = state_errors(_moments(sample, tuned.areas), np.ones(len(shocks)), tuned.variances[0], shocks)
-        return coefficient_table(sample, *(slopes_by_period(sample, each) for each in (states.means, errors)))
+        return coefficient_table(sample, slopes_by_period(sample, states.means), slopes_by_period(sample, errors))
 
 
 class _AreaPricer(Pricer):
     def __init__(self, first: int, states: np.ndarray, areas: CodingEras) -> None:
-        self.first, self.states, self.areas = first, states, areas
+        self.first = first
+        self.states = states
+        self.areas = areas
 
     def parts(self, period: int, houses: Sample) -> np.ndarray:
         trend, slopes, areas = np.split(self.states[period - self.first], [1, 1 + len(houses.characteristic_names)])
@@ -108,5 +114,6 @@ def _moments(sample: Sample, areas: CodingEras) -> Moments:
     return Moments.collect(periods)
 
 
-def _groups(sample: Sample) -> np.ndarray:
+def _variance_positions(sample: Sample) -> np.ndarray:
+    """Returns, for each element of the state, the position in `_VARIANCES` of the variance of its steps."""
     return np.repeat([1, 2, 3], [1, len(sample.characteristic_names), len(sample.area_names)])

@@ -16,7 +16,7 @@ from .fitting import Fitted
 from .gam import SplineMethod
 
 _RHO_GRID = (1.0, 0.99, 0.95, 0.9, 0.75, 0.5)
-_LOW_RHOS = (0.25, 0.0)  # which editions with a movement splice were published without
+_LOW_RHOS = (0.25, 0.0)  # Editions with a movement splice were published without these.
 _VARIANCES = ("noise", "trend", "characteristic_prices", "spline_weight")
 _FIRST_GUESS = np.array([0.01, 1e-4, 1e-5, 1e-3])
 
@@ -50,20 +50,30 @@ class StateSpaceGam(SplineMethod):
     """Whether a share of a sale's residual is added to its own value, which flatters in-sample scores."""
 
     def tune(self, training: Sample, fitted: _Splines) -> SplineFilterParameters:
-        moments, start = _moments(training, fitted), _start(training, fitted)
-        candidates, variances = [], _FIRST_GUESS
+        moments = _moments(training, fitted)
+        start = _start(training, fitted)
+        likelihood_by_rho = {}
+        variances_by_rho = {}
+        variances = _FIRST_GUESS
         for rho in _RHO_GRID + (_LOW_RHOS if self.is_anchored else ()):
-            # Away from the lower bound, where the likelihood is flat and the search would stall.
+            # Each search starts from the last result, but away from the lower bound, where it would stall.
             guess = np.maximum(variances, _FIRST_GUESS / 100)
-            variances, likelihood = estimate_variances(moments, start, _transition(start, rho), _groups(start), guess)
-            candidates.append((likelihood, rho, variances))
-        _, rho, variances = max(candidates, key=lambda candidate: candidate[0])
-        return SplineFilterParameters(rho, variances)
+            variances, likelihood = estimate_variances(
+                moments, start, _transition(start, rho), _variance_positions(start), guess
+            )
+            likelihood_by_rho[rho] = likelihood
+            variances_by_rho[rho] = variances
+        best_rho = max(likelihood_by_rho, key=likelihood_by_rho.__getitem__)
+        return SplineFilterParameters(best_rho, variances_by_rho[best_rho])
 
     def filter(self, sample: Sample, fitted: _Splines, tuned: SplineFilterParameters) -> SplineFilterStates:
-        moments, start, variances = _moments(sample, fitted), _start(sample, fitted), tuned.variances
+        moments = _moments(sample, fitted)
+        start = _start(sample, fitted)
+        variances = tuned.variances
         transition = _transition(start, tuned.rho)
-        states = run_filter(moments, start, transition, variances[:1], variances[None, _groups(start)])[0]
+        states = run_filter(
+            moments, start, transition, variances[:1], variances[None, _variance_positions(start)]
+        ).states
         # Eq. 9 with a diagonal V: Goldberger's term is this share of the sale's own residual.
         share = self.goldberger * moments.fit_variance / (moments.fit_variance + variances[0])
         return SplineFilterStates(tuned, states[:, 0], share)
@@ -79,15 +89,18 @@ class StateSpaceGam(SplineMethod):
         }
 
     def coefficients(self, sample: Sample, fitted: _Splines, states: SplineFilterStates) -> pd.DataFrame:
-        tuned, state = states.parameters, states.means[0]
-        shocks = tuned.variances[_groups(state)]
+        tuned = states.parameters
+        state = states.means[0]
+        shocks = tuned.variances[_variance_positions(state)]
         errors = state_errors(_moments(sample, fitted), _transition(state, tuned.rho), tuned.variances[0], shocks)
-        return coefficient_table(sample, *(slopes_by_period(sample, each) for each in (states.means, errors)))
+        return coefficient_table(sample, slopes_by_period(sample, states.means), slopes_by_period(sample, errors))
 
 
 class _FilteredPricer(Pricer):
     def __init__(self, splines: PeriodPricer, states: SplineFilterStates) -> None:
-        self.splines, self.states, self.first = splines, states, splines.sample.window.first
+        self.splines = splines
+        self.states = states
+        self.first = splines.sample.window.first
 
     def parts(self, period: int, houses: Sample) -> np.ndarray:
         period = self.splines.sample.latest_with_sales(period)  # the decay of γ alone is no price change
@@ -106,16 +119,20 @@ def _regressors(houses: Sample, fit: PeriodFit) -> np.ndarray:
 
 
 def _moments(sample: Sample, fitted: _Splines) -> Moments:
-    splines, periods = PeriodPricer(sample, fitted.periods), []
+    splines = PeriodPricer(sample, fitted.periods)
+    periods = []
     for period in range(sample.window.first, sample.window.last + 1):
-        houses, fit = sample.at(period), splines.fit_at(period)
+        houses = sample.at(period)
+        fit = splines.fit_at(period)
         # The gain takes this period's spline, the innovation last period's at this period's houses.
-        gain, innovation = _regressors(houses, fit), _regressors(houses, splines.fit_at(period - 1))
+        gain = _regressors(houses, fit)
+        innovation = _regressors(houses, splines.fit_at(period - 1))
         periods.append((gain, innovation, houses.log_price, fit.variance))
     return Moments.collect(periods)
 
 
 def _start(sample: Sample, fitted: _Splines) -> np.ndarray:
+    """Returns the state before the first period: its level, the pooled slopes, and a weight of 1 on the spline."""
     level = fitted.periods[sample.periods_with_sales[0]].level
     return np.array([level, *fitted.calibration.slopes, 1.0])
 
@@ -124,5 +141,6 @@ def _transition(state: np.ndarray, rho: float) -> np.ndarray:
     return np.append(np.ones(len(state) - 1), rho)
 
 
-def _groups(state: np.ndarray) -> np.ndarray:
+def _variance_positions(state: np.ndarray) -> np.ndarray:
+    """Returns, for each element of the state, the position in `_VARIANCES` of the variance of its steps."""
     return np.array([1, *[2] * (len(state) - 2), 3])

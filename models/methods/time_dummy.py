@@ -45,6 +45,7 @@ class TimeDummy(SplicedMethod):
         return max(5, -(-(self.window or 0) // Calendar(self.frequency).per_year))
 
     def coefficients(self, sample: Sample, fitted: Fitted, states: None) -> pd.DataFrame:
-        window, fits = sample.window, replace(self.fitter, by_area=False).windows(sample)
+        window = sample.window
+        fits = replace(self.fitter, by_area=False).windows(sample)
         read = {period: fits.get(max(period, window.trained_through)) for period in window.published_periods}
         return pooled_coefficients(sample, {period: ends for period, ends in read.items() if ends})

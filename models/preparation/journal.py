@@ -14,7 +14,8 @@ from ..core.periods import Calendar, to_days
 from ..core.sales_table import in_order
 from ..core.sample import Sample
 
-ALWAYS, NEVER = -(10**7), 10**7  # days
+ALWAYS = -(10**7)  # a day before all others
+NEVER = 10**7  # a day after all others
 
 
 def known_days(sales: pd.DataFrame) -> np.ndarray:
@@ -56,7 +57,8 @@ def visible(
     ones that are recent enough to say something about the present.
     """
     periods = calendar.period_of(to_days(versions["date"]))
-    known_from, known_until = versions["known_from"].to_numpy(), versions["known_until"].to_numpy()
+    known_from = versions["known_from"].to_numpy()
+    known_until = versions["known_until"].to_numpy()
     day = knowledge_days(calendar, window, periods, lag_days)
     is_seen = (known_from <= day) & (day < known_until) & (periods <= window.last)
     if with_arrivals:
@@ -84,7 +86,8 @@ def after_closing(
     is_current = versions["known_until"].to_numpy() == NEVER
     in_time = versions["known_from"].to_numpy() <= closed
     was_published = in_time & (closed < versions["known_until"].to_numpy())
-    arrived, gone = versions.loc[is_current & ~in_time], versions.loc[was_published & ~is_current]
+    arrived = versions.loc[is_current & ~in_time]
+    gone = versions.loc[was_published & ~is_current]
     identity = identity_of(versions)
     is_replaced = gone[identity].isin(
         versions.loc[is_current & versions[identity].isin(gone[identity].dropna()), identity]
@@ -96,7 +99,8 @@ def after_closing(
 
 def with_corrections(revised: pd.DataFrame) -> pd.DataFrame:
     """Returns the rows of `after_closing` with a replaced sale and its late version as one: "corrected"."""
-    ids, is_late = revised[identity_of(revised)], revised["kind"] == "late"
+    ids = revised[identity_of(revised)]
+    is_late = revised["kind"] == "late"
     arrived = revised.loc[is_late].assign(
         kind=np.where(ids.loc[is_late].isin(ids.loc[~is_late].dropna()), "corrected", "late")
     )

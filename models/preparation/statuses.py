@@ -35,8 +35,8 @@ def exceptions_among(statuses: pd.DataFrame) -> pd.DataFrame:
 
 def with_ordinary(exceptions: pd.DataFrame, row_ids: np.ndarray) -> pd.DataFrame:
     """Returns the statuses of these sales, all of which a calibration saw, from its exceptions."""
-    own = exceptions.loc[exceptions["row_id"].isin(row_ids)]
-    return pd.concat([own, alike_statuses(row_ids[~pd.Index(row_ids).isin(own["row_id"])])], ignore_index=True)
+    listed = exceptions.loc[exceptions["row_id"].isin(row_ids)]
+    return pd.concat([listed, alike_statuses(row_ids[~pd.Index(row_ids).isin(listed["row_id"])])], ignore_index=True)
 
 
 def final_statuses(calibrations: list[pd.DataFrame], unpaired: np.ndarray | None = None) -> pd.DataFrame:

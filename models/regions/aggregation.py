@@ -5,6 +5,7 @@ A cell is an area within a market, or what a market has outside its areas. So ev
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,24 @@ from .country import Country
 from .places import path_of
 
 _COLUMNS = ("link", "error", "persistence", "sales")
+
+
+class IndexWeights(NamedTuple):
+    """Says how each index of a country is made of the cells."""
+
+    names: list[str]  # of the indexes: the nation, the regions, and then the areas
+    regions: list[Path | None]  # the region that each index is; None for an area
+    matrix: sparse.csr_array  # indexes × cells; each row sums to one
+
+
+class _CellLinks(NamedTuple):
+    """Holds the columns of the cells' link tables. Each array is cells × periods."""
+
+    link: np.ndarray
+    error: np.ndarray
+    persistence: np.ndarray
+    sales: np.ndarray
+    other_sales: np.ndarray  # what a market has outside all its cells' indexes, put in its largest cell
 
 
 @dataclass(frozen=True)
@@ -38,18 +57,19 @@ class Aggregation:
 
     def with_houses(self, stocks: list[Sample]) -> "Aggregation":
         """Returns the aggregation with each cell weighted by its houses in its market's stock, if stocks are given."""
-        counts = {
-            (market, area): count
-            for market, stock in enumerate(stocks)
-            for area, count in zip(
-                ("", *stock.area_names), np.bincount(stock.area + 1, minlength=len(stock.area_names) + 1), strict=True
-            )
-        }
+        if not stocks:
+            return self
+        counts = {}
+        for market, stock in enumerate(stocks):
+            by_area = np.bincount(stock.area + 1, minlength=len(stock.area_names) + 1)
+            for area, count in zip(("", *stock.area_names), by_area, strict=True):
+                counts[market, area] = count
+        # A cell without houses keeps a tiny weight, so that an index of only such cells has a mean.
         weights = [counts.get(cell, 0) + 1e-3 for cell in zip(self.cells["market"], self.cells["area"], strict=True)]
-        return replace(self, cells=self.cells.assign(weight=weights)) if stocks else self
+        return replace(self, cells=self.cells.assign(weight=weights))
 
-    def weights(self) -> tuple[list[str], list[Path | None], sparse.csr_array]:
-        """Returns the names of the indexes, the region that each is, and the weights of indexes × cells."""
+    def weights(self) -> IndexWeights:
+        """Returns the weights of the cells in each index: their houses, or their value if the formula is arithmetic."""
         paths = [path_of(region)[: len(self.region_names)] for region in self.cells["region"]]
         regions = region_labels(self.cells, self.region_names)
         areas = sorted(set(self.cells["area"]) - {""}) if self.by_area else []
@@ -65,7 +85,7 @@ class Aggregation:
         matrix = sparse.csr_array(
             (weights / np.bincount(rows, weights)[rows], (rows, cells)), (len(row_of), len(paths))
         )
-        return [*regions.values(), *areas], [*regions, *[None] * len(areas)], matrix
+        return IndexWeights([*regions.values(), *areas], [*regions, *[None] * len(areas)], matrix)
 
     def links(
         self,
@@ -75,18 +95,30 @@ class Aggregation:
         errors: np.ndarray,
         min_sales: int,
     ) -> pd.DataFrame:
-        """Returns the calibration's link table. `errors` is errors and their persistence × periods × nodes."""
-        (names, regions, weights), periods = self.weights(), np.array(window.estimated_periods)
+        """Returns the link table of the nation, its regions and its areas in one calibration.
+
+        Args:
+            window: The calibration's periods.
+            per_year: The number of periods in a year.
+            by_market: The link table of each market.
+            errors: The standard errors of the hierarchy's levels and their persistence, as 2 × periods × nodes.
+            min_sales: An index with fewer sales in a period is flagged as thin.
+        """
+        names, regions, weights = self.weights()
+        periods = np.array(window.estimated_periods)
         link, error, persistence, sales, other_sales = self._of_cells(by_market, len(periods))
         if self.is_geometric:
             links = weights @ link
         else:
             # The weights are values at the prices of the last training year.
-            levels, trained = link.cumsum(axis=1), window.trained_through - window.first + 1
+            levels = link.cumsum(axis=1)
+            trained = window.trained_through - window.first + 1
             levels -= levels[:, max(trained - per_year, 0) : trained].mean(axis=1, keepdims=True)
             totals = np.log(weights @ np.exp(levels))
             links = np.diff(totals, prepend=totals[:, :1])
-        error, persistence, members = weights @ error, weights @ persistence, weights.astype(bool).astype(float)
+        error = weights @ error
+        persistence = weights @ persistence
+        members = weights.astype(bool).astype(float)
         is_region = np.array([region is not None for region in regions])
         sales = (members @ sales + is_region[:, None] * (members @ other_sales)).round().astype(np.int64)
         # Errors cancel within a region that has markets of its own, which the hierarchy knows.
@@ -109,25 +141,24 @@ class Aggregation:
             }
         )
 
-    def _of_cells(self, by_market: list[pd.DataFrame], periods: int) -> np.ndarray:
-        """Returns `_COLUMNS` × cells × periods, and last the sales that a market has outside all its cells' indexes.
-
-        A cell without an index of its own takes its market's, and a market's largest cell takes those other sales.
-        """
-        found = np.zeros((len(_COLUMNS) + 1, len(self.cells), periods))
-        for market, cells in self.cells.groupby("market").indices.items():
-            links, cells = by_market[int(str(market))], np.asarray(cells)
-            values = links.loc[:, list(_COLUMNS)].to_numpy(dtype=float).T.reshape(len(_COLUMNS), -1, periods)
-            areas = pd.Index(links["area"].iloc[::periods])
-            rows, whole = (
-                areas.get_indexer(pd.Index(self.cells["area"].iloc[cells])),
-                int(np.argmax(areas == WHOLE_MARKET)),
-            )
-            found[:-1, cells] = values[:, np.where(rows < 0, whole, rows)]
-            found[-2, cells[rows < 0]] = 0
+    def _of_cells(self, by_market: list[pd.DataFrame], period_count: int) -> _CellLinks:
+        """Returns the links of each cell. One without an index of its own takes its market's, but not its sales."""
+        found = np.zeros((len(_CellLinks._fields), len(self.cells), period_count))
+        cell_links = _CellLinks(*found)  # Its arrays are views of `found`.
+        for market, positions in self.cells.groupby("market").indices.items():
+            links = by_market[int(str(market))]
+            cells = np.asarray(positions)
+            # This is columns × the market's indexes × periods.
+            values = links.loc[:, list(_COLUMNS)].to_numpy(dtype=float).T.reshape(len(_COLUMNS), -1, period_count)
+            index_names = pd.Index(links["area"].iloc[::period_count])
+            index_of_cell = index_names.get_indexer(pd.Index(self.cells["area"].iloc[cells]))
+            market_index = int(np.argmax(index_names == WHOLE_MARKET))
+            found[: len(_COLUMNS), cells] = values[:, np.where(index_of_cell < 0, market_index, index_of_cell)]
+            cell_links.sales[cells[index_of_cell < 0]] = 0
             largest = cells[self.cells["weight"].to_numpy()[cells].argmax()]
-            found[-1, largest] = values[-1, whole] - found[-2, cells].sum(axis=0)
-        return found
+            market_sales = values[_COLUMNS.index("sales"), market_index]
+            cell_links.other_sales[largest] = market_sales - cell_links.sales[cells].sum(axis=0)
+        return cell_links
 
 
 def region_labels(cells: pd.DataFrame, region_names: tuple[str, ...]) -> dict[Path, str]:
@@ -137,10 +168,10 @@ def region_labels(cells: pd.DataFrame, region_names: tuple[str, ...]) -> dict[Pa
         region: [f"{column}={name}" for column, name in zip(region_names, region, strict=False)]
         for region in sorted({path[:depth] for path in paths for depth in range(len(path) + 1)})
     }
-    counts = Counter(each[-1] for each in parts.values() if each)
+    name_counts = Counter(names[-1] for names in parts.values() if names)
     return {
-        region: ", ".join(each[-1:] if counts[each[-1]] == 1 else each) if each else WHOLE_MARKET
-        for region, each in parts.items()
+        region: ", ".join(names[-1:] if name_counts[names[-1]] == 1 else names) if names else WHOLE_MARKET
+        for region, names in parts.items()
     }
 
 
@@ -148,7 +179,8 @@ def parents_of(country: Country) -> pd.DataFrame:
     """Returns each region and area with the index above it, as the latest calibration that knows it has them."""
     parents = {}
     for markets in country.markets.values():
-        labels, cells = region_labels(markets.cells, country.region_names), markets.cells.sort_values("weight")
+        labels = region_labels(markets.cells, country.region_names)
+        cells = markets.cells.sort_values("weight")
         parents |= {label: labels[path[:-1]] for path, label in labels.items() if path}
         depth = len(country.region_names)
         parents |= {

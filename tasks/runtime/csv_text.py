@@ -17,7 +17,8 @@ _ROWS_AT_ONCE = 50_000  # since making the text takes several times its size
 
 def csv_text(table: pd.DataFrame, with_header: bool = True) -> str:
     """Returns the table as CSV that a spreadsheet can open safely. `attrs["no_value"]` stands for an empty cell."""
-    header, no_value = list(_guarded(table.columns.to_series())), table.attrs.get("no_value", "")
+    header = list(_guarded(table.columns.to_series()))
+    no_value = table.attrs.get("no_value", "")
     if len(table) < _WORTH_ARROW or table.shape[1] < 2 or not all(map(_is_plain, table.dtypes)):
         return _by_pandas(table, header if with_header else False, no_value)
     starts = range(0, len(table), _ROWS_AT_ONCE)

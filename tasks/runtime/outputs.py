@@ -20,7 +20,8 @@ _LOCK_FILES = ("~$", ".~lock.")  # of Excel and LibreOffice
 
 def write_output(path: Path, content: bytes) -> None:
     """Writes a file of output/. If the old one cannot be replaced, it writes a stand-in beside it and warns."""
-    target, number = path, 0
+    target = path
+    number = 0
     while not _replaced(target, content):
         number += 1
         target = path.with_suffix(f".new-{number}{path.suffix}")

@@ -168,7 +168,7 @@ class Operator(RuleBasedStateMachine):
         if self.published is not None:
             pd.testing.assert_frame_equal(values.loc[self.published.index], self.published, check_exact=True)
         assert values.index.is_unique and verify(self.folder).releases >= len(self.releases)
-        assert all(self.releases.setdefault(number, link) == link for number, link in enumerate(ledger.links))
+        assert all(self.releases.setdefault(number, link) == link for number, link in enumerate(ledger.hashes))
         self.published, main = values, values.loc["main"].droplevel([0, 1, 2])
         errors = np.log(main["value"] / TRUTH[main.index])
         assert errors.abs().max() < 0.15 and (main["flag"] != "imputed").all()

@@ -36,7 +36,8 @@ def read_pieces(path: Path, content: Content, wanted: Mapping[str, str] | None, 
 
 
 def _tables(path: Path, members: dict[str, Source], wanted: Mapping[str, str] | None, layout: Layout) -> list[Table]:
-    tables, unrelated = [], {}
+    tables = []
+    unrelated = {}
     for member, data in members.items():
         try:
             pieces = _pieces(path / member, data, wanted, layout)

@@ -38,7 +38,8 @@ def read_delimited(path: Path, source: Source, wanted: Mapping[str, str] | None,
         with Lines(path, source, encoding) as stream:
             return _fit(_records(path, stream, delimiter, strict=False), wanted, layout)
 
-    delimiter, numbers = max(_DELIMITERS, key=fit), count(1)
+    delimiter = max(_DELIMITERS, key=fit)
+    numbers = count(1)
     with Lines(path, source, encoding) as stream:
         counted = (line for line, _ in zip(stream, numbers, strict=False))
         head = []
@@ -94,7 +95,8 @@ def parse_irregular_text(text: str, first_line: int, form: RowFormat, path: ForM
 
 def _rest_of_cell(stream: TextIO) -> str:
     """Reads on up to a line that may close an open quote, or until the cell is too long anyway."""
-    lines, length = [], 0
+    lines = []
+    length = 0
     while length <= MAX_CELL_LENGTH and (line := stream.readline()):
         lines.append(line)
         length += len(line)
@@ -104,7 +106,8 @@ def _rest_of_cell(stream: TextIO) -> str:
 
 
 def _records(path: Path, lines: Iterable[str], delimiter: str, strict: bool, first: int = 1) -> Iterator[Record]:
-    reader, line = csv.reader(lines, delimiter=delimiter, strict=strict, skipinitialspace=True), first
+    reader = csv.reader(lines, delimiter=delimiter, strict=strict, skipinitialspace=True)
+    line = first
     try:
         for cells in reader:
             last = first + reader.line_num - 1

@@ -51,7 +51,8 @@ def in_pieces(parts: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         if sum(map(len, filling)) >= PIECE_ROWS:
             if full:
                 yield pd.concat(full)
-            full, filling = filling, []
+            full = filling
+            filling = []
     yield pd.concat([*full, *filling])
 
 
@@ -61,7 +62,7 @@ def whole(pieces: Iterable[Table]) -> Table:
     if not others:
         return first
     return replace(
-        first, cells=pd.concat(each.cells for each in pieces), ragged=pd.concat(each.ragged for each in pieces)
+        first, cells=pd.concat(piece.cells for piece in pieces), ragged=pd.concat(piece.ragged for piece in pieces)
     )
 
 
