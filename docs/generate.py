@@ -91,13 +91,11 @@ def sections(model: type[BaseModel], title: str) -> Iterator[str]:
     rows = []
     inner = {}
     for name, field in model.model_fields.items():
-        sections = [
-            part for part in parts_of(field.annotation) if inspect.isclass(part) and issubclass(part, BaseModel)
-        ]
-        if sections:
+        nested = [part for part in parts_of(field.annotation) if inspect.isclass(part) and issubclass(part, BaseModel)]
+        if nested:
             inner[f"{title}.{name}".lstrip(".") + ".COLUMN" * (get_origin(field.annotation) is dict)] = (
                 field,
-                sections[0],
+                nested[0],
             )
         elif name != "series":
             rows.append(setting_row(name, field, field.get_default(call_default_factory=True)))
@@ -165,10 +163,26 @@ def signature(function: Any) -> str:
     return f"{node.name}({ast.unparse(node.args)})".replace("WHOLE_MARKET", "'all'").replace("'", '"')
 
 
+def as_markdown(docstring: str) -> str:
+    """Returns a docstring with its section on the arguments as a list, and those on results and errors as sentences."""
+    paragraphs = []
+    for paragraph in docstring.split("\n\n"):
+        heading, _, body = paragraph.partition(":\n")
+        entries = [one_line(entry).partition(": ") for entry in re.split(r"\n(?=    \S)", body)]
+        if heading == "Args":
+            paragraph = "".join(f"\n- `{name}`: {meaning}" for name, _, meaning in entries)[1:]
+        elif heading == "Raises":
+            paragraph = " ".join(f"It raises {name} if {when[0].lower()}{when[1:]}" for name, _, when in entries)
+        elif heading == "Returns":
+            paragraph = f"It returns {body.strip()[0].lower()}{one_line(body)[1:]}"
+        paragraphs.append(paragraph)
+    return "\n\n".join(paragraphs)
+
+
 def members(chosen: list[Any]) -> Iterator[str]:
     for member in chosen:
         member = inspect.unwrap(getattr(member, "fn", member))
-        description = (inspect.getdoc(member) or "").partition("\n\nSettings\n")[0]
+        description = as_markdown((inspect.getdoc(member) or "").partition("\n\nSettings\n")[0])
         call = "" if inspect.isclass(member) else f"`{signature(member)}`\n\n"
         yield f"### {member.__name__}\n\n{call}{description}"
         if inspect.isclass(member) and (rows := [row for row in attributes(member) if not row[0].startswith("`_")]):
@@ -182,7 +196,7 @@ def attributes(owner: type) -> Iterator[list[str]]:
         elif isinstance(node, ast.FunctionDef) and (description := ast.get_docstring(node)):
             yield [
                 f"`{node.name if node.decorator_list else signature(getattr(owner, node.name))}`",
-                one_line(description),
+                one_line(as_markdown(description).replace("\n- ", "\n")),
             ]
 
 

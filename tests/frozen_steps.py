@@ -19,7 +19,17 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from support import REPOSITORY, ROLES, SCORED, market, quick, recorded_tolerance, release, write_project
+from support import (
+    REPOSITORY,
+    ROLES,
+    SCORED,
+    arithmetic_signature,
+    market,
+    quick,
+    recorded_tolerance,
+    release,
+    write_project,
+)
 
 from rppi.flows import evaluate
 from rppi.models.engine.running import STEPS, digest_of
@@ -91,9 +101,11 @@ class FrozenSteps:
 
     def __init__(self, record=None):
         self.versions, self.results, self.files = {}, {}, {}  # as recorded: by step, by call, and by hash
+        self.tolerance = None
         if record:
             with zipfile.ZipFile(record) as archive:
-                self.versions, self.results = json.loads(archive.read("results.json"))
+                arithmetic, self.versions, self.results = json.loads(archive.read("results.json"))
+                self.tolerance = recorded_tolerance(arithmetic)
                 self.files = {name: archive.read(name) for name in archive.namelist()}
         self.differences = defaultdict(list)  # by step, unless its version has risen
         self.unrecorded = set()  # the steps with a call that the record lacks
@@ -139,7 +151,9 @@ class FrozenSteps:
 
     def write(self, record):
         versions = {name: STEPS[name].version for name in sorted({call.split()[0] for call in self.seen})}
-        files = {"results.json": json.dumps([versions, self.seen], sort_keys=True).encode()} | self.seen_files
+        # Only the calls are sorted, since the order of a dictionary within a result counts in a later step's key.
+        results = json.dumps([arithmetic_signature(), versions, dict(sorted(self.seen.items()))])
+        files = {"results.json": results.encode()} | self.seen_files
         with zipfile.ZipFile(record, "w") as archive:
             for name, content in sorted(files.items()):
                 archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_LZMA)
@@ -154,7 +168,7 @@ class FrozenSteps:
         frozen = with_pointers(self.results[call], lambda pointer: self._in_the_cache(store, pointer))
         if step.version <= self.versions[step.name]:
             tables = (with_pointers(result, lambda pointer: table_at(store, pointer)) for result in (frozen, fresh))
-            self.differences[step.name] += differences(*tables, "result")
+            self.differences[step.name] += differences(*tables, "result", self.tolerance)
         return frozen
 
     def _as_recorded(self, store, pointer):
@@ -188,9 +202,8 @@ def table_at(store, pointer):
     }
 
 
-def differences(recorded, fresh, place, tolerance=None):
+def differences(recorded, fresh, place, tolerance):
     """Names each place in which two results differ. A number may differ by a share of its column's usual size."""
-    tolerance = tolerance or recorded_tolerance()
     if (
         isinstance(recorded, dict)
         and isinstance(fresh, dict)

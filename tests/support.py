@@ -139,9 +139,9 @@ def arithmetic_signature():
     return hashlib.sha256(b"".join([versions.encode(), *(result.tobytes() for result in results)])).hexdigest()[:16]
 
 
-def recorded_tolerance():
+def recorded_tolerance(arithmetic=RECORDED_ARITHMETIC):
     """How closely stored results must be met. Optimisers stop a little apart where the rounding differs."""
-    return 1e-9 if arithmetic_signature() == RECORDED_ARITHMETIC else 2e-3
+    return 1e-9 if arithmetic_signature() == arithmetic else 2e-3
 
 
 def toml_value(value):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from frozen_steps import RECORD, FrozenSteps, differences
-from support import market, recorded_tolerance
+from support import market
 
 from rppi.models.engine.running import STEPS
 from rppi.models.methods.median import MedianFitter
@@ -21,7 +21,7 @@ def test_a_step_whose_result_changes_gets_a_new_version(tmp_path):
     assert changed == {}, "Raise the versions of these steps."
     our_steps = {name: step for name, step in STEPS.items() if step.function.__module__.startswith("rppi.")}
     assert checked.versions == {name: step.version for name, step in our_steps.items()}, RECORD_AGAIN
-    if recorded_tolerance() == 1e-9:  # Elsewhere, a few arguments that no step has stored may round otherwise.
+    if checked.tolerance == 1e-9:  # Elsewhere, a few arguments that no step has stored may round otherwise.
         assert checked.unrecorded == set(), RECORD_AGAIN
 
 
