@@ -46,7 +46,7 @@ def test_the_commands_and_python_examples_run_in_order(tmp_path, monkeypatch):
     monkeypatch.setitem(METHODS, "trimmed-mean", None)  # so that the example's method goes again
     for code in examples("python"):
         exec(code, names := {"__name__": "__main__"})
-        assert names["index"]["value"].iloc[0] == 100
+        assert names["medians"]["price"].min() > 0 if "@step" in code else names["index"]["value"].iloc[0] == 100
 
 
 @pytest.mark.parametrize("text", examples("toml"))

@@ -123,9 +123,9 @@ class CachingRunner(Runner):
         batches = [sales.only(batch) for batch in self._batches(step.placement, sales, periods)]
         if not here and self.workers.are_worth(step.placement, len(batches), len(sales.only(periods).sample)):
             values = [_loaded(argument) for argument in shared]
-            results = self.workers.send(_run_batch, [(MemoryRunner(), step, batch, values) for batch in batches])
+            results = self.workers.send(MemoryRunner().compute_by_period, [(step, batch, values) for batch in batches])
         else:
-            results = (_run_batch(self, step, batch, shared) for batch in batches)
+            results = (self.compute_by_period(step, batch, shared) for batch in batches)
         for done, batch_results in enumerate(results, start=1):
             if len(batches) > 1:
                 announce(self.activity, done, len(batches))
@@ -166,12 +166,6 @@ def _loaded(argument: Any) -> Any:
 def _run_on_a_worker(store: Store, call: Call[Result]) -> tuple[Result, Store]:
     """Returns the call's result, and the store with the counts of what it took."""
     return CachingRunner(store, Workers(is_inline=True)).compute_and_save(call), store
-
-
-def _run_batch(
-    runner: Runner, step: Step[..., Result], sales: SalesByPeriod, shared: Sequence[Any]
-) -> dict[int, Result]:
-    return runner.compute_by_period(step, sales, shared)
 
 
 def _sees_file(url: str, name: str) -> bool:

@@ -77,7 +77,8 @@ def test_a_project_keeps_its_runs_and_their_warnings_in_a_database_of_its_own(tm
         assert not server.is_running()
     [database] = tmp_path.rglob("prefect.db")
     assert database.parent == tmp_path / "town/.prefect"
-    assert recorded(settings, "select state_name from flow_run") == ["Completed"]
+    assert recorded(settings, "select state_name from flow_run") == ["Completed", "Completed"]
+    assert recorded(settings, "select name from flow_run order by created") == ["run, cut-off 2014-12-31", "main"]
     assert recorded(settings, "select count(*) from log where message like '%new-1.csv%'") == [1]
     finished = recorded(settings, "select task_run_id from log where task_run_id is not null group by 1 order by 1")
     assert recorded(settings, "select id from task_run where state_name = 'Completed' order by 1") == finished
@@ -95,7 +96,8 @@ def test_a_server_on_loopback_ends_with_a_run_that_is_stopped(tmp_path, stop):
         os.killpg(command.pid, stop)  # as a terminal does
         assert "Traceback" not in command.communicate()[1]
         wait_for(lambda: has_ended(server))
-    assert recorded(settings, "select state_name from flow_run") == ["Crashed" if stop == signal.SIGINT else "Running"]
+    states = recorded(settings, "select distinct state_name from flow_run")
+    assert states == ["Crashed" if stop == signal.SIGINT else "Running"]
 
 
 def test_a_server_that_is_still_starting_ends_with_a_command_that_is_killed(tmp_path):

@@ -74,14 +74,18 @@ def test_a_backfill_from_the_ui(tmp_path):
         eventually(
             lambda: any(re.match(r"report: artifacts computed \d+ and", each["message"]) for each in listed("logs"))
         )
-        tasks = {each["id"]: each for each in listed("task_runs") if each["flow_run_id"] == run["id"]}
+        subflows = {each["id"]: each["name"] for each in listed("flow_runs") if each["parent_task_run_id"]}
+        assert sorted(subflows.values()) == ["monthly", "monthly", "release 2014-12-31"]
+        # A subflow is a task in the graph of its parent.
+        names = {each["id"]: each["name"] for each in listed("task_runs")}
+        names |= {each["parent_task_run_id"]: each["name"] for each in listed("flow_runs")}
         edges = {
-            (tasks[source["id"]]["name"], each["name"])
-            for each in tasks.values()
-            for source in each["task_inputs"].get("inputs", [])
+            (names[source["id"]], names[each["id"]])
+            for each in listed("task_runs")
+            for source in each["task_inputs"].get("wait_for", [])
         }
-        assert {("ingest", "validate"), ("outliers monthly", "fit monthly"), ("draft monthly", "publish")} <= edges
-        assert ("draft monthly", "score monthly") not in edges
+        assert {("ingest", "validate"), ("validate", "monthly"), ("monthly", "publish")} <= edges
+        assert ("outliers monthly", "fit monthly") in edges and ("draft monthly", "score monthly") not in edges
 
 
 @pytest.mark.slow
