@@ -17,7 +17,8 @@ from common import SIMULATED_CHARACTERISTICS, print_table, rms
 
 from rppi.models import Market, price_index, simulate_market
 from rppi.models.core.threads import one_thread
-from rppi.models.dynamic import static_map, trend
+from rppi.models.dynamic import static_map, surface
+from rppi.models.dynamic.trend import TrendFilter
 from rppi.models.indexes.imputation import fitted_log_prices
 from rppi.models.methods.dynamic_surface import DynamicSurface
 from rppi.models.repeat.pairs import PairRules
@@ -43,7 +44,7 @@ def filter_with_earlier_sales(method: DynamicSurface, sample: Any, fitted: Any, 
 
 
 def with_trend_ranges(**ranges: tuple[float, float]) -> Any:
-    return patch.object(trend, "_RANGES", trend._RANGES._replace(**ranges))
+    return patch.object(surface, "TrendFilter", partial(TrendFilter, ranges=TrendFilter.ranges._replace(**ranges)))
 
 
 # Each row is a label, then market options, series settings and a patch to the model.
@@ -66,7 +67,11 @@ TABLES: dict[str, dict[str, tuple[dict, dict, Any]]] = {
         "no surges": ({}, {}, with_trend_ranges(surge_rate=(1e-12, 1e-12))),
         "no seasonal cycle": ({}, {}, with_trend_ranges(season_spread=(1e-9, 1e-9))),
         "undamped slope": ({}, {}, with_trend_ranges(slope_lifetime=(1e3, 1e3), slope_spread=(0.35, 9))),
-        "no fine static map": ({}, {}, patch.object(static_map, "_MOST_KNOTS", 40)),
+        "no fine static map": (
+            {},
+            {},
+            patch.object(DynamicSurface, "fitter", static_map.StaticMapFitter(most_knots=40)),
+        ),
         "normal errors": ({}, {}, patch.object(static_map, "_TAIL_FREEDOMS", (1e4,))),
         "period baskets": ({}, {"basket": "period"}, None),
         "with a house's earlier sale": ({}, {}, patch.object(DynamicSurface, "filter", filter_with_earlier_sales)),

@@ -56,14 +56,14 @@ def seattle_with_withheld() -> tuple[Sales, pd.DataFrame]:
     """Seattle without the last sale of some resold houses, and the pairs that those sales complete."""
     sales = seattle().sort_values("date", kind="stable")
     sales = sales[sales["date"].between(FIRST_DAY, LAST_DAY)]
-    # A house with two rows on one day would leave a twin of the withheld sale in the fit.
-    has_twins = sales.duplicated(["property_id", "date"]).groupby(sales["property_id"]).transform("any")
+    # A house with two rows on one day would leave a copy of the withheld sale in the fit.
+    has_copies = sales.duplicated(["property_id", "date"]).groupby(sales["property_id"]).transform("any")
     earlier = sales.groupby("property_id")[["date", "price"]].shift()
     pairs = pd.DataFrame(
         {"bought": earlier["date"], "sold": sales["date"], "gain": np.log(sales["price"] / earlier["price"])}
     )
     is_last = ~sales.duplicated("property_id", keep="last")
-    pairs = pairs[is_last & ~has_twins].dropna().sample(frac=WITHHELD_SHARE, random_state=0)
+    pairs = pairs[is_last & ~has_copies].dropna().sample(frac=WITHHELD_SHARE, random_state=0)
     return Sales(sales.drop(pairs.index), SEATTLE_CHARACTERISTICS), pairs
 
 

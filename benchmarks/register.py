@@ -32,8 +32,8 @@ def write_part(folder: Path, number: int) -> None:
         x=(sales["x"] + number % 4 * APART).round(1),
         y=(sales["y"] + number // 4 * APART).round(1),
     )
-    for name, is_own in {"1": sales["date"] < LAST_MONTH, "2": sales["date"] >= LAST_MONTH}.items():
-        table = pa.Table.from_pandas(sales.loc[is_own], preserve_index=False)
+    for name, is_in_file in {"1": sales["date"] < LAST_MONTH, "2": sales["date"] >= LAST_MONTH}.items():
+        table = pa.Table.from_pandas(sales.loc[is_in_file], preserve_index=False)
         for at, field in enumerate(table.schema):
             if pa.types.is_timestamp(field.type):
                 table = table.set_column(at, field.name, table[at].cast(pa.date32()))

@@ -95,10 +95,11 @@ def measure(project: Path, *arguments: str, **variables: str) -> Measured:
 
 
 def stage_seconds(folder: Path) -> dict[str, float]:
-    """Of the latest run, as Prefect recorded them."""
+    """Returns the seconds of each stage of the latest run and of its subflows, as Prefect recorded them."""
     query = """
         select name, (julianday(end_time) - julianday(start_time)) * 86400 from task_run
-        where flow_run_id = (select id from flow_run order by created desc limit 1) and end_time is not null
+        where created >= (select max(created) from flow_run where parent_task_run_id is null) and end_time is not null
+            and id not in (select parent_task_run_id from flow_run where parent_task_run_id is not null)
         order by start_time
     """
     seconds: dict[str, float] = defaultdict(float)

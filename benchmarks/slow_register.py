@@ -1,4 +1,4 @@
-"""Twenty years of first releases from a register in which dear houses are registered later."""
+"""Twenty years of first releases from a register in which expensive houses are registered later."""
 
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial

@@ -40,7 +40,7 @@ def export(
 ) -> pd.DataFrame:
     """Returns the published values in the format's layout, and writes them to `output` if that is given.
 
-    The table's `attrs["notes"]` holds the notes that belong under it.
+    The table's `attrs["notes"]` holds the footnotes that belong under it.
     """
     project = load_project(Path(settings))
     output = Path(output) if output else None
@@ -55,7 +55,7 @@ def export(
     published = ledger.values()
     assert ledger.latest and published is not None
     continued = project.series if release is None else ledger.latest.settings["series"]
-    table, notes = publishable(ledger, names, continued, options)
+    table, footnotes = publishable(ledger, names, continued, options)
     table = table if amounts else table.drop(columns=PER_FLOOR_AREA)
     if format == "wide":
         table = wide(table, measures_in(table, amounts))
@@ -68,14 +68,14 @@ def export(
             renamed = chosen.assign(series=chosen["series"] + options.derivation)
             structure = output.with_suffix(".structure.xml")
             write_named_file(structure, structure_bytes(pd.concat([published, renamed]), flow, ledger.latest.cutoff))
-            notes.append(f"The SDMX structure is in {structure}.")
+            footnotes.append(f"The SDMX structure is in {structure}.")
     if output and format == "xlsx":
         sheets = {name: wide(table, [name]) for name in measures_in(table, amounts)}
-        sheets |= {"long": table, "notes": pd.DataFrame({"notes": notes})}
+        sheets |= {"long": table, "notes": pd.DataFrame({"notes": footnotes})}
         write_named_file(output, workbook_bytes(sheets))
     elif output:
         write_named_file(output, csv_text(table).encode())
-    table.attrs["notes"] = notes
+    table.attrs["notes"] = footnotes
     return table
 
 

@@ -49,25 +49,29 @@ class Options:
             suffix += f"_mean{self.trailing}"
         return suffix
 
-    def notes(self) -> list[str]:
+    def footnotes(self) -> list[str]:
         """Returns the footnotes that say how the values were derived."""
         if self.base:
-            notes = [f"{self.base} = 100."]
+            footnotes = [f"{self.base} = 100."]
         elif self.frequency or self.trailing > 1:
-            notes = ["Each index is 100 in the first period that it was published for."]
+            footnotes = ["Each index is 100 in the first period that it was published for."]
         else:
-            notes = ["Each index is 100 in its first period."]
+            footnotes = ["Each index is 100 in its first period."]
         if self.cpi:
             price_period = self.base or "each series' first period"
-            notes.append(
+            footnotes.append(
                 f"Values are in real terms, deflated by {self.cpi.name}, and money is at the prices of {price_period}."
             )
         if self.frequency:
-            notes.append(f"Values are means over each complete {self.frequency}, and volumes are sums.")
+            footnotes.append(f"Values are means over each complete {self.frequency}, and volumes are sums.")
         if self.trailing > 1:
-            notes.append(f"Values are means over the {self.trailing} periods up to their own, and so lag the market.")
+            footnotes.append(
+                f"Values are means over the {self.trailing} periods up to their own, and so lag the market."
+            )
         if self.min_sales:
-            notes.append(f"Values that rest on fewer than {self.min_sales:,} sales are suppressed.")
+            footnotes.append(f"Values that rest on fewer than {self.min_sales:,} sales are suppressed.")
         if self.seasonal:
-            notes.append("Seasonally adjusted values (STL) are revisable: all of them may change with each release.")
-        return notes
+            footnotes.append(
+                "Seasonally adjusted values (STL) are revisable: all of them may change with each release."
+            )
+        return footnotes

@@ -94,7 +94,7 @@ def publishable(ledger: Ledger, names: Sequence[str], continued: Collection[str]
             series_by_footnote[footnote].append(name)
     if not tables:
         raise InputError(f"{', '.join(names or present)}: discontinued before any value was final. Nothing is left.")
-    footnotes = [f"Release {ledger.releases}, cut-off {ledger.latest.cutoff}.", *options.notes()]
+    footnotes = [f"Release {ledger.releases}, cut-off {ledger.latest.cutoff}.", *options.footnotes()]
     footnotes += [f"{', '.join(series)}: {footnote}" for footnote, series in series_by_footnote.items()]
     footnotes += correction_notices(ledger, chosen)
     return FootnotedTable(pd.concat(tables, ignore_index=True), footnotes)

@@ -23,8 +23,8 @@ def merge_deeds(
     deed = deed_ids(table, cells, deeds)
     reasons = pd.Series("", table.index, dtype="str")
     for name, values in deeds.drop_with.items():
-        spoilt = deed.loc[is_current & is_among(cells.text(name), values)].dropna()
-        reasons = reasons.mask(deed.isin(spoilt), f"its deed has a row with a {name} to drop")
+        dropped_deeds = deed.loc[is_current & is_among(cells.text(name), values)].dropna()
+        reasons = reasons.mask(deed.isin(dropped_deeds), f"its deed has a row with a {name} to drop")
     is_sale = counts & (reasons == "") & deed.notna() & table["date"].notna()
     deed = deed.loc[is_sale].loc[lambda ids: ids.duplicated(keep=False)]
 
