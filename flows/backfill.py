@@ -62,9 +62,11 @@ def backfill(
         overridden = []
 
         def release_on(day: dt.date, inner: Run) -> list[str]:
-            return Release(inner, checked, editions(missed[day]), day, override).without_report()
+            return Release(inner, checked, editions(missed[day]), day, override).publish_without_report()
 
         for done, day in enumerate(days[:-1]):
             announce(f"release {day}", done, len(days))
             overridden += context.as_subflow("rppi-release", f"release {day}", checked, partial(release_on, day))
-        return Release(context, checked, editions(as_list(series or [])), days[-1], override).with_report(overridden)
+        return Release(context, checked, editions(as_list(series or [])), days[-1], override).publish_and_report(
+            overridden
+        )

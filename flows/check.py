@@ -22,6 +22,7 @@ from .common.inspection import (
     account_for,
     add_findings,
     admit_delivery,
+    estimate_late_effects,
     judge_screening,
     reporting_errors,
     tolerating_failure_if_held,
@@ -42,19 +43,20 @@ def check(settings: str | Path = "rppi.toml", *, as_of: dt.date | None = None) -
         checked = check_rows(context, ingest(context))
         inspection.checked = checked
         show_volumes(checked)
-        validated = admit_delivery(context, checked, editions, as_of)
-        name_flow_run(to_date(validated.cutoff.day))
-        inspection.add_notices(validated.notices)
-        lines = delivery_summary(context.project, validated)
+        admitted = admit_delivery(context, checked, editions, as_of)
+        name_flow_run(to_date(admitted.cutoff.day))
+        inspection.add_notices(admitted.notices)
+        lines = delivery_summary(context.project, admitted)
         for edition in editions:
-            series = select(context, edition, validated)
+            series = select(context, edition, admitted)
             add_findings(context, inspection, series, delivery_findings(context, series))
             lines.append(series_summary(series))
             with tolerating_failure_if_held(inspection, series, Override()):
                 screened = order.screen(context, series)
                 judge_screening(context, inspection, series, screened)
-                with_late_effects = bool(edition.record) and not any(inspection.findings.values())
-                account_for(context, inspection, series, validated, screened, with_late_effects)
+                account_for(context, inspection, series, admitted, screened)
+                if edition.record and not any(inspection.findings.values()):
+                    estimate_late_effects(context, inspection, series)
         hold_on_findings(context, inspection.findings, checked.delivery, Override(), is_check=True)
         write_findings(context, inspection.findings)
         write_data_quality(context, inspection)

@@ -22,7 +22,7 @@ from ..tasks.evaluation.rank import rank
 from ..tasks.evaluation.trials import Trial, fold_trials, half_trials, levels_of, replaying, vintage_trials
 from ..tasks.evaluation.withhold import Withheld, withhold
 from ..tasks.intake.ingest import ingest
-from ..tasks.intake.validate import Validated, admit, check_rows, refuse_future
+from ..tasks.intake.validate import Admitted, admit, check_rows, refuse_future
 from ..tasks.journal.editions import Edition, choose_editions
 from ..tasks.release.score import score
 from ..tasks.runtime.context import SERIES_FLOW, Run
@@ -55,19 +55,19 @@ def evaluate(
         list(context.workers.map(int, [()], sales=0))
         editions = choose_editions(context.project, context.ledger, as_list(series or []), new_edition=False)
         checked = check_rows(context, ingest(context))
-        validated = admit(context.project, checked, as_of, needs_of(context, editions, checked))
-        name_flow_run(to_date(validated.cutoff.day))
-        context = replaying(context, validated)
-        withheld = withhold(context, validated, folds)
-        evaluation = _Evaluation(context, editions, validated, withheld)
+        admitted = admit(context.project, checked, as_of, needs_of(context, editions, checked))
+        name_flow_run(to_date(admitted.cutoff.day))
+        context = replaying(context, admitted)
+        withheld = withhold(context, admitted, folds)
+        evaluation = _Evaluation(context, editions, admitted, withheld)
         assessments = [
-            context.as_subflow(SERIES_FLOW, edition.name, validated, partial(evaluation.assess_in, edition))
+            context.as_subflow(SERIES_FLOW, edition.name, admitted, partial(evaluation.assess_in, edition))
             for edition in editions
         ]
         failures = [assessment.failure for assessment in assessments if assessment.failure]
         if len(failures) == len(assessments):
             raise failures[0]
-        return rank(context, assessments, withheld, validated)
+        return rank(context, assessments, withheld, admitted)
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class _Evaluation:
 
     context: Run
     editions: list[Edition]
-    validated: Validated
+    admitted: Admitted
     withheld: Withheld
     benchmarks: dict[Frequency, list[pd.DataFrame]] = field(default_factory=dict)
 
@@ -91,7 +91,7 @@ class _Evaluation:
         assessment = Assessment(edition)
         try:
             with one_of_many("all sales", *self._next_fit(assessment)):
-                series = select(context, edition, self.validated)
+                series = select(context, edition, self.admitted)
                 estimate = order.estimate(context, series, series.extras(is_reported=False))
                 published = levels_of(estimate)
                 assessment.add_movement(score(context, series, estimate))
@@ -116,7 +116,7 @@ class _Evaluation:
     def _benchmarks(self, frequency: Frequency) -> list[pd.DataFrame]:
         if frequency not in self.benchmarks:
             context = self.context.aside(f"benchmark by {frequency}")
-            self.benchmarks[frequency] = half_benchmarks(context, benchmark_series(context, self.validated, frequency))
+            self.benchmarks[frequency] = half_benchmarks(context, benchmark_series(context, self.admitted, frequency))
         return self.benchmarks[frequency]
 
     def _levels(self, assessment: Assessment, measure: str, trials: Iterable[Trial]) -> list[pd.DataFrame] | None:

@@ -27,5 +27,5 @@ def explain(
             return explain_period(context, published, None, [], number, area)
         screened = order.screen(context, published)
         prices_houses = isinstance(published.method, ImputationMethod)
-        parts = order.fit(context, published, screened) if prices_houses else screened.parts
+        parts = order.estimate_models(context, published, screened) if prices_houses else screened.parts
         return explain_period(context, published, screened.division.country, parts, number, area)

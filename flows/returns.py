@@ -33,7 +33,7 @@ def returns(
         source = _series_with_error_process(context, published)
         if source:
             source = replace(source, windows=source.windows[-1:])
-            [calibration] = order.fit(context, source, order.screen(context, source))
+            [calibration] = order.estimate_models(context, source, order.screen(context, source))
             tables |= diffusion_tables(calibration)
         about = {"series": published.name, "area": area, "is_real": bool(cpi), "rental_yield": rental_yield}
         write_returns(context.project.output / "returns", tables, about | {"source": source and source.name})

@@ -46,7 +46,7 @@ def value(
         is_latest = period == published.windows[-1].last
         published = published.only_publishing(period)
         screened = order.screen(context, published, with_stock=False)
-        parts = order.fit(context, published, screened)
+        parts = order.estimate_models(context, published, screened)
         table = value_houses(published, screened.division.country, parts, period, file, is_latest)
         unread = "The file's prices were not read. --update moves them by the index."
         table.attrs["notes"] = [unread] if file.has_prices else []

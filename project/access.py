@@ -40,7 +40,7 @@ def open_for_release(project: Project) -> Iterator[Ledger]:
 
 @contextmanager
 def locked_out(project: Project) -> Iterator[None]:
-    """Keeps other runs out, and removes any release that a killed run left unfinished."""
+    """Keeps other runs out, and removes any release or file that a killed run left unfinished."""
     folder = project.folder / "ledger"
     folder.mkdir(exist_ok=True)
     lock = FileLock(folder / ".lock", blocking=False)
@@ -49,8 +49,11 @@ def locked_out(project: Project) -> Iterator[None]:
     except Timeout:
         raise InputError(f"Another run is working on {project.folder}. Start this one when it has ended.") from None
     try:
-        for unfinished in (*folder.glob("releases/.*.tmp"), *copy_folder(project).glob("releases/.*.tmp")):
-            shutil.rmtree(unfinished, ignore_errors=True)
+        for unfinished in (*folder.glob("*/.*.tmp"), *copy_folder(project).glob("*/.*.tmp")):
+            if unfinished.is_dir():
+                shutil.rmtree(unfinished, ignore_errors=True)
+            else:
+                unfinished.unlink(missing_ok=True)
         with keeping_stop_requests():
             yield
     finally:

@@ -16,11 +16,11 @@ from rppi.models import simulate_market
 from rppi.models.api.estimation import plan_series
 from rppi.models.api.frames import as_sales_table
 from rppi.models.engine import order, stages
-from rppi.models.engine.history import History
 from rppi.models.engine.parts import KeptSample, Samples, ScreenedPart
 from rppi.models.engine.running import MemoryRunner
 from rppi.models.engine.series import SeriesPlan
 from rppi.models.engine.steps import linking
+from rppi.models.engine.versions import VersionedSales
 from rppi.models.methods import ImputationMethod, make_method
 from rppi.models.repeat.pairs import Pairs
 
@@ -75,7 +75,7 @@ def sample_of(sales, **settings):
 
 def _fitted_part(sample, method, with_filter):
     """Runs the engine's stages on a sample that a test has made or changed."""
-    series = SeriesPlan(calendar=sample.calendar, method=method, history=History([], pd.DataFrame()))
+    series = SeriesPlan(calendar=sample.calendar, method=method, sales=VersionedSales([], pd.DataFrame()))
     unread = dict.fromkeys(["name", "training_sales", "later_sales", "statuses", "facts"])
     parts = [ScreenedPart(method=method, window=sample.window, samples=Samples(KeptSample.of(sample)), **unread)]
     parts = stages.fit(MemoryRunner(), series, parts) if method.fitter else stages.without_fits(parts)

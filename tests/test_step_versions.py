@@ -25,6 +25,7 @@ def test_a_step_whose_result_changes_gets_a_new_version(tmp_path):
         assert checked.unrecorded == set(), RECORD_AGAIN
 
 
+@pytest.mark.slow
 def test_a_change_shows_in_its_own_step_alone_unless_the_version_rises(tmp_path):
     levels = MedianFitter.levels
 

@@ -13,7 +13,7 @@ from ...tasks.estimation.series import Series
 from ...tasks.gates.findings import sentence
 from ...tasks.gates.holding import Override, not_overridden
 from ...tasks.gates.on_screening import screening_findings
-from ...tasks.intake.validate import Checked, Validated, admit
+from ...tasks.intake.validate import Admitted, Checked, admit
 from ...tasks.journal.editions import Edition
 from ...tasks.release.account import account
 from ...tasks.release.inspection import Inspection
@@ -39,11 +39,11 @@ def reporting_errors(context: Run, inspection: Inspection, *error_types: type[Ex
 
 def admit_delivery(
     context: Run, checked: Checked, editions: list[Edition], as_of: dt.date | None, flag: str = "--as-of"
-) -> Validated:
+) -> Admitted:
     """Returns the delivery with its cut-off, or raises if too many rows are bad or the date would close too much."""
-    validated = admit(context.project, checked, as_of, needs_of(context, editions, checked))
-    check_lag_is_covered(context, editions, validated.cutoff, flag)
-    return validated
+    admitted = admit(context.project, checked, as_of, needs_of(context, editions, checked))
+    check_lag_is_covered(context, editions, admitted.cutoff, flag)
+    return admitted
 
 
 def add_findings(context: Run, inspection: Inspection, series: Series, findings: list[Finding]) -> None:
@@ -51,7 +51,7 @@ def add_findings(context: Run, inspection: Inspection, series: Series, findings:
     inspection.findings.setdefault(series.name, []).extend(not_overridden(context.ledger, series.name, findings))
 
 
-def judge_screening(context: Run, inspection: Inspection, series: Series, screened: order.Screened) -> None:
+def judge_screening(context: Run, inspection: Inspection, series: Series, screened: order.ScreenedSeries) -> None:
     """Adds the findings on the screened sales.
 
     A finding in a period that stays open holds nothing. The first such finding of each gate and column gives a notice.
@@ -81,22 +81,22 @@ def account_for(
     context: Run,
     inspection: Inspection,
     series: Series,
-    validated: Validated,
-    screened: order.Screened,
-    with_late_effects: bool = True,
+    admitted: Admitted,
+    screened: order.ScreenedSeries,
 ) -> None:
-    """Adds a series' account of rows to the inspection, with what its late sales would have changed."""
-    row_account = account(context, series, validated, screened)
+    """Adds a series' account of rows to the inspection, and how soon its sales become known."""
+    row_account = account(context, series, admitted, screened)
     inspection.accounts[series.name] = row_account
     inspection.add_notices([*series.notices, *row_account.notices()], series.name)
     if completeness := completeness_of(context.ledger, series):
         inspection.completeness[series.name] = completeness
         inspection.add_notices(lag_warnings(series, completeness), series.name)
-    if with_late_effects and len(row_account.late) and shows_late_effects(context.project, series):
-        _estimate_as_if_in_time(context, inspection, series)
 
 
-def _estimate_as_if_in_time(context: Run, inspection: Inspection, series: Series) -> None:
+def estimate_late_effects(context: Run, inspection: Inspection, series: Series) -> None:
+    """Estimates a series with late sales a second time, as if they had come in time. Only the report shows that."""
+    if inspection.accounts[series.name].late.empty or not shows_late_effects(context.project, series):
+        return
     side_run = context.aside("late sales")
     in_time = as_if_in_time(series)
     try:

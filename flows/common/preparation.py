@@ -1,4 +1,4 @@
-"""One series' part in a release: its estimation, the gates, its draft, and what the report says of it."""
+"""One series' part in a release: its estimation, the gates, its new rows, and what the report says of it."""
 
 from dataclasses import dataclass, field
 
@@ -10,43 +10,45 @@ from ...tasks.estimation.select import select
 from ...tasks.estimation.series import Series
 from ...tasks.gates.holding import Override
 from ...tasks.gates.on_delivery import delivery_findings, index_findings
-from ...tasks.intake.validate import Validated
+from ...tasks.intake.validate import Admitted
 from ...tasks.journal.editions import Edition
-from ...tasks.release.draft import Draft, draft
+from ...tasks.release.chain import SeriesUpdate, chain
 from ...tasks.release.inspection import Inspection
 from ...tasks.release.score import Scored, score
 from ...tasks.runtime.context import Run
-from .inspection import account_for, add_findings, judge_screening, tolerating_failure_if_held
+from .inspection import account_for, add_findings, estimate_late_effects, judge_screening, tolerating_failure_if_held
 
 
 @dataclass
 class Prepared:
-    """Holds what a series brings to a release. One that a finding holds has no draft."""
+    """Holds what a series brings to a release. One that a finding holds has no update."""
 
     inspection: Inspection
-    draft: Draft | None = None
+    update: SeriesUpdate | None = None
     scored: Scored | None = None
     diagnostics: Tables = field(default_factory=dict)
 
 
-def prepare(context: Run, edition: Edition, validated: Validated, override: Override, is_reported: bool) -> Prepared:
+def prepare(context: Run, edition: Edition, admitted: Admitted, override: Override, is_reported: bool) -> Prepared:
     """Estimates and judges a series. Only one that `is_reported` is also scored and accounted for."""
-    inspection = Inspection(validated)
+    inspection = Inspection(admitted)
     prepared = Prepared(inspection)
-    series = select(context, edition, validated)
+    series = select(context, edition, admitted)
     add_findings(context, inspection, series, delivery_findings(context, series))
     with tolerating_failure_if_held(inspection, series, override):
         estimate = order.estimate(context, series, series.extras(is_reported))
         judge_screening(context, inspection, series, estimate.screened)
         add_findings(context, inspection, series, index_findings(context, series, estimate.published.links))
-        is_held = any(override.uncovered(inspection.findings, validated.delivery).values())
+        is_held = any(override.uncovered(inspection.findings, admitted.delivery).values())
         if not is_held:
-            prepared.draft = draft(context, series, order.tabulate(context, series, estimate))
+            prepared.update = chain(context, series, order.tabulate(context, series, estimate))
         if is_reported and not is_held:
             prepared.scored = score(context, series, estimate)
             prepared.diagnostics = estimate.diagnostics
         if is_reported:
-            account_for(context, inspection, series, validated, estimate.screened, with_late_effects=not is_held)
+            account_for(context, inspection, series, admitted, estimate.screened)
+            if not is_held:
+                estimate_late_effects(context, inspection, series)
             inspection.add_notices(_warnings_of_the_method(series, estimate), series.name)
     return prepared
 

@@ -16,7 +16,7 @@ from ...tasks.gates.findings import describe_findings, write_findings
 from ...tasks.gates.holding import Override, hold_on_findings
 from ...tasks.intake.validate import Checked
 from ...tasks.journal.editions import Edition
-from ...tasks.release.draft import Draft
+from ...tasks.release.chain import SeriesUpdate
 from ...tasks.release.inspection import Inspection
 from ...tasks.release.publish import publish
 from ...tasks.release.score import Scored, compare
@@ -51,13 +51,13 @@ class Release:
         self.override = override
         self.inspection = Inspection(checked)
         with reporting_errors(context, self.inspection, GateError):
-            self.validated = admit_delivery(context, checked, editions, as_of)
-        self.inspection.add_notices(self.validated.notices)
-        self.drafts: list[Draft] = []
+            self.admitted = admit_delivery(context, checked, editions, as_of)
+        self.inspection.add_notices(self.admitted.notices)
+        self.updates: list[SeriesUpdate] = []
         self.scores: dict[str, Scored] = {}  # by series
         self.diagnostics: dict[str, Tables] = {}  # by series
 
-    def without_report(self) -> list[str]:
+    def publish_without_report(self) -> list[str]:
         """Estimates and publishes the editions, and returns the notices of overridden findings.
 
         A backfill makes all releases but its last in this way.
@@ -67,7 +67,7 @@ class Release:
             self._publish()
         return self._notices_of_overrides()
 
-    def with_report(self, earlier_notices: list[str] | None = None) -> RunResult:
+    def publish_and_report(self, earlier_notices: list[str] | None = None) -> RunResult:
         """Estimates, scores and publishes the editions, writes the report, and returns the run's result."""
         context = self.context
         releases_before = context.ledger.releases
@@ -86,7 +86,7 @@ class Release:
             quality=comparison.quality.load(),
             rows={name: account.counts for name, account in self.inspection.accounts.items()},
             notices=self.inspection.notices,
-            cutoff=to_date(self.validated.cutoff.day),
+            cutoff=to_date(self.admitted.cutoff.day),
             release=context.ledger.releases if is_released else None,
             computed=dict(+context.store.computed),
             reused=dict(+context.store.reused),
@@ -119,24 +119,24 @@ class Release:
 
         def prepare_in_subflow(context: Run, name: str) -> Prepared:
             def stages(inner: Run) -> Prepared:
-                return prepare(inner, editions[name], self.validated, self.override, is_reported)
+                return prepare(inner, editions[name], self.admitted, self.override, is_reported)
 
-            return context.as_subflow(SERIES_FLOW, name, self.validated, stages)
+            return context.as_subflow(SERIES_FLOW, name, self.admitted, stages)
 
-        by_series = for_each_series(self.context, thread_groups, prepare_in_subflow, self.validated.row_count)
+        by_series = for_each_series(self.context, thread_groups, prepare_in_subflow, self.admitted.row_count)
         for name, prepared in by_series.items():
             self.inspection.merge(prepared.inspection)
-            if prepared.draft:
-                self.drafts.append(prepared.draft)
+            if prepared.update:
+                self.updates.append(prepared.update)
             if prepared.scored:
                 self.scores[name] = prepared.scored
                 self.diagnostics[name] = prepared.diagnostics
-        hold_on_findings(self.context, self.inspection.findings, self.validated.delivery, self.override)
+        hold_on_findings(self.context, self.inspection.findings, self.admitted.delivery, self.override)
 
     def _publish(self) -> pd.DataFrame:
-        """Lists the findings, which are all overridden by now, and appends the drafts to the ledger."""
+        """Lists the findings, which are all overridden by now, and appends the updates to the ledger."""
         write_findings(self.context, self.inspection.findings)
-        return publish(self.context, self.validated, self.drafts, self.override.as_recorded(self.inspection.findings))
+        return publish(self.context, self.admitted, self.updates, self.override.as_recorded(self.inspection.findings))
 
     def _add_closing_notices(self, earlier_notices: list[str], restatements: pd.DataFrame) -> None:
         """Says which findings were overridden, and how each new edition differs from the one that it replaces."""

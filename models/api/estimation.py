@@ -10,10 +10,10 @@ from ..core.diagnostic_tables import Tables
 from ..core.periods import Calendar, to_date, to_days
 from ..engine import order, stages
 from ..engine.divisions import Division
-from ..engine.history import History
 from ..engine.running import MemoryRunner
 from ..engine.series import Extras, SeriesPlan
 from ..engine.steps.linking import check_has_sales
+from ..engine.versions import VersionedSales
 from ..methods import Method
 from ..preparation import journal
 from ..preparation.statuses import final_statuses
@@ -56,7 +56,7 @@ def plan_series(
         calendar=calendar,
         lag_days=lag_days,
         method=method,
-        history=History.in_memory(sales.assign(known_from=known_from, known_until=journal.NEVER)),
+        sales=VersionedSales.in_memory(sales.assign(known_from=known_from, known_until=journal.NEVER)),
         region_names=region_names,
         final_through=last,
     )
@@ -78,7 +78,7 @@ def estimate_in_memory(series: SeriesPlan) -> Estimation:
     by_calibration = [tables.load() for tables in screened.statuses.by_window.values()]
     return Estimation(
         series=series,
-        versions=series.history.load(),
+        versions=series.sales.load(),
         division=screened.division,
         fit=estimate.published,
         links=links,

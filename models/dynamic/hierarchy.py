@@ -23,7 +23,7 @@ from .trend import Measurement, TrendFilter, TrendState
 
 
 @dataclass(frozen=True)
-class PooledHistory(Storable):
+class PooledTraining(Storable):
     """The levels of the training periods, and all that the filters need to continue from them.
 
     The gaps and the trends are those after the last settled period, which is the last that no late sale can change.
@@ -43,7 +43,7 @@ class Hierarchy:
     calendar: Calendar
     window: CalibrationWindow
 
-    def history(self, readings: list[np.ndarray]) -> PooledHistory:
+    def smooth_training(self, readings: list[np.ndarray]) -> PooledTraining:
         """Smooths the levels of the training periods.
 
         Args:
@@ -55,7 +55,7 @@ class Hierarchy:
         stacked = _side_by_side(readings)
         opening = opening_gaps(self.tree, stacked[:, :periods], max(self.calendar.per_year // 2, 2))
         by_depth, gaps = self._measurements(opening, stacked, self.window.first, periods - 1)
-        national_levels, national_trend = self._national_filter().history(by_depth[0], periods)
+        national_levels, national_trend = self._national_filter().smooth_training(by_depth[0], periods)
         estimates = [np.array(national_levels, dtype=float).T[..., None]]
         trends = [national_trend]
         models = []
@@ -64,23 +64,23 @@ class Hierarchy:
             estimates.append(smoothed.estimates)
             trends.append(smoothed.settled)
             models.append(smoothed.models)
-        return PooledHistory(self._add_up(estimates), gaps, trends, models)
+        return PooledTraining(self._add_up(estimates), gaps, trends, models)
 
-    def levels(self, history: PooledHistory, readings: list[list[np.ndarray]]) -> Level:
+    def levels(self, training: PooledTraining, readings: list[list[np.ndarray]]) -> Level:
         """Filters the periods after the training periods, each as it was known when it closed.
 
         Args:
-            history: The result of `history`.
+            training: The result of `smooth_training`.
             readings: For each market, its readings at the closing of each period after the training periods. They
                 start with the first period that was not yet settled before that closing.
 
         Returns:
             The log levels of the training periods and the later ones. Each field is periods × nodes.
         """
-        filters = [self._national_filter(), *(gap_filter(self.calendar, models) for models in history.models)]
-        levels = [history.levels]
-        gaps = history.gaps
-        trends = list(history.trends)
+        filters = [self._national_filter(), *(gap_filter(self.calendar, models) for models in training.models)]
+        levels = [training.levels]
+        gaps = training.gaps
+        trends = list(training.trends)
         for period, market_readings in enumerate(zip(*readings, strict=True), start=self.window.trained_through + 1):
             first = max(period - late_periods(self.calendar), self.window.first)
             closing = period - first

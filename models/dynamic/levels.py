@@ -48,7 +48,7 @@ class LevelFilter:
     calendar: Calendar
     unobserved_persistence: float = _UNOBSERVED_PERSISTENCE
 
-    def history(self, measurements: list[Measurement], periods: int) -> tuple[list[Level], TrendState]:
+    def smooth_training(self, measurements: list[Measurement], periods: int) -> tuple[list[Level], TrendState]:
         """Smooths the levels of the training periods.
 
         Args:

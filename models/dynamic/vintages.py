@@ -116,7 +116,7 @@ class VintageFilter:
     surface: Surface
     basket_loadings: np.ndarray
 
-    def history(self, sample: Sample) -> tuple[list[PeriodEstimate], Vintage]:
+    def smooth_training(self, sample: Sample) -> tuple[list[PeriodEstimate], Vintage]:
         """Smooths the training periods.
 
         Args:
@@ -213,7 +213,7 @@ class VintageFilter:
         return smoothed
 
     def _smooth_levels(self, measurements: list[Measurement], periods: int) -> tuple[list[Level], Any]:
-        return LevelFilter(self.surface.trend_filter, self.surface.calendar).history(measurements, periods)
+        return LevelFilter(self.surface.trend_filter, self.surface.calendar).smooth_training(measurements, periods)
 
     def _close_level(self, trend: Any, measurements: list[Measurement], closing: int) -> tuple[Level, Any]:
         return LevelFilter(self.surface.trend_filter, self.surface.calendar).close(trend, measurements, closing)

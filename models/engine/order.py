@@ -1,10 +1,13 @@
 """The order of the work on one series. The library and the pipeline both call these functions, each with its runner.
 
-    divide → outliers → pairs → stock → delays → fit → filter → pool → impute and links → combine → diagnose
-    → breakdowns → tally
+    screen            divide → outliers → [pairs] → [stock]
+    estimate_models   [delays] → [fit] → [filter] → [pool]
+    estimate          both of the above → links → [aggregate] → [diagnose]
+    tabulate          [breakdowns] → tally
 
-`estimate` does all of the first line, and `tabulate` the second. They are apart because the pipeline's gates judge the
-estimate before anything is tabulated. A command that needs less stops after `screen` or `fit`.
+On the left are this module's functions, and on the right their stages. A series skips those in brackets unless its
+method or its division needs them. `estimate` and `tabulate` are apart because the pipeline's gates judge the estimate
+before anything is tabulated. A command that needs less stops after `screen` or `estimate_models`.
 """
 
 from dataclasses import dataclass
@@ -26,7 +29,7 @@ from .statuses import Statuses
 
 
 @dataclass(frozen=True)
-class Screened:
+class ScreenedSeries:
     """Holds a series' parts without their outliers, and what became of each sale."""
 
     division: Division
@@ -62,7 +65,7 @@ class Links:
 
 @dataclass(frozen=True)
 class Fit:
-    """Holds one estimate of a series: its fitted parts and their combined links."""
+    """Holds the published fit of a series or its scoring fit: the estimated parts and their combined links."""
 
     parts: list[LinkedPart]
     links: Links
@@ -76,7 +79,7 @@ class Fit:
 class Estimate:
     """The result of `estimate`."""
 
-    screened: Screened
+    screened: ScreenedSeries
     published: Fit
     scoring: Fit | None  # the same without the withheld properties, if that was asked for and is possible
     diagnostics: Tables
@@ -94,7 +97,9 @@ class Tabulated:
         return pd.concat([table.load() for table in self.tallies], ignore_index=True)
 
 
-def screen(runner: Runner, series: SeriesPlan, *, with_stock: bool = True, all_statuses: bool = False) -> Screened:
+def screen(
+    runner: Runner, series: SeriesPlan, *, with_stock: bool = True, all_statuses: bool = False
+) -> ScreenedSeries:
     """Divides the series into parts, and decides which sales each part uses.
 
     Args:
@@ -109,11 +114,16 @@ def screen(runner: Runner, series: SeriesPlan, *, with_stock: bool = True, all_s
         parts = stages.pair_resales(runner, series, parts)
     if series.method.inputs.needs_stock and with_stock:
         parts = stages.add_stock(runner, series, division, parts)
-    return Screened(division, parts, statuses)
+    return ScreenedSeries(division, parts, statuses)
 
 
-def fit(runner: Runner, series: SeriesPlan, screened: Screened, withheld_share: float = 0.0) -> list[FittedPart]:
-    """Fits the model of each part. With a `withheld_share`, the published parts are followed by their scoring fits."""
+def estimate_models(
+    runner: Runner, series: SeriesPlan, screened: ScreenedSeries, withheld_share: float = 0.0
+) -> list[FittedPart]:
+    """Fits, filters and pools the model of each part.
+
+    With a `withheld_share`, the returned list has the published parts, and then their scoring fits in the same order.
+    """
     method = series.method
     parts = screened.parts
     # A filter that reads the sales as they arrive corrects the bias of early registrations itself.
@@ -136,7 +146,7 @@ def estimate(runner: Runner, series: SeriesPlan, extras: Extras = Extras()) -> E
         extras: What to work out besides the links.
     """
     screened = screen(runner, series, all_statuses=extras.all_statuses)
-    fitted = fit(runner, series, screened, extras.withheld_share)
+    fitted = estimate_models(runner, series, screened, extras.withheld_share)
     linked = stages.form_links(runner, series, fitted, extras.predicts_every)
     published_parts, scoring_parts = published_and_scoring(linked)
     combined = screened.division.combine(runner, series, linked)

@@ -15,9 +15,9 @@ from ..core.sample import Sample
 from ..evaluation.scores import is_withheld
 from ..indexes.pricer import Pricer
 from ..methods import Fitted, ImputationMethod, Method
-from .history import JoinedTables, SeenSales
 from .running import Handle, InMemory, Kept, View, digest_of, keep
 from .statuses import SaleTables
+from .versions import JoinedTables, SeenSales
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import pandas as pd
 from ..core.errors import InputError
 from ..methods import Method
 from ..preparation.schedule import Schedule
-from .history import History
 from .running import Handle, Runner
+from .versions import VersionedSales
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,17 +21,17 @@ class SeriesPlan(Schedule):
 
     name: str = ""  # as rppi.toml has it; the library's series have none
     method: Method  # with any places in its settings in metres, like the sales
-    history: History
+    sales: VersionedSales
     region_names: tuple[str, ...] = ()  # the columns of the role `region`, from coarse to fine
     final_through: int | None = None  # the last period that is final; a filter leaves its checkpoint there
 
     @property
     def row_count(self) -> int:
-        return self.history.row_count
+        return self.sales.row_count
 
     def with_versions(self, versions: pd.DataFrame) -> Self:
         """Returns the same series with other sales, which are in memory."""
-        return replace(self, history=History.in_memory(versions))
+        return replace(self, sales=VersionedSales.in_memory(versions))
 
     def error_prefix(self, part_name: str | None = None) -> str:
         """Returns what goes before the message of an error in the sales of the series, or of a stratum or market."""

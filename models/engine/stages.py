@@ -35,7 +35,7 @@ def find_history_periods(runner: Runner, series: SeriesPlan, history_until: dt.d
     needs = series.method.needs
     calls = [
         planning.count_usable_sales(block, series.timetable, history_until, last, needs)
-        for block in series.history.by_block()
+        for block in series.sales.by_block()
     ]
     usable = _load_all(runner.run_all(calls))
     return series.history_periods(usable, history_until, last, needs, series.method.min_sales)
@@ -48,16 +48,19 @@ def plan_calibrations(runner: Runner, series: SomeSeries, first: int, history_en
     if not method.screen.ignores_spelling:
         return series
     history_closed = series.closing_day(series.windows[0].trained_through)
-    calls = [planning.count_spellings(block, history_closed) for block in series.history.by_block()]
+    calls = [planning.count_spellings(block, history_closed) for block in series.sales.by_block()]
     spellings = choose_spellings(_load_all(runner.run_all(calls)))
-    return replace(series, history=replace(series.history, spellings=spellings))
+    return replace(series, sales=replace(series.sales, spellings=spellings))
 
 
 @stage("outliers")
 def remove_outliers(
     runner: Runner, series: SeriesPlan, division: Division, all_statuses: bool
 ) -> tuple[list[ScreenedPart], Statuses]:
-    """Returns the parts without their outliers, and the statuses of the sales of all parts together."""
+    """Turns each part's table of sales into its sample, and returns the parts and the statuses of all their sales.
+
+    Besides removing outliers, this encodes the characteristics as numbers and imputes those that are missing.
+    """
     parts = update_policy(series.method).screen(runner, series, division.parts, all_statuses)
     by_window = {}
     for window in series.windows:
@@ -120,7 +123,10 @@ def without_fits(parts: list[ScreenedPart]) -> list[FittedPart]:
 
 @stage("fit")
 def fit(runner: Runner, series: SeriesPlan, parts: list[ScreenedPart]) -> list[FittedPart]:
-    """Calibrates each part's fitter on the training sales, and then fits the periods if the fitter has such fits."""
+    """Learns what each part's fitter keeps fixed for a calibration, and then fits single periods if it has such fits.
+
+    The default method has none: here it learns only its static map, and the stage `filter` estimates its periods.
+    """
     fitter = series.method.fitter
     # Strata give the workers enough to do. A whole market is split further, into periods or a sampler's chains.
     is_whole_market = parts[0].name is None
@@ -197,7 +203,7 @@ def diagnose(
     by_part = [{name: table.load() for name, table in tables.items()} for tables in runner.run_all(calls)]
     tables = join_diagnostics(by_part, division.part_label, [part.name or WHOLE_MARKET for part in parts])
 
-    has_one_map = isinstance(method, ImputationMethod) and "x" in series.history.column_types and not method.strata
+    has_one_map = isinstance(method, ImputationMethod) and "x" in series.sales.column_types and not method.strata
     if with_location_map and has_one_map:
         mappable = [window for window in series.windows if is_mappable(window, series.calendar.per_year)]
         window = mappable[-1] if mappable else series.windows[0]
@@ -240,7 +246,7 @@ def tally(
     statuses: Statuses,
     tiers: dict[CalibrationWindow, SaleTables],
 ) -> list[Kept[pd.DataFrame]]:
-    """Returns the number and the value of the sales by area and period, as a table for each block of the history."""
+    """Returns the number and the value of the sales by area and period, as a table for each block of sales."""
     calibrations = [
         tallies.TalliedCalibration(
             window,
@@ -252,7 +258,7 @@ def tally(
     ]
     region_names = division.country.region_names if division.country else ()
     calls = []
-    for block in series.history.by_block():
+    for block in series.sales.by_block():
         first, last = series.calendar.period_of(np.array(block.blocks[0].days)).tolist()
         publishing = [
             calibration.through(last)

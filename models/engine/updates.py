@@ -1,6 +1,14 @@
 """The two update policies, which say how a calibration takes in a new period.
 
 Both give the result that one run over all the sales would give. They differ in how much an update has to read.
+
+    periods of a calibration   first ................. trained_through | appended ....... last
+    training sales             =======================================
+    later sales, refitting                                               =======================
+    later sales, appending                                ======================================
+
+The later sales of a part that is appended to are also called its *recent* sales. They overlap the training sales,
+because a late sale may still be dated there.
 """
 
 from abc import ABC, abstractmethod
@@ -120,7 +128,10 @@ class Appending(UpdatePolicy):
 
 
 def update_policy(method: Method) -> UpdatePolicy:
-    """Returns the policy that suits the method. Only a filter that takes each sale when it arrives can append."""
+    """Returns the policy that suits the method. Only a filter that takes each sale when it arrives can append.
+
+    That is `dynamic-surface` with its default of `splice = "anchored"`.
+    """
     return Appending() if method.reads_arrivals else Refitting()
 
 

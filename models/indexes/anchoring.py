@@ -1,5 +1,9 @@
 """Anchoring keeps an index that is never revised close to the best present estimate of its level.
 
+Within a calibration, a link leads from the last value as it was published to the best present estimate, so it already
+makes up for that value's error. This module deals with the step from one calibration to the next. `index_table` closes
+any gap that is left between the ledger's values and these links, as after a change of settings.
+
 Each calibration estimates its past again, from sales that are complete by then. That gives the best present estimate
 of the level against the base. The published index moves by the new links, plus a catch-up that closes a share of its
 gap to that level. So an error in an earlier value does not last.

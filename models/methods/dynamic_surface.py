@@ -18,7 +18,7 @@ from ..core.region_tree import RegionTree
 from ..core.regression import group_means
 from ..core.sample import Sample
 from ..core.storable import Storable
-from ..dynamic.hierarchy import Hierarchy, PooledHistory
+from ..dynamic.hierarchy import Hierarchy, PooledTraining
 from ..dynamic.levels import Level
 from ..dynamic.static_map import StaticMap, StaticMapFitter
 from ..dynamic.surface import Surface, SurfaceParameters, SurfaceState
@@ -132,7 +132,7 @@ class DynamicSurface(ImputationMethod):
         surface = Surface(fitted.calibration, tuned, sample.calendar)
         basket_loadings = surface.basket_loadings(sample)
         if self.reads_arrivals:
-            estimates, last = self.vintage_filter(surface, basket_loadings).history(sample)
+            estimates, last = self.vintage_filter(surface, basket_loadings).smooth_training(sample)
         else:
             last = surface.first_state(sample.training())
             estimates = [_filtered(surface, last, basket_loadings)]
@@ -190,11 +190,11 @@ class MarketSurface(DynamicSurface):
     def training_readings(self, states: SurfaceStates) -> np.ndarray:
         return _readings_by_closing(states)[0]
 
-    def pool_training(self, tree: RegionTree, window: CalibrationWindow, readings: list[np.ndarray]) -> PooledHistory:
-        return Hierarchy(tree, Calendar(self.frequency), window).history(readings)
+    def pool_training(self, tree: RegionTree, window: CalibrationWindow, readings: list[np.ndarray]) -> PooledTraining:
+        return Hierarchy(tree, Calendar(self.frequency), window).smooth_training(readings)
 
     def pool(
-        self, tree: RegionTree, window: CalibrationWindow, training: PooledHistory, states: list[SurfaceStates]
+        self, tree: RegionTree, window: CalibrationWindow, training: PooledTraining, states: list[SurfaceStates]
     ) -> tuple[list[SurfaceStates], np.ndarray]:
         hierarchy = Hierarchy(tree, Calendar(self.frequency), window)
         later_readings = [_readings_by_closing(market)[1:] for market in states]

@@ -1,7 +1,8 @@
 """Every version of every sale that a series has seen, and when it was known.
 
-A journal is a list of changes. Each has the sale's columns, `change` (+1 arrived, -1 withdrawn) and
-`effective`, the first day on which no closed period had yet been published without it.
+A journal is a list of changes. Each has the sale's columns, `change` (+1 arrived, -1 withdrawn) and `effective`,
+the day from which it counts. That is not the day of its delivery, but the day after the last period closed that was
+final then. So a change never reaches a period that was published without it.
 """
 
 from dataclasses import replace

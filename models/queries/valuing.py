@@ -47,7 +47,7 @@ def valuations(
     window = parts[0].window
     evidence_through = period if is_latest else window.trained_through
     has_sites = SITE in houses and parts[0].model.imputing.is_corrected
-    sites = series.history.load_columns([SITE]) if has_sites else None
+    sites = series.sales.load_columns([SITE]) if has_sites else None
     by_part = houses_by_part(series.method, country, window, houses)
     corrections = {} if corrections is None else corrections
     tables = [

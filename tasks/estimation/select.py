@@ -19,20 +19,21 @@ from ...models.reading.projection import to_metres
 from ...models.reading.settings import PLANAR
 from ...project.records import SeriesRecord
 from ..intake.needs import Needs
-from ..intake.validate import Checked, Validated
+from ..intake.validate import Admitted, Checked
 from ..journal.changes import Horizon, changes_of, delivered_to
 from ..journal.editions import Edition, upgrade_notices
 from ..journal.inheritance import Inheritance, inherited_at_last_release
-from ..journal.segments import Segment, history_of, numbered, stored_segments
+from ..journal.segments import Segment, numbered, stored_segments, versioned_sales_of
 from ..runtime.context import Run
 from .series import Series
 
 
 @stage("select")
-def select(run: Run, edition: Edition, validated: Validated) -> Series:
+def select(run: Run, edition: Edition, admitted: Admitted) -> Series:
     """Returns the series with the sales that it may see at the cut-off, and with its calibration windows.
 
-    For a published series, it also works out how the delivery differs from the sales in the ledger.
+    For a published series, it works out how the delivery differs from the sales in the ledger. It also decides which
+    periods this run makes final.
     """
     settings = run.project.settings
     record = edition.record
@@ -40,17 +41,17 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
     roles = _roles(run, edition)
     segments = stored_segments(run, record) if record else []
     stored_types = _column_types_of(segments) if segments else None
-    needs = Needs.of(run.project, edition.method, roles, validated.column_types, stored_types)
-    delivered = delivered_to(run, validated.partitions, needs, segments)
+    needs = Needs.of(run.project, edition.method, roles, admitted.column_types, stored_types)
+    delivered = delivered_to(run, admitted.partitions, needs, segments)
     if edition.method.by_area and any(rows.has_reserved_area for rows in delivered):
         raise InputError(RESERVED_AREA)
-    column_types = validated.column_types.loc[:, list(needs.sources.values())].set_axis(list(needs.sources), axis=1)
+    column_types = admitted.column_types.loc[:, list(needs.sources.values())].set_axis(list(needs.sources), axis=1)
     column_types = _as_versions(with_row_ids(column_types, list(needs.sources)))
     if stored_types is not None:
         _check_column_types(edition, stored_types, column_types)
 
     notices = upgrade_notices(edition)
-    cutoff = validated.cutoff
+    cutoff = admitted.cutoff
     is_behind = bool(record and cutoff.last_day < to_day(record.last_day))
     if record and is_behind:
         notices.append(f"The last release saw sales up to {record.last_day}, later than this run, so it stands.")
@@ -60,41 +61,43 @@ def select(run: Run, edition: Edition, validated: Validated) -> Series:
         cutoff = replace(cutoff, day=max(cutoff.day, closed), closing=max(cutoff.closing, closed))
     last = int(calendar.period_of(max(cutoff.last_day, to_day(record.final_end) if record else journal.ALWAYS)))
 
-    inheritance = Inheritance.of(run, edition, validated.delivery, segments, column_types)
+    inheritance = Inheritance.of(run, edition, admitted.delivery, segments, column_types)
     inherited = inherited_at_last_release(run, edition)
     new_segments = []
     # The delivery's dates say nothing of how far the inherited sales reach, because it may hold corrections alone.
     if inheritance or not is_behind:
         horizon = Horizon(known_by=cutoff.day, dated_by=int(calendar.end(last)))
         changes = changes_of(run, delivered, needs, horizon, segments, column_types, inheritance)
+        # The changes count from the day after the last final period closed. So no final period ever sees them, and
+        # the next period to close sees them all, whenever they were delivered.
         effective = to_day(record.final_end) + settings.release.lag_days + 1 if record else journal.ALWAYS
         new_segments = numbered(changes.segments, effective, len(record.journal) if record else 0)
         inherited = changes.inherited if inheritance else inherited
-    findings = list(validated.stale_files)
+    findings = list(admitted.stale_files)
     if inheritance and record and inherited:
         with errors_prefixed(f"series.{edition.name}: "):
             notices.append(inheritance.notice(inherited, record))
         if settings.gates.min_volume_share:
-            findings += inheritance.gap_findings(calendar, record, validated.known["known"].to_numpy())
+            findings += inheritance.gap_findings(calendar, record, admitted.known["known"].to_numpy())
 
     region_names = settings.sales.columns.region if "region" in roles else ()
     series = Series(
         name=edition.name,
-        method=_in_metres(run, edition.method, validated.delivery.projection),
+        method=_in_metres(run, edition.method, admitted.delivery.projection),
         calendar=calendar,
         lag_days=settings.release.lag_days,
-        history=history_of([*segments, *new_segments], column_types),
+        sales=versioned_sales_of([*segments, *new_segments], column_types),
         region_names=tuple(record.region_names) if record else region_names,
         project=run.project,
         edition=edition,
         roles=roles,
-        projection=validated.delivery.projection,
-        history_until=record.history_until if record else history_date(run, validated.cutoff),
+        projection=admitted.delivery.projection,
+        history_until=record.history_until if record else history_date(run, admitted.cutoff),
         cutoff=cutoff,
         stored_segments=segments,
         changes=new_segments,
         delivered=delivered,
-        faults=needs.faults(validated.quarantine),
+        faults=needs.faults(admitted.quarantine),
         inherited=inherited,
         delivery_findings=findings,
         notices=notices,
@@ -118,7 +121,7 @@ def released_series(run: Run, name: str) -> Series:
         method=_in_metres(run, method, release.projection),
         calendar=Calendar(method.frequency),
         lag_days=record.lag_days,
-        history=history_of(segments, _as_versions(_column_types_of(segments))),
+        sales=versioned_sales_of(segments, _as_versions(_column_types_of(segments))),
         region_names=tuple(record.region_names),
         project=run.project,
         edition=Edition(name, method, record.edition, record, record.correction),

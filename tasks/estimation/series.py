@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from ...models.core.errors import GateError, InputError
-from ...models.engine.history import History, JoinedTables
 from ...models.engine.running import Handle, Kept, Runner, keep, step
 from ...models.engine.series import Extras, SeriesPlan
+from ...models.engine.versions import JoinedTables, VersionedSales
 from ...models.evaluation.scores import is_scored, scoring_step
 from ...models.groups.breakdowns import columns_of
 from ...models.preparation.cutoff import Cutoff
@@ -20,7 +20,7 @@ from ...project.partitions import Months
 from ...project.settings import Project
 from ..journal.changes import Delivered
 from ..journal.editions import Edition
-from ..journal.segments import Segment, history_of
+from ..journal.segments import Segment, versioned_sales_of
 from ..reading.dated_values import values_by_period
 from ..runtime.outputs import write_csv
 from .side_files import houses_in_file, read_stratum_weights
@@ -44,10 +44,10 @@ class Series(SeriesPlan):
     delivery_findings: list[Finding] = field(default_factory=list)  # on how the delivery follows the earlier ones
     notices: list[str] = field(default_factory=list)
 
-    def history_in(self, months: Months) -> History:
-        """Returns the history of exactly these months."""
-        history = history_of([*self.stored_segments, *self.changes], self.history.column_types, months)
-        return replace(history, spellings=self.history.spellings)
+    def sales_in(self, months: Months) -> VersionedSales:
+        """Returns the sales of exactly these months."""
+        sales = versioned_sales_of([*self.stored_segments, *self.changes], self.sales.column_types, months)
+        return replace(sales, spellings=self.sales.spellings)
 
     def extras(self, is_reported: bool) -> Extras:
         """Returns what a run works out besides the links. Only a reported series gets diagnostics and a scoring fit."""
@@ -64,8 +64,8 @@ class Series(SeriesPlan):
         """Returns all the versions of the properties that are scored. A large series scores an even selection."""
         every = scoring_step(self.row_count)
         if every == 1:
-            return self.history
-        return JoinedTables(runner.run_all([thin_block(block, every) for block in self.history.by_block()]))
+            return self.sales
+        return JoinedTables(runner.run_all([thin_block(block, every) for block in self.sales.by_block()]))
 
     def error_prefix(self, part_name: str | None = None) -> str:
         return f"series.{self.name} ({part_name}): " if part_name else f"series.{self.name}: "
@@ -105,7 +105,7 @@ class Series(SeriesPlan):
 
     def houses_in(self, runner: Runner, path: Path, setting: str, columns: HouseColumns) -> Kept[pd.DataFrame]:
         """Reads these columns of a file of houses, typed like the series' sales. `setting` names the file in errors."""
-        characteristics = columns.typed_like(self.history.column_types)
+        characteristics = columns.typed_like(self.sales.column_types)
         logged = sorted(self.method.inputs.uses.positive & characteristics.all)
         return houses_in_file(runner, self.project, path, setting, columns, characteristics, logged, self.projection)
 
@@ -121,7 +121,7 @@ class Series(SeriesPlan):
 
 
 @step("thinned", version=1)
-def thin_block(block: History, every: int) -> Kept[pd.DataFrame]:
+def thin_block(block: VersionedSales, every: int) -> Kept[pd.DataFrame]:
     """Keeps the versions of one property in so many, for the measures that no further sale would sharpen."""
     versions = block.load()
     return keep("versions", versions.loc[is_scored(hashed_properties(versions), versions["row_id"].to_numpy(), every)])

@@ -9,8 +9,8 @@ from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.errors import InputError
 from ...models.core.periods import Frequency
 from ...models.core.sales_table import SIZES
-from ...models.engine.history import SeenSales
 from ...models.engine.running import Kept, keep, stage, step
+from ...models.engine.versions import SeenSales
 from ...models.evaluation.benchmark_index import benchmark_index
 from ...models.evaluation.splits import half_of
 from ...models.methods import make_method
@@ -19,18 +19,18 @@ from ...models.preparation.screening import Screen
 from ...project.settings import Project
 from ..estimation.select import select
 from ..estimation.series import Series
-from ..intake.validate import Validated
+from ..intake.validate import Admitted
 from ..journal.editions import Edition
 from ..runtime.context import Run
 
 
-def benchmark_series(run: Run, validated: Validated, frequency: Frequency) -> Series:
+def benchmark_series(run: Run, admitted: Admitted, frequency: Frequency) -> Series:
     """Returns the sales of the benchmark index, as a series with the characteristics of all the project's."""
     formula = _all_characteristics(run.project)
     if not formula and not set(SIZES) & set(run.project.roles):
         raise InputError("It needs characteristics, or a floor or lot area.")
     method = make_method({"method": "time-dummy", "frequency": frequency, "characteristics": formula or None})
-    return select(run, Edition("benchmark", method, 1, None), validated)
+    return select(run, Edition("benchmark", method, 1, None), admitted)
 
 
 @stage("benchmark")
@@ -40,7 +40,7 @@ def half_benchmarks(run: Run, series: Series) -> list[pd.DataFrame]:
     last = series.windows[-1].last
     window = CalibrationWindow(first, last, first, last)
     screen = replace(series.method.screen, auxiliary_variables=tuple(size for size in SIZES if size in series.roles))
-    sales = series.history.seen_by(series.timetable, window, with_arrivals=False)
+    sales = series.sales.seen_by(series.timetable, window, with_arrivals=False)
     table = run.run(benchmark_halves(sales, screen)).load()
     table = table.loc[table["period"] <= (series.final_through or last)].set_index("period")
     return [table.loc[table["half"] == half].drop(columns="half") for half in range(2)]

@@ -27,7 +27,7 @@ def forward_values(run: Run, series: Series, estimate: Estimate) -> dict[str, fl
     period = series.calendar.last_ended_by(start - 1 - series.lag_days)
     if period < series.windows[0].trained_through:  # the history has seen those sales
         return {}
-    sales = series.history.between(first_day=start).load()
+    sales = series.sales.between(first_day=start).load()
     sales = sales.loc[(sales["known_until"] == NEVER) & (to_days(sales["date"]) >= start)]
     sales = sales.loc[series.method.screen.unusable(sales) == ""].nsmallest(_MOST_SALES, "row_id").sort_index()
     parts = estimate.published.parts_publishing(period)

@@ -9,7 +9,7 @@ from ...models.evaluation import true_error
 from ...models.evaluation.accuracy import SCORES, accuracy_scores, on_common_pairs, resales_gained_more
 from ...models.evaluation.scores import FEWEST_PAIRS
 from ...models.valuation.ratio_study import MEASURES
-from ..intake.validate import Validated
+from ..intake.validate import Admitted
 from ..runtime.context import Run
 from ..runtime.outputs import write_csv
 from .assess import Assessment
@@ -29,7 +29,7 @@ _COUNTS = ("rank", "kfold_pairs", "forward_pairs", "valuation_sales")
 
 
 @stage("rank", follows=("score", "withhold"))
-def rank(run: Run, assessments: list[Assessment], withheld: Withheld, validated: Validated) -> pd.DataFrame:
+def rank(run: Run, assessments: list[Assessment], withheld: Withheld, admitted: Admitted) -> pd.DataFrame:
     """Returns the series ranked, and writes that table to output/evaluation.csv.
 
     The rank goes by the true error or, if no series has one, by the k-fold error. The table's
@@ -50,11 +50,11 @@ def rank(run: Run, assessments: list[Assessment], withheld: Withheld, validated:
         true_error_p_value=_against_the_best(assessments),
         folds=withheld.folds,
         history_until=pd.Timestamp(str(run.project.settings.release.history_until)),
-        cutoff=pd.Timestamp(to_date(validated.cutoff.day)),
+        cutoff=pd.Timestamp(to_date(admitted.cutoff.day)),
     )
     table = table.astype(dict.fromkeys(_COUNTS, "Int64")).sort_values("rank", kind="stable", ignore_index=True)
     write_csv(run.project.output / FILE, table)
-    table.attrs = {"notices": [*map(str, validated.notices), *_doubts(table)], "output": str(run.project.output / FILE)}
+    table.attrs = {"notices": [*map(str, admitted.notices), *_doubts(table)], "output": str(run.project.output / FILE)}
     return table
 
 

@@ -15,7 +15,7 @@ from ...models.evaluation.replay import replay_start, vintage_ends
 from ...models.evaluation.resales import log_levels
 from ...models.evaluation.splits import fold_of, half_of, is_copy
 from ..estimation.series import Series
-from ..intake.validate import Validated
+from ..intake.validate import Admitted
 from ..runtime.context import Run
 from .withhold import Withheld
 
@@ -27,12 +27,12 @@ class Trial(NamedTuple):
     series: Series  # with the sales and calibrations that it may use
 
 
-def replaying(run: Run, validated: Validated) -> Run:
+def replaying(run: Run, admitted: Admitted) -> Run:
     """Returns the run with a history that ends early enough for later periods to be published one by one."""
     settings = run.project.settings
     release = settings.release
-    last_day = validated.cutoff.last_day
-    daily = validated.daily.loc[validated.daily["date"] <= pd.Timestamp(to_date(last_day))]
+    last_day = admitted.cutoff.last_day
+    daily = admitted.daily.loc[admitted.daily["date"] <= pd.Timestamp(to_date(last_day))]
     start = replay_start(
         to_days(daily["date"]), last_day, release.lag_days, release.history_until, daily["rows"].to_numpy()
     )
@@ -44,7 +44,7 @@ def replaying(run: Run, validated: Validated) -> Run:
 
 def half_trials(series: Series) -> Iterator[Trial]:
     """Yields the series on each of two halves of its sales."""
-    versions = series.history.load()
+    versions = series.sales.load()
     half = half_of(versions)
     for number in range(2):
         yield Trial(f"half {number + 1}", series.with_versions(versions.loc[half == number]))
@@ -55,7 +55,7 @@ def fold_trials(series: Series, withheld: Withheld) -> Iterator[Trial]:
 
     The earlier sale of a pair goes too: an index that followed its noise would seem to predict the resale.
     """
-    versions = series.history.load()
+    versions = series.sales.load()
     fold = fold_of(versions, withheld.folds)
     fold_of_resold = fold_of(withheld.resold, withheld.folds)
     for number in withheld.by_fold:

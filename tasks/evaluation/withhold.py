@@ -13,7 +13,7 @@ from ...models.evaluation.splits import fold_of
 from ...models.preparation.journal import known_days
 from ...models.repeat.pairs import PairRules
 from ..intake.needs import Needs
-from ..intake.validate import Validated
+from ..intake.validate import Admitted
 from ..runtime.context import Run
 
 _ROLES = ("property_id", "date", "price", "x", "y", "area")
@@ -31,7 +31,7 @@ class Withheld:
 
 
 @stage("withhold")
-def withhold(run: Run, validated: Validated, folds: int) -> Withheld:
+def withhold(run: Run, admitted: Admitted, folds: int) -> Withheld:
     """Finds the resales that every series has to predict, and divides them into folds."""
     project = run.project
     scoring = project.settings.scoring
@@ -39,8 +39,8 @@ def withhold(run: Run, validated: Validated, folds: int) -> Withheld:
         return Withheld(folds, why_none="it is measured on resales, which need property_id under [sales.columns]")
     strata = sorted({CHARACTERISTIC + name for method in project.series.values() for name in method.strata})
     columns = [*(role for role in project.roles if role in _ROLES), *strata]
-    sound = pd.concat(validated.sound_rows(Needs.of_every_series(project), [*columns, "registered"]), ignore_index=True)
-    seen = sound.loc[(known_days(sound) <= validated.cutoff.day) & sound["property_id"].notna(), columns]
+    sound = pd.concat(admitted.sound_rows(Needs.of_every_series(project), [*columns, "registered"]), ignore_index=True)
+    seen = sound.loc[(known_days(sound) <= admitted.cutoff.day) & sound["property_id"].notna(), columns]
     resold = in_order(with_row_ids(seen.loc[seen["property_id"].duplicated(keep=False)], columns))
     resales = Resales.among(resold, PairRules(scoring.min_holding_days, scoring.max_annual_gain))
     if len(resales) < FEWEST_PAIRS:

@@ -20,7 +20,15 @@ from ..estimation.series import Series
 from ..runtime.context import Run
 from .findings import in_other_periods
 from .rows import current_sales, with_source_rows
-from .scope import closing_periods, later_periods, new_periods, numeric_columns, steady_columns, stretches, user_names
+from .scope import (
+    closing_periods,
+    numeric_columns,
+    periods_after_final,
+    periods_to_publish,
+    steady_columns,
+    stretches,
+    user_names,
+)
 
 # The medians of the series' first three months may move only by this factor, since all values rest on them.
 _BASE_FACTOR = 1.05
@@ -29,23 +37,23 @@ _DAYS_BEFORE_A_SPELL = 400  # A spell without sales is compared with so many day
 _FEWEST_LOST = 20  # A restated period may always lose so many sales.
 
 
-@stage("gates")
+@stage("gates-on-delivery")
 def delivery_findings(run: Run, series: Series) -> list[Finding]:
     """Returns the gates' findings on a series' sales: shifts in price or size, withdrawals and collapses in volume."""
     project = run.project
     findings = list(series.delivery_findings)
-    for stretch in stretches(series, new_periods(series)):
+    for stretch in stretches(series, periods_to_publish(series)):
         findings += _shifts(project, series, stretch)
     if series.edition.record:
         findings += _withdrawals(project, series) or _rewritten_periods(project, series)
-    if judged := closing_periods(series, later_periods(series)):
+    if judged := closing_periods(series, periods_after_final(series)):
         findings += _volumes(project, series, judged)
     return findings + in_other_periods(_lost_in_restating(run, series), findings)
 
 
 def index_findings(run: Run, series: Series, links: Links) -> list[Finding]:
     """Returns the gates' findings on jumps in the whole market's index. A new series has none."""
-    judged = later_periods(series)
+    judged = periods_after_final(series)
     if not judged:
         return []
     market_links = market_rows(links.load(with_areas=False))
@@ -102,7 +110,7 @@ def _rewritten_periods(project: Project, series: Series) -> list[Finding]:
     """Returns the findings on single final periods whose sales the delivery has changed."""
     if project.settings.gates.max_withdrawn_share >= 1:
         return []
-    final = range(series.windows[0].first, new_periods(series).start)
+    final = range(series.windows[0].first, periods_to_publish(series).start)
     return [finding for stretch in stretches(series, final) for finding in _rewritten_in(project, series, stretch)]
 
 
@@ -167,7 +175,7 @@ def _first_compared(series: Series, first_judged: int) -> int:
     """Returns the first period whose sales are needed to judge the volume from `first_judged` on."""
     calendar = series.calendar
     year_before = first_judged - max(calendar.per_year, 3) - 1
-    earlier_blocks = series.history.between(last_day=int(calendar.start(first_judged)) - 1).blocks
+    earlier_blocks = series.sales.between(last_day=int(calendar.start(first_judged)) - 1).blocks
     if not earlier_blocks:
         return year_before
     # A spell without sales may have begun anywhere in the last block that has sales.
@@ -183,12 +191,12 @@ def _lost_in_restating(run: Run, series: Series) -> list[Finding]:
     if replaced is None or replaced.empty or calendar_of(replaced["period"].iloc[0]) != calendar:
         return []
     counts: Counter[int] = Counter()
-    for versions in series.history.pieces([]):
+    for versions in series.sales.pieces([]):
         current_dates = versions.loc[versions["known_until"] == journal.NEVER, "date"]
         counts.update(calendar.period_of(to_days(current_dates)).tolist())
     used_by_label = market_rows(replaced).set_index("period")["sales"]
     findings = []
-    for period in closing_periods(series, new_periods(series)):
+    for period in closing_periods(series, periods_to_publish(series)):
         label = calendar.label(period)
         count = counts[period]
         used = used_by_label.get(label, 0) or 0

@@ -18,7 +18,15 @@ from ..estimation.series import Series
 from ..runtime.context import Run
 from .findings import in_other_periods
 from .rows import lost_rows, screened_sales, source_rows, with_source_rows
-from .scope import closing_periods, last_published, later_periods, new_periods, overlap, stretches, user_names
+from .scope import (
+    closing_periods,
+    last_final_period,
+    overlap,
+    periods_after_final,
+    periods_to_publish,
+    stretches,
+    user_names,
+)
 
 
 class ScreeningFindings(NamedTuple):
@@ -33,9 +41,9 @@ def screening_findings(run: Run, series: Series, statuses: Statuses) -> Screenin
     """Returns the findings on lost rows, outliers, categories and missing values in the series' new periods."""
     statuses = statuses.loaded_once()
     findings = []
-    for stretch in stretches(series, new_periods(series)):
+    for stretch in stretches(series, periods_to_publish(series)):
         findings += _findings_in(run.project, series, statuses, stretch)
-    closing_labels = set(map(series.calendar.label, closing_periods(series, new_periods(series))))
+    closing_labels = set(map(series.calendar.label, closing_periods(series, periods_to_publish(series))))
     return ScreeningFindings(
         in_closing_periods=[finding for finding in findings if finding.period in closing_labels],
         in_open_periods=[finding for finding in findings if finding.period not in closing_labels],
@@ -44,7 +52,7 @@ def screening_findings(run: Run, series: Series, statuses: Statuses) -> Screenin
 
 def _findings_in(project: Project, series: Series, statuses: Statuses, judged: range) -> list[Finding]:
     limits = project.settings.gates
-    later = later_periods(series)
+    later = periods_after_final(series)
     judged_and_later = overlap(later, judged)
     with_year_before = range(judged.start - series.calendar.per_year - 1, judged.stop)
     # Only the gates on changed columns need all columns.
@@ -57,7 +65,7 @@ def _findings_in(project: Project, series: Series, statuses: Statuses, judged: r
     sales = sales.loc[sales["reason"] != AT_A_SITE]
     after_history = range(min(series.windows[0].trained_through + 1, later.start), later.stop)
     periods = sales["period"].to_numpy()
-    comparison = PeriodComparison(series.calendar, periods, overlap(after_history, judged), last_published(series))
+    comparison = PeriodComparison(series.calendar, periods, overlap(after_history, judged), last_final_period(series))
     on_values = gates.outliers(comparison, (sales["status"] == "outlier").to_numpy(), limits.max_outlier_share)
     # A new series has no earlier delivery to differ from. Its screen reports changes of coding, and bridges them.
     if judged_and_later:
@@ -71,7 +79,7 @@ def _lost_sales(
     """Returns the findings on periods that lose many rows, either in the screen (`sales`) or before it (`lost`)."""
     rows = pd.concat([sales.loc[:, ["period", "loss"]], lost[["period", "loss"]]], ignore_index=True)
     rows = rows.sort_values("period", kind="stable")
-    comparison = PeriodComparison(series.calendar, rows["period"].to_numpy(), judged, last_published(series))
+    comparison = PeriodComparison(series.calendar, rows["period"].to_numpy(), judged, last_final_period(series))
     findings = gates.lost_sales(comparison, rows["loss"], least_share)
     if not findings:
         return []

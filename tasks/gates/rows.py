@@ -20,8 +20,8 @@ _USUAL_STATUS = {"status": "used", "reason": "", "implausible": ""}
 
 def versions_in(series: Series, first: int, last: int, columns: Sequence[str] | None = None) -> pd.DataFrame:
     """Returns the versions of the periods from `first` to `last`, and any others that their blocks hold."""
-    history = series.history.between(int(series.calendar.start(first)), int(series.calendar.end(last)))
-    return history.load() if columns is None else history.load_columns(columns)
+    sales = series.sales.between(int(series.calendar.start(first)), int(series.calendar.end(last)))
+    return sales.load() if columns is None else sales.load_columns(columns)
 
 
 def current_sales(series: Series, first: int, last: int, columns: Sequence[str]) -> pd.DataFrame:

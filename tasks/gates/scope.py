@@ -12,7 +12,7 @@ from ..estimation.series import Series
 from ..journal.segments import BLOCKS_IN_MEMORY
 
 
-def last_published(series: Series) -> int | None:
+def last_final_period(series: Series) -> int | None:
     """Returns the last period that stays final, in this edition or the one that it replaces; None in a new series."""
     edition = series.edition
     record = edition.record or edition.replaced
@@ -23,26 +23,26 @@ def last_published(series: Series) -> int | None:
     return max(series.calendar.last_ended_by(to_day(record.final_end)), series.windows[0].first)
 
 
-def new_periods(series: Series) -> range:
+def periods_to_publish(series: Series) -> range:
     """Returns the periods to which this run gives values, without the base period."""
     keeps_earlier_values = series.edition.record or series.edition.corrected_from is not None
-    last_kept = last_published(series) if keeps_earlier_values else None
+    last_kept = last_final_period(series) if keeps_earlier_values else None
     if last_kept is None:
         last_kept = series.windows[0].first
     return range(last_kept + 1, series.windows[-1].last + 1)
 
 
-def later_periods(series: Series) -> range:
-    """Returns the periods that follow published ones. A new series has none."""
+def periods_after_final(series: Series) -> range:
+    """Returns the periods that follow final ones, also those of a replaced edition. A new series has none."""
     stop = series.windows[-1].last + 1
-    published = last_published(series)
+    published = last_final_period(series)
     return range(stop if published is None else published + 1, stop)
 
 
 def closing_periods(series: Series, periods: range) -> range:
     """Returns those of the periods that this run makes final."""
     stop = periods.start if series.final_through is None else series.final_through + 1
-    return range(periods.start, stop)
+    return range(periods.start, min(stop, periods.stop))
 
 
 def overlap(periods: range, others: range) -> range:
@@ -53,10 +53,10 @@ def overlap(periods: range, others: range) -> range:
 def stretches(series: Series, periods: range) -> list[range]:
     """Splits the periods into stretches whose sales fit in memory together."""
     calendar = series.calendar
-    history = series.history.between(int(calendar.start(periods.start)), int(calendar.end(periods.stop - 1)))
+    sales = series.sales.between(int(calendar.start(periods.start)), int(calendar.end(periods.stop - 1)))
     starts = [periods.start]
     row_count = 0
-    for block in history.blocks:
+    for block in sales.blocks:
         if row_count >= BLOCKS_IN_MEMORY * partitions.PARTITION_ROWS:
             starts.append(int(calendar.period_of(block.days[0])))
             row_count = 0
@@ -72,7 +72,7 @@ def steady_columns(project: Project, series: Series) -> list[str]:
 
 def numeric_columns(series: Series, columns: Iterable[str]) -> list[str]:
     """Returns those of the columns that the series has, and that hold numbers."""
-    types = series.history.column_types
+    types = series.sales.column_types
     return [name for name in columns if name in types and pd.api.types.is_numeric_dtype(types[name])]
 
 

@@ -67,7 +67,7 @@ class Checked:
 
 
 @dataclass(frozen=True)
-class Validated(Checked):
+class Admitted(Checked):
     """Holds a checked delivery that has few enough bad rows to go on, with the run's cut-off and notices."""
 
     cutoff: Cutoff
@@ -129,7 +129,7 @@ def refuse_future(flag: str, date: dt.date | None) -> None:
         raise InputError(f"{flag} {date} is after today, {dt.date.today()}. No delivery can cover that day yet.")
 
 
-def admit(project: Project, checked: Checked, as_of: dt.date | None, needs: Mapping[str, Needs]) -> Validated:
+def admit(project: Project, checked: Checked, as_of: dt.date | None, needs: Mapping[str, Needs]) -> Admitted:
     """Returns the delivery with its cut-off, or raises GateError if too many rows are bad for one of the series."""
     faults = {name: of_series.faults(checked.quarantine) for name, of_series in needs.items()}
     _refuse_many_bad_rows(project, faults, checked.checked_count)
@@ -146,7 +146,7 @@ def admit(project: Project, checked: Checked, as_of: dt.date | None, needs: Mapp
         notices += _unused_registrations(project, last_covered_day(known, sales), cutoff)
     if project.settings.areas and (outside := sum(partition.outside_areas for partition in checked.partitions)):
         notices.append(f"Sales in no polygon, which count for the whole market only: {outside:,}.")
-    return Validated(**vars(checked), cutoff=cutoff, notices=notices)
+    return Admitted(**vars(checked), cutoff=cutoff, notices=notices)
 
 
 def _unused_registrations(project: Project, last_registered: int, cutoff: Cutoff) -> list[str]:

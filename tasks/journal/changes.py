@@ -7,8 +7,8 @@ import pandas as pd
 
 from ...models.core.periods import to_days
 from ...models.core.sales_table import in_order, with_row_ids
-from ...models.engine.history import History
 from ...models.engine.running import JOB, Kept, keep, step
+from ...models.engine.versions import VersionedSales
 from ...models.indexes.links import WHOLE_MARKET
 from ...models.preparation import journal
 from ...project.partitions import Months, partitioned, total_counts
@@ -16,7 +16,7 @@ from ..intake.needs import Needs
 from ..intake.sales_store import PLACE, Partition
 from ..runtime.context import Run
 from .inheritance import Inheritance, InheritedSales
-from .segments import Checksum, Segment, checksums_of, history_of, keep_segment, net_checksum, row_hashing
+from .segments import Checksum, Segment, checksums_of, keep_segment, net_checksum, row_hashing, versioned_sales_of
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,11 @@ def identify_rows(partition: Partition, needs: Needs, hashing: list[int]) -> Del
 
 @step("changes", version=1, placement=JOB)
 def compare_with_journal(
-    delivered: Delivered, horizon: Horizon, sources: dict[str, str], stored: History, inherited: InheritedSales | None
+    delivered: Delivered,
+    horizon: Horizon,
+    sources: dict[str, str],
+    stored: VersionedSales,
+    inherited: InheritedSales | None,
 ) -> Changes:
     """Finds the changes in the months of one partition.
 
@@ -133,7 +137,7 @@ def changes_of(
     calls = []
     for rows in delivered:
         if not _agrees_with_journal(rows, horizon, segments):
-            stored = history_of(segments, column_types, rows.months)
+            stored = versioned_sales_of(segments, column_types, rows.months)
             inherited = inheritance.sales_in(run, rows.months) if inheritance else None
             calls.append(compare_with_journal(rows, horizon.for_rows(rows), needs.sources, stored, inherited))
     by_partition = run.run_all(calls)

@@ -9,6 +9,7 @@ from ...models.core.errors import InputError, did_you_mean
 from ...models.core.periods import Calendar, period_called, to_date, to_day
 from ...models.methods import Method, continued_method, published_method
 from ...project.ledger import Ledger
+from ...project.ledger_copy import manifest_path, published_releases
 from ...project.records import Correction, SeriesRecord
 from ...project.settings import Project
 
@@ -63,6 +64,23 @@ def choose_editions(project: Project, ledger: Ledger, names: list[str], new_edit
         else:
             editions.append(Edition(name, _continued(project, name, record), record.edition, record, record.correction))
     return editions
+
+
+def is_unreported_restatement(project: Project, ledger: Ledger) -> bool:
+    """Returns whether the last release began a new edition with today's settings, and stopped before its report.
+
+    Its command will then be repeated. That must not begin further editions, which could not be taken back.
+    """
+    release = ledger.latest
+    if not release or release.loss or release.settings != project.settings.as_released():
+        return False
+    reported = published_releases(project).get(manifest_path(project))
+    if reported and reported.number >= ledger.releases:
+        return False
+    records = {name: release.series[name] for name in release.released if name in release.series}
+    return any(
+        record.edition > 1 and ledger.first_records[name, record.edition] is record for name, record in records.items()
+    )
 
 
 def correction_of(new_edition: bool, from_period: str | None, reason: str | None) -> Correction | None:

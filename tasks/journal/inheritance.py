@@ -11,8 +11,8 @@ import pandas as pd
 from ...models.core.errors import InputError
 from ...models.core.periods import Calendar, to_date, to_day
 from ...models.core.sales_table import hash_rows
-from ...models.engine.history import History
 from ...models.engine.running import Kept, keep, step
+from ...models.engine.versions import VersionedSales
 from ...models.preparation.gates import Finding
 from ...models.preparation.journal import NEVER, known_days
 from ...project.partitions import Months
@@ -22,7 +22,7 @@ from ..intake.ingest import Delivery
 from ..intake.sales_store import sources_of
 from ..runtime.context import Run
 from .editions import Edition
-from .segments import Segment, history_of
+from .segments import Segment, versioned_sales_of
 
 _NO_IDS = np.empty(0, dtype=np.uint64)
 
@@ -31,12 +31,12 @@ _NO_IDS = np.empty(0, dtype=np.uint64)
 class InheritedSales:
     """Holds the inherited sales of some months. Deliveries of other sales do not change it."""
 
-    history: History
+    sales: VersionedSales
     delivered_ids: np.ndarray  # the sorted hashes of those of their sale ids that have been delivered since
 
     def spares(self, changes: pd.DataFrame) -> np.ndarray:
         """Marks the changes that would withdraw an inherited sale only because the delivery lacks it."""
-        sales = self.history.load_columns(["sale_id"])
+        sales = self.sales.load_columns(["sale_id"])
         stands = (sales["known_until"] == NEVER).to_numpy()
         if len(self.delivered_ids):
             stands = stands & ~is_in_sorted(hashed_ids(sales["sale_id"]), self.delivered_ids)
@@ -76,11 +76,11 @@ class Inheritance:
 
     def sales_in(self, run: Run, months: Months) -> InheritedSales:
         """Returns the inherited sales of these months."""
-        history = history_of(self.segments, self.column_types, months)
-        if not (history.blocks and len(self.delivered_ids)):
-            return InheritedSales(history, _NO_IDS)
-        ids = run.run(hash_inherited_ids(history)).load()["id"].to_numpy()
-        return InheritedSales(history, ids[is_in_sorted(ids, self.delivered_ids)])
+        sales = versioned_sales_of(self.segments, self.column_types, months)
+        if not (sales.blocks and len(self.delivered_ids)):
+            return InheritedSales(sales, _NO_IDS)
+        ids = run.run(hash_inherited_ids(sales)).load()["id"].to_numpy()
+        return InheritedSales(sales, ids[is_in_sorted(ids, self.delivered_ids)])
 
     def notice(self, sales: int, record: SeriesRecord) -> str:
         """Returns the notice of so many inherited sales. It raises InputError if they seem to have become more."""
@@ -108,7 +108,7 @@ class Inheritance:
         if resumed_on == self.seen_until + 1:
             return []
         year_before = self.seen_until - 365
-        last_year = history_of(self.segments, self.column_types).between(year_before).load_columns([])
+        last_year = versioned_sales_of(self.segments, self.column_types).between(year_before).load_columns([])
         days = np.unique(known_days(last_year))
         usual_gaps = np.diff(days[days >= year_before])
         if not len(usual_gaps):
@@ -128,9 +128,9 @@ def inherited_at_last_release(run: Run, edition: Edition) -> int | None:
 
 
 @step("inherited-ids", version=1)
-def hash_inherited_ids(history: History) -> Kept[pd.DataFrame]:
+def hash_inherited_ids(sales: VersionedSales) -> Kept[pd.DataFrame]:
     """Returns the sorted hashes of the sale ids in some inherited months, as the column `id`."""
-    sale_ids = history.load_columns(["sale_id"])["sale_id"].dropna()
+    sale_ids = sales.load_columns(["sale_id"])["sale_id"].dropna()
     return keep("ids", pd.DataFrame({"id": np.unique(hashed_ids(sale_ids))}))
 
 

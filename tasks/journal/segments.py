@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ...models.core.sales_table import hash_rows, with_row_ids
-from ...models.engine.history import ALWAYS_READ, Block, History, only_columns
 from ...models.engine.running import Call, Handle, Kept, LoadedOnce, keep, step
+from ...models.engine.versions import ALWAYS_READ, Block, VersionedSales, only_columns
 from ...models.preparation.journal import ALWAYS, replay
 from ...project import partitions
 from ...project.artifacts import content_of
@@ -102,11 +102,13 @@ class _Replay:
 _replay_remembered = lru_cache(maxsize=BLOCKS_IN_MEMORY)(_Replay.versions)
 
 
-def history_of(segments: list[Segment], column_types: pd.DataFrame, months: Months | None = None) -> History:
-    """Returns the history that the segments make: all of it, or one block with exactly these months."""
+def versioned_sales_of(
+    segments: list[Segment], column_types: pd.DataFrame, months: Months | None = None
+) -> VersionedSales:
+    """Returns the sales that the segments make: all of them, or one block with exactly these months."""
     by_block = partitioned(total_counts(segments)) if months is None else [months]
     blocks = [StoredBlock(block, [segment for segment in segments if segment.touches(block)]) for block in by_block]
-    return History([block for block in blocks if block.segments], column_types)
+    return VersionedSales([block for block in blocks if block.segments], column_types)
 
 
 def keep_segment(name: str, changes: pd.DataFrame) -> Segment:

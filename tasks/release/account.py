@@ -9,10 +9,10 @@ import pandas as pd
 from ...models.core.calibration_windows import CalibrationWindow
 from ...models.core.errors import Notice
 from ...models.core.periods import to_days
-from ...models.engine.history import History
-from ...models.engine.order import Screened
+from ...models.engine.order import ScreenedSeries
 from ...models.engine.running import Handle, InMemory, Kept, keep, stage, step
 from ...models.engine.statuses import Statuses
+from ...models.engine.versions import VersionedSales
 from ...models.preparation import journal
 from ...models.preparation.remarks import ScreenRemarks, count_remarks, screen_remarks, site_sales
 from ...models.preparation.statuses import UNPAIRED
@@ -20,7 +20,7 @@ from ...project.partitions import days_of
 from ..estimation.series import Series
 from ..intake.borders import hashed_ids
 from ..intake.row_rules import count_reasons, total_reasons
-from ..intake.validate import Validated
+from ..intake.validate import Admitted
 from ..journal.changes import Delivered, Horizon
 from ..runtime.context import Run
 
@@ -100,7 +100,7 @@ class PartitionAccount:
 
 
 @stage("account")
-def account(run: Run, series: Series, validated: Validated, screened: Screened) -> Account:
+def account(run: Run, series: Series, admitted: Admitted, screened: ScreenedSeries) -> Account:
     """Returns what became of each delivered row in the series."""
     statuses = screened.statuses.loaded_once()
     unpaired = InMemory(screened.unpaired_sales())
@@ -108,7 +108,7 @@ def account(run: Run, series: Series, validated: Validated, screened: Screened) 
     calls = [
         account_for_partition(
             delivered,
-            series.history_in(delivered.months),
+            series.sales_in(delivered.months),
             statuses.between(*days_of(delivered.months)),
             horizon.for_rows(delivered),
             series.windows[0].training,
@@ -123,11 +123,11 @@ def account(run: Run, series: Series, validated: Validated, screened: Screened) 
     reasons_of_the_method = {reason for partition in partitions for reason in partition.reasons_of_the_method}
     outlier_days = to_days(_joined(partition.outliers for partition in partitions)["date"])
     counts = RowCounts(
-        read=validated.row_count,
+        read=admitted.row_count,
         used=sum(partition.used for partition in partitions),
-        quarantined=validated.checked_count - sum(delivered.row_count for delivered in series.delivered),
+        quarantined=admitted.checked_count - sum(delivered.row_count for delivered in series.delivered),
         outliers=len(outlier_days),
-        filtered=sum(filtered.values()) + sum(validated.set_aside.values()),
+        filtered=sum(filtered.values()) + sum(admitted.set_aside.values()),
         imputed=sum(partition.imputed for partition in partitions),
         unusable={reason: count for reason, count in filtered.items() if reason in reasons_of_the_method},
         after_closing={str(kind): int(count) for kind, count in late["kind"].value_counts().items()},
@@ -144,7 +144,7 @@ def account(run: Run, series: Series, validated: Validated, screened: Screened) 
 @step("account", version=1)
 def account_for_partition(
     delivered: Delivered,
-    history: History,
+    sales: VersionedSales,
     statuses: Statuses,
     horizon: Horizon,
     history_window: CalibrationWindow,
@@ -154,7 +154,7 @@ def account_for_partition(
 
     Args:
         delivered: The rows that the series gets of the partition.
-        history: The series' versions in the partition's months.
+        sales: The series' versions in the partition's months.
         statuses: What the calibrations made of those.
         horizon: Which of the rows the series sees in this run.
         history_window: The periods that the first calibration learns from.
@@ -162,7 +162,7 @@ def account_for_partition(
     """
     timetable = statuses.timetable
     rows = delivered.load()
-    versions = history.load_columns(["area", "sale_id", "price"])
+    versions = sales.load_columns(["area", "sale_id", "price"])
     seen, exceptions = statuses.final(versions, unpaired.load())
     was_used = exceptions["status"] == "used"
     is_used = rows["row_id"].isin(seen) & ~rows["row_id"].isin(exceptions.loc[~was_used, "row_id"])
@@ -189,7 +189,7 @@ def account_for_partition(
 
 
 @step("current-ids", version=1)
-def hash_current_ids(block: History) -> Kept[pd.DataFrame]:
+def hash_current_ids(block: VersionedSales) -> Kept[pd.DataFrame]:
     """Returns the hashes of the sale ids of a block's current versions, as the column `id`."""
     versions = block.load_columns(["sale_id"])
     ids = versions.loc[versions["known_until"] == journal.NEVER, "sale_id"]
@@ -221,7 +221,7 @@ def _late_sales(run: Run, series: Series, revised: pd.DataFrame) -> pd.DataFrame
     """Returns the sales that changed after their period closed. One whose date has moved far is no deletion."""
     is_deleted = revised["kind"] == "deleted"
     if "sale_id" in revised and len(series.delivered) > 1 and is_deleted.any():
-        current = _joined(run.run_all([hash_current_ids(block) for block in series.history.by_block()]))["id"]
+        current = _joined(run.run_all([hash_current_ids(block) for block in series.sales.by_block()]))["id"]
         revised_ids = hashed_ids(revised["sale_id"])
         moved_ids = current.loc[current.isin(revised_ids[is_deleted])]
         revised.loc[is_deleted & np.isin(revised_ids, moved_ids), "kind"] = "replaced"

@@ -27,7 +27,7 @@ def completeness_of(ledger: Ledger, series: Series) -> Completeness | None:
     Without dates of registration, delays show only in the deliveries that follow the first release.
     """
     calendar = series.calendar
-    has_registrations = "registered" in series.history.column_types
+    has_registrations = "registered" in series.sales.column_types
     earliest_end = series.cutoff.closing - _RECENT_DAYS
     if not has_registrations:
         first_release = ledger.first_records.get((series.name, series.edition.number))
@@ -35,7 +35,7 @@ def completeness_of(ledger: Ledger, series: Series) -> Completeness | None:
             return None
         earliest_end = max(earliest_end, to_day(first_release.final_end) + 1)
     first_day = int(calendar.start(calendar.period_of(earliest_end)))
-    versions = series.history.between(first_day).load_columns(["sale_id"])
+    versions = series.sales.between(first_day).load_columns(["sale_id"])
     is_current = versions["known_until"].to_numpy() == journal.NEVER
     period_ends = calendar.end(calendar.period_of(to_days(versions["date"])))[is_current]
     known_days = _first_known_days(versions, is_current)[is_current]
@@ -81,7 +81,7 @@ def as_if_in_time(series: Series) -> Series:
     It covers only the final periods, so that the result stays cached until another change comes late.
     """
     last = series.windows[0].last if series.final_through is None else series.final_through
-    current = series.history.load().loc[lambda versions: versions["known_until"] == journal.NEVER]
+    current = series.sales.load().loc[lambda versions: versions["known_until"] == journal.NEVER]
     windows = [
         replace(window, last=min(window.last, last)) for window in series.windows if window.publishes_from <= last
     ]

@@ -1,4 +1,4 @@
-"""The stage `publish` checks the drafts, and appends them to the ledger as one release."""
+"""The stage `publish` checks the series' updates, and appends them to the ledger as one release."""
 
 import platform
 from pathlib import Path
@@ -19,52 +19,52 @@ from ...project.ledger_copy import update_copy
 from ...project.records import ReleaseRecord, TakenIn
 from ...project.settings import Project
 from ..estimation.select import history_date
-from ..intake.validate import Validated
+from ..intake.validate import Admitted
 from ..intake.watch import check_unchanged
 from ..runtime.context import Run
 from ..runtime.versions import library_versions, source_sha256
-from .draft import Draft
+from .chain import SeriesUpdate
 
 
-@stage("publish", follows=("draft",), is_retried=False)
-def publish(run: Run, validated: Validated, drafts: list[Draft], overrides: list[dict]) -> pd.DataFrame:
-    """Appends the drafts to the ledger as one release, if any has something new, and returns the whole index table.
+@stage("publish", follows=("chain",), is_retried=False)
+def publish(run: Run, admitted: Admitted, updates: list[SeriesUpdate], overrides: list[dict]) -> pd.DataFrame:
+    """Appends the updates to the ledger as one release, if any has something new, and returns the whole index table.
 
     Args:
         run: The run, whose ledger gets the release.
-        validated: The delivery that the drafts were made from.
-        drafts: One draft for each series of this run.
+        admitted: The delivery that the updates were made from.
+        updates: One update for each series of this run.
         overrides: The findings that the user has overridden, as the ledger keeps them.
     """
     ledger = run.ledger
     taken_in = []
     # Only a release can take delivered files into the ledger, or let go of them after a change to full deliveries.
     if run.project.settings.sales.deliveries == "incremental":
-        taken_in = [file for file in validated.delivery.present if file.label not in ledger.taken_in]
+        taken_in = [file for file in admitted.delivery.present if file.label not in ledger.taken_in]
         changes_kept_files = bool(taken_in)
     else:
         changes_kept_files = bool(ledger.taken_in)
-    released = [draft for draft in drafts if draft.differs_from_ledger or changes_kept_files]
+    released = [update for update in updates if update.differs_from_ledger or changes_kept_files]
     if released:
-        values = pd.concat([draft.values for draft in released], ignore_index=True)
+        values = pd.concat([update.values for update in released], ignore_index=True)
         _check(run, values)
-        check_unchanged(run.project, validated.delivery.stamps)
-        record = _release_record(run, validated, released, taken_in, overrides)
-        journal_files = {digest: content for draft in released for digest, content in draft.journal_files.items()}
+        check_unchanged(run.project, admitted.delivery.stamps)
+        record = _release_record(run, admitted, released, taken_in, overrides)
+        journal_files = {digest: content for update in released for digest, content in update.journal_files.items()}
         ledger.append(Entry(record, parquet_bytes(values), journal_files, files_to_keep(run.project, record)))
         update_copy(run.project, ledger)
     return _published_table(run)
 
 
 def _release_record(
-    run: Run, validated: Validated, released: list[Draft], taken_in: list[TakenIn], overrides: list[dict]
+    run: Run, admitted: Admitted, released: list[SeriesUpdate], taken_in: list[TakenIn], overrides: list[dict]
 ) -> ReleaseRecord:
-    delivery = validated.delivery
+    delivery = admitted.delivery
     earlier_records = run.ledger.latest.series if run.ledger.latest else {}
-    new_records = {draft.name: draft.record for draft in released if draft.record}
+    new_records = {update.name: update.record for update in released if update.record}
     return ReleaseRecord(
-        cutoff=max([to_date(validated.cutoff.day), *(record.cutoff for record in new_records.values())]),
-        history_until=history_date(run, validated.cutoff),
+        cutoff=max([to_date(admitted.cutoff.day), *(record.cutoff for record in new_records.values())]),
+        history_until=history_date(run, admitted.cutoff),
         projection=delivery.projection,
         inputs=delivery.inputs,
         settings=run.project.settings.as_released(),
@@ -75,7 +75,7 @@ def _release_record(
         libraries=library_versions(),
         source_sha256=source_sha256(),
         step_versions=step_versions(),
-        released=[draft.name for draft in released],
+        released=[update.name for update in released],
         series=earlier_records | new_records,
     )
 

@@ -21,7 +21,7 @@ from ..estimation.series import Series
 from ..runtime.context import Run
 from ..runtime.versions import changes_since
 from ..runtime.workers import Workers
-from .draft import new_values, values_taken_over
+from .chain import new_values, values_taken_over
 
 
 @contextmanager

@@ -6,25 +6,25 @@ from ...models.core.periods import to_date, to_days
 from ...project.settings import Project
 from ..estimation.series import Series
 from ..intake.needs import Needs
-from ..intake.validate import Validated
+from ..intake.validate import Admitted
 
 
-def delivery_summary(project: Project, validated: Validated) -> list[str]:
+def delivery_summary(project: Project, admitted: Admitted) -> list[str]:
     """Returns three lines on the delivery: its rows, its dates and its prices."""
     dates = []
     prices = []
-    for sales in validated.sound_rows(Needs.of_every_series(project), ["date", "price"]):
+    for sales in admitted.sound_rows(Needs.of_every_series(project), ["date", "price"]):
         if len(sales):
             dates += [sales["date"].min(), sales["date"].max()]
         prices.append(sales["price"].to_numpy())
     good = sum(map(len, prices))
-    bad = validated.checked_count - good
-    aside = sum(validated.set_aside.values())
+    bad = admitted.checked_count - good
+    aside = sum(admitted.set_aside.values())
     listed = " (see quarantine.csv)" if bad else ""
     lowest, median, highest = np.quantile(np.concatenate(prices), [0, 0.5, 1], overwrite_input=True)
-    cutoff = to_date(validated.cutoff.day)
+    cutoff = to_date(admitted.cutoff.day)
     return [
-        f"{validated.row_count:,} rows read = {good:,} sales + {bad:,} quarantined{listed} + {aside:,} set aside.",
+        f"{admitted.row_count:,} rows read = {good:,} sales + {bad:,} quarantined{listed} + {aside:,} set aside.",
         f"Dates run from {min(dates):%Y-%m-%d} to {max(dates):%Y-%m-%d}, and the cut-off is {cutoff}.",
         f"Prices run from {lowest:,.10g} to {highest:,.10g}, with a median of {median:,.10g}.",
     ]

@@ -29,7 +29,10 @@ _RETRIES: dict[str, Any] = {
 
 
 class Run(CachingRunner):
-    """A run holds what its stages share: the project, its ledger, its cache and the workers."""
+    """A run holds what its stages share: the project, its ledger, its cache and the workers.
+
+    The flows call it `context`, and the engine knows it only as its `runner`.
+    """
 
     def __init__(self, project: Project, ledger: Ledger, workers: Workers) -> None:
         super().__init__(store_of(project), workers, scratch=project.folder)

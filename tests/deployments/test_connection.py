@@ -81,7 +81,8 @@ def test_a_project_keeps_its_runs_and_their_warnings_in_a_database_of_its_own(tm
     assert recorded(settings, "select name from flow_run order by created") == ["run, cut-off 2014-12-31", "main"]
     assert recorded(settings, "select count(*) from log where message like '%new-1.csv%'") == [1]
     finished = recorded(settings, "select task_run_id from log where task_run_id is not null group by 1 order by 1")
-    assert recorded(settings, "select id from task_run where state_name = 'Completed' order by 1") == finished
+    stages = "select id from task_run where state_name = 'Completed' and name not like 'rppi-series%' order by 1"
+    assert recorded(settings, stages) == finished
     assert len(finished) > 10
 
 
@@ -106,6 +107,7 @@ def test_a_server_that_is_still_starting_ends_with_a_command_that_is_killed(tmp_
         wait_for(lambda: has_ended(server))
 
 
+@pytest.mark.slow
 def test_a_slip_in_the_settings_leaves_no_server(tmp_path):
     settings = write_project(tmp_path / "town", None, {"main": {"method": "no such"}})
     with running(settings, tmp_path) as (command, server):

@@ -85,7 +85,7 @@ def test_a_backfill_from_the_ui(tmp_path):
             for source in each["task_inputs"].get("wait_for", [])
         }
         assert {("ingest", "validate"), ("validate", "monthly"), ("monthly", "publish")} <= edges
-        assert ("outliers monthly", "fit monthly") in edges and ("draft monthly", "score monthly") not in edges
+        assert ("outliers monthly", "fit monthly") in edges and ("chain monthly", "score monthly") not in edges
 
 
 @pytest.mark.slow
@@ -122,6 +122,7 @@ def test_a_scheduled_draft_is_approved_in_the_ui(tmp_path):
         assert "Draft" not in reader.title() and not reader.locator(".draft").count()
 
 
+@pytest.mark.slow
 def test_each_schedule_runs_its_own_series_and_the_quality_run_publishes_nothing(tmp_path, monkeypatch):
     from prefect.exceptions import ParameterTypeError
 

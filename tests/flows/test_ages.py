@@ -30,6 +30,7 @@ def test_the_index_shows_wear_only_with_the_year_built(formula, years):
     assert np.log(index["value"].iloc[-1] / 100) == pytest.approx(-WEAR * years, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_project_agrees_with_the_library_and_values_a_house_at_its_age_then(tmp_path):
     series = {"method": "ols", "frequency": "quarter", "characteristics": AGED}
     settings = write_project(tmp_path, ageing_sales(), {"main": series}, roles=("date", "price"), release=HISTORY)

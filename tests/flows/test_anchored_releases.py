@@ -45,6 +45,7 @@ def test_withdrawn_and_late_sales_reach_open_periods_and_every_release_is_reprod
     assert latest["corrected"]["value"].iloc[-1] < 0.997 * latest["left"]["value"].iloc[-1]
 
 
+@pytest.mark.slow
 def test_an_edition_that_switches_to_anchored_keeps_its_values_and_explains_its_catch_up(tmp_path):
     trend, options = MONTHLY | {"method": "time-dummy"}, {"release": HISTORY, "roles": (*ROLES, "registered")}
     options["sections"] = {"gates": {"min_volume_share": 0}}
@@ -63,6 +64,7 @@ def test_an_edition_that_switches_to_anchored_keeps_its_values_and_explains_its_
         run(write_project(tmp_path / "old", None, {"main": trend | {"splice": "movement"}}, **options))
 
 
+@pytest.mark.slow
 def test_export_narrows_the_interval_near_a_new_base_and_gives_intervals_for_changes(tmp_path):
     settings = write_project(tmp_path, SALES, {"main": MONTHLY}, release=HISTORY)
     published = finals(run(settings).indexes).set_index("period")

@@ -78,6 +78,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_stale_draft_is_refused(project, change):
     release(project, draft=True)
@@ -88,6 +89,7 @@ def test_a_stale_draft_is_refused(project, change):
     assert contents(project, "ledger", "output") == before
 
 
+@pytest.mark.slow
 def test_a_held_draft_withdraws_the_one_before_and_writes_no_output(project):
     release(project, draft=True)
     before = contents(project, "ledger", "output")
@@ -107,6 +109,7 @@ def test_a_folder_of_the_user_s_is_not_taken_for_a_draft(project):
     assert (project / "draft/paper.txt").exists()
 
 
+@pytest.mark.slow
 def test_with_approval_a_backfill_is_a_draft_too_and_an_interrupted_approval_goes_on(project, tmp_path):
     dates = {"from_date": dt.date(2015, 5, 1), "to_date": dt.date(2015, 8, 1)}
     plain = backfill.fn(shutil.copytree(project, tmp_path / "plain"), **dates)
@@ -126,6 +129,7 @@ def test_with_approval_a_backfill_is_a_draft_too_and_an_interrupted_approval_goe
     assert (project / "output/indexes.csv").read_bytes() == (plain.output / "indexes.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_scheduled_draft_takes_over_the_series_of_the_one_that_it_replaces(project, monkeypatch):
     monkeypatch.setenv(entries.PROJECT_VARIABLE, str(write_project(project, None, SERIES, release=APPROVAL)))
     assert entries.quarterly.fn().name == entries.weekly.fn().name == "Drafted"

@@ -19,7 +19,7 @@ SERIES = {
     "stock": MAIN | {"basket": "stock", "by": ["new", "tier"]},
 }
 RULES = {"history_until": "2015-06-30", "lag_days": 10}
-pytestmark = pytest.mark.xdist_group("breakdowns")
+pytestmark = [pytest.mark.xdist_group("breakdowns"), pytest.mark.slow]
 
 
 def project(folder):

@@ -47,6 +47,7 @@ def released_on_sunday(folder, sales, last_date):
     return finals(release(settings, as_of=SUNDAY).indexes)
 
 
+@pytest.mark.slow
 def test_a_quiet_sunday_covers_the_lag_but_half_a_week_does_not(tmp_path):
     sales = market(years=2, sales_per_week=150).sales  # so many that hardly any day is without a sale
     with pytest.raises(InputError, match="would close 2015-W20"):
@@ -54,6 +55,7 @@ def test_a_quiet_sunday_covers_the_lag_but_half_a_week_does_not(tmp_path):
     assert released_on_sunday(tmp_path, sales, "2015-06-13")["period"].max() == "2015-W20"
 
 
+@pytest.mark.slow
 def test_a_period_waits_for_a_busy_sunday_that_the_delivery_lacks(tmp_path):
     sales = SALES.assign(date=SALES["date"] + pd.Timedelta(days=2))  # which moves Friday's sales to Sunday
     sales["date"] = sales["date"].mask(sales.index % 3 == 0, sales["date"] + pd.Timedelta(days=3))
@@ -85,6 +87,7 @@ def test_check_warns_of_a_short_lag_before_anything_is_published(tmp_path):
     assert not any("closes on about" in line for line in lines)
 
 
+@pytest.mark.slow
 def test_without_dates_of_registration_the_runs_show_a_short_lag(tmp_path):
     warnings = []
     for day in ("2015-02-02", "2015-03-02", "2015-04-02", "2015-05-02", "2015-06-02"):

@@ -10,6 +10,8 @@ from support import CHARACTERISTICS, SCORED, assert_same_numbers, finals, market
 from rppi.flows import explain, export, verify
 from rppi.models import InputError
 
+pytestmark = pytest.mark.slow
+
 SALES = market(years=3).sales
 MAIN = {"frequency": "month", "by_area": True, "characteristics": CHARACTERISTICS}
 SERIES = {"main": MAIN, "quarterly": {"method": "time-dummy", "splice": "movement"}}

@@ -21,7 +21,7 @@ MAIN = {"frequency": "month", "by_area": True, "characteristics": CHARACTERISTIC
 COLUMNS = {role: role for role in (*ROLES, "registered")} | {"region": ["state", "city"]}
 RULES = {"history_until": "2013-07-14", "lag_days": 14}
 LAST = dt.date(2014, 5, 20)
-pytestmark = pytest.mark.xdist_group("country runs")
+pytestmark = [pytest.mark.xdist_group("country runs"), pytest.mark.slow]
 
 
 def project(folder, sales=SALES, series=None, **sections):
@@ -89,7 +89,6 @@ def test_a_stock_weighs_the_markets(tmp_path):
     assert rms(levels["all"] - np.average(levels[weights.index], axis=1, weights=weights)) < 1e-6
 
 
-@pytest.mark.slow
 def test_markets_and_series_side_by_side_on_dask_give_the_same_numbers(published, tmp_path, monkeypatch):
     are_worth = Workers.are_worth
     monkeypatch.setattr(Workers, "are_worth", lambda self, where, calls, rows: are_worth(self, where, calls, 20 * rows))
@@ -105,7 +104,6 @@ def test_markets_and_series_side_by_side_on_dask_give_the_same_numbers(published
     assert release(tmp_path, as_of=LAST).computed == {}
 
 
-@pytest.mark.slow
 def test_a_script_without_a_main_guard_runs_once(tmp_path):
     script = "from rppi.tasks.runtime.workers import Workers\nprint('ran')\n"
     script += "with Workers() as workers: print(*workers.send(abs, [(-2,)]))"

@@ -41,6 +41,7 @@ def missed(levels, pairs, periods_back=0):
     return levels[until].to_numpy() - levels[bought].to_numpy() - pairs["gain"]
 
 
+@pytest.mark.slow
 def test_the_series_nearest_the_areas_truth_has_the_lowest_resale_error(tmp_path, capsys):
     simulated = market(sales_per_week=15, noise=0.05, local_trends=6.0, areas=3)
     series = {
@@ -72,6 +73,7 @@ def test_the_series_nearest_the_areas_truth_has_the_lowest_resale_error(tmp_path
     assert any(line.startswith(f"'{table.index[0]}' ") for line in lines) and path.endswith("evaluation.csv")
 
 
+@pytest.mark.slow
 def test_the_true_error_is_near_the_actual_one_and_ranks_where_resales_mislead(tmp_path):
     simulated = market(sales_per_week=30, noise=0.08)
     sales = simulated.sales
@@ -118,6 +120,7 @@ def test_a_median_is_scored_as_by_hand_and_sees_no_copy_of_a_withheld_sale(tmp_p
     assert row["revision_largest"] == pytest.approx(0, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_forward_errors_and_revisions_are_those_of_indexes_made_at_the_time(tmp_path):
     sales, settings = small_market().sales, {"method": "bmn", "min_holding_days": 0}
     [row] = evaluated(tmp_path, sales, {"bmn": settings}).to_dict("records")
@@ -139,6 +142,7 @@ def test_forward_errors_and_revisions_are_those_of_indexes_made_at_the_time(tmp_
     assert (row["revision"], row["revision_mean"]) == pytest.approx((np.abs(revisions).mean(), np.mean(revisions)))
 
 
+@pytest.mark.slow
 def test_it_ignores_the_ledger_its_lock_and_the_order_of_rows(tmp_path):
     sales = small_market().sales
     release(write_project(tmp_path / "published", sales, {"one": MEDIAN | {"frequency": "year"}}))
@@ -184,6 +188,7 @@ def test_too_few_resales_leave_the_other_measures(tmp_path):
     assert table.loc["median", "half_error"] > 0 and "can use none of these sales" in table.loc["bmn", "note"]
 
 
+@pytest.mark.slow
 def test_the_latest_sales_are_valued_without_being_seen(tmp_path, capsys):
     sales, series = (
         market().sales,

@@ -31,6 +31,7 @@ def values(table, series="monthly", area="all", column="value"):
     return table.loc[(table["series"] == series) & (table["area"] == area)].set_index("period")[column]
 
 
+@pytest.mark.slow
 def test_each_release_comes_back_as_it_stood(published):
     settings, first, second = published
     pd.testing.assert_frame_equal(export(settings), second, check_dtype=False, check_exact=True)
@@ -39,6 +40,7 @@ def test_each_release_comes_back_as_it_stood(published):
     assert values(first)["2016-11"] != values(second)["2016-11"]
 
 
+@pytest.mark.slow
 def test_rebasing_and_changes(published):
     settings, _, released = published
     table, old = export(settings, base="2015", changes=True), values(released)

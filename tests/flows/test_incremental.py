@@ -11,6 +11,8 @@ from rppi.flows import approve, check, prune, recover, verify
 from rppi.models import GateError, InputError
 from rppi.project.ledger import Ledger
 
+pytestmark = pytest.mark.slow
+
 SALES = market(sales_per_week=30, years=2).sales
 SERIES = {"main": {"method": "time-dummy", "frequency": "month", "characteristics": CHARACTERISTICS}}
 MONTHS = ["2015-06-30", "2015-07-31", "2015-08-31", "2015-09-30"]

@@ -35,6 +35,7 @@ LAST_VALUES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 def test_real_files_go_from_init_to_their_known_totals(tmp_path, name):
     settings = init(reference_data(name), tmp_path).settings

@@ -10,6 +10,7 @@ from rppi.tasks.proposal import files, series
 from rppi.tasks.reading.readers import delimited, table
 
 
+@pytest.mark.slow
 def test_a_selection_of_the_properties_gives_the_roles_and_series_of_all_rows(tmp_path, monkeypatch):
     market(sales_per_week=120, years=4).sales.to_csv(sales := tmp_path / "sales.csv", index=False)
     whole = tomllib.loads(init(sales, tmp_path / "whole").settings.read_text())

@@ -36,6 +36,7 @@ def test_the_library_gives_the_pipeline_s_table(published, name):
     assert published.rows[name].used == len(SALES) - sum(index.attrs["left_out"].values())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", ["areas", "ols", "bmn"])
 def test_a_fit_answers_as_the_commands_do(published, name):

@@ -38,6 +38,7 @@ def project(tmp_path_factory):
     return settings, result
 
 
+@pytest.mark.slow
 def test_a_weekly_update_resumes_from_the_stored_state(tmp_path, monkeypatch):
     settings = write_project(tmp_path, SOLD, {"weekly": WEEKLY}, release=HISTORY)
     run(settings, as_of=JUNE)
@@ -48,6 +49,7 @@ def test_a_weekly_update_resumes_from_the_stored_state(tmp_path, monkeypatch):
     assert not {"calibrate", "tune"} & set(later.computed)
 
 
+@pytest.mark.slow
 def test_the_stock_index_is_the_mean_change_in_the_value_of_the_stock(project):
     settings, result = project
     before, after = (
@@ -60,6 +62,7 @@ def test_the_stock_index_is_the_mean_change_in_the_value_of_the_stock(project):
     assert not np.allclose(index, result.headline("weekly")["value"], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_prices_of_unseen_houses(project, tmp_path):
     settings, result = project
     houses = UNSEEN[UNSEEN["date"] >= "2015-01-01"]
@@ -124,6 +127,7 @@ def test_the_parts_add_up(project, series, before, period, area):
     assert parts["index change"] + parts["sales mix"] == pytest.approx(means[1] - means[0])
 
 
+@pytest.mark.slow
 def test_queries_work_without_the_cache_and_name_what_is_wrong(project):
     settings, _ = project
     expected = explain(settings, period="2015-W10")

@@ -10,6 +10,8 @@ from support import assert_same_numbers, finals, market, release, write_project
 from rppi.flows import check, explain, export, recover, verify
 from rppi.models import InputError
 
+pytestmark = pytest.mark.slow
+
 SALES = market(sales_per_week=25, years=2).sales
 SERIES = {"main": {"method": "time-dummy", "frequency": "month"}}
 

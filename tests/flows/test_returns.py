@@ -11,6 +11,7 @@ ROLES = ("date", "price", "property_id", "x", "y")
 MONTHLY = {"frequency": "month", "min_holding_days": 0}
 
 
+@pytest.mark.slow
 def test_returns_from_a_published_series(tmp_path):
     series = {"plain": {"method": "bmn"} | MONTHLY, "errors": {"method": "hwang-quigley", "block_pairs": 100} | MONTHLY}
     settings = write_project(tmp_path, singapore(0, 700, months=25)[0], series, roles=(*ROLES, "completed"))
@@ -38,6 +39,7 @@ def test_returns_from_a_published_series(tmp_path):
         returns(settings, cpi=tmp_path / "cpi.csv")
 
 
+@pytest.mark.slow
 def test_unconverged_chains_publish_nothing_and_more_draws_need_no_new_edition(tmp_path):
     sales, roles = manhattan(4, tracts=6, quarters=8, pairs=300)[0], (*ROLES, "area")
     tracts = {

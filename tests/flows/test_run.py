@@ -89,6 +89,7 @@ def test_final_values_survive_late_corrected_and_deleted_sales_and_a_deleted_cac
     assert is_same.tolist() == (undisturbed["period"] < "2016").tolist()
 
 
+@pytest.mark.slow
 def test_a_short_delivery_closes_nothing_after_it_and_an_earlier_cutoff_takes_nothing_back(tmp_path):
     stray = until("2015-03-18")[:1].assign(date=pd.Timestamp("2019-03-01"), sale_id="stray")
     settings = write_project(tmp_path, pd.concat([until("2015-03-18"), stray]), MONTHLY)
@@ -110,6 +111,7 @@ def test_a_short_delivery_closes_nothing_after_it_and_an_earlier_cutoff_takes_no
     assert_same_numbers(later.indexes, stated.indexes)
 
 
+@pytest.mark.slow
 def test_nothing_is_final_before_the_history_is_complete(tmp_path):
     settings = write_project(tmp_path, SALES, MONTHLY, release=HISTORY)
     assert set(run(settings, as_of=dt.date(2014, 3, 31)).indexes["status"]) == {"provisional"}
@@ -118,6 +120,7 @@ def test_nothing_is_final_before_the_history_is_complete(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_changed_settings_need_a_new_edition(tmp_path):
     series = MONTHLY | {"other": {"method": "median"}}
     first = run(write_project(tmp_path, SALES, series)).indexes
@@ -136,6 +139,7 @@ def test_changed_settings_need_a_new_edition(tmp_path):
     assert run(settings).release is None
 
 
+@pytest.mark.slow
 def test_a_cutoff_beyond_the_data_does_not_lock_out_the_next_delivery(tmp_path):
     delivery = until("2013-06-15")
     first = run(write_project(tmp_path, delivery.drop(delivery.index[-30:-10]), MONTHLY), as_of=dt.date(2013, 7, 31))

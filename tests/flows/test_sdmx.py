@@ -86,6 +86,7 @@ def test_the_screen_gets_what_the_file_gets(published, tmp_path):
     assert done.stdout == (tmp_path / "hpi.csv").read_text(encoding="utf-8") and ",NaN,Q," in done.stdout
 
 
+@pytest.mark.slow
 def test_what_a_removed_series_or_an_old_edition_leaves_behind_is_withdrawn(tmp_path):
     settings, indexes = released(tmp_path)
     database, weeks = receive({}, settings), indexes.query("series == 'weekly'")

@@ -45,6 +45,7 @@ def test_a_backfill_resumes_and_gives_each_day_s_release_which_can_be_recomputed
         verify(settings, release=1)
 
 
+@pytest.mark.slow
 def test_prune_keeps_what_the_next_run_needs_and_verify_finds_damage(tmp_path):
     def run_until(date, series):
         return release(

@@ -22,7 +22,7 @@ SERIES = {
     "plain": MAIN | {"method": "ols", "frequency": "quarter"},
     "strata": {"method": "median", "strata": "type"},
 }
-pytestmark = pytest.mark.xdist_group("value")
+pytestmark = [pytest.mark.xdist_group("value"), pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")

@@ -41,6 +41,7 @@ def test_a_rerun_computes_nothing_and_a_new_week_fits_one_week(tmp_path):
     assert shared.computed["outliers"] == 1
 
 
+@pytest.mark.slow
 def test_damaged_cache_files_are_computed_again(tmp_path):
     settings = write_project(tmp_path, SALES, QUARTERLY)
     first = run(settings)
@@ -51,6 +52,7 @@ def test_damaged_cache_files_are_computed_again(tmp_path):
     assert second.quality.equals(first.quality)
 
 
+@pytest.mark.slow
 def test_a_damaged_or_newer_ledger_is_reported_and_left_alone(tmp_path):
     settings = write_project(tmp_path, SALES, QUARTERLY)
     run(settings)

@@ -15,6 +15,7 @@ def through_parquet(model):
     return table_to_model(pd.read_parquet(io.BytesIO(parquet_bytes(model_to_table(model)))))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", METHODS)
 def test_every_method_s_fits_and_states_come_back_from_parquet(name):
     method, sample = sample_of(market(sales_per_week=25, years=2).sales, method=name, **quick(name))

@@ -34,7 +34,7 @@ def test_the_cache_can_live_in_s3(bucket, tmp_path):
     settings = write_project(tmp_path, SALES, SERIES, sections={"cache": {"url": "s3://indexes/town"}})
     first = release(settings)
     assert not (tmp_path / "cache").exists() and "s3://" not in (tmp_path / "output/manifest.json").read_text()
-    [fit] = bucket.find("indexes/town/fit")
+    [fit] = bucket.glob("indexes/town/fit/*/*.parquet")
     bucket.pipe_file(fit, bucket.cat_file(fit)[:-5])
     assert verify(settings).damaged_artifacts == [fit.removeprefix("indexes/town/")]
     second = release(settings)

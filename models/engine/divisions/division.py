@@ -12,11 +12,11 @@ from ...core.calibration_windows import CalibrationWindow
 from ...core.diagnostic_tables import Tables
 from ...core.periods import to_days
 from ...regions.country import Country, Markets
-from ..history import SeenSales
 from ..parts import FittedPart, LinkedPart, Part, published_and_scoring
 from ..running import Handle, Kept, Runner, Step, current_step, keep
 from ..series import SeriesPlan
 from ..updates import update_policy
+from ..versions import SeenSales
 
 NO_PART = -1  # the number of the part of a sale that is in none
 
@@ -97,11 +97,11 @@ class WholeMarket(Division):
     def part_of(series: SeriesPlan, window: CalibrationWindow) -> Part:
         """Returns the part that holds all the sales of a calibration."""
         method = series.method
-        training_sales = series.history.seen_by(series.timetable, window.training, method.reads_arrivals)
+        training_sales = series.sales.seen_by(series.timetable, window.training, method.reads_arrivals)
         later_window = update_policy(method).later_window(series.calendar, window)
         later_sales = None
         if later_window.first <= later_window.last:
-            later_sales = series.history.seen_by(series.timetable, later_window, method.reads_arrivals)
+            later_sales = series.sales.seen_by(series.timetable, later_window, method.reads_arrivals)
         return Part(name=None, method=method, window=window, training_sales=training_sales, later_sales=later_sales)
 
     def combine(self, runner: Runner, series: SeriesPlan, parts: list[LinkedPart]) -> Combined:

@@ -22,10 +22,10 @@ from ...regions import country
 from ...regions.aggregation import Aggregation, parents_of
 from ...regions.country import Country, Markets
 from ...regions.places import Gazetteer
-from ..history import SeenSales
 from ..parts import FittedPart, LinkedPart, Part, in_window, published_and_scoring
 from ..running import JOB, Handle, Kept, LoadedOnce, Runner, View, current_step, keep, stage, step
 from ..series import SeriesPlan
+from ..versions import SeenSales
 from .division import Combined, Division, SortedCalibration, SortedSales, WholeMarket, sort_calibration, sort_sales
 
 
@@ -72,9 +72,9 @@ class _WithConstants(View[pd.DataFrame]):
 
 
 @step("regions", version=1)
-def find_regions(history: SeenSales) -> Kept[pd.DataFrame] | None:
+def find_regions(first_training: SeenSales) -> Kept[pd.DataFrame] | None:
     """Finds regions in the coordinates of the first calibration's sales. It returns None if there is only one."""
-    regions = country.find_regions(history.pieces)
+    regions = country.find_regions(first_training.pieces)
     return keep("places", regions.places) if regions else None
 
 
@@ -195,15 +195,18 @@ class CountryMarkets(Division):
 
 @stage("divide")
 def divide_into_markets(runner: Runner, series: SeriesPlan) -> CountryMarkets | None:
-    """Learns the markets of each calibration and sorts its sales into them. It returns None for a single city."""
-    column_types = series.history.column_types
+    """Learns the markets of each calibration and sorts its sales into them.
+
+    It returns None if every calibration has one market and no region to publish.
+    """
+    column_types = series.sales.column_types
     if not country.is_located(column_types):
         return None
     found_regions = None
     region_names = series.region_names
     if country.finds_regions(column_types):
-        history = series.history.seen_by(series.timetable, series.first_window.training, with_arrivals=False)
-        found_regions = runner.run(find_regions(history))
+        first_training = series.sales.seen_by(series.timetable, series.first_window.training, with_arrivals=False)
+        found_regions = runner.run(find_regions(first_training))
         region_names = country.FOUND_REGIONS if found_regions and series.method.by_area else ()
 
     parts = []

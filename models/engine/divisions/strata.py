@@ -11,10 +11,10 @@ from ...core.periods import Calendar
 from ...preparation.screening import Screen
 from ...strata import split
 from ...strata.aggregation import StrataLinks, aggregate_strata
-from ..history import SeenSales
 from ..parts import LinkedPart, in_window, published_and_scoring
 from ..running import JOB, Handle, Kept, Runner, keep, stage, step
 from ..series import SeriesPlan
+from ..versions import SeenSales
 from .division import Combined, Division, SortedSales, WholeMarket, sort_calibration, sort_sales
 
 
@@ -99,7 +99,7 @@ def divide_into_strata(runner: Runner, series: SeriesPlan) -> Strata:
     method = series.method
     wholes = [WholeMarket.part_of(series, window) for window in series.windows]
     appended_sales = [
-        series.history.seen_by(series.timetable, replace(window, first=window.trained_through + 1), False)
+        series.sales.seen_by(series.timetable, replace(window, first=window.trained_through + 1), False)
         for window in series.windows
     ]
     parts = []

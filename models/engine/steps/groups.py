@@ -21,9 +21,9 @@ from ...groups.tiers import Tiers
 from ...indexes.pricer import Pricer
 from ...methods import ImputationMethod
 from ...preparation.screening import Learnt
-from ..history import SeenSales
 from ..parts import FittingSales, Model, Samples
 from ..running import JOB, Handle, Kept, current_step, keep, step
+from ..versions import SeenSales
 from .linking import links_from_changes
 
 

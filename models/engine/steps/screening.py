@@ -19,10 +19,10 @@ from ...preparation.journal import NEVER, recent_window
 from ...preparation.screening import Learnt, Screen, Screened
 from ...preparation.statuses import exceptions_among
 from ...repeat.pairs import PairRules, with_pairs
-from ..history import SeenSales
 from ..parts import KeptSample, TrainingFacts
 from ..running import JOB, Handle, Kept, current_step, keep, step
 from ..running.periods import SalesByPeriod
+from ..versions import SeenSales
 
 
 @dataclass(frozen=True)

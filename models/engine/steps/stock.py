@@ -10,8 +10,8 @@ from ...core.sample import Sample
 from ...preparation.cleaning.spellings import spelt_like
 from ...preparation.formula import reads_ages
 from ...preparation.screening import Screen
-from ..history import SeenSales
 from ..running import JOB, Handle, Kept, keep, step
+from ..versions import SeenSales
 
 
 class EncodedHouses(NamedTuple):

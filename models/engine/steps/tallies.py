@@ -14,9 +14,9 @@ from ...indexes.amounts import tally
 from ...methods import Method
 from ...preparation.schedule import Timetable
 from ...regions.country import LOCATING, Country, Markets
-from ..history import History
 from ..running import Handle, Kept, keep, step
 from ..statuses import SaleTables
+from ..versions import VersionedSales
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def membership_of(method: Method, country: Country | None) -> Membership:
 
 @step("tally", version=1)
 def tally_block(
-    block: History,
+    block: VersionedSales,
     calibrations: list[TalliedCalibration],
     timetable: Timetable,
     method: Method,
@@ -54,7 +54,7 @@ def tally_block(
     """Sums one block's sales by area and period, as the sales stood when their period closed.
 
     Args:
-        block: One block of the series' history.
+        block: One block of the series' sales.
         calibrations: The calibrations that publish any of the block's periods. There is at least one.
         timetable: The series' periods, and when each closes.
         method: The method with all the settings of the series.

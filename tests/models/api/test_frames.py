@@ -49,12 +49,14 @@ ALIKE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ALIKE)
 def test_cells_give_one_index_however_they_are_stored(name):
     options = {"remove_outliers": False}
     np.testing.assert_allclose(values(SALES.assign(**ALIKE[name]), **options), values(SALES, **options), rtol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["numpy_nullable", "pyarrow"])
 def test_nullable_columns_are_read_with_their_gaps(backend):
     sales = SALES.assign(lot_area=SALES["lot_area"].round().mask(SALES.index % 9 == 0))
@@ -70,6 +72,7 @@ def test_the_index_and_other_names_may_hold_the_columns():
     assert fit.statuses.index.equals(sales.index)
 
 
+@pytest.mark.slow
 def test_degrees_give_the_index_of_metres():
     expected = values(SALES, **SPLINE)
     degrees = SALES.assign(**DEGREES)
@@ -208,6 +211,7 @@ def test_registrations_count_once_they_are_named():
 CELLS = st.sampled_from([None, np.nan, np.inf, -1, 0, "", "n/a", "?", "1e999", True, pd.NaT, pd.NA, b"7", (1, 2)])
 
 
+@pytest.mark.slow
 @settings(max_examples=15, deadline=None, derandomize=True)
 @given(
     st.dictionaries(st.sampled_from(["date", "price", "x", "area", "floor_area", "grade", "type", "sale_id"]), CELLS)

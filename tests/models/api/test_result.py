@@ -35,6 +35,7 @@ def closed_figures():
     pyplot.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_answers_every_question(method):
     fit = fit_index(SALES, method=method, history_until="2015-Q3", **quick(method))
@@ -138,6 +139,7 @@ def test_predictions_keep_the_houses_labels_and_say_why_one_has_none():
     assert fitted().predict(known, update=True)["value"].item() == pytest.approx(moved)
 
 
+@pytest.mark.slow
 def test_a_country_is_explained_valued_and_mapped():
     sales = simulate_country(cities=2, areas=3, sales_per_week=30, years=2).sales
     fit = fit_index(sales, characteristics="log(floor_area)", by_area=True)

@@ -25,6 +25,7 @@ WEEKLY = {"frequency": "week", "characteristics": CHARACTERISTICS, "by_area": Tr
 SMALL = market()
 
 
+@pytest.mark.slow
 def test_first_releases_meet_the_accuracy_targets():
     simulated = market(sales_per_week=120, years=5, first_year=2011, areas=25, seed=7)
     sales, settings = simulated.sales[simulated.sales["date"] <= "2015-12-27"], WEEKLY | {"history_until": "2013-12-31"}
@@ -38,6 +39,7 @@ def test_first_releases_meet_the_accuracy_targets():
     assert (printed["is_covered"].groupby(printed["area"] == "all").mean() >= 0.9).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("without", [[], ["x", "y"], ["area"], ["x", "y", "area"]])
 def test_a_small_town_with_or_without_places(without):
     town = market(sales_per_week=11.5, width_km=5, areas=4, years=4)
@@ -54,6 +56,7 @@ def test_a_handful_of_sales_gives_a_finite_index(count):
     assert np.isfinite(index[["value", "lower", "upper"]]).all(axis=None)
 
 
+@pytest.mark.slow
 def test_later_sales_change_no_earlier_value_and_resuming_no_bit():
     method, sample = sample_of(SMALL.sales, **WEEKLY)
     sample = replace(sample, window=replace(sample.window, trained_through=sample.window.last - 40))
@@ -76,6 +79,7 @@ def test_missing_characteristics_and_coordinates_cost_no_sale():
     assert_follows(market_rows(index), SMALL.true_index("week"), 0.015)
 
 
+@pytest.mark.slow
 def test_a_new_cheap_district_does_not_move_the_market_and_gets_its_index_at_the_next_calibration():
     sales, settings = SMALL.sales, WEEKLY | {"history_until": "2014-12-31", "frequency": "month"}
     district = sales[sales["date"] >= "2015-04-01"][::4]
@@ -89,6 +93,7 @@ def test_a_new_cheap_district_does_not_move_the_market_and_gets_its_index_at_the
     assert after.query("area == 'new'")["period"].tolist() == [f"2016-{month:02}" for month in range(1, 13)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_tells_areas_apart_and_flags_those_without_sales(method):
     sales = SMALL.sales.copy()
@@ -105,6 +110,7 @@ def test_every_method_tells_areas_apart_and_flags_those_without_sales(method):
     assert growth["A01"] - growth["all"] > 0.1
 
 
+@pytest.mark.slow
 def test_king_county_follows_the_pooled_time_dummy_with_far_less_noise():
     sales = pd.read_csv(reference_data("kc_house_data.csv.gz"))
     sales = sales.assign(x=sales["long"] * 75_100, y=sales["lat"] * 111_200, area=sales["zipcode"])

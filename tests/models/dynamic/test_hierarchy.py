@@ -35,7 +35,9 @@ def test_the_hierarchy_is_nearly_as_good_as_the_exact_smoother_of_the_true_model
         truth = (np.linalg.cholesky(prior) @ random.standard_normal(len(prior))).reshape(periods, -1)
         measured = truth + np.sqrt(variances) * random.standard_normal(truth.shape)
         exact = prior @ np.linalg.solve(prior + np.diag(variances.ravel()), measured.ravel())
-        levels = hierarchy.history(list(np.transpose([measured, variances], (2, 0, 1)))).levels[:, :, tree.markets]
+        levels = hierarchy.smooth_training(list(np.transpose([measured, variances], (2, 0, 1)))).levels[
+            :, :, tree.markets
+        ]
         errors.append([levels[0] - truth, exact.reshape(truth.shape) - truth, (levels[0] - truth) / np.sqrt(levels[1])])
     own, exact, standardised = np.sqrt(np.mean(np.square(errors), axis=(0, 2, 3)))
     assert exact < own < 1.25 * exact and 0.75 < standardised < 1.15

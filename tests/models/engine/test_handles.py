@@ -25,7 +25,7 @@ SALES = market(sales_per_week=12, years=2, late_share=0.3).sales
 def series():
     """Some sales are registered late, and some are withdrawn a few weeks after they became known."""
     planned = plan_series(as_sales_table(SALES, {"registered": "registered"}, METHOD), METHOD, "2015-03-31", lag_days=7)
-    versions = planned.history.load()
+    versions = planned.sales.load()
     is_withdrawn = np.arange(len(versions)) % 9 == 0
     return planned.with_versions(
         versions.assign(known_until=np.where(is_withdrawn, versions["known_from"] + 40, NEVER))
@@ -34,7 +34,7 @@ def series():
 
 def as_run_until(series, last):
     """The series as a run saw it on the day when this period closed."""
-    day, versions = series.closing_day(last), series.history.load()
+    day, versions = series.closing_day(last), series.sales.load()
     versions = versions.loc[versions["known_from"] <= day]
     versions = versions.assign(known_until=versions["known_until"].where(versions["known_until"] <= day, NEVER))
     return replace(series.with_versions(versions), windows=[replace(series.windows[0], last=last)])
@@ -46,16 +46,16 @@ def sample_of(series):
 
 def test_what_a_calibration_sees_keeps_its_rows_and_hash_when_later_sales_arrive(series):
     earlier = as_run_until(series, series.windows[0].trained_through + 3)
-    then, now = (run.history.seen_by(series.timetable, earlier.windows[0], True) for run in (earlier, series))
+    then, now = (run.sales.seen_by(series.timetable, earlier.windows[0], True) for run in (earlier, series))
     assert then.digest == now.digest and then.load().equals(now.load())
     assert (then.load()["departure"] != NO_DEPARTURE).any()
 
-    versions = series.history.load()
+    versions = series.sales.load()
     row = versions.index[versions["row_id"] == now.load()["row_id"].iloc[30]]
     for column in ("price", "known_from", "known_until"):
         changed = versions.copy()
         changed.loc[row, column] = versions.loc[row, "known_from"] + 1
-        assert series.with_versions(changed).history.seen_by(series.timetable, now.window, True).digest != now.digest
+        assert series.with_versions(changed).sales.seen_by(series.timetable, now.window, True).digest != now.digest
 
 
 def handles_at(sample, period):

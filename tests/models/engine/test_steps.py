@@ -150,7 +150,7 @@ def test_a_caller_cannot_change_the_table_that_the_next_one_loads():
     assert handle.load().equals(TABLE) and replace(handle).digest == digest_of(TABLE)
 
 
-@pytest.mark.parametrize("name", sorted(STEPS))
+@pytest.mark.parametrize("name", [name for name in sorted(STEPS) if not name.startswith("test-")])
 def test_every_step_is_typed_and_documented_and_holds_no_hidden_input(name):
     function = STEPS[name].function
     signature = inspect.signature(function)

@@ -13,6 +13,7 @@ SALES = market().sales
 MONTHLY = {"frequency": "month", "characteristics": CHARACTERISTICS, "history_until": "2015-12-31"}
 
 
+@pytest.mark.slow
 def test_diverging_groups_are_followed_better_than_by_separate_fits():
     together, apart = [], []
     for seed in range(2):

@@ -19,6 +19,7 @@ write(format(predict(fit, sales), digits = 12), stdout())
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R with mgcv")
 @pytest.mark.parametrize(
     ("source", "count", "size"),

@@ -53,6 +53,7 @@ def test_formulas_equal_their_definitions(formula, imputation):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("imputation", ["double", "single"])
 @pytest.mark.parametrize("formula", ["tornqvist", "fisher"])

@@ -43,6 +43,7 @@ def test_the_two_least_squares_models_equal_statsmodels(land, term):
     assert index["property"].iloc[1] == pytest.approx(100 * np.sqrt(laspeyres * paasche))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chained", [True, False])
 @pytest.mark.parametrize("land", ["constant", "area", "mgwr"])
 def test_land_and_structure_links_add_up_to_the_property_link(land, chained):

@@ -60,6 +60,7 @@ def unspoilt_links(name):
     return links_with(JUNE, name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "case"), CASES)
 def test_a_spoilt_period_is_finite_and_flagged(method, case):
     links = links_with((ANY_REGRESSION | SURFACES_ONLY)[case], method)
@@ -68,6 +69,7 @@ def test_a_spoilt_period_is_finite_and_flagged(method, case):
     assert abs(links["link"][-2:].sum() - unspoilt_links(method)["link"][-2:].sum()) < 0.15
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:There are too few pairs")
 @pytest.mark.parametrize("method", METHODS)
 def test_empty_weeks_and_week_53(method):
@@ -94,6 +96,7 @@ def test_an_unidentified_coefficient_is_borrowed_not_zero():
     assert fitted.calibration.slopes[-1] > 0.2
 
 
+@pytest.mark.slow
 def test_a_window_steadies_the_surface():
     settings = {"method": "gam", "frequency": "week", "characteristics": CHARACTERISTICS, "basis_size": 15}
     alone, pooled = (np.log(price_index(SALES, window=weeks, **settings)["value"]).diff().std() for weeks in (1, 6))

@@ -13,6 +13,7 @@ SALES = market(keying_errors=0).sales.assign(built=lambda sales: sales["date"].d
 MONTHLY = {"method": "ols", "frequency": "month", "characteristics": CHARACTERISTICS, "history_until": "2014-12-31"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [None, 1000, 0.1])
 @pytest.mark.parametrize("share", [0.1, 0.3])
 def test_gross_errors_are_found_up_to_three_in_ten(share, factor):

@@ -34,6 +34,7 @@ def errors_on_a_slow_register(simulated, history_until, **settings):
     return printed_errors(index, simulated.true_index("month", by_area=True)).query("start > @history_until")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["dynamic-surface", "time-dummy"])
 def test_first_releases_have_no_bias_where_a_plain_chain_has_one(method):
     simulated = market(sales_per_week=80, years=5, slow_register=True)

@@ -39,12 +39,12 @@ def test_the_recent_window_is_screened_as_the_whole_would_be(settings, monkeypat
     method = METHODS["dynamic-surface"](method="dynamic-surface", characteristics=FORMULA, **settings)
     series = plan_series(troubled_sales(), method, "2016-07-20", lag_days=14)
     window, screen = series.windows[0], method.screen
-    sales = series.seen(series.history.load(), window, with_arrivals=True)
+    sales = series.seen(series.sales.load(), window, with_arrivals=True)
     sample, statuses, _ = screen.screened(sales, window)
 
     for module in (design, encoding):
         monkeypatch.setattr(module, "ROWS_AT_ONCE", 3000)
-    trained = screen.screened(series.seen(series.history.load(), window.training, with_arrivals=True), window.training)
+    trained = screen.screened(series.seen(series.sales.load(), window.training, with_arrivals=True), window.training)
     first, periods = recent_window(series.calendar, window).first, series.calendar.period_of(to_days(sales["date"]))
     is_read, learnt = periods >= screen.lead_in(trained.sample, first), table_to_model(model_to_table(trained.learnt))
     recent, recent_statuses, _ = screen.screened(sales.loc[is_read], window, learnt=learnt)

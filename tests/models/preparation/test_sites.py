@@ -23,6 +23,7 @@ def clean():
     return price_index(SALES, **WEEKLY)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("site", SITES)
 def test_a_site_moves_neither_the_city_nor_its_area_and_is_named(clean, site):
     index = price_index(SITES[site], **WEEKLY)
@@ -31,6 +32,7 @@ def test_a_site_moves_neither_the_city_nor_its_area_and_is_named(clean, site):
     assert "sales at one site (“" in index.attrs["notices"][0] and "New Quay" in index.attrs["notices"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("without", "columns"),
     [
@@ -50,6 +52,7 @@ def test_a_block_in_a_holiday_week_is_found_by_whatever_the_register_has(without
     assert index.attrs["left_out"][AT_A_SITE] >= 145
 
 
+@pytest.mark.slow
 def test_neither_an_ordinary_market_nor_a_crash_has_a_site(clean):
     index = price_index(crashed(SALES, "2015-06-01", "2015-12-31", 0.3), **WEEKLY)
     assert AT_A_SITE not in index.attrs["left_out"] | clean.attrs["left_out"]

@@ -64,6 +64,7 @@ def test_every_region_is_the_weighted_mean_of_its_parts(formula):
         assert counts[name].equals(counts[areas].sum(axis=1))
 
 
+@pytest.mark.slow
 def test_found_regions_are_the_cities_and_are_published_only_with_areas():
     sales = country().sales
     named, found = (
@@ -76,6 +77,7 @@ def test_found_regions_are_the_cities_and_are_published_only_with_areas():
     assert whole["value"].equals(found.query("area == 'all'")["value"])
 
 
+@pytest.mark.slow
 def test_one_city_is_estimated_as_without_a_hierarchy():
     sales = market().sales
     astray = sales.assign(
@@ -87,6 +89,7 @@ def test_one_city_is_estimated_as_without_a_hierarchy():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dropped", [["area"], ["x", "y"], ["area", "x", "y"]], ids=" ".join)
 def test_regions_need_neither_areas_nor_coordinates(dropped):
     nation = country()
@@ -95,6 +98,7 @@ def test_regions_need_neither_areas_nor_coordinates(dropped):
     assert len(errors) == len(index) == 6 * 12 and rms(errors["error"]) < 0.04
 
 
+@pytest.mark.slow
 def test_a_tiny_region_joins_a_market_and_a_late_or_silent_city_leaves_the_nation_alone():
     nation = country()
     sales, truth = nation.sales, nation.true_index("quarter")
@@ -113,6 +117,7 @@ def test_a_tiny_region_joins_a_market_and_a_late_or_silent_city_leaves_the_natio
     assert errors.loc["city=C03"].index[0] == "2013-Q1"
 
 
+@pytest.mark.slow
 def test_a_city_that_joins_after_the_history_gets_a_market_of_its_own():
     sales = country(years=4).sales.query("city != 'C02' or date >= '2014-01-01'")
     tables = diagnostics(sales, characteristics=CHARACTERISTICS, history_until="2013-12-31")

@@ -17,6 +17,7 @@ from rppi.models.simulation.resales import manhattan
 SETTINGS = {"method": "dynamic-factor", "remove_outliers": False, "min_holding_days": 0}
 
 
+@pytest.mark.slow
 def test_the_posterior_agrees_with_nuts_and_loo_with_importance_sampling():
     # NumPyro's NUTS, 4 × 10,000 draws, in quarters 5 and 11: python benchmarks/factor_sampler.py reference
     means = [

@@ -85,6 +85,7 @@ def test_the_likelihood_by_components_equals_a_dense_one(spacing):
     assert likelihood.cuts == 0 and cut.count == 300 and max(len(batch.sold) for batch in cut.batches) <= 80
 
 
+@pytest.mark.slow
 def test_the_paper_s_parameters_are_recovered_within_sampling_error():
     tables = diagnostics(singapore(2, 3000, months=36)[0], block_pairs=150, constant=True, **SETTINGS)
     found = tables["parameters"].set_index("parameter")

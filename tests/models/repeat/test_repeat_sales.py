@@ -63,6 +63,7 @@ def test_variances_stay_positive_when_they_fall_or_soar_with_the_holding_time():
     assert (holding_variances(pairs, held**2.0) > 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings", [{"method": "case-shiller"}, {"method": "repeat-trend", "trend": "random-walk"}], ids=str
 )

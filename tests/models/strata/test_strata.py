@@ -84,6 +84,7 @@ def test_new_tiny_and_unknown_strata():
         price_index(SALES, by_area=True, **MEDIANS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["dynamic-surface", "time-dummy", "ols", "builder", "case-shiller"])
 def test_stratified_methods_follow_the_known_index_even_if_a_stratum_starts_late(method):
     sales, truth = with_cycle(SALES, market(keying_errors=0).true_index("quarter"))

@@ -20,6 +20,7 @@ BUILDER = {"method": "builder", "characteristics": "grade", "construction_costs"
 TREND = {"method": "gwr-trend", "bandwidth": 150, "trend_bandwidth": 900}
 
 
+@pytest.mark.slow
 def test_a_project_in_degrees_gives_the_numbers_of_the_library_in_metres(tmp_path):
     to_degrees = Transformer.from_crs(UTM, 4326, always_xy=True).transform
     x, y = to_degrees(SALES["x"] + CORNER[0], SALES["y"] + CORNER[1])

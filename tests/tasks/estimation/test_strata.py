@@ -12,6 +12,7 @@ SALES.loc[:4, "region"] = None
 HISTORY = {"history_until": "2014-12-31"}
 
 
+@pytest.mark.slow
 def test_a_stratified_project_gives_the_library_s_numbers_and_accounts_for_every_row(tmp_path):
     series = {
         "hedonic": {"method": "ols", "strata": ["region", "type"], "characteristics": "log(floor_area)"},
@@ -31,6 +32,7 @@ def test_a_stratified_project_gives_the_library_s_numbers_and_accounts_for_every
         value(settings, tmp_path / "sales.csv")
 
 
+@pytest.mark.slow
 def test_supplied_weights_hold_from_their_year_on(tmp_path):
     series = {"stock": {"method": "median", "strata": "type", "stratum_weights": "weights.csv"}}
     settings, rows = write_project(tmp_path, SALES, series), "type,year,weight\ndetached,2015,1\nterraced,2015,3\n"
@@ -46,6 +48,7 @@ def test_supplied_weights_hold_from_their_year_on(tmp_path):
     assert set(indexes.loc[indexes["area"] == "flat", "flag"]) == {"imputed"}
 
 
+@pytest.mark.slow
 def test_a_run_and_the_library_say_why_the_market_lacks_an_interval(tmp_path):
     options = {"strata": "type", "frequency": "quarter", "characteristics": "log(floor_area)"}
     sales = SALES[(SALES["type"] != "terraced") | ~SALES["date"].between("2015-04-01", "2015-09-30")]

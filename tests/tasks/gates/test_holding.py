@@ -45,12 +45,14 @@ def held(settings, command=release, **options):
     return str(error.value), pd.read_csv(settings.parent / "output/gates.csv", keep_default_na=False)
 
 
+@pytest.mark.slow
 def test_the_findings_of_every_series_are_shown_at_once(project):
     message, findings = held(write_project(project, in_square_feet(EASTER), SERIES))
     assert "median, main: 2015-07 has 15 sales" in message and "main: 2015-07 has a median floor_area" in message
     assert set(findings.query("series == 'median'")["gate"]) == {"min_volume_share"}  # it reads no floor area
 
 
+@pytest.mark.slow
 def test_an_override_covers_only_what_was_shown_for_these_files(project):
     settings = write_project(project, EASTER, SERIES)
     held(settings)
@@ -73,6 +75,7 @@ def test_an_override_does_not_reach_a_series_that_the_held_run_left_out(project)
     assert "main: 2015-07 has a median floor_area" in held(settings, override_gates="Easter week")[0]
 
 
+@pytest.mark.slow
 def test_without_a_held_run_an_override_prints_all_that_it_covers(project):
     notices = "\n".join(release(write_project(project, in_square_feet(EASTER), SERIES), override_gates="sure").notices)
     assert "Overridden for median, main: 2015-07 has 15 sales" in notices
@@ -87,6 +90,7 @@ def test_a_backfill_stops_again_at_findings_that_were_not_shown(project):
     assert Ledger(project / "ledger").cutoffs[-1] == dt.date(2015, 7, 31)
 
 
+@pytest.mark.slow
 def test_an_override_of_an_open_period_lasts_only_while_the_finding_is_the_same(project):
     def dearer(factor):
         return SALES.assign(price=SALES["price"] * np.where(SALES["date"] >= "2015-09-01", factor, 1))
@@ -119,6 +123,7 @@ SPOILT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", SPOILT)
 def test_check_and_run_hold_a_fault_and_name_its_rows(project, fault):
     sales, gate, column, is_spoilt = SPOILT[fault]
@@ -136,6 +141,7 @@ def test_check_and_run_hold_a_fault_and_name_its_rows(project, fault):
         assert f"See sales.csv, rows {spoilt[0]}" in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("since", [NEW, "1900"])
 def test_the_mend_that_a_recoding_is_offered_gives_the_numbers_without_it(project, tmp_path, since):
     undisturbed = release(write_project(shutil.copytree(project, tmp_path / "other"), SALES, SERIES))
@@ -159,6 +165,7 @@ def test_no_month_goes_final_without_a_usable_sale(tmp_path):
     assert "2015-07 has 0 usable sales" in message and "type is not one to keep" in message
 
 
+@pytest.mark.slow
 def test_an_overridden_recoding_holds_no_later_month_and_an_open_one_only_warns(project):
     early = release(write_project(project, RENAMED[RENAMED["date"] <= "2015-07-25"], SERIES))
     assert any("“D”" in notice and "would hold its closing" in notice for notice in early.notices)
@@ -185,6 +192,7 @@ UNSOUND = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("finding", UNSOUND)
 def test_a_rewritten_past_a_missing_part_and_wrong_places_are_held(project, finding):
     assert finding in held(write_project(project, UNSOUND[finding], SERIES), check)[0]
@@ -199,6 +207,7 @@ def test_property_ids_in_a_new_form_hold_a_repeat_sales_series(tmp_path):
     assert "resales, where at least" in held(write_project(tmp_path, sales, series), check)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correction", [{}, {"from_period": "2015-03", "reason": "a mistake"}])
 def test_a_new_edition_passes_the_gates_too(project, correction):
     options = correction | {"new_edition": True}

@@ -28,6 +28,7 @@ def superseded(folder):
     return set(pd.read_csv(folder / "output/excluded.csv").query("reason.str.startswith('superseded')")["file"])
 
 
+@pytest.mark.slow
 def test_files_count_in_the_order_in_which_releases_first_read_them(tmp_path):
     release(deliver(tmp_path, {"Jan": JANUARY}))
     assert release(deliver(tmp_path, {"Feb": FEBRUARY})).release == 2
@@ -35,6 +36,7 @@ def test_files_count_in_the_order_in_which_releases_first_read_them(tmp_path):
     assert len(evaluate.fn(tmp_path, folds=2)) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("later", "sales", "sign"),
     [
@@ -61,6 +63,7 @@ def test_files_that_arrive_together_against_the_order_of_their_names_stop_the_ru
     assert superseded(tmp_path) == {"sales_Jan.csv"}
 
 
+@pytest.mark.slow
 def test_the_offered_order_keeps_the_older_files_first(tmp_path):
     release(deliver(tmp_path, {"old": JANUARY[:-300]}))
     with pytest.raises(
@@ -69,6 +72,7 @@ def test_the_offered_order_keeps_the_older_files_first(tmp_path):
         check(deliver(tmp_path, {"Jan": JANUARY[-300:], "Feb": FEBRUARY}))
 
 
+@pytest.mark.slow
 def test_a_file_of_corrections_that_is_sent_again_does_not_lose_to_a_newer_name(tmp_path):
     release(deliver(tmp_path, {"0": JANUARY[:-300], "1": JANUARY[:1]}))
     release(deliver(tmp_path, {"2": JANUARY[-300:]}))
@@ -76,17 +80,20 @@ def test_a_file_of_corrections_that_is_sent_again_does_not_lose_to_a_newer_name(
         check(deliver(tmp_path, {"1": CORRECTIONS}))
 
 
+@pytest.mark.slow
 def test_names_in_order_and_files_that_agree_need_no_list(tmp_path):
     assert check(deliver(tmp_path / "ordered", {"1": JANUARY, "2": FEBRUARY, "3": JANUARY[:5].assign(price=1e5)}))
     assert check(deliver(tmp_path / "agreeing", {"Jan": JANUARY, "Feb": SALES[SALES["date"] <= "2015-03-02"]}))
 
 
+@pytest.mark.slow
 def test_an_old_file_that_turns_up_late_does_not_undo_corrections(tmp_path):
     release(deliver(tmp_path, {"2": pd.concat([JANUARY[:-12], FEBRUARY])}))
     with pytest.raises(InputError, match=r"sales_1.csv would overrule sales_2.csv"):
         release(deliver(tmp_path, {"1": JANUARY}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["csv", "parquet", "xlsx"])
 def test_a_renamed_column_and_value_need_no_new_edition(tmp_path, kind):
     later, types = FEBRUARY[12:], sorted(set(SALES["type"]))

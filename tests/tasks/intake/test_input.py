@@ -19,6 +19,7 @@ SALES = market(years=1, keying_errors=0).sales
 SERIES = {"hedonic": {"method": "ols", "characteristics": CHARACTERISTICS}}
 
 
+@pytest.mark.slow
 def test_csv_parquet_and_split_files_give_the_same_index(tmp_path):
     sales = SALES.assign(area=SALES["area"].str[1:].astype(int).mask(SALES.index % 50 == 0))
     expected = run(write_project(tmp_path / "csv", sales.astype({"area": "Int64"}), SERIES)).indexes
@@ -92,6 +93,7 @@ def test_a_delivery_that_fails_as_a_whole_publishes_nothing(tmp_path):
     assert not (tmp_path / "output/indexes.csv").exists()
 
 
+@pytest.mark.slow
 def test_the_outgoing_suite_catches_a_broken_table(tmp_path):
     table = run(write_project(tmp_path, SALES, SERIES)).indexes
     table.loc[0, "value"], table.loc[1, "value"], table.loc[2, "lower"] = np.nan, np.inf, 500

@@ -7,6 +7,8 @@ from support import ROLES, assert_same_numbers, market, release, write_project
 
 from rppi.models import GateError
 
+pytestmark = pytest.mark.slow
+
 SALES = market(years=2).sales
 SALES = SALES.assign(
     age=SALES["age"].mask(SALES.index % 40 == 0, 0).where(SALES["age"] > 0, 1),

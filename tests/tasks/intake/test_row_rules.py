@@ -94,6 +94,7 @@ def test_filters_and_deeds_give_each_row_its_reason_in_any_order(tmp_path):
         np.testing.assert_array_equal(kept(again, "price", "lot_area"), kept(rows, "price", "lot_area"))
 
 
+@pytest.mark.slow
 def test_a_run_accounts_for_every_row_and_matches_the_clean_file(tmp_path, tmp_path_factory):
     expected = run.fn(project_with(tmp_path_factory.mktemp("clean"), {"in": SALES[10:]}, columns=BY_ID[1])).indexes
     first = SALES[:1500].assign(status="A", price=SALES["price"].mask(SALES.index.isin(range(20, 25)), 7e6))

@@ -43,6 +43,7 @@ def test_partitions_hold_each_month_once_and_new_rows_move_only_the_bounds_of_th
     assert partitioned(counts | {last: counts[last] + more})[: len(before) - 1] == before[:-1]
 
 
+@pytest.mark.slow
 @settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6))
 def test_the_rules_give_the_same_reasons_where_ids_and_deeds_cross_partitions(tmp_path_factory, seed):
@@ -146,7 +147,7 @@ def test_an_update_reads_no_more_sales_for_a_longer_history_and_equals_a_run_wit
     cut_small(monkeypatch, 1500)
     monkeypatch.setattr(scores, "MOST_SCORED", 1500)
     monkeypatch.setattr("rppi.models.engine.steps.diagnostics.MOST_PLACES", 1000)
-    monkeypatch.setattr("rppi.tasks.report.geography.MOST_PLACES", 1000)
+    monkeypatch.setattr("rppi.tasks.report.drawing.geography.MOST_PLACES", 1000)
     monkeypatch.setattr("rppi.models.preparation.screening.LEARNT_FROM", 1000)
     sales, read_rows, plain_read = market(sales_per_week=40, years=12, first_year=2005).sales, [], Artifact._table
 

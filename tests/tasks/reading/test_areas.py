@@ -41,6 +41,7 @@ def test_polygons_in_any_format_and_crs(tmp_path, file, crs):
     assert found.fillna("none").tolist() == ["007", "=east", "none", "none"]
 
 
+@pytest.mark.slow
 def test_polygons_give_the_index_of_the_same_areas_in_a_column(tmp_path):
     sales = market(years=1).sales
     east, north = sales["x"] + 0.03, sales["y"] + 0.03  # off the borders

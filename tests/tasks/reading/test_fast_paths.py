@@ -152,6 +152,7 @@ def as_parquet(draw, table):
     return table.to_parquet()
 
 
+@pytest.mark.slow
 def test_deliveries_are_typed_alike(tmp_path, monkeypatch, taken):
     monkeypatch.setattr(delimited, "HEAD_ROWS", 4)
     monkeypatch.setattr(delimited, "PARTITION_LENGTH", 700)
@@ -174,6 +175,7 @@ def test_deliveries_are_typed_alike(tmp_path, monkeypatch, taken):
     assert [name for name in FAST_PATHS if not (taken[name, True] and taken[name, False])] == []
 
 
+@pytest.mark.slow
 def test_lines_are_split_alike(monkeypatch, taken):
     monkeypatch.setattr(delimited, "HEAD_ROWS", 3)
     for seed in range(300):
@@ -188,6 +190,7 @@ def test_lines_are_split_alike(monkeypatch, taken):
     assert min(taken["regular_cells", True], taken["regular_cells", False]) > 100
 
 
+@pytest.mark.slow
 def test_arrow_splits_only_what_the_csv_module_splits_alike():
     """Tries every short text of the characters that mean something to either."""
     form, accepted = regular_rows.RowFormat(",", (0, 1), (2,), 2, None), 0

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -64,6 +65,7 @@ def test_numbers_are_read_right_or_called_ambiguous(amounts, separators, unit, m
         assert cell_numbers(cells, mark).tolist() == [float(-each if is_minus else each) for each, is_minus in amounts]
 
 
+@pytest.mark.slow
 @seeded
 @given(scraps(*".,-+ '()eE€$", "m2", "kr.", ",-", "１", "٣", "²", "inf", "1e999"), st.sampled_from(MARKS))
 def test_any_text_is_a_finite_number_or_none_whatever_stands_beside_it(cells, mark):

@@ -50,6 +50,7 @@ def test_a_file_that_differs_from_its_hash_is_not_read(tmp_path):
         hashed.read()
 
 
+@pytest.mark.slow
 def test_rows_added_to_an_irregular_file_leave_its_earlier_partitions_cached(tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "PARTITION_LENGTH", 20_000)
     sales = market(years=2).sales.query("date >= '2015-01-01'")

@@ -113,6 +113,7 @@ def worst_error(index, truth):
     return (errors - errors.mean()).abs().max(skipna=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("generator", [melbourne, king_county])
 def test_the_published_index_follows_the_true_one(tmp_path, generator):
     register, settings = start_project(generator, tmp_path)

@@ -57,9 +57,7 @@ def test_workers_on_hosts_of_their_own_give_the_same_numbers_although_one_is_los
         workers[0].kill()
         alone = release(write_project(tmp_path / "alone", sales, SERIES))
         assert run.wait(300) == 0
-    assert hosts.address(1) in writers(log, "training-outliers") and writers(log, "impute") - {HUB} == {
-        hosts.address(2)
-    }
+    assert hosts.address(1) in writers(log, "training-outliers") and writers(log, "links") - {HUB} == {hosts.address(2)}
     assert not (shared / "cache").exists()
     found, expected = (pd.read_parquet(folder / "indexes.parquet") for folder in (shared / "output", alone.output))
     pd.testing.assert_frame_equal(found, expected, check_exact=True)

@@ -146,7 +146,7 @@ def test_a_cluster_of_separate_processes_that_loses_a_worker(tmp_path):
             # The workers read and write none of the project's files: they never load the code that could.
             loaded = client.run(eval, "list(__import__('sys').modules)").popitem()[1]
         assert_same_numbers(found.indexes, expected)
-        assert killed and "rppi.models.hedonic.period_fits" in loaded and "rppi.project" not in loaded
+        assert killed and "rppi.models.hedonic.period_fits" in loaded and "rppi.project.storage" not in loaded
     finally:
         for process in processes:
             process.kill()

@@ -25,6 +25,7 @@ def held(path):
         path.rmdir()
 
 
+@pytest.mark.slow
 def test_a_file_that_is_held_open_gets_a_stand_in_until_it_is_closed(tmp_path, caplog):
     series = {"main": {"method": "median", "frequency": "month"}}
     settings, output = write_project(tmp_path, market(years=1).sales, series), tmp_path / "output"

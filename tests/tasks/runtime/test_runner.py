@@ -129,11 +129,12 @@ def test_strata_are_estimated_on_the_workers_and_no_table_here_holds_more_than_a
         Store, "save", lambda self, call, work: computed_here.add(call.step.name) or save(self, call, work)
     )
     monkeypatch.setattr(
-        "rppi.models.engine.history._joined",
+        "rppi.models.engine.versions._joined",
         lambda pieces: loaded.append(pd.concat(pieces, ignore_index=True)) or loaded[-1],
     )
     in_blocks = release(write_project(tmp_path / "blocks", sales, series, release=release_settings))
     assert_same_numbers(in_blocks.indexes, whole.indexes)
     assert in_blocks.computed["outliers"] == in_blocks.computed["fit"] == 12
     assert not {"outliers", "calibrate", "fit", "impute", "links"} & computed_here
-    assert max(len(table) for table in loaded if "trait:grade" in table) < len(sales) / 2
+    # The gates read a year more than that, but only of the few columns that they judge.
+    assert max(len(table) for table in loaded if {"trait:grade", "property_id"} <= set(table)) < len(sales) / 2

@@ -24,6 +24,7 @@ def installation_of(folder, library, number):
     return folder
 
 
+@pytest.mark.slow
 def test_an_upgrade_is_reported_until_a_release_has_recorded_it(tmp_path, monkeypatch):
     settings = write_project(tmp_path, market(years=1).sales, {"main": {"method": "median", "frequency": "month"}})
     with monkeypatch.context() as earlier:

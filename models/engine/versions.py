@@ -1,7 +1,7 @@
 """Every version of a series' sales, and handles for what a calibration may see of them.
 
 A sale that is corrected has two *versions*, each a row with the days `known_from` and `known_until` between which it
-was current. A `History` holds all versions in *blocks* of consecutive dates, and reads a block only when it is needed.
+was current. `VersionedSales` holds all versions in *blocks* of consecutive dates, and reads one only when it is needed.
 """
 
 from abc import ABC, abstractmethod
@@ -79,8 +79,8 @@ class BlockInMemory(Block):
 
 
 @dataclass(frozen=True, eq=False)
-class History(Handle[pd.DataFrame]):
-    """A history holds a series' blocks in date order. As a handle, it stands for all their versions."""
+class VersionedSales(Handle[pd.DataFrame]):
+    """Holds a series' blocks in date order. As a handle, it stands for all their versions."""
 
     blocks: Sequence[Block]
     column_types: pd.DataFrame  # a table with the versions' columns and no row
@@ -107,12 +107,12 @@ class History(Handle[pd.DataFrame]):
         return digest_of(sources or self.column_types, set(respelt_names))
 
     def between(self, first_day: int = ALWAYS, last_day: int = NEVER) -> Self:
-        """Returns the history with only the blocks that overlap these days. They may hold sales of other days too."""
+        """Returns only the blocks that overlap these days. They may hold sales of other days too."""
         blocks = [block for block in self.blocks if block.days[0] <= last_day and block.days[1] >= first_day]
         return replace(self, blocks=blocks)
 
     def by_block(self) -> list[Self]:
-        """Returns a history for each block, so that a step reads only the blocks that have changed."""
+        """Returns the sales of each block apart, so that a step reads only the blocks that have changed."""
         return [replace(self, blocks=[block]) for block in self.blocks] or [self]
 
     def seen_by(self, timetable: Timetable, window: CalibrationWindow, with_arrivals: bool) -> "SeenSales":
@@ -154,22 +154,22 @@ class KnownVersions(Handle[pd.DataFrame]):
     Neither the rows nor the hash change when later sales arrive. That is why an update reuses earlier calibrations.
     """
 
-    history: History
+    sales: VersionedSales
     first_day: int
     known_by: int
 
     def compute_digest(self) -> str:
-        return digest_of(self.first_day, self.known_by, self.history.digest_as_known(self.first_day, self.known_by))
+        return digest_of(self.first_day, self.known_by, self.sales.digest_as_known(self.first_day, self.known_by))
 
     @property
     def row_count(self) -> int:
-        return self.history.row_count
+        return self.sales.row_count
 
     def load(self) -> pd.DataFrame:
         return _joined(self.pieces())
 
     def pieces(self, names: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
-        return (_as_known(piece, self.first_day, self.known_by) for piece in self.history.pieces(names))
+        return (_as_known(piece, self.first_day, self.known_by) for piece in self.sales.pieces(names))
 
 
 @dataclass(frozen=True, eq=False)

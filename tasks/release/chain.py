@@ -1,4 +1,4 @@
-"""The stage `draft` chains a series' new links onto its final values. Nothing is written to the ledger yet."""
+"""The stage `chain` chains a series' new links onto its final values. Nothing is written to the ledger yet."""
 
 import datetime as dt
 from collections.abc import Callable
@@ -28,8 +28,8 @@ _TABLE_COLUMNS = ["series", "edition", *COLUMNS, "status", "released"]
 
 
 @dataclass(frozen=True)
-class Draft:
-    """A draft holds what a release would add to the ledger for one series."""
+class SeriesUpdate:
+    """An update holds what a release would add to the ledger for one series."""
 
     name: str
     values: pd.DataFrame  # the rows of the index table after those that are final already
@@ -38,8 +38,8 @@ class Draft:
     differs_from_ledger: bool  # A run that finds nothing new makes no release.
 
 
-@stage("draft")
-def draft(run: Run, series: Series, tabulated: Tabulated) -> Draft:
+@stage("chain")
+def chain(run: Run, series: Series, tabulated: Tabulated) -> SeriesUpdate:
     """Chains a series' new links onto its final values, and marks each new value as final or provisional."""
     edition = series.edition
     final = None
@@ -61,6 +61,7 @@ def draft(run: Run, series: Series, tabulated: Tabulated) -> Draft:
         series=series.name,
         edition=edition.number,
         status=np.where(values["end"] <= pd.Timestamp(final_end or "NaT"), "final", "provisional"),
+        # The column has the run's cut-off, and not the day on which it ran.
         released=np.datetime64(to_date(series.cutoff.day), "ms"),
     ).loc[:, [*_TABLE_COLUMNS, *AMOUNTS, *KEPT_APART]]
     if taken_over is not None:
@@ -71,7 +72,7 @@ def draft(run: Run, series: Series, tabulated: Tabulated) -> Draft:
     record = _record_of(series, final_end, files) if final_end else None
     has_same_values = provisional is not None and _are_same(provisional, values)
     contents = {file.sha256: partial(content_of, file.table) for file in files}
-    return Draft(series.name, values, record, contents, not has_same_values or record != edition.record)
+    return SeriesUpdate(series.name, values, record, contents, not has_same_values or record != edition.record)
 
 
 def new_values(series: Series, links: pd.DataFrame, tallies: pd.DataFrame, final: pd.DataFrame | None) -> pd.DataFrame:
