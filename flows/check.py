@@ -6,10 +6,8 @@ from pathlib import Path
 from ..models.core.errors import GateError, InputError
 from ..models.core.periods import to_date
 from ..models.engine import order
-from ..tasks.estimation.select import select
 from ..tasks.gates.findings import write_findings
 from ..tasks.gates.holding import Override, hold_on_findings
-from ..tasks.gates.on_delivery import delivery_findings
 from ..tasks.intake.ingest import ingest
 from ..tasks.intake.validate import check_rows, refuse_future
 from ..tasks.journal.editions import choose_editions
@@ -20,11 +18,11 @@ from ..tasks.report.ui_tables import show_inspection, show_volumes
 from ..tasks.runtime.prefect_ui import name_flow_run
 from .common.inspection import (
     account_for,
-    add_findings,
     admit_delivery,
     estimate_late_effects,
     judge_screening,
     reporting_errors,
+    select_and_judge,
     tolerating_failure_if_held,
 )
 from .common.opening import repairing_the_cache, unlocked
@@ -48,8 +46,7 @@ def check(settings: str | Path = "rppi.toml", *, as_of: dt.date | None = None) -
         inspection.add_notices(admitted.notices)
         lines = delivery_summary(context.project, admitted)
         for edition in editions:
-            series = select(context, edition, admitted)
-            add_findings(context, inspection, series, delivery_findings(context, series))
+            series = select_and_judge(context, inspection, edition, admitted)
             lines.append(series_summary(series))
             with tolerating_failure_if_held(inspection, series, Override()):
                 screened = order.screen(context, series)

@@ -5,6 +5,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from ..models.audit.small_areas import SetAside
+
 FORMAT = 1
 
 
@@ -54,6 +56,7 @@ class SeriesRecord(BaseModel):
     inherited: int | None = None  # sales that stand although their files were gone when deliveries became incremental
     correction: Correction | None = None
     is_ended: bool = False  # some of its releases were lost, so only a new edition can go on
+    set_aside: list[SetAside] = []  # the sales of small areas that the audit found to be wrong
 
 
 class ReleaseRecord(BaseModel):

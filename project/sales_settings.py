@@ -1,6 +1,8 @@
 """The [sales] section of rppi.toml: where the sales are, how to read them, and which rows count."""
 
 import codecs
+import datetime as dt
+from collections.abc import Iterable
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -45,6 +47,27 @@ class Deeds(Section):
     """The values, by column, that leave a whole deed out if any of its rows has one."""
 
 
+class Conversion(Section):
+    """An entry of [[sales.conversions]] brings the cells of some rows to the currency or unit of the others."""
+
+    column: str = Field(min_length=1)
+    """The column to convert, such as the price or the floor area."""
+    factor: float = Field(gt=0)
+    """The number by which its cells are multiplied, such as 0.092903 for square feet among square metres."""
+    since: dt.date | None = None
+    """The first date of sale to convert. By default there is no limit."""
+    until: dt.date | None = None
+    """The last date of sale to convert. By default there is no limit."""
+    where: dict[str, Cells] = {}
+    """The values, by column, that a row must have to be converted, such as { city = "Split" }. By default any do."""
+
+    @model_validator(mode="after")
+    def _has_days(self) -> Self:
+        if self.since and self.until and self.since > self.until:
+            raise ValueError("since is after until.")
+        return self
+
+
 class Sales(CellSettings):
     """The [sales] section says where the sales are, how to read them, and which rows count."""
 
@@ -66,6 +89,8 @@ class Sales(CellSettings):
     """The column that plays each role."""
     filters: dict[str, Filter] = {}
     """The filters, by column, all of which a row must pass."""
+    conversions: tuple[Conversion, ...] = ()
+    """The changes of currency or unit. They apply in this order, before the filters."""
     deeds: Deeds | None = None
     """The rules for deeds that take several rows. By default each row is a sale of its own."""
 
@@ -96,6 +121,7 @@ class Sales(CellSettings):
     def rule_columns(self) -> dict[str, str]:
         """Returns the columns that settings other than the roles name, each with the name of its setting."""
         deeds = [*self.deeds.id, *self.deeds.sum, *self.deeds.drop_with] if self.deeds else []
-        named = {"decimal": self.decimal, "recode": self.recode, "missing": self.missing}
+        named: dict[str, Iterable[str]] = {"decimal": self.decimal, "recode": self.recode, "missing": self.missing}
         named |= {"deeds": deeds, "deleted": self.deleted, "filters": self.filters}
+        named["conversions"] = [name for entry in self.conversions for name in (entry.column, *entry.where)]
         return {name: f"sales.{setting}" for setting, names in named.items() for name in names if name}

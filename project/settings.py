@@ -9,12 +9,12 @@ from typing import Any
 
 from pydantic import Field
 
+from ..models.audit.limits import Limits
 from ..models.core.errors import InputError
 from ..models.core.sample import COST
 from ..models.core.settings_errors import validated
 from ..models.methods import Method, make_method
 from ..models.preparation.formula import ColumnUses
-from ..models.preparation.gates.levels import MAX_SHIFT
 from ..models.reading.settings import Section
 from .sales_settings import Sales
 
@@ -54,35 +54,49 @@ class Scoring(Section):
 class Gates(Section):
     """The [gates] section sets the limits beyond which a release is held."""
 
-    min_volume_share: float = Field(default=0.3, ge=0, le=1)
+    min_volume_share: float = Field(default=Limits.min_volume_share, ge=0, le=1)
     """The smallest share of the usual number of sales, from 0 to 1, that a closing period must have.
 
-    A period passes too if it has this share of the leanest period about a year before, so holiday weeks pass.
+    It holds for the market and for each of its rows. A period passes too if it has this share of the leanest period
+    about a year before, so holiday weeks pass.
     """
-    max_withdrawn_share: float = Field(default=0.2, ge=0, le=1)
+    max_withdrawn_share: float = Field(default=Limits.max_withdrawn_share, ge=0, le=1)
     """The largest share of the earlier deliveries' sales, from 0 to 1, that may be missing or changed."""
-    max_shift: float = Field(default=MAX_SHIFT, gt=1)
-    """The factor by which most of a period's prices or sizes may lie above or below the median of the year before.
+    max_shift: float = Field(default=Limits.max_shift, gt=1)
+    """The factor from which a step in prices counts as a change of unit or currency.
 
-    The release is also held if a fifth of them lie that far beyond that year's range. Both suggest a change of unit or
-    currency.
+    Smaller steps hold the release too (see `max_effect`). Raising this setting raises that limit by the same factor.
     """
-    max_jump: float = Field(default=0.25, gt=0)
+    max_jump: float = Field(default=Limits.max_jump, gt=0)
     """The largest move of the whole market's index in one period, such as 0.25 for 25%.
 
-    A larger move passes if it is within six times the index's usual movement, scaled up in thin periods.
+    A larger move passes if it is within six times the index's usual movement, scaled up in thin periods. A sudden step
+    of the market, from one week to the next, is held from half of this size on.
     """
-    min_used_share: float = Field(default=0.6, ge=0, le=1)
+    min_used_share: float = Field(default=Limits.min_used_share, ge=0, le=1)
     """The smallest share of a period's rows that a series must be able to use, as a part of the share that is usual.
 
     Rows are lost to filters, to quarantine, or because the method cannot take them. Outliers count as used.
     """
-    max_recoded_share: float = Field(default=0.1, ge=0, le=1)
+    max_recoded_share: float = Field(default=Limits.max_recoded_share, ge=0, le=1)
     """The largest share of a period's sales that may be in new categories or areas, or be missing from usual ones."""
-    max_missing_rise: float = Field(default=0.2, ge=0, le=1)
+    max_missing_rise: float = Field(default=Limits.max_missing_rise, ge=0, le=1)
     """The largest rise over the year before in the share of a period's sales that lack a value, such as 0.2."""
-    max_outlier_share: float = Field(default=0.15, ge=0, le=1)
+    max_outlier_share: float = Field(default=Limits.max_outlier_share, ge=0, le=1)
     """The largest share of a period's sales that may be outliers, beyond the usual share. Sites do not count."""
+    max_effect: float = Field(default=Limits.max_effect, gt=0)
+    """The largest sudden step of a region, stratum or group against its siblings, such as 0.04 for 4%.
+
+    A step must also be too large to be chance. An area's step counts if it moves one of those by half as much.
+    """
+    max_set_aside_share: float = Field(default=Limits.max_set_aside_share, ge=0, le=1)
+    """The largest share of any region's, group's or the market's sales that small areas with wrong prices may hold.
+
+    Their sales are then set aside, and the release goes on. With 0, no area is set aside.
+    """
+
+    def as_limits(self) -> Limits:
+        return Limits(**self.model_dump())
 
 
 class Schedule(Section):

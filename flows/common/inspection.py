@@ -4,14 +4,19 @@ import datetime as dt
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ...models.audit.small_areas import set_aside_notices
 from ...models.core.errors import UNFIT, GateError
+from ...models.core.periods import to_day
 from ...models.engine import order
+from ...models.preparation import journal
 from ...models.preparation.gates import Finding
 from ...project.store import artifact_count
-from ...tasks.estimation.select import check_lag_is_covered, needs_of
+from ...tasks.estimation.select import check_lag_is_covered, needs_of, select
 from ...tasks.estimation.series import Series
+from ...tasks.gates.auditing import audit_findings, with_small_areas_set_aside
 from ...tasks.gates.findings import sentence
 from ...tasks.gates.holding import Override, not_overridden
+from ...tasks.gates.on_delivery import delivery_findings
 from ...tasks.gates.on_screening import screening_findings
 from ...tasks.intake.validate import Admitted, Checked, admit
 from ...tasks.journal.editions import Edition
@@ -47,15 +52,39 @@ def admit_delivery(
 
 
 def add_findings(context: Run, inspection: Inspection, series: Series, findings: list[Finding]) -> None:
-    """Adds the gates' findings on a series, except those that an earlier release has overridden."""
-    inspection.findings.setdefault(series.name, []).extend(not_overridden(context.ledger, series.name, findings))
+    """Adds the findings on a series. One that cannot hold gives a notice, as does an overridden loss that goes on."""
+    new = not_overridden(context.ledger, series.name, findings)
+    inspection.findings.setdefault(series.name, []).extend(finding for finding in new if finding.holds)
+    notices = [f"{sentence(finding)} That is too little to hold the release." for finding in new if not finding.holds]
+    losses = (finding for finding in findings if finding.area and finding.gate == "min_volume_share")
+    notices += [f"{sentence(finding)} That was overridden before." for finding in losses if finding not in new]
+    inspection.add_notices(notices, series.name)
+
+
+def select_and_judge(context: Run, inspection: Inspection, edition: Edition, admitted: Admitted) -> Series:
+    """Returns the series that the run is to estimate, and adds the findings on its sales as they were delivered."""
+    series = with_small_areas_set_aside(context, select(context, edition, admitted))
+    add_findings(context, inspection, series, delivery_findings(context, series))
+    closed = to_day(edition.record.final_end) + series.lag_days if edition.record else journal.ALWAYS
+    news = [cohort for cohort in series.sales.set_aside if cohort.known_by > closed]
+    inspection.add_notices(set_aside_notices(series.timetable, news), series.name)
+    return series
 
 
 def judge_screening(context: Run, inspection: Inspection, series: Series, screened: order.ScreenedSeries) -> None:
-    """Adds the findings on the screened sales.
+    """Adds the audit's findings, and those on the rows that the screen could not use.
 
-    A finding in a period that stays open holds nothing. The first such finding of each gate and column gives a notice.
+    Lost rows in a period that stays open hold nothing. The first such finding of each gate and column gives a notice.
     """
+    found = audit_findings(context, series, screened)
+    # If the delivery has changed too many sales, that finding has named the cause already.
+    has_withdrawals = any(finding.gate == "max_withdrawn_share" for finding in inspection.findings[series.name])
+    add_findings(
+        context,
+        inspection,
+        series,
+        [finding for finding in found if not (has_withdrawals and finding.gate == "max_withdrawn_share")],
+    )
     findings = screening_findings(context, series, screened.statuses)
     add_findings(context, inspection, series, findings.in_closing_periods)
     earliest = {(finding.gate, finding.column): finding for finding in reversed(findings.in_open_periods)}

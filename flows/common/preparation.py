@@ -6,17 +6,23 @@ from ...models.core.diagnostic_tables import Tables
 from ...models.engine import order
 from ...models.engine.steps.linking import area_warnings
 from ...models.strata.aggregation import interval_notices
-from ...tasks.estimation.select import select
 from ...tasks.estimation.series import Series
 from ...tasks.gates.holding import Override
-from ...tasks.gates.on_delivery import delivery_findings, index_findings
+from ...tasks.gates.on_delivery import index_findings
 from ...tasks.intake.validate import Admitted
 from ...tasks.journal.editions import Edition
 from ...tasks.release.chain import SeriesUpdate, chain
 from ...tasks.release.inspection import Inspection
 from ...tasks.release.score import Scored, score
 from ...tasks.runtime.context import Run
-from .inspection import account_for, add_findings, estimate_late_effects, judge_screening, tolerating_failure_if_held
+from .inspection import (
+    account_for,
+    add_findings,
+    estimate_late_effects,
+    judge_screening,
+    select_and_judge,
+    tolerating_failure_if_held,
+)
 
 
 @dataclass
@@ -33,12 +39,14 @@ def prepare(context: Run, edition: Edition, admitted: Admitted, override: Overri
     """Estimates and judges a series. Only one that `is_reported` is also scored and accounted for."""
     inspection = Inspection(admitted)
     prepared = Prepared(inspection)
-    series = select(context, edition, admitted)
-    add_findings(context, inspection, series, delivery_findings(context, series))
+    series = select_and_judge(context, inspection, edition, admitted)
     with tolerating_failure_if_held(inspection, series, override):
-        estimate = order.estimate(context, series, series.extras(is_reported))
-        judge_screening(context, inspection, series, estimate.screened)
-        add_findings(context, inspection, series, index_findings(context, series, estimate.published.links))
+        screened = order.screen(context, series)
+        judge_screening(context, inspection, series, screened)
+        estimate = order.estimate(context, series, series.extras(is_reported), screened)
+        jumps = index_findings(context, series, estimate.published.links)
+        if not inspection.findings[series.name]:  # Any other finding would explain a jump.
+            add_findings(context, inspection, series, jumps)
         is_held = any(override.uncovered(inspection.findings, admitted.delivery).values())
         if not is_held:
             prepared.update = chain(context, series, order.tabulate(context, series, estimate))

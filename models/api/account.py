@@ -6,14 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..audit.small_areas import set_aside_notices
 from ..core.periods import to_days
-from ..core.sales_table import CHARACTERISTIC
 from ..engine.steps.linking import area_warnings
-from ..preparation import gates
-from ..preparation.cleaning.sites import AT_A_SITE
-from ..preparation.gates.levels import MAX_SHIFT
+from ..preparation.gates import Finding
 from ..preparation.remarks import Remark, count_remarks, screen_remarks, site_sales
-from ..reading.quarantine import column_name
 from ..strata.aggregation import interval_notices
 from .cells import python_terms
 from .estimation import Estimation
@@ -42,7 +39,8 @@ def remarks_on(read: ReadSales, estimation: Estimation) -> list[Remark]:
     statuses = estimation.statuses
     on_screening = screen_remarks(method.screen, sales, site_sales(sales, statuses), count_remarks(statuses)).remarks
     warnings = [
-        *_shift_warnings(read, estimation),
+        *(_in_words(finding) for finding in estimation.findings),
+        *set_aside_notices(estimation.series.timetable, estimation.series.sales.set_aside),
         *method.warnings(estimation.diagnostics),
         *area_warnings(method, estimation.links),
     ]
@@ -52,6 +50,14 @@ def remarks_on(read: ReadSales, estimation: Estimation) -> list[Remark]:
         *(replace(remark, text=python_terms(remark.text)) for remark in on_screening),
         *map(Remark, _surprises(read, estimation)),
     ]
+
+
+def _in_words(finding: Finding) -> str:
+    """A DataFrame has no [sales] section, so its owner is told to convert the sales there."""
+    fix = (
+        "If the currency or the unit has changed, convert these sales." if "conversions" in finding.fix else finding.fix
+    )
+    return f"{finding.period} {finding.text}. {fix}"
 
 
 def _surprises(read: ReadSales, estimation: Estimation) -> Iterator[str]:
@@ -76,23 +82,3 @@ def _surprises(read: ReadSales, estimation: Estimation) -> Iterator[str]:
     starts = estimation.links.groupby("area")["period"].min()
     if late := int((starts > starts.min()).sum()):
         yield f"Indexes that start later than the market's, each at 100: {late:,}. `rebase` gives them a common base."
-
-
-def _shift_warnings(read: ReadSales, estimation: Estimation) -> list[str]:
-    """Returns a warning for each column on whose level the gates would hold a first release."""
-    series = estimation.series
-    by_role = read.reading.by_role
-    at_sites = estimation.statuses.loc[estimation.statuses["reason"] == AT_A_SITE, "row_id"]
-    sales = estimation.versions.loc[~estimation.versions["row_id"].isin(at_sites)]
-    periods = series.calendar.period_of(to_days(sales["date"]))
-    judged = range(series.windows[0].first, series.windows[-1].last + 1)
-    uses = series.method.inputs.uses
-    steady = series.method.inputs.steady_columns(by_role)
-    warnings = {}
-    for column in [*steady, *(CHARACTERISTIC + name for name in sorted(uses.all - uses.categorical))]:
-        name = column_name(by_role, column)
-        if sales[column].dtype == float and name not in warnings:
-            values = sales[column].to_numpy()
-            if shifts := gates.shifts(series.calendar, name, periods, values, judged, MAX_SHIFT, column in steady):
-                warnings[name] = f"{shifts[0].period} {shifts[0].text}. {shifts[0].fix}"
-    return list(warnings.values())

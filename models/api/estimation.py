@@ -1,6 +1,7 @@
 """A table of sales in memory, taken through the engine."""
 
 import datetime as dt
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from ..core.diagnostic_tables import Tables
 from ..core.periods import Calendar, to_date, to_days
-from ..engine import order, stages
+from ..engine import auditing, order, stages
 from ..engine.divisions import Division
 from ..engine.running import MemoryRunner
 from ..engine.series import Extras, SeriesPlan
@@ -16,6 +17,7 @@ from ..engine.steps.linking import check_has_sales
 from ..engine.versions import VersionedSales
 from ..methods import Method
 from ..preparation import journal
+from ..preparation.gates import Finding
 from ..preparation.statuses import final_statuses
 
 
@@ -31,6 +33,7 @@ class Estimation:
     statuses: pd.DataFrame  # of each sale that a calibration saw
     diagnostics: Tables
     tallies: pd.DataFrame
+    findings: list[Finding]  # of the audit
 
 
 def plan_series(
@@ -38,12 +41,13 @@ def plan_series(
     method: Method,
     history_until: dt.date | str | None = None,
     lag_days: int = 0,
-    region_names: tuple[str, ...] = (),
+    by_role: Mapping[str, Sequence[str]] | None = None,
 ) -> SeriesPlan:
     """Returns a series that knew each sale from the day of its registration, or else from its date.
 
     Without `history_until`, all periods are history, and all sales are in it.
     """
+    by_role = by_role or {column: (column,) for column in sales.columns if column != "region"}
     calendar = Calendar(method.frequency)
     known_from = journal.known_days(sales)
     last = int(calendar.period_of(to_days(sales["date"]).max()))
@@ -57,12 +61,14 @@ def plan_series(
         lag_days=lag_days,
         method=method,
         sales=VersionedSales.in_memory(sales.assign(known_from=known_from, known_until=journal.NEVER)),
-        region_names=region_names,
+        region_names=tuple(by_role.get("region", ())),
+        by_role=by_role,
         final_through=last,
     )
     runner = MemoryRunner()
     first, history_end = stages.find_history_periods(runner, series, to_date(history_closed), last)
-    return stages.plan_calibrations(runner, series, first, history_end, last)
+    series = stages.plan_calibrations(runner, series, first, history_end, last)
+    return auditing.set_aside_small_areas(runner, series, first)
 
 
 def estimate_in_memory(series: SeriesPlan) -> Estimation:
@@ -75,6 +81,7 @@ def estimate_in_memory(series: SeriesPlan) -> Estimation:
     links = tabulated.links.load()
     check_has_sales(series.method, links)
     screened = estimate.screened
+    periods = range(series.windows[0].first, series.windows[-1].last + 1)
     by_calibration = [tables.load() for tables in screened.statuses.by_window.values()]
     return Estimation(
         series=series,
@@ -85,4 +92,5 @@ def estimate_in_memory(series: SeriesPlan) -> Estimation:
         statuses=final_statuses(by_calibration, screened.unpaired_sales()),
         diagnostics=estimate.diagnostics,
         tallies=tabulated.load_tallies(),
+        findings=auditing.audit(runner, series, screened, periods),
     )

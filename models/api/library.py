@@ -109,7 +109,7 @@ def _fitted(
     with in_python_terms(), one_thread():
         read = read_sales(sales, columns, method, cells, imputes_zeros)
         method = read.reading.in_metres(method)
-        series = plan_series(read.sales, method, until, lag_days, read.reading.by_role.get("region", ()))
+        series = plan_series(read.sales, method, until, lag_days, read.reading.by_role)
         estimation = estimate_in_memory(series)
 
     remarks = remarks_on(read, estimation)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 CHARACTERISTIC = "trait:"  # keeps a characteristic called "area" apart from the role
+SET_ASIDE = "area_error"  # Sales that are set aside with their small area have its log error here, and others 0.
 SIZES = ("floor_area", "lot_area")
 _HASHED_AT_ONCE = 100_000  # rows: their text becomes Python objects on the way
 

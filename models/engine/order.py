@@ -27,6 +27,8 @@ from .running import STEPS, Kept, Runner
 from .series import Extras, SeriesPlan
 from .statuses import Statuses
 
+_NO_EXTRAS = Extras()
+
 
 @dataclass(frozen=True)
 class ScreenedSeries:
@@ -137,15 +139,18 @@ def estimate_models(
     return screened.division.pool(runner, series, fitted)
 
 
-def estimate(runner: Runner, series: SeriesPlan, extras: Extras = Extras()) -> Estimate:  # noqa: B008
+def estimate(
+    runner: Runner, series: SeriesPlan, extras: Extras = _NO_EXTRAS, screened: ScreenedSeries | None = None
+) -> Estimate:
     """Takes a series from its sales to its links.
 
     Args:
         runner: Computes the steps. The result is the same with any runner.
         series: The series, with its calibration windows.
         extras: What to work out besides the links.
+        screened: The result of `screen`, if the caller has it already.
     """
-    screened = screen(runner, series, all_statuses=extras.all_statuses)
+    screened = screened or screen(runner, series, all_statuses=extras.all_statuses)
     fitted = estimate_models(runner, series, screened, extras.withheld_share)
     linked = stages.form_links(runner, series, fitted, extras.predicts_every)
     published_parts, scoring_parts = published_and_scoring(linked)

@@ -1,10 +1,12 @@
 """What the engine is given: one series, and a list of what to work out besides its index."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self, TypeVar
 
 import pandas as pd
 
+from ..audit.limits import Limits
 from ..core.errors import InputError
 from ..methods import Method
 from ..preparation.schedule import Schedule
@@ -23,6 +25,8 @@ class SeriesPlan(Schedule):
     method: Method  # with any places in its settings in metres, like the sales
     sales: VersionedSales
     region_names: tuple[str, ...] = ()  # the columns of the role `region`, from coarse to fine
+    by_role: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the user's columns for each role
+    limits: Limits = field(default_factory=Limits)  # of the audit
     final_through: int | None = None  # the last period that is final; a filter leaves its checkpoint there
 
     @property
@@ -53,6 +57,9 @@ class SeriesPlan(Schedule):
     def stratum_weights(self) -> pd.DataFrame:
         """Returns the weights that the setting `stratum_weights` names, as years × strata."""
         raise InputError("stratum_weights reads a file, so it needs a project.")
+
+
+SomeSeries = TypeVar("SomeSeries", bound=SeriesPlan)
 
 
 @dataclass(frozen=True)

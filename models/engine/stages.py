@@ -5,7 +5,6 @@
 
 import datetime as dt
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -22,12 +21,10 @@ from ..preparation.cleaning.spellings import choose_spellings
 from .divisions import Division
 from .parts import FittedPart, LinkedPart, Model, Samples, ScreenedPart, in_window, published_and_scoring
 from .running import Handle, Kept, Runner, stage
-from .series import SeriesPlan
+from .series import SeriesPlan, SomeSeries
 from .statuses import SaleTables, Statuses
 from .steps import diagnostics, filtering, fitting, groups, linking, planning, screening, stock, tallies
 from .updates import update_policy
-
-SomeSeries = TypeVar("SomeSeries", bound=SeriesPlan)
 
 
 def find_history_periods(runner: Runner, series: SeriesPlan, history_until: dt.date, last: int) -> tuple[int, int]:

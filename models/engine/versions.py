@@ -14,6 +14,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from ..audit.small_areas import SetAside, with_set_aside
 from ..core.calibration_windows import CalibrationWindow
 from ..core.periods import to_days
 from ..core.sales_table import hash_rows
@@ -85,6 +86,7 @@ class VersionedSales(Handle[pd.DataFrame]):
     blocks: Sequence[Block]
     column_types: pd.DataFrame  # a table with the versions' columns and no row
     spellings: pd.DataFrame = field(default_factory=pd.DataFrame)  # the names to respell, from `choose_spellings`
+    set_aside: tuple[SetAside, ...] = ()  # the sales of small areas that the audit has found to be wrong
 
     @classmethod
     def in_memory(cls, versions: pd.DataFrame) -> Self:
@@ -104,7 +106,8 @@ class VersionedSales(Handle[pd.DataFrame]):
         """
         sources = set().union(*(block.source_digests(first_day, known_by) for block in self.blocks))
         respelt_names = [row[:3] for row in self.spellings.itertuples(index=False, name=None) if row[3] <= known_by]
-        return digest_of(sources or self.column_types, set(respelt_names))
+        set_aside = {cohort for cohort in self.set_aside if cohort.known_after < known_by}
+        return digest_of(sources or self.column_types, set(respelt_names), set_aside)
 
     def between(self, first_day: int = ALWAYS, last_day: int = NEVER) -> Self:
         """Returns only the blocks that overlap these days. They may hold sales of other days too."""
@@ -143,8 +146,9 @@ class VersionedSales(Handle[pd.DataFrame]):
             yield loading.result()
 
     def _load_block(self, block: Block, names: Sequence[str] | None) -> pd.DataFrame:
-        versions = block.load(names)
-        return respelt(versions, self.spellings) if len(self.spellings) else versions
+        versions = block.load([*names, "area"] if self.set_aside and names is not None else names)
+        versions = respelt(versions, self.spellings) if len(self.spellings) else versions
+        return with_set_aside(versions, self.set_aside) if self.set_aside else versions
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from ..core.calibration_windows import CalibrationWindow
 from ..core.coding_eras import CodingEras
 from ..core.errors import InputError
 from ..core.periods import Calendar, to_days
-from ..core.sales_table import CHARACTERISTIC
+from ..core.sales_table import CHARACTERISTIC, SET_ASIDE
 from ..core.sample import MATERIAL_SHARE, Sample
 from ..core.storable import Storable
 from .cleaning.crowds import LOCATING, UsualNumbers, find_crowds, in_crowds
@@ -30,6 +30,7 @@ from .design import Design
 from .encoding import Encoder, arrivals
 from .sample_rules import SampleRules
 
+WITH_ITS_AREA = "set aside with the other sales of its small area, whose prices are far from those before"
 _WAITING = "waits for the next calibration"
 _BY_COOKS_DISTANCE = "Cook's distance"
 
@@ -198,6 +199,8 @@ class Screen(SampleRules):
             reason[is_too_large] = f"lot over {self.max_lot_ratio:g} times the floor area (max_lot_ratio)"
         if self.weights:
             reason[~(sales[CHARACTERISTIC + self.weights] > 0).to_numpy()] = "no sampling weight"
+        if SET_ASIDE in sales:
+            reason[sales[SET_ASIDE].fillna(0).to_numpy() != 0] = WITH_ITS_AREA
         for role in self.needs:
             reason[sales[role].isna().to_numpy()] = f"no {'coordinates' if role in ('x', 'y') else role}"
         return reason

@@ -6,11 +6,13 @@ from functools import partial
 
 import pandas as pd
 
+from ...models.audit.small_areas import SetAside
 from ...models.core.errors import InputError, did_you_mean, errors_prefixed
 from ...models.core.periods import Calendar, to_date, to_day, to_days
 from ...models.core.sales_table import CHARACTERISTIC, with_row_ids
 from ...models.engine import stages
 from ...models.engine.running import stage
+from ...models.engine.versions import VersionedSales
 from ...models.methods import Method, published_method
 from ...models.preparation import journal
 from ...models.preparation.cutoff import Cutoff, uncovered_period
@@ -86,7 +88,9 @@ def select(run: Run, edition: Edition, admitted: Admitted) -> Series:
         method=_in_metres(run, edition.method, admitted.delivery.projection),
         calendar=calendar,
         lag_days=settings.release.lag_days,
-        sales=versioned_sales_of([*segments, *new_segments], column_types),
+        sales=replace(versioned_sales_of([*segments, *new_segments], column_types), set_aside=_final_set_aside(record)),
+        by_role=run.project.by_role,
+        limits=settings.gates.as_limits(),
         region_names=tuple(record.region_names) if record else region_names,
         project=run.project,
         edition=edition,
@@ -115,13 +119,12 @@ def released_series(run: Run, name: str) -> Series:
     if record.is_ended:
         raise InputError(f"The sales behind '{name}' were lost. `rppi run` starts its next edition.")
     method = published_method(record.settings)
-    segments = stored_segments(run, record)
     series = Series(
         name=name,
         method=_in_metres(run, method, release.projection),
         calendar=Calendar(method.frequency),
         lag_days=record.lag_days,
-        sales=versioned_sales_of(segments, _as_versions(_column_types_of(segments))),
+        sales=replace(recorded_sales(run, record), set_aside=tuple(record.set_aside)),
         region_names=tuple(record.region_names),
         project=run.project,
         edition=Edition(name, method, record.edition, record, record.correction),
@@ -129,9 +132,15 @@ def released_series(run: Run, name: str) -> Series:
         projection=release.projection,
         history_until=record.history_until,
         cutoff=_released_cutoff(record),
-        stored_segments=segments,
+        stored_segments=stored_segments(run, record),
     )
     return _scheduled(run, series, int(series.calendar.period_of(to_day(max(record.last_day, record.final_end)))))
+
+
+def recorded_sales(run: Run, record: SeriesRecord) -> VersionedSales:
+    """Returns the sales that the ledger holds for one edition of a series."""
+    segments = stored_segments(run, record)
+    return versioned_sales_of(segments, _as_versions(_column_types_of(segments)))
 
 
 def needs_of(run: Run, editions: list[Edition], checked: Checked) -> dict[str, Needs]:
@@ -160,6 +169,13 @@ def history_date(run: Run, cutoff: Cutoff) -> dt.date:
     """Returns the day on which the history ends: as set, else as the ledger has it, else this run's closing day."""
     remembered = run.ledger.latest.history_until if run.ledger.latest else to_date(cutoff.closing)
     return run.project.settings.release.history_until or remembered
+
+
+def _final_set_aside(record: SeriesRecord | None) -> tuple[SetAside, ...]:
+    """Returns the sales of small areas that final periods have set aside. Those of open periods are judged again."""
+    if not record:
+        return ()
+    return tuple(cohort for cohort in record.set_aside if cohort.known_by <= to_day(record.final_end) + record.lag_days)
 
 
 def _roles(run: Run, edition: Edition) -> list[str]:

@@ -33,11 +33,20 @@ def in_other_periods(findings: list[Finding], earlier: list[Finding]) -> list[Fi
 def findings_table(findings: Findings) -> pd.DataFrame:
     """Returns the table of gates.csv, whose column for the fix is called `mend`."""
     rows = [
-        (name, finding.gate, finding.period, finding.text, finding.column, row_ranges(finding.rows), finding.fix)
+        (
+            name,
+            finding.gate,
+            finding.period,
+            finding.text,
+            finding.column,
+            row_ranges(finding.rows),
+            finding.fix,
+            finding.area,
+        )
         for name, of_series in findings.items()
         for finding in of_series
     ]
-    return pd.DataFrame(rows, columns=[*_KEY, "text", "column", "rows", "mend"])
+    return pd.DataFrame(rows, columns=[*_KEY, "text", "column", "rows", "mend", "area"])
 
 
 def write_findings(run: Run, findings: Findings) -> None:

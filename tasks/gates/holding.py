@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Self, TypedDict
 
 from ...models.core.errors import GateError
+from ...models.core.periods import period_called
 from ...models.preparation.gates import Finding
 from ...project.files import write_atomically
 from ...project.ledger import Ledger
+from ..estimation.series import Series
 from ..intake.ingest import Delivery
 from ..runtime.context import Run
 from .findings import Findings, describe_findings, write_findings
-
-_SIZE_TOLERANCE = 0.25  # how far a finding's size may move in a later delivery, as a share of the overridden size
 
 
 class _Held(TypedDict):
@@ -59,6 +59,7 @@ class Override:
                 "text": finding.text,
                 "reason": self.reason,
                 "column": finding.column,
+                "area": finding.area,
                 "size": repr(float(finding.size)),
             }
             for name, of_series in findings.items()
@@ -104,13 +105,20 @@ def not_overridden(ledger: Ledger, series: str, findings: list[Finding]) -> list
     return [finding for finding in findings if not any(_is_same(finding, overridden) for overridden in earlier)]
 
 
+def overridden_losses(ledger: Ledger, series: Series) -> set[int]:
+    """Returns the periods of the series in which a loss of sales was overridden."""
+    losses = (overridden for overridden in ledger.overrides if overridden["gate"] == "min_volume_share")
+    periods = (period_called(overridden["period"]) for overridden in losses if overridden["series"] == series.name)
+    return {period for calendar, period in periods if calendar == series.calendar}
+
+
 def _is_same(finding: Finding, overridden: dict[str, str]) -> bool:
     if (finding.gate, finding.period) != (overridden["gate"], overridden["period"]):
         return False
     if "size" not in overridden:  # rppi 1.0 kept only the text, which begins with the column of a shift.
         return finding.gate != "max_shift" or overridden["text"].startswith(f"has a median {finding.column} of")
-    size = float(overridden["size"])
-    return finding.column == overridden["column"] and abs(finding.size - size) <= _SIZE_TOLERANCE * abs(size)
+    is_same_place = (finding.column, finding.area) == (overridden["column"], overridden.get("area", ""))
+    return is_same_place and finding.has_size_of(float(overridden["size"]))
 
 
 def _remember_as_shown(run: Run, findings: Findings, delivery: Delivery) -> None:

@@ -12,26 +12,20 @@ from ...models.engine.order import Links
 from ...models.engine.running import stage
 from ...models.indexes.links import market_rows
 from ...models.preparation import gates, journal
-from ...models.preparation.cleaning.crowds import LOCATING, find_crowds, in_crowds
 from ...models.preparation.gates import Finding
-from ...project.partitions import months_of
 from ...project.settings import Project
 from ..estimation.series import Series
 from ..runtime.context import Run
 from .findings import in_other_periods
+from .holding import overridden_losses
 from .rows import current_sales, with_source_rows
 from .scope import (
     closing_periods,
-    numeric_columns,
     periods_after_final,
     periods_to_publish,
-    steady_columns,
-    stretches,
     user_names,
 )
 
-# The medians of the series' first three months may move only by this factor, since all values rest on them.
-_BASE_FACTOR = 1.05
 _MOST_CHANGES = 1_000_000  # So many changes are enough to tell why sales were withdrawn.
 _DAYS_BEFORE_A_SPELL = 400  # A spell without sales is compared with so many days before it.
 _FEWEST_LOST = 20  # A restated period may always lose so many sales.
@@ -39,15 +33,13 @@ _FEWEST_LOST = 20  # A restated period may always lose so many sales.
 
 @stage("gates-on-delivery")
 def delivery_findings(run: Run, series: Series) -> list[Finding]:
-    """Returns the gates' findings on a series' sales: shifts in price or size, withdrawals and collapses in volume."""
+    """Returns the gates' findings on a series' sales: withdrawals, and collapses in the market's volume."""
     project = run.project
     findings = list(series.delivery_findings)
-    for stretch in stretches(series, periods_to_publish(series)):
-        findings += _shifts(project, series, stretch)
     if series.edition.record:
-        findings += _withdrawals(project, series) or _rewritten_periods(project, series)
+        findings += _withdrawals(project, series)
     if judged := closing_periods(series, periods_after_final(series)):
-        findings += _volumes(project, series, judged)
+        findings += _volumes(project, series, judged, overridden_losses(run.ledger, series))
     return findings + in_other_periods(_lost_in_restating(run, series), findings)
 
 
@@ -58,37 +50,6 @@ def index_findings(run: Run, series: Series, links: Links) -> list[Finding]:
         return []
     market_links = market_rows(links.load(with_areas=False))
     return gates.jumps(series.calendar, market_links, judged, run.project.settings.gates.max_jump)
-
-
-def _shifts(project: Project, series: Series, judged: range) -> list[Finding]:
-    """Returns the shifts in the prices, sizes and other numbers of the sales in these periods."""
-    calendar = series.calendar
-    uses = series.method.inputs.uses
-    steady = steady_columns(project, series)
-    characteristics = [CHARACTERISTIC + name for name in sorted(uses.all - uses.categorical)]
-    names = user_names(project, [*steady, *numeric_columns(series, characteristics)])
-    largest_factor = project.settings.gates.max_shift
-
-    def shifts_in(sales: pd.DataFrame) -> list[Finding]:
-        periods = sales["period"].to_numpy()
-        found = []
-        for column, name in names.items():
-            values = sales[column].to_numpy()
-            found += gates.shifts(calendar, name, periods, values, judged, largest_factor, column in steady)
-        return found
-
-    last = judged.stop - 1
-    sales = current_sales(series, judged.start - calendar.per_year, last, list(names))
-    findings = shifts_in(sales)
-    if findings and series.method.screen.finds_sites:
-        # The screen deals with a site, whereas a new unit or currency shows in the other sales too.
-        trained_through = min(series.windows[-1].trained_through, last)
-        first = min(judged.start, trained_through) - calendar.per_year
-        sales = current_sales(series, first, last, [*names, *LOCATING])
-        crowds = find_crowds(sales, sales["period"].to_numpy(), trained_through, calendar.per_year)
-        sales = sales.loc[~in_crowds(crowds, len(sales))]
-        findings = shifts_in(sales)
-    return with_source_rows(series, sales, findings)
 
 
 def _withdrawals(project: Project, series: Series) -> list[Finding]:
@@ -106,42 +67,7 @@ def _withdrawals(project: Project, series: Series) -> list[Finding]:
     return with_source_rows(series, changes, [gates.withdrawals(withdrawn_count, known_count, changes, names)])
 
 
-def _rewritten_periods(project: Project, series: Series) -> list[Finding]:
-    """Returns the findings on single final periods whose sales the delivery has changed."""
-    if project.settings.gates.max_withdrawn_share >= 1:
-        return []
-    final = range(series.windows[0].first, periods_to_publish(series).start)
-    return [finding for stretch in stretches(series, final) for finding in _rewritten_in(project, series, stretch)]
-
-
-def _rewritten_in(project: Project, series: Series, final: range) -> list[Finding]:
-    limits = project.settings.gates
-    calendar = series.calendar
-    names = user_names(project, steady_columns(project, series))
-    first_month, last_month = months_of(np.array([calendar.start(final.start), calendar.end(final.stop - 1)]))
-    months = range(first_month, last_month + 1)
-    segments = [segment for segment in series.changes if segment.touches(months)]
-    if not segments:
-        return []
-    changes = pd.concat([segment.load(months, ["row_id", "change", *names]) for segment in segments])
-    changes = changes.assign(period=calendar.period_of(to_days(changes["date"])))
-    change_counts = changes.loc[changes["period"].isin(final), "period"].value_counts()
-    changed_periods = change_counts.index[change_counts > gates.FEWEST_WITHDRAWN].to_numpy()
-    if not len(changed_periods):
-        return []
-
-    after = current_sales(series, changed_periods.min(), changed_periods.max(), list(names))
-    after = after.loc[after["period"].isin(changed_periods)]
-    withdrawn = changes.loc[(changes["change"] < 0) & changes["period"].isin(changed_periods)]
-    before = pd.concat([after.loc[~after["row_id"].isin(changes["row_id"])], withdrawn])
-    is_in_base = 4 * (changed_periods - series.windows[0].first) < calendar.per_year
-    factors = np.where(is_in_base, _BASE_FACTOR, 1 + limits.max_jump)
-    largest_factors = dict(zip(changed_periods.tolist(), factors, strict=True))
-    findings = gates.rewritten_periods(calendar, before, after, names, largest_factors, limits.max_withdrawn_share)
-    return with_source_rows(series, after, findings)
-
-
-def _volumes(project: Project, series: Series, judged: range) -> list[Finding]:
+def _volumes(project: Project, series: Series, judged: range, overridden: set[int]) -> list[Finding]:
     """Returns the findings on periods with far fewer sales or resales than usual, and on spells without any sale."""
     calendar = series.calendar
     least_share = project.settings.gates.min_volume_share
@@ -157,7 +83,7 @@ def _volumes(project: Project, series: Series, judged: range) -> list[Finding]:
     def collapses(is_counted: np.ndarray, what_is_counted: str) -> list[Finding]:
         counts = pd.Series(periods[is_counted]).value_counts()
         counts = counts.reindex(range(series.windows[0].first, judged.stop), fill_value=0)
-        return gates.volume_collapses(calendar, counts, judged, least_share, what_is_counted)
+        return gates.volume_collapses(calendar, counts, judged, least_share, what_is_counted, overridden)
 
     findings = collapses(was_in_time, "sales")
     others = gates.empty_spells(calendar, to_days(sales["date"]), judged) if least_share else []

@@ -15,13 +15,13 @@ from ..intake.row_rules import is_another_rows_sale
 from ..intake.sales_store import PLACE
 
 # A table of statuses lists only the sales that differ from this.
-_USUAL_STATUS = {"status": "used", "reason": "", "implausible": ""}
+_USUAL_STATUS = {"status": "used", "reason": ""}
 
 
-def versions_in(series: Series, first: int, last: int, columns: Sequence[str] | None = None) -> pd.DataFrame:
+def versions_in(series: Series, first: int, last: int, columns: Sequence[str]) -> pd.DataFrame:
     """Returns the versions of the periods from `first` to `last`, and any others that their blocks hold."""
     sales = series.sales.between(int(series.calendar.start(first)), int(series.calendar.end(last)))
-    return sales.load() if columns is None else sales.load_columns(columns)
+    return sales.load_columns(columns)
 
 
 def current_sales(series: Series, first: int, last: int, columns: Sequence[str]) -> pd.DataFrame:
@@ -50,14 +50,14 @@ def with_source_rows(series: Series, sales: pd.DataFrame, findings: list[Finding
     return [finding.among(sources) for finding in findings]
 
 
-def screened_sales(series: Series, statuses: Statuses, periods: range, columns: Sequence[str] | None) -> pd.DataFrame:
+def screened_sales(series: Series, statuses: Statuses, periods: range) -> pd.DataFrame:
     """Returns the sales of these periods as they were known when their period closed.
 
     Each sale has its `period`, and its `status` and `reason` in the calibration that publishes that period. The column
     `loss` says why a sale could not be used. It is '' for a sale that was used, and for an outlier.
     """
     calendar = series.calendar
-    versions = versions_in(series, periods.start, periods.stop - 1, columns)
+    versions = versions_in(series, periods.start, periods.stop - 1, [])
     period = calendar.period_of(to_days(versions["date"]))
     closing_day = calendar.end(period) + series.lag_days
     was_known = (versions["known_from"].to_numpy() <= closing_day) & (closing_day < versions["known_until"].to_numpy())

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable
 
-import pandas as pd
-
 from ...models.core.periods import to_day
 from ...models.reading.quarantine import column_name
 from ...project import partitions
@@ -63,17 +61,6 @@ def stretches(series: Series, periods: range) -> list[range]:
         row_count += block.row_count
     stops = [*starts[1:], periods.stop]
     return [range(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]
-
-
-def steady_columns(project: Project, series: Series) -> list[str]:
-    """Returns the price and the sizes that the series reads. Their medians should change little between periods."""
-    return numeric_columns(series, series.method.inputs.steady_columns(project.by_role))
-
-
-def numeric_columns(series: Series, columns: Iterable[str]) -> list[str]:
-    """Returns those of the columns that the series has, and that hold numbers."""
-    types = series.sales.column_types
-    return [name for name in columns if name in types and pd.api.types.is_numeric_dtype(types[name])]
 
 
 def user_names(project: Project, columns: Iterable[str]) -> dict[str, str]:

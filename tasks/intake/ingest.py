@@ -31,7 +31,7 @@ from .typed_file import SalesFile, TableFacts, TypedFile, TypingRules, type_file
 from .watch import Stamps
 
 _WORTH_WORKERS = 2**26  # bytes of new files, which the workers will check once this process has typed them
-_ROW_SETTINGS = ("filters", "deeds", "deleted", "missing")
+_ROW_SETTINGS = ("filters", "deeds", "deleted", "missing", "conversions")
 
 
 @dataclass(frozen=True)

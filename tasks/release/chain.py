@@ -117,6 +117,7 @@ def _record_of(series: Series, final_end: dt.date, new_files: list[JournalFile])
         region_names=list(series.region_names),
         inherited=series.inherited,
         correction=edition.correction,
+        set_aside=list(series.sales.set_aside),
     )
 
 

@@ -7,19 +7,21 @@ import pandas as pd
 
 from ...expectations.data_docs import data_docs
 from ...models.core.errors import GateError, without_cells
+from ...models.core.periods import calendar_of
 from ...models.engine.running import step
 from ...models.indexes.editions import latest_edition
 from ...models.indexes.links import market_rows
 from ...models.preparation.delays import Completeness
+from ...models.preparation.gates import Chart
 from ...models.reading.checks import Check
-from ..gates.findings import findings_table
+from ..gates.findings import Findings, findings_table
 from ..intake.validate import Checked
 from ..release.account import Account
 from ..release.inspection import Inspection
 from ..release.late_sales import ENOUGH_KNOWN
 from ..runtime.context import Run
 from .coverage import Coverage, coverage_of
-from .drawing.charts import Json, line, middle_days
+from .drawing.charts import Json, line, middle_days, numbers
 from .page import draft_mark, write_page
 
 PAGE = "data_quality.html"
@@ -37,7 +39,7 @@ def write_data_quality(run: Run, inspection: Inspection) -> Json:
         "stopped": error and why.replace(f"{run.project.output}{os.sep}", ""),
         "notices": [notice if settings.sale_rows else without_cells(notice) for notice in inspection.notices],
         "files": list(checked.delivery.inputs) if checked else [],
-        "findings": findings_table(inspection.findings).to_dict("records"),
+        "findings": _findings(inspection.findings),
         "delivery": checked and _delivery(run, checked, inspection.accounts),
         "sites": _sites(inspection.accounts, with_names=settings.sale_rows),
         "completeness": [_completeness(run, name, by_day) for name, by_day in inspection.completeness.items()],
@@ -48,6 +50,25 @@ def write_data_quality(run: Run, inspection: Inspection) -> Json:
         _write_data_docs(run, checked)
     write_page(run.project.output / PAGE, PAGE, settings=settings, quality=part, draft=draft_mark(run))
     return part
+
+
+def _findings(findings: Findings) -> list[Json]:
+    """Returns the rows of gates.csv, each with the chart of its measure if it has one."""
+    charts = [
+        finding.chart and _chart(finding.chart, finding.period) for found in findings.values() for finding in found
+    ]
+    rows = findings_table(findings).to_dict("records")
+    return [
+        {str(name): cell for name, cell in row.items()} | {"chart": chart}
+        for row, chart in zip(rows, charts, strict=True)
+    ]
+
+
+def _chart(chart: Chart, label: str) -> Json:
+    calendar = calendar_of(label)
+    measured = line(chart.title, calendar.middle(chart.periods), chart.values, map(calendar.label, chart.periods))
+    usual = {"lower": numbers(chart.lower, 2), "upper": numbers(chart.upper, 2)}
+    return {"title": chart.title, "line": measured | usual, "unit": "" if chart.title == "Sales" else "%"}
 
 
 def _delivery(run: Run, checked: Checked, accounts: dict[str, Account]) -> Json:

@@ -4,25 +4,21 @@ Each gate reports what it sees as a `Finding`. The judged periods are those that
 before each of them. This package may import the rest of `preparation`.
 """
 
-from .finding import Finding
-from .levels import empty_spells, jumps, shifts, volume_collapses
-from .shares import PeriodComparison, displacements, lost_sales, missing_values, outliers, recodings
-from .withdrawals import FEWEST_WITHDRAWN, are_too_many, rewritten_periods, withdrawals
+from .finding import FEWEST_QUOTED, Chart, Finding, recode_line
+from .levels import empty_spells, jumps, volume_collapses
+from .shares import PeriodComparison, lost_sales
+from .withdrawals import are_too_many, withdrawals
 
 __all__ = [
-    "FEWEST_WITHDRAWN",
+    "FEWEST_QUOTED",
+    "Chart",
     "Finding",
     "PeriodComparison",
     "are_too_many",
-    "displacements",
     "empty_spells",
     "jumps",
     "lost_sales",
-    "missing_values",
-    "outliers",
-    "recodings",
-    "rewritten_periods",
-    "shifts",
+    "recode_line",
     "volume_collapses",
     "withdrawals",
 ]

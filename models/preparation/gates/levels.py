@@ -1,4 +1,6 @@
-"""Gates on levels: the number of sales, their prices and sizes, and the index."""
+"""Gates on the whole market's number of sales, and on its index."""
+
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -7,16 +9,18 @@ from ...core.periods import Calendar, to_date
 from ...core.robust_fit import MAD_TO_SD
 from .finding import FEWEST_REFERENCE_SALES, Finding
 
-MAX_SHIFT = 1.75  # the default factor
 _SIGNIFICANT_ERRORS = 4.0  # standard errors
-_REFERENCE_SALES = 5000  # at most this many sales stand for the year before
-_STRANGE_SHARE = 0.2  # of a period's values beyond nearly all of the year before
 _USUAL_MOVES = 6.0  # a link is no jump if it is within this many standard deviations of the earlier links
 _LONG_SPELL = 14  # days; holidays are shorter
 
 
 def volume_collapses(
-    calendar: Calendar, counts: pd.Series, judged: range, least_share: float, counted: str = "sales"
+    calendar: Calendar,
+    counts: pd.Series,
+    judged: range,
+    least_share: float,
+    counted: str = "sales",
+    overridden: Collection[int] = (),
 ) -> list[Finding]:
     """Returns a finding for each judged period with far fewer sales than both the usual number and a year before.
 
@@ -26,15 +30,17 @@ def volume_collapses(
         judged: The periods to check.
         least_share: The lowest share of the expected number that passes.
         counted: The word for what is counted, for the message.
+        overridden: The periods in which a loss of sales was overridden. They do not count as usual.
     """
     findings = []
     year = calendar.per_year
+    usual_counts = counts.drop(list(overridden), errors="ignore")
     for period in judged:
-        before = counts.loc[period - max(year, 3) : period - 1]
+        before = usual_counts.loc[period - max(year, 3) : period - 1]
         if before.empty:
             continue
         # Holidays move by a week or so. Before a full year is known, any period so far may have been one.
-        a_year_ago = counts.loc[period - year - 1 : min(period - year + 1, period - 1)]
+        a_year_ago = usual_counts.loc[period - year - 1 : min(period - year + 1, period - 1)]
         expected = min(before.median(), (a_year_ago if len(a_year_ago) else before).min())
         count = counts.loc[period]
         if count < min(least_share * expected, expected - _SIGNIFICANT_ERRORS * np.sqrt(expected)):
@@ -71,57 +77,6 @@ def empty_spells(calendar: Calendar, days: np.ndarray, judged: range) -> list[Fi
     return findings
 
 
-def shifts(
-    calendar: Calendar,
-    name: str,
-    periods: np.ndarray,
-    values: np.ndarray,
-    judged: range,
-    factor: float,
-    is_steady: bool = True,
-) -> list[Finding]:
-    """Returns a finding for each judged period whose values lie far from those of the year before.
-
-    The test uses counts alone, so that no shape of distribution is assumed.
-
-    Args:
-        calendar: The series' calendar.
-        name: The user's name for the column.
-        periods: The period of each sale. They must be sorted.
-        values: The value of each sale. Only positive values are read.
-        judged: The periods to check.
-        factor: The ratio beyond which a value is far from the median, or from the range, of the year before.
-        is_steady: Whether the median should stay about the same. If not, as with ages, only the range is checked.
-    """
-    findings = []
-    fix = "Has a unit or the currency changed? Convert these rows, or list a code for 'unknown' in sales.missing."
-    rows = np.flatnonzero(values > 0)
-    periods = periods[rows]
-    values = values[rows]
-    for period in judged:
-        year_start, start, stop = np.searchsorted(periods, [period - calendar.per_year, period, period + 1])
-        current = values[start:stop]
-        stride = (start - year_start) // _REFERENCE_SALES + 1
-        before = values[year_start:start:stride]
-        if len(before) < FEWEST_REFERENCE_SALES or not len(current):
-            continue
-        low, median, high = np.quantile(before, [0.01, 0.5, 0.99])
-        # Only the side of the median with more far values counts.
-        is_far_from_median = max(current > factor * median, current < median / factor, key=np.sum)
-        is_outside_range = (current > factor * high) | (current < low / factor)
-        has_moved = is_steady and _exceeds(is_far_from_median.sum(), len(current), 0.5)
-        if has_moved or _exceeds(is_outside_range.sum(), len(current), _STRANGE_SHARE):
-            text = (
-                f"has a median {name} of {np.median(current):,.10g} against {median:,.10g} in the year before, and "
-                f"{is_outside_range.mean():.0%} far outside that year's range"
-            )
-            is_suspect = is_far_from_median if has_moved else is_outside_range
-            size = float(np.log(np.median(current[is_suspect]) / median))
-            positions = rows[start:stop][is_suspect]
-            findings.append(Finding("max_shift", calendar.label(period), text, fix, size, name, positions))
-    return findings
-
-
 def jumps(calendar: Calendar, links: pd.DataFrame, judged: range, largest: float) -> list[Finding]:
     """Returns a finding for each judged period in which an index moves by more than the share `largest`.
 
@@ -150,8 +105,3 @@ def jumps(calendar: Calendar, links: pd.DataFrame, judged: range, largest: float
         text = f"moves the index by {np.expm1(link[row]):+.0%}"
         findings.append(Finding("max_jump", calendar.label(links["period"].iloc[row]), text, fix, float(link[row])))
     return findings
-
-
-def _exceeds(count: int, trials: int, share: float) -> bool:
-    """Returns whether the count is significantly above this share of the trials."""
-    return count > trials * share + _SIGNIFICANT_ERRORS * np.sqrt(trials * share * (1 - share))

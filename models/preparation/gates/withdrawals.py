@@ -5,16 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ...core.periods import Calendar
 from .finding import FEWEST_QUOTED, Finding, recode_line
 
-FEWEST_WITHDRAWN = 20
-_LATE_FACTOR = 3.0  # by which the median of a period's late sales may differ from its earlier median
+_FEWEST_WITHDRAWN = 20
 
 
 def are_too_many(withdrawn: int, known: int, largest_share: float) -> bool:
     """Returns whether more than the allowed share of the known sales is withdrawn. A few sales always pass."""
-    return withdrawn > max(largest_share * known, FEWEST_WITHDRAWN)
+    return withdrawn > max(largest_share * known, _FEWEST_WITHDRAWN)
 
 
 def withdrawals(withdrawn: int, known: int, changes: pd.DataFrame, names: Mapping[str, str]) -> Finding:
@@ -69,62 +67,6 @@ def _fix_for_column(name: str, old: pd.Series, new: pd.Series) -> str:
     counts = pd.DataFrame({"new": new, "old": old}).value_counts()
     if pd.api.types.is_string_dtype(old) and len(counts) and counts.iloc[0] >= FEWEST_QUOTED:
         new_value, old_value = counts.index.to_list()[0]
-        return (
-            f"If the values were only renamed, {recode_line(name, new_value, old_value)}, and likewise for any others."
-        )
+        line = recode_line(name, {new_value: old_value})
+        return f"If the values were only renamed, {line}, and likewise for any others."
     return "Has its unit or coding changed? Convert it back, or restate the series with --new-edition."
-
-
-def rewritten_periods(
-    calendar: Calendar,
-    before: pd.DataFrame,
-    after: pd.DataFrame,
-    names: Mapping[str, str],
-    limits: dict[int, float],
-    share: float,
-) -> list[Finding]:
-    """Returns a finding for each closed period whose sales are mostly gone, or whose prices or sizes have moved.
-
-    Later index values are measured against these periods, so such a change would reach them.
-
-    Args:
-        calendar: The series' calendar.
-        before: The sales of the closed periods before the change, with their `period`.
-        after: The same after the change.
-        names: The user's name for each column whose median is compared.
-        limits: By period, the factor by which its medians may move.
-        share: A period is judged only if more than this share of its sales has changed.
-    """
-    findings = []
-    fix = "If the change is a mistake, put the earlier rows back. To restate published values, see --new-edition."
-    rows_by_period = after.groupby("period").indices
-    for period, old in before.groupby("period"):
-        period = int(str(period))
-        label = calendar.label(period)
-        positions = np.asarray(rows_by_period.get(period, []), dtype=int)
-        new = after.iloc[positions]
-        if len(old) - len(new) > max(len(old) / 2, share * len(old), FEWEST_WITHDRAWN):
-            text = f"is final on {len(old):,} sales, and now has {len(new):,}"
-            findings.append(Finding("max_withdrawn_share", label, text, fix, len(new) / len(old)))
-            continue
-        is_changed = ~new["row_id"].isin(old["row_id"]).to_numpy()
-        withdrawn = len(old) - (~is_changed).sum()
-        if not are_too_many(max(withdrawn, is_changed.sum()), len(old), share):
-            continue
-
-        # If few sales are withdrawn, the change consists of late sales, and those are judged alone. They may be
-        # cheaper or more expensive than the rest, so their limit is wider.
-        are_late_sales = withdrawn <= share * len(old)
-        compared = new.loc[is_changed] if are_late_sales else new
-        limit = _LATE_FACTOR if are_late_sales else limits[period]
-        sales_at = "sales at " if are_late_sales else ""
-        for column, name in names.items():
-            old_median = old[column].median()
-            new_median = compared[column].median()
-            if not (old_median > 0 and new_median > 0):
-                continue
-            size = float(np.log(new_median / old_median))
-            if abs(size) > np.log(limit):
-                text = f"is final on a median {name} of {old_median:,.10g}, and now has {sales_at}{new_median:,.10g}"
-                findings.append(Finding("max_withdrawn_share", label, text, fix, size, name, positions[is_changed]))
-    return findings

@@ -11,6 +11,7 @@ import pandas as pd
 from ....models.reading.cells.arrow_text import repeated
 from ....models.reading.cells.text import name_key
 from ....models.reading.checks import LIMITED, RAGGED
+from .conversions import convert
 from .deeds import merge_deeds
 from .filters import filter_reasons
 from .overlaps import DELETION, NONE_SUCCEEDED, REPEAT, overlap_reasons
@@ -25,6 +26,7 @@ def apply_rules(table: pd.DataFrame, cells: RuledCells) -> pd.DataFrame:
     Overlaps between files come first, so that filters and deeds see each sale's latest version.
     """
     sales = cells.sales
+    convert(table, cells)
     reasons = repeated("", table.index)
 
     def counting() -> pd.Series:

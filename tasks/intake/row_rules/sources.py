@@ -32,7 +32,8 @@ class RuledCells:
 
 def ruled_columns(sales: Sales) -> list[str]:
     deeds = [*sales.deeds.id, *sales.deeds.drop_with] if sales.deeds else []
-    return list(dict.fromkeys([*sales.filters, *sales.deleted, *deeds]))
+    converted = [name for conversion in sales.conversions for name in conversion.where]
+    return list(dict.fromkeys([*sales.filters, *sales.deleted, *deeds, *converted]))
 
 
 def columns_from(table: pd.DataFrame, cells: RuledCells, name: str) -> list[str]:
