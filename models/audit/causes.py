@@ -15,8 +15,9 @@ from .troubles import AuditedSales, Kind, Trouble, rows_mask
 _SAME_TIME = 35  # days
 _NAMED_ROWS = 3
 _SIDE_EFFECTS = ("outliers", "spread", "fit")  # Nearly any mishap may disturb these.
-# Factors by which registers go wrong: thousands, cents, square feet, square yards, acres, hectares and tsubo.
-_USUAL_FACTORS = (10, 100, 1000, 10_000, 1_000_000, 10.7639, 9, 4046.86, 43_560, 3.3058)
+_FOLLOWING = (("volume", "volume"), ("mix", "level"), ("missing", "level"))  # a cause, and what it also disturbs
+_PRICE_FACTORS = (10, 100, 1000, 10_000, 1_000_000)
+_SIZE_FACTORS = (3.3058, 10.7639, 100, 1000, 4046.86, 10_000, 43_560)  # tsubo, square feet, ares, acres and hectares
 
 
 def findings_of(troubles: Iterable[Trouble], sales: AuditedSales) -> list[tuple[Trouble, Finding]]:
@@ -56,7 +57,7 @@ def _explains(cause: Trouble, other: Trouble, sales: AuditedSales) -> bool:
     ends_with_it = cause.until is not None and abs(other.since - cause.until) <= _SAME_TIME
     is_within = cause.since <= other.since <= (cause.until or np.inf)
     is_side_effect = other.kind in _SIDE_EFFECTS or other.split.column == "price"
-    is_of_the_same_sales = (cause.kind, other.kind) in (("volume", "volume"), ("mix", "level"), ("missing", "level"))
+    is_of_the_same_sales = (cause.kind, other.kind) in _FOLLOWING or bool(cause.gainers)
     follows = other.column == cause.column or is_side_effect or is_of_the_same_sales
     if not (follows and (starts_with_it or ends_with_it or (is_within and (is_side_effect or other.kind == "volume")))):
         return False
@@ -229,8 +230,9 @@ def _conversion(trouble: Trouble, sales: AuditedSales, name: str, step: float) -
     rows = _rows_setting(trouble, sales)
     if rows is None or not log_factor:
         return f"Has the currency or the unit of '{name}' changed? Ask for these rows again."
-    nearest = min(_USUAL_FACTORS, key=lambda factor: abs(np.log(factor) - abs(log_factor)))
-    is_usual = abs(np.log(nearest) - abs(log_factor)) < 0.12
+    usual_factors = _PRICE_FACTORS if column == "price" else _SIZE_FACTORS
+    nearest = min(usual_factors, key=lambda factor: abs(np.log(factor) - abs(log_factor)))
+    is_usual = abs(np.log(nearest) - abs(log_factor)) < (0.12 if column == "price" else 0.25)
     factor = f"{nearest ** -np.sign(log_factor):.6g}" if is_usual else f"{np.exp(-log_factor):.3g}"
     until = "" if trouble.until is None else f", until = {to_date(trouble.until)}"
     entry = f"{{ column = {_quoted(name)}, since = {to_date(trouble.since)}{until}, factor = {float(factor)}{rows} }}"

@@ -1,7 +1,7 @@
 """Applies the audit's tests to the sales of about a year of periods."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,8 @@ from .troubles import AuditedSales, Trouble
 from .volumes import volume_troubles
 
 _FEWEST_PRICED = 20
+_MOST_OUTLIERS = 0.4  # of a row's sales; with more, the screen cannot tell which are right
+_MAJOR_CONTRIBUTION = 0.2  # in logs: the standard deviation of what a column such as the floor area explains
 # A sale without a verdict of the screen is taken for an outlier beyond both of these limits.
 _GROSS_SPREADS = 4.0
 _GROSS_RATIO = np.log(2)
@@ -81,8 +83,9 @@ class Auditor:
             return []
         last_history_day = int(self.calendar.end(history_end))
         troubles = [*volume_troubles(audited, closing, overridden), *price_troubles(audited, judged)]
-        harmful = [trouble for trouble in troubles if not (trouble.since <= last_history_day and _is_bridged(trouble))]
-        return self._findings(harmful, audited)
+        in_history = [_as_in_a_history(trouble, audited) for trouble in troubles if trouble.since <= last_history_day]
+        appended = [trouble for trouble in troubles if trouble.since > last_history_day]
+        return self._findings([*filter(None, in_history), *appended], audited)
 
     def judge_redelivery(self, before: pd.DataFrame, after: pd.DataFrame, may_convert: bool) -> list[Finding]:
         """Returns the findings on final periods, given their sales as they were known and as they are now delivered."""
@@ -130,10 +133,21 @@ class Auditor:
         )
 
 
-def _is_bridged(trouble: Trouble) -> bool:
-    """Returns whether levels only got new names. Within a history the screen bridges that, and warns of it."""
+def _as_in_a_history(trouble: Trouble, sales: AuditedSales) -> Trouble | None:
+    """Returns what a trouble means within a history, which cannot be asked for again as a weekly delivery can.
+
+    The screen bridges levels that only got new names, and warns of that itself. It also removes outliers and imputes
+    missing values. So those hold the release only if they leave too little to go by.
+    """
     is_renamed = bool(trouble.new_gainers) and trouble.new_gainers == trouble.gainers
-    return trouble.kind == "new" or (is_renamed and not trouble.split.can_hold)
+    if trouble.kind == "new" or (is_renamed and not trouble.split.can_hold):
+        return None
+    if trouble.kind == "outliers":
+        return replace(trouble, holds=trouble.size > _MOST_OUTLIERS)
+    if trouble.kind == "missing":
+        contribution = sales.terms.contributions[trouble.column][~sales.terms.is_missing[trouble.column]]
+        return replace(trouble, holds=bool(len(contribution) and contribution.std() > _MAJOR_CONTRIBUTION))
+    return trouble
 
 
 def _is_loss(trouble: Trouble) -> bool:

@@ -19,6 +19,6 @@ Start with `order.py`, which states the order of the work. These words are used 
 
 Sales are never all loaded at once. A *block* is the sales of some months, and a *piece* is a table loaded from one.
 
-Each module imports only those that follow it: order, stages, divisions, updates, steps, parts, series, statuses,
-versions, running.
+Each module imports only those that follow it: auditing, order, stages, divisions, updates, steps, parts, series,
+statuses, versions, running.
 """

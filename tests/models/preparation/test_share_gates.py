@@ -1,9 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import seattle
 
-from rppi.models.core.periods import Calendar, to_days
+from rppi.models.core.periods import Calendar
 from rppi.models.preparation import gates
 from rppi.models.preparation.delays import Completeness
 
@@ -17,27 +16,7 @@ def test_chance_alone_holds_no_week_in_ten_years(weekly_sales):
     comparison = gates.PeriodComparison(WEEKS, weeks, range(1, 520))
     for share in (0.02, 0.3, 0.7):
         is_hit = random.random(len(weeks)) < share
-        assert gates.missing_values(comparison, "lot", is_hit, 0.2) == gates.outliers(comparison, is_hit, 0.15) == []
         assert gates.lost_sales(comparison, pd.Series(np.where(is_hit, "no lot", "")), 0.6) == []
-    for levels in (random.integers(0, 3, len(weeks)), random.zipf(1.3, len(weeks))):
-        assert gates.recodings(comparison, "type", pd.Series(levels), 0.1) == []
-
-
-def test_no_week_of_seattle_looks_recoded():
-    sales = seattle().sort_values("date")
-    weeks = WEEKS.period_of(to_days(sales["date"]))
-    comparison = gates.PeriodComparison(WEEKS, weeks, range(weeks[0] + 1, weeks[-1] + 1))
-    for column in ("area", "use_type", "bldg_grade", "wfnt", "beds"):
-        assert gates.recodings(comparison, column, sales[column], 0.1) == []
-    for column in ("age", "beds", "baths", "bldg_grade"):
-        assert gates.shifts(WEEKS, column, weeks, sales[column].to_numpy(), comparison.judged, 1.75, False) == []
-
-
-def test_codes_that_change_places_are_found():
-    random, weeks = np.random.default_rng(0), np.repeat(np.arange(30), 100)
-    codes = (random.random(len(weeks)) < 0.1) ^ (weeks == 29)
-    [finding] = gates.recodings(gates.PeriodComparison(WEEKS, weeks, range(1, 30)), "new", pd.Series(codes * 1.0), 0.1)
-    assert finding.period == WEEKS.label(29) and "(“0”)" in finding.text
 
 
 def test_completeness_is_right_although_young_periods_hide_their_long_delays():

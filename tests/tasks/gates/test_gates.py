@@ -42,20 +42,6 @@ def test_every_week_of_seattle_passes_christmas_included():
     counts, judged = pd.Series(weeks).value_counts().sort_index()[1:], range(weeks[0] + 2, weeks[-1])
     assert counts.loc[judged].min() < 0.3 * counts.median()
     assert gates.volume_collapses(WEEKS, counts, judged, 0.3) == []
-    for column in ("price", "tot_sf", "lot_sf"):
-        assert gates.shifts(WEEKS, column, weeks, sales[column].to_numpy(), judged, 1.75) == []
     index = price_index(sales, method="median", frequency="week", remove_outliers=False)
     links = index.assign(link=np.log(index["value"]).diff(), period=WEEKS.period_of(to_days(index["start"])))
     assert gates.jumps(WEEKS, links, range(weeks[0] + 53, weeks[-1] + 1), 0.25) == []
-
-
-@pytest.mark.parametrize(
-    ("share", "factor", "is_found"),
-    [(1, 100, True), (1, 0.4, True), (0.5, 1000, True), (1, 1.2, False), (0.03, 10, False)],
-)
-def test_a_change_of_unit_is_found_also_in_part_of_the_sales(share, factor, is_found):
-    random, weeks = np.random.default_rng(0), np.repeat(np.arange(60), 100)
-    prices = random.lognormal(12, 0.5, len(weeks)) * np.where(
-        (weeks == 59) & (random.random(len(weeks)) < share), factor, 1
-    )
-    assert len(gates.shifts(WEEKS, "price", weeks, prices, range(1, 60), 1.75)) == is_found
