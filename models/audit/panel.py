@@ -38,6 +38,7 @@ class Measure:
     least_sizes: dict[Split, np.ndarray]  # for each row of the splits to test: the smallest step that counts
     wander: tuple[float, float]  # of a row's level and slope in one slot
     market_wander: tuple[float, float] | None = None  # If it is given, rows are measured against their siblings.
+    fewest_sales: int = _FEWEST_SALES
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +107,7 @@ def _candidates(measure: Measure, splits: Splits, slot: np.ndarray) -> Iterator[
         ]
     )
     least_sizes = np.concatenate(list(measure.least_sizes.values()))
-    breaks = strongest_breaks(values, variances, counts, Wander(*wander.T), least_sizes, _FEWEST_SALES)
+    breaks = strongest_breaks(values, variances, counts, Wander(*wander.T), least_sizes, measure.fewest_sales)
     start = 0
     for split in tested:
         of_split = Breaks(*(array[start : start + len(split.names)] for array in breaks))

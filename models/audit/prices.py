@@ -24,6 +24,7 @@ _SPREAD_WANDER = (0.02, 0.002)
 _SHARE_VARIANCE = 0.1  # of a sale's being missing or an outlier; a rare event must not seem certain
 _LEAST_AREA_STEP = 4  # times `least_step`, for an area that cannot move a larger row
 _LEAST_SPREAD_STEP = 0.5  # as a share of the usual spread
+_FEWEST_FOR_SPREAD = 25  # sales, since a few far ones can sway a spread or a slope
 _LEAST_FIT_STEP = 0.4  # in the slope of the prices on the predicted prices, which should be 1
 _LEAST_EXPLAINED = 0.5  # The predicted prices must vary by this share of the residuals' spread for that slope to count.
 
@@ -140,38 +141,41 @@ class _Tests:
     def spread(self) -> Iterator[Trouble]:
         distance = np.abs(self._against_market(self.residual))
         relative = distance / max(float(np.mean(distance[self.is_priced])), 0.01)
-        variance = float(relative[self.is_priced].var()) + 1e-6
-        measure = Measure(
-            relative, self.is_priced, variance, self._for_other_measures(_LEAST_SPREAD_STEP), _SPREAD_WANDER
-        )
-        for step in find_steps(measure, self.sales.splits, self.slot):
-            yield self._trouble("spread", step, "price", relative, "Spread")
+        yield from self._other_steps("spread", relative, self.large_splits, _LEAST_SPREAD_STEP, "Spread")
 
     def fit(self) -> Iterator[Trouble]:
         predicted = sum(self.sales.terms.contributions.values(), np.zeros(len(self.slot)))
-        regions = self.sales.splits.finest_region.row_of
-        predicted = predicted - pd.Series(predicted).groupby(regions).transform("mean").to_numpy()
+        regions = self.sales.splits.finest_region
+        predicted = predicted - pd.Series(predicted).groupby(regions.row_of).transform("mean").to_numpy()
         variance = float(predicted[self.is_priced].var())
-        if variance < (_LEAST_EXPLAINED * self.sales.reference.spread) ** 2:
+        if variance > (_LEAST_EXPLAINED * self.sales.reference.spread) ** 2:
+            # In the market and in a region, the mean of these numbers is the slope of the prices on the predicted ones.
+            slope = 1 + predicted * self._against_market(self.residual) / variance
+            splits = list(dict.fromkeys([self.sales.splits.all[0], regions]))
+            yield from self._other_steps("fit", slope, splits, _LEAST_FIT_STEP, "Slope")
+
+    def _other_steps(
+        self, kind: Kind, values: np.ndarray, splits: list[Split], least_size: float, title: str
+    ) -> Iterator[Trouble]:
+        """Yields the steps in the spread or the fit. A user who accepts any number of outliers has accepted those."""
+        if self.sales.limits.max_outlier_share >= 1:
             return
-        # The mean of these numbers is the slope of the log prices on the predicted ones.
-        slope = 1 + predicted * self._against_market(self.residual) / variance
+        # The reference fits its own year better than the next, and the more so the more terms it has for each sale.
+        least_size += 2.5 * self.sales.reference.terms_per_sale
+        least_sizes = {split: np.full(len(split.names), least_size) for split in splits}
+        variance = float(values[self.is_priced].var()) + 1e-6
         measure = Measure(
-            slope,
-            self.is_priced,
-            float(slope[self.is_priced].var()) + 1e-6,
-            self._for_other_measures(_LEAST_FIT_STEP),
-            _SPREAD_WANDER,
+            values, self.is_priced, variance, least_sizes, _SPREAD_WANDER, fewest_sales=_FEWEST_FOR_SPREAD
         )
         for step in find_steps(measure, self.sales.splits, self.slot):
-            yield self._trouble("fit", step, "price", slope, "Slope")
+            yield self._trouble(kind, step, "price", values, title)
 
     def _rises(
         self, kind: Kind, column: str, is_counted: np.ndarray, least_rise: float, title: str
     ) -> Iterator[Trouble]:
         """Yields the rises in the share of a row's sales that are counted."""
         is_ordinary = self.sales.is_ordinary
-        if not (is_counted & is_ordinary).any():
+        if least_rise >= 1 or not (is_counted & is_ordinary).any():
             return
         values = is_counted.astype(float)
         variance = max(float(values[is_ordinary].var()), _SHARE_VARIANCE)
@@ -191,10 +195,6 @@ class _Tests:
 
     def _in_large_rows(self, least_size: float) -> dict[Split, np.ndarray]:
         return {split: np.full(len(split.names), least_size) for split in self.large_splits}
-
-    def _for_other_measures(self, least_size: float) -> dict[Split, np.ndarray]:
-        """A user who accepts any number of outliers has accepted any spread and fit too."""
-        return self._in_large_rows(least_size if self.sales.limits.max_outlier_share < 1 else np.inf)
 
     def _against_market(self, values: np.ndarray) -> np.ndarray:
         """Returns the values less the mean of the priced sales in the slots around their own."""

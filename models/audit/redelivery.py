@@ -18,13 +18,15 @@ from .troubles import AuditedSales, Trouble, blamed_column, rows_mask
 _FEWEST_CHANGED = 10
 _FEWEST_WITHDRAWN = 20
 _LATE_STEP = 6  # times `least_step`. Late sales may really be cheaper or more expensive than the rest.
+_SHORT_STEP = 3  # times `least_step`, for a change within one quarter after the first
+_QUARTER_DAYS = 92
 _LATE_ERRORS = 5.0
 _NEARLY_ALL = 0.9
 _MOST_TROUBLES = 8
 
 
 def redelivery_troubles(
-    sales: AuditedSales, was_there: np.ndarray, is_there: np.ndarray, may_convert: bool
+    sales: AuditedSales, was_there: np.ndarray, is_there: np.ndarray, first_day: int, may_convert: bool
 ) -> Iterator[Trouble]:
     """Yields the rows whose final periods have lost their sales, or now have them at another level.
 
@@ -32,6 +34,7 @@ def redelivery_troubles(
         sales: The earlier and the present versions of the sales of some final periods.
         was_there: Marks the versions that earlier releases knew.
         is_there: Marks the versions that the delivery has.
+        first_day: The day on which the series begins.
         may_convert: Whether all prices may change by one factor, as they do for a correction in a new currency.
     """
     if sales.limits.max_withdrawn_share >= 1:
@@ -60,8 +63,16 @@ def redelivery_troubles(
             new = is_concerned & is_there & ~was_there
             column = blamed_column(sales.terms, new, sales.terms, is_concerned & was_there, trouble.size)
             trouble = replace(trouble, column=column)
-        yield replace(trouble, positions=np.flatnonzero(is_concerned & is_there & ~was_there))
+        if _reaches_later_values(trouble, sales, first_day):
+            yield replace(trouble, positions=np.flatnonzero(is_concerned & is_there & ~was_there))
         versions.loc[is_concerned, ["before", "after", "gone", "new"]] = np.nan
+
+
+def _reaches_later_values(trouble: Trouble, sales: AuditedSales, first_day: int) -> bool:
+    """All values rest on the series' first quarter. Other periods count by their median, so a short change is lost."""
+    assert trouble.until is not None
+    is_lasting = trouble.since < first_day + _QUARTER_DAYS or trouble.until - trouble.since > _QUARTER_DAYS
+    return is_lasting or abs(trouble.size) > _SHORT_STEP * sales.limits.least_step
 
 
 def _strongest(sales: AuditedSales, split: Split, versions: pd.DataFrame) -> tuple[float, Trouble, np.ndarray] | None:

@@ -91,6 +91,7 @@ class Reference(Storable):
     cell_zones: np.ndarray  # by cell: the number of the larger zone that it lies in
     area_circles: np.ndarray  # (areas and last all sales) × (x, y, radius): where nearly all their sales lie
     spread: float  # the standard deviation of a sale's residual
+    terms_per_sale: float  # the number of fitted coefficients, over the number of sales
 
     @classmethod
     def learn(cls, sales: pd.DataFrame, columns: Columns) -> Self:
@@ -117,6 +118,7 @@ class Reference(Storable):
         centres = np.unique(places[is_located][_SALES_PER_CELL - 1 :: _SALES_PER_CELL], axis=0)
         cell = _cells_of(centres, places)
         cell_effects = _means(cell, fit.residual, fit.is_kept, len(centres), _CELL_PRIOR_SALES)
+        terms_per_sale = min((len(fit.slopes) + sum(map(len, fit.effects)) + len(centres)) / len(sales), 0.8)
         return cls(
             curves=curves,
             levels={name: "\x1e".join(levels) for name, (_, levels) in coded.items()},
@@ -128,7 +130,8 @@ class Reference(Storable):
             cell_effects=cell_effects,
             cell_zones=_zones(centres, min(int(is_located.sum()) // _ZONE_SALES, _MOST_ZONES)),
             area_circles=_circles(places, *coded.get("area", (np.full(len(sales), -1), []))),
-            spread=_spread(fit.residual - np.append(cell_effects, 0)[cell]),
+            spread=_spread(fit.residual - np.append(cell_effects, 0)[cell]) / float(np.sqrt(1 - terms_per_sale)),
+            terms_per_sale=terms_per_sale,
         )
 
     def terms(self, sales: pd.DataFrame, cells: np.ndarray) -> Terms:

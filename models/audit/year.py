@@ -87,14 +87,16 @@ class Auditor:
         appended = [trouble for trouble in troubles if trouble.since > last_history_day]
         return self._findings([*filter(None, in_history), *appended], audited)
 
-    def judge_redelivery(self, before: pd.DataFrame, after: pd.DataFrame, may_convert: bool) -> list[Finding]:
+    def judge_redelivery(
+        self, before: pd.DataFrame, after: pd.DataFrame, first_day: int, may_convert: bool
+    ) -> list[Finding]:
         """Returns the findings on final periods, given their sales as they were known and as they are now delivered."""
         gone = before.loc[~before["row_id"].isin(after["row_id"])]
         versions = pd.concat([after, gone], ignore_index=True).sort_values("date", kind="stable", ignore_index=True)
         audited = self._audited(versions.assign(status="used", reason="", is_on_time=True))
         was_there = versions["row_id"].isin(before["row_id"]).to_numpy()
         is_there = versions["row_id"].isin(after["row_id"]).to_numpy()
-        return self._findings(redelivery_troubles(audited, was_there, is_there, may_convert), audited)
+        return self._findings(redelivery_troubles(audited, was_there, is_there, first_day, may_convert), audited)
 
     def _findings(self, troubles: Iterable[Trouble], audited: AuditedSales) -> list[Finding]:
         """Leaves out the findings on columns that the index does not read, unless the market has lost sales there."""

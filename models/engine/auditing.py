@@ -123,7 +123,8 @@ def audit_redelivery(
     years = audit_years(series.calendar, series.windows)
     # Any year's reference will do, since both versions are measured by it. The latest is in the cache already.
     auditor = _auditor_of(runner, series, division, years[-1], shared)
-    return auditor.judge_redelivery(before, after, may_convert) if auditor else []
+    first_day = int(series.calendar.start(series.windows[0].first))
+    return auditor.judge_redelivery(before, after, first_day, may_convert) if auditor else []
 
 
 def _years_within(series: SeriesPlan, periods: range) -> Iterator[tuple[AuditYear, range]]:

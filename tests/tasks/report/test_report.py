@@ -151,7 +151,7 @@ def test_single_sales_show_only_on_request(result):
 def test_late_sales_are_shown_with_what_they_would_have_changed(browser, tmp_path):
     is_late = SMALL["date"].between("2015-06-01", "2015-06-30") & (SMALL["price"] > SMALL["price"].quantile(0.8))
     until_july = SMALL["date"] <= "2015-07-10"
-    first = release(write_project(tmp_path, SMALL[until_july & ~is_late], MEDIAN))
+    first = release(write_project(tmp_path, SMALL[until_july & ~is_late], MEDIAN), override_gates="slow")
     second = release(write_project(tmp_path, SMALL[until_july], MEDIAN, sections={"report": {}}))
     published = first.indexes.set_index("period")["value"]["2015-06"]
     in_time = price_index(SMALL[until_july], history_until="2015-07-10", **MEDIAN["main"])["value"].iloc[-2]
