@@ -50,5 +50,5 @@ def _go_on_without(project: Project, ledger: Ledger, last_lost: int, reason: str
     write_manifest(project, ledger)
     lines = [f"Recorded as lost: release {lost}. The final values in output/ stand."]
     if ended_series:
-        lines.append(f"The next run starts a new edition of {', '.join(ended_series)}.")
+        lines.append(f"The next run starts a new edition of {', '.join(ended_series)}, which takes those values over.")
     return lines

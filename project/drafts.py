@@ -73,11 +73,22 @@ def seal_draft(project: Project, cover: Cover, entries: list[Entry], output: Map
 
 def drafted_series(project: Project) -> list[str]:
     """Returns the series of the latest draft that was not approved, even if it is stale or withdrawn."""
+    cover = _latest_cover(project)
+    return cover.series if cover else []
+
+
+def drafted_files(project: Project) -> set[str]:
+    """Returns the hashes of the incremental files that the same draft would have taken into the ledger."""
+    cover = _latest_cover(project)
+    return {file.sha256 for record in cover.records for file in record.taken_in} if cover else set()
+
+
+def _latest_cover(project: Project) -> Cover | None:
     try:
         with zipfile.ZipFile(_sealed(project)) as archive:
-            return Cover.model_validate_json(archive.read("cover.json")).series
+            return Cover.model_validate_json(archive.read("cover.json"))
     except (FileNotFoundError, zipfile.BadZipFile, ValueError):
-        return []
+        return None
 
 
 def waiting_draft(project: Project) -> WaitingDraft:

@@ -14,6 +14,7 @@ from ...project.drafts import draft_code
 from ...project.upkeep import record_use
 from ...tasks.gates.findings import describe_findings, write_findings
 from ...tasks.gates.holding import Override, hold_on_findings
+from ...tasks.intake.pending import remember_new_files
 from ...tasks.intake.validate import Checked
 from ...tasks.journal.editions import Edition
 from ...tasks.release.chain import SeriesUpdate
@@ -50,6 +51,7 @@ class Release:
         self.editions = editions
         self.override = override
         self.inspection = Inspection(checked)
+        remember_new_files(context.project, context.ledger, checked.delivery)
         with reporting_errors(context, self.inspection, GateError):
             self.admitted = admit_delivery(context, checked, editions, as_of)
         self.inspection.add_notices(self.admitted.notices)

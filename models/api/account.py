@@ -11,6 +11,7 @@ from ..core.periods import to_days
 from ..engine.steps.linking import area_warnings
 from ..preparation.gates import Finding
 from ..preparation.remarks import Remark, count_remarks, screen_remarks, site_sales
+from ..reading.conventions import are_codes_like_na
 from ..strata.aggregation import interval_notices
 from .cells import python_terms
 from .estimation import Estimation
@@ -43,6 +44,7 @@ def remarks_on(read: ReadSales, estimation: Estimation) -> list[Remark]:
         *set_aside_notices(estimation.series.timetable, estimation.series.sales.set_aside),
         *method.warnings(estimation.diagnostics),
         *area_warnings(method, estimation.links),
+        *_sales_without_area(read, estimation),
     ]
     return [
         *read.remarks,
@@ -58,6 +60,19 @@ def _in_words(finding: Finding) -> str:
         "If the currency or the unit has changed, convert these sales." if "conversions" in finding.fix else finding.fix
     )
     return f"{finding.period} {finding.text}. {fix}"
+
+
+def _sales_without_area(read: ReadSales, estimation: Estimation) -> Iterator[str]:
+    """Yields a warning if the areas are codes of two letters and many are missing, as pandas makes the code NA."""
+    if "area" not in estimation.versions or any("cells with NA" in remark.text for remark in read.remarks):
+        return
+    areas = estimation.versions["area"]
+    missing = int(areas.isna().sum())
+    if are_codes_like_na(missing, areas.dropna().unique().tolist()):
+        yield (
+            f"{missing:,} sales have no area, and count in no area's index. If their code is NA, pandas has read it "
+            'as missing. Give that area another name, as in sales.fillna({"area": "its name"}).'
+        )
 
 
 def _surprises(read: ReadSales, estimation: Estimation) -> Iterator[str]:

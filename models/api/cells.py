@@ -27,6 +27,8 @@ _PYTHON_TERMS = (
     (r"add (.*) under \[sales\]", r"pass \1"),
     (r"under \[sales.columns\], or the columns in the file", "in `columns`"),
     (r'\{ ("[^"]*") = ("[.,]") \}', r"{\1: \2}"),
+    (r'\{ ("[^"]*") = \{ NA = ("[^"]*") \} \}', r'{\1: {"NA": \2}}'),
+    (r'\{ ("[^"]*") = "NA" \}', r'{\1: ["NA"]}'),
     (r"\bsales\.(?=crs|date_format|missing|max_bad_share)", ""),
     ("Fix the file", "Fix the column"),
     (r"see (\w+)\.csv", r'see diagnostics["\1"]'),

@@ -93,6 +93,8 @@ def read_sales(
             pd.DataFrame({"status": "filtered", "reason": STRAY}, strays),
         ]
     )
+    for doubt in reader.conventions.doubts:
+        remarks.warn(f"{doubt.text}. {doubt.fix}")
     all_remarks = [*map(Remark, reader.conventions.notices), *remarks.made]
     reworded = [replace(remark, text=python_terms(remark.text)) for remark in all_remarks]
     return ReadSales(in_order(sound.drop(index=strays)), set_aside, table["date"], reading, reworded)

@@ -61,6 +61,8 @@ def _explains(cause: Trouble, other: Trouble, sales: AuditedSales) -> bool:
     follows = other.column == cause.column or is_side_effect or is_of_the_same_sales
     if not (follows and (starts_with_it or ends_with_it or (is_within and (is_side_effect or other.kind == "volume")))):
         return False
+    if cause.gainers and other.split is cause.split:  # Rows that have gained other homes seem to move their siblings.
+        return True
     is_in_cause = rows_mask(cause.split, cause.rows)
     is_in_cause[cause.positions] = True
     is_in_other = rows_mask(other.split, other.rows)
@@ -106,6 +108,8 @@ def _gate(trouble: Trouble, sales: AuditedSales) -> str:
             return "max_missing_rise"
         case "new":
             return "max_recoded_share"
+        case "revalued":
+            return "max_effect"
         case "level" | "mix":
             if trouble.column != "price" or abs(trouble.size) > np.log(sales.limits.max_shift):
                 return "max_shift"
@@ -154,6 +158,12 @@ def _words(trouble: Trouble, sales: AuditedSales, name: str, where: str) -> tupl
                 "A change in the homes sold would pass for a change in price",
                 fix,
             )
+        case "revalued":
+            seen = (
+                f"has values of '{name}'{where} that are {_higher(trouble.size)} than before for homes of the same kind"
+            )
+            effect = "If the homes have been appraised anew, the index would lack that part of the market's movement"
+            return seen, effect, "Deliver appraisals that all refer to one date, or choose another method."
         case "new":
             levels = as_text(sales.table[trouble.column].iloc[trouble.positions]).value_counts()
             quoted = levels.index[levels >= FEWEST_QUOTED].tolist()

@@ -12,6 +12,7 @@ from .splits import Split, Splits
 from .troubles import rows_mask
 
 _FEWEST_SALES = 5  # on each side of a step
+_PRIOR_SALES = 10  # A row's variance starts from so many sales with the usual one.
 _MOST_ROUNDS = 16
 _LARGEST_SHARE = 0.9  # of its siblings' sales, beyond which a row cannot be compared with them
 _SLOTS_BEFORE = 12  # with which the sales after a step are compared
@@ -130,7 +131,11 @@ def _means(measure: Measure, split: Split, siblings: Split, slot: np.ndarray) ->
     counts = totals(cells, split, None)
     divisor = np.where(counts > 0, counts, np.nan)
     means = totals(cells, split, measure.values) / divisor
-    variances = measure.variance / divisor
+    # The homes of some rows differ more from each other than the reference knows. That shows within each slot.
+    squares = np.nan_to_num(totals(cells, split, measure.values**2) - counts * means**2).reshape(-1, slot_count)
+    freedom = np.maximum(counts - 1, 0).reshape(-1, slot_count).sum(axis=1)
+    in_row = (squares.sum(axis=1) + _PRIOR_SALES * measure.variance) / (freedom + _PRIOR_SALES)
+    variances = np.maximum(in_row, measure.variance).repeat(slot_count) / divisor
     if measure.market_wander and not split.is_market:
         wider_cells = cells_of(siblings)
         wider_counts = np.maximum(totals(wider_cells, siblings, None), 1)

@@ -14,7 +14,9 @@ from .reference import PLACE, Reference, Terms
 from .splits import Split, Splits
 
 # In this order, an earlier kind explains a later one that concerns the same sales.
-Kind = Literal["redelivered", "withdrawn", "volume", "new", "missing", "mix", "level", "outliers", "spread", "fit"]
+Kind = Literal[
+    "redelivered", "withdrawn", "volume", "new", "missing", "revalued", "mix", "level", "outliers", "spread", "fit"
+]
 
 
 @dataclass(frozen=True, eq=False)

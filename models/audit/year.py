@@ -11,16 +11,19 @@ from ..core.periods import Calendar, to_days
 from ..core.sales_table import SET_ASIDE
 from ..preparation.cleaning.sites import AT_A_SITE
 from ..preparation.gates import Finding
+from ..regions.moves import after_moves, find_moves
 from .causes import findings_of
 from .limits import Limits
 from .prices import price_troubles
 from .redelivery import redelivery_troubles
 from .reference import Reference
+from .revaluations import revaluation_troubles
 from .splits import PublishedRows, splits_of
 from .troubles import AuditedSales, Trouble
 from .volumes import volume_troubles
 
 _FEWEST_PRICED = 20
+_LONG_AGO = pd.Timedelta(days=20_000)
 _MOST_OUTLIERS = 0.4  # of a row's sales; with more, the screen cannot tell which are right
 _MAJOR_CONTRIBUTION = 0.2  # in logs: the standard deviation of what a column such as the floor area explains
 # A sale without a verdict of the screen is taken for an outlier beyond both of these limits.
@@ -78,11 +81,12 @@ class Auditor:
             history_end: The last period of the history.
             overridden: The periods in which a loss of sales was overridden.
         """
-        audited = self._audited(sales)
+        audited = self._audited(_without_moves(sales, sales))
         if (audited.is_ordinary & ~audited.is_outlier & ~audited.terms.has_new_level).sum() < _FEWEST_PRICED:
             return []
         last_history_day = int(self.calendar.end(history_end))
         troubles = [*volume_troubles(audited, closing, overridden), *price_troubles(audited, judged)]
+        troubles += revaluation_troubles(audited, judged)
         in_history = [_as_in_a_history(trouble, audited) for trouble in troubles if trouble.since <= last_history_day]
         appended = [trouble for trouble in troubles if trouble.since > last_history_day]
         return self._findings([*filter(None, in_history), *appended], audited)
@@ -91,8 +95,13 @@ class Auditor:
         self, before: pd.DataFrame, after: pd.DataFrame, first_day: int, may_convert: bool
     ) -> list[Finding]:
         """Returns the findings on final periods, given their sales as they were known and as they are now delivered."""
+        if may_convert:
+            before = _in_the_units_of(after, before, self.reference.curves)
         gone = before.loc[~before["row_id"].isin(after["row_id"])]
         versions = pd.concat([after, gone], ignore_index=True).sort_values("date", kind="stable", ignore_index=True)
+        # The earlier version goes back in time, so that a region's new parent follows its old one.
+        in_sequence = pd.concat([before.assign(date=before["date"] - _LONG_AGO), after])
+        versions = _without_moves(versions, in_sequence)
         audited = self._audited(versions.assign(status="used", reason="", is_on_time=True))
         was_there = versions["row_id"].isin(before["row_id"]).to_numpy()
         is_there = versions["row_id"].isin(after["row_id"]).to_numpy()
@@ -133,6 +142,19 @@ class Auditor:
             limits=self.limits,
             names=self.names,
         )
+
+
+def _in_the_units_of(after: pd.DataFrame, before: pd.DataFrame, numbers: Iterable[str]) -> pd.DataFrame:
+    """Returns the earlier sales with each size converted whose median has changed by more than any mix could."""
+    ratios = {column: after[column].median() / before[column].median() for column in numbers if before[column].median()}
+    converted = {column: ratio for column, ratio in ratios.items() if ratio > 2 or 0 < ratio < 0.5}
+    return before.assign(**{column: before[column] * ratio for column, ratio in converted.items()})
+
+
+def _without_moves(sales: pd.DataFrame, in_sequence: pd.DataFrame) -> pd.DataFrame:
+    """Returns the sales with each region under one parent throughout, since its passing to another is no mishap."""
+    moves = find_moves([in_sequence])
+    return sales.assign(region=after_moves(sales["region"], moves)) if moves else sales
 
 
 def _as_in_a_history(trouble: Trouble, sales: AuditedSales) -> Trouble | None:

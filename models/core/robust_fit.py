@@ -14,6 +14,11 @@ MAD_TO_SD = 1.4826  # turns a median absolute deviation into the standard deviat
 # A gross error is beyond both of these limits.
 _GROSS_SPREADS = 4.0
 _GROSS_RATIO = np.log(3)
+# Many smaller errors, such as half shares, can widen the least-squares spread until they hide each other. If they
+# widen it by this factor, the ratio that makes an error gross is lowered.
+_MASKING_FACTOR = 1.5
+_MASKED_RATIO = np.log(1.4)
+_FEWEST_FOR_MASKING = 100  # sales
 _TRIMMING_SPREADS = 2.5
 _TRIMMING_STEPS = 3
 _EFFECT_SPREAD = 0.5  # of a coefficient that the fitted sales say nothing about
@@ -90,8 +95,15 @@ def fit_robustly(regressors: np.ndarray, log_price: np.ndarray, periods: np.ndar
         effect = _median(residuals[members])
         if abs(effect) < _LARGEST_EFFECT and _prices_vary(log_price[members]):
             is_kept[members] = np.abs(residuals[members] - effect) <= limit
+    trimmed_residuals = residuals
     residuals = response - regressors @ regression.solve(is_kept, response, spread)
     is_gross = np.abs(residuals) > max(_GROSS_SPREADS * _spread(residuals[is_kept]), _GROSS_RATIO)
+    if _hide_each_other(residuals[is_kept]):
+        residuals = trimmed_residuals
+        for _ in range(_TRIMMING_STEPS):
+            is_gross = np.abs(residuals) > max(_GROSS_SPREADS * _spread(residuals[is_kept]), _MASKED_RATIO)
+            is_kept = among & ~is_gross
+            residuals = response - regressors @ regression.solve(is_kept, response, spread)
 
     is_fitted = among & ~is_gross
     coefficients = regression.solve(is_fitted, response, spread)
@@ -100,6 +112,13 @@ def fit_robustly(regressors: np.ndarray, log_price: np.ndarray, periods: np.ndar
     rank = float(((regression.products @ root) * root).sum())
     variance = residuals[is_fitted] @ residuals[is_fitted] / max(is_fitted.sum() - rank, 1)
     return RobustFit(coefficients, is_gross, is_fitted, residuals, max(variance**0.5, _LEAST_SPREAD), root, rank)
+
+
+def _hide_each_other(residuals: np.ndarray) -> bool:
+    """Returns whether the residuals are far wider by least squares than around their median."""
+    if len(residuals) < _FEWEST_FOR_MASKING:
+        return False
+    return bool(residuals.std() > _MASKING_FACTOR * _spread(residuals - _median(residuals)))
 
 
 def _trimmed_residuals(

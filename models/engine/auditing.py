@@ -208,13 +208,19 @@ def _read_for_rows(series: SeriesPlan) -> list[str]:
 
 
 def current_sales(series: SeriesPlan, sales: VersionedSales, periods: range) -> pd.DataFrame:
-    """Returns the current versions of these periods, with the columns that the audit reads."""
+    """Returns the current versions of these periods, with the columns that the audit reads.
+
+    The column `is_replacement` marks those that came when a sale of the same day was withdrawn, as corrections do.
+    """
     first_day = int(series.calendar.start(periods.start))
     last_day = int(series.calendar.end(periods.stop - 1))
     versions = sales.between(first_day, last_day).load_columns(_read_for_rows(series))
     days = to_days(versions["date"])
     is_current = (versions["known_until"].to_numpy() == journal.NEVER) & (first_day <= days) & (days <= last_day)
-    return versions.loc[is_current].reset_index(drop=True)
+    withdrawals = pd.MultiIndex.from_arrays([days[~is_current], versions["known_until"].to_numpy()[~is_current]])
+    sales = versions.loc[is_current].reset_index(drop=True)
+    arrivals = pd.MultiIndex.from_arrays([days[is_current], sales["known_from"]])
+    return sales.assign(is_replacement=arrivals.isin(withdrawals))
 
 
 def _judged_sales(series: SeriesPlan, statuses: Statuses, periods: range) -> pd.DataFrame:
@@ -222,7 +228,8 @@ def _judged_sales(series: SeriesPlan, statuses: Statuses, periods: range) -> pd.
     sales = current_sales(series, series.sales, periods)
     period = series.calendar.period_of(to_days(sales["date"]))
     row_ids = sales["row_id"].to_numpy()
-    is_on_time = np.zeros(len(sales), dtype=bool)
+    # A corrected sale counts in the usual volume as the one that it replaces did.
+    is_on_time = sales["is_replacement"].to_numpy(copy=True)
     has_verdict = np.zeros(len(sales), dtype=bool)
     exceptions = []
     for window, tables in statuses.by_window.items():

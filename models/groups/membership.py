@@ -9,7 +9,7 @@ import pandas as pd
 from ..core.calibration_windows import CalibrationWindow
 from ..indexes.links import WHOLE_MARKET
 from ..regions.aggregation import region_labels
-from ..regions.country import Country, with_regions
+from ..regions.country import Country
 from ..regions.places import path_of
 from ..strata.split import lineage, strata_of
 from .breakdowns import Breakdown, group_values, groups_of, label_of
@@ -30,9 +30,7 @@ class Membership:
         """Yields the divisions into the market, regions, strata and areas, from coarse to fine."""
         yield np.zeros(len(sales), dtype=int), [WHOLE_MARKET]
         if self.country and self.country.region_names and (markets := self.country.markets.get(window)):
-            regions = with_regions(markets.found, sales).reindex(columns=["region", "area"]).astype("str")
-            of_area = markets.cells.sort_values("weight", kind="stable").groupby("area")["region"].last()
-            codes, distinct = pd.factorize(regions["region"].fillna(regions["area"].map(of_area)))
+            codes, distinct = pd.factorize(markets.regions_of(sales))
             labels = region_labels(markets.cells, self.country.region_names)
             paths = list(map(path_of, distinct))
             for depth in range(1, len(self.country.region_names) + 1):

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..core.errors import InputError, did_you_mean
 from ..core.settings_errors import validated
+from ..preparation.formula import with_powers_meant
 from .base import ImputationMethod, LinkMethod, Method
 from .bmn import Bmn
 from .builder import Builder
@@ -66,6 +67,12 @@ DEFAULT_METHOD = "dynamic-surface"
 
 def make_method(settings: Mapping[str, Any], prefix: str = "") -> Method:
     """Returns the method that a series' settings describe. In an error, `prefix` goes before a setting's name."""
+    if isinstance(formula := settings.get("characteristics"), str):
+        settings = {**settings, "characteristics": with_powers_meant(formula)}
+    return _as_written(settings, prefix)
+
+
+def _as_written(settings: Mapping[str, Any], prefix: str = "") -> Method:
     name = str(settings.get("method", DEFAULT_METHOD))
     if name not in METHODS:
         raise InputError(f"{prefix}method: there is no method '{name}'. {did_you_mean(name, METHODS)}")
@@ -74,7 +81,7 @@ def make_method(settings: Mapping[str, Any], prefix: str = "") -> Method:
 
 def published_method(recorded: Mapping[str, Any]) -> Method:
     """Returns the method of a release's record, in which a setting that did not yet exist has its former default."""
-    return make_method(METHODS.get(recorded["method"], Method).former_defaults | dict(recorded))
+    return _as_written(METHODS.get(recorded["method"], Method).former_defaults | dict(recorded))
 
 
 def continued_method(settings: Mapping[str, Any], published: Method) -> Method:
@@ -82,4 +89,8 @@ def continued_method(settings: Mapping[str, Any], published: Method) -> Method:
     if settings.get("method", DEFAULT_METHOD) != published.method:
         return make_method(settings)
     kept = {name: old for name, old in published.former_defaults.items() if getattr(published, name) == old}
-    return make_method(kept | dict(settings))
+    # An edition that was published without the powers of its formula goes on without them.
+    is_as_published = str(settings.get("characteristics")).replace(" ", "") == str(published.characteristics).replace(
+        " ", ""
+    )
+    return (_as_written if is_as_published else make_method)(kept | dict(settings))

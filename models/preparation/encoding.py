@@ -13,6 +13,7 @@ from ..core.sales_table import CHARACTERISTIC, hash_rows
 from ..core.sample import NO_DEPARTURE, PER_SALE, WEIGHT, Sample
 from .cleaning.new_levels import priced_alike
 from .cleaning.outliers import as_judged
+from .cleaning.partial_ids import without_vague_ids
 from .design import ROWS_AT_ONCE, Design
 from .sample_rules import SampleRules
 
@@ -33,6 +34,7 @@ class Encoder:
     design: Design
     area_names: tuple[str, ...]
     area_eras: CodingEras | None = None  # of a robust screen with area dummies
+    vague_ids: tuple[str, ...] = ()  # the patterns of property ids that name no single property
 
     def new_levels(self, houses: pd.DataFrame) -> np.ndarray:
         """Returns, for each house, a characteristic (or 'area') whose level the calibration has not seen, or ''."""
@@ -122,7 +124,7 @@ class Encoder:
             characteristics=characteristics,
             places=np.ascontiguousarray(places),
             area=area,
-            property_id=hashed_properties(houses),
+            property_id=hashed_properties(without_vague_ids(houses, self.vague_ids)),
             arrival=arrival,
             departure=departure,
             auxiliary_variables=_as_numbers(houses.reindex(columns=list(auxiliary.values()))),

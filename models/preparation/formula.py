@@ -34,6 +34,9 @@ EXTRA_TRANSFORMS = {"cut": cut, "sqrt": np.sqrt, "log1p": np.log1p, "abs": np.ab
 _LOGARITHMS = ("log", "log2", "log10")
 _SPLINES = ("bs", "cr")
 TRANSFORMS = ("C", "I", "exp", "poly", "center", "scale", *_LOGARITHMS, *_SPLINES, *EXTRA_TRANSFORMS, YEARS_SINCE)
+_SINGLE_COLUMN_TRANSFORMS = ("I", "exp", "center", "scale", "sqrt", "log1p", "abs", *_LOGARITHMS, YEARS_SINCE)
+_OPERAND = re.compile(r"\{[^{}]*\}(?:\s*(?:\*\*|\^)\s*[0-9]+)?|`[^`]+`|(?P<call>[^\W\d]\w*)\s*\(|[^\W\d]\w*")
+_POWER = re.compile(r"\s*(?:\*\*|\^)\s*([2-9])(?![\w.])")
 _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow)
 _LARGEST_CONSTANT_ARGUMENT = 100
 MAX_LENGTH = 5_000  # characters
@@ -80,6 +83,39 @@ def parse(characteristics: str) -> Any:
     if not isinstance(formula, SimpleFormula):
         raise InputError(f"Give only the right-hand side in '{characteristics}', without '~' or '|'.")
     return formula
+
+
+def with_powers_meant(characteristics: str) -> str:
+    """Returns the formula with `built**2` and `log(size)^2` put inside I().
+
+    In formulaic's syntax these cross a term with itself, which leaves it as it was. The user can only mean its power.
+    """
+    parts = []
+    position = 0
+    while match := _OPERAND.search(characteristics, position):
+        end = match.end()
+        if characteristics[end - 1] == "(":
+            end = _after_closing_bracket(characteristics, end)
+        operand = characteristics[match.start() : end]
+        parts.append(characteristics[position : match.start()])
+        power = _POWER.match(characteristics, end)
+        if power and match["call"] in (None, *_SINGLE_COLUMN_TRANSFORMS):
+            parts.append(f"I({operand}**{power[1]})")
+            position = power.end()
+        else:
+            parts.append(operand)
+            position = end
+    return "".join(parts) + characteristics[position:]
+
+
+def _after_closing_bracket(text: str, start: int) -> int:
+    """Returns the position after the bracket that closes the one just before `start`."""
+    depth = 1
+    for bracket in re.finditer(r"`[^`]*`|[()]", text[start:]):
+        depth += {"(": 1, ")": -1}.get(bracket[0], 0)
+        if not depth:
+            return start + bracket.end()
+    return len(text)
 
 
 def _most_terms(text: str) -> float:

@@ -13,6 +13,7 @@ import pandas as pd
 from ..core.periods import Calendar, to_days
 from ..core.sales_table import CHARACTERISTIC, SIZES
 from .cleaning.crowds import ON_A_DAY
+from .cleaning.partial_ids import vague_patterns
 from .cleaning.spellings import text_columns
 from .formula import column_uses
 from .screening import Screen
@@ -76,7 +77,8 @@ def screen_remarks(
         warning = coding_break(calendar, sales, column)
         if warning:
             remarks.append(warning)
-    return ScreenRemarks(sites, remarks + price_leaks(screen, sales) + logged_prices(sales) + shared_names(sales))
+    remarks += [*price_leaks(screen, sales), *logged_prices(sales), *shared_names(sales), *vague_ids(sales)]
+    return ScreenRemarks(sites, remarks)
 
 
 def price_leaks(screen: Screen, sales: pd.DataFrame) -> list[Remark]:
@@ -112,6 +114,15 @@ def price_leaks(screen: Screen, sales: pd.DataFrame) -> list[Remark]:
         for name in characteristics
         if name in logs and is_leak(name)
     ]
+
+
+def vague_ids(sales: pd.DataFrame) -> list[Remark]:
+    """Returns a remark if property ids with an empty column are shared by different homes."""
+    text = (
+        "Sales whose property id has an empty column do not look like resales of one home, so they are not paired "
+        "with each other."
+    )
+    return [Remark(text)] if vague_patterns(sales) else []
 
 
 def logged_prices(sales: pd.DataFrame) -> list[Remark]:

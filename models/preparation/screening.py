@@ -15,6 +15,7 @@ from ..core.sales_table import CHARACTERISTIC, SET_ASIDE
 from ..core.sample import MATERIAL_SHARE, Sample
 from ..core.storable import Storable
 from .cleaning.crowds import LOCATING, UsualNumbers, find_crowds, in_crowds
+from .cleaning.early_sales import columns_with_early_sales, precedes_its_house
 from .cleaning.new_levels import LEARNT_FROM
 from .cleaning.outliers import (
     WINDOW_SALES,
@@ -25,6 +26,7 @@ from .cleaning.outliers import (
     find_outliers_robustly,
     judge_periods,
 )
+from .cleaning.partial_ids import vague_patterns
 from .cleaning.sites import AT_A_SITE, SiteSales, find_sites
 from .design import Design
 from .encoding import Encoder, arrivals
@@ -42,11 +44,14 @@ class Learnt(Storable):
     design: dict[str, Any]
     area_names: Sequence[str]
     area_eras: CodingEras | None
+    vague_ids: Sequence[str]
     usual: UsualNumbers | None
+    years_built: Sequence[str]  # the columns by which a sale that precedes its house is left out
 
     @classmethod
-    def of(cls, encoder: Encoder, usual: UsualNumbers | None = None) -> "Learnt":
-        return cls(encoder.design.as_stored(), encoder.area_names, encoder.area_eras, usual)
+    def of(cls, encoder: Encoder, usual: UsualNumbers | None = None, years_built: Sequence[str] = ()) -> "Learnt":
+        design = encoder.design.as_stored()
+        return cls(design, encoder.area_names, encoder.area_eras, encoder.vague_ids, usual, years_built)
 
 
 class Screened(NamedTuple):
@@ -107,6 +112,7 @@ class Screen(SampleRules):
 
         remarks = {}
         usual = learnt.usual if learnt else None
+        years_built = learnt.years_built if learnt else ()
         if self.is_robust:
             remarks = {"new_level": new_level, "implausible": encoder.implausible(sales)}
             remarks |= {"site": np.full(len(sales), "", dtype=object), "premium": np.full(len(sales), np.nan)}
@@ -118,6 +124,13 @@ class Screen(SampleRules):
                 remarks["site"][judged.rows] = judged.sites.name
                 remarks["premium"][judged.rows] = judged.sites.premium
                 mark_as_outliers(judged.rows[judged.verdict.is_outlier], _BY_COOKS_DISTANCE)
+                if not learnt:
+                    is_training = _are_training(sales, Calendar(self.frequency), window)[judged.rows]
+                    training = sales.filter(regex=f"^date$|^{CHARACTERISTIC}").iloc[judged.rows[is_training]]
+                    years_built = columns_with_early_sales(training, judged.verdict.residual[is_training])
+                for column in years_built:
+                    why = f"sold before its house was built ({column.removeprefix(CHARACTERISTIC)})"
+                    mark_as_outliers(usable[precedes_its_house(sales, column)[usable]], why)
                 mark_as_outliers(judged.rows[judged.sites.name != ""], AT_A_SITE)
             # The two sales of a pair must keep the same characteristics.
             sample = sample if "property_id" in self.needs else priced
@@ -130,12 +143,12 @@ class Screen(SampleRules):
             sample = sample.take(status[usable] == "used")
         statuses = {"row_id": sales["row_id"].to_numpy(), "status": status, "reason": reason}
         statuses = pd.DataFrame(statuses | {"cooks_distance": distance, "imputed": is_imputed} | remarks)
-        return Screened(sample, statuses, Learnt.of(encoder, usual))
+        return Screened(sample, statuses, Learnt.of(encoder, usual, years_built))
 
     def encoder_of(self, learnt: Learnt, sales: pd.DataFrame, window: CalibrationWindow) -> Encoder:
         """Returns the encoder that was learnt, for sales with these columns."""
         design = Design.from_stored(self.formula_and_houses(sales)[0], learnt.design)
-        return Encoder(self, window, design, tuple(learnt.area_names), learnt.area_eras)
+        return Encoder(self, window, design, tuple(learnt.area_names), learnt.area_eras, tuple(learnt.vague_ids))
 
     def lead_in(self, training: Sample, period: int) -> int:
         """Returns the period from which sales are needed to screen those from `period` on as all sales would."""
@@ -171,7 +184,7 @@ class Screen(SampleRules):
     def _learn(self, sales: pd.DataFrame, window: CalibrationWindow, is_usable: np.ndarray) -> Encoder:
         calendar = Calendar(self.frequency)
         periods = calendar.period_of(to_days(sales["date"]))
-        is_training = is_usable & (np.maximum(periods, arrivals(sales, periods)[0]) <= window.trained_through)
+        is_training = is_usable & _are_training(sales, calendar, window)
         if not is_training.any():
             raise InputError(
                 f"No usable sale up to {calendar.label(window.trained_through)} to learn from. "
@@ -180,7 +193,8 @@ class Screen(SampleRules):
         areas = tuple(sorted(sales.loc[is_training, "area"].dropna().unique())) if "area" in sales else ()
         formula, houses = self.formula_and_houses(sales)
         design = Design.learn(formula, houses.loc[is_training], periods[is_training] if self.is_robust else None)
-        encoder = Encoder(self, window, design, areas)
+        vague_ids = vague_patterns(sales.filter(["property_id", "price", "floor_area"]).loc[is_training])
+        encoder = Encoder(self, window, design, areas, vague_ids=tuple(vague_ids))
         if not (self.is_robust and self.area_dummies):
             return encoder
         codes = encoder.area_codes(sales)[is_training]
@@ -215,6 +229,11 @@ class Screen(SampleRules):
         sale = keys.groupby(["property_id", "date", "price"]).ngroup()
         current_until = keys["departure"].groupby(sale).cummax().groupby(sale).shift()
         return (current_until > keys["arrival"]).sort_index().to_numpy()
+
+
+def _are_training(sales: pd.DataFrame, calendar: Calendar, window: CalibrationWindow) -> np.ndarray:
+    periods = calendar.period_of(to_days(sales["date"]))
+    return np.maximum(periods, arrivals(sales, periods)[0]) <= window.trained_through
 
 
 def _incomplete_periods(sales: pd.DataFrame, sample: Sample, has_new_level: np.ndarray) -> tuple[int, ...]:

@@ -16,10 +16,12 @@ from .cells.dates import check_one_order, dates_and_precision, iso_dates, order_
 from .cells.numbers import MARKS, as_numbers, cell_numbers, decimal_evidence, units_of
 from .cells.plain_numbers import PlainNumbers, plain_numbers
 from .cells.text import Evidence, as_text, is_among, name_key, recoded
+from .cells.time_zones import in_time_zone, offset_of_midnights
 from .conventions import Conventions
 from .settings import CellSettings
 
 Setting = TypeVar("Setting")
+_MOST_CODES = 200  # of a column, which are enough to tell their form
 
 
 @dataclass
@@ -50,6 +52,7 @@ class ColumnReader:
     def labels(self, name: str) -> pd.Series:
         """Returns the text of an id or a category, and notes any values that look alike but count as different."""
         self.conventions.spellings(name, self.text(name))
+        self._note_codes(name)
         return self.text(name)
 
     def looks_numeric(self, name: str) -> bool:
@@ -85,6 +88,11 @@ class ColumnReader:
         date_format = self.sales.date_format
         column = ", ".join(names)
         texts = {file: self._text(table, names) for file, table in self.tables.items()}
+        if time_zone := self.sales.time_zone:
+            texts = {file: in_time_zone(text, time_zone) for file, text in texts.items()}
+        else:
+            for text in texts.values():
+                self.conventions.midnights(column, offset_of_midnights(text))
         if date_format in DIGIT_FORMATS:
             texts = {file: as_iso(text, date_format) for file, text in texts.items()}
             date_format = None
@@ -103,6 +111,15 @@ class ColumnReader:
             [pd.DataFrame({"date": dates, "months": months}) for dates, months in parts], ignore_index=True
         )
         return table["date"], table["months"].where(table["date"].notna(), DAY)
+
+    def _note_codes(self, name: str) -> None:
+        """Tells the conventions of the cells that say NA, unless a setting says what those mean."""
+        text = self.text(name)
+        if _setting_for(name, self.sales.missing) or not text.hasnans:
+            return
+        unread = sum(int(self._cells(table, name).isin(["NA"]).sum()) for table in self.tables.values())
+        if unread:
+            self.conventions.codes(name, unread, text.dropna().unique()[:_MOST_CODES].tolist())
 
     def _read_numbers(self, name: str, has_thousands: bool) -> pd.Series:
         plain = self._plain_numbers(name)

@@ -5,8 +5,10 @@ gives the reading, or else the cells do. Where they cannot, or where deliveries 
 """
 
 import json
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -21,6 +23,17 @@ _ENCODING = "encoding"
 _ORDER = "date order of "
 _MARK = "decimal mark of "
 _UNIT = "unit of "
+_TWO_CAPITALS = re.compile("[A-Z]{2}")
+_FEWEST_DOUBTED = 20  # cells
+
+
+class Doubt(NamedTuple):
+    """A doubt says that a column may mean something else than it is read as. It holds a first release."""
+
+    column: str
+    text: str
+    fix: str
+    is_about_days: bool = False
 
 
 @dataclass
@@ -30,6 +43,7 @@ class Conventions:
     used: dict[str, str] = field(default_factory=dict)  # topic → reading; the release records it
     inferred: list[str] = field(default_factory=list)  # the topics that no setting decided
     notices: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
 
     def code_page(self, guesses: Mapping[str, tuple[str, str]], stated: str | None) -> None:
         """Records the delivery's code page, and refuses files that seem to have different ones.
@@ -104,6 +118,27 @@ class Conventions:
             notice = Notice.quoting(opening, "” and “".join(alike[:2]), ".")
             self.notices = list(dict.fromkeys([*self.notices, notice]))
 
+    def midnights(self, column: str, offset: str) -> None:
+        """Adds a doubt if the dates look like local midnights in UTC. `offset` is that of their time zone, or ''."""
+        if offset:
+            text = f"'{column}' looks like local midnights that were exported in UTC, so each date is a day too early"
+            self._doubt(Doubt(column, text, f'If so, add time_zone = "{offset}" under [sales].', is_about_days=True))
+
+    def codes(self, column: str, unread: int, other_codes: Iterable[str]) -> None:
+        """Adds a doubt if cells that say NA count as empty, although the column's other values are codes like it."""
+        if are_codes_like_na(unread, other_codes):
+            text = f"'{column}' holds codes of two letters, but its {unread:,} cells with NA count as empty"
+            name = json.dumps(column, ensure_ascii=False)
+            fix = (
+                f'If NA is a code, add recode = {{ {name} = {{ NA = "its name" }} }} under [sales]. '
+                f'If it is not, add missing = {{ {name} = "NA" }}.'
+            )
+            self._doubt(Doubt(column, text, fix))
+
+    def _doubt(self, doubt: Doubt) -> None:
+        if doubt not in self.doubts:
+            self.doubts.append(doubt)
+
     def compare(self, released: Mapping[str, str]) -> None:
         """Compares what was inferred with how the last release read its files.
 
@@ -165,6 +200,12 @@ class Conventions:
         self.used[topic] = reading
         if not stated and topic not in self.inferred:
             self.inferred.append(topic)
+
+
+def are_codes_like_na(missing: int, other_values: Iterable[str]) -> bool:
+    """Returns whether a column with so many missing cells and these other values may have NA among its codes."""
+    codes = set(other_values)
+    return missing >= _FEWEST_DOUBTED and len(codes) > 1 and all(map(_TWO_CAPITALS.fullmatch, codes))
 
 
 def commonest(counts: Mapping[str, int]) -> str:

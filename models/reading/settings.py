@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
 from ..core.settings_errors import OneOrMore
+from .cells.time_zones import is_time_zone
 
 PLANAR = "planar"
 _Mark = Literal[".", ","]
@@ -84,6 +85,11 @@ class CellSettings(Section):
 
     It may also be "yymmdd", "ddmmyy", "mmddyy", or "minguo" for Taiwan's calendar.
     """
+    time_zone: str | None = None
+    """The local time zone, such as "Europe/Paris" or "+02:00". Times in UTC or with an offset are converted to it.
+
+    By default, a date is the day that its cell shows.
+    """
     decimal: dict[str, _Mark] = {}  # by column; "" stands for the rest
     """The decimal mark, "." or ",", for all columns or by column. By default each file's cells decide it."""
     recode: dict[str, dict[str, Cell]] = {}
@@ -95,6 +101,13 @@ class CellSettings(Section):
 
     Rows that overlaps, filters and deeds set aside are not counted. The limit also holds for the housing stock.
     """
+
+    @field_validator("time_zone")
+    @classmethod
+    def _is_time_zone(cls, time_zone: str | None) -> str | None:
+        if time_zone is not None and not is_time_zone(time_zone):
+            raise ValueError(f'"{time_zone}" is no time zone. Give one such as "Europe/Paris" or "+02:00".')
+        return time_zone
 
     @field_validator("decimal", mode="before", json_schema_input_type=_Mark | dict[str, _Mark])
     @classmethod

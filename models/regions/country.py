@@ -14,6 +14,7 @@ from ..core.periods import Calendar, to_days
 from ..core.region_tree import RegionTree
 from ..core.sales_table import CHARACTERISTIC, SIZES
 from ..preparation.statuses import alike_statuses
+from .moves import Moves, after_moves, find_moves
 from .places import Gazetteer, census, path_of, places_of
 
 LOCATING = ["region", "area", "x", "y"]
@@ -31,6 +32,7 @@ class Markets:
     gazetteer: Gazetteer  # tells the market of any house
     cells: pd.DataFrame  # for each market and area: its region, and its sales and their median price in the last year
     constants: list[dict[str, Any]]  # by market: a constant for each characteristic that its sales all lack
+    moves: dict[str, str]  # of the regions that have passed to another parent
 
     @classmethod
     def learn(
@@ -50,7 +52,8 @@ class Markets:
             last_year_from: The first day of the last training year, whose sales weigh the areas.
             publishes_regions: Whether the index table has rows for regions.
         """
-        places = census(with_regions(found, piece) for piece in training([*LOCATING, "row_id"]))
+        moves = find_moves(training(LOCATING)) if "region" in column_types else {}
+        places = census(with_regions(found, moves, piece) for piece in training([*LOCATING, "row_id"]))
         if places.empty:
             return None
         gazetteer = Gazetteer.learn(places, limits_areas=True)
@@ -61,7 +64,7 @@ class Markets:
         counts = []
         prices = []
         for piece in training([*LOCATING, "price", *characteristics]):
-            piece = with_regions(found, piece)
+            piece = with_regions(found, moves, piece)
             market = gazetteer.groups_of(piece)
             for by_market, name in zip(filled, characteristics, strict=True):
                 by_market += np.bincount(market[piece[name].notna().to_numpy()] + 1, minlength=len(by_market))
@@ -79,7 +82,7 @@ class Markets:
             }
             for market in range(len(gazetteer))
         ]
-        return cls(found, gazetteer, _cells(pd.concat(counts), pd.concat(prices)), constants)
+        return cls(found, gazetteer, _cells(pd.concat(counts), pd.concat(prices)), constants, moves)
 
     @cached_property
     def tree(self) -> RegionTree:
@@ -91,8 +94,32 @@ class Markets:
 
     def assigned(self, houses: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
         """Returns the houses with the areas that a market knows them by, and each one's market; -1 if it has none."""
-        houses = with_regions(self.found, houses)
+        houses = with_regions(self.found, self.moves, houses)
         return _with_areas(houses).drop(columns="region", errors="ignore"), self.gazetteer.groups_of(houses)
+
+    def regions_of(self, sales: pd.DataFrame) -> pd.Series:
+        """Returns the region in which each sale counts.
+
+        A region that the calibration does not know may have moved, or have a new name. Its sales count in the region
+        of that name, of their area, or else of their market, so that the regions add up to the nation.
+        """
+        sales = with_regions(self.found, self.moves, sales).reindex(columns=LOCATING)
+        regions = sales["region"].astype("str")
+        is_unknown = ~regions.isin(self.cells["region"])
+        if not is_unknown.any():
+            return regions
+        unknown = sales.loc[is_unknown]
+        cells = self.cells.sort_values("weight", kind="stable")
+        market = pd.Series(self.gazetteer.groups_of(unknown), unknown.index)
+        by_area = cells.set_index(["market", "area"])["region"]
+        of_area = by_area.reindex(pd.MultiIndex.from_arrays([market, unknown["area"].astype("str")]))
+        known = pd.Series(cells["region"].unique(), dtype="str")
+        by_name = known.set_axis(_last_names(known)).loc[lambda paths: ~paths.index.duplicated(keep=False)]
+        guessed = _last_names(regions.loc[is_unknown]).map(by_name).fillna(of_area.set_axis(unknown.index))
+        of_market = market.map(cells.groupby("market")["region"].last())
+        # A new region that lies apart from the known ones counts only in its parents, until it has a row of its own.
+        is_apart = unknown["region"].notna() & ~self.gazetteer.are_near(unknown)
+        return regions.mask(is_unknown, guessed.fillna(regions.loc[is_unknown].where(is_apart, of_market)))
 
     def divided(self, houses: pd.DataFrame) -> dict[str, pd.DataFrame]:
         """Returns the houses of each market, in the form that the market reads them. Those in none are left out."""
@@ -145,10 +172,17 @@ def unplaced_statuses(sales: pd.DataFrame) -> pd.DataFrame:
     return alike_statuses(sales["row_id"].to_numpy(), status="filtered", reason=_IN_NO_MARKET)
 
 
-def with_regions(found: Gazetteer | None, houses: pd.DataFrame) -> pd.DataFrame:
+def with_regions(found: Gazetteer | None, moves: Moves, houses: pd.DataFrame) -> pd.DataFrame:
+    """Returns the houses with the regions that were found for them, or else with theirs as they are called today."""
+    if moves and "region" in houses:
+        return houses.assign(region=after_moves(houses["region"], moves))
     if not found:
         return houses
     return houses.assign(region=pd.array(found.region_names, "str").take(found.groups_of(houses), allow_fill=True))
+
+
+def _last_names(regions: pd.Series) -> pd.Series:
+    return regions.str.replace("(?s).*\x1f", "", regex=True)
 
 
 def _with_areas(houses: pd.DataFrame) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from .clusters import clusters
 KEY = ["region", "area", "square"]
 FEWEST_SALES = 100  # in the training periods of a market; a smaller one joins its neighbour
 _SQUARE = 2000  # metres
+_NEAR = 10_000  # metres
 _LOCATING_SALES = 25  # a place's centre is the median of at most this many sales
 _MOST_WAITING = 1_000_000  # locating sales that a census collects before it reduces them again
 
@@ -132,6 +133,15 @@ class Gazetteer:
         new_places[["x", "y"]] = houses.reindex(columns=["x", "y"]).to_numpy(dtype=float)[rows]
         groups[rows] = self._guess_groups(new_places)
         return groups
+
+    def are_near(self, houses: pd.DataFrame) -> np.ndarray:
+        """Marks the houses that lie within a few kilometres of a known place."""
+        points = houses.reindex(columns=["x", "y"]).to_numpy(dtype=float)
+        centres = self.places[["x", "y"]].dropna().to_numpy()
+        is_near = ~np.isnan(points).any(axis=1) & bool(len(centres))
+        if is_near.any():
+            is_near[is_near] = np.asarray(KDTree(centres).query(points[is_near])[0]) < _NEAR
+        return is_near
 
     @cached_property
     def region_names(self) -> list[str]:

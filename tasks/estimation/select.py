@@ -16,6 +16,7 @@ from ...models.engine.versions import VersionedSales
 from ...models.methods import Method, published_method
 from ...models.preparation import journal
 from ...models.preparation.cutoff import Cutoff, uncovered_period
+from ...models.preparation.gates import Finding
 from ...models.reading.checks import RESERVED_AREA
 from ...models.reading.projection import to_metres
 from ...models.reading.settings import PLANAR
@@ -75,7 +76,12 @@ def select(run: Run, edition: Edition, admitted: Admitted) -> Series:
         effective = to_day(record.final_end) + settings.release.lag_days + 1 if record else journal.ALWAYS
         new_segments = numbered(changes.segments, effective, len(record.journal) if record else 0)
         inherited = changes.inherited if inheritance else inherited
-    findings = list(admitted.stale_files)
+    findings = list(admitted.file_findings)
+    for doubt in admitted.delivery.doubts:
+        if edition.number == 1 and not record:
+            findings.append(Finding("max_effect", "", doubt.text, doubt.fix, 1.0, doubt.column))
+        else:  # The series has always read its sales in this way.
+            notices.append(f"{doubt.text}. {doubt.fix} That needs a new edition.")
     if inheritance and record and inherited:
         with errors_prefixed(f"series.{edition.name}: "):
             notices.append(inheritance.notice(inherited, record))
@@ -221,13 +227,15 @@ def _scheduled(run: Run, series: Series, last: int) -> Series:
         series = stages.plan_calibrations(run, series, first, history_end, last)
     final_through = min(last, calendar.last_ended_by(series.cutoff.closing - series.lag_days))
     restated = None if record else series.edition.corrected_from
-    if restated is not None and not (first < restated <= last and final_through >= max(restated - 1, history_end)):
+    if restated is not None and not (
+        first < restated <= last + series.edition.follows_a_loss and final_through >= max(restated - 1, history_end)
+    ):
         raise InputError(
             f"--from: the sales up to the cut-off must take '{series.name}' from before {calendar.label(restated)} "
             "into it, with the history complete. Check the delivery and --as-of."
         )
     if final_through >= history_end:
-        return replace(series, final_through=final_through)
+        return _checked_for_old_extract(replace(series, final_through=final_through))
     complete_on = to_date(series.closing_day(history_end))
     if series.edition.replaced:
         raise InputError(
@@ -236,3 +244,21 @@ def _scheduled(run: Run, series: Series, last: int) -> Series:
         )
     notice = f"Nothing is final until the cut-off reaches {complete_on}, when the history is complete."
     return replace(series, notices=[*series.notices, notice])
+
+
+def _checked_for_old_extract(series: Series) -> Series:
+    """Refuses a correction that would take final periods out of the export, and holds such a restatement."""
+    replaced = series.edition.replaced
+    assert series.final_through is not None
+    final_end = to_date(series.calendar.end(series.final_through))
+    if not replaced or series.cutoff.closing >= to_day(replaced.closing) or final_end >= replaced.final_end:
+        return series
+    text = (
+        f"The new edition of '{series.name}' would be final to {final_end}, whereas the one before is final to "
+        f"{replaced.final_end}. The periods between would vanish from the export"
+    )
+    fix = "Check that the delivery is the latest one, and that --as-of is not too early."
+    if series.edition.corrected_from is not None:
+        raise InputError(f"{text}. {fix}")
+    finding = Finding("max_withdrawn_share", "", text, fix, float((replaced.final_end - final_end).days))
+    return replace(series, delivery_findings=[*series.delivery_findings, finding])

@@ -12,7 +12,7 @@ from ...models.core.periods import to_days
 from ...models.engine.running import Runner, stage, step
 from ...models.reading.cells.dates import apparent_precision
 from ...models.reading.checks import check_frequency, check_price_is_apart
-from ...models.reading.conventions import Conventions
+from ...models.reading.conventions import Conventions, Doubt
 from ...models.reading.projection import ANCHOR_SALES, coordinates_of, count_real, local_projection
 from ...models.reading.settings import PLANAR
 from ...project.files import sha256
@@ -31,7 +31,7 @@ from .typed_file import SalesFile, TableFacts, TypedFile, TypingRules, type_file
 from .watch import Stamps
 
 _WORTH_WORKERS = 2**26  # bytes of new files, which the workers will check once this process has typed them
-_ROW_SETTINGS = ("filters", "deeds", "deleted", "missing", "conversions")
+_ROW_SETTINGS = ("filters", "deeds", "deleted", "missing", "conversions", "time_zone")
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,7 @@ class Delivery:
     reading: dict[str, str]  # code page, date orders and decimal marks, for the next delivery to be held against
     notices: list[str]
     stamps: Stamps  # of the files, from before they were read
+    doubts: list[Doubt]
 
     @property
     def tables(self) -> dict[str, TableFacts]:
@@ -67,10 +68,14 @@ def ingest(run: Run) -> Delivery:
         run.workers.start_early(great_expectations)
     inputs = {label: file.sha256 for label, file in found.hashed.items()} | polygon_hashes(project)
     files, conventions = typed_files(project, run, found.hashed)
-    _check_series(project, precision_of(files))
+    precision = precision_of(files)
+    _check_series(project, precision)
     read_before = release.reading if release else {}
     conventions.compare(read_before)
     notices = [*found.notices, *conventions.notices]
+    # A date that is one day early changes the period of few sales, unless it stands for a whole month.
+    doubts = [doubt for doubt in conventions.doubts if precision or not doubt.is_about_days]
+    notices += [f"{doubt.text}. {doubt.fix}" for doubt in conventions.doubts if doubt not in doubts]
     if release:
         notices += [*_changed_rules(sales, release.settings["sales"]), *upgrade_notices(release)]
     side_files = project.settings.side_files()
@@ -79,7 +84,8 @@ def ingest(run: Run) -> Delivery:
     if sales.columns.x and sales.crs != PLANAR:
         fragments = [fragment for file in files.values() for fragment in file.fragments]
         projection = (release and release.projection) or run.run(choose_projection(fragments, sales.crs))
-    return Delivery(files, found.present, inputs, projection, read_before | conventions.used, notices, found.stamps)
+    reading = read_before | conventions.used
+    return Delivery(files, found.present, inputs, projection, reading, notices, found.stamps, doubts)
 
 
 def typed_files(project: Project, runner: Runner, hashed: HashedFiles) -> tuple[dict[str, TypedFile], Conventions]:

@@ -95,7 +95,7 @@ class TypedFile:
     misplaced: str  # why its coordinates are refused, or ''
 
 
-@step("ingest", version=1, uses=[parse_irregular_text])
+@step("ingest", version=2, uses=[parse_irregular_text])
 def type_file(file: SalesFile, rules: TypingRules, readings: Readings) -> TypedFile:
     """Types a file piece by piece, with these readings and otherwise with those that its own cells suggest."""
     typist = _Typist(file.label, rules, Survey(readings=dict(readings)))

@@ -21,6 +21,7 @@ from .arrival import check_order, stale_files
 from .conflicts import conflicts_of
 from .ingest import Delivery
 from .needs import Needs
+from .pending import lost_files
 from .row_rules import total_reasons
 from .row_rules.overlaps import DELETION, NONE_SUCCEEDED
 from .sales_store import Partition, stored_partitions
@@ -40,7 +41,7 @@ class Checked:
     known: pd.DataFrame  # by day of sale and day known: the rows with a date and a price
     checks: list[Check]
     results: pd.DataFrame  # for each check, how many rows failed it
-    stale_files: list[Finding]  # on new files that seem to be older than ones that they overrule
+    file_findings: list[Finding]  # on files that seem to be old extracts, or that are gone before a release kept them
 
     @property
     def checked_count(self) -> int:
@@ -104,7 +105,7 @@ def check_rows(run: Run, delivery: Delivery) -> Checked:
         known=pd.concat([partition.known.load() for partition in partitions], ignore_index=True),
         checks=[checks[at] for at in results.index],
         results=results,
-        stale_files=stale_files(project, conflicts, delivery.present),
+        file_findings=[*stale_files(project, conflicts, delivery.present), *lost_files(project, run.ledger, delivery)],
     )
     write_csv(project.output / "quarantine.csv", checked.bad_cells)
     return checked

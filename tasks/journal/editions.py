@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from ...models.core.errors import InputError, did_you_mean
 from ...models.core.periods import Calendar, period_called, to_date, to_day
 from ...models.methods import Method, continued_method, published_method
+from ...models.preparation.formula import with_powers_meant
 from ...project.ledger import Ledger
 from ...project.ledger_copy import manifest_path, published_releases
 from ...project.records import Correction, SeriesRecord
@@ -15,6 +16,7 @@ from ...project.settings import Project
 
 # A published edition may take these up. Its final values stand, and later ones make up the difference.
 UPGRADES = (("splice", "anchored"), ("screening", "robust"))
+_LOSS = "Releases were lost from the ledger, so later values are estimated afresh."
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,11 @@ class Edition:
     record: SeriesRecord | None  # None until the edition has a final value
     correction: Correction | None = None
     replaced: SeriesRecord | None = None  # the edition before, until this one has a final value
+
+    @property
+    def follows_a_loss(self) -> bool:
+        """Whether this run begins the edition only because releases of the one before were lost."""
+        return bool(self.replaced and self.correction and self.correction.reason == _LOSS)
 
     @property
     def corrected_from(self) -> int | None:
@@ -59,11 +66,22 @@ def choose_editions(project: Project, ledger: Ledger, names: list[str], new_edit
     for name, record in records.items():
         if not record:
             editions.append(Edition(name, project.series[name], number=1, record=None))
-        elif name in to_restate or record.is_ended:
+        elif name in to_restate:
             editions.append(Edition(name, project.series[name], record.edition + 1, record=None, replaced=record))
+        elif record.is_ended:
+            editions.append(_after_a_loss(project, name, record))
         else:
             editions.append(Edition(name, _continued(project, name, record), record.edition, record, record.correction))
     return editions
+
+
+def _after_a_loss(project: Project, name: str, ended: SeriesRecord) -> Edition:
+    """Returns the edition that follows one whose releases were lost. It takes over all the final values."""
+    method = _continued(project, name, ended)
+    if method.frequency != published_method(ended.settings).frequency:
+        raise InputError(f"'{name}' was published at another frequency. Change it back, or use --new-edition.")
+    correction = Correction(reason=_LOSS, made=dt.date.today(), start=ended.final_end + dt.timedelta(days=1))
+    return Edition(name, method, ended.edition + 1, record=None, correction=correction, replaced=ended)
 
 
 def is_unreported_restatement(project: Project, ledger: Ledger) -> bool:
@@ -186,11 +204,15 @@ def _continued(project: Project, name: str, record: SeriesRecord) -> Method:
 
 
 def upgrade_notices(edition: Edition) -> list[str]:
-    """Returns a sentence for each upgrade that this run applies to a published edition."""
+    """Returns a sentence for each upgrade that this run applies to a published edition, or cannot apply."""
     if not edition.record:
         return []
     before = published_method(edition.record.settings)
-    return [
+    formula = edition.method.characteristics or ""
+    notices = []
+    if (meant := with_powers_meant(formula)) != formula:
+        notices.append(f"This edition leaves out the powers in its formula. A new edition would read it as {meant}.")
+    return notices + [
         f'{name} is "{value}" from this release on. Final values stand, and later ones may make up a difference.'
         for name, value in UPGRADES
         if getattr(before, name) != value == getattr(edition.method, name)

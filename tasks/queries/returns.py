@@ -81,7 +81,9 @@ def diffusion_tables(calibration: FittedPart) -> Tables:
         "random walk": ErrorProcess(1.0, 0.0, 1.0, 0.0),
     }
     investors, distribution = simulate_investors(truth, beliefs, town, _HOLDING_YEARS * per_year)
-    investors.insert(1, "lambda", [beliefs[name].persistence for name in investors["belief"]])
-    investors.insert(2, "rho", [beliefs[name].spread for name in investors["belief"]])
+    investors.insert(
+        1, "lambda", investors["belief"].map({name: belief.persistence for name, belief in beliefs.items()})
+    )
+    investors.insert(2, "rho", investors["belief"].map({name: belief.spread for name, belief in beliefs.items()}))
     response = town.impulse_response(truth.persistence, sorted({0, max(per_year // 4, 1), per_year}))
     return {"impulse_response": response, "investors": investors, "investor_returns": distribution}

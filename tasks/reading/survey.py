@@ -7,6 +7,7 @@ again, so that a new file seldom touches the others.
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import astuple, dataclass, field
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -28,6 +29,8 @@ _MARK = "mark"  # Which is the decimal mark?
 _UNIT = "unit"  # Which unit or currency stands beside the numbers?
 _IS_NUMERIC = "kind"  # Does the column hold numbers?
 _LABELS = "labels"  # How are the categories spelt?
+_MIDNIGHTS = "midnights"  # Are the dates local midnights in UTC?
+_CODES = "codes"  # Is NA one of the codes?
 _KEPT_LABELS = 2000  # of each file, to compare its spellings with those of the others
 _COMPARED_FILES = 12  # the latest, besides the first
 
@@ -63,6 +66,13 @@ class Survey(Conventions):
         room = _KEPT_LABELS - sum(map(len, self.observed.get(_topic(_LABELS, column), [])))
         distinct = first if len(first) >= room else text.dropna().unique()
         self._observe(_LABELS, column, [*alike_spellings(text), *distinct[: max(room, 0)]])
+
+    def midnights(self, column: str, offset: str) -> None:
+        if offset:
+            self._observe(_MIDNIGHTS, column, offset)
+
+    def codes(self, column: str, unread: int, other_codes: Iterable[str]) -> None:
+        self._observe(_CODES, column, [unread, list(other_codes)])
 
     def _assumed(self, question: str, column: str, found: Mapping[str, Evidence], stated: str | None) -> dict[str, str]:
         assumed = {}
@@ -107,6 +117,11 @@ def settled_conventions(surveys: list[Observed]) -> tuple[Conventions, Readings]
             labels = [label for piece in compared.get(topic, []) for label in piece]
             labels += [label for piece in pieces for label in piece[:2]]  # any that are alike within a piece
             conventions.spellings(column, pd.Series(labels, dtype="str"))
+        elif question == _MIDNIGHTS:
+            conventions.midnights(column, max(pieces))
+        elif question == _CODES:
+            counts, codes = zip(*pieces, strict=True)
+            conventions.codes(column, sum(counts), chain.from_iterable(codes))
         elif question == _UNIT:
             readings[topic] = conventions.unit(column, sum(map(Counter, pieces), Counter()))
         elif question in (_ORDER, _MARK):

@@ -49,8 +49,10 @@ def _refuse_stale(project: Project, ledger: Ledger, draft: WaitingDraft) -> None
 def _changed_settings(project: Project, record: ReleaseRecord) -> str | None:
     """Says which section of the settings has changed since the record was made, if any has."""
     settings = project.settings.as_released()
+    # A draft by an earlier rppi lacks the newer settings, which this fills in.
+    drafted = project.settings.model_validate(record.settings).as_released()
     for section in sorted(settings.keys() - {"schedule"}):
-        if settings[section] != record.settings.get(section):
+        if settings[section] != drafted[section]:
             return f"[{section}] in rppi.toml has changed"
     return None
 

@@ -81,8 +81,8 @@ def new_values(series: Series, links: pd.DataFrame, tallies: pd.DataFrame, final
     history_end = series.windows[0].trained_through
     corrected_from = series.edition.corrected_from
     values = index_table(series.calendar, links, final)
-    if final is not None and corrected_from is not None and corrected_from <= history_end:
-        # The typical home of the edition before may rest on what was corrected.
+    if final is not None and corrected_from is not None:
+        # The typical home of the edition before may rest on what was corrected, or be in another currency.
         is_of_this_edition = final["start"] >= pd.Timestamp(to_date(series.calendar.start(corrected_from)))
         final = final.assign(typical_factor=final["typical_factor"].where(is_of_this_edition))
     return with_amounts(series.calendar, values, final, tallies, history_end, method.min_sales, method.place_names)

@@ -114,3 +114,106 @@ def test_many_runs_set_a_village_aside_as_one_does_and_can_be_recomputed(tmp_pat
     assert reasons.str.startswith("set aside").sum() > 0.8 * is_wrong.sum()
     village = one.indexes.query("area == 'V'")
     assert village["value"].between(80, 130).all() and village["flag"].iloc[-2] != "imputed"
+
+
+def assert_transactions_add_up(indexes):
+    rows = indexes.query("edition == edition.max()")
+    level = rows["area"].str.extract(r"^(all$|state=|city=)")[0].fillna("area")
+    totals = rows.groupby(["period", level])["transactions"].sum().unstack()
+    assert totals.eq(totals["all"], axis=0).all(axis=None)
+
+
+@pytest.mark.parametrize("is_history_recoded", [False, True])
+def test_a_city_that_passes_to_another_state_goes_on(project, tmp_path, is_history_recoded):
+    other = shutil.copytree(project, tmp_path / "other")
+    undisturbed = release(other, as_of=deliver(other, SALES, "2015-12-31")).indexes
+    new_state = SALES.loc[SALES["state"] != SALES.loc[IN_CITY, "state"].iloc[0], "state"].iloc[0]
+    moved = SALES.assign(state=SALES["state"].mask(IN_CITY & (IS_NEW | is_history_recoded), new_state))
+    for until in ("2014-11-30", "2015-12-31"):
+        indexes = release(project, as_of=deliver(project, moved, until)).indexes
+    assert_transactions_add_up(indexes)
+    city, expected = (table.query("area == 'city=C05'") for table in (indexes, undisturbed))
+    assert city["transactions"].tolist() == expected["transactions"].tolist()
+    np.testing.assert_allclose(city["value"], expected["value"], rtol=0.02)
+
+
+def test_areas_that_merge_under_a_new_code_are_held_and_add_up_after_the_offered_fix(project):
+    merged = SALES.assign(area=SALES["area"].mask((SALES["city"] == "C06") & IS_NEW, "C06 all"))
+    [finding] = held(project, as_of=deliver(project, merged))
+    fix = re.search(r"add (.*) under \[sales.recode\], and start a new edition", finding["mend"])[1]
+    settings = project / "rppi.toml"
+    settings.write_text(f"{settings.read_text()}\n[sales.recode]\n{fix}\n")
+    assert_transactions_add_up(release(project, new_edition=True, as_of=dt.date(2014, 11, 30)).indexes)
+
+
+def test_the_cities_add_up_to_the_nation_whatever_is_overridden(project):
+    is_renamed = (SALES["city"] == "C06") & IS_NEW
+    renamed = SALES.assign(area=SALES["area"].mask(is_renamed, "new"), city=SALES["city"].mask(is_renamed, "New"))
+    indexes = release(project, as_of=deliver(project, renamed), override_gates="It has a new name.").indexes
+    november = indexes.query("period == '2014-11'").set_index("area")["transactions"]
+    assert november.filter(like="city=").sum() == november.filter(like="state=").sum() == november["all"]
+
+
+TOWN = market(sales_per_week=80).sales.drop(columns="registered")
+MONTHLY = {"main": {"frequency": "month", "by": ["type"], "characteristics": CHARACTERISTICS}}
+
+
+def town_release(folder, sales, until, **options):
+    settings = write_project(folder, sales.loc[sales["date"] <= until], MONTHLY)
+    return release(settings, as_of=dt.date.fromisoformat(until), **options)
+
+
+@pytest.fixture(scope="module")
+def published_town(tmp_path_factory):
+    return town_release(tmp_path_factory.mktemp("town") / "project", TOWN, "2015-03-31").output.parent
+
+
+@pytest.fixture
+def town(published_town, tmp_path):
+    return shutil.copytree(published_town, tmp_path / "town")
+
+
+def test_two_codes_that_change_places_are_held(town):
+    swapped = TOWN["type"].replace({"detached": "terraced", "terraced": "detached"})
+    with pytest.raises(GateError, match="'type'"):
+        town_release(town, TOWN.assign(type=TOWN["type"].mask(TOWN["date"] >= "2015-04", swapped)), "2015-04-30")
+
+
+def test_an_overridden_loss_is_not_usual_a_year_later(town):
+    draws = np.random.default_rng(0).random(len(TOWN))
+    sales = TOWN.loc[~(TOWN["date"].between("2015-04-01", "2015-05-31") & (draws < 0.8))]
+    town_release(town, sales, "2015-05-31", override_gates="The registry was closed.")
+    town_release(town, sales, "2016-05-31")
+    with pytest.raises(GateError, match="2016-06 has"):
+        town_release(town, TOWN.loc[sales.index].loc[(TOWN["date"] < "2016-06") | (draws < 0.08)], "2016-06-30")
+
+
+def test_an_incremental_file_that_is_overwritten_before_a_release_kept_it_is_missed(tmp_path):
+    def weekly_file(first, last, factor=1.0, file="sales.csv"):
+        sales = TOWN.loc[TOWN["date"].between(first, last)]
+        sales = sales.assign(price=sales["price"] * factor)
+        series = {"main": {"method": "median", "frequency": "month"}}
+        return write_project(tmp_path, sales, series, file=file, path="*.csv", deliveries="incremental")
+
+    release(weekly_file("2014-01-01", "2015-06-07"))
+    release(weekly_file("2015-06-08", "2015-06-14", factor=1.01), draft=True)
+    release(weekly_file("2015-06-08", "2015-06-14"), draft=True)  # a corrected file loses nothing
+    with pytest.raises(GateError, match=r"rows in sales\.csv, but made no release"):
+        release(weekly_file("2015-06-15", "2015-07-05"))
+    june = release(weekly_file("2015-06-08", "2015-06-14", file="again.csv")).indexes.query("period == '2015-06'")
+    assert june["transactions"].item() == TOWN["date"].between("2015-06-01", "2015-06-30").sum()
+
+
+@pytest.mark.parametrize("doubt", ["midnight in UTC", "province NA"])
+def test_a_doubtful_reading_holds_a_first_release_and_the_offered_fix_settles_it(tmp_path, doubt):
+    months = TOWN["date"].dt.to_period("M").dt.start_time
+    provinces = dict(zip(sorted(TOWN["area"].unique()), ["MI", "RM", "NA", "TO", "BO", "FI"], strict=True))
+    in_utc = months.dt.tz_localize("Europe/Rome").dt.tz_convert("UTC").dt.strftime("%Y-%m-%dT%H:%M:%SZ")
+    changes = {"date": in_utc} if doubt == "midnight in UTC" else {"area": TOWN["area"].map(provinces)}
+    series = {"main": {"method": "median", "frequency": "month", "by_area": True}}
+    settings = write_project(tmp_path, TOWN.assign(**changes), series)
+    [finding] = held(tmp_path)
+    fix = re.search(r"add (.*?) under \[sales\]", finding["mend"])[1]
+    settings.write_text(settings.read_text().replace("[sales]\n", f"[sales]\n{fix}\n"))
+    indexes = release(settings).indexes
+    assert indexes["period"].min() == "2014-01" and indexes["area"].nunique() == 7

@@ -8,7 +8,7 @@ import pytest
 from support import CHARACTERISTICS, SCORED, assert_same_numbers, finals, market, release, write_project
 
 from rppi.flows import explain, export, verify
-from rppi.models import InputError
+from rppi.models import GateError, InputError
 
 pytestmark = pytest.mark.slow
 
@@ -27,7 +27,8 @@ def until(day):
 def spoilt(tmp_path_factory):
     sales = until("2015-10-03")
     sales = sales.assign(price=sales["price"] * np.where(sales["date"] >= "2015-05-01", 1.2, 1))
-    return release(write_project(tmp_path_factory.mktemp("vat") / "project", sales, SERIES, release=HISTORY))
+    settings = write_project(tmp_path_factory.mktemp("vat") / "project", sales, SERIES, release=HISTORY)
+    return release(settings, override_gates="It looks like a boom.")
 
 
 @pytest.fixture
@@ -77,11 +78,35 @@ def test_a_new_method_from_a_period_on_leaves_the_earlier_values_to_the_last_bit
         ({"from_period": "2014-01"}, "from 2014-02 at the earliest"),
         ({"from_period": "2015-11"}, "from 2015-10 at the latest"),
         ({"as_of": pd.Timestamp("2015-03-15").date()}, "Check the delivery and --as-of"),
+        (
+            {"as_of": pd.Timestamp("2015-06-15").date()},
+            "final to 2015-05-31, whereas the one before is final to 2015-09-30",
+        ),
     ],
 )
 def test_a_correction_that_cannot_be_made_is_refused(project, options, refusal):
     with pytest.raises(InputError, match=refusal):
         release(project, **CORRECTION | options)
+
+
+def test_a_restatement_from_an_old_extract_is_held(project):
+    with pytest.raises(GateError, match="would vanish from the export"):
+        release(write_project(project, until("2015-04-20"), SERIES, release=HISTORY), new_edition=True)
+
+
+def test_after_a_correction_into_other_units_the_typical_home_is_in_those(tmp_path):
+    series = {"main": {"method": "time-dummy", "frequency": "month"}}
+    sales = until("2015-10-03")
+    release(write_project(tmp_path, sales, series, release=HISTORY))
+    before = export(tmp_path, amounts=True).set_index("period")
+    converted = sales.assign(price=sales["price"] / 7.5345, floor_area=sales["floor_area"] * 10.7639)
+    release(write_project(tmp_path, converted, series, release=HISTORY), **CORRECTION)
+    after = export(tmp_path, amounts=True).set_index("period")
+    pd.testing.assert_frame_equal(after.loc[:"2015-04"], before.loc[:"2015-04"], check_like=True)
+    [per_floor_area] = after.filter(like="_per_").columns
+    factors = {"value": 1, "typical_price": 7.5345, per_floor_area: 7.5345 * 10.7639}
+    for column, factor in factors.items():
+        np.testing.assert_allclose(after.loc["2015-05":, column] * factor, before.loc["2015-05":, column], rtol=0.002)
 
 
 def test_a_run_of_one_series_keeps_the_others_in_the_scores_and_the_report(tmp_path):

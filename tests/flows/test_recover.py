@@ -93,6 +93,8 @@ def test_releases_that_are_lost_for_good_keep_their_numbers_and_values(story, pr
     pd.testing.assert_frame_equal(old, finals(story[1]), check_exact=True)
     assert result.release == 4 and result.headline("main")["edition"].iloc[0] == 2
     assert verify(project, recompute=True).gaps == {"main": 0}
+    kept = result.indexes.query("edition == 2").merge(old[["area", "period"]]).assign(edition=1)
+    pd.testing.assert_frame_equal(kept, old, check_exact=True)
 
 
 def test_stray_folders_and_files_are_no_releases(story, project):

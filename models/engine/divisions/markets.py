@@ -36,6 +36,7 @@ class LearntMarkets:
     places: Kept[pd.DataFrame]
     cells: Kept[pd.DataFrame]
     constants: list[dict[str, Any]]
+    moves: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,9 @@ class _KeptMarkets(View[Markets]):
     learnt: LearntMarkets
 
     def load(self) -> Markets:
-        gazetteer = Gazetteer(self.learnt.places.load())
-        return Markets(_gazetteer(self.found_regions), gazetteer, self.learnt.cells.load(), self.learnt.constants)
+        learnt = self.learnt
+        gazetteer = Gazetteer(learnt.places.load())
+        return Markets(_gazetteer(self.found_regions), gazetteer, learnt.cells.load(), learnt.constants, learnt.moves)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +80,7 @@ def find_regions(first_training: SeenSales) -> Kept[pd.DataFrame] | None:
     return keep("places", regions.places) if regions else None
 
 
-@step("markets", version=1)
+@step("markets", version=2)
 def learn_markets(
     training: SeenSales, found_regions: Handle[pd.DataFrame] | None, publishes_regions: bool
 ) -> LearntMarkets | None:
@@ -88,7 +90,8 @@ def learn_markets(
     markets = Markets.learn(training.pieces, column_types, _gazetteer(found_regions), last_year_from, publishes_regions)
     if markets is None:
         return None
-    return LearntMarkets(keep("places", markets.gazetteer.places), keep("cells", markets.cells), markets.constants)
+    places = keep("places", markets.gazetteer.places)
+    return LearntMarkets(places, keep("cells", markets.cells), markets.constants, markets.moves)
 
 
 @step("market-sales", version=1)

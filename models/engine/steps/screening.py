@@ -62,7 +62,7 @@ class RecentScreening:
     statuses: Kept[pd.DataFrame]
 
 
-@step("period-outliers", version=1)
+@step("period-outliers", version=2)
 def judge_period(sales: Sample, period: int, rule: OutlierRule) -> Verdict:
     """Finds the outliers of one period, by a regression on its sales and those just before."""
     return rule.judge(sales, period)
@@ -72,7 +72,7 @@ def _judge_each_period_once(rule: OutlierRule, sample: Sample, spans: Spans) -> 
     return current_step().run_by_period(judge_period, SalesByPeriod(sample, spans), rule)
 
 
-@step("outliers", version=1, placement=JOB, uses=[judge_period])
+@step("outliers", version=2, placement=JOB, uses=[judge_period])
 def screen_all(
     sales: Handle[pd.DataFrame], screen: Screen, window: CalibrationWindow, costs: pd.Series | None, all_statuses: bool
 ) -> Screening:
@@ -99,7 +99,7 @@ def screen_all(
     )
 
 
-@step("training-outliers", version=1, placement=JOB)
+@step("training-outliers", version=2, placement=JOB)
 def screen_training(sales: SeenSales, screen: Screen, all_statuses: bool) -> TrainingScreening:
     """Screens the training sales of a part. They are never judged again, so no single period is cached."""
     table = sales.load()
@@ -121,7 +121,7 @@ def screen_training(sales: SeenSales, screen: Screen, all_statuses: bool) -> Tra
     )
 
 
-@step("recent-outliers", version=1, placement=JOB, uses=[judge_period])
+@step("recent-outliers", version=2, placement=JOB, uses=[judge_period])
 def screen_recent(
     sales: SeenSales, handover: Handover, screen: Screen, window: CalibrationWindow, all_statuses: bool
 ) -> RecentScreening:

@@ -43,7 +43,7 @@ def membership_of(method: Method, country: Country | None) -> Membership:
     return Membership(method.by_area, method.strata, method.by, country)
 
 
-@step("tally", version=1)
+@step("tally", version=2)
 def tally_block(
     block: VersionedSales,
     calibrations: list[TalliedCalibration],

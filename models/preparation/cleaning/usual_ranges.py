@@ -13,6 +13,7 @@ _LEAST_RATIO = 10.0  # the range of a logged column reaches at least this factor
 # Values outside the range are real if they hold more than this share of the sales, in at least this many values.
 _REAL_SHARE = 0.01
 _REAL_VALUES = 10
+_FEWEST_BESIDE_ZERO = 10  # sales, from which the range of a column that is mostly zero can be told
 UNLIMITED = (-np.inf, np.inf)
 
 
@@ -22,7 +23,7 @@ class _GrownRange(NamedTuple):
 
 
 def usual_range(known: np.ndarray, is_logged: bool) -> tuple[float, float]:
-    """Returns the lowest and highest value to believe. A dummy, or a column that is mostly zero, has no limits.
+    """Returns the lowest and highest value to believe. A dummy has no limits.
 
     The range grows from the middle of the values until it meets a wide gap, so a code in 30% of them stays outside.
 
@@ -31,8 +32,10 @@ def usual_range(known: np.ndarray, is_logged: bool) -> tuple[float, float]:
         is_logged: Whether the formula takes the logarithm of the column.
     """
     values, counts = np.unique(known[np.isfinite(known)], return_counts=True)
-    if len(values) <= 2 or _quantiles(values, counts, 0.5)[0] == 0:
+    if len(values) <= 2:
         return UNLIMITED
+    if _quantiles(values, counts, 0.5)[0] == 0:
+        return _range_beside_zero(values[values != 0], counts[values != 0])
     low, high = _quantiles(values, counts, 0.35, 0.65)
     is_inside = (values >= low) & (values <= high)
     if low == high:  # the range needs a second value to grow from, and takes the nearest
@@ -46,6 +49,19 @@ def usual_range(known: np.ndarray, is_logged: bool) -> tuple[float, float]:
     if may_be_real.sum() >= _REAL_VALUES and counts[may_be_real].sum() > _REAL_SHARE * counts.sum():
         return _grown(values, counts, is_inside | may_be_real, is_logged).limits
     return limits
+
+
+def _range_beside_zero(values: np.ndarray, counts: np.ndarray) -> tuple[float, float]:
+    """Returns the range of a column that is mostly zero, such as a cellar's area, given its other values.
+
+    A code may be commoner than all real values together, so the range grows from the smaller half of the values.
+    """
+    smaller = np.argsort(np.abs(values), kind="stable")[: (len(values) + 1) // 2]
+    is_inside = np.isin(np.arange(len(values)), smaller)
+    if counts[is_inside].sum() < _FEWEST_BESIDE_ZERO:
+        return UNLIMITED
+    lowest, highest = _grown(values, counts, is_inside, is_logged=False).limits
+    return min(lowest, 0.0), max(highest, 0.0)
 
 
 def _grown(values: np.ndarray, counts: np.ndarray, is_inside: np.ndarray, is_logged: bool) -> _GrownRange:

@@ -162,7 +162,11 @@ def test_what_cannot_be_read_is_refused_by_name(sales, options, message):
 @pytest.mark.parametrize(
     ("columns", "formula", "message"),
     [
-        ({"price": SALES["price"] * np.where(DATES > "2015-07", 2.2, 1)}, "grade", "2015-Q3 has a median price"),
+        (
+            {"price": SALES["price"] * np.where(DATES > "2015-07", 2.2, 1)},
+            "grade",
+            "2015-Q3 onwards has prices that are 124% higher",
+        ),
         ({"per_m2": (SALES["price"] / SALES["floor_area"]).round()}, "log(floor_area) + per_m2", "'per_m2' seems"),
         ({"thousands": SALES["price"] / 1000}, "log(thousands)", "'thousands' seems to be worked out"),
         ({"logged": np.log(SALES["price"])}, "grade + logged", "'logged' seems to be worked out"),
