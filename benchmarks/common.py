@@ -1,7 +1,10 @@
 """What the benchmarks share."""
 
 import io
+import json
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,6 +36,21 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, row)) + " |")
     print(flush=True)
+
+
+def write_settings(folder: Path, columns: dict[str, Any], series: dict[str, Any]) -> None:
+    """Writes the rppi.toml of one series on sales.parquet, without the fits that only the report needs."""
+    sections = {
+        "sales": {"path": "sales.parquet", "crs": "planar"},
+        "sales.columns": columns,
+        "scoring": {"withheld_share": 0},
+        "report": {"late_effects": False},
+        "series.main": series,
+    }
+    lines = []
+    for title, settings in sections.items():
+        lines += [f"[{title}]", *(f"{name} = {json.dumps(value)}" for name, value in settings.items())]
+    (folder / "rppi.toml").write_text("\n".join(lines))
 
 
 def sample_of(sales: pd.DataFrame, method: Method) -> Sample:

@@ -7,7 +7,6 @@ all of them. A case is one run with its gates overridden, which shows both the f
 """
 
 import datetime as dt
-import json
 import logging
 import shutil
 import sys
@@ -21,7 +20,7 @@ import mishap_kinds
 import mishap_kinds_unseen
 import numpy as np
 import pandas as pd
-from common import SIMULATED_CHARACTERISTICS, print_table
+from common import SIMULATED_CHARACTERISTICS, print_table, write_settings
 
 from rppi.flows import run
 from rppi.models import GateError, InputError
@@ -88,18 +87,8 @@ def country() -> pd.DataFrame:
 def release(folder: Path, family: str, sales: pd.DataFrame, until: str, **options: Any) -> pd.Series:
     """Returns the final log values of the latest edition's rows other than the areas."""
     series = {"method": family, "frequency": "month", "characteristics": SIMULATED_CHARACTERISTICS} | FAMILIES[family]
-    sections = {
-        "sales": {"path": "sales.parquet", "crs": "planar"},
-        "sales.columns": {role: role for role in ROLES} | {"region": ["state", "city"]},
-        "scoring": {"withheld_share": 0},
-        "report": {"late_effects": False},
-        "series.main": series,
-    }
-    lines = []
-    for title, settings in sections.items():
-        lines += [f"[{title}]", *(f"{name} = {json.dumps(value)}" for name, value in settings.items())]
     folder.mkdir(exist_ok=True)
-    (folder / "rppi.toml").write_text("\n".join(lines))
+    write_settings(folder, {role: role for role in ROLES} | {"region": ["state", "city"]}, series)
     sales.loc[sales["date"] <= until].to_parquet(folder / "sales.parquet", index=False)
     table = run.fn(folder, as_of=dt.date.fromisoformat(until), override_gates="measured", **options).indexes
     is_judged = (table["edition"] == table["edition"].max()) & (table["status"] == "final")

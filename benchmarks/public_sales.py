@@ -12,6 +12,9 @@ SOURCES = {
     "king_county": 'the Assessor\'s kc_house_data.csv, from "House Sales in King County, USA" on Kaggle',
     "resales": 'the Housing & Development Board\'s "Resale flat prices" from January 2017 on, from data.gov.sg, with '
     "each block's latitude and longitude, as the GitHub repository benjamin-awd/hdb-resale-prices has them",
+    "tokyo": "the Ministry of Land's sales, from the GitHub repository santimuru/tokyo-real-estate-explorer",
+    "seoul": "the Ministry of Land's sales of flats, from the GitHub repository choiys2/apt-price-dashboard",
+    "milwaukee": "the City of Milwaukee's property sales of 2002 to 2018",
     "official": 'its "HDB Resale Price Index", from data.gov.sg, as two columns: the quarter and the value',
 }
 
@@ -32,3 +35,27 @@ def singapore(path: Path) -> pd.DataFrame:
     x, y = Transformer.from_crs(4326, 3414, always_xy=True).transform(sales["longitude"], sales["latitude"])
     storey = sales["storey_range"].str[:2].astype(int)
     return sales.assign(date=sales["month"], price=sales["resale_price"], area=sales["town"], x=x, y=y, storey=storey)
+
+
+def tokyo(path: Path) -> pd.DataFrame:
+    sales = pd.read_parquet(path)
+    sales = sales.loc[sales["property_type"].str.contains("Apartment|House|Building") & (sales["area_m2"] > 0)]
+    dates = pd.PeriodIndex(sales["tx_period"].str.replace("-", ""), freq="Q").start_time
+    columns = {"trade_price_jpy": "price", "district_code": "area", "ward": "region"}
+    return sales.drop(columns="region").rename(columns=columns).assign(date=dates)
+
+
+def seoul(path: Path) -> pd.DataFrame:
+    sales = pd.read_csv(path, thousands=",")
+    sales = sales.loc[sales["cdealType"].isna()].rename(
+        columns={"dealAmount": "price", "umdNm": "area", "sggCd": "region"}
+    )
+    return sales.assign(
+        date=pd.to_datetime({"year": sales["dealYear"], "month": sales["dealMonth"], "day": sales["dealDay"]})
+    )
+
+
+def milwaukee(path: Path) -> pd.DataFrame:
+    sales = pd.read_csv(path).query("PropType in ('Residential', 'Condominium') and Sale_date >= '2009'")
+    columns = {"Sale_date": "date", "Sale_price": "price", "Nbhd": "area", "Taxkey": "property_id"}
+    return sales.query("Sale_price > 0 and Fin_sqft > 0").rename(columns=columns)

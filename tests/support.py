@@ -147,6 +147,8 @@ def recorded_tolerance(arithmetic=RECORDED_ARITHMETIC):
 def toml_value(value):
     if isinstance(value, dict):
         return "{" + ", ".join(f"{json.dumps(key)} = {toml_value(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(toml_value, value))}]"
     return json.dumps(value)
 
 

@@ -18,6 +18,7 @@ from ...tasks.gates.findings import sentence
 from ...tasks.gates.holding import Override, not_overridden
 from ...tasks.gates.on_delivery import delivery_findings
 from ...tasks.gates.on_screening import screening_findings
+from ...tasks.gates.scope import open_labels
 from ...tasks.intake.validate import Admitted, Checked, admit
 from ...tasks.journal.editions import Edition
 from ...tasks.release.account import account
@@ -55,6 +56,7 @@ def add_findings(context: Run, inspection: Inspection, series: Series, findings:
     """Adds the findings on a series. One that cannot hold gives a notice, as does an overridden loss that goes on."""
     new = not_overridden(context.ledger, series.name, findings)
     inspection.findings.setdefault(series.name, []).extend(finding for finding in new if finding.holds)
+    inspection.explained_periods |= {finding.period for finding in findings if finding.holds and finding not in new}
     notices = [f"{sentence(finding)} That is too little to hold the release." for finding in new if not finding.holds]
     losses = (finding for finding in findings if finding.area and finding.gate == "min_volume_share")
     notices += [f"{sentence(finding)} That was overridden before." for finding in losses if finding not in new]
@@ -74,20 +76,20 @@ def select_and_judge(context: Run, inspection: Inspection, edition: Edition, adm
 def judge_screening(context: Run, inspection: Inspection, series: Series, screened: order.ScreenedSeries) -> None:
     """Adds the audit's findings, and those on the rows that the screen could not use.
 
-    Lost rows in a period that stays open hold nothing. The first such finding of each gate and column gives a notice.
+    Lost or doubtful rows in a period that stays open hold nothing. The first such finding of each gate and column
+    gives a notice.
     """
     found = audit_findings(context, series, screened)
     # If the delivery has changed too many sales, that finding has named the cause already.
     has_withdrawals = any(finding.gate == "max_withdrawn_share" for finding in inspection.findings[series.name])
-    add_findings(
-        context,
-        inspection,
-        series,
-        [finding for finding in found if not (has_withdrawals and finding.gate == "max_withdrawn_share")],
-    )
-    findings = screening_findings(context, series, screened.statuses)
-    add_findings(context, inspection, series, findings.in_closing_periods)
-    earliest = {(finding.gate, finding.column): finding for finding in reversed(findings.in_open_periods)}
+    found = [finding for finding in found if not (has_withdrawals and finding.gate == "max_withdrawn_share")]
+    still_open = open_labels(series)
+    waiting = [finding for finding in found if finding.may_be_completed and finding.period in still_open]
+    add_findings(context, inspection, series, [finding for finding in found if finding not in waiting])
+    on_screening = screening_findings(context, series, screened.statuses)
+    add_findings(context, inspection, series, on_screening.in_closing_periods)
+    waiting += on_screening.in_open_periods
+    earliest = {(finding.gate, finding.column): finding for finding in reversed(waiting) if finding.holds}
     notices = [f"{sentence(finding)} That would hold its closing. {finding.fix}" for finding in earliest.values()]
     inspection.add_notices(notices, series.name)
 

@@ -46,7 +46,8 @@ def prepare(context: Run, edition: Edition, admitted: Admitted, override: Overri
         estimate = order.estimate(context, series, series.extras(is_reported), screened)
         jumps = index_findings(context, series, estimate.published.links)
         if not inspection.findings[series.name]:  # Any other finding would explain a jump.
-            add_findings(context, inspection, series, jumps)
+            unexplained = [jump for jump in jumps if jump.period not in inspection.explained_periods]
+            add_findings(context, inspection, series, unexplained)
         is_held = any(override.uncovered(inspection.findings, admitted.delivery).values())
         if not is_held:
             prepared.update = chain(context, series, order.tabulate(context, series, estimate))

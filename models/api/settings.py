@@ -41,6 +41,9 @@ class Settings(TypedDict, total=False):
     date_format: str | None
     """The `strptime` pattern of the dates, such as "%d/%m/%Y", with %q for a quarter. By default it is inferred. It may
     also be "yymmdd", "ddmmyy", "mmddyy", or "minguo" for Taiwan's calendar."""
+    time_zone: str | None
+    """The local time zone, such as "Europe/Paris" or "+02:00". Times in UTC or with an offset are converted to it. By
+    default, a date is the day that its cell shows."""
     decimal: str | Mapping[str, Literal[".", ","]]
     """The decimal mark, "." or ",", for all columns or by column. By default each file's cells decide it."""
     recode: Mapping[str, Any] | Mapping[str, Mapping[str, str]]

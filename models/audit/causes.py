@@ -15,7 +15,13 @@ from .troubles import AuditedSales, Kind, Trouble, rows_mask
 _SAME_TIME = 35  # days
 _NAMED_ROWS = 3
 _SIDE_EFFECTS = ("outliers", "spread", "fit")  # Nearly any mishap may disturb these.
-_FOLLOWING = (("volume", "volume"), ("mix", "level"), ("missing", "level"))  # a cause, and what it also disturbs
+_FOLLOWING = (
+    ("volume", "volume"),
+    ("mix", "level"),
+    ("missing", "level"),
+    ("rescaled", "level"),
+)  # a cause, and what it also disturbs
+_OF_SOME_ROWS = ("new", "missing", *_SIDE_EFFECTS)  # The screen keeps these from moving a provisional value far.
 _PRICE_FACTORS = (10, 100, 1000, 10_000, 1_000_000)
 _SIZE_FACTORS = (3.3058, 10.7639, 100, 1000, 4046.86, 10_000, 43_560)  # tsubo, square feet, ares, acres and hectares
 
@@ -91,6 +97,7 @@ def _finding(trouble: Trouble, sales: AuditedSales) -> Finding:
         column=name,
         area="" if trouble.split.is_market else ", ".join(trouble.names),
         holds=trouble.holds,
+        may_be_completed=trouble.kind in _OF_SOME_ROWS,
         sales=sales.table.iloc[trouble.positions].loc[:, ["row_id", "date"]],
         chart=trouble.chart,
     )
@@ -108,6 +115,8 @@ def _gate(trouble: Trouble, sales: AuditedSales) -> str:
             return "max_missing_rise"
         case "new":
             return "max_recoded_share"
+        case "rescaled":
+            return "max_shift"
         case "revalued":
             return "max_effect"
         case "level" | "mix":
@@ -158,6 +167,9 @@ def _words(trouble: Trouble, sales: AuditedSales, name: str, where: str) -> tupl
                 "A change in the homes sold would pass for a change in price",
                 fix,
             )
+        case "rescaled":
+            seen = f"has values of '{name}' far outside their usual range in {shares}"
+            return seen, "They would count as missing", _conversion(trouble, sales, name, 0.0)
         case "revalued":
             seen = (
                 f"has values of '{name}'{where} that are {_higher(trouble.size)} than before for homes of the same kind"

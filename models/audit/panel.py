@@ -17,6 +17,7 @@ _MOST_ROUNDS = 16
 _LARGEST_SHARE = 0.9  # of its siblings' sales, beyond which a row cannot be compared with them
 _SLOTS_BEFORE = 12  # with which the sales after a step are compared
 _SAME_ONSET = 2  # slots
+_AREA_WEIGHT = 0.8
 _MONTHS = Calendar("month")
 _STARTS_IN_MONTH = np.array([0, 7, 15, 22])  # days after the first
 
@@ -154,13 +155,14 @@ def _likeliest(candidates: list[Step], measure: Measure, slot: np.ndarray) -> li
     """Returns the strongest step, with those of its siblings that stepped in the same way at the same time.
 
     If one of two siblings steps up, the other seems to step down. So a step counts for less if the row has not moved.
+    It also counts for less in an area, since by chance one of a city's areas may show the city's step more clearly.
     """
 
     def likelihood(step: Step) -> float:
         moved = step_in(
             measure.values, step.sales_after(slot) & measure.is_counted, step.sales_before(slot) & measure.is_counted
         )
-        return step.strength * (1 if moved / step.size > 0.4 else 0.3)
+        return step.strength * (1 if moved / step.size > 0.4 else 0.3) * (1 if step.split.can_hold else _AREA_WEIGHT)
 
     best = max(sorted(candidates, key=lambda step: -step.strength)[:12], key=likelihood)
     if best.split.is_local:

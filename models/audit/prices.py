@@ -112,9 +112,16 @@ class _Tests:
     def missing(self) -> Iterator[Trouble]:
         for column, is_missing in self.sales.terms.is_missing.items():
             for trouble in self._rises("missing", column, is_missing, self.sales.limits.max_missing_rise, "Missing"):
-                yield trouble
+                yield replace(trouble, kind="rescaled") if self._are_in_another_unit(trouble) else trouble
                 if self.is_priced.sum() > 2 * len(trouble.positions):
                     self.is_priced[trouble.positions] = False
+
+    def _are_in_another_unit(self, trouble: Trouble) -> bool:
+        """Returns whether nearly all the rows' values are implausible numbers that vary, as a code would not."""
+        if trouble.column not in self.sales.reference.curves or trouble.facts.get("after", 0) < 0.8:
+            return False
+        values = self.sales.table[trouble.column].iloc[trouble.positions]
+        return bool((values > 0).mean() > 0.8 and values.value_counts().iloc[0] < 0.8 * len(values))
 
     def new_levels(self) -> Iterator[Trouble]:
         for column, is_new in self.sales.terms.is_new.items():

@@ -15,7 +15,18 @@ from .splits import Split, Splits
 
 # In this order, an earlier kind explains a later one that concerns the same sales.
 Kind = Literal[
-    "redelivered", "withdrawn", "volume", "new", "missing", "revalued", "mix", "level", "outliers", "spread", "fit"
+    "redelivered",
+    "withdrawn",
+    "volume",
+    "new",
+    "rescaled",
+    "missing",
+    "revalued",
+    "mix",
+    "level",
+    "outliers",
+    "spread",
+    "fit",
 ]
 
 

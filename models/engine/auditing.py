@@ -1,5 +1,6 @@
 """Takes a series through the audit, a year at a time. The library warns of the findings, and the pipeline holds."""
 
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
@@ -91,7 +92,7 @@ def audit(
     """
     statuses = screened.statuses.loaded_once()
     final_through = periods.start - 1 if series.final_through is None else series.final_through
-    findings = _identification_findings(runner, series, screened.parts, periods)
+    findings: list[Finding] = []
     for year, judged in _years_within(series, periods):
         auditor = _auditor_of(runner, series, screened.division, year, _columns_of(series))
         if auditor is None:
@@ -105,8 +106,11 @@ def audit(
             else []
         )
         # A step late in one year is seen again from the next, where it may have gone on for longer.
-        findings += [finding for finding in found if not any(finding.has_cause_of(earlier) for earlier in findings)]
-    return findings
+        findings = [earlier for earlier in findings if not any(map(earlier.has_cause_of, found))] + found
+    on_formula = _identification_findings(runner, series, screened.parts, periods)
+    # A column that follows the date also seems to change its meaning.
+    named = {word for cause in on_formula for word in re.findall(r"\w+", cause.fix)} - {"price"}
+    return on_formula + [finding for finding in findings if finding.column not in named]
 
 
 def audit_redelivery(

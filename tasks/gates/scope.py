@@ -43,6 +43,12 @@ def closing_periods(series: Series, periods: range) -> range:
     return range(periods.start, min(stop, periods.stop))
 
 
+def open_labels(series: Series) -> set[str]:
+    """Returns the labels of the periods that this run leaves provisional."""
+    periods = periods_to_publish(series)
+    return set(map(series.calendar.label, set(periods) - set(closing_periods(series, periods))))
+
+
 def overlap(periods: range, others: range) -> range:
     """Returns the periods that are in both ranges."""
     return range(max(periods.start, others.start), min(periods.stop, others.stop))

@@ -21,6 +21,7 @@ class Inspection:
     accounts: dict[str, Account] = field(default_factory=dict)
     in_time: dict[str, pd.Series] = field(default_factory=dict)  # the market's values, had nothing come late
     completeness: dict[str, Completeness] = field(default_factory=dict)
+    explained_periods: set[str] = field(default_factory=set)  # of one series: those with a finding overridden before
     error: Exception | None = None  # what stopped the run
     _series_by_notice: dict[str, list[str]] = field(default_factory=dict)
 

@@ -28,9 +28,12 @@ from rppi.project.ledger import Ledger
 
 MARKET = market(sales_per_week=40, years=4, first_year=2013)
 SALES = MARKET.sales.assign(age=MARKET.sales["age"].mask(MARKET.sales.index % 70 == 0, 0))
+SALES["side"] = np.where(SALES["area"] <= "A03", "east", "west")
 TRUTH = MARKET.true_index("month").query("component == 'property'").set_index("period")["value"]
 KEY = ["series", "edition", "area", "component", "period"]
 MAIN = {"method": "time-dummy", "frequency": "month", "characteristics": CHARACTERISTICS}
+BY_REGION = {"frequency": "month", "by_area": True, "characteristics": CHARACTERISTICS}
+COLUMNS = {role: role for role in ROLES} | {"region": "side"}
 ADDED = {"aged": {"method": "ols", "characteristics": "log(age) + C(grade)"}, "spar": {"method": "spar"}}
 
 
@@ -43,7 +46,8 @@ class Operator(RuleBasedStateMachine):
         super().__init__()
         self.folder = Path(tempfile.mkdtemp()) / "project"
         self.folder.mkdir()
-        self.series, self.roles = {"main": MAIN}, ROLES
+        self.series, self.roles = {"main": MAIN, "regions": BY_REGION}, COLUMNS
+        self.conversions = []
         self.aliases, self.recode = {}, {}
         self.price_column, self.type_names = "price", {}  # as the register writes them now
         self.month, self.rows, self.sent = pd.Period("2014-01"), {}, SALES[:0]
@@ -68,7 +72,7 @@ class Operator(RuleBasedStateMachine):
         self.write(self.name, spoil(self.sound))
 
     def run(self, **options):
-        names = {"path": "sales_*.csv", "aliases": self.aliases, "recode": self.recode}
+        names = {"path": "sales_*.csv", "aliases": self.aliases, "recode": self.recode, "conversions": self.conversions}
         result = release(write_project(self.folder, None, self.series, self.roles, **names), **options)
         if result.draft:
             approve(self.folder, by="the operator")
@@ -79,6 +83,10 @@ class Operator(RuleBasedStateMachine):
             assert len(listed) == len(listed[["file", "row"]].drop_duplicates()) == counts.outliers + counts.filtered
             assert counts.quarantined <= len(quarantined) and listed["reason"].notna().all()
         assert result.rows["main"].quarantined == 0
+        regions = result.indexes.query("series == 'regions'").pivot(
+            index="period", columns="area", values="transactions"
+        )
+        assert (regions["side=east"] + regions["side=west"]).equals(regions["all"].rename(None))
         assert finals(result.headline("main"))["period"].max() == str(self.month)
 
     @initialize()
@@ -101,6 +109,23 @@ class Operator(RuleBasedStateMachine):
         self.recode = {"type": {"D": "detached"}}
         self.run()
 
+    @rule(is_converted=st.booleans())
+    def get_one_region_in_thousands(self, is_converted):
+        def in_thousands(sales):
+            is_hit = (sales["side"] == "west") & (sales["date"].dt.to_period("M") == self.month)
+            return sales.assign(price=sales["price"].mask(is_hit, sales["price"] / 1000))
+
+        # The first days of this month came with the last file, and were right.
+        self.deliver(in_thousands)
+        with pytest.raises(GateError, match="side=west"):
+            self.run()
+        if is_converted:
+            days = {"since": f"{self.month}-04", "until": str(self.month.end_time.date())}
+            self.conversions.append({"column": "price", "factor": 1000, "where": {"side": "west"}} | days)
+        else:
+            self.write(self.name, self.sound)
+        self.run()
+
     @rule()
     def rename_a_column(self):
         self.price_column = f"amount {len(self.rows)}"
@@ -113,7 +138,7 @@ class Operator(RuleBasedStateMachine):
     @rule(name=st.sampled_from(list(ADDED)))
     def add_a_series(self, name):
         self.series = self.series | {name: ADDED[name]}
-        self.roles = (*ROLES, "appraisal") if "spar" in self.series else ROLES
+        self.roles = COLUMNS | ({"appraisal": "appraisal"} if "spar" in self.series else {})
         self.run()
 
     @rule(is_missing=st.booleans())
@@ -154,7 +179,7 @@ class Operator(RuleBasedStateMachine):
             return self.run()
         if square_feet:
             self.write(self.name, holiday(self.sound.assign(floor_area=10.76 * self.sound["floor_area"])))
-            with pytest.raises(GateError, match="median floor_area"):
+            with pytest.raises(GateError, match="'floor_area'"):
                 self.run(override_gates="holidays")
             self.write(self.name, holiday(self.sound))
             with pytest.raises(GateError):
@@ -199,6 +224,7 @@ def test_an_operator_meets_each_trouble_once():
         lambda: operator.add_a_series("spar"),
         lambda: operator.override(square_feet=True),
         operator.rename_a_column,
+        lambda: operator.get_one_region_in_thousands(is_converted=True),
         lambda: operator.kill(at_write=6, is_draft=False),
         lambda: operator.add_a_series("aged"),
         lambda: operator.restore_a_backup(is_missing=False),
@@ -207,5 +233,5 @@ def test_an_operator_meets_each_trouble_once():
     for step in steps:
         step()
         operator.no_final_value_changes_or_is_wrong()
-    assert len(operator.releases) == 8
+    assert len(operator.releases) == 9
     operator.teardown()

@@ -23,7 +23,7 @@ def test_the_override_of_a_drafted_backfill_covers_only_what_was_shown(tmp_path)
     days = {"from_date": dt.date(2015, 7, 1), "to_date": dt.date(2015, 9, 30)}
     with pytest.raises(GateError, match="2015-08 has"):
         backfill.fn(tmp_path, **days)
-    with pytest.raises(GateError, match="2015-09 has a median price"):
+    with pytest.raises(GateError, match=r"2015-09 onwards has prices that are .* times higher"):
         backfill.fn(tmp_path, **days, override_gates="holidays")
     assert backfill.fn(tmp_path, **days, override_gates="a new currency").draft
 

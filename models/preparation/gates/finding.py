@@ -36,6 +36,7 @@ class Finding:
     rows: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["file", "row"]), compare=False)
     area: str = ""  # the rows of the index that it concerns, unless that is the whole market
     holds: bool = True  # False if it can move neither the market nor a region, stratum or group
+    may_be_completed: bool = False  # It holds only once its first period closes, as later rows may put it right.
     sales: pd.DataFrame | None = field(default=None, compare=False)  # the `row_id` and `date` of those concerned
     chart: Chart | None = field(default=None, compare=False)
 

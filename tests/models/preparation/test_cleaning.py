@@ -59,9 +59,10 @@ def test_levels_that_differ_in_case_or_spaces_are_one():
 def test_sales_of_a_new_dear_kind_are_used_at_once_and_move_nothing():
     is_new = (SALES["date"] >= "2015-04") & (SALES.index % 5 == 0)
     spoilt = SALES.assign(type=SALES["type"].mask(is_new, "villa"), price=SALES["price"] * np.where(is_new, 1.5, 1))
-    index = price_index(spoilt, **MONTHLY)
+    with pytest.warns(UserWarning, match="new levels of 'type' in 20% of the sales"):
+        index = price_index(spoilt, **MONTHLY)
     assert not any("new level" in reason for reason in index.attrs["left_out"])
-    assert "a level of 'type' that their calibration had not seen" in index.attrs["notices"][0]
+    assert "a level of 'type' that their calibration had not seen" in " ".join(index.attrs["notices"])
     assert largest_gaps(index, price_index(SALES, **MONTHLY))[0] < 0.03  # unpriced, they would add 8%
 
 

@@ -52,7 +52,9 @@ def test_supplied_weights_hold_from_their_year_on(tmp_path):
 def test_a_run_and_the_library_say_why_the_market_lacks_an_interval(tmp_path):
     options = {"strata": "type", "frequency": "quarter", "characteristics": "log(floor_area)"}
     sales = SALES[(SALES["type"] != "terraced") | ~SALES["date"].between("2015-04-01", "2015-09-30")]
-    result, index = release(write_project(tmp_path, sales, {"main": options})), price_index(sales, **options)
+    result = release(write_project(tmp_path, sales, {"main": options}), override_gates="None was sold.")
+    with pytest.warns(UserWarning, match="0 sales in “terraced”"):
+        index = price_index(sales, **options)
     for table, notices in ((result.indexes, result.notices), (index, index.attrs["notices"])):
         assert table.query("area == 'all' and lower.isna()")["period"].tolist() == ["2015-Q2", "2015-Q3"]
         assert sum("imputed stratum has none: 2, the last 2015-Q3." in each for each in notices) == 1

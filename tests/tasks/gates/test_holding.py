@@ -19,6 +19,7 @@ IS_NEW, IS_AUGUST = SALES["date"] >= NEW, SALES["date"].between("2015-08-01", "2
 COMMONEST = SALES["type"].mode()[0]
 HEDONIC = {"method": "time-dummy", "frequency": "month", "characteristics": CHARACTERISTICS}
 SERIES = {"median": {"method": "median", "frequency": "month", "characteristics": "grade"}, "main": HEDONIC}
+OTHER_SIZES = "other values of 'floor_area'"
 EASTER = thinned(SALES, "2015-07-01", "2015-07-31", kept=15)
 
 
@@ -48,7 +49,7 @@ def held(settings, command=release, **options):
 @pytest.mark.slow
 def test_the_findings_of_every_series_are_shown_at_once(project):
     message, findings = held(write_project(project, in_square_feet(EASTER), SERIES))
-    assert "median, main: 2015-07 has 15 sales" in message and "main: 2015-07 has a median floor_area" in message
+    assert "median, main: 2015-07 has 15 sales" in message and f"main: 2015-07 onwards has {OTHER_SIZES}" in message
     assert set(findings.query("series == 'median'")["gate"]) == {"min_volume_share"}  # it reads no floor area
 
 
@@ -72,21 +73,21 @@ def test_an_override_covers_only_what_was_shown_for_these_files(project):
 def test_an_override_does_not_reach_a_series_that_the_held_run_left_out(project):
     settings = write_project(project, in_square_feet(EASTER), SERIES)
     held(settings, series="median")
-    assert "main: 2015-07 has a median floor_area" in held(settings, override_gates="Easter week")[0]
+    assert f"main: 2015-07 onwards has {OTHER_SIZES}" in held(settings, override_gates="Easter week")[0]
 
 
 @pytest.mark.slow
 def test_without_a_held_run_an_override_prints_all_that_it_covers(project):
     notices = "\n".join(release(write_project(project, in_square_feet(EASTER), SERIES), override_gates="sure").notices)
     assert "Overridden for median, main: 2015-07 has 15 sales" in notices
-    assert "Overridden for main: 2015-07 has a median floor_area" in notices
+    assert f"Overridden for main: 2015-07 onwards has {OTHER_SIZES}" in notices
 
 
 def test_a_backfill_stops_again_at_findings_that_were_not_shown(project):
     settings = write_project(project, in_square_feet(EASTER, "2015-08-01"), SERIES)
     dates = {"from_date": dt.date(2015, 7, 1), "to_date": dt.date(2015, 9, 1)}
     assert set(held(settings, backfill.fn, **dates)[1]["period"]) == {"2015-07"}
-    assert "2015-08 has a median floor_area" in held(settings, backfill.fn, **dates, override_gates="Easter")[0]
+    assert f"2015-08 onwards has {OTHER_SIZES}" in held(settings, backfill.fn, **dates, override_gates="Easter")[0]
     assert Ledger(project / "ledger").cutoffs[-1] == dt.date(2015, 7, 31)
 
 
@@ -97,8 +98,8 @@ def test_an_override_of_an_open_period_lasts_only_while_the_finding_is_the_same(
 
     release(write_project(project, dearer(3)[:-3], SERIES), override_gates="a gold rush")
     assert release(write_project(project, dearer(3), SERIES)).release == 3
-    assert "median price" in held(write_project(project, dearer(100), SERIES))[0]
-    assert "median floor_area" in held(write_project(project, in_square_feet(dearer(3), "2015-09-01"), SERIES))[0]
+    assert "times higher than before" in held(write_project(project, dearer(100), SERIES))[0]
+    assert "'floor_area'" in held(write_project(project, in_square_feet(dearer(3), "2015-09-01"), SERIES))[0]
 
 
 RENAMED = recoded(SALES, "type", NEW, lambda kind: "D" if kind == COMMONEST else kind)
@@ -119,7 +120,12 @@ SPOILT = {
     ),
     "a level that is missing": (SALES[~IS_AUGUST | (SALES["type"] != COMMONEST)], "max_recoded_share", "type", None),
     "a code for unknown": (coded_as(SALES, "grade", -99, 0.5, "2015-08-01"), "max_missing_rise", "grade", None),
-    "wrong prices": (pd.concat([SALES[~IS_NEW], gross_errors(SALES[IS_NEW], 0.3, 0.3)]), "max_outlier_share", "", None),
+    "wrong prices": (
+        pd.concat([SALES[~IS_NEW], gross_errors(SALES[IS_NEW], 0.3, 0.3)]),
+        "max_outlier_share",
+        "price",
+        None,
+    ),
 }
 
 
@@ -182,12 +188,12 @@ def scaled(month, factor):
 
 
 UNSOUND = {
-    "2014-01 is final on a median price": scaled("2014-01", 1.1),
-    "2014-09 is final on a median price": scaled("2014-09", 0.001),
+    "2014-01 is final, and its sales now come with another 'price'": scaled("2014-01", 1.1),
+    "2014-09 is final, and its sales now come with another 'price'": scaled("2014-09", 0.001),
     "2014-02 is final on 1": SALES[~in_month("2014-02")],
     "has no sale from 2015-08-1": SALES[~SALES["date"].between("2015-08-13", "2015-08-31")],
-    "above the usual median y": SALES.assign(y=SALES["y"] + 11_000 * IS_AUGUST),
-    "above the usual median x": SALES[~IS_AUGUST | (SALES["x"] > SALES["x"].median())],
+    "lacks a plausible 'x, y'": SALES.assign(y=SALES["y"] + 11_000 * IS_AUGUST),
+    "in a part of the map": SALES[~IS_AUGUST | (SALES["x"] > SALES["x"].median())],
     "sales used, where": SALES.assign(x=SALES["x"].mask(IS_AUGUST, 9000), y=SALES["y"].mask(IS_AUGUST, 9000)),
 }
 
@@ -195,7 +201,9 @@ UNSOUND = {
 @pytest.mark.slow
 @pytest.mark.parametrize("finding", UNSOUND)
 def test_a_rewritten_past_a_missing_part_and_wrong_places_are_held(project, finding):
-    assert finding in held(write_project(project, UNSOUND[finding], SERIES), check)[0]
+    # Only a series that measures distances is moved by wrong coordinates.
+    series = SERIES | {"map": {"frequency": "month"}} if "x, y" in finding else SERIES
+    assert finding in held(write_project(project, UNSOUND[finding], series), check)[0]
 
 
 def test_property_ids_in_a_new_form_hold_a_repeat_sales_series(tmp_path):
@@ -211,7 +219,10 @@ def test_property_ids_in_a_new_form_hold_a_repeat_sales_series(tmp_path):
 @pytest.mark.parametrize("correction", [{}, {"from_period": "2015-03", "reason": "a mistake"}])
 def test_a_new_edition_passes_the_gates_too(project, correction):
     options = correction | {"new_edition": True}
-    assert "2015-08 moves the index" in held(write_project(project, scaled("2015-08", 1.5), SERIES), **options)[0]
+    assert (
+        "2015-08 onwards has prices that are"
+        in held(write_project(project, scaled("2015-08", 1.5), SERIES), **options)[0]
+    )
     assert "2015-04 has 0 sales" in held(write_project(project, SALES[~in_month("2015-04")], SERIES), **options)[0]
     assert "“D”" in held(write_project(project, RENAMED, SERIES), **options)[0]
 
