@@ -23,7 +23,8 @@ _SHARE_WANDER = (0.005, 0.0005)
 _SPREAD_WANDER = (0.02, 0.002)
 _SHARE_VARIANCE = 0.1  # of a sale's being missing or an outlier; a rare event must not seem certain
 _LEAST_AREA_STEP = 4  # times `least_step`, for an area that cannot move a larger row
-_LEAST_SPREAD_STEP = 0.5  # as a share of the usual spread
+_LEAST_SPREAD_STEP = 0.45  # as a share of the usual spread
+_LEAST_SPREAD_RATIO = 1.7  # between the rows' own spreads before and after the step
 _FEWEST_FOR_SPREAD = 25  # sales, since a few far ones can sway a spread or a slope
 _LEAST_FIT_STEP = 0.4  # in the slope of the prices on the predicted prices, which should be 1
 _LEAST_EXPLAINED = 0.5  # The predicted prices must vary by this share of the residuals' spread for that slope to count.
@@ -148,7 +149,10 @@ class _Tests:
     def spread(self) -> Iterator[Trouble]:
         distance = np.abs(self._against_market(self.residual))
         relative = distance / max(float(np.mean(distance[self.is_priced])), 0.01)
-        yield from self._other_steps("spread", relative, self.large_splits, _LEAST_SPREAD_STEP, "Spread")
+        for trouble in self._other_steps("spread", relative, self.large_splits, _LEAST_SPREAD_STEP, "Spread"):
+            spreads = [trouble.facts.get(name, 1.0) for name in ("before", "after")]
+            if max(spreads) > _LEAST_SPREAD_RATIO * min(spreads):
+                yield trouble
 
     def fit(self) -> Iterator[Trouble]:
         predicted = sum(self.sales.terms.contributions.values(), np.zeros(len(self.slot)))

@@ -18,8 +18,11 @@ _CHANCE_OF_MOVE = 1e-3  # as `_CHANCE`, where siblings have gained what a row la
 _OUTER_SHARE = 0.2  # of a region's sales in the band of the cheapest, and in that of the most expensive
 _FEWEST_BEFORE = 50  # sales in all rows, from which their usual shares can be told
 # A smaller loss than `min_volume_share` counts too if siblings gain those sales, as when two codes change places.
+# That does not hold for areas: among so many, one often gains while another loses.
 _MOVED_SHARE = 0.55
 _GAINED_SHARE = 1.5
+_TELLING_PERIODS = 4
+_USUAL_VARIATION = 0.3  # of a row's share from one period to the next, as a coefficient of variation
 
 
 def volume_troubles(sales: AuditedSales, closing: range, overridden: Collection[int]) -> Iterator[Trouble]:
@@ -110,7 +113,7 @@ class _Volumes:
                 is_gainer = compared.are_above(_GAINED_SHARE, _CHANCE_OF_GAIN) & may_move
                 gained = (compared.counts - compared.expected)[is_gainer].sum()
                 has_moved = is_gainer.any() & (gained > (compared.expected - compared.counts) / 2)
-                share = np.where(has_moved, max(_MOVED_SHARE, least_share), least_share)
+                share = np.where(has_moved & (not self.split.is_local), max(_MOVED_SHARE, least_share), least_share)
                 is_low = (compared.counts < share * compared.expected) & (latest.counts <= share * latest.expected)
                 is_low &= compared.chance_of_so_few() < np.where(has_moved, _CHANCE_OF_MOVE / len(is_low), chance)
                 is_low &= ~self._was_low_a_year_ago(period, share)
@@ -145,7 +148,11 @@ class _Volumes:
         common = np.clip(middle if middle > 0.5 else high, min(overall, 1), max(overall, 1))
         fitted = np.outer(shares, totals)
         squares = np.minimum((before - fitted) ** 2 / np.maximum(fitted, 1), np.maximum(fitted / 4, 9))
-        dispersion = np.maximum(squares.sum(axis=1) / max((totals > 0).sum() - 1, 1), 1)
+        # A few periods cannot show how much a row's share varies, so a usual variation stands in for those missing.
+        freedom = (totals > 0).sum() - 1
+        missing = max(_TELLING_PERIODS - 1 - freedom, 0)
+        assumed = 1 + _USUAL_VARIATION**2 * shares * totals.mean()
+        dispersion = np.maximum((squares.sum(axis=1) + missing * assumed) / (freedom + missing), 1)
         # The usual share is itself an estimate.
         dispersion = dispersion * (1 + counts.sum() / totals.sum())
         return _Comparison(counts, usual, common * usual, dispersion)
