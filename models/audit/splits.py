@@ -140,5 +140,5 @@ def _groups(sales: pd.DataFrame, by: tuple[Breakdown, ...]) -> Iterator[Split]:
 
 def _published(column: str, codes: np.ndarray, names: Sequence[str | None]) -> Split:
     """Returns a published split, given groups of the sales of which several may share a name or have none."""
-    row_of_group, distinct = pd.factorize(pd.Series(names, dtype="str"), sort=True)
+    row_of_group, distinct = pd.factorize(pd.Series(list(names), dtype="str"), sort=True)
     return Split(column, np.append(row_of_group, -1)[codes], list(distinct), is_published=True)

@@ -222,9 +222,9 @@ def current_sales(series: SeriesPlan, sales: VersionedSales, periods: range) -> 
     days = to_days(versions["date"])
     is_current = (versions["known_until"].to_numpy() == journal.NEVER) & (first_day <= days) & (days <= last_day)
     withdrawals = pd.MultiIndex.from_arrays([days[~is_current], versions["known_until"].to_numpy()[~is_current]])
-    sales = versions.loc[is_current].reset_index(drop=True)
-    arrivals = pd.MultiIndex.from_arrays([days[is_current], sales["known_from"]])
-    return sales.assign(is_replacement=arrivals.isin(withdrawals))
+    current = versions.loc[is_current].reset_index(drop=True)
+    arrivals = pd.MultiIndex.from_arrays([days[is_current], current["known_from"]])
+    return current.assign(is_replacement=arrivals.isin(withdrawals))
 
 
 def _judged_sales(series: SeriesPlan, statuses: Statuses, periods: range) -> pd.DataFrame:

@@ -138,10 +138,11 @@ class Gazetteer:
         """Marks the houses that lie within a few kilometres of a known place."""
         points = houses.reindex(columns=["x", "y"]).to_numpy(dtype=float)
         centres = self.places[["x", "y"]].dropna().to_numpy()
-        is_near = ~np.isnan(points).any(axis=1) & bool(len(centres))
-        if is_near.any():
-            is_near[is_near] = np.asarray(KDTree(centres).query(points[is_near])[0]) < _NEAR
-        return is_near
+        distances = np.full(len(points), np.inf)
+        is_located = ~np.isnan(points).any(axis=1)
+        if len(centres):
+            distances[is_located] = KDTree(centres).query(points[is_located])[0]
+        return distances < _NEAR
 
     @cached_property
     def region_names(self) -> list[str]:

@@ -24,7 +24,7 @@ _DESCRIBING = ["property_id", "x", "y", "floor_area", "lot_area", "area"]
 class _PendingFile(BaseModel):
     name: str
     rows: int
-    sales: list[tuple[int, int]]  # the two `_hashes` of some of its rows
+    sales: list[list[int]]  # the two `_hashes` of some of its rows
 
 
 class _Pending(BaseModel):
