@@ -39,9 +39,9 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
 
 
 def write_settings(folder: Path, columns: dict[str, Any], series: dict[str, Any]) -> None:
-    """Writes the rppi.toml of one series on sales.parquet, without the fits that only the report needs."""
+    """Writes the rppi.toml of one series on sales*.parquet, without the fits that only the report needs."""
     sections = {
-        "sales": {"path": "sales.parquet", "crs": "planar"},
+        "sales": {"path": "sales*.parquet", "crs": "planar"},
         "sales.columns": columns,
         "scoring": {"withheld_share": 0},
         "report": {"late_effects": False},

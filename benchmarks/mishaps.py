@@ -2,8 +2,9 @@
 
 Usage: mishaps.py [known] [unseen]
 
-Each kind of mishap is tried in every scope. Its time and the family of the method take turns, so that each kind meets
-all of them. A case is one run with its gates overridden, which shows both the findings and the values.
+The sales come in one file from each of four notaries. Each kind of mishap is tried in every scope. Its time and the
+family of the method take turns, so that each kind meets all of them. A case is one run with its gates overridden, which
+shows both the findings and the values.
 """
 
 import datetime as dt
@@ -29,19 +30,20 @@ from rppi.models.simulation.country import simulate_country
 KINDS = {"known": mishap_kinds.KINDS, "unseen": mishap_kinds_unseen.KINDS}
 HARMFUL = np.log(1.04)
 PUBLISHED_UNTIL = "2014-10-31"
-ROLES = ("sale_id", "property_id", "date", "price", "x", "y", "floor_area", "lot_area", "area")
+ROLES = ("sale_id", "property_id", "date", "price", "x", "y", "floor_area", "lot_area", "area", "appraisal")
 FAMILIES = {
     "dynamic-surface": {"by_area": True, "by": ["type"]},
     "ols": {"strata": "city"},
     "time-dummy": {"characteristics": f"{SIMULATED_CHARACTERISTICS} + C(area)"},
     "median": {"strata": "city"},
+    "spar": {"strata": "state"},
 }
 SCOPES = {
     "nation": lambda sales: sales["city"].notna(),
     "region": lambda sales: sales["city"] == "C05",
     "area": lambda sales: sales["area"] == "C02 A01",
     "group": lambda sales: sales["type"] == "terraced",
-    "file": lambda sales: pd.Series(np.arange(len(sales)) % 4 == 0, sales.index),  # one of four notaries
+    "file": lambda sales: sales["notary"] == 0,
 }
 
 
@@ -81,7 +83,7 @@ class Case(NamedTuple):
 @cache
 def country() -> pd.DataFrame:
     sales = simulate_country(cities=6, areas=3, sales_per_week=170, years=3, first_year=2013, seed=1).sales
-    return sales.drop(columns="registered")
+    return sales.drop(columns="registered").assign(notary=np.arange(len(sales)) % 4)
 
 
 def release(folder: Path, family: str, sales: pd.DataFrame, until: str, **options: Any) -> pd.Series:
@@ -89,7 +91,9 @@ def release(folder: Path, family: str, sales: pd.DataFrame, until: str, **option
     series = {"method": family, "frequency": "month", "characteristics": SIMULATED_CHARACTERISTICS} | FAMILIES[family]
     folder.mkdir(exist_ok=True)
     write_settings(folder, {role: role for role in ROLES} | {"region": ["state", "city"]}, series)
-    sales.loc[sales["date"] <= until].to_parquet(folder / "sales.parquet", index=False)
+    delivered = sales.loc[sales["date"] <= until]
+    for notary, file in delivered.groupby(delivered["notary"].fillna(0).astype(int)):
+        file.to_parquet(folder / f"sales-{notary}.parquet", index=False)
     table = run.fn(folder, as_of=dt.date.fromisoformat(until), override_gates="measured", **options).indexes
     is_judged = (table["edition"] == table["edition"].max()) & (table["status"] == "final")
     table = table.loc[is_judged & ((table["area"] == "all") | table["area"].str.contains("="))]
@@ -141,7 +145,7 @@ def cases_of(kinds: str) -> list[Case]:
             kind,
             scope,
             list(TIMES)[(number + turn) % len(TIMES)],
-            list(FAMILIES)[(number // 4 + 3 * turn + turn // 4) % len(FAMILIES)],
+            list(FAMILIES)[(number + 2 * turn) % len(FAMILIES)],
         )
         for number, kind in enumerate(KINDS[kinds])
         for turn, scope in enumerate(SCOPES)

@@ -79,7 +79,8 @@ def judge_screening(context: Run, inspection: Inspection, series: Series, screen
     Lost or doubtful rows in a period that stays open hold nothing. The first such finding of each gate and column
     gives a notice.
     """
-    found = audit_findings(context, series, screened)
+    assert inspection.checked
+    found = audit_findings(context, series, screened, inspection.checked.delivery)
     # If the delivery has changed too many sales, that finding has named the cause already.
     has_withdrawals = any(finding.gate == "max_withdrawn_share" for finding in inspection.findings[series.name])
     found = [finding for finding in found if not (has_withdrawals and finding.gate == "max_withdrawn_share")]

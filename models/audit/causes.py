@@ -14,7 +14,7 @@ from .troubles import AuditedSales, Kind, Trouble, rows_mask
 
 _SAME_TIME = 35  # days
 _NAMED_ROWS = 3
-_SIDE_EFFECTS = ("outliers", "spread", "fit")  # Nearly any mishap may disturb these.
+_SIDE_EFFECTS = ("outliers", "tails", "spread", "fit")  # Nearly any mishap may disturb these.
 _FOLLOWING = (
     ("volume", "volume"),
     ("mix", "level"),
@@ -115,7 +115,7 @@ def _gate(trouble: Trouble, sales: AuditedSales) -> str:
             return "max_missing_rise"
         case "new":
             return "max_recoded_share"
-        case "rescaled":
+        case "rescaled" | "displaced":
             return "max_shift"
         case "revalued":
             return "max_effect"
@@ -167,6 +167,10 @@ def _words(trouble: Trouble, sales: AuditedSales, name: str, where: str) -> tupl
                 "A change in the homes sold would pass for a change in price",
                 fix,
             )
+        case "displaced":
+            seen = f"has coordinates{where} that lie to one side of where such sales lay before"
+            fix = "Has the coordinate system or the geocoder changed, or is a part of the region missing?"
+            return seen, "The homes would be priced at other locations", fix
         case "rescaled":
             seen = f"has values of '{name}' far outside their usual range in {shares}"
             return seen, "They would count as missing", _conversion(trouble, sales, name, 0.0)
@@ -190,14 +194,18 @@ def _words(trouble: Trouble, sales: AuditedSales, name: str, where: str) -> tupl
             seen += f". Their '{name}' makes them {_higher(facts['error'])} in price than such homes usually are"
             is_whole = facts.get("after", 0) > 0.8
             return seen, effect, _conversion(trouble, sales, name, facts["error"]) if is_whole else _LOOK_AT_ROWS
+        case "tails":
+            seen = (
+                f"has more prices{where} than before that lie far {'above' if trouble.size > 0 else 'below'} the model"
+            )
+            return seen, f"They are too near it to be outliers. {_moves(trouble, trouble.size)}", _LOOK_AT_ROWS
         case "spread":
             ratio = facts.get("after", 1) / max(facts.get("before", 1), 1e-9)
             seen = f"has prices{where} that lie {ratio:.1f} times as far from the model as before"
             return seen, "Some of them are probably not the market prices of these homes", _LOOK_AT_ROWS
         case "fit":
-            seen = (
-                f"has prices{where} that follow the model with a slope of {facts.get('after', 1):.1f}, where 1 is right"
-            )
+            followed = "the model" if trouble.column == "price" else f"the usual effect of '{name}'"
+            seen = f"has prices{where} that follow {followed} with a slope of {facts.get('after', 1):.1f}, where 1 is right"
             fix = "Check that the prices and the other columns are still in the same order of rows."
             return seen, "The index could no longer tell the homes sold from the market", fix
 

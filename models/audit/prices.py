@@ -1,4 +1,4 @@
-"""The tests of what a row's sales cost: their level, mix, missing values, outliers, spread and fit."""
+"""The tests of what a row's sales cost: their level, mix, missing values, outliers, tails, spread and fit."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,7 +10,9 @@ import pandas as pd
 from ..core.robust_fit import MAD_TO_SD
 from ..preparation.gates import Chart
 from .breaks import HORIZON
+from .limits import Limits
 from .panel import Measure, Step, find_steps, slots_of, step_in
+from .reference import PLACE
 from .splits import Split
 from .troubles import AuditedSales, Kind, Trouble, blamed_column, rows_mask
 
@@ -27,6 +29,12 @@ _LEAST_SPREAD_STEP = 0.45  # as a share of the usual spread
 _LEAST_SPREAD_RATIO = 1.7  # between the rows' own spreads before and after the step
 _FEWEST_FOR_SPREAD = 25  # sales, since a few far ones can sway a spread or a slope
 _LEAST_FIT_STEP = 0.4  # in the slope of the prices on the predicted prices, which should be 1
+_LEAST_COLUMN_FIT_STEP = 0.55
+_LEAST_DISPLACEMENT = 0.25  # in radii of an area
+_FEWEST_FOR_SHARE = 10  # sales
+_TAIL_SPREADS = 2.0
+_LEAST_TAIL_STEP = 0.6  # times `least_step`, since the tails hold only a part of an error
+_SLOTS_A_MONTH = 4
 _LEAST_EXPLAINED = 0.5  # The predicted prices must vary by this share of the residuals' spread for that slope to count.
 
 
@@ -34,8 +42,8 @@ def price_troubles(sales: AuditedSales, judged: range) -> list[Trouble]:
     """Returns the steps in the judged periods, and those just before them that only the new sales reveal."""
     tests = _Tests(sales, judged)
     # Each test takes what it finds out of the sales, so the order matters.
-    troubles = [*tests.missing(), *tests.mix(), *tests.level()]
-    troubles += [*tests.new_levels(), *tests.outliers(), *tests.spread(), *tests.fit()]
+    troubles = [*tests.missing(), *tests.places(), *tests.mix(), *tests.level()]
+    troubles += [*tests.new_levels(), *tests.outliers(), *tests.tails(), *tests.spread(), *tests.fit()]
     return [trouble for trouble in troubles if tests.is_current(trouble)]
 
 
@@ -124,6 +132,21 @@ class _Tests:
         values = self.sales.table[trouble.column].iloc[trouble.positions]
         return bool((values > 0).mean() > 0.8 and values.value_counts().iloc[0] < 0.8 * len(values))
 
+    def places(self) -> Iterator[Trouble]:
+        """A new geocoder or coordinate system moves all the sales against their areas."""
+        if PLACE not in self.sales.terms.contributions:
+            return
+        least_sizes = self._in_large_rows(_LEAST_DISPLACEMENT * self.sales.limits.max_shift / Limits.max_shift)
+        for offset in self.sales.reference.offsets(self.sales.table).T:
+            is_counted = self.sales.is_ordinary & ~np.isnan(offset)
+            if is_counted.sum() < 2 * _FEWEST_FOR_SPREAD:
+                return
+            values = np.nan_to_num(offset).clip(-2, 2)
+            variance = float(values[is_counted].var()) + 1e-6
+            measure = Measure(values, is_counted, variance, least_sizes, _SHARE_WANDER, fewest_sales=_FEWEST_FOR_SPREAD)
+            for step in find_steps(measure, self.sales.splits, self.slot):
+                yield self._trouble("displaced", step, PLACE, values, "Offset", is_counted)
+
     def new_levels(self) -> Iterator[Trouble]:
         for column, is_new in self.sales.terms.is_new.items():
             # Good's estimate of the share of sales in unseen levels, for a category with many rare ones.
@@ -154,8 +177,30 @@ class _Tests:
             if max(spreads) > _LEAST_SPREAD_RATIO * min(spreads):
                 yield trouble
 
+    def tails(self) -> Iterator[Trouble]:
+        """Wrong prices that the screen cannot tell from right ones still pull the mean away from the median."""
+        if self.sales.limits.max_outlier_share >= 1:
+            return
+        cells = [self.sales.splits.finest_region.row_of, self.slot // _SLOTS_A_MONTH]
+        medians = pd.Series(self.residual).where(self.is_priced).groupby(cells).transform("median")
+        gap = np.nan_to_num(self.residual - medians.to_numpy())
+        far = np.where(np.abs(gap) > _TAIL_SPREADS * self.sales.reference.spread, gap, 0)
+        least_sizes = self._in_large_rows(_LEAST_TAIL_STEP * self.sales.limits.least_step)
+        measure = Measure(far, self.is_priced, float(far[self.is_priced].var()) + 1e-6, least_sizes, _MIX_WANDER)
+        for step in find_steps(replace(measure, fewest_sales=_FEWEST_FOR_SPREAD), self.sales.splits, self.slot):
+            trouble = self._trouble("tails", step, "price", far, "Far prices")
+            if abs(trouble.facts.get("after", 0)) > abs(trouble.facts.get("before", 0)):
+                yield replace(trouble, positions=trouble.positions[far[trouble.positions] * step.size > 0])
+
     def fit(self) -> Iterator[Trouble]:
-        predicted = sum(self.sales.terms.contributions.values(), np.zeros(len(self.slot)))
+        contributions = self.sales.terms.contributions
+        predicted = sum(contributions.values(), np.zeros(len(self.slot)))
+        yield from self._slopes("price", predicted, _LEAST_FIT_STEP)
+        for column, contribution in contributions.items():
+            yield from self._slopes(column, contribution, _LEAST_COLUMN_FIT_STEP)
+
+    def _slopes(self, column: str, predicted: np.ndarray, least_size: float) -> Iterator[Trouble]:
+        """Yields the steps in the slope of the prices on all that the reference predicts, or on one column's part."""
         regions = self.sales.splits.finest_region
         predicted = predicted - pd.Series(predicted).groupby(regions.row_of).transform("mean").to_numpy()
         variance = float(predicted[self.is_priced].var())
@@ -163,7 +208,9 @@ class _Tests:
             # In the market and in a region, the mean of these numbers is the slope of the prices on the predicted ones.
             slope = 1 + predicted * self._against_market(self.residual) / variance
             splits = list(dict.fromkeys([self.sales.splits.all[0], regions]))
-            yield from self._other_steps("fit", slope, splits, _LEAST_FIT_STEP, "Slope")
+            for trouble in self._other_steps("fit", slope, splits, least_size, "Slope"):
+                if abs(trouble.facts.get("after", 0) - 1) > least_size:
+                    yield replace(trouble, column=column)
 
     def _other_steps(
         self, kind: Kind, values: np.ndarray, splits: list[Split], least_size: float, title: str
@@ -197,7 +244,9 @@ class _Tests:
                     shares > self.sales.limits.max_set_aside_share, max(least_rise, 0.6), np.inf
                 )
         for step in find_steps(
-            Measure(values, is_ordinary, variance, least_sizes, _SHARE_WANDER), self.sales.splits, self.slot
+            Measure(values, is_ordinary, variance, least_sizes, _SHARE_WANDER, fewest_sales=_FEWEST_FOR_SHARE),
+            self.sales.splits,
+            self.slot,
         ):
             trouble = self._trouble(kind, step, column, values, title, is_ordinary)
             positions = trouble.positions[is_counted[trouble.positions]]
@@ -268,5 +317,6 @@ class _Tests:
         margin = 3 * noise * np.sqrt(1 / by_period["size"] + 1 / is_usual.sum())
         shift = usual if title == "Level" else 0.0
         lines = (by_period["mean"] - shift, usual - shift - margin, usual - shift + margin)
-        shown = [np.expm1(line) if title == "Level" else line.clip(lower=0) for line in lines]
+        lowest = 0 if values[is_shown].min() >= 0 else None
+        shown = [np.expm1(line) if title == "Level" else line.clip(lower=lowest) for line in lines]
         return Chart(title, by_period.index.tolist(), *((100 * line).tolist() for line in shown))

@@ -150,15 +150,15 @@ class Reference(Storable):
             contributions[name] = np.append(effects, 0)[codes]
         if len(self.cell_centres):
             contributions[PLACE] = np.append(self.cell_effects, 0)[cells]
-            is_missing[PLACE] = (cells < 0) | self._is_misplaced(sales)
+            is_missing[PLACE] = (cells < 0) | (np.hypot(*self.offsets(sales).T) > 1)
         residual = np.log(sales["price"].to_numpy(dtype=float)) - sum(contributions.values())
         return Terms(residual, contributions, is_missing, is_new)
 
-    def _is_misplaced(self, sales: pd.DataFrame) -> np.ndarray:
-        """Marks the sales whose coordinates lie outside their area."""
+    def offsets(self, sales: pd.DataFrame) -> np.ndarray:
+        """Returns how far east and north of its area's centre each sale lies, in radii of that area, as sales × 2."""
         area = self.codes_of("area", sales["area"]) if "area" in self.effects else np.full(len(sales), -1)
         circles = self.area_circles[area]
-        return np.hypot(*(_places(sales) - circles[:, :2]).T) > circles[:, 2]
+        return (_places(sales) - circles[:, :2]) / circles[:, 2:]
 
     def levels_of(self, category: str) -> list[str]:
         return self.levels[category].split("\x1e")[: len(self.effects[category])]

@@ -15,6 +15,7 @@ from ..regions.places import Gazetteer, path_of
 from ..strata.split import lineage, strata_of
 from .reference import PLACE, Reference, as_text
 
+FILE = "file"  # the column that names the source of each sale, if several sources deliver side by side
 _FEWEST_ENCLOSING = 30  # A published row with fewer sales is mostly the model's, so no area can be said to move it.
 
 
@@ -101,6 +102,9 @@ def splits_of(sales: pd.DataFrame, published: PublishedRows, reference: Referenc
             names = as_text(pd.Series(levels)).tolist()
             is_area = column == "area"
             splits.append(Split(column, codes, names, is_area and published.by_area, is_local=is_area))
+    if FILE in sales:
+        codes, files = pd.factorize(sales[FILE], sort=True)
+        splits.append(Split(FILE, codes, list(files), is_published=False))
     if not regions and reference.cell_zones.any():
         zone_names = [f"zone {number + 1}" for number in range(reference.cell_zones.max() + 1)]
         splits.append(Split(PLACE, np.append(reference.cell_zones, -1)[cells], zone_names, is_published=False))

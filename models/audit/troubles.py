@@ -21,10 +21,12 @@ Kind = Literal[
     "new",
     "rescaled",
     "missing",
+    "displaced",
     "revalued",
     "mix",
     "level",
     "outliers",
+    "tails",
     "spread",
     "fit",
 ]

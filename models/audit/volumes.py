@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import gammainc, gammaincc
 
 from ..preparation.gates import Chart
-from .splits import Split
+from .splits import FILE, Split
 from .troubles import AuditedSales, Trouble, rows_mask
 
 _CHANCE = 1e-5  # that a sound period gives a finding in any row of a split
@@ -36,7 +36,8 @@ def volume_troubles(sales: AuditedSales, closing: range, overridden: Collection[
     if not (closing and sales.limits.min_volume_share):
         return
     for split in [*sales.splits.all, *_price_bands(sales, closing.start)]:
-        if not split.is_market and len(split.names) > 1:
+        # A later file may take the place of an earlier one, so a file has no usual share.
+        if not split.is_market and split.column != FILE and len(split.names) > 1:
             yield from _Volumes(sales, split, overridden).troubles(closing)
 
 

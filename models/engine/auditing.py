@@ -1,7 +1,7 @@
 """Takes a series through the audit, a year at a time. The library warns of the findings, and the pipeline holds."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from ..audit.identification import regressors_that_tell_time
 from ..audit.reference import PLACE, Columns, Reference
 from ..audit.small_areas import cohorts_to_set_aside, oldest_period
-from ..audit.splits import PublishedRows, splits_of
+from ..audit.splits import FILE, PublishedRows, splits_of
 from ..audit.year import Auditor, AuditYear, audit_years
 from ..core.calibration_windows import CalibrationWindow
 from ..core.periods import to_days
@@ -80,6 +80,7 @@ def audit(
     screened: ScreenedSeries,
     periods: range,
     overridden: Collection[int] = (),
+    files_of: Callable[[pd.DataFrame], np.ndarray] | None = None,
 ) -> list[Finding]:
     """Returns the findings on the periods that get new values, and on the series' formula.
 
@@ -89,6 +90,7 @@ def audit(
         screened: Its parts, and what the screen made of each sale.
         periods: The periods that get new values.
         overridden: The periods in which a loss of sales was overridden.
+        files_of: Returns the file of each of some sales, if several sources deliver side by side.
     """
     statuses = screened.statuses.loaded_once()
     final_through = periods.start - 1 if series.final_through is None else series.final_through
@@ -99,6 +101,8 @@ def audit(
             continue
         first = max(judged.start - max(series.calendar.per_year, 3) - 1, series.windows[0].first)
         sales = _judged_sales(series, statuses, range(first, judged.stop))
+        if files_of and len(sales):
+            sales[FILE] = files_of(sales)
         closing = range(judged.start, min(judged.stop, final_through + 1))
         found = (
             auditor.judge_new_sales(sales, judged, closing, series.windows[0].trained_through, overridden)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,11 +17,13 @@ from ...models.preparation.gates import Finding
 from ...project.partitions import days_of
 from ..estimation.select import recorded_sales
 from ..estimation.series import Series
+from ..intake.ingest import Delivery
 from ..runtime.context import Run
 from .holding import overridden_losses
 from .rows import source_rows
 from .scope import last_final_period, periods_to_publish, stretches
 
+_SOURCE_DAYS = 183
 _FEWEST_CHANGES = 5  # in a month, for it to be compared with its earlier version
 
 
@@ -31,12 +34,13 @@ def with_small_areas_set_aside(run: Run, series: Series) -> Series:
     return auditing.set_aside_small_areas(run, series, first_cohort)
 
 
-def audit_findings(run: Run, series: Series, screened: ScreenedSeries) -> list[Finding]:
+def audit_findings(run: Run, series: Series, screened: ScreenedSeries, delivery: Delivery) -> list[Finding]:
     """Returns the audit's findings on the series, each with the files and rows of its sales."""
     periods = periods_to_publish(series)
     if periods.start == series.windows[0].first + 1:  # The base period gets no new value, but all values rest on it.
         periods = range(periods.start - 1, periods.stop)
-    findings = auditing.audit(run, series, screened, periods, overridden_losses(run.ledger, series))
+    files_of = partial(_files_of, series) if _has_several_sources(delivery) else None
+    findings = auditing.audit(run, series, screened, periods, overridden_losses(run.ledger, series), files_of)
     findings += _redelivery_findings(run, series, screened)
     return [
         finding
@@ -44,6 +48,19 @@ def audit_findings(run: Run, series: Series, screened: ScreenedSeries) -> list[F
         else replace(finding, rows=source_rows(series, finding.sales).dropna()[["file", "row"]])
         for finding in findings
     ]
+
+
+def _has_several_sources(delivery: Delivery) -> bool:
+    """Returns whether two files hold sales of the same half year, as those of two notaries do."""
+    spans = sorted((file.days[0], file.days[-1]) for file in delivery.files.values() if file.days)
+    starts, ends = np.array(spans).reshape(-1, 2).T
+    overlaps = np.minimum(np.maximum.accumulate(ends)[:-1], ends[1:]) - starts[1:]
+    is_lasting = [len(file.days) >= _SOURCE_DAYS / 7 for file in delivery.files.values()]
+    return sum(is_lasting) > 1 and bool((overlaps >= _SOURCE_DAYS).any())
+
+
+def _files_of(series: Series, sales: pd.DataFrame) -> np.ndarray:
+    return source_rows(series, sales)["file"].to_numpy()
 
 
 @stage("audit-redelivery")
