@@ -205,7 +205,8 @@ def _words(trouble: Trouble, sales: AuditedSales, name: str, where: str) -> tupl
             return seen, "Some of them are probably not the market prices of these homes", _LOOK_AT_ROWS
         case "fit":
             followed = "the model" if trouble.column == "price" else f"the usual effect of '{name}'"
-            seen = f"has prices{where} that follow {followed} with a slope of {facts.get('after', 1):.1f}, where 1 is right"
+            slope = facts.get("after", 1)
+            seen = f"has prices{where} that follow {followed} with a slope of {slope:.1f}, where 1 is right"
             fix = "Check that the prices and the other columns are still in the same order of rows."
             return seen, "The index could no longer tell the homes sold from the market", fix
 
