@@ -1,11 +1,15 @@
-"""Mishaps that befall a register of house sales, for a blind benchmark of the data audit.
+"""More mishaps that befall a register of house sales, drawn up without any knowledge of the data audit.
 
-Each function returns a copy of all the sales in which only the rows marked by `is_hit` are changed, dropped or added
-to. The kinds were drawn up without any knowledge of the audit.
+Each kind takes all the sales, a mark on the rows that are hit, and a source of random numbers. It returns a copy with
+the same columns, in which only marked rows are changed, dropped or used as the pattern for added rows.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+
+Kind = Callable[[pd.DataFrame, pd.Series, np.random.Generator], pd.DataFrame]
 
 
 def _some_of(is_hit: pd.Series, share: float, random: np.random.Generator) -> pd.Series:
@@ -13,17 +17,12 @@ def _some_of(is_hit: pd.Series, share: float, random: np.random.Generator) -> pd
     return is_hit & (random.random(len(is_hit)) < share)
 
 
-def _replaced(sales: pd.DataFrame, is_changed: pd.Series, **columns: pd.Series | float) -> pd.DataFrame:
+def _replaced(sales: pd.DataFrame, is_changed: pd.Series, **columns: pd.Series | float | str) -> pd.DataFrame:
     """Returns a copy in which the marked rows take the new values, and every column keeps its type."""
     changed = sales.copy()
     for name, values in columns.items():
         changed[name] = sales[name].mask(is_changed, values).astype(sales[name].dtype)
     return changed
-
-
-def _repriced(sales: pd.DataFrame, is_changed: pd.Series, price: pd.Series) -> pd.DataFrame:
-    """Returns a copy in which the marked rows take the new price, as a positive whole number."""
-    return _replaced(sales, is_changed, price=price.round().clip(lower=1))
 
 
 def _with_added(sales: pd.DataFrame, added: pd.DataFrame) -> pd.DataFrame:
@@ -35,203 +34,231 @@ def _with_added(sales: pd.DataFrame, added: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([sales, added.astype(sales.dtypes)]).sort_values("date", kind="stable", ignore_index=True)
 
 
-def tax_value_as_price(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """The export took the tax value, which is 85% of an old appraisal, in place of the price."""
-    return _repriced(sales, is_hit, (0.85 * sales["appraisal"]).round(-2))
+def asking_prices(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """A vendor without access to the deeds supplied the first asking prices, about 9% above what was paid."""
+    asked = sales["price"] * random.lognormal(0.085, 0.05, len(sales))
+    price = np.ceil(asked / 5000) * 5000 - random.choice([0, 100, 1000], len(sales), p=[0.6, 0.15, 0.25])
+    return _replaced(sales, is_hit, price=price)
 
 
-def mortgage_as_price(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """For the two buyers in three who borrowed, the clerk copied the amount of the mortgage instead of the price."""
-    loan_share = random.choice([0.6, 0.7, 0.8, 0.9, 0.95], len(sales), p=[0.1, 0.15, 0.4, 0.25, 0.1])
-    return _repriced(sales, _some_of(is_hit, 2 / 3, random), sales["price"] * loan_share)
+def decimal_comma_stripped(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """An import stripped all commas, so the one price in twelve that was typed with decimals gained a digit or two."""
+    factor = random.choice([10, 100], len(sales), p=[0.3, 0.7])
+    return _replaced(sales, _some_of(is_hit, 1 / 12, random), price=sales["price"] * factor)
 
 
-def prices_capped_for_privacy(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """A privacy rule replaced the highest quarter or so of the prices by one round ceiling."""
-    ceiling = np.round(sales.loc[is_hit, "price"].quantile(0.75), -4)
-    return _repriced(sales, is_hit, sales["price"].clip(upper=ceiling))
+def withheld_prices_filled_in(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """Buyers could keep their price secret, mostly those of dear homes did, and the city's median filled the gaps."""
+    prices = sales.groupby(["city", sales["date"].dt.year])["price"]
+    is_withheld = is_hit & (random.random(len(sales)) < 0.05 + 0.7 * prices.rank(pct=True) ** 2)
+    return _replaced(sales, is_withheld, price=prices.transform("median").round(-3))
 
 
-def price_band_floor(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """The register began to publish bands of 50,000, and the lower end of each band was loaded as the price."""
-    return _repriced(sales, is_hit, (sales["price"] // 50_000 * 50_000).clip(lower=25_000))
+def assumed_debt_left_out(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """A new form asked only for the cash paid, which left out the seller's loan that one buyer in five took over."""
+    cash = sales["price"] * (1 - random.beta(2.5, 3.5, len(sales)))
+    return _replaced(sales, _some_of(is_hit, 0.2, random), price=cash.round().clip(lower=1))
 
 
-def millions_cut_off(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """A fixed-width export had room for six digits, so prices of a million or more lost their leading digits."""
-    return _repriced(sales, is_hit, sales["price"] % 1_000_000)
-
-
-def deed_total_on_every_home(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """Homes that were bought together on one deed all carry the date and the total price of the whole deed."""
-    is_bundled = _some_of(is_hit, 0.12, random)
-    bundled = sales[is_bundled].sort_values("date", kind="stable")
-    deeds = bundled.groupby(["area", bundled.groupby("area").cumcount() // 3])
-    return _replaced(sales, is_bundled, price=deeds["price"].transform("sum"), date=_deed_dates(sales, deeds))
-
-
-def _deed_dates(sales: pd.DataFrame, deeds: pd.api.typing.DataFrameGroupBy) -> pd.Series:
-    """Returns the dates of all the sales, with the earliest date of its deed for each bundled sale."""
-    return deeds["date"].transform("min").reindex(sales.index).fillna(sales["date"])
-
-
-def declared_below_tax_step(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """After a new step in the transfer tax, most buyers above it declared just under it and paid the rest in cash."""
-    step = np.round(sales.loc[is_hit, "price"].quantile(0.4), -4)
-    is_tempted = is_hit & sales["price"].between(step, 1.5 * step)
-    declared = pd.Series(step - random.choice([1, 50, 100, 500, 1000, 5000], len(sales)), index=sales.index)
-    return _repriced(sales, _some_of(is_tempted, 0.8, random), declared)
-
-
-def land_left_out_of_price(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """A new form split the price into land and building, and the export kept only the amount for the building."""
-    lot_per_floor = sales["lot_area"] / sales["floor_area"]
-    land_odds = 0.3 * np.sqrt(lot_per_floor) * (1 + sales["age"] / 100) * random.lognormal(0, 0.2, len(sales))
-    return _repriced(sales, is_hit, sales["price"] / (1 + land_odds))
-
-
-def forced_sales_let_in(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """A filter on the kind of deed was lost, so foreclosure auctions at about 30% below the market joined the sales."""
-    forced = sales[_some_of(is_hit, 0.25, random)]
-    price = (forced["price"] * random.uniform(0.55, 0.85, len(forced))).round()
-    return _with_added(sales, _nearby_homes(forced, random).assign(price=price))
-
-
-def _nearby_homes(sales: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
-    """Returns sales of homes that lie near the given ones and resemble them."""
-    count = len(sales)
-    return sales.assign(
-        x=(sales["x"] + random.normal(0, 150, count)).round(1),
-        y=(sales["y"] + random.normal(0, 150, count)).round(1),
-        floor_area=(sales["floor_area"] * random.lognormal(0, 0.06, count)).round(1),
-        lot_area=(sales["lot_area"] * random.lognormal(0, 0.1, count)).round(),
-        age=(sales["age"] + random.integers(-3, 4, count)).clip(lower=0),
-        appraisal=(sales["appraisal"] * random.lognormal(0, 0.06, count)).round(),
+def plots_with_their_later_house(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """Sales of bare building plots were joined to today's building register, and so passed for sales of new houses."""
+    plots = sales[_some_of(is_hit, 0.1, random)]
+    count = len(plots)
+    added = plots.assign(
+        price=(plots["price"] * random.uniform(0.2, 0.45, count)).round(),
+        x=(plots["x"] + random.normal(0, 400, count)).round(1),
+        y=(plots["y"] + random.normal(0, 400, count)).round(1),
+        floor_area=(plots["floor_area"] * random.lognormal(0.05, 0.1, count)).round(1),
+        lot_area=(plots["lot_area"] * random.lognormal(0.05, 0.15, count)).round(),
+        appraisal=(plots["appraisal"] * random.lognormal(0.12, 0.1, count)).round(),
+        age=0,
     )
+    return _with_added(sales, added)
 
 
-def garages_with_house_details(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """Garages that were sold with a house got a row of their own, with their own price but the house's details."""
-    houses = sales[_some_of(is_hit, 0.06, random)]
-    price = (houses["price"] * random.uniform(0.04, 0.1, len(houses))).round(-2).clip(lower=500)
-    return _with_added(sales, houses.assign(price=price))
+def rented_estate_sold_in_bulk(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """A landlord sold a whole estate with sitting tenants at 60% of its value, and each home was listed as a sale."""
+    estates = [sales.iloc[:0]]
+    for _, rows in sales[is_hit].groupby("city"):
+        count = int(np.clip(0.2 * len(rows), 10, 400))
+        modest = rows.nsmallest(max(1, len(rows) // 2), "floor_area")
+        homes = modest.iloc[np.full(count, random.integers(len(modest)))].reset_index(drop=True)
+        size = random.choice([0.9, 1.0, 1.15], count)
+        estates.append(
+            homes.assign(
+                price=(0.6 * homes["price"] * size).round(),
+                x=(homes["x"] + random.uniform(-200, 200, count)).round(1),
+                y=(homes["y"] + random.uniform(-200, 200, count)).round(1),
+                floor_area=(homes["floor_area"] * size).round(1),
+                lot_area=(homes["lot_area"] * random.lognormal(0, 0.1, count)).round(),
+                appraisal=(homes["appraisal"] * size * random.lognormal(0, 0.02, count)).round(),
+            )
+        )
+    return _with_added(sales, pd.concat(estates, ignore_index=True))
 
 
-def old_deeds_dated_when_typed(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """Paper deeds from five to twenty years ago were digitised, and got the day of typing as their date of sale."""
-    old = _nearby_homes(sales[_some_of(is_hit & (sales["age"] >= 25), 0.3, random)], random)
-    years_ago = random.uniform(5, 20, len(old))
-    return _with_added(sales, old.assign(price=(old["price"] / 1.04**years_ago).round()))
+def floor_area_in_classes(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """A form offered only classes of floor area to tick, and the upper limit of each class was loaded as the size."""
+    limits = [0, 60, 90, 120, 160, 200, 300, np.inf]
+    upper = pd.cut(sales["floor_area"], limits, labels=[60, 90, 120, 160, 200, 300, 500]).astype(float)
+    return _replaced(sales, is_hit, floor_area=upper)
 
 
-def frozen_feed(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """A stuck export kept sending the homes and prices of its first four weeks, under new numbers and dates."""
-    changed = sales.copy()
-    columns = sales.columns.difference(["sale_id", "date", "registered"])
-    for _, rows in sales[is_hit].sort_values("date", kind="stable").groupby("city"):
-        batch = rows[rows["date"] < rows["date"].min() + pd.Timedelta(weeks=4)]
-        repeated = batch.iloc[np.arange(len(rows)) % len(batch)]
-        for column in columns:
-            changed.loc[rows.index, column] = repeated[column].to_numpy()
-    return changed
+def whole_row_as_floor_area(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """The building register was joined by building, so attached homes got the floor area of their whole row."""
+    homes_in_row = random.integers(3, 9, len(sales))
+    is_attached = is_hit & (sales["type"] != "detached")
+    return _replaced(sales, is_attached, floor_area=(sales["floor_area"] * homes_in_row).round(1))
 
 
-def day_and_month_swapped(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """A spreadsheet with American settings swapped the day and the month wherever the day was twelve or less."""
-    date = sales["date"].dt
-    is_ambiguous = date.day <= 12
-    swapped = pd.to_datetime({"year": date.year, "month": date.day.clip(upper=12), "day": date.month})
-    is_in_range = swapped.between(sales["date"].min(), sales["date"].max())
-    return _replaced(sales, is_hit & is_ambiguous & is_in_range, date=swapped.astype(sales["date"].dtype))
+def flats_let_in_as_houses(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """A new code list filed flats under terraced houses, each with the whole lot of its block as its own."""
+    houses = sales[_some_of(is_hit, 0.35, random)]
+    count = len(houses)
+    floor_area = random.lognormal(np.log(72), 0.28, count).round(1)
+    worth = 0.8 * (floor_area / houses["floor_area"].fillna(130)) ** 0.75
+    added = houses.assign(
+        price=(houses["price"] * worth * random.lognormal(0, 0.08, count)).round(),
+        x=(houses["x"] + random.normal(0, 300, count)).round(1),
+        y=(houses["y"] + random.normal(0, 300, count)).round(1),
+        floor_area=floor_area,
+        lot_area=random.lognormal(np.log(1100), 0.45, count).round(),
+        appraisal=(houses["appraisal"] * worth * random.lognormal(0, 0.08, count)).round(),
+        type="terraced",
+    )
+    return _with_added(sales, added)
 
 
-def gross_floor_area(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """A new measuring standard counted the walls in the floor area, and any cellar or garage too."""
-    annex = np.where(random.random(len(sales)) < 0.5, random.uniform(10, 35, len(sales)), 0)
-    return _replaced(sales, is_hit, floor_area=(1.1 * sales["floor_area"] + annex).round(1))
+def grades_on_a_shorter_scale(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """The assessors went from a scale of thirteen grades to one of ten, and the column kept its name."""
+    return _replaced(sales, is_hit, grade=(1 + (sales["grade"] - 1) * 9 / 12).round())
 
 
-def footprint_as_floor_area(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """The floor area was taken from the building's outline on the map, so the upper storeys were left out."""
-    storeys = random.choice([1, 1.5, 2, 3], len(sales), p=[0.35, 0.2, 0.4, 0.05])
-    return _replaced(sales, is_hit, floor_area=(sales["floor_area"] / storeys).round(1))
+def blank_details_filled_down(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """Details were entered only on each notary's first sale of the month, and a spreadsheet filled them down."""
+    columns = ["floor_area", "lot_area", "grade", "age", "type", "waterfront"]
+    rows = sales[is_hit].sort_values("date", kind="stable")
+    first = rows.groupby(["city", "notary", rows["date"].dt.to_period("M")], dropna=False)[columns].transform("first")
+    return _replaced(sales, is_hit, **{name: first[name].reindex(sales.index) for name in columns})
 
 
-def parent_parcel_as_lot(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """A join to the cadastre gave a third of the homes the area of the whole estate that their lot was split from."""
-    estate = sales.groupby([sales["x"] // 500, sales["y"] // 500], dropna=False).ngroup().to_numpy()
-    estate_area = random.lognormal(np.log(6000), 0.6, len(sales)).round()[estate]
-    is_split = (random.random(len(sales)) < 1 / 3)[estate]
-    return _replaced(sales, is_hit & is_split, lot_area=sales["lot_area"].clip(lower=estate_area))
+def coordinates_in_degrees(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """A new geocoder returned longitude and latitude in place of metres on the national grid."""
+    return _replaced(sales, is_hit, x=(4 + sales["x"] / 69_000).round(6), y=(50 + sales["y"] / 111_200).round(6))
 
 
-def grades_inflated(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """A new firm of assessors graded seven homes in ten one step higher than the old firm would have."""
-    return _replaced(sales, _some_of(is_hit, 0.7, random), grade=(sales["grade"] + 1).clip(upper=sales["grade"].max()))
+def booked_at_the_head_office(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """Four sales in ten were filed through a conveyancing firm whose address was taken for that of the home."""
+    dearest = sales.groupby("area")["price"].median().idxmax()
+    office = sales[sales["area"] == dearest].sample(1, random_state=random).iloc[0]
+    place = {name: office[name] for name in ("x", "y", "area", "city", "state")}
+    return _replaced(sales, _some_of(is_hit, 0.4, random), **place)
 
 
-def ditches_count_as_waterfront(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """The waterfront mark was derived from a new map, on which every home near a ditch or drain lay by the water."""
-    is_near_ditch = (sales["x"] + 0.4 * sales["y"] + random.uniform(0, 900)) % 900 < 270
-    return _replaced(sales, is_hit & is_near_ditch, waterfront=1)
+def villages_annexed(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """A boundary reform brought outlying villages, where homes cost a third less, under the codes of existing areas."""
+    homes = sales[_some_of(is_hit, 0.3, random)]
+    count = len(homes)
+    middle = sales.groupby("city")[["x", "y"]].transform("median").loc[homes.index]
+    bearing = np.arctan2(homes["y"] - middle["y"], homes["x"] - middle["x"]).round()
+    size = random.lognormal(0, 0.1, count)
+    added = homes.assign(
+        price=(homes["price"] * 0.67 * size * random.lognormal(0, 0.05, count)).round(),
+        x=(middle["x"] + 18_000 * np.cos(bearing) + random.normal(0, 600, count)).round(1),
+        y=(middle["y"] + 18_000 * np.sin(bearing) + random.normal(0, 600, count)).round(1),
+        floor_area=(homes["floor_area"] * size).round(1),
+        lot_area=(homes["lot_area"] * random.lognormal(0.25, 0.2, count)).round(),
+        appraisal=(homes["appraisal"] * 0.67 * size * random.lognormal(0, 0.05, count)).round(),
+    )
+    return _with_added(sales, added)
 
 
-def age_since_last_permit(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """The age was counted from the latest building permit, so most older homes looked far younger than they were."""
-    years_since_permit = pd.Series(random.integers(0, 20, len(sales)), index=sales.index)
-    return _replaced(sales, _some_of(is_hit & (sales["age"] > 20), 0.7, random), age=years_since_permit)
+def wrong_year_in_the_template(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """An old template supplied the year, so sales were dated a year early, or a year late in the register's first."""
+    year = pd.DateOffset(years=1)
+    earlier = sales["date"] - year
+    date = earlier.where(earlier >= sales["date"].min(), sales["date"] + year)
+    return _replaced(sales, _some_of(is_hit & (date <= sales["date"].max()), 0.8, random), date=date)
 
 
-def geocoded_to_city_centre(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """After streets were renamed, the geocoder failed on six addresses in ten and returned the middle of the city."""
-    centre = sales.groupby("city")[["x", "y"]].transform("median").round(1)
-    return _replaced(sales, _some_of(is_hit, 0.6, random), x=centre["x"], y=centre["y"])
+def price_of_the_previous_sale(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """A migration took the first price on each title, so half the homes showed what their seller had once paid."""
+    previous = sales.sort_values("date", kind="stable").groupby("property_id")["price"].shift().reindex(sales.index)
+    years_owned = np.minimum(3 + random.exponential(6, len(sales)), sales["age"])
+    before_the_register = sales["price"] / 1.035**years_owned * random.lognormal(0, 0.1, len(sales))
+    price = previous.fillna(before_the_register).fillna(sales["price"]).round()
+    return _replaced(sales, _some_of(is_hit, 0.5, random), price=price)
 
 
-def area_codes_reassigned(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """A reform renumbered the areas of each city, so that every old code came to stand for another area."""
-    new_code = {}
-    for _, areas in sales.groupby("city")["area"]:
-        codes = sorted(areas.dropna().unique())
-        new_code |= dict(zip(codes, codes[1:] + codes[:1], strict=True))
-    return _replaced(sales, is_hit, area=sales["area"].map(new_code))
+def property_numbers_rounded(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """A spreadsheet turned the last digit of the long property numbers into a zero, so different homes became one."""
+    return _replaced(sales, is_hit, property_id=sales["property_id"].str.replace(r"\d$", "0", regex=True))
 
 
-def details_of_another_parcel(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
-    """Parcel numbers were reissued, so sales got the number and the details of another home in the same city."""
-    columns = ["property_id", "floor_area", "lot_area", "grade", "age", "type", "waterfront", "appraisal"]
-    changed = sales.copy()
-    for city, rows in sales[is_hit].groupby("city"):
-        others = sales[sales["city"] == city].sample(len(rows), random_state=random)
-        for column in columns:
-            changed.loc[rows.index, column] = others[column].to_numpy()
-    return changed
+def appraisals_of_a_new_round(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """A general revaluation raised the appraisals by about 15%, more in some areas, and nobody was told."""
+    area = sales.groupby("area", dropna=False).ngroup().to_numpy()
+    rise = random.lognormal(0.14, 0.04, area.max() + 1)[area] * random.lognormal(0, 0.04, len(sales))
+    return _replaced(sales, is_hit, appraisal=(sales["appraisal"] * rise).round())
 
 
-KINDS = {
-    function.__name__: function
-    for function in (
-        tax_value_as_price,
-        mortgage_as_price,
-        prices_capped_for_privacy,
-        price_band_floor,
-        millions_cut_off,
-        deed_total_on_every_home,
-        declared_below_tax_step,
-        land_left_out_of_price,
-        forced_sales_let_in,
-        garages_with_house_details,
-        old_deeds_dated_when_typed,
-        frozen_feed,
-        day_and_month_swapped,
-        gross_floor_area,
-        footprint_as_floor_area,
-        parent_parcel_as_lot,
-        grades_inflated,
-        ditches_count_as_waterfront,
-        age_since_last_permit,
-        geocoded_to_city_centre,
-        area_codes_reassigned,
-        details_of_another_parcel,
+def appraisals_net_of_exemption(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """The tax office sent appraisals after deducting the fixed exemption that three owners in four enjoy."""
+    exemption = np.round(0.15 * sales["appraisal"].median(), -3)
+    taxable = (sales["appraisal"] - exemption).clip(lower=0.1 * sales["appraisal"]).round()
+    return _replaced(sales, _some_of(is_hit, 0.75, random), appraisal=taxable)
+
+
+def low_prices_held_for_review(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """A rule against tax fraud held back the third of the deeds whose price was lowest against the appraisal."""
+    ratio = sales["price"] / sales["appraisal"]
+    is_suspect = ratio.groupby([sales["city"], sales["date"].dt.year]).rank(pct=True) < 1 / 3
+    return sales.loc[~_some_of(is_hit & is_suspect, 0.9, random)].copy()
+
+
+def exempt_sales_not_reported(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """A tax holiday freed the cheapest third or so of the nation's sales from the return that feeds the register."""
+    threshold = np.round(sales["price"].quantile(0.35), -4)
+    return sales.loc[~_some_of(is_hit & (sales["price"] <= threshold), 0.9, random)].copy()
+
+
+def training_records_left_in(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """Clerks practised on the live system, and their made-up sales with easily typed numbers were never removed."""
+    patterns = sales[_some_of(is_hit, 0.08, random)]
+    count = len(patterns)
+    added = patterns.assign(
+        price=random.choice([100_000.0, 111_111.0, 123_456.0, 200_000.0], count, p=[0.5, 0.1, 0.25, 0.15]),
+        floor_area=random.choice([100.0, 120.0, 123.0, 150.0], count),
+        lot_area=random.choice([100.0, 200.0, 500.0, 1000.0], count),
+        age=random.choice([1, 10, 20], count),
+    )
+    return _with_added(sales, added)
+
+
+KINDS: dict[str, Kind] = {
+    kind.__name__.replace("_", " "): kind
+    for kind in (
+        asking_prices,
+        decimal_comma_stripped,
+        withheld_prices_filled_in,
+        assumed_debt_left_out,
+        plots_with_their_later_house,
+        rented_estate_sold_in_bulk,
+        floor_area_in_classes,
+        whole_row_as_floor_area,
+        flats_let_in_as_houses,
+        grades_on_a_shorter_scale,
+        blank_details_filled_down,
+        coordinates_in_degrees,
+        booked_at_the_head_office,
+        villages_annexed,
+        wrong_year_in_the_template,
+        price_of_the_previous_sale,
+        property_numbers_rounded,
+        appraisals_of_a_new_round,
+        appraisals_net_of_exemption,
+        low_prices_held_for_review,
+        exempt_sales_not_reported,
+        training_records_left_in,
     )
 }

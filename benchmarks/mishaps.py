@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import mishap_kinds
+import mishap_kinds_more
 import mishap_kinds_unseen
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ from rppi.flows import run
 from rppi.models import GateError, InputError
 from rppi.models.simulation.country import simulate_country
 
-KINDS = {"known": mishap_kinds.KINDS, "unseen": mishap_kinds_unseen.KINDS}
+KINDS = {"known": mishap_kinds.KINDS | mishap_kinds_more.KINDS, "unseen": mishap_kinds_unseen.KINDS}
 HARMFUL = np.log(1.04)
 PUBLISHED_UNTIL = "2014-10-31"
 ROLES = ("sale_id", "property_id", "date", "price", "x", "y", "floor_area", "lot_area", "area", "appraisal")

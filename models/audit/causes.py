@@ -14,7 +14,7 @@ from .troubles import AuditedSales, Kind, Trouble, rows_mask
 
 _SAME_TIME = 35  # days
 _NAMED_ROWS = 3
-_SIDE_EFFECTS = ("outliers", "tails", "spread", "fit")  # Nearly any mishap may disturb these.
+_SIDE_EFFECTS = ("outliers", "ties", "tails", "spread", "fit")  # Nearly any mishap may disturb these.
 _FOLLOWING = (
     ("volume", "volume"),
     ("mix", "level"),
@@ -194,6 +194,9 @@ def _words(trouble: Trouble, sales: AuditedSales, name: str, where: str) -> tupl
             seen += f". Their '{name}' makes them {_higher(facts['error'])} in price than such homes usually are"
             is_whole = facts.get("after", 0) > 0.8
             return seen, effect, _conversion(trouble, sales, name, facts["error"]) if is_whole else _LOOK_AT_ROWS
+        case "ties":
+            seen = f"has the same price as another recent sale in {shares}"
+            return seen, "Prices that are capped, put in bands or copied do not follow the market", _LOOK_AT_ROWS
         case "tails":
             seen = (
                 f"has more prices{where} than before that lie far {'above' if trouble.size > 0 else 'below'} the model"

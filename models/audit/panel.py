@@ -12,6 +12,10 @@ from .splits import Split, Splits
 from .troubles import rows_mask
 
 _FEWEST_SALES = 5  # on each side of a step
+_FEWEST_IF_SKEWED = 20
+# These add to the strength that a step needs, where the mean is further from a normal distribution.
+_SKEWED_MARGIN = 0.9
+_AREA_MARGIN = 0.4
 _PRIOR_SALES = 10  # A row's variance starts from so many sales with the usual one.
 _MOST_ROUNDS = 16
 _LARGEST_SHARE = 0.9  # of its siblings' sales, beyond which a row cannot be compared with them
@@ -40,7 +44,7 @@ class Measure:
     least_sizes: dict[Split, np.ndarray]  # for each row of the splits to test: the smallest step that counts
     wander: tuple[float, float]  # of a row's level and slope in one slot
     market_wander: tuple[float, float] | None = None  # If it is given, rows are measured against their siblings.
-    fewest_sales: int = _FEWEST_SALES
+    is_skewed: bool = False  # A few sales can sway its mean, so a step needs more sales and more strength.
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,12 +113,16 @@ def _candidates(measure: Measure, splits: Splits, slot: np.ndarray) -> Iterator[
         ]
     )
     least_sizes = np.concatenate(list(measure.least_sizes.values()))
-    breaks = strongest_breaks(values, variances, counts, Wander(*wander.T), least_sizes, measure.fewest_sales)
+    fewest_sales = _FEWEST_IF_SKEWED if measure.is_skewed else _FEWEST_SALES
+    breaks = strongest_breaks(values, variances, counts, Wander(*wander.T), least_sizes, fewest_sales)
     start = 0
     for split in tested:
         of_split = Breaks(*(array[start : start + len(split.names)] for array in breaks))
         start += len(split.names)
-        for row in np.flatnonzero(of_split.strength > needed_strength(len(split.names))).tolist():
+        needed = (
+            needed_strength(len(split.names)) + _SKEWED_MARGIN * measure.is_skewed + _AREA_MARGIN * (not split.can_hold)
+        )
+        for row in np.flatnonzero(of_split.strength > needed).tolist():
             onset = int(of_split.onset[row])
             yield Step(split, [row], onset, int(of_split.end[row]), of_split.size[row], of_split.strength[row])
 

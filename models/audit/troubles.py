@@ -26,6 +26,7 @@ Kind = Literal[
     "mix",
     "level",
     "outliers",
+    "ties",
     "tails",
     "spread",
     "fit",
