@@ -136,7 +136,7 @@ def test_check_and_run_hold_a_fault_and_name_its_rows(project, fault):
     settings = write_project(project, sales, SERIES)
     checked, (message, findings) = held(settings, check)[1], held(settings)
     assert (gate, column) in set(zip(findings["gate"], findings["column"], strict=True)) and f"gates.{gate}" in message
-    assert checked.to_numpy().tolist() == findings.query("gate != 'max_jump'").to_numpy().tolist()
+    assert checked.to_numpy().tolist() == findings[~findings["text"].str.startswith("moves")].to_numpy().tolist()
     if is_spoilt is not None:
         rows = pd.read_csv(project / "output/gate_rows.csv").query("series == 'main' and gate == @gate")
         spoilt = np.flatnonzero(is_spoilt & (SALES["date"] < "2015-09-01")) + 2  # lines, after the header
@@ -192,8 +192,8 @@ UNSOUND = {
     "2014-09 is final, and its sales now come with another 'price'": scaled("2014-09", 0.001),
     "2014-02 is final on 1": SALES[~in_month("2014-02")],
     "has no sale from 2015-08-1": SALES[~SALES["date"].between("2015-08-13", "2015-08-31")],
-    "lacks a plausible 'x, y'": SALES.assign(y=SALES["y"] + 11_000 * IS_AUGUST),
-    "in a part of the map": SALES[~IS_AUGUST | (SALES["x"] > SALES["x"].median())],
+    "in a part of the map": SALES.assign(y=SALES["y"] + 11_000 * IS_AUGUST),
+    "2015-08 has 0 sales in area": SALES[~IS_AUGUST | (SALES["x"] > SALES["x"].median())],
     "sales used, where": SALES.assign(x=SALES["x"].mask(IS_AUGUST, 9000), y=SALES["y"].mask(IS_AUGUST, 9000)),
 }
 
@@ -202,7 +202,7 @@ UNSOUND = {
 @pytest.mark.parametrize("finding", UNSOUND)
 def test_a_rewritten_past_a_missing_part_and_wrong_places_are_held(project, finding):
     # Only a series that measures distances is moved by wrong coordinates.
-    series = SERIES | {"map": {"frequency": "month"}} if "x, y" in finding else SERIES
+    series = SERIES | {"map": {"frequency": "month"}} if "the map" in finding else SERIES
     assert finding in held(write_project(project, UNSOUND[finding], series), check)[0]
 
 
@@ -219,10 +219,7 @@ def test_property_ids_in_a_new_form_hold_a_repeat_sales_series(tmp_path):
 @pytest.mark.parametrize("correction", [{}, {"from_period": "2015-03", "reason": "a mistake"}])
 def test_a_new_edition_passes_the_gates_too(project, correction):
     options = correction | {"new_edition": True}
-    assert (
-        "2015-08 onwards has prices that are"
-        in held(write_project(project, scaled("2015-08", 1.5), SERIES), **options)[0]
-    )
+    assert "2015-08 has prices that are" in held(write_project(project, scaled("2015-08", 1.5), SERIES), **options)[0]
     assert "2015-04 has 0 sales" in held(write_project(project, SALES[~in_month("2015-04")], SERIES), **options)[0]
     assert "“D”" in held(write_project(project, RENAMED, SERIES), **options)[0]
 
