@@ -14,7 +14,7 @@ from .troubles import AuditedSales, Kind, Trouble, rows_mask
 
 _SAME_TIME = 35  # days
 _NAMED_ROWS = 3
-_SIDE_EFFECTS = ("outliers", "ties", "tails", "spread", "fit")  # Nearly any mishap may disturb these.
+_SIDE_EFFECTS = ("outliers", "homes", "ties", "tails", "spread", "fit")  # Nearly any mishap may disturb these.
 _FOLLOWING = (
     ("volume", "volume"),
     ("mix", "level"),
@@ -117,6 +117,8 @@ def _gate(trouble: Trouble, sales: AuditedSales) -> str:
             return "max_recoded_share"
         case "rescaled" | "displaced":
             return "max_shift"
+        case "homes":
+            return "max_jump"
         case "revalued":
             return "max_effect"
         case "level" | "mix":
@@ -194,6 +196,10 @@ def _words(trouble: Trouble, sales: AuditedSales, name: str, where: str) -> tupl
             seen += f". Their '{name}' makes them {_higher(facts['error'])} in price than such homes usually are"
             is_whole = facts.get("after", 0) > 0.8
             return seen, effect, _conversion(trouble, sales, name, facts["error"]) if is_whole else _LOOK_AT_ROWS
+        case "homes":
+            seen = f"has homes{where} of another kind than before, whose prices are {_higher(trouble.size)}"
+            fix = "Look for sales that sales.filters should leave out, or use a method that allows for the homes sold."
+            return seen, _moves(trouble, trouble.size), fix
         case "ties":
             seen = f"has the same price as another recent sale in {shares}"
             return seen, "Prices that are capped, put in bands or copied do not follow the market", _LOOK_AT_ROWS

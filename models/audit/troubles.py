@@ -26,6 +26,7 @@ Kind = Literal[
     "mix",
     "level",
     "outliers",
+    "homes",
     "ties",
     "tails",
     "spread",
@@ -49,6 +50,7 @@ class AuditedSales:
     splits: Splits
     limits: Limits
     names: Mapping[str, str]  # the user's name for each column
+    compares_plain_prices: bool  # The method does not allow for what is sold.
 
     def user_column(self, split: Split) -> str | None:
         """Returns the user's column whose values are the split's rows, or None if there is no such single column."""

@@ -66,6 +66,7 @@ class Auditor:
     limits: Limits
     names: Mapping[str, str]  # the user's name for each column
     unread: Collection[str]  # the columns of the reference on which the series' index does not depend
+    compares_plain_prices: bool  # The method does not allow for what is sold.
 
     def judge_new_sales(
         self, sales: pd.DataFrame, judged: range, closing: range, history_end: int, overridden: Collection[int]
@@ -141,6 +142,7 @@ class Auditor:
             splits=splits_of(sales, self.published, reference, cells),
             limits=self.limits,
             names=self.names,
+            compares_plain_prices=self.compares_plain_prices,
         )
 
 

@@ -158,7 +158,10 @@ def _auditor_of(
         return None
     names = {column: column_name(series.by_role, column) for column in series.sales.column_types.columns}
     published = _published_rows(series, division)
-    return Auditor(series.calendar, reference, published, series.limits, names, _unread_columns(series, columns))
+    unread = _unread_columns(series, columns)
+    method = series.method
+    is_plain = not (method.prices_characteristics or method.pair_rules or method.auxiliary_variables)
+    return Auditor(series.calendar, reference, published, series.limits, names, unread, is_plain)
 
 
 def _unread_columns(series: SeriesPlan, columns: Columns) -> set[str]:

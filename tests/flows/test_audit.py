@@ -179,6 +179,16 @@ def test_two_codes_that_change_places_are_held(town):
         town_release(town, TOWN.assign(type=TOWN["type"].mask(TOWN["date"] >= "2015-04", swapped)), "2015-04-30")
 
 
+def test_a_step_in_the_file_of_one_source_is_held_and_names_that_file(tmp_path):
+    sales = SALES.loc[SALES["date"] <= "2014-12-31"]
+    sales = sales.assign(price=sales["price"] * 1.21 ** (IS_NEW & (SALES.index % 4 == 0)))
+    for notary, file in sales.groupby(sales.index % 4):
+        file.to_csv(tmp_path / f"notary-{notary}.csv", index=False)
+    write_project(tmp_path, None, {"main": {"method": "time-dummy", "characteristics": CHARACTERISTICS}}, path="*.csv")
+    [finding] = held(tmp_path)
+    assert "in file “notary-0.csv”" in finding["text"]
+
+
 def test_an_overridden_loss_is_not_usual_a_year_later(town):
     draws = np.random.default_rng(0).random(len(TOWN))
     sales = TOWN.loc[~(TOWN["date"].between("2015-04-01", "2015-05-31") & (draws < 0.8))]

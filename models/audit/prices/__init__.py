@@ -10,6 +10,7 @@ _TESTS = (
     columns.places,
     levels.mix,
     levels.level,
+    levels.plain_prices,
     columns.new_levels,
     shapes.outliers,
     shapes.ties,

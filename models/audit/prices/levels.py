@@ -58,3 +58,15 @@ def level(tracker: Tracker) -> Iterator[Trouble]:
         holds = step.split.can_hold or effect >= limits.least_step / 2
         yield replace(tracker.trouble("level", step, column, tracker.residual, "Level"), holds=bool(holds))
         tracker.residual[tracker.sales_in(step)] -= step.size
+
+
+def plain_prices(tracker: Tracker) -> Iterator[Trouble]:
+    """The median compares prices as they are, so it takes a change in the homes sold for a move of the market."""
+    if not tracker.sales.compares_plain_prices:
+        return
+    log_price = sum(tracker.sales.terms.contributions.values(), tracker.residual)
+    variance = float(log_price[tracker.is_priced].var()) + 1e-6
+    least_sizes = tracker.in_large_rows(tracker.sales.limits.least_market_step)
+    measure = Measure(log_price, tracker.is_priced, variance, least_sizes, _ROW_WANDER, _MARKET_WANDER)
+    for step in find_steps(measure, tracker.sales.splits, tracker.slot):
+        yield tracker.trouble("homes", step, "price", log_price, "Level")

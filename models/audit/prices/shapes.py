@@ -64,10 +64,11 @@ def tails(tracker: Tracker) -> Iterator[Trouble]:
     """Wrong prices that the screen cannot tell from right ones still pull the mean away from the median."""
     if tracker.sales.limits.max_outlier_share >= 1:
         return
-    cells = [tracker.sales.splits.finest_region.row_of, tracker.slot // _SLOTS_A_MONTH]
     gap = tracker.against_market(tracker.residual)  # In a crash, the market moves far within one month.
-    medians = pd.Series(gap).where(tracker.is_priced).groupby(cells).transform("median")
-    gap = np.nan_to_num(gap - medians.to_numpy())
+    for split in tracker.large_splits:
+        cells = [split.row_of, tracker.slot // _SLOTS_A_MONTH]
+        medians = pd.Series(gap).where(tracker.is_priced).groupby(cells).transform("median")
+        gap = gap - medians.fillna(0).to_numpy()
     least_sizes = tracker.in_large_rows(_LEAST_TAIL_STEP * tracker.sales.limits.least_step)
     for side in (-1, 1):
         far = np.where(side * gap > _TAIL_SPREADS * tracker.sales.reference.spread, gap, 0)

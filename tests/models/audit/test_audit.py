@@ -76,6 +76,26 @@ def test_a_mishap_within_the_history_has_a_start_an_end_and_a_size():
     assert finding.size == pytest.approx(np.log(1.5), abs=0.07)
 
 
+def test_other_homes_hold_only_a_method_that_does_not_allow_for_them():
+    is_small = IS_NEW & (COUNTRY.index % 2 == 0)
+    smaller = {"floor_area": 0.55, "lot_area": 0.55, "price": 0.62}
+    sales = COUNTRY.assign(**{name: COUNTRY[name] * factor**is_small for name, factor in smaller.items()})
+    [finding] = holding(sales, method="median")
+    assert "of another kind" in finding.text and finding.period == "2014-11" and holding(sales) == []
+
+
+@pytest.mark.parametrize(
+    ("prices", "seen"),
+    [
+        (COUNTRY["price"] // 20_000 * 20_000 + 10_000, "the same price as another"),
+        (COUNTRY["price"] * 0.62 ** (COUNTRY.index % 6 == 0), "far below the model"),
+    ],
+)
+def test_prices_in_bands_and_a_new_tail_are_held(prices, seen):
+    [finding] = holding(COUNTRY.assign(price=COUNTRY["price"].mask(IS_NEW, prices)))
+    assert seen in finding.text
+
+
 EVENTS = {
     "a city that gains 2% a month": np.where(COUNTRY["city"] == "C05", 1.02**MONTHS, 1),
     "a crash": 0.7 ** (MONTHS / 3).clip(upper=1),
