@@ -23,6 +23,7 @@ from ...models.reading.settings import PLANAR
 from ...project.records import SeriesRecord
 from ..intake.needs import Needs
 from ..intake.validate import Admitted, Checked
+from ..journal.absences import Absences, find_absences
 from ..journal.changes import Horizon, changes_of, delivered_to
 from ..journal.editions import Edition, upgrade_notices
 from ..journal.inheritance import Inheritance, inherited_at_last_release
@@ -70,7 +71,13 @@ def select(run: Run, edition: Edition, admitted: Admitted) -> Series:
     # The delivery's dates say nothing of how far the inherited sales reach, because it may hold corrections alone.
     if inheritance or not is_behind:
         horizon = Horizon(known_by=cutoff.day, dated_by=int(calendar.end(last)))
-        changes = changes_of(run, delivered, needs, horizon, segments, column_types, inheritance)
+        compare = partial(changes_of, run, delivered, needs, horizon, segments, column_types, inheritance)
+        changes = compare(Absences())
+        if record:
+            columns = _columns_that_may_be_absent(run, edition.method, column_types)
+            if absences := find_absences(segments, changes.segments, columns, column_types, to_day(record.final_end)):
+                changes = compare(absences)
+                notices.append(absences.notice())
         # The changes count from the day after the last final period closed. So no final period ever sees them, and
         # the next period to close sees them all, whenever they were delivered.
         effective = to_day(record.final_end) + settings.release.lag_days + 1 if record else journal.ALWAYS
@@ -175,6 +182,18 @@ def history_date(run: Run, cutoff: Cutoff) -> dt.date:
     """Returns the day on which the history ends: as set, else as the ledger has it, else this run's closing day."""
     remembered = run.ledger.latest.history_until if run.ledger.latest else to_date(cutoff.closing)
     return run.project.settings.release.history_until or remembered
+
+
+def _columns_that_may_be_absent(run: Run, method: Method, column_types: pd.DataFrame) -> list[str]:
+    """Returns the columns of a series' regions, strata and areas. There are none if sales may go on purpose."""
+    settings = run.project.settings
+    assert run.ledger.latest
+    released = settings.model_validate(run.ledger.latest.settings).sales
+    has_new_rules = (released.filters, released.deleted) != (settings.sales.filters, settings.sales.deleted)
+    if has_new_rules or settings.sales.deliveries == "incremental" or settings.gates.max_withdrawn_share >= 1:
+        return []
+    columns = ["region", *(CHARACTERISTIC + name for name in method.strata[:1]), *(["area"] if method.by_area else [])]
+    return [column for column in columns if column in column_types and column_types[column].dtype == "str"]
 
 
 def _final_set_aside(record: SeriesRecord | None) -> tuple[SetAside, ...]:

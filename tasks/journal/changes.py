@@ -15,6 +15,7 @@ from ...project.partitions import Months, partitioned, total_counts
 from ..intake.needs import Needs
 from ..intake.sales_store import PLACE, Partition
 from ..runtime.context import Run
+from .absences import Absences
 from .inheritance import Inheritance, InheritedSales
 from .segments import Checksum, Segment, checksums_of, keep_segment, net_checksum, row_hashing, versioned_sales_of
 
@@ -91,6 +92,7 @@ def compare_with_journal(
     sources: dict[str, str],
     stored: VersionedSales,
     inherited: InheritedSales | None,
+    absences: Absences,
 ) -> Changes:
     """Finds the changes in the months of one partition.
 
@@ -100,6 +102,7 @@ def compare_with_journal(
         sources: The column of the partition from which each column of the series' sales is taken.
         stored: The journal's versions in these months.
         inherited: Those of them that stand even if the delivery lacks them.
+        absences: The regions, strata and areas whose sales stand likewise.
     """
     if delivered.rows and delivered.partition:
         ids = delivered.rows.load().loc[horizon.sees]
@@ -109,8 +112,8 @@ def compare_with_journal(
         seen = stored.column_types.drop(columns=["known_from", "known_until"])
     changes = journal.differences(stored.load(), seen) if stored.blocks else seen.assign(change=1)
     is_spared = inherited.spares(changes) if inherited else np.zeros(len(changes), dtype=bool)
-    if is_spared.any():
-        changes = changes.loc[~is_spared]
+    if (stands := is_spared | absences.spares(changes)).any():
+        changes = changes.loc[~stands]
     return Changes([keep_segment("changes", changes)] if len(changes) else [], int(is_spared.sum()))
 
 
@@ -132,6 +135,7 @@ def changes_of(
     segments: list[Segment],
     column_types: pd.DataFrame,
     inheritance: Inheritance | None,
+    absences: Absences,
 ) -> Changes:
     """Returns the changes that the delivery makes to the journal with these segments."""
     calls = []
@@ -139,7 +143,7 @@ def changes_of(
         if not _agrees_with_journal(rows, horizon, segments):
             stored = versioned_sales_of(segments, column_types, rows.months)
             inherited = inheritance.sales_in(run, rows.months) if inheritance else None
-            calls.append(compare_with_journal(rows, horizon.for_rows(rows), needs.sources, stored, inherited))
+            calls.append(compare_with_journal(rows, horizon.for_rows(rows), needs.sources, stored, inherited, absences))
     by_partition = run.run_all(calls)
     new_segments = [segment for changes in by_partition for segment in changes.segments]
     return Changes(new_segments, sum(changes.inherited for changes in by_partition))

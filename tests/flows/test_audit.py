@@ -90,6 +90,27 @@ def test_a_city_whose_file_is_late_is_held_once_and_is_right_as_soon_as_it_is_ba
     )
 
 
+@pytest.mark.parametrize("series", [SERIES["main"], {"method": "ols", "frequency": "month", "strata": "city"}])
+def test_a_city_that_is_wholly_absent_at_a_calibration_is_right_as_soon_as_it_is_back(tmp_path, series):
+    def release_of(name, sales, until, **options):
+        settings = write_project(tmp_path / name, sales.loc[sales["date"] <= until], {"main": series}, COLUMNS)
+        return release(settings, as_of=dt.date.fromisoformat(until), **options)
+
+    release_of("late", SALES, "2014-11-30")
+    shutil.copytree(tmp_path / "late", tmp_path / "other")
+    with pytest.raises(GateError, match=r"2014-12 has 0 sales in “(city=)?C05”"):
+        release_of("late", SALES.loc[~IN_CITY], "2014-12-31")
+    absent = release_of("late", SALES.loc[~IN_CITY], "2014-12-31", override_gates="The file is late.")
+    assert any("no sale at all of" in notice for notice in absent.notices)
+    back, expected = (
+        release_of(name, SALES, "2015-02-28").indexes.query("area in ('C05', 'city=C05') and period >= '2015'")
+        for name in ("late", "other")
+    )
+    assert back["transactions"].tolist() == expected["transactions"].tolist() and "imputed" not in set(back["flag"])
+    np.testing.assert_allclose(back["value"], expected["value"], rtol=0.03)
+    assert verify(tmp_path / "late", recompute=True).gaps["main"] < 1e-9
+
+
 def test_an_overridden_step_holds_no_later_month_and_nor_does_the_step_back(project):
     sales = times("price", 1.4, IN_CITY & SALES["date"].between("2014-11-01", "2015-01-31"))
     release(project, as_of=deliver(project, sales), override_gates="The city is booming.")
