@@ -127,7 +127,7 @@ class Conventions:
     def codes(self, column: str, unread: int, other_codes: Iterable[str]) -> None:
         """Adds a doubt if cells that say NA count as empty, although the column's other values are codes like it."""
         if are_codes_like_na(unread, other_codes):
-            text = f"'{column}' holds codes of two letters, but its {unread:,} cells with NA count as empty"
+            text = f"'{column}' holds codes of two letters, but its cells with NA count as empty"
             name = json.dumps(column, ensure_ascii=False)
             fix = (
                 f'If NA is a code, add recode = {{ {name} = {{ NA = "its name" }} }} under [sales]. '
