@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...core.sales_table import hash_rows
 from ..panel import Measure, find_steps
 from ..splits import Split
 from ..troubles import Kind, Trouble, blamed_column, rows_mask
@@ -18,7 +19,6 @@ _SPREAD_WANDER = (0.02, 0.002)
 _COMPARED_SALES = 8  # A price is tied if it equals one of so many before it in the same rows.
 _LEAST_TIE_STEP = 0.15
 _TAIL_SPREADS = 1.5
-_LEAST_TAIL_STEP = 0.6  # times `least_step`, since the tails hold only a part of an error
 _SLOTS_A_MONTH = 4
 _LEAST_SPREAD_STEP = 0.45  # as a share of the usual spread
 _LEAST_SPREAD_RATIO = 1.7  # between the rows' own spreads before and after the step
@@ -49,9 +49,11 @@ def ties(tracker: Tracker) -> Iterator[Trouble]:
     priced = np.flatnonzero(tracker.is_priced)
     order = priced[np.lexsort([split.row_of[priced] for split in tracker.large_splits])]
     prices = tracker.sales.table["price"].to_numpy()[order]
+    # The flats of one block may really go for one price on one day.
+    deals = hash_rows(tracker.sales.table.filter(["date", "area"]))[order]
     is_tied = np.zeros(len(tracker.slot))
     for lag in range(1, _COMPARED_SALES + 1):
-        is_tied[order[lag:][prices[lag:] == prices[:-lag]]] = 1
+        is_tied[order[lag:][(prices[lag:] == prices[:-lag]) & (deals[lag:] != deals[:-lag])]] = 1
     variance = max(float(is_tied[priced].var()), SHARE_VARIANCE)
     least_sizes = tracker.in_large_rows(_LEAST_TIE_STEP)
     measure = Measure(is_tied, tracker.is_priced, variance, least_sizes, SHARE_WANDER, is_skewed=True)
@@ -69,7 +71,7 @@ def tails(tracker: Tracker) -> Iterator[Trouble]:
         cells = [split.row_of, tracker.slot // _SLOTS_A_MONTH]
         medians = pd.Series(gap).where(tracker.is_priced).groupby(cells).transform("median")
         gap = gap - medians.fillna(0).to_numpy()
-    least_sizes = tracker.in_large_rows(_LEAST_TAIL_STEP * tracker.sales.limits.least_step)
+    least_sizes = tracker.in_large_rows(tracker.sales.limits.least_step)
     for side in (-1, 1):
         far = np.where(side * gap > _TAIL_SPREADS * tracker.sales.reference.spread, gap, 0)
         variance = float(far[tracker.is_priced].var()) + 1e-6
