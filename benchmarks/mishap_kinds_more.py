@@ -6,33 +6,12 @@ to.
 
 import numpy as np
 import pandas as pd
-
-
-def _some_of(is_hit: pd.Series, share: float, random: np.random.Generator) -> pd.Series:
-    """Marks a random share of the hit rows."""
-    return is_hit & (random.random(len(is_hit)) < share)
-
-
-def _replaced(sales: pd.DataFrame, is_changed: pd.Series, **columns: pd.Series | float) -> pd.DataFrame:
-    """Returns a copy in which the marked rows take the new values, and every column keeps its type."""
-    changed = sales.copy()
-    for name, values in columns.items():
-        changed[name] = sales[name].mask(is_changed, values).astype(sales[name].dtype)
-    return changed
+from mishap_edits import some_of, with_added, with_values
 
 
 def _repriced(sales: pd.DataFrame, is_changed: pd.Series, price: pd.Series) -> pd.DataFrame:
     """Returns a copy in which the marked rows take the new price, as a positive whole number."""
-    return _replaced(sales, is_changed, price=price.round().clip(lower=1))
-
-
-def _with_added(sales: pd.DataFrame, added: pd.DataFrame) -> pd.DataFrame:
-    """Adds sales of other properties, with unused identifiers in the register's usual format."""
-    added = added.copy()
-    for column, letter in (("sale_id", "S"), ("property_id", "H")):
-        highest = int(sales[column].str.extract(r"(\d+)$")[0].astype(float).fillna(0).max())
-        added[column] = [f"{city} {letter}{number:08}" for number, city in enumerate(added["city"], highest + 1)]
-    return pd.concat([sales, added.astype(sales.dtypes)]).sort_values("date", kind="stable", ignore_index=True)
+    return with_values(sales, is_changed, price=price.round().clip(lower=1))
 
 
 def tax_value_as_price(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
@@ -43,7 +22,7 @@ def tax_value_as_price(sales: pd.DataFrame, is_hit: pd.Series, random: np.random
 def mortgage_as_price(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """For the two buyers in three who borrowed, the clerk copied the amount of the mortgage instead of the price."""
     loan_share = random.choice([0.6, 0.7, 0.8, 0.9, 0.95], len(sales), p=[0.1, 0.15, 0.4, 0.25, 0.1])
-    return _repriced(sales, _some_of(is_hit, 2 / 3, random), sales["price"] * loan_share)
+    return _repriced(sales, some_of(is_hit, 2 / 3, random), sales["price"] * loan_share)
 
 
 def prices_capped_for_privacy(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
@@ -64,10 +43,10 @@ def millions_cut_off(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.G
 
 def deed_total_on_every_home(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """Homes that were bought together on one deed all carry the date and the total price of the whole deed."""
-    is_bundled = _some_of(is_hit, 0.12, random)
+    is_bundled = some_of(is_hit, 0.12, random)
     bundled = sales[is_bundled].sort_values("date", kind="stable")
     deeds = bundled.groupby(["area", bundled.groupby("area").cumcount() // 3])
-    return _replaced(sales, is_bundled, price=deeds["price"].transform("sum"), date=_deed_dates(sales, deeds))
+    return with_values(sales, is_bundled, price=deeds["price"].transform("sum"), date=_deed_dates(sales, deeds))
 
 
 def _deed_dates(sales: pd.DataFrame, deeds: pd.api.typing.DataFrameGroupBy) -> pd.Series:
@@ -80,7 +59,7 @@ def declared_below_tax_step(sales: pd.DataFrame, is_hit: pd.Series, random: np.r
     step = np.round(sales.loc[is_hit, "price"].quantile(0.4), -4)
     is_tempted = is_hit & sales["price"].between(step, 1.5 * step)
     declared = pd.Series(step - random.choice([1, 50, 100, 500, 1000, 5000], len(sales)), index=sales.index)
-    return _repriced(sales, _some_of(is_tempted, 0.8, random), declared)
+    return _repriced(sales, some_of(is_tempted, 0.8, random), declared)
 
 
 def land_left_out_of_price(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
@@ -92,9 +71,9 @@ def land_left_out_of_price(sales: pd.DataFrame, is_hit: pd.Series, random: np.ra
 
 def forced_sales_let_in(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """A filter on the kind of deed was lost, so foreclosure auctions at about 30% below the market joined the sales."""
-    forced = sales[_some_of(is_hit, 0.25, random)]
+    forced = sales[some_of(is_hit, 0.25, random)]
     price = (forced["price"] * random.uniform(0.55, 0.85, len(forced))).round()
-    return _with_added(sales, _nearby_homes(forced, random).assign(price=price))
+    return with_added(sales, _nearby_homes(forced, random).assign(price=price))
 
 
 def _nearby_homes(sales: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
@@ -112,16 +91,16 @@ def _nearby_homes(sales: pd.DataFrame, random: np.random.Generator) -> pd.DataFr
 
 def garages_with_house_details(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """Garages that were sold with a house got a row of their own, with their own price but the house's details."""
-    houses = sales[_some_of(is_hit, 0.06, random)]
+    houses = sales[some_of(is_hit, 0.06, random)]
     price = (houses["price"] * random.uniform(0.04, 0.1, len(houses))).round(-2).clip(lower=500)
-    return _with_added(sales, houses.assign(price=price))
+    return with_added(sales, houses.assign(price=price))
 
 
 def old_deeds_dated_when_typed(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """Paper deeds from five to twenty years ago were digitised, and got the day of typing as their date of sale."""
-    old = _nearby_homes(sales[_some_of(is_hit & (sales["age"] >= 25), 0.3, random)], random)
+    old = _nearby_homes(sales[some_of(is_hit & (sales["age"] >= 25), 0.3, random)], random)
     years_ago = random.uniform(5, 20, len(old))
-    return _with_added(sales, old.assign(price=(old["price"] / 1.04**years_ago).round()))
+    return with_added(sales, old.assign(price=(old["price"] / 1.04**years_ago).round()))
 
 
 def frozen_feed(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
@@ -142,19 +121,19 @@ def day_and_month_swapped(sales: pd.DataFrame, is_hit: pd.Series, random: np.ran
     is_ambiguous = date.day <= 12
     swapped = pd.to_datetime({"year": date.year, "month": date.day.clip(upper=12), "day": date.month})
     is_in_range = swapped.between(sales["date"].min(), sales["date"].max())
-    return _replaced(sales, is_hit & is_ambiguous & is_in_range, date=swapped.astype(sales["date"].dtype))
+    return with_values(sales, is_hit & is_ambiguous & is_in_range, date=swapped.astype(sales["date"].dtype))
 
 
 def gross_floor_area(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """A new measuring standard counted the walls in the floor area, and any cellar or garage too."""
     annex = np.where(random.random(len(sales)) < 0.5, random.uniform(10, 35, len(sales)), 0)
-    return _replaced(sales, is_hit, floor_area=(1.1 * sales["floor_area"] + annex).round(1))
+    return with_values(sales, is_hit, floor_area=(1.1 * sales["floor_area"] + annex).round(1))
 
 
 def footprint_as_floor_area(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """The floor area was taken from the building's outline on the map, so the upper storeys were left out."""
     storeys = random.choice([1, 1.5, 2, 3], len(sales), p=[0.35, 0.2, 0.4, 0.05])
-    return _replaced(sales, is_hit, floor_area=(sales["floor_area"] / storeys).round(1))
+    return with_values(sales, is_hit, floor_area=(sales["floor_area"] / storeys).round(1))
 
 
 def parent_parcel_as_lot(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
@@ -162,30 +141,30 @@ def parent_parcel_as_lot(sales: pd.DataFrame, is_hit: pd.Series, random: np.rand
     estate = sales.groupby([sales["x"] // 500, sales["y"] // 500], dropna=False).ngroup().to_numpy()
     estate_area = random.lognormal(np.log(6000), 0.6, len(sales)).round()[estate]
     is_split = (random.random(len(sales)) < 1 / 3)[estate]
-    return _replaced(sales, is_hit & is_split, lot_area=sales["lot_area"].clip(lower=estate_area))
+    return with_values(sales, is_hit & is_split, lot_area=sales["lot_area"].clip(lower=estate_area))
 
 
 def grades_inflated(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """A new firm of assessors graded seven homes in ten one step higher than the old firm would have."""
-    return _replaced(sales, _some_of(is_hit, 0.7, random), grade=(sales["grade"] + 1).clip(upper=sales["grade"].max()))
+    return with_values(sales, some_of(is_hit, 0.7, random), grade=(sales["grade"] + 1).clip(upper=sales["grade"].max()))
 
 
 def ditches_count_as_waterfront(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """The waterfront mark was derived from a new map, on which every home near a ditch or drain lay by the water."""
     is_near_ditch = (sales["x"] + 0.4 * sales["y"] + random.uniform(0, 900)) % 900 < 270
-    return _replaced(sales, is_hit & is_near_ditch, waterfront=1)
+    return with_values(sales, is_hit & is_near_ditch, waterfront=1)
 
 
 def age_since_last_permit(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """The age was counted from the latest building permit, so most older homes looked far younger than they were."""
     years_since_permit = pd.Series(random.integers(0, 20, len(sales)), index=sales.index)
-    return _replaced(sales, _some_of(is_hit & (sales["age"] > 20), 0.7, random), age=years_since_permit)
+    return with_values(sales, some_of(is_hit & (sales["age"] > 20), 0.7, random), age=years_since_permit)
 
 
 def geocoded_to_city_centre(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """After streets were renamed, the geocoder failed on six addresses in ten and returned the middle of the city."""
     centre = sales.groupby("city")[["x", "y"]].transform("median").round(1)
-    return _replaced(sales, _some_of(is_hit, 0.6, random), x=centre["x"], y=centre["y"])
+    return with_values(sales, some_of(is_hit, 0.6, random), x=centre["x"], y=centre["y"])
 
 
 def area_codes_reassigned(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
@@ -194,7 +173,7 @@ def area_codes_reassigned(sales: pd.DataFrame, is_hit: pd.Series, random: np.ran
     for _, areas in sales.groupby("city")["area"]:
         codes = sorted(areas.dropna().unique())
         new_code |= dict(zip(codes, codes[1:] + codes[:1], strict=True))
-    return _replaced(sales, is_hit, area=sales["area"].map(new_code))
+    return with_values(sales, is_hit, area=sales["area"].map(new_code))
 
 
 def details_of_another_parcel(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:

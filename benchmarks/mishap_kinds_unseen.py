@@ -8,61 +8,40 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from mishap_edits import some_of, with_added, with_values
 
 Kind = Callable[[pd.DataFrame, pd.Series, np.random.Generator], pd.DataFrame]
-
-
-def _some_of(is_hit: pd.Series, share: float, random: np.random.Generator) -> pd.Series:
-    """Marks a random share of the hit rows."""
-    return is_hit & (random.random(len(is_hit)) < share)
-
-
-def _replaced(sales: pd.DataFrame, is_changed: pd.Series, **columns: pd.Series | float | str) -> pd.DataFrame:
-    """Returns a copy in which the marked rows take the new values, and every column keeps its type."""
-    changed = sales.copy()
-    for name, values in columns.items():
-        changed[name] = sales[name].mask(is_changed, values).astype(sales[name].dtype)
-    return changed
-
-
-def _with_added(sales: pd.DataFrame, added: pd.DataFrame) -> pd.DataFrame:
-    """Adds sales of other properties, with unused identifiers in the register's usual format."""
-    added = added.copy()
-    for column, letter in (("sale_id", "S"), ("property_id", "H")):
-        highest = int(sales[column].str.extract(r"(\d+)$")[0].astype(float).fillna(0).max())
-        added[column] = [f"{city} {letter}{number:08}" for number, city in enumerate(added["city"], highest + 1)]
-    return pd.concat([sales, added.astype(sales.dtypes)]).sort_values("date", kind="stable", ignore_index=True)
 
 
 def asking_prices(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """A vendor without access to the deeds supplied the first asking prices, about 9% above what was paid."""
     asked = sales["price"] * random.lognormal(0.085, 0.05, len(sales))
     price = np.ceil(asked / 5000) * 5000 - random.choice([0, 100, 1000], len(sales), p=[0.6, 0.15, 0.25])
-    return _replaced(sales, is_hit, price=price)
+    return with_values(sales, is_hit, price=price)
 
 
 def decimal_comma_stripped(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """An import stripped all commas, so the one price in twelve that was typed with decimals gained a digit or two."""
     factor = random.choice([10, 100], len(sales), p=[0.3, 0.7])
-    return _replaced(sales, _some_of(is_hit, 1 / 12, random), price=sales["price"] * factor)
+    return with_values(sales, some_of(is_hit, 1 / 12, random), price=sales["price"] * factor)
 
 
 def withheld_prices_filled_in(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """Buyers could keep their price secret, mostly those of dear homes did, and the city's median filled the gaps."""
     prices = sales.groupby(["city", sales["date"].dt.year])["price"]
     is_withheld = is_hit & (random.random(len(sales)) < 0.05 + 0.7 * prices.rank(pct=True) ** 2)
-    return _replaced(sales, is_withheld, price=prices.transform("median").round(-3))
+    return with_values(sales, is_withheld, price=prices.transform("median").round(-3))
 
 
 def assumed_debt_left_out(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """A new form asked only for the cash paid, which left out the seller's loan that one buyer in five took over."""
     cash = sales["price"] * (1 - random.beta(2.5, 3.5, len(sales)))
-    return _replaced(sales, _some_of(is_hit, 0.2, random), price=cash.round().clip(lower=1))
+    return with_values(sales, some_of(is_hit, 0.2, random), price=cash.round().clip(lower=1))
 
 
 def plots_with_their_later_house(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """Sales of bare building plots were joined to today's building register, and so passed for sales of new houses."""
-    plots = sales[_some_of(is_hit, 0.1, random)]
+    plots = sales[some_of(is_hit, 0.1, random)]
     count = len(plots)
     added = plots.assign(
         price=(plots["price"] * random.uniform(0.2, 0.45, count)).round(),
@@ -73,7 +52,7 @@ def plots_with_their_later_house(sales: pd.DataFrame, is_hit: pd.Series, random:
         appraisal=(plots["appraisal"] * random.lognormal(0.12, 0.1, count)).round(),
         age=0,
     )
-    return _with_added(sales, added)
+    return with_added(sales, added)
 
 
 def rented_estate_sold_in_bulk(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
@@ -94,26 +73,26 @@ def rented_estate_sold_in_bulk(sales: pd.DataFrame, is_hit: pd.Series, random: n
                 appraisal=(homes["appraisal"] * size * random.lognormal(0, 0.02, count)).round(),
             )
         )
-    return _with_added(sales, pd.concat(estates, ignore_index=True))
+    return with_added(sales, pd.concat(estates, ignore_index=True))
 
 
 def floor_area_in_classes(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """A form offered only classes of floor area to tick, and the upper limit of each class was loaded as the size."""
     limits = [0, 60, 90, 120, 160, 200, 300, np.inf]
     upper = pd.cut(sales["floor_area"], limits, labels=[60, 90, 120, 160, 200, 300, 500]).astype(float)
-    return _replaced(sales, is_hit, floor_area=upper)
+    return with_values(sales, is_hit, floor_area=upper)
 
 
 def whole_row_as_floor_area(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """The building register was joined by building, so attached homes got the floor area of their whole row."""
     homes_in_row = random.integers(3, 9, len(sales))
     is_attached = is_hit & (sales["type"] != "detached")
-    return _replaced(sales, is_attached, floor_area=(sales["floor_area"] * homes_in_row).round(1))
+    return with_values(sales, is_attached, floor_area=(sales["floor_area"] * homes_in_row).round(1))
 
 
 def flats_let_in_as_houses(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """A new code list filed flats under terraced houses, each with the whole lot of its block as its own."""
-    houses = sales[_some_of(is_hit, 0.35, random)]
+    houses = sales[some_of(is_hit, 0.35, random)]
     count = len(houses)
     floor_area = random.lognormal(np.log(72), 0.28, count).round(1)
     worth = 0.8 * (floor_area / houses["floor_area"].fillna(130)) ** 0.75
@@ -126,12 +105,12 @@ def flats_let_in_as_houses(sales: pd.DataFrame, is_hit: pd.Series, random: np.ra
         appraisal=(houses["appraisal"] * worth * random.lognormal(0, 0.08, count)).round(),
         type="terraced",
     )
-    return _with_added(sales, added)
+    return with_added(sales, added)
 
 
 def grades_on_a_shorter_scale(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """The assessors went from a scale of thirteen grades to one of ten, and the column kept its name."""
-    return _replaced(sales, is_hit, grade=(1 + (sales["grade"] - 1) * 9 / 12).round())
+    return with_values(sales, is_hit, grade=(1 + (sales["grade"] - 1) * 9 / 12).round())
 
 
 def blank_details_filled_down(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
@@ -139,12 +118,12 @@ def blank_details_filled_down(sales: pd.DataFrame, is_hit: pd.Series, random: np
     columns = ["floor_area", "lot_area", "grade", "age", "type", "waterfront"]
     rows = sales[is_hit].sort_values("date", kind="stable")
     first = rows.groupby(["city", "notary", rows["date"].dt.to_period("M")], dropna=False)[columns].transform("first")
-    return _replaced(sales, is_hit, **{name: first[name].reindex(sales.index) for name in columns})
+    return with_values(sales, is_hit, **{name: first[name].reindex(sales.index) for name in columns})
 
 
 def coordinates_in_degrees(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """A new geocoder returned longitude and latitude in place of metres on the national grid."""
-    return _replaced(sales, is_hit, x=(4 + sales["x"] / 69_000).round(6), y=(50 + sales["y"] / 111_200).round(6))
+    return with_values(sales, is_hit, x=(4 + sales["x"] / 69_000).round(6), y=(50 + sales["y"] / 111_200).round(6))
 
 
 def booked_at_the_head_office(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
@@ -152,12 +131,12 @@ def booked_at_the_head_office(sales: pd.DataFrame, is_hit: pd.Series, random: np
     dearest = sales.groupby("area")["price"].median().idxmax()
     office = sales[sales["area"] == dearest].sample(1, random_state=random).iloc[0]
     place = {name: office[name] for name in ("x", "y", "area", "city", "state")}
-    return _replaced(sales, _some_of(is_hit, 0.4, random), **place)
+    return with_values(sales, some_of(is_hit, 0.4, random), **place)
 
 
 def villages_annexed(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """A boundary reform brought outlying villages, where homes cost a third less, under the codes of existing areas."""
-    homes = sales[_some_of(is_hit, 0.3, random)]
+    homes = sales[some_of(is_hit, 0.3, random)]
     count = len(homes)
     middle = sales.groupby("city")[["x", "y"]].transform("median").loc[homes.index]
     bearing = np.arctan2(homes["y"] - middle["y"], homes["x"] - middle["x"]).round()
@@ -170,7 +149,7 @@ def villages_annexed(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.G
         lot_area=(homes["lot_area"] * random.lognormal(0.25, 0.2, count)).round(),
         appraisal=(homes["appraisal"] * 0.67 * size * random.lognormal(0, 0.05, count)).round(),
     )
-    return _with_added(sales, added)
+    return with_added(sales, added)
 
 
 def wrong_year_in_the_template(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
@@ -178,7 +157,7 @@ def wrong_year_in_the_template(sales: pd.DataFrame, is_hit: pd.Series, random: n
     year = pd.DateOffset(years=1)
     earlier = sales["date"] - year
     date = earlier.where(earlier >= sales["date"].min(), sales["date"] + year)
-    return _replaced(sales, _some_of(is_hit & (date <= sales["date"].max()), 0.8, random), date=date)
+    return with_values(sales, some_of(is_hit & (date <= sales["date"].max()), 0.8, random), date=date)
 
 
 def price_of_the_previous_sale(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
@@ -187,44 +166,44 @@ def price_of_the_previous_sale(sales: pd.DataFrame, is_hit: pd.Series, random: n
     years_owned = np.minimum(3 + random.exponential(6, len(sales)), sales["age"])
     before_the_register = sales["price"] / 1.035**years_owned * random.lognormal(0, 0.1, len(sales))
     price = previous.fillna(before_the_register).fillna(sales["price"]).round()
-    return _replaced(sales, _some_of(is_hit, 0.5, random), price=price)
+    return with_values(sales, some_of(is_hit, 0.5, random), price=price)
 
 
 def property_numbers_rounded(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """A spreadsheet turned the last digit of the long property numbers into a zero, so different homes became one."""
-    return _replaced(sales, is_hit, property_id=sales["property_id"].str.replace(r"\d$", "0", regex=True))
+    return with_values(sales, is_hit, property_id=sales["property_id"].str.replace(r"\d$", "0", regex=True))
 
 
 def appraisals_of_a_new_round(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """A general revaluation raised the appraisals by about 15%, more in some areas, and nobody was told."""
     area = sales.groupby("area", dropna=False).ngroup().to_numpy()
     rise = random.lognormal(0.14, 0.04, area.max() + 1)[area] * random.lognormal(0, 0.04, len(sales))
-    return _replaced(sales, is_hit, appraisal=(sales["appraisal"] * rise).round())
+    return with_values(sales, is_hit, appraisal=(sales["appraisal"] * rise).round())
 
 
 def appraisals_net_of_exemption(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """The tax office sent appraisals after deducting the fixed exemption that three owners in four enjoy."""
     exemption = np.round(0.15 * sales["appraisal"].median(), -3)
     taxable = (sales["appraisal"] - exemption).clip(lower=0.1 * sales["appraisal"]).round()
-    return _replaced(sales, _some_of(is_hit, 0.75, random), appraisal=taxable)
+    return with_values(sales, some_of(is_hit, 0.75, random), appraisal=taxable)
 
 
 def low_prices_held_for_review(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """A rule against tax fraud held back the third of the deeds whose price was lowest against the appraisal."""
     ratio = sales["price"] / sales["appraisal"]
     is_suspect = ratio.groupby([sales["city"], sales["date"].dt.year]).rank(pct=True) < 1 / 3
-    return sales.loc[~_some_of(is_hit & is_suspect, 0.9, random)].copy()
+    return sales.loc[~some_of(is_hit & is_suspect, 0.9, random)].copy()
 
 
 def exempt_sales_not_reported(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """A tax holiday freed the cheapest third or so of the nation's sales from the return that feeds the register."""
     threshold = np.round(sales["price"].quantile(0.35), -4)
-    return sales.loc[~_some_of(is_hit & (sales["price"] <= threshold), 0.9, random)].copy()
+    return sales.loc[~some_of(is_hit & (sales["price"] <= threshold), 0.9, random)].copy()
 
 
 def training_records_left_in(sales: pd.DataFrame, is_hit: pd.Series, random: np.random.Generator) -> pd.DataFrame:
     """Clerks practised on the live system, and their made-up sales with easily typed numbers were never removed."""
-    patterns = sales[_some_of(is_hit, 0.08, random)]
+    patterns = sales[some_of(is_hit, 0.08, random)]
     count = len(patterns)
     added = patterns.assign(
         price=random.choice([100_000.0, 111_111.0, 123_456.0, 200_000.0], count, p=[0.5, 0.1, 0.25, 0.15]),
@@ -232,7 +211,7 @@ def training_records_left_in(sales: pd.DataFrame, is_hit: pd.Series, random: np.
         lot_area=random.choice([100.0, 200.0, 500.0, 1000.0], count),
         age=random.choice([1, 10, 20], count),
     )
-    return _with_added(sales, added)
+    return with_added(sales, added)
 
 
 KINDS: dict[str, Kind] = {
